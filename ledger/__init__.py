@@ -1,0 +1,1 @@
+"""What is recorded: the domain, the file readers and the event store."""

@@ -1,0 +1,1 @@
+"""Values, events and aggregates. Nothing here does I/O."""

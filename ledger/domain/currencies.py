@@ -1,0 +1,30 @@
+"""Currency codes, and the minor units in which some exchanges quote."""
+
+import re
+from decimal import Decimal
+
+from ledger.domain.decimals import CONTEXT
+
+# Quote unit: its currency, and the decimal places between the two.
+_MINOR_UNITS = {"GBX": ("GBP", 2), "ZAC": ("ZAR", 2), "ILA": ("ILS", 2), "KWF": ("KWD", 3)}
+# Upper-casing these would turn pence into pounds.
+_CASED_SPELLINGS = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "ZAX": "ZAC"}
+
+
+def parse_currency(text: str) -> str:
+    code = _CASED_SPELLINGS.get(text, text).upper()
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError("is not a currency code", "Write three letters, such as AUD or GBX")
+    return code
+
+
+def currency_of(quote_unit: str) -> str:
+    """GBP for GBX; a whole currency is its own."""
+    return _MINOR_UNITS.get(quote_unit, (quote_unit, 0))[0]
+
+
+def in_whole_currency(amount: Decimal, quote_unit: str | None) -> Decimal:
+    """Pence as pounds, exactly."""
+    if quote_unit not in _MINOR_UNITS:
+        return amount
+    return amount.scaleb(-_MINOR_UNITS[quote_unit][1], CONTEXT)

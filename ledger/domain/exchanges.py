@@ -1,0 +1,57 @@
+"""Exchanges, by market identifier code (MIC), and the unit in which each quotes."""
+
+_US_COMPOSITE = "USCOMP"
+_UNITED_STATES = frozenset(
+    {_US_COMPOSITE, "ARCX", "BATS", "IEXG", "OTCM", "XASE", "XNAS", "XNCM", "XNGS", "XNMS", "XNYS"}
+)
+
+_EXCHANGES_BY_QUOTE_UNIT = {
+    "AED": "XADS XDFM",
+    "ARS": "XBUE",
+    "AUD": "XASX XNEC CHIA",
+    "BRL": "BVMF",
+    "CAD": "XTSE XTSX XCNQ NEOE",
+    "CHF": "XSWX XVTX",
+    "CLP": "XSGO",
+    "CNY": "XSHG XSHE",
+    "COP": "XBOG",
+    "CZK": "XPRA",
+    "DKK": "XCSE",
+    "EGP": "XCAI",
+    "EUR": "XAMS XATH XBER XBRU XDUB XDUS XETR XFRA XHAM XHEL XLIS XLUX XMAD XMIL MTAA XMUN "
+    "XPAR XSTU XWBO",
+    "GBX": "XLON AIMX",
+    "HKD": "XHKG",
+    "HUF": "XBUD",
+    "IDR": "XIDX",
+    "ILA": "XTAE",
+    "INR": "XBOM XNSE",
+    "ISK": "XICE",
+    "JPY": "XJPX XTKS XOSE",
+    "KRW": "XKRX XKOS",
+    "KWF": "XKUW",
+    "MXN": "XMEX",
+    "MYR": "XKLS",
+    "NOK": "XOSL",
+    "NZD": "XNZE",
+    "PHP": "XPHS",
+    "PLN": "XWAR",
+    "QAR": "DSMD",
+    "SAR": "XSAU",
+    "SEK": "XSTO XNGM",
+    "SGD": "XSES",
+    "THB": "XBKK",
+    "TRY": "XIST",
+    "TWD": "XTAI",
+    "USD": " ".join(_UNITED_STATES),
+    "ZAC": "XJSE",
+}
+
+QUOTE_UNITS: dict[str | None, str] = {
+    mic: unit for unit, mics in _EXCHANGES_BY_QUOTE_UNIT.items() for mic in mics.split()
+}
+
+
+def market_of(exchange: str | None) -> str | None:
+    """The area within which a code names one security: the exchange, or the whole US."""
+    return _US_COMPOSITE if exchange in _UNITED_STATES else exchange

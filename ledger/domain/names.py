@@ -1,0 +1,52 @@
+"""The ways a file or a person names a security."""
+
+import re
+from functools import lru_cache
+
+from ledger.domain.events import Value
+
+_ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
+
+
+class Identifiers(Value):
+    """What one row says about which security it means. Any part may be missing."""
+
+    exchange: str | None = None
+    code: str | None = None
+    secid: str | None = None
+    isin: str | None = None
+    sedol: str | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self.code or self.secid or self.isin)
+
+    @property
+    def strongest(self) -> str:
+        """The name that is least likely to be shared or to change."""
+        if self.secid:
+            return f"secid:{self.secid}"
+        return self.isin or str(self)
+
+    def differs_from(self, other: "Identifiers") -> bool:
+        """Judged by the strongest identifier that both have."""
+        pairs = ((self.secid, other.secid), (self.isin, other.isin), (self.code, other.code))
+        return next((mine != theirs for mine, theirs in pairs if mine and theirs), False)
+
+    def __str__(self) -> str:
+        if self.code:
+            return f"{self.exchange}:{self.code}" if self.exchange else self.code
+        return self.isin or (f"secid:{self.secid}" if self.secid else "")
+
+
+@lru_cache(maxsize=65536)
+def parse_name(text: str) -> Identifiers:
+    """Read `XASX:ANZ`, an ISIN, `secid:60064` or a bare `ANZ`."""
+    prefix, colon, rest = (part.strip() for part in text.upper().partition(":"))
+    if not prefix or (colon and not rest):
+        raise ValueError("does not name a security", "Write XASX:ANZ, an ISIN, secid:60064 or ANZ")
+    if not colon:
+        return Identifiers(isin=prefix) if _ISIN.fullmatch(prefix) else Identifiers(code=prefix)
+    if prefix == "SECID":
+        return Identifiers(secid=rest)
+    return Identifiers(exchange=prefix, code=rest)

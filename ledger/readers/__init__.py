@@ -1,0 +1,1 @@
+"""Readers: one module for each file format, over one table reader."""

@@ -1,0 +1,154 @@
+"""Activity files: trades, transfers and elections."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ledger.domain.activity import SHAPES, Activity
+from ledger.domain.currencies import parse_currency
+from ledger.domain.decimals import CONTEXT, plain
+from ledger.domain.loads import Submission
+from ledger.domain.names import parse_name
+from ledger.readers.delimited import Header, Layout, squashed
+from ledger.readers.files import InputFile
+from ledger.readers.numbers import places_of
+from ledger.readers.table import Row, Table
+
+_TYPES = {squashed(name): name for name in SHAPES}
+_NUMBERS = ("units", "price", "amount", "fees", "fx")
+_CENT = Decimal("0.01")
+
+
+def _parse_type(text: str) -> str:
+    if (name := text if text in SHAPES else _TYPES.get(squashed(text))) is None:
+        raise ValueError("is not a type of activity", f"Use one of {', '.join(SHAPES)}")
+    return name
+
+
+def _parse_security(text: str) -> str:
+    return str(parse_name(text))
+
+
+def _with(parse: Callable[[str], object]) -> Callable[[Row, str], object]:
+    return lambda row, column: row.parsed(column, parse)
+
+
+_CELLS: dict[str, Callable[[Row, str], object]] = {
+    **dict.fromkeys(("account", "id", "lot", "to_account", "ref"), Row.text),
+    **dict.fromkeys(("date", "acquired"), Row.date),
+    **dict.fromkeys(("security", "into"), _with(_parse_security)),
+    **dict.fromkeys(_NUMBERS, Row.number),
+    "type": _with(_parse_type),
+    "currency": _with(parse_currency),
+    "choice": Row.count,
+}
+
+LAYOUT = Layout(
+    name="activity file",
+    columns=tuple(_CELLS),
+    required=("date", "type", "security"),
+    numbers=_NUMBERS,
+    dates=("date", "acquired"),
+    synonyms={
+        **dict.fromkeys(("quantity", "qty", "shares"), "units"),
+        **dict.fromkeys(("symbol", "ticker"), "security"),
+        **dict.fromkeys(("fee", "commission", "brokerage"), "fees"),
+        "trade date": "date",
+        "ccy": "currency",
+    },
+)
+
+_FIELDS = {name: frozenset(shape.model_fields) for name, shape in SHAPES.items()}
+_NEEDED = {
+    name: [field for field, info in shape.model_fields.items() if info.is_required()]
+    for name, shape in SHAPES.items()
+}
+# These say nothing about a figure, so a row that has no use for them loses nothing.
+_HARMLESS = frozenset({"currency", "fx", "ref"})
+
+
+def read(file: InputFile, header: Header, account: str | None) -> Submission:
+    table = Table(file, LAYOUT, header)
+    table.refuse_mistyped_headings()
+    if account is None and "account" not in table.columns:
+        raise file.refusal("has no account column", "Add one, or give --account", header.line)
+    # Under another --account the same file is other activity, but only if it needs the option.
+    if account is not None and not table.has_blanks("account"):
+        account = None
+    facts = table.read(partial(_activity, account=account))
+    return Submission("activity", file.name, file.sha256, facts, account=account)
+
+
+def _activity(row: Row, account: str | None) -> Activity:
+    row.refuse_surplus()
+    row.require("type")
+    cells: dict[str, Any] = {c: _CELLS[c](row, c) for c in row.cells if c in _CELLS}
+    kind = cells["type"]
+    if account is not None:
+        cells.setdefault("account", account)
+    if not cells.get("fees"):
+        cells.pop("fees", None)
+    # A cancel row often repeats the row that it reverses, with the signs turned.
+    if kind != "cancel":
+        _check_signs(row, cells)
+        _set_aside_unused(row, cells)
+        _work_out_amount(row, cells)
+    for column in _NEEDED[kind]:
+        if column not in cells:
+            remedy = "Give amount or price" if column == "amount" else "Fill it in"
+            raise row.refusal(column, f"is blank, and a {kind} row needs it", remedy)
+    _check_sense(row, cells)
+    return SHAPES[kind](**cells)
+
+
+def _check_signs(row: Row, cells: dict[str, Any]) -> None:
+    for column in _NUMBERS:
+        # Capital returns can have taken an opening lot's basis below zero.
+        may_be_negative = cells["type"] == "opening" and column in ("amount", "price")
+        if cells.get(column, 0) < 0 and not may_be_negative:
+            raise row.refusal(column, "is negative", "Drop the sign: the type gives the direction")
+    if cells.get("fx") == 0:
+        raise row.refusal("fx", "is not a rate", "Give the rate, or leave it blank")
+    declines = cells["type"] in ("take-up", "swap")
+    if cells.get("units") == 0 and "units" in _FIELDS[cells["type"]] and not declines:
+        raise row.refusal("units", "is zero", "Give the number of units, or remove the row")
+
+
+def _set_aside_unused(row: Row, cells: dict[str, Any]) -> None:
+    unused = {}
+    for column in sorted(cells.keys() - _FIELDS[cells["type"]]):
+        value = cells.pop(column)
+        if column not in _HARMLESS and value not in (0, cells.get("date")):
+            unused[column] = row.cells[column]
+    if unused:
+        cells["unused"] = unused
+
+
+def _work_out_amount(row: Row, cells: dict[str, Any]) -> None:
+    if "units" not in cells or "price" not in cells:
+        return
+    units, price = cells["units"], cells["price"]
+    product = CONTEXT.multiply(units, price)
+    gap = abs(CONTEXT.subtract(cells.setdefault("amount", product), product))
+    if not gap:
+        return
+    # A printed price is often rounded, and the amount is then the better figure.
+    rounding = units * min(_CENT, Decimal(10) ** -places_of(price)) / 2 + _CENT
+    if gap > rounding or gap == cells.get("fees"):
+        raise row.refusal(
+            "amount",
+            f"is not units × price, which is {plain(product)}",
+            "Give the amount before fees, or leave amount or price blank",
+        )
+
+
+def _check_sense(row: Row, cells: dict[str, Any]) -> None:
+    if cells.get("to_account") == cells["account"]:
+        raise row.refusal("to_account", "is the row's own account", "Name the receiving account")
+    if cells.get("acquired", cells["date"]) > cells["date"]:
+        raise row.refusal(
+            "acquired", "is after the row's date", "Date the row when the lot was brought in"
+        )
+    if cells["type"] == "cancel" and cells["ref"] == cells.get("id"):
+        raise row.refusal("ref", "is this row's own id", "Give the cancel row an id of its own")

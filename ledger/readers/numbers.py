@@ -1,0 +1,71 @@
+"""Numbers as people and spreadsheets write them.
+
+A parser here, as elsewhere in the readers, refuses with `ValueError(message, remedy)`.
+"""
+
+import re
+from decimal import Decimal
+from typing import Literal
+
+Mark = Literal[".", ","]
+
+_MOST_WHOLE_DIGITS = 18
+_MOST_PLACES = 30
+
+_PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{1,30})?")
+_SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_CURRENCY_SIGN = re.compile(r"^(-?)[$£€¥]\s?|\s?[$£€¥]$")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}}|(?=[{mark}]\d))"
+        rf"([{mark}]\d*)?([eE][-+]?\d{{1,2}})?",
+        re.ASCII,
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
+
+
+def decimal_mark(text: str) -> Mark | None:
+    """The decimal mark that this number proves. 1,234 and 1.234 prove none."""
+    if text.isdigit():
+        return None
+    bare = _undecorated(text)
+    if _EITHER_WAY.fullmatch(bare):
+        return None
+    point, comma = (bool(_WRITTEN_WITH[mark].fullmatch(bare)) for mark in ".,")
+    return None if point == comma else "." if point else ","
+
+
+def parse_number(text: str, mark: Mark | None) -> Decimal:
+    """With no `mark`, only a number that reads one way is accepted."""
+    if mark == "." and _PLAIN.fullmatch(text):
+        return Decimal(text)
+    bare = _undecorated(text)
+    if mark is None and _EITHER_WAY.fullmatch(bare):
+        whole, fraction = re.split("[.,]", bare)
+        raise ValueError(
+            "could be a thousands separator or a decimal mark, and the file does not settle which",
+            f"Write {whole}{fraction} or {whole}.{fraction}0",
+        )
+    mark = mark or decimal_mark(text) or "."
+    if not _WRITTEN_WITH[mark].fullmatch(bare):
+        raise ValueError("is not a number", f"Write digits, such as 1234{mark}56")
+    number = Decimal(bare.replace("," if mark == "." else ".", "").replace(",", "."))
+    if number.adjusted() >= _MOST_WHOLE_DIGITS or places_of(number) > _MOST_PLACES:
+        raise ValueError(
+            "has too many digits",
+            f"Write at most {_MOST_WHOLE_DIGITS} before the decimal mark and {_MOST_PLACES} after",
+        )
+    return number
+
+
+def places_of(number: Decimal) -> int:
+    return max(0, -int(number.as_tuple().exponent))
+
+
+def _undecorated(text: str) -> str:
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1].strip()
+    text = _CURRENCY_SIGN.sub(lambda sign: sign[1] or "", text.replace("\u2212", "-"))
+    return _SPACING.sub("", text)

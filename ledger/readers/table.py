@@ -1,0 +1,203 @@
+"""The one table reader: rows with named, typed cells, and faults that say where they are."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeVar
+
+from ledger.domain.errors import InputError, Problem
+from ledger.readers.dates import Order, date_order, parse_date
+from ledger.readers.delimited import Header, Layout, lines_of_cells, squashed
+from ledger.readers.files import InputFile
+from ledger.readers.numbers import Mark, decimal_mark, parse_number
+
+T = TypeVar("T")
+
+_MOST_PROBLEMS = 25
+TRAILER = "EDI_ENDOFFILE"
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
+
+
+class Table:
+    def __init__(self, file: InputFile, layout: Layout, header: Header) -> None:
+        self.file = file
+        self.layout = layout
+        self.header = header
+        # Each cell's column, or its own heading where the layout has none for it.
+        self.columns = [
+            layout.column_for(heading) or heading or f"column {place}"
+            for place, heading in enumerate(header.headings, 1)
+        ]
+        self.unknown = [column for column in self.columns if column not in layout.columns]
+        self.marks: dict[str, Mark | None] = {}
+        self.orders: dict[str, Order | None] = {}
+        self._check_header()
+
+    def read(self, parse: Callable[["Row"], T]) -> Iterator[tuple[int, T]]:
+        """Each row, parsed, with its line. All faults are raised together at the end."""
+        self._settle_conventions()
+        problems: list[Problem] = []
+        for row in self._rows():
+            try:
+                if not self._is_total(row):
+                    yield row.line, parse(row)
+            except InputError as refusal:
+                problems += refusal.problems
+            if len(problems) >= _MOST_PROBLEMS:
+                remedy = "Mend these and load it again"
+                problems.append(Problem(self.file.path, "was not read further", remedy, row.line))
+                break
+        if problems:
+            raise InputError(problems)
+
+    def has_blanks(self, column: str) -> bool:
+        return any(column not in row.cells for row in self._rows())
+
+    def refuse_mistyped_headings(self) -> None:
+        """In a table that people type, a mistyped heading would silently drop its figures."""
+        for heading in self.unknown:
+            meant = self.layout.nearly(heading)
+            if meant and meant not in self.columns:
+                raise self._bad_heading(
+                    heading,
+                    f"is not a column, but is close to {meant!r}",
+                    f"Rename it {meant!r}, or to something unlike it if it is to be ignored",
+                )
+        named = [heading for heading in self.unknown if heading in self.header.headings]
+        if named:
+            self.file.warnings.append(f"no use is made of the columns {', '.join(named)}")
+
+    def _check_header(self) -> None:
+        for place, column in enumerate(self.columns):
+            if column in self.layout.columns and column in self.columns[:place]:
+                heading = self.header.headings[place]
+                raise self._bad_heading(heading, f"is a second {column!r} column", "Remove one")
+        missing = [column for column in self.layout.required if column not in self.columns]
+        if missing:
+            raise self.file.refusal(
+                f"the header of this {self.layout.name} has no column {', '.join(missing)}",
+                f"It needs {', '.join(self.layout.required)}; "
+                f"it has {', '.join(self.header.headings)}",
+                self.header.line,
+            )
+
+    def _bad_heading(self, heading: str, message: str, remedy: str) -> InputError:
+        place = str(self.header.headings.index(heading) + 1)
+        return InputError(
+            [Problem(self.file.path, message, remedy, self.header.line, place, heading)]
+        )
+
+    def _rows(self) -> Iterator["Row"]:
+        headings = list(self.header.headings)
+        for line, cells in lines_of_cells(self.file, self.header.delimiter, self.header.line):
+            is_comment = cells[0].startswith("#") and not any(cells[1:])
+            if cells != headings and cells[0].upper() != TRAILER and not is_comment:
+                filled = {c: cell for c, cell in zip(self.columns, cells, strict=False) if cell}
+                yield Row(self, line, filled, cells[len(headings) :], len(cells))
+
+    def _is_total(self, row: "Row") -> bool:
+        required = [row.cells[column] for column in self.layout.required if column in row.cells]
+        if len(required) > 1 or squashed(next(iter(row.cells.values()), "")) not in _TOTALS:
+            return False
+        self.file.warnings.append(f"line {row.line} is a total, and was passed over")
+        return True
+
+    def _settle_conventions(self) -> None:
+        """Decide each column's decimal mark and date order from all of its values."""
+        marks: dict[str, set[Mark | None]] = defaultdict(set)
+        orders: dict[str, set[Order | None]] = defaultdict(set)
+        for row in self._rows():
+            for column, cell in row.cells.items():
+                if column in self.layout.numbers:
+                    marks[column].add(decimal_mark(cell))
+                elif column in self.layout.dates:
+                    orders[column].add(date_order(cell))
+        # Semicolons suggest a locale in which 1.234 is a thousand and more.
+        usual: Mark | None = None if self.header.delimiter == ";" else "."
+        self.marks = _settled(marks, usual if not self._has_commas_in_numbers(marks) else None)
+        self.orders = _settled(orders, None)
+
+    def _has_commas_in_numbers(self, marks: dict[str, set[Mark | None]]) -> bool:
+        if any(seen - {None} for seen in marks.values()):
+            return False  # the values themselves decide, so there is no need to look
+        return any("," in row.cells.get(column, "") for row in self._rows() for column in marks)
+
+
+def _settled(proofs: dict[str, set[T | None]], otherwise: T | None) -> dict[str, T | None]:
+    """What each column proves; failing that what the file proves. Conflicts settle nothing."""
+
+    def verdict(seen: set[T | None], unproven: T | None) -> T | None:
+        proven = seen - {None}
+        return unproven if not proven else proven.pop() if len(proven) == 1 else None
+
+    in_file = verdict(set().union(*proofs.values()), otherwise)
+    return {column: verdict(seen, in_file) for column, seen in proofs.items()}
+
+
+@dataclass(slots=True)
+class Row:
+    """A blank cell reads as None."""
+
+    table: Table
+    line: int
+    cells: dict[str, str]
+    surplus: list[str]  # cells beyond the header's last column
+    width: int
+
+    def parsed(self, column: str, parse: Callable[[str], T]) -> T | None:
+        """`parse` refuses with `ValueError(message, remedy)`."""
+        if column not in self.cells:
+            return None
+        try:
+            return parse(self.cells[column])
+        except ValueError as error:
+            raise self.refusal(column, *error.args) from None
+
+    def text(self, column: str) -> str | None:
+        return self.cells.get(column)
+
+    def upper(self, column: str) -> str | None:
+        return self.parsed(column, str.upper)
+
+    def number(self, column: str) -> Decimal | None:
+        return self.parsed(column, lambda text: parse_number(text, self.table.marks[column]))
+
+    def count(self, column: str) -> int | None:
+        return self.parsed(column, _parse_count)
+
+    def date(self, column: str) -> dt.date | None:
+        return self.parsed(column, lambda text: parse_date(text, self.table.orders[column]))
+
+    def one_of(self, column: str, codes: Collection[str]) -> str | None:
+        code = self.upper(column)
+        if code is not None and code not in codes:
+            raise self.refusal(column, "is not a known code", f"Use one of {', '.join(codes)}")
+        return code
+
+    def require(self, *columns: str) -> None:
+        for column in columns:
+            if column not in self.cells:
+                raise self.refusal(column, "is blank", "Fill it in")
+
+    def refuse_surplus(self) -> None:
+        if any(self.surplus):
+            raise self.table.file.refusal(
+                f"has {self.width} cells, and the header has {len(self.table.columns)}",
+                f'Put "quotation marks" round a cell that holds {self.table.header.delimiter!r}',
+                self.line,
+            )
+
+    def refusal(self, column: str, message: str, remedy: str) -> InputError:
+        value = self.cells.get(column)
+        return InputError(
+            [Problem(self.table.file.path, message, remedy, self.line, column, value)]
+        )
+
+
+def _parse_count(text: str) -> int:
+    digits = text.removesuffix(".0")
+    if not (digits.isascii() and digits.isdigit() and len(digits) < 10):
+        raise ValueError("is not a whole number", "Write digits alone, such as 2")
+    return int(digits)

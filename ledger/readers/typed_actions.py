@@ -1,0 +1,64 @@
+"""Corporate actions typed by hand, under the SE feed's column names."""
+
+from ledger.domain.currencies import parse_currency
+from ledger.domain.loads import Submission
+from ledger.domain.names import Identifiers, parse_name
+from ledger.domain.records import ROUND_CODES, STATUSES, ActionRecord, EventCode
+from ledger.readers.action_rows import COLUMNS, NUMBERS, SYNONYMS, side_of, terms_of
+from ledger.readers.delimited import Header, Layout
+from ledger.readers.files import InputFile
+from ledger.readers.table import Row, Table
+
+LAYOUT = Layout(
+    name="file of actions",
+    columns=(*COLUMNS, "Currency"),
+    required=("Event", "Date", "Old Local"),
+    numbers=NUMBERS,
+    dates=("Date",),
+    synonyms=SYNONYMS,
+)
+
+
+def read(file: InputFile, header: Header) -> Submission:
+    table = Table(file, LAYOUT, header)
+    table.refuse_mistyped_headings()
+    return Submission("actions", file.name, file.sha256, table.read(_record))
+
+
+def _record(row: Row) -> ActionRecord:
+    row.refuse_surplus()
+    row.require(*LAYOUT.required)
+    row.one_of("Round", ROUND_CODES)
+    old = _named(row, "Old", row.upper("Exch"))
+    record = ActionRecord(
+        status=row.one_of("Status", ("A", "P", "R")) or "A",
+        old=old,
+        new=_named(row, "New", old.exchange),
+        currency=row.parsed("Currency", parse_currency),
+        **terms_of(row),
+    )
+    _check(row, record)
+    return record
+
+
+def _named(row: Row, side: str, exchange: str | None) -> Identifiers:
+    """The Local column takes any name that an activity file would."""
+    in_columns = side_of(row, side, exchange)
+    name = row.parsed(f"{side} Local", parse_name)
+    if name is None:
+        return in_columns
+    return in_columns.model_copy(update={"code": None} | name.model_dump(exclude_none=True))
+
+
+def _check(row: Row, record: ActionRecord) -> None:
+    """A vendor's oddity waits in review, but the person who typed one can mend it now."""
+    if record.event not in set(EventCode):
+        raise row.refusal("Event", "is not a known event", f"Use one of {', '.join(EventCode)}")
+    for column in NUMBERS:
+        if (getattr(record, column.lower()) or 0) < 0:
+            raise row.refusal(column, "is negative", "Write it without the sign")
+    statuses = STATUSES.get(record.event)
+    # A row with a Class was copied from the feed, whose F may mean nothing.
+    if statuses and record.tax_status not in (None, *statuses) and record.event_class is None:
+        remedy = f"Use {' or '.join(statuses)}, or leave it blank"
+        raise row.refusal("Tax Status", f"has no formula for {record.event}", remedy)

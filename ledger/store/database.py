@@ -1,0 +1,129 @@
+"""Opening a book's database, and transactions on it."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, create_engine, event, exc, insert, inspect, make_url, select
+from sqlalchemy.pool import StaticPool
+
+from ledger.domain.errors import BookError
+from ledger.store import schema
+
+_SECONDS_TO_WAIT_FOR_A_WRITER = 600
+
+
+def path_of(location: str) -> Path:
+    """The file behind a path or a `sqlite:///` URL."""
+    if "://" not in location:
+        return Path(location).expanduser()
+    try:
+        url = make_url(location)
+    except (exc.ArgumentError, ValueError):
+        url = None
+    if url is None or url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        # The rest of a URL may hold a password.
+        scheme = location.partition("://")[0]
+        raise BookError(f"cannot keep a book at this {scheme} URL. Give a path or sqlite:///PATH.")
+    return Path(str(url.database))
+
+
+class Database:
+    """A book's SQLite file, or with no path a scratch book in memory."""
+
+    def __init__(self, path: Path | None, *, create: bool) -> None:
+        self._path = path
+        self._current = threading.local()
+        if path is None:
+            self._engine = create_engine("sqlite://", poolclass=StaticPool)
+        elif create or path.exists():
+            self._engine = create_engine(
+                URL.create("sqlite", database=str(path.absolute())),
+                connect_args={"timeout": _SECONDS_TO_WAIT_FOR_A_WRITER},
+                max_overflow=-1,
+            )
+        else:
+            raise self._missing()
+        event.listen(self._engine, "connect", _take_over_transactions)
+        try:
+            self._check_format(create=create)
+        except BookError:
+            self.close()
+            raise
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A connection that sees this thread's own unfinished writes, and nobody else's."""
+        if (connection := getattr(self._current, "connection", None)) is not None:
+            yield connection
+            return
+        with self._explained(), self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """All or nothing, one writer at a time. Nested, it is a savepoint."""
+        if (connection := getattr(self._current, "connection", None)) is not None:
+            with self._explained(), connection.begin_nested():
+                yield connection
+            return
+        with self._explained(), self._engine.begin() as connection:
+            # Lock before reading, so that what the writer decides on cannot change under it.
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            self._current.connection = connection
+            try:
+                yield connection
+            finally:
+                self._current.connection = None
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[None]:
+        """Writes within it are seen within it, and then forgotten."""
+        with self.writing() as connection, connection.begin_nested() as savepoint:
+            yield
+            savepoint.rollback()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _check_format(self, *, create: bool) -> None:
+        with self.writing() if create else self.reading() as connection:
+            tables = inspect(connection).get_table_names()
+            if not tables and not create:
+                raise self._missing()
+            if not tables:
+                schema.metadata.create_all(connection)
+                connection.execute(insert(schema.book), {"format_version": schema.FORMAT_VERSION})
+            elif schema.book.name not in tables:
+                raise BookError(f"{self._path} is not a lotbook book. Name another with --db.")
+            version = connection.scalar(select(schema.book.c.format_version))
+        if version != schema.FORMAT_VERSION:
+            raise BookError(
+                f"{self._path} has format version {version}, and this lotbook reads "
+                f"{schema.FORMAT_VERSION}. Upgrade lotbook."
+            )
+
+    def _missing(self) -> BookError:
+        return BookError(
+            f"there is no book at {self._path}. Make one with `lotbook load`, "
+            "or name yours with --db or LOTBOOK_DB."
+        )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except exc.IntegrityError:
+            raise
+        except exc.DBAPIError as error:
+            raise BookError(
+                f"cannot use the book at {self._path}: {error.orig}. Check that it is a book, "
+                "that its folder exists and may be written, and that the disk has room."
+            ) from error
+
+
+def _take_over_transactions(connection: sqlite3.Connection, _record: object) -> None:
+    # Left alone, the driver begins at the first write: too late for the lock and for savepoints.
+    connection.isolation_level = None
