@@ -55,3 +55,8 @@ QUOTE_UNITS: dict[str | None, str] = {
 def market_of(exchange: str | None) -> str | None:
     """The area within which a code names one security: the exchange, or the whole US."""
     return _US_COMPOSITE if exchange in _UNITED_STATES else exchange
+
+
+def may_share_market(one: str | None, other: str | None) -> bool:
+    """An exchange that is not stated could be any."""
+    return not one or not other or market_of(one) == market_of(other)

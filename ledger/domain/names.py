@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from ledger.domain.events import Value
+from ledger.domain.exchanges import may_share_market
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
 
@@ -27,6 +28,9 @@ class Identifiers(Value):
         if self.secid:
             return f"secid:{self.secid}"
         return self.isin or str(self)
+
+    def is_on(self, exchange: str | None) -> bool:
+        return may_share_market(self.exchange, exchange)
 
     def differs_from(self, other: "Identifiers") -> bool:
         """Judged by the strongest identifier that both have."""

@@ -68,6 +68,7 @@ def find_header(file: InputFile, layout: Layout) -> Header:
 def lines_of_cells(file: InputFile, delimiter: str, after: int) -> Iterator[tuple[int, list[str]]]:
     """The rows below a line that hold anything, each with the line on which it starts."""
     lines = islice(_lines(file.text), after, None)
+    rows: Iterator[tuple[int, list[str]]]
     if delimiter == "\t":
         # Vendors do not quote, so a stray quotation mark must not swallow the lines after it.
         rows = ((n, _split(line, delimiter)) for n, line in enumerate(lines, after + 1))

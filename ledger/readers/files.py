@@ -74,9 +74,9 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def files_in(folder: Path) -> Iterator[Path]:
-    """The files at any depth, by name, without hidden ones and spreadsheets' lock files."""
+    """The files at any depth, by name, without hidden ones, READMEs and spreadsheets' locks."""
     for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~$")):
+        if path.name.startswith((".", "~$", "README")):
             continue
         if not path.is_dir():
             yield path

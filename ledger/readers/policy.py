@@ -149,7 +149,7 @@ def _ties(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
                 other.status,
                 f"ties with the rule for {one.status} on line {toml.line_of(('status', first))}, "
                 "since both name as many keys and can fit one action",
-                "Name one more key in the rule that should win, or add a rule with the keys of both",
+                "Name one more key in the rule that should win, or add one with the keys of both",
             )
 
 

@@ -85,6 +85,11 @@ class Database:
             yield
             savepoint.rollback()
 
+    def owns(self, file: Path) -> bool:
+        """Whether this is the book's own file, or its journal."""
+        own = str(self._path.resolve()) if self._path else None
+        return str(file.resolve()).removesuffix("-journal") == own
+
     def close(self) -> None:
         self._engine.dispose()
 

@@ -1,0 +1,1 @@
+"""What is derived. Pure: events in, rows out."""

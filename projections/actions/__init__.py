@@ -1,0 +1,1 @@
+"""From records to corporate actions: which are in force, and on what terms."""

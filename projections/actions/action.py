@@ -1,0 +1,72 @@
+"""A corporate action as the replay meets it: its legs, with exact terms in whole currency."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.domain.events import Source
+from ledger.domain.records import TaxStatus
+from projections.findings import Doubt
+from projections.securities.register import Listing, Security
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Leg:
+    """The stock, one issue or one payment. None is a figure that the record does not give."""
+
+    name: str
+    listing: Listing | None
+    ratio: Fraction | None
+    round: str | None
+    factor: Decimal | None
+    price: Decimal | None
+    value: Decimal | None
+    currency: str | None
+    source: Source
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Action:
+    """One choice of one event, as one listing tells it. It applies whole or not at all."""
+
+    listing: Listing
+    name: str
+    date: dt.date
+    event: str
+    ref: str | None
+    choice: int | None
+    feed: str | None  # None if typed by hand
+    description: str | None
+    tax_status: TaxStatus | None
+    stock: Leg | None
+    issues: tuple[Leg, ...]
+    cash: tuple[Leg, ...]
+    sources: tuple[Source, ...]
+    fault: Doubt | None  # holds it back under any status
+    factor_fault: Doubt | None  # holds it back if its formula uses the factors
+    notes: tuple[Doubt, ...]
+
+    @property
+    def security(self) -> Security:
+        return self.listing.security
+
+    @property
+    def securities(self) -> tuple[Security, ...]:
+        """The stock, then what it issues."""
+        return (self.security, *(leg.listing.security for leg in self.issues if leg.listing))
+
+    @property
+    def is_cash_only(self) -> bool:
+        return bool(self.cash) and not self.issues
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Offer:
+    """The choices of one event, lowest first. Exactly one applies to an account."""
+
+    choices: tuple[Action, ...]
+
+    @property
+    def default(self) -> Action:
+        return self.choices[0]

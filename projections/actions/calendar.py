@@ -1,0 +1,117 @@
+"""Every action in force, by ex-date and security."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from ledger.domain.names import Identifiers
+from ledger.domain.records import EventCode
+from ledger.domain.security import RecordEvent
+from projections.actions.action import Action, Leg, Offer
+from projections.actions.draft import Draft
+from projections.actions.in_force import in_force
+from projections.actions.listings import offers_for
+from projections.findings import Code, Doubt, Finding
+from projections.history import History
+from projections.rulebook import Rulebook
+from projections.securities.register import Register, Security
+from projections.securities.survey import Role, survey
+
+
+class Calendar:
+    def __init__(self, history: History, named: set[Identifiers]) -> None:
+        standing = in_force(history)
+        drafts = [Draft(statement) for statement in standing.statements]
+        self.register = _surveyed(drafts, named)
+        outranked = set(_outranked(drafts))
+        if any(draft.stock.role is not Role.STOCK for draft in outranked):
+            # A vendor's change of code that a typed action overrules must not rename anything.
+            drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
+            self.register = _surveyed(drafts, named)
+            outranked = set(_outranked(drafts))
+        self.rulebook = Rulebook(history.policy, self.register)
+        self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
+        self.notices: dict[dt.date, list[Finding]] = defaultdict(list)
+        self.actions: dict[Security, list[Action]] = defaultdict(list)
+        self._grants: dict[Security, list[tuple[Action, Leg]]] = defaultdict(list)
+        self._offers: dict[tuple[Security, str | None], dict[dt.date, list[Offer]]] = {}
+        for draft in drafts:
+            if draft not in outranked:
+                self._enter(draft)
+        for rescind in standing.unmatched:
+            self.notices[rescind.record.date].append(self._unmatched(rescind))
+
+    def offers_on(self, date: dt.date, security: Security, exchange: str | None) -> list[Offer]:
+        if (security, exchange) not in self._offers:
+            by_date = self._offers[security, exchange] = defaultdict(list)
+            for offer in offers_for(self.actions.get(security, []), exchange):
+                by_date[offer.default.date].append(offer)
+        return self._offers[security, exchange].get(date, [])
+
+    def grant_of(
+        self, rights: Security, date: dt.date, exchange: str | None
+    ) -> tuple[Action, Leg] | None:
+        """The issue that made a line of rights: the latest by the date, or else the next."""
+        return min(
+            self._grants.get(rights, ()),
+            key=lambda grant: (
+                grant[0].date > date,
+                grant[0].listing.exchange != exchange,
+                abs(grant[0].date - date),
+            ),
+            default=None,
+        )
+
+    def _enter(self, draft: Draft) -> None:
+        stock, source = draft.stock, draft.statement.events[0].source
+        if stock.listing is None or stock.namesakes:
+            doubt = _about_namesakes(draft)
+            finding = Finding(doubt, stock.date, str(stock.ids), stock.namesakes, source)
+            self.notices[stock.date].append(finding)
+        if stock.listing is None:
+            return
+        action = draft.action(stock.listing, self.rulebook)
+        self.days[action.date][action.security] = None
+        self.actions[action.security].append(action)
+        if action.event == EventCode.RTS_T and not action.fault:
+            for leg in action.issues:
+                if leg.listing and leg.listing.security is not action.security:
+                    self._grants[leg.listing.security].append((action, leg))
+
+    def _unmatched(self, rescind: RecordEvent) -> Finding:
+        record = rescind.record
+        listings = self.register.find(record.old, record.date).listings[:1]
+        message = (
+            f"This rescind of a {record.event} matches no record, and has no effect; "
+            "load the file with the original, or check its Action and Choice"
+        )
+        securities = tuple(listing.security for listing in listings)
+        doubt = Doubt(Code.UNMATCHED_RESCIND, message)
+        return Finding(doubt, record.date, str(record.old), securities, rescind.source)
+
+
+def _surveyed(drafts: list[Draft], named: Iterable[Identifiers]) -> Register:
+    return survey([mention for draft in drafts for mention in draft.mentions], named)
+
+
+def _outranked(drafts: list[Draft]) -> Iterator[Draft]:
+    """A typed action outranks a vendor's for the same security, ex-date and event."""
+
+    def occasion(draft: Draft) -> tuple[object, ...]:
+        listing = draft.stock.listing
+        return listing and listing.security, draft.stock.date, draft.statement.key.event
+
+    typed = {occasion(draft) for draft in drafts if draft.statement.is_typed}
+    return (d for d in drafts if typed and not d.statement.is_typed and occasion(d) in typed)
+
+
+def _about_namesakes(draft: Draft) -> Doubt:
+    event, name = draft.statement.key.event, draft.stock.ids
+    if draft.stock.listing is None:
+        message = f"{event} not applied: {name} fits several securities; write its exchange"
+    else:
+        message = (
+            f"{event} taken to be another issuer's, since {name} was not this security's code on "
+            "that date; if it is this one's, type it under the code of the day"
+        )
+    return Doubt(Code.AMBIGUOUS_SECURITY, message)

@@ -1,0 +1,82 @@
+"""Allocation factors: working out the blank ones, and making them add up to exactly 1."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.domain.decimals import ONE, ZERO, spelled
+from projections.actions.action import Leg
+from projections.findings import Code, Doubt
+from projections.securities.register import Security
+
+_TOLERANCE = Decimal("0.001")
+
+
+@dataclass(frozen=True, slots=True)
+class Allocation:
+    """The legs that share the stock's basis."""
+
+    security: Security
+    stock: Leg | None
+    issues: list[Leg]
+    cash: list[Leg]
+    stock_survives: bool
+    may_work_out: bool
+
+    def settled(self) -> tuple[list[Leg], list[Leg], Doubt | None]:
+        """The issues and the cash with their final factors, or the reason that there are none."""
+        legs = self.issues + self.cash
+        factors = [leg.factor for leg in legs]
+        if self.stock_survives:
+            factors.append(self.stock.factor if self.stock else None)
+        if None in factors and self.may_work_out:
+            factors = self._worked_out(factors)
+        known = [factor for factor in factors if factor is not None]
+        if fault := self._fault(known, len(factors)):
+            return self.issues, self.cash, fault
+        # The largest leg takes the remainder: a small one could be taken below zero.
+        largest = max(reversed(range(len(known))), key=known.__getitem__)
+        known[largest] += ONE - sum(known)
+        legs = [replace(leg, factor=factor) for leg, factor in zip(legs, known, strict=False)]
+        return legs[: len(self.issues)], legs[len(self.issues) :], None
+
+    def _worked_out(self, factors: list[Decimal | None]) -> list[Decimal | None]:
+        """Blank factors share what the others leave, by market value."""
+        blanks = [place for place, factor in enumerate(factors) if factor is None]
+        left = ONE - sum((factor for factor in factors if factor is not None), ZERO)
+        worths = [Fraction(1)] if len(blanks) == 1 else [self._worths()[n] for n in blanks]
+        known = [worth for worth in worths if worth is not None]
+        if len(known) < len(worths) or not sum(known):
+            return factors
+        shares = iter(worth / sum(known) for worth in known)
+        return [_times(left, next(shares)) if factor is None else factor for factor in factors]
+
+    def _worths(self) -> list[Fraction | None]:
+        """Each leg's worth for one unit of the stock, in the order of the factors."""
+        own = [leg for leg in self.issues if leg.listing and leg.listing.security is self.security]
+        stock_value = next((leg.value for leg in [self.stock, *own] if leg and leg.value), None)
+        if stock_value is None and len(own) == len(self.issues) and not self.cash:
+            stock_value = ONE  # every leg is the same security, so its price cancels out
+        terms = [
+            (leg.ratio, stock_value if leg in own and leg.value is None else leg.value)
+            for leg in self.issues
+        ]
+        terms += [(Fraction(1), leg.value) for leg in self.cash] + [(Fraction(1), stock_value)]
+        priced = [leg for leg in [self.stock, *self.issues, *self.cash] if leg and leg.value]
+        if len({leg.currency for leg in priced} - {None}) > 1:
+            return [None] * len(terms)
+        return [None if r is None or v is None else r * Fraction(v) for r, v in terms]
+
+    def _fault(self, known: list[Decimal], wanted: int) -> Doubt | None:
+        if len(known) < wanted or not known:
+            remedy = "give a Factor or a Value for the stock and for each issue"
+            return Doubt(Code.MISSING_INPUT, f"a Factor is missing; {remedy}")
+        if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
+            listed = ", ".join(map(spelled, known))
+            message = f"its factors ({listed}) are not shares that add up to 1"
+            return Doubt(Code.FACTOR_SUM, f"{message}; type the action by hand with the right ones")
+        return None
+
+
+def _times(amount: Decimal, share: Fraction) -> Decimal:
+    return amount * share.numerator / share.denominator

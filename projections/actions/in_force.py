@@ -1,0 +1,42 @@
+"""Which records stand, once rescinds, re-issues and later files have had their say."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ledger.domain.loads import FileLoaded
+from ledger.domain.security import RecordEvent
+from projections.actions.statements import Statement, by_key
+from projections.actions.typed_files import TypedFiles
+from projections.actions.vendor_files import VendorFiles, joined
+from projections.history import History
+
+
+@dataclass(slots=True)
+class InForce:
+    statements: list[Statement]
+    unmatched: list[RecordEvent]  # rescinds, one for each action
+
+
+def in_force(history: History) -> InForce:
+    by_load: dict[int, list[RecordEvent]] = defaultdict(list)
+    for event in history.records:
+        by_load[event.load].append(event)
+    vendors = VendorFiles()
+    for feed, load in _latest_editions(history.loads.values()):
+        vendors.read(by_key(by_load[load], feed))
+    typed = TypedFiles(vendors.standing)
+    for load, loaded in history.loads.items():
+        if loaded.kind == "actions":
+            typed.read(by_key(by_load[load], None))
+    statements = [*joined(vendors.standing.values()), *typed.standing.values()]
+    unmatched = [*vendors.unmatched, *typed.waiting.values()]
+    return InForce(sorted(statements, key=lambda statement: repr(statement.key)), unmatched)
+
+
+def _latest_editions(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:
+    """Each feed's files in the vendor's order. A day's last file replaces its earlier ones."""
+    editions = sorted(
+        (e.feed, e.date, e.sequence, loaded.load) for loaded in loads if (e := loaded.edition)
+    )
+    return list({(feed, date): (feed, load) for feed, date, _, load in editions}.values())

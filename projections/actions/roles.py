@@ -1,0 +1,100 @@
+"""Which part of an action each record describes. Only files since October 2015 say."""
+
+import datetime as dt
+from collections.abc import Sequence
+from decimal import Decimal
+
+from ledger.domain.records import CONTINUATIONS, ENDINGS, ActionRecord, EventCode, Parcel
+
+_CASH_DIVIDEND = "014"
+_SCRIP_DIVIDENDS = ("015", "016")
+_PAID_IN_CASH = (EventCode.RCAP, EventCode.CALL)
+_ISSUES_ITSELF = (EventCode.BON, EventCode.DIV, EventCode.DRIP, EventCode.ENT, EventCode.RTS)
+# From this day a dividend or a capital return has a record for the stock and one for the cash.
+_TWO_RECORDS_SINCE = dt.date(2015, 1, 22)
+
+
+def roles_of(records: Sequence[ActionRecord]) -> list[Parcel | None]:
+    """None where the records do not show which is which."""
+    roles = [_evident_role(record) for record in records]
+    open_places = [place for place, role in enumerate(roles) if role is None]
+    if open_places and Parcel.STOCK not in roles:
+        if len(open_places) == 1:
+            if not _is_paid_out(records[open_places[0]], roles):
+                roles[open_places[0]] = Parcel.STOCK
+        elif (stock := _stock_among([records[place] for place in open_places])) is not None:
+            roles[open_places[stock]] = Parcel.STOCK
+        else:
+            return roles
+    return [role or _payout(record) for role, record in zip(roles, records, strict=True)]
+
+
+def _evident_role(record: ActionRecord) -> Parcel | None:
+    if record.security_type == "CSH" or record.parcel is Parcel.CASH:
+        return Parcel.CASH
+    if record.parcel is Parcel.STOCK:
+        return Parcel.STOCK
+    if record.parcel is None and record.event in CONTINUATIONS:
+        return None
+    if record.parcel is Parcel.ISSUE or is_another_security(record):
+        return Parcel.CASH if _is_cash(record) else Parcel.ISSUE
+    return None
+
+
+def is_another_security(record: ActionRecord) -> bool:
+    if record.new.differs_from(record.old):
+        return True
+    # A line of rights may carry its parent's SecID, but never its code.
+    return record.event == EventCode.RTS_T and record.new.code not in (None, record.old.code)
+
+
+def _is_cash(record: ActionRecord) -> bool:
+    is_cash_event = record.event in _PAID_IN_CASH or record.event_class == _CASH_DIVIDEND
+    return is_cash_event and not (is_another_security(record) and _has_a_ratio(record))
+
+
+def _has_a_ratio(record: ActionRecord) -> bool:
+    return record.ratio_per is not None or record.ratio not in (None, 0, 1)
+
+
+def _is_paid_out(record: ActionRecord, roles: list[Parcel | None]) -> bool:
+    """Whether the one record that names the stock on both sides is something issued or paid."""
+    if record.event in _ISSUES_ITSELF and _has_a_ratio(record):
+        return True
+    if len(roles) > 1:
+        return False
+    if record.event in ENDINGS:
+        return record.ratio is None and record.value is not None  # a takeover for cash
+    if record.event not in (*_ISSUES_ITSELF, *_PAID_IN_CASH, EventCode.RTS_T):
+        return False
+    # Its Value would be the share price, and must not be taken for the dividend.
+    lost_its_cash_record = record.date >= _TWO_RECORDS_SINCE and _is_most(record.factor)
+    return not lost_its_cash_record
+
+
+def _is_most(factor: Decimal | None) -> bool:
+    return factor is not None and Decimal("0.5") < factor < 1
+
+
+def _stock_among(records: list[ActionRecord]) -> int | None:
+    """The stock's own record has no ratio and no price, and the greater part of the worth."""
+    places = [n for n, record in enumerate(records) if not (_has_a_ratio(record) or record.price)]
+    if len(places) < 2:
+        return places[0] if places else None
+    for field in ("factor", "value"):
+        sizes = [getattr(records[place], field) for place in places]
+        if None not in sizes:
+            *_, second, first = sorted(sizes)
+            issues_itself = _payout(records[places[0]]) is Parcel.ISSUE
+            if first >= 2 * second > 0 or issues_itself:
+                return places[sizes.index(first)]
+    return None
+
+
+def _payout(record: ActionRecord) -> Parcel:
+    if record.event == EventCode.DIV and record.event_class != _CASH_DIVIDEND:
+        is_scrip = record.event_class in _SCRIP_DIVIDENDS or _has_a_ratio(record)
+        return Parcel.ISSUE if is_scrip else Parcel.CASH
+    if record.event in (*_ISSUES_ITSELF, *CONTINUATIONS, EventCode.RTS_T):
+        return Parcel.CASH if _is_cash(record) else Parcel.ISSUE
+    return Parcel.CASH

@@ -1,0 +1,82 @@
+"""Statements: the records that together tell one action on one listing."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ledger.domain.records import ActionRecord, Parcel
+from ledger.domain.security import RecordEvent, RecordRescinded
+from projections.actions.roles import roles_of
+from projections.findings import Doubt
+
+
+class Key(NamedTuple):
+    """What the records of one action on one listing share. It holds no figure."""
+
+    feed: str | None  # None if typed by hand
+    exchange: str | None
+    security: str
+    date: dt.date
+    event: str
+    ref: str | None
+    choice: int | None
+
+
+@dataclass(slots=True, eq=False)
+class Statement:
+    """The records in force for one key."""
+
+    key: Key
+    events: list[RecordEvent]
+    fault: Doubt | None = None  # holds the action back
+    notes: list[Doubt] = field(default_factory=list)
+
+    @property
+    def records(self) -> list[ActionRecord]:
+        return [event.record for event in self.events]
+
+    @property
+    def is_typed(self) -> bool:
+        return self.key.feed is None
+
+    @property
+    def is_pending(self) -> bool:
+        return any(event.record.status == "P" for event in self.events)
+
+
+def by_key(events: list[RecordEvent], feed: str | None) -> dict[Key, list[RecordEvent]]:
+    batches: dict[Key, list[RecordEvent]] = defaultdict(list)
+    for event in events:
+        record, old = event.record, event.record.old
+        is_strong = feed is not None and (old.secid or old.isin)
+        security = old.strongest if is_strong else old.code or old.strongest
+        key = Key(
+            feed, old.exchange, security, record.date, record.event, record.ref, record.choice
+        )
+        if all(record != earlier.record for earlier in batches[key]):
+            batches[key].append(event)
+    return batches
+
+
+def legs_of(events: Sequence[RecordEvent]) -> list[tuple[Parcel | None, str]]:
+    """What each record is about, whatever its figures."""
+    records = [event.record for event in events]
+    return [
+        (role, record.new.strongest if role is Parcel.ISSUE else "")
+        for role, record in zip(roles_of(records), records, strict=True)
+    ]
+
+
+def rescinds_and_issues(batch: list[RecordEvent]) -> tuple[list[RecordEvent], list[RecordEvent]]:
+    rescinds: list[RecordEvent] = [e for e in batch if isinstance(e, RecordRescinded)]
+    return rescinds, [event for event in batch if not isinstance(event, RecordRescinded)]
+
+
+def figures_differ(some: list[RecordEvent], others: list[RecordEvent]) -> bool:
+    def figures(events: list[RecordEvent]) -> set[object]:
+        records = [event.record for event in events]
+        return {(r.new.code, r.ratio, r.ratio_per, r.factor, r.price, r.value) for r in records}
+
+    return figures(some) != figures(others)

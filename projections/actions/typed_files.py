@@ -1,0 +1,108 @@
+"""How actions typed by hand correct each other, and the vendor's."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+
+from ledger.domain.records import ActionRecord
+from ledger.domain.security import RecordEvent
+from projections.actions.statements import Key, Statement, figures_differ, rescinds_and_issues
+from projections.findings import Code, Doubt
+
+_NEAR = dt.timedelta(days=21)
+
+
+class TypedFiles:
+    """Typed files have no order but that of loading, so only a file's own name replaces it."""
+
+    def __init__(self, vendors: dict[Key, Statement]) -> None:
+        self.standing: dict[Key, Statement] = {}
+        self.waiting: dict[Key, RecordEvent] = {}
+        self._vendors = vendors
+        self._dates: dict[Key, set[dt.date]] = defaultdict(set)
+
+    def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
+        by_known_key: dict[Key, list[RecordEvent]] = defaultdict(list)
+        for key in sorted(batches, key=lambda key: key.exchange is None):
+            by_known_key[self._known(key, by_known_key)] += batches[key]
+        for key, batch in by_known_key.items():
+            rescinds, issues = rescinds_and_issues(batch)
+            awaited = self.waiting.get(key)
+            if issues and awaited and awaited.source.file != issues[0].source.file:
+                del self.waiting[key]
+                issues = []
+            elif awaited:
+                del self.waiting[key]
+            if rescinds and not self.standing.pop(key, None) and not self._strike(rescinds[0]):
+                self.waiting[key] = rescinds[0]
+            if issues:
+                self._issue(key, issues)
+        for key in by_known_key:
+            self._note_if_redated(key, by_known_key)
+
+    def _note_if_redated(self, key: Key, in_file: Collection[Key]) -> None:
+        """Correcting a date in a file and loading it again makes a second action."""
+        statement = self.standing.get(key)
+        for date in self._dates[key._replace(date=dt.date.min)] if statement else ():
+            other = key._replace(date=date)
+            if other in in_file or other not in self.standing or abs(date - key.date) > _NEAR:
+                continue
+            source = self.standing[other].events[0].source
+            if statement and source.file == statement.events[0].source.file:
+                message = (
+                    f"an earlier {source.file} dated it {date}, and both apply; "
+                    "if they are one action, add that row again with Status R"
+                )
+                statement.notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
+        self._dates[key._replace(date=dt.date.min)].add(key.date)
+
+    def _known(self, key: Key, in_file: Iterable[Key]) -> Key:
+        """ANZ and XASX:ANZ are one key, unless another exchange is typed too."""
+        bare = key._replace(exchange=None)
+        if key.exchange is not None:
+            return bare if bare in self.standing or bare in self.waiting else key
+        typed = {*self.standing, *self.waiting, *in_file} if key not in self.standing else ()
+        alike = [other for other in typed if other[2:] == key[2:]]
+        return alike[0] if len(alike) == 1 else key
+
+    def _issue(self, key: Key, issues: list[RecordEvent]) -> None:
+        earlier = self.standing.get(key)
+        file = issues[0].source.file
+        others = [e for e in earlier.events if e.source.file != file] if earlier else []
+        others = [event for event in others if event.record.status == "A"]
+        if not others or not figures_differ(others, issues):
+            self.standing[key] = Statement(key, issues)
+        elif not Statement(key, issues).is_pending:
+            both = sorted(others + issues, key=lambda event: (event.source.file, event.source.line))
+            message = (
+                f"{both[0].source} and {both[-1].source} type it differently; if they are two "
+                "actions give each its own Action, else load a row with Status R and the right one"
+            )
+            self.standing[key] = Statement(key, both, Doubt(Code.CONFLICTING_RECORDS, message))
+
+    def _strike(self, rescind: RecordEvent) -> bool:
+        """A typed rescind with no typed action to cancel cancels the vendor's."""
+        typed = rescind.record
+        struck = [
+            key
+            for key, statement in self._vendors.items()
+            if (key.date, key.event) == (typed.date, typed.event)
+            and typed.ref in (None, key.ref)
+            and _names(typed, statement.events[0].record)
+        ]
+        securities = {key.security for key in struck}
+        if len(securities) != 1:
+            return False
+        # Its other listings may have other codes.
+        for key in list(self._vendors):
+            same_action = (key.date, key.event) == (typed.date, typed.event)
+            if same_action and key.security in securities and typed.ref in (None, key.ref):
+                del self._vendors[key]
+        return True
+
+
+def _names(typed: ActionRecord, vendors: ActionRecord) -> bool:
+    mine, theirs = typed.old, vendors.old
+    if mine.secid or mine.isin:
+        return mine.secid == theirs.secid if mine.secid else mine.isin == theirs.isin
+    return mine.code == theirs.code and mine.is_on(theirs.exchange)

@@ -1,0 +1,1 @@
+"""The replay of activity and corporate actions into lots and taxable items."""

@@ -1,0 +1,98 @@
+"""Which rows of activity stand, and their order within a day."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ledger.domain.account import ActivityEvent
+from ledger.domain.activity import Cancel, Exercise, Sell, Transfer
+from ledger.domain.names import parse_name
+from projections.findings import Code, Doubt, Finding
+from projections.securities.register import Register
+
+_ENROLMENTS = ("drip-on", "drip-off")
+_STAGES = {"cash-in-lieu": 1, "opening": 2, "buy": 2, "transfer": 3, "exercise": 5, "sell": 6}
+_SALE_OF_RIGHTS = 4
+_LAST_STAGE = 7
+
+
+def uncancelled(events: list[ActivityEvent]) -> tuple[list[ActivityEvent], list[ActivityEvent]]:
+    """The rows that stand, and the cancel rows that do. A cancelled row never happened."""
+    cancels: dict[tuple[str, str | None], list[ActivityEvent]] = defaultdict(list)
+    for event in events:
+        if isinstance(event.activity, Cancel):
+            cancels[event.activity.account, event.activity.ref].append(event)
+
+    def stands(event: ActivityEvent, seen: tuple[str, ...] = ()) -> bool:
+        against = cancels.get((event.activity.account, event.activity.id), ())
+        return not any(c.key not in seen and stands(c, (*seen, event.key)) for c in against)
+
+    standing = [event for event in events if stands(event)] if cancels else events
+    rows = [event for event in standing if not isinstance(event.activity, Cancel)]
+    return rows, [event for event in standing if isinstance(event.activity, Cancel)]
+
+
+def doubts_about(
+    cancels: list[ActivityEvent], events: list[ActivityEvent], register: Register
+) -> Iterator[Finding]:
+    by_id = {(e.activity.account, e.activity.id): e for e in events} if cancels else {}
+    for event in cancels:
+        if not isinstance(row := event.activity, Cancel):
+            continue
+        named = register.find(parse_name(row.security), row.date).listings if row.security else ()
+        securities = tuple(listing.security for listing in named)
+        target = by_id.get((row.account, row.ref))
+        if target is None:
+            message = f"cancel not applied: no row has the id {row.ref}; load it, or check ref"
+        elif _is_another(row, target, register):
+            message = (
+                f"cancel: it names {row.security}, but the row that it reversed ({target.source}) "
+                f"is for {target.activity.security}; if ref is wrong, cancel this row in turn"
+            )
+        else:
+            continue
+        doubt = Doubt(Code.UNMATCHED_CANCEL, message)
+        yield Finding(doubt, row.date, row.security or None, securities, event.source, row.account)
+
+
+def _is_another(cancel: Cancel, target: ActivityEvent, register: Register) -> bool:
+    names = (cancel.security, target.activity.security)
+    if not all(names) or names[0] == names[1]:
+        return False
+    one, other = (register.find(parse_name(name), target.activity.date) for name in names)
+    return not any(one.includes(listing.security) for listing in other.listings)
+
+
+def before_and_after_actions(
+    day: list[ActivityEvent],
+) -> tuple[list[ActivityEvent], list[ActivityEvent]]:
+    """Enrolments count from the day's start. Then buys, transfers, exercises and sales."""
+    exercised = {
+        (e.activity.account, e.activity.security) for e in day if isinstance(e.activity, Exercise)
+    }
+
+    def replay_order(event: ActivityEvent) -> tuple[int, str, int, str]:
+        row = event.activity
+        stage = _STAGES.get(row.type, _LAST_STAGE)
+        # Some rights may be sold and "all" the rest exercised.
+        if exercised and isinstance(row, Sell) and (row.account, row.security) in exercised:
+            stage = _SALE_OF_RIGHTS
+        return stage, row.account, event.rank, event.key
+
+    ordered = sorted(day, key=replay_order)
+    places = [n for n, event in enumerate(ordered) if isinstance(event.activity, Transfer)]
+    for place, event in zip(places, list(_givers_first([ordered[n] for n in places])), strict=True):
+        ordered[place] = event
+    enrolments = [event for event in ordered if event.activity.type in _ENROLMENTS]
+    return enrolments, [event for event in ordered if event.activity.type not in _ENROLMENTS]
+
+
+def _givers_first(transfers: list[ActivityEvent]) -> Iterator[ActivityEvent]:
+    """Units that pass through an account in one day must arrive before they leave."""
+    while transfers:
+        rows = [event.activity for event in transfers]
+        awaited = {(row.to_account, row.security) for row in rows if isinstance(row, Transfer)}
+        waits = [(row.account, row.security) in awaited for row in rows]
+        if all(waits):  # a circle, which has no right start
+            waits[0] = False
+        yield from (event for event, wait in zip(transfers, waits, strict=True) if not wait)
+        transfers = [event for event, wait in zip(transfers, waits, strict=True) if wait]

@@ -1,0 +1,197 @@
+"""An ex-date: which of the day's actions reach an account, and in what order."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from ledger.domain.activity import Choose
+from ledger.domain.records import EventCode
+from projections.actions.action import Action, Offer
+from projections.actions.calendar import Calendar
+from projections.findings import Code, Doubt, Finding, HeldBack
+from projections.lots.elections import Answers, Elections
+from projections.lots.lot import Cause, Lot, Purchase
+from projections.lots.plan import Planner
+from projections.lots.portfolio import Portfolio
+from projections.lots.posting import post
+from projections.securities.register import Security
+
+# All of these are counted on the previous close's position. Cash comes first and issues of the
+# stock itself last, so that what is spun off shares in the whole of the basis.
+_ENTITLEMENTS = ("CALL", "RCAP", "DIV", "DMRGR", "DIST", "RTS-T", "ENT", "DRIP", "BON", "SCSWP")
+_THEREAFTER = ("SD", "CONSD", "CAPRD", "MRGR", "TKOVR", "LCC")
+_PLACES = {event: place for place, event in enumerate(_ENTITLEMENTS + _THEREAFTER)}
+_PLACES["TKOVR"] = _PLACES["MRGR"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Item:
+    action: Action
+    answers: Answers
+    objection: Doubt | None = None
+
+
+class ExDate:
+    def __init__(
+        self, date: dt.date, calendar: Calendar, elections: Elections, sequence: Iterator[int]
+    ) -> None:
+        self._date = date
+        self._calendar = calendar
+        self._elections = elections
+        self._sequence = sequence
+
+    def apply(self, portfolio: Portfolio, held: list[Security]) -> set[Security]:
+        """Returns the securities whose actions reached the account."""
+        agenda = self._agenda(portfolio, held)
+        made_today: set[str] = set()
+        reached = set()
+        for item in sorted(agenda, key=lambda item: self._turn(item.action, agenda)):
+            action = item.action
+            lots = portfolio.positions[action.security].lots
+            is_reordered = action.event in self._calendar.rulebook.order_of(
+                action.security, self._date
+            )
+            if action.event not in _THEREAFTER and not is_reordered:
+                lots = [lot for lot in lots if lot.id not in made_today]
+            if lots:
+                reached.add(action.security)
+                made_today.update(lot.id for lot in self._apply(item, lots, portfolio))
+        return reached
+
+    def faults_of(self, security: Security) -> Iterator[Finding]:
+        """What would hold back the actions of a security that nobody holds."""
+        offers = self._calendar.offers_on(self._date, security, None)
+        for action in (offer.default for offer in offers):
+            item = _Item(action, Answers(), _unaccompanied(action, offers))
+            if action.event != EventCode.RTS or item.objection:
+                yield from (_finding(action, note, None) for note in action.notes)
+                try:
+                    self._planner(item, [_notional_lot(action)], None).plan()
+                except HeldBack as held_back:
+                    yield _held_back(action, held_back.doubt, None)
+
+    def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_Item]:
+        """The actions on what is held, and on what those actions may issue today."""
+        agenda: list[_Item] = []
+        reachable = {security: portfolio.positions[security].exchange for security in held}
+        waiting = list(held)
+        while waiting:
+            security = waiting.pop(0)
+            offers = self._calendar.offers_on(self._date, security, reachable[security])
+            for item in self._items(portfolio, offers):
+                agenda.append(item)
+                for issue in item.action.securities:
+                    if issue not in reachable:
+                        reachable[issue] = reachable[security]
+                        waiting.append(issue)
+        return agenda
+
+    def _items(self, portfolio: Portfolio, offers: list[Offer]) -> list[_Item]:
+        items = []
+        for offer, answers in self._elections.answers(portfolio.account, offers).items():
+            try:
+                action = answers.chosen_from(offer)
+                item = _Item(action, answers, _unaccompanied(action, offers))
+            except HeldBack as held_back:
+                item = _Item(offer.default, answers, held_back.doubt)
+            if item.action.event == EventCode.RTS and not item.objection:
+                continue
+            is_enrolled = item.action.security in portfolio.plans or _chose_the_plan(item, offers)
+            if is_enrolled or item.action.event != EventCode.DRIP:
+                items.append(item)
+        return self._reinvested(items, portfolio)
+
+    def _reinvested(self, items: list[_Item], portfolio: Portfolio) -> list[_Item]:
+        """A reinvestment that can be applied takes the place of its cash dividend."""
+        for drip in [item for item in items if item.action.event == EventCode.DRIP]:
+            lots = portfolio.positions[drip.action.security].lots
+            try:
+                if lots:
+                    self._planner(drip, lots, portfolio.account).plan()
+            except HeldBack:
+                continue
+            cash = [i for i in items if i.action.event == EventCode.DIV and not i.action.issues]
+            replaced = [i for i in cash if i.action.ref == drip.action.ref] or cash
+            items = [item for item in items if item not in replaced]
+            if replaced[1:]:
+                message = (
+                    f"it was taken to replace all {len(replaced)} cash dividends of the day; "
+                    "if it replaces one, type it by hand with that one's Action"
+                )
+                notes = (*drip.action.notes, Doubt(Code.CONFLICTING_RECORDS, message))
+                items[items.index(drip)] = replace(drip, action=replace(drip.action, notes=notes))
+        return items
+
+    def _turn(self, action: Action, agenda: list[_Item]) -> tuple[object, ...]:
+        order = self._calendar.rulebook.order_of(action.security, self._date)
+        if action.event in order:
+            return -1, order.index(action.event), action.name, action.ref or ""
+        place = _PLACES.get(action.event, 0)
+        return place, _takeovers_before(action, agenda), action.name, action.ref or ""
+
+    def _apply(self, item: _Item, lots: list[Lot], portfolio: Portfolio) -> list[Lot]:
+        action, account = item.action, portfolio.account
+        for note in action.notes:
+            portfolio.report(_finding(action, note, account))
+        try:
+            plan = self._planner(item, lots, account).plan()
+        except HeldBack as held_back:
+            portfolio.report(_held_back(action, held_back.doubt, account))
+            return []
+        for note in plan.notes:
+            portfolio.report(_finding(action, note, account))
+        return post(plan, portfolio, self._sequence)
+
+    def _planner(self, item: _Item, lots: list[Lot], account: str | None) -> Planner:
+        if item.objection:
+            raise HeldBack(item.objection.code, item.objection.message)
+        return Planner(item.action, lots, account, item.answers, self._calendar.rulebook)
+
+
+def _chose_the_plan(item: _Item, offers: list[Offer]) -> bool:
+    """The feed may list a reinvestment as one of a dividend's choices."""
+    is_a_choice = (item.action.choice or 0) > 1 and len(offers) > 1
+    return is_a_choice and bool(item.answers.of(Choose))
+
+
+def _unaccompanied(action: Action, offers: list[Offer]) -> Doubt | None:
+    if action.event != EventCode.RTS or any(o.default.event == EventCode.RTS_T for o in offers):
+        return None
+    message = "no RTS-T stands beside it; type one by hand, with the line of rights in New Local"
+    return Doubt(Code.RIGHTS_WITHOUT_LINE, message)
+
+
+def _takeovers_before(action: Action, agenda: list[_Item]) -> int:
+    """If A goes into B and B into C on one day, A's holders must end with C."""
+    if _PLACES.get(action.event) != _PLACES["MRGR"]:
+        return 0
+    endings = [i.action for i in agenda if _PLACES.get(i.action.event) == _PLACES["MRGR"]]
+    chain = [action]
+    for later in chain:
+        chain += [a for a in endings if a not in chain and later.security in a.securities[1:]]
+    return len(chain)
+
+
+def _finding(action: Action, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
+    message = f"{action.event}{verdict}: {doubt.message}"
+    return Finding(
+        Doubt(doubt.code, message),
+        action.date,
+        action.name,
+        action.securities,
+        action.sources[0],
+        account,
+    )
+
+
+def _held_back(action: Action, doubt: Doubt, account: str | None) -> Finding:
+    return _finding(action, doubt, account, " not applied")
+
+
+def _notional_lot(action: Action) -> Lot:
+    date, one = action.date, Decimal(1)
+    cause, purchase = Cause(date, action.event, ()), Purchase("", "", None)
+    return Lot(
+        "", "", action.listing, None, one, one, date, date, purchase, None, 0, cause, (), None
+    )

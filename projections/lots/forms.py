@@ -1,0 +1,63 @@
+"""Which form an action takes, and whether it has the legs that the form needs."""
+
+import re
+
+from ledger.domain.records import EventCode
+from projections.actions.action import Action
+from projections.findings import Code, HeldBack
+from projections.lots.stake import missing
+from projections.lots.treatments import Form
+
+_FORMS: dict[str, Form] = {
+    EventCode.BON: Form.BONUS,
+    EventCode.CALL: Form.CALL,
+    EventCode.CAPRD: Form.RECONSTRUCTION,
+    EventCode.CONSD: Form.RECONSTRUCTION,
+    EventCode.DIST: Form.SPIN_OFF,
+    EventCode.DIV: Form.CASH_DIVIDEND,
+    EventCode.DMRGR: Form.SPIN_OFF,
+    EventCode.DRIP: Form.REINVESTMENT,
+    EventCode.ENT: Form.OFFER,
+    EventCode.LCC: Form.CODE_CHANGE,
+    EventCode.MRGR: Form.TAKEOVER,
+    EventCode.RCAP: Form.CAPITAL_RETURN,
+    EventCode.RTS_T: Form.RIGHTS,
+    EventCode.SCSWP: Form.SWAP,
+    EventCode.SD: Form.RECONSTRUCTION,
+    EventCode.TKOVR: Form.TAKEOVER,
+}
+_SPLIT_OFF = re.compile(r"\bsplit[- ]?off\b", re.IGNORECASE)
+_IN_CASH = (Form.CALL, Form.CAPITAL_RETURN, Form.CASH_DIVIDEND)
+_MAY_BE_ALL_CASH = (Form.SPIN_OFF, Form.SPLIT_UP, Form.TAKEOVER)
+
+
+def form_of(action: Action, *, said_to_be_split_off: bool) -> Form:
+    if action.event == EventCode.DIV and action.issues:
+        return Form.SCRIP_DIVIDEND
+    if action.event == EventCode.DIST:
+        if said_to_be_split_off or _SPLIT_OFF.search(action.description or ""):
+            return Form.SWAP
+        if action.stock and action.stock.ratio == 0:
+            return Form.SPLIT_UP
+    return _FORMS[action.event]
+
+
+def check_legs(action: Action, form: Form) -> None:
+    if form is Form.CODE_CHANGE:
+        return
+    if form is Form.RECONSTRUCTION:
+        if action.stock is None:
+            raise missing("Ratio")
+    elif form in _IN_CASH:
+        if action.issues:
+            message = "it issues a security, for which it has no formula; type it as a DIST"
+            raise HeldBack(Code.NO_FORMULA, message)
+        if not action.cash:
+            raise missing("record for the cash")
+    elif not action.issues and not (action.cash and form in _MAY_BE_ALL_CASH):
+        raise missing("record with the issue's New Local and Ratio")
+    elif form is Form.RIGHTS and action.security in action.securities[1:]:
+        raise missing("New Local for the line of rights")
+    elif form is Form.SWAP and (action.cash or action.issues[1:]):
+        message = "a swap has a formula for one issue and no cash; type the rest as other actions"
+        raise HeldBack(Code.NO_FORMULA, message)

@@ -1,0 +1,72 @@
+"""What is still open when the replay reaches its date."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+
+from ledger.domain.names import parse_name
+from ledger.domain.policy import StatusRule
+from projections.actions.calendar import Calendar
+from projections.findings import Code, Doubt, Finding
+from projections.lots.elections import Elections
+from projections.lots.portfolio import Portfolio
+
+# The feed gives no closing date, but few rights issues stay open as long as this.
+_RIGHTS_LAST = dt.timedelta(days=60)
+
+
+def unmatched_elections(
+    elections: Elections, calendar: Calendar, as_of: dt.date
+) -> Iterator[Finding]:
+    for event, election in elections.unmatched():
+        listings = calendar.register.find(parse_name(election.security), election.date).listings
+        actions = [a for listing in listings for a in calendar.actions.get(listing.security, ())]
+        ref = election.ref and election.ref.upper()
+        if ref and any(action.ref == ref and action.date > as_of for action in actions):
+            continue
+        message = (
+            f"{election.type} not applied: it fits no one action on a holding; date it on the "
+            "ex-date, or give the vendor's Action in ref"
+        )
+        yield Finding(
+            Doubt(Code.UNMATCHED_ELECTION, message),
+            election.date,
+            election.security,
+            tuple(listing.security for listing in listings[:1]),
+            event.source,
+            election.account,
+        )
+
+
+def open_rights(
+    portfolios: Iterable[Portfolio], calendar: Calendar, as_of: dt.date
+) -> Iterator[Finding]:
+    for portfolio in portfolios:
+        for security, position in portfolio.positions.items():
+            grant = calendar.grant_of(security, as_of, None) if position else None
+            if grant and as_of - grant[0].date > _RIGHTS_LAST:
+                action, leg = grant
+                message = (
+                    f"RTS-T: the rights are still held after {_RIGHTS_LAST.days} days; "
+                    "add the row that sold, exercised or lapsed them"
+                )
+                doubt = Doubt(Code.OPEN_RIGHTS, message)
+                yield Finding(
+                    doubt, action.date, leg.name, (security,), leg.source, portfolio.account
+                )
+
+
+def idle_policy_entries(calendar: Calendar) -> Iterator[Finding]:
+    """A mistyped date or name would otherwise leave the default silently in force."""
+    rulebook = calendar.rulebook
+    for entry, name, date in rulebook.dated_entries():
+        named = [s for s in calendar.days.get(date, ()) if rulebook.names(name, s, date)]
+        actions = [a for security in named for a in calendar.actions[security] if a.date == date]
+        account = None
+        if isinstance(entry, StatusRule):
+            account = entry.account
+            actions = [action for action in actions if rulebook.fits(entry, action, account)]
+        if not actions:
+            listings = calendar.register.find(parse_name(name), date).listings[:1]
+            message = "The policy's entry for this day fits no action; check its name and ex-date"
+            securities = tuple(listing.security for listing in listings)
+            yield Finding(Doubt(Code.POLICY, message), date, name, securities, None, account)

@@ -1,0 +1,38 @@
+"""The money on a row of activity, as figures in whole currency."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ledger.domain.activity import Priced
+from ledger.domain.currencies import currency_of, in_whole_currency
+from projections.figures import Figure
+from projections.rulebook import Rulebook
+from projections.securities.register import Listing
+
+
+@dataclass(frozen=True, slots=True)
+class Money:
+    row: Priced
+    currency: str | None
+
+    @classmethod
+    def on(cls, row: Priced, listing: Listing, date: dt.date, rulebook: Rulebook) -> "Money":
+        """The row's own currency; else the exchange's; else the account's."""
+        unit = row.currency or rulebook.quote_unit(listing, date)
+        return cls(row, currency_of(unit) if unit else rulebook.policy.currency_of(row.account))
+
+    def figure(self, name: str, amount: Decimal) -> Figure:
+        return Figure(name, in_whole_currency(amount, self.row.currency), self.currency)
+
+    @property
+    def fees(self) -> Figure | None:
+        return self.figure("fees", self.row.fees) if self.row.fees else None
+
+    def cost(self, amount: Decimal) -> Figure:
+        paid, fees = self.figure("amount", amount), self.fees
+        return paid + fees if fees else paid
+
+    def proceeds(self, amount: Decimal) -> Figure:
+        received, fees = self.figure("amount", amount), self.fees
+        return received - fees if fees else received

@@ -1,0 +1,132 @@
+"""One account's lots in one security, and the choice of which of them leave."""
+
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from ledger.domain.decimals import ZERO
+from ledger.domain.policy import Method
+from projections.figures import Figure, pro_rata
+from projections.lots.lot import Cause, Lot
+
+# Thirds never add up exactly. A difference below the last reported place is no difference.
+DUST = Decimal("1e-12")
+_UNIT_COST_GRID = Decimal("1e-15")
+
+_SortKey = tuple[int | Decimal, ...]
+
+
+def _oldest_first(lot: Lot) -> _SortKey:
+    return lot.acquired.toordinal(), lot.received.toordinal(), lot.sequence
+
+
+def _newest_first(lot: Lot) -> _SortKey:
+    return tuple(-part for part in _oldest_first(lot))
+
+
+def _dearest_first(lot: Lot) -> _SortKey:
+    return -(lot.basis / lot.units).quantize(_UNIT_COST_GRID), *_oldest_first(lot)
+
+
+_RELIEF_ORDER: dict[Method, Callable[[Lot], _SortKey]] = {
+    "fifo": _oldest_first,
+    "lifo": _newest_first,
+    "hifo": _dearest_first,
+    "average": _oldest_first,  # every unit costs the same, so this decides only the dates
+}
+
+
+class Portion(NamedTuple):
+    """The part of a lot that leaves."""
+
+    lot: Lot
+    units: Decimal
+    basis: Figure
+
+
+class Position:
+    def __init__(self) -> None:
+        self._lots: list[Lot] = []
+        self._sorted_for: Method | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._lots)
+
+    @property
+    def lots(self) -> list[Lot]:
+        """Oldest first."""
+        return sorted(self._lots, key=_oldest_first)
+
+    @property
+    def exchange(self) -> str | None:
+        return min(self._lots, key=_oldest_first).listing.exchange if self._lots else None
+
+    def add(self, lot: Lot) -> None:
+        if self._sorted_for is None:
+            self._lots.append(lot)
+        else:
+            insort(self._lots, lot, key=_RELIEF_ORDER[self._sorted_for])
+
+    def update(self, changed: Iterable[Lot]) -> None:
+        """Put lots in the place of their earlier states. One with no units is gone."""
+        if by_id := {lot.id: lot for lot in changed}:
+            current = (by_id.get(lot.id, lot) for lot in self._lots)
+            self._lots = [lot for lot in current if lot.units]
+            self._sorted_for = None
+
+    def pick(self, units: Decimal | None, method: Method, named: str | None) -> list[Portion]:
+        """What would leave: `units`, or all, or as many as there are."""
+        if self._sorted_for != method:
+            self._lots.sort(key=_RELIEF_ORDER[method])
+            self._sorted_for = method
+        portions = []
+        for lot in self._lots if named is None else self._named(named):
+            if units is not None and units < DUST:
+                break
+            basis = Figure("lot basis", lot.basis, lot.currency)
+            if units is None or lot.units - units < DUST:
+                portions.append(Portion(lot, lot.units, basis))
+            else:
+                share = basis * Figure("units relieved", units) / Figure("lot units", lot.units)
+                portions.append(Portion(lot, units, share))
+            units = None if units is None else units - lot.units
+        return portions
+
+    def remove(self, portions: list[Portion], cause: Cause) -> None:
+        left = [_remainder(portion, cause) for portion in portions]
+        if all(self._lots[place] is portion.lot for place, portion in enumerate(portions)):
+            # The usual case, and one that leaves the order as it is.
+            self._lots[: len(left)] = [lot for lot in left if lot.units]
+        else:
+            self.update(left)
+
+    def level(self, cause: Cause) -> None:
+        """Give every unit the average cost. Currencies are averaged apart."""
+        pools: dict[str | None, list[Lot]] = defaultdict(list)
+        for lot in self.lots:
+            pools[lot.currency].append(lot)
+        for currency, lots in pools.items():
+            pool = Figure("pool basis", sum((lot.basis for lot in lots), ZERO), currency)
+            shares = pro_rata(pool, [lot.units for lot in lots], of="pool units")
+            if any(abs(s.value - lot.basis) > DUST for s, lot in zip(shares, lots, strict=True)):
+                self.update(
+                    lot.changed(cause, lot.units, share.value, ("basis at average cost", share))
+                    for lot, share in zip(lots, shares, strict=True)
+                )
+
+    def _named(self, name: str) -> list[Lot]:
+        """The lot with this id; or what a buy with this id has become, the oldest first."""
+        if by_id := [lot for lot in self._lots if lot.id == name]:
+            return by_id
+        traced = [lot for lot in self.lots if lot.purchase.row_id == name]
+        # A lot that was transferred in may trace to another account's row with the same id.
+        return [lot for lot in traced if lot.purchase.account == lot.account] or traced
+
+
+def _remainder(portion: Portion, cause: Cause) -> Lot:
+    lot = portion.lot
+    units = Figure("lot units", lot.units) - Figure("units relieved", portion.units)
+    basis = Figure("lot basis", lot.basis) - portion.basis
+    return lot.changed(cause, units.value, basis.value, ("units", units), ("basis", basis))

@@ -1,0 +1,117 @@
+"""Fractions that an action drops, and the cash that is paid for them."""
+
+from decimal import Decimal
+
+from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.records import EventCode
+from projections.actions.action import Leg
+from projections.figures import Figure, pro_rata
+from projections.findings import Code, Doubt, Finding
+from projections.lots.lot import Cause, Lot
+from projections.lots.plan import Plan
+from projections.lots.portfolio import Flow, Portfolio, Remnant
+from projections.lots.treatments import Form
+
+_GIVES_UP_THE_STOCK = (Form.RECONSTRUCTION, Form.SPLIT_UP, Form.SWAP, Form.TAKEOVER)
+
+
+def note_remnants(plan: Plan, portfolio: Portfolio, made: dict[Leg, list[Lot]]) -> None:
+    """Cash in lieu may name the stock or the issue, so a remnant is noted under both."""
+    remnants = []
+    for leg, allotment in plan.allotments.items():
+        # A plan's residue or an offer's odd fraction is not paid out unless the terms say so.
+        is_routine = plan.action.event in (EventCode.DRIP, EventCode.ENT) and leg.round != "C"
+        if is_routine or not plan.outcomes:
+            return
+        remnant = _remnant(plan, leg, made.get(leg, [])) if allotment.dropped else None
+        own = [remnant] if remnant else []
+        portfolio.remnants[(leg.listing or plan.action.listing).security] = own
+        remnants += own
+        if (
+            remnant
+            and not allotment.units
+            and leg.round == "C"
+            and plan.form in _GIVES_UP_THE_STOCK
+        ):
+            remnant.awaited = _cash_due(plan, remnant, portfolio.account)
+            portfolio.report(remnant.awaited)
+    if plan.allotments:
+        portfolio.remnants[plan.action.security] = remnants
+
+
+def _remnant(plan: Plan, leg: Leg, made: list[Lot]) -> Remnant:
+    whole, dropped, _ = plan.allotments[leg]
+    listing, stock = leg.listing or plan.action.listing, plan.action.security
+    share: Figure | None = Figure("fraction's share", dropped / (whole + dropped))
+    kept_in, lots = listing.security, made
+    if plan.cause.status == "T" or plan.action.event == EventCode.ENT:
+        share = None  # only whole units were given a basis
+    elif plan.form is Form.RIGHTS_NOT_ALLOCATED or (not whole and plan.form in _GIVES_UP_THE_STOCK):
+        share = None
+    elif plan.form is Form.RECONSTRUCTION or not whole:
+        kept_in, lots = stock, [lot for lot, _ in plan.outcomes]
+        if not whole:
+            share = Figure("issue factor", (leg.factor or ZERO) / _factor_kept(plan))
+    is_income = plan.cause.status == "T" and plan.form not in _GIVES_UP_THE_STOCK
+    return Remnant(
+        cause=plan.cause,
+        stock=stock,
+        listing=listing,
+        units=dropped,
+        kind="income" if is_income else "gain",
+        kept_in=kept_in,
+        lots={lot.id for lot in lots},
+        share=share,
+    )
+
+
+def _factor_kept(plan: Plan) -> Decimal:
+    """The share of its basis that the stock had left after the action."""
+    gone = [leg for leg, allotment in plan.allotments.items() if allotment.units]
+    kept = ONE - sum((leg.factor or ZERO for leg in (*gone, *plan.action.cash)), ZERO)
+    return kept or ONE
+
+
+def _cash_due(plan: Plan, remnant: Remnant, account: str) -> Finding:
+    message = (
+        f"{plan.action.event}: no whole unit was due, so the holding was disposed of for nothing; "
+        f"add a cash-in-lieu row for the {spelled(remnant.units)} of a unit"
+    )
+    action = plan.action
+    doubt = Doubt(Code.CASH_DUE, message)
+    return Finding(doubt, action.date, action.name, (action.security,), action.sources[0], account)
+
+
+def pay_for(remnant: Remnant, proceeds: Figure, cause: Cause, portfolio: Portfolio) -> None:
+    """Dispose of the fraction, with its share of the basis of the lots that still carry it."""
+    position = portfolio.positions[remnant.kept_in]
+    lots = [lot for lot in position.lots if lot.id in remnant.lots]
+    for lot in lots:
+        proceeds.check_currency(Figure("lot basis", lot.basis, lot.currency))
+    cause = cause._replace(sources=cause.sources + remnant.cause.sources)
+    _settle(remnant, portfolio)
+    if remnant.share is None or not lots:
+        nothing = Figure("no basis", ZERO, proceeds.currency)
+        portfolio.assess(cause, remnant.kind, remnant.listing, remnant.units, proceeds, nothing)
+        return
+    units = [lot.units for lot in lots]
+    fractions = pro_rata(Figure("fraction", remnant.units), units, of="units held")
+    changed = []
+    for lot, fraction, paid in zip(
+        lots, fractions, pro_rata(proceeds, units, of="units held"), strict=True
+    ):
+        basis = Figure("lot basis", lot.basis, lot.currency)
+        relieved = basis * remnant.share
+        portfolio.assess(cause, "gain", lot, fraction.value, paid, relieved)
+        portfolio.count(Flow.RELIEVED, lot.currency, relieved.value)
+        left = basis - relieved
+        changed.append(lot.changed(cause, lot.units, left.value, ("basis", left)))
+    position.update(changed)
+
+
+def _settle(remnant: Remnant, portfolio: Portfolio) -> None:
+    for security in (remnant.listing.security, remnant.stock):
+        noted = portfolio.remnants.get(security, [])
+        portfolio.remnants[security] = [other for other in noted if other is not remnant]
+    if remnant.awaited:
+        portfolio.withdraw(remnant.awaited)

@@ -1,0 +1,109 @@
+"""The replay: day by day, actions and then activity, up to the end of one date."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import localcontext
+from itertools import count
+
+from ledger.domain.account import ActivityEvent
+from ledger.domain.activity import Exercise
+from ledger.domain.decimals import CONTEXT
+from ledger.domain.names import Identifiers, parse_name
+from projections.actions.calendar import Calendar
+from projections.findings import Finding
+from projections.history import History
+from projections.lots import loose_ends
+from projections.lots.activity_order import before_and_after_actions, doubts_about, uncancelled
+from projections.lots.dealing import Deal
+from projections.lots.elections import Elections
+from projections.lots.ex_date import ExDate
+from projections.lots.portfolio import Portfolio
+
+
+class Replay:
+    """Every account as it stood at the end of `as_of`."""
+
+    def __init__(self, history: History, as_of: dt.date) -> None:
+        self.as_of = as_of
+        self.portfolios: dict[str, Portfolio] = {}
+        self._unheld: list[Finding] = []
+        self._sequence = count()
+        rows, cancels = uncancelled(history.activity)
+        with localcontext(CONTEXT):
+            self.calendar = Calendar(history, _names_in(rows))
+            self._elections = Elections(rows, self.calendar.register)
+            self._run(rows)
+            for finding in (
+                *doubts_about(cancels, history.activity, self.calendar.register),
+                *loose_ends.unmatched_elections(self._elections, self.calendar, as_of),
+                *loose_ends.open_rights(self.portfolios.values(), self.calendar, as_of),
+                *loose_ends.idle_policy_entries(self.calendar),
+            ):
+                self._report(finding)
+            for portfolio in self.portfolios.values():
+                portfolio.check_conservation()
+
+    @property
+    def findings(self) -> Iterator[Finding]:
+        for portfolio in self.portfolios.values():
+            yield from portfolio.findings
+        yield from self._unheld
+
+    def _run(self, rows: list[ActivityEvent]) -> None:
+        by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
+        for event in rows:
+            by_date[event.activity.date].append(event)
+        for date in sorted({*by_date, *self.calendar.days, *self.calendar.notices}):
+            if date > self.as_of:
+                break
+            enrolments, deals = before_and_after_actions(by_date.get(date, []))
+            self._deal(enrolments)
+            self._give_notices(date)
+            self._go_ex(date)
+            self._deal(deals)
+
+    def _deal(self, events: list[ActivityEvent]) -> None:
+        for event in events:
+            Deal(event, self.calendar, self._portfolio, self._sequence).apply()
+
+    def _give_notices(self, date: dt.date) -> None:
+        for notice in self.calendar.notices.get(date, ()):
+            holders = [p for p in self.portfolios.values() if any(map(p.holds, notice.securities))]
+            for finding in [replace(notice, account=p.account) for p in holders] or [notice]:
+                self._report(finding)
+
+    def _go_ex(self, date: dt.date) -> None:
+        securities = self.calendar.days.get(date)
+        if not securities:
+            return
+        ex_date = ExDate(date, self.calendar, self._elections, self._sequence)
+        reached = set()
+        for portfolio in self.portfolios.values():
+            if held := [security for security in securities if portfolio.holds(security)]:
+                reached |= ex_date.apply(portfolio, held)
+        for security in securities:
+            if security not in reached:
+                self._unheld += ex_date.faults_of(security)
+
+    def _report(self, finding: Finding) -> None:
+        if finding.date > self.as_of:
+            return
+        if finding.account is None:
+            self._unheld.append(finding)
+        else:
+            self._portfolio(finding.account).report(finding)
+
+    def _portfolio(self, account: str) -> Portfolio:
+        if account not in self.portfolios:
+            self.portfolios[account] = Portfolio(account)
+        return self.portfolios[account]
+
+
+def _names_in(events: list[ActivityEvent]) -> set[Identifiers]:
+    names = {event.activity.security for event in events}
+    names |= {
+        e.activity.into for e in events if isinstance(e.activity, Exercise) and e.activity.into
+    }
+    return set(map(parse_name, names))

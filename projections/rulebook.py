@@ -1,0 +1,85 @@
+"""The policy, with its names resolved to securities."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ledger.domain.exchanges import QUOTE_UNITS
+from ledger.domain.names import parse_name
+from ledger.domain.policy import Policy, SecurityDay, StatusRule
+from ledger.domain.records import STATUSES, TaxStatus
+from projections.actions.action import Action
+from projections.findings import Code, HeldBack
+from projections.securities.register import Listing, Register, Security
+
+
+class Ruling(NamedTuple):
+    status: TaxStatus
+    reason: str
+
+
+class Rulebook:
+    def __init__(self, policy: Policy, register: Register) -> None:
+        self.policy = policy
+        self._register = register
+        self._rules = [(len(rule.conditions), rule) for rule in policy.status]
+
+    def status_of(self, action: Action, account: str | None) -> Ruling:
+        """The policy decides; failing that the record; failing that the event's default."""
+        fitting = [(keys, rule) for keys, rule in self._rules if self.fits(rule, action, account)]
+        if fitting:
+            most = max(keys for keys, _ in fitting)
+            first, *others = (rule for keys, rule in fitting if keys == most)
+            for other in others:
+                # Reading the policy cannot show that two names are one security.
+                if other.status != first.status:
+                    message = f"{first} ties with {other}; name one more key in one of them"
+                    raise HeldBack(Code.POLICY, message)
+            return Ruling(first.status, str(first))
+        if action.tax_status is not None:
+            return Ruling(action.tax_status, "the record's Tax Status")
+        return Ruling(STATUSES[action.event][0], f"the default for {action.event}")
+
+    def fits(self, rule: StatusRule, action: Action, account: str | None) -> bool:
+        return (
+            rule.date in (None, action.date)
+            and rule.account in (None, account)
+            and rule.reaches(action.event)
+            and (rule.security is None or self.names(rule.security, action.security, action.date))
+        )
+
+    def is_split_off(self, action: Action) -> bool:
+        days = self.policy.split_off
+        return any(self._is_day(day, action.security, action.date) for day in days)
+
+    def order_of(self, security: Security, date: dt.date) -> tuple[str, ...]:
+        orders = self.policy.order
+        return next((order.events for order in orders if self._is_day(order, security, date)), ())
+
+    def quote_unit(
+        self, listing: Listing, date: dt.date, parent: Listing | None = None
+    ) -> str | None:
+        """The exchange's, unless the policy gives one for the security or for its parent."""
+        is_beside_parent = parent is not None and parent.exchange == listing.exchange
+        for subject in (listing, parent) if parent and is_beside_parent else (listing,):
+            for name, settings in self.policy.securities.items():
+                is_there = parse_name(name).is_on(subject.exchange)
+                if is_there and self.names(name, subject.security, date):
+                    return settings.currency
+        return QUOTE_UNITS.get(listing.exchange)
+
+    def names(self, name: str, security: Security, date: dt.date) -> bool:
+        # As for an action, the name is that of the night before: a takeover may pass the code on.
+        match = self._register.find(parse_name(name), date - dt.timedelta(days=1))
+        return any(listing.security is security for listing in match.rivals or match.listings[:1])
+
+    def dated_entries(self) -> Iterator[tuple[StatusRule | SecurityDay, str, dt.date]]:
+        """The entries that are about one security's day, and so should fit an action."""
+        for rule in self.policy.status:
+            if rule.security and rule.date:
+                yield rule, rule.security, rule.date
+        for day in (*self.policy.split_off, *self.policy.order):
+            yield day, day.security, day.date
+
+    def _is_day(self, day: SecurityDay, security: Security, date: dt.date) -> bool:
+        return day.date == date and self.names(day.security, security, date)

@@ -1,0 +1,170 @@
+"""Securities, and the codes and ISINs that they have held. A ticker is not an identity."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ledger.domain.exchanges import may_share_market
+from ledger.domain.names import Identifiers
+
+# A broker may use a code for a while on the wrong side of its change. Beyond this, ask.
+_GRACE = dt.timedelta(days=366)
+
+
+@dataclass(slots=True, eq=False)
+class Tenure:
+    """One security's hold on one code or ISIN. Either end is open until a record fixes it."""
+
+    security: "Security"
+    label: str
+    exchange: str | None
+    first_seen: dt.date
+    last_seen: dt.date
+    start: dt.date | None = None
+    end: dt.date | None = None  # the first day without it
+
+    @property
+    def since(self) -> dt.date:
+        return self.start or self.first_seen
+
+    def covers(self, date: dt.date) -> bool:
+        return (self.start is None or self.start <= date) and (self.end is None or date < self.end)
+
+    def is_on(self, exchange: str | None) -> bool:
+        return may_share_market(self.exchange, exchange)
+
+    def claim_on(self, date: dt.date) -> tuple[int, int, dt.date]:
+        """A sort key: the last holder seen, the next, then former and future ones."""
+        if self.covers(date):
+            rank, moment = (0 if self.since <= date else 1), self.since
+        else:
+            rank, moment = (2, self.end) if self.end and self.end <= date else (3, self.since)
+        return rank, abs((date - moment).days), self.end or dt.date.max
+
+
+@dataclass(slots=True, eq=False)
+class Security:
+    secid: str | None = None
+    home: str | None = None
+    codes: list[Tenure] = field(default_factory=list)
+    isins: list[Tenure] = field(default_factory=list)
+
+    @property
+    def exchanges(self) -> list[str]:
+        """Its home first."""
+        listed = {tenure.exchange for tenure in self.codes if tenure.exchange}
+        return sorted(listed, key=lambda exchange: (exchange != self.home, exchange))
+
+    def isin_on(self, date: dt.date) -> str | None:
+        return _label_on(self.isins, date)
+
+    def name_on(self, date: dt.date, exchange: str | None = None) -> str:
+        """Its local code, or with none the identifier that it does have."""
+        exchange = exchange or next(iter(self.exchanges), None)
+        codes = [tenure for tenure in self.codes if tenure.is_on(exchange)] or self.codes
+        return _label_on(codes, date) or self.isin_on(date) or f"secid:{self.secid}"
+
+
+def _label_on(tenures: list[Tenure], date: dt.date) -> str | None:
+    return min(tenures, key=lambda tenure: tenure.claim_on(date)).label if tenures else None
+
+
+class Listing(NamedTuple):
+    security: Security
+    exchange: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """What a name could mean on a date, likeliest first."""
+
+    listings: tuple[Listing, ...]
+    # Those with an equal claim, on different exchanges. More than one is an ambiguity.
+    rivals: tuple[Listing, ...] = ()
+    doubt: str | None = None
+
+    def includes(self, security: Security) -> bool:
+        return any(listing.security is security for listing in self.listings)
+
+
+class Register:
+    def __init__(self) -> None:
+        self.by_secid: dict[str, Security] = {}
+        self.by_code: dict[str, list[Tenure]] = defaultdict(list)
+        self.by_isin: dict[str, list[Tenure]] = defaultdict(list)
+
+    def find(self, name: Identifiers, date: dt.date) -> Match:
+        if name.secid:
+            known = self.by_secid.get(name.secid)
+            return Match(() if known is None else (_at_home(known),))
+        if name.isin:
+            holders = by_claim(self.by_isin.get(name.isin, ()), date)
+            return Match(tuple(_at_home(tenure.security) for tenure in holders))
+        tenures = by_claim(self.holders_of(name), date)
+        if not tenures:
+            return Match(())
+        # The exchange is the one named, since XNYS and USCOMP share their codes.
+        listings = {
+            tenure: Listing(
+                tenure.security,
+                name.exchange or tenure.exchange or _at_home(tenure.security).exchange,
+            )
+            for tenure in tenures
+        }
+        rivals = tuple(listings[tenure] for tenure in rivals_among(tenures, date))
+        return Match(tuple(listings.values()), rivals, _doubt_about(tenures, date))
+
+    def holders_of(self, name: Identifiers) -> list[Tenure]:
+        return [t for t in self.by_code.get(name.code or "", ()) if t.is_on(name.exchange)]
+
+
+def by_claim(tenures: Iterable[Tenure], date: dt.date) -> list[Tenure]:
+    def best_first(tenure: Tenure) -> tuple[bool, bool, object]:
+        # Of one security's listings the home comes first, whichever was seen last.
+        listed_at_home = tenure.security.home in (None, tenure.exchange)
+        is_away = not listed_at_home and _shares_code_with_home(tenure)
+        return not tenure.covers(date), is_away, tenure.claim_on(date)
+
+    return sorted(tenures, key=best_first)
+
+
+def rivals_among(by_their_claim: list[Tenure], date: dt.date) -> list[Tenure]:
+    """The current holder on each market, one for each security."""
+    holders: list[Tenure] = []
+    for tenure in by_their_claim:
+        if tenure.covers(date) and not any(tenure.is_on(other.exchange) for other in holders):
+            holders.append(tenure)
+    of_security: dict[Security, Tenure] = {}
+    for tenure in holders:
+        of_security.setdefault(tenure.security, tenure)
+    return list(of_security.values())
+
+
+def _shares_code_with_home(tenure: Tenure) -> bool:
+    security = tenure.security
+    return any(
+        other.label == tenure.label
+        and other.exchange == security.home
+        and not other.is_on(tenure.exchange)
+        for other in security.codes
+    )
+
+
+def _at_home(security: Security) -> Listing:
+    return Listing(security, next(iter(security.exchanges), None))
+
+
+def _doubt_about(tenures: list[Tenure], date: dt.date) -> str | None:
+    best, *others = tenures
+    if not best.covers(date):
+        changed = best.end if best.end and best.end <= date else best.since
+        if abs(date - changed) > _GRACE:
+            return f"was not this security's code on that date (it changed on {changed})"
+    elif best.last_seen < date:
+        for other in others:
+            is_next = other.covers(date) and other.since > date and other.is_on(best.exchange)
+            if is_next and other.security is not best.security:
+                return f"passed to another security between {best.last_seen} and {other.since}"
+    return None
