@@ -1,0 +1,42 @@
+"""An event-sourced cost-basis ledger. The public API is `__all__`, and nothing else."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ledger.domain.errors import InputError, LotbookError, Problem
+    from lotbook.book import Book
+    from lotbook.loading import LoadError, LoadResult
+    from lotbook.report import Report
+    from projections.rows import Holding, LogEntry, ReviewItem, TaxRow
+
+__all__ = [
+    "Book",
+    "Holding",
+    "InputError",
+    "LoadError",
+    "LoadResult",
+    "LogEntry",
+    "LotbookError",
+    "Problem",
+    "Report",
+    "ReviewItem",
+    "TaxRow",
+]
+
+# Imported on first use, so that `lotbook --help` does not wait for a database library.
+_HOMES = (
+    "ledger.domain.errors",
+    "projections.rows",
+    "lotbook.report",
+    "lotbook.loading",
+    "lotbook.book",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module in map(import_module, _HOMES if name in __all__ else ()):
+            if hasattr(module, name):
+                return getattr(module, name)
+        raise AttributeError(f"module 'lotbook' has no attribute {name!r}")

@@ -1,0 +1,3 @@
+from lotbook.cli import main
+
+main()

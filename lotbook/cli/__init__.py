@@ -1,0 +1,19 @@
+"""The `lotbook` command. It parses, calls Book and prints; it does no arithmetic."""
+
+import sys
+
+from ledger.domain.errors import BrokenInvariant, LotbookError
+from lotbook.cli.commands import app
+from lotbook.cli.console import REFUSED, say
+
+
+def main() -> None:
+    try:
+        app(prog_name="lotbook")
+    except LotbookError as refusal:
+        for line in str(refusal).splitlines():
+            say(f"error: {line}")
+        sys.exit(REFUSED)
+    except BrokenInvariant as fault:
+        say(f"error: {fault}. This is a fault in lotbook; the book is unharmed.")
+        sys.exit(REFUSED)

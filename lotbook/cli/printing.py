@@ -1,0 +1,74 @@
+"""Sending results to standard output or a file, and their warnings to standard error."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import Exit
+
+from ledger.domain.errors import LotbookError
+from lotbook.cli.console import DIFFERENCES, counted, printable, say
+from lotbook.cli.formats import as_csv, as_json, as_table
+from lotbook.cli.options import Format
+
+if TYPE_CHECKING:
+    from lotbook import LoadResult, Report
+
+_WRITERS = {Format.TABLE: as_table, Format.CSV: as_csv, Format.JSON: as_json}
+_BY_SUFFIX = {".csv": Format.CSV, ".json": Format.JSON}
+_SQLITE_MARK = b"SQLite format 3\0"
+
+
+def show(report: "Report[Any]", form: Format | None, output: Path | None) -> None:
+    form = form or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
+    rows = [[getattr(row, column) for column in report.columns] for row in report]
+    text = _WRITERS[form](report.columns, rows)
+    if output is None:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+        return
+    try:
+        if _is_a_database(output):
+            raise LotbookError(f"{output} is a database, and was left as it is. Name another file.")
+        output.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise LotbookError(
+            f"cannot write {output} ({error.strerror}). Name another file."
+        ) from None
+
+
+def _is_a_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+
+
+def flag(report: "Report[Any]", strict: bool) -> None:
+    if not report.review:
+        return
+    codes = ", ".join(sorted({item.code for item in report.review}))
+    items = counted(len(report.review), "review item")
+    say(f"warning: these figures are touched by {items} ({codes}). See `lotbook review`.")
+    if strict:
+        raise Exit(DIFFERENCES)
+
+
+def show_loads(results: Sequence["LoadResult"], dry_run: bool) -> None:
+    if not results:
+        say("warning: there are no files to load.")
+    for result in results:
+        if result.outcome == "recorded":
+            known = f"; {counted(result.rows_known, 'row')} already known" * bool(result.rows_known)
+            what = f"{result.file} ({result.kind}, {counted(result.records, 'record')}{known})"
+            print(printable(f"would load: {what}" if dry_run else f"load {result.load}: {what}"))
+        elif result.outcome == "repeated":
+            print(printable(f"already loaded: {result.file} (load {result.load})"))
+        for warning in result.warnings:
+            say(f"warning: {result.file}: {warning}.")
+        for problem in result.problems:
+            say(f"error: {problem}")
+        if result.problems:
+            say(f"refused: {result.file} (nothing of it was recorded)")

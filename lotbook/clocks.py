@@ -1,0 +1,71 @@
+"""The two clocks: `as of` a business date, and as `known at` a point in the log."""
+
+import datetime as dt
+import re
+
+from ledger.domain.errors import LotbookError
+from ledger.domain.loads import Journal
+
+Day = dt.date | str
+Moment = dt.datetime | dt.date | str
+
+
+def day_of(day: Day | None, name: str, otherwise: dt.date) -> dt.date:
+    if day is None:
+        return otherwise
+    if isinstance(day, dt.date):
+        return day.date() if isinstance(day, dt.datetime) else day
+    try:
+        return dt.date.fromisoformat(day.strip())
+    except ValueError:
+        raise LotbookError(f"{name} {day!r} is not a date. Write it as yyyy-mm-dd.") from None
+
+
+def period_of(
+    start: Day | None, end: Day | None, year: int | str | None
+) -> tuple[dt.date, dt.date]:
+    first, last = day_of(start, "from", dt.date.min), day_of(end, "to", dt.date.max)
+    if year is not None:
+        if not re.fullmatch(r"[1-9][0-9]{3}", str(year)):
+            raise LotbookError(f"year {year!r} is not a calendar year. Write one such as 2024.")
+        first, last = max(first, dt.date(int(year), 1, 1)), min(last, dt.date(int(year), 12, 31))
+    if first > last:
+        raise LotbookError(f"the period from {first} to {last} is empty. Check its dates.")
+    return first, last
+
+
+def last_load_known(known_at: Moment | None, journal: Journal) -> int:
+    """The number of the last load that was recorded by then; 0 if none was."""
+    if known_at is None:
+        return journal.version
+    if isinstance(known_at, str) and (
+        load := re.fullmatch(r"load:([0-9]{1,12})", known_at.strip())
+    ):
+        if int(load[1]) > journal.version:
+            raise LotbookError(
+                f"there is no load {load[1]}: the last is {journal.version}. See `lotbook log`."
+            )
+        return int(load[1])
+    moment = _moment_of(known_at)
+    return sum(1 for loaded in journal.loads if loaded.recorded <= moment)
+
+
+def _moment_of(known_at: Moment) -> dt.datetime:
+    """A date means its end. With no zone, a time is in UTC, as the log's are."""
+    if isinstance(known_at, str):
+        known_at = _parsed(known_at.strip())
+    if not isinstance(known_at, dt.datetime):
+        known_at = dt.datetime.combine(known_at, dt.time.max)
+    return known_at if known_at.tzinfo else known_at.replace(tzinfo=dt.UTC)
+
+
+def _parsed(text: str) -> dt.date | dt.datetime:
+    for parse in (dt.date.fromisoformat, dt.datetime.fromisoformat):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    raise LotbookError(
+        f"known-at {text!r} is not a point in time. "
+        "Write 2024-06-30, 2024-06-30T17:00:00+10:00 or load:3."
+    )
