@@ -1,0 +1,171 @@
+"""The commands: their streams, formats and exit codes."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+
+from lotbook.cli import console
+
+HEADER = "account,date,type,security,units,amount\n"
+TRADES = f"""{HEADER}A,2020-01-06,buy,XASX:AAA,3,1000
+A,2020-01-06,buy,XASX:DUST,1000000,0.0012
+B,2020-01-06,buy,XASX:BBB,10,100
+B,2020-06-01,sell,XASX:BBB,4,60
+B,2021-06-01,sell,XASX:BBB,8,160
+"""
+
+
+@pytest.fixture
+def traded(desk):
+    desk.load("trades.csv", TRADES)
+    return desk
+
+
+def test_a_table_rounds_but_never_to_nothing(traded):
+    assert traded.run("holdings --by security --account A").out.splitlines() == [
+        "account    security    exchange        units     basis    unit_basis  currency",
+        "---------  ----------  ----------  ---------  --------  ------------  ----------",
+        "A          AAA         XASX                3  1,000.00     333.33333  AUD",
+        "A          DUST        XASX        1,000,000    0.0012  0.0000000012  AUD",
+    ]
+
+
+def test_json_has_plain_strings_and_nulls(traded):
+    assert traded.rows("holdings --by parcel --security AAA") == [
+        {
+            "account": "A",
+            "security": "AAA",
+            "exchange": "XASX",
+            "isin": None,
+            "received": "2020-01-06",
+            "units": "3",
+            "basis": "1000",
+            "unit_basis": "333.333333333333",
+            "currency": "AUD",
+            "review": None,
+        }
+    ]
+    assert traded.rows("holdings --security DUST")[0]["unit_basis"] == "0.0000000012"
+
+
+@pytest.mark.parametrize("report", ["holdings", "tax", "review", "log"])
+def test_csv_has_the_cells_of_json(traded, report):
+    rows = list(csv.DictReader(io.StringIO(traded.run(f"{report} --format csv").out)))
+    assert rows
+    assert rows == [{k: str(v or "") for k, v in row.items()} for row in traded.rows(report)]
+
+
+def test_text_from_a_file_cannot_run_in_a_spreadsheet_or_a_terminal(desk):
+    desk.load("trades.csv", HEADER + "=1+1\x1b[2J,2020-01-06,buy,AAA,1,1\n")
+    assert desk.run("holdings --format csv").out.splitlines()[1].startswith("'=1+1")
+    assert "\x1b" not in desk.run("holdings").out
+
+
+def test_output_goes_to_a_file_in_the_format_of_its_name_but_never_over_the_book(traded):
+    assert traded.run("log --output log.json").out == ""
+    assert json.loads((traded.folder / "log.json").read_text())[0]["records"] == 5
+    assert traded.run("log --output book.db").code == 2
+    assert len(traded.book.log()) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "dates"),
+    [
+        ("--year 2020", ["2020-06-01"]),
+        ("--from 2020-06-02", ["2021-06-01"] * 2),
+        ("--to 2020-06-01", ["2020-06-01"]),
+        ("--as-of 2020-05-31", []),
+        ("--security XASX:AAA", []),
+    ],
+)
+def test_tax_for_a_period(traded, options, dates):
+    assert [row["date"] for row in traded.rows(f"tax {options}")] == dates
+
+
+@pytest.mark.parametrize(
+    ("command", "code"),
+    [
+        ("tax", 1),
+        ("holdings", 1),
+        ("review", 1),
+        ("tax --year 2020", 0),
+        ("holdings --account A", 0),
+        ("holdings --security AAA", 0),
+        ("review --as-of 2021-05-31", 0),
+    ],
+)
+def test_strict_fails_only_where_a_review_item_touches_the_figures(traded, command, code):
+    assert traded.run(f"{command} --strict").code == code
+
+
+def test_without_strict_a_touched_report_warns(traded):
+    run = traded.run("tax")
+    assert run.code == 0
+    assert "touched by 1 review item (beyond-holding)" in run.err
+    assert "unknown" in run.out
+
+
+def test_the_other_files_of_a_command_still_load(desk):
+    bad = desk.write("bad.csv", HEADER + "A,2020-01-06,buy,AAA,x,1\n")
+    run = desk.run("load", bad, "absent.csv", desk.write("good.csv", TRADES))
+    assert run.code == 2
+    assert "absent.csv: cannot be read" in run.err
+    assert [entry.file for entry in desk.book.log()] == ["good.csv"]
+
+
+def test_a_folder_loads_what_it_can_and_names_what_it_skips(desk):
+    desk.write("deep/er/trades.csv", TRADES)
+    desk.write("letter.txt", "Dear client,\n")
+    desk.write("logo.png", b"\x89PNG\0\0")
+    run = desk.run("load .")
+    assert run.code == 0
+    assert [line.split(":")[1].strip() for line in run.err.splitlines()] == [
+        "letter.txt",
+        "logo.png",
+    ]
+    assert "already loaded" in desk.run("load .").out
+    assert len(desk.book.log()) == 1
+
+
+def test_one_file_serves_two_accounts_only_if_it_names_none(desk):
+    desk.write("bare.csv", "date,type,security,units,amount\n2020-01-06,buy,AAA,1,1\n")
+    desk.write("named.csv", HEADER + "C,2020-01-06,buy,AAA,1,1\n")
+    for account in ("A", "B", "B"):
+        assert desk.run(f"load bare.csv named.csv --account {account}").code == 0
+    assert [lot.account for lot in desk.book.holdings()] == ["A", "B", "C"]
+    assert len(desk.book.log()) == 3
+
+
+def test_a_dry_run_checks_and_records_nothing(desk):
+    desk.write("trades.csv", TRADES)
+    desk.write("more.csv", TRADES + "A,2022-01-03,buy,XASX:AAA,1,1\n")
+    run = desk.run("load --dry-run trades.csv more.csv")
+    assert "would load: more.csv (activity, 1 record; 5 rows already known)" in run.out
+    assert not desk.db.exists()
+    desk.run("load trades.csv")
+    assert "1 record;" in desk.run("load --dry-run more.csv").out
+    assert len(desk.book.log()) == 1
+
+
+def test_only_load_creates_a_book(desk):
+    run = desk.run("holdings")
+    assert (run.code, run.out) == (2, "")
+    assert "there is no book" in run.err
+    assert not desk.db.exists()
+
+
+def test_a_long_load_shows_progress(desk, monkeypatch):
+    monkeypatch.setattr(console, "_QUIET_SECONDS", 0)
+    run = desk.load("trades.csv", HEADER + "A,2020-01-06,buy,AAA,1,1\n" * 1998)
+    assert "loading: 50% (trades.csv)" in run.err
+
+
+def test_help_imports_no_database_library():
+    command = [sys.executable, "-X", "importtime", "-m", "lotbook", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "holdings" in run.stdout
+    assert "sqlalchemy" not in run.stderr

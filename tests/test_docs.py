@@ -1,0 +1,44 @@
+"""The examples in the docs work, and the tables in them are complete."""
+
+import re
+
+from ledger.domain.activity import SHAPES
+from projections.findings import Code
+from tests.desk import FIXTURES, ROOT
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_readme_prints_what_it_shows(desk):
+    (desk.folder / "fixtures").symlink_to(FIXTURES)
+    for example in "".join(blocks("README.md", "console")).split("$ lotbook ")[1:]:
+        command, _, shown = example.partition("\n")
+        run = desk.run(command)
+        assert run.code == 0
+        assert shown in ("", run.out)
+
+
+def test_the_readmes_python_runs(desk, capsys):
+    (desk.folder / "fixtures").symlink_to(FIXTURES)
+    exec(blocks("README.md", "python")[0])
+    assert "2008-05-08 ANZ DRIP 624.6" in capsys.readouterr().out  # 30 × 20.82
+
+
+def test_the_example_files_load(desk):
+    activity, actions = blocks("docs/formats.md", "csv")
+    desk.load("activity.csv", activity)
+    desk.load("actions.csv", actions)
+    assert desk.rows("review") == []
+    desk.load("policy.toml", blocks("docs/formats.md", "toml")[0])
+    assert desk.positions()["ANZ"][0] == 600
+
+
+def test_every_review_code_and_type_of_activity_is_documented():
+    assert re.findall(r"^\| `([a-z-]+)` ", page("docs/review.md"), re.MULTILINE) == list(Code)
+    assert [name for name in SHAPES if f"`{name}`" not in page("docs/formats.md")] == []
