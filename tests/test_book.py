@@ -46,7 +46,7 @@ def test_a_refusal_raises_after_the_other_files_have_loaded(desk):
 
 
 def test_the_book_is_named_by_argument_then_environment_then_default(desk, monkeypatch):
-    policy = desk.write("policy.toml", "")
+    policy = desk.write("policy.toml", "[defaults]")
     Book().load(policy)
     monkeypatch.setenv("LOTBOOK_DB", "from-env.db")
     Book().load(policy)

@@ -60,7 +60,7 @@ def test_csv_has_the_cells_of_json(traded, report):
 
 
 def test_text_from_a_file_cannot_run_in_a_spreadsheet_or_a_terminal(desk):
-    desk.load("trades.csv", HEADER + "=1+1\x1b[2J,2020-01-06,buy,AAA,1,1\n")
+    desk.load("trades.csv", HEADER + "=1+1,2020-01-06,buy,AAA\x1b[2J,1,1\n")
     assert desk.run("holdings --format csv").out.splitlines()[1].startswith("'=1+1")
     assert "\x1b" not in desk.run("holdings").out
 

@@ -20,6 +20,7 @@ def paid(desk):
     ("text", "told"),
     [
         ('[defaults]\nmethd = "fifo"', "line 2, column defaults.methd: 'methd' is not a known key"),
+        ("", "line 1: is empty"),
         ("\n[default]", "line 2, column default: 'default' is not a known key. Write defaults"),
         (
             '[accounts.A]\n\nmethod = "best"',
@@ -67,6 +68,13 @@ def test_a_tie_between_two_names_of_one_security_holds_the_action_back(paid):
     paid.load("policy.toml", rule.format("AAA", "T") + rule.format("secid:7", "N"))
     assert paid.book.tax() == []
     assert [item.code for item in paid.book.review()] == ["policy"]
+
+
+@pytest.mark.parametrize(("name", "codes"), [("Growth 1", ["policy"]), ("GROWTH 2", [])])
+def test_a_misspelled_account_is_noticed(desk, name, codes):
+    desk.load("a.csv", "account,date,type,security,units,price\nGROWTH 1,2020-01-06,buy,AAA,1,1\n")
+    desk.load("policy.toml", f'[accounts."{name}"]\nmethod = "lifo"\n')
+    assert [item.code for item in desk.book.holdings().review] == codes
 
 
 def test_a_what_if_policy_records_nothing(paid):

@@ -72,7 +72,7 @@ def test_every_spelling_gives_the_same_lot(desk, content):
         ("A,2020-01-06,buy,AAA,0,1", "column units: '0' is zero"),
         (
             "A,2020-01-06,buy,AAA,5",
-            "column amount: is blank, and a buy row needs it. Give amount or",
+            "column amount: is blank, and every buy row needs it. Give amount or",
         ),
         ("A,2020-01-06,buy,AAA,5,2,11", "column amount: '11' is not units × price, which is 10"),
         ("A,2020-01-06,buy,AAA,5000,2,10009,9", "column amount: '10009' is not units × price"),
@@ -109,6 +109,23 @@ def test_a_bad_row_is_located_and_nothing_is_recorded(desk, row, told):
 )
 def test_a_bad_header_is_refused(desk, header, told):
     assert told in desk.refusal("trades.csv", header + "\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [CLEAN.replace("Zoë", "Фонд").encode("cp1251"), CLEAN.encode() + b"\xff"],
+    ids=["another code page", "a stray byte"],
+)
+def test_names_that_would_be_garbled_are_refused(desk, content):
+    assert "is not UTF-8, and does not read as Windows-1252" in desk.refusal("trades.csv", content)
+
+
+def test_names_that_look_the_same_are_one_account(desk):
+    rows = "Zoe\u0308\u00a0 Trust,2020-01-06,buy,AAA,1,1\nZoë Trust,2020-01-07,buy,AAA,1,1\n"
+    desk.load("trades.csv", HEADER + rows)
+    assert [(row.account, row.units) for row in desk.book.holdings(by="security")] == [
+        ("Zoë Trust", 2)
+    ]
 
 
 def test_all_the_bad_rows_are_told_at_once(desk):

@@ -43,7 +43,7 @@ def test_each_fact_is_one_event_under_a_stable_topic(desk):
     split = {"Event": "SD", "Date": "2020-03-02", "Old Local": "AAA", "Old SecID": 7, "Ratio": 2}
     desk.load("AU_XASX_SE200302.txt", se_file([split, split | {"Status": "R"}]))
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,AAA,1,2,t1,\nA,2020-01-07,cancel,AAA,,,,t1\n")
-    desk.load("policy.toml", "")
+    desk.load("policy.toml", "[defaults]")
     assert sql(
         desk, "SELECT originator_id, originator_version, topic FROM events ORDER BY position"
     ) == [
@@ -126,17 +126,17 @@ def test_a_file_that_fails_after_several_batches_leaves_nothing(desk, monkeypatc
 
 
 def test_a_book_of_a_newer_format_is_refused_and_left_alone(desk):
-    desk.load("policy.toml", "")
+    desk.load("policy.toml", "[defaults]")
     sql(desk, "UPDATE lotbook SET format_version = 99")
     before = desk.db.read_bytes()
     assert "format version 99" in desk.run("log").err
-    assert "Upgrade lotbook" in desk.refusal("other.toml", "[defaults]")
+    assert "Upgrade lotbook" in desk.refusal("other.toml", "[accounts]")
     assert desk.db.read_bytes() == before
 
 
 def test_somebody_elses_database_is_not_made_into_a_book(desk):
     sql(desk, "CREATE TABLE payroll (name)")
-    assert "is not a lotbook book" in desk.refusal("policy.toml", "")
+    assert "is not a lotbook book" in desk.refusal("policy.toml", "[defaults]")
     assert sql(desk, "SELECT name FROM sqlite_master") == [("payroll",)]
 
 

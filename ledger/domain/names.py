@@ -1,6 +1,7 @@
-"""The ways a file or a person names a security."""
+"""The ways a file or a person names a security or an account."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from ledger.domain.events import Value
@@ -44,9 +45,22 @@ class Identifiers(Value):
 
 
 @lru_cache(maxsize=65536)
+def account_name(text: str) -> str:
+    """Names that look the same are the same, whatever their spaces and accents are made of."""
+    name = " ".join(unicodedata.normalize("NFC", text).split())
+    if not name or not name.isprintable():
+        raise ValueError("is not an account's name", "Write it with visible characters only")
+    return name
+
+
+def in_capitals(code: str) -> str:
+    return unicodedata.normalize("NFKC", code).upper()
+
+
+@lru_cache(maxsize=65536)
 def parse_name(text: str) -> Identifiers:
     """Read `XASX:ANZ`, an ISIN, `secid:60064` or a bare `ANZ`."""
-    prefix, colon, rest = (part.strip() for part in text.upper().partition(":"))
+    prefix, colon, rest = (part.strip() for part in in_capitals(text).partition(":"))
     if not prefix or (colon and not rest):
         raise ValueError("does not name a security", "Write XASX:ANZ, an ISIN, secid:60064 or ANZ")
     if not colon:

@@ -23,7 +23,7 @@ _NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|\sfor\s)\s*(.+)", re.IGNORECASE)
 
 def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
     """The identifiers in the Old or the New columns."""
-    secid = row.upper(f"{side} SecID")
+    secid = row.reference(f"{side} SecID")
     return Identifiers(
         exchange=exchange,
         code=row.upper(f"{side} Local"),
@@ -36,13 +36,14 @@ def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
 def terms_of(row: Row) -> dict[str, Any]:
     """The fields of an ActionRecord that read alike in both kinds of file."""
     ratio, ratio_per = _ratio(row)
+    event_class = row.reference("Class")
     other = {column: row.cells[column] for column in row.table.unknown if column in row.cells}
     first_surplus = len(row.table.columns) + 1
     other |= {f"column {n}": cell for n, cell in enumerate(row.surplus, first_surplus) if cell}
     return {
         "event": row.parsed("Event", event_code),
         "date": row.date("Date"),
-        "event_class": row.parsed("Class", lambda code: code.zfill(3)),
+        "event_class": event_class and event_class.zfill(3),
         "description": row.text("Description"),
         "name": row.text("Name"),
         "home": row.upper("Home"),
@@ -54,7 +55,7 @@ def terms_of(row: Row) -> dict[str, Any]:
         "price": _figure(row, "Price"),
         "value": _figure(row, "Value"),
         "errors": row.parsed("Errors", _parse_flags) or 0,
-        "ref": row.upper("Action"),
+        "ref": row.reference("Action"),
         "tax_status": row.one_of("Tax Status", ("T", "F", "N")),
         "choice": row.count("Choice") or None,
         "parcel": row.one_of("Parcel", ("O", "N", "C")),

@@ -9,7 +9,7 @@ from ledger.domain.activity import SHAPES, Activity
 from ledger.domain.currencies import parse_currency
 from ledger.domain.decimals import CONTEXT, plain
 from ledger.domain.loads import Submission
-from ledger.domain.names import parse_name
+from ledger.domain.names import account_name, parse_name
 from ledger.readers.delimited import Header, Layout, squashed
 from ledger.readers.files import InputFile
 from ledger.readers.numbers import places_of
@@ -35,7 +35,8 @@ def _with(parse: Callable[[str], object]) -> Callable[[Row, str], object]:
 
 
 _CELLS: dict[str, Callable[[Row, str], object]] = {
-    **dict.fromkeys(("account", "id", "lot", "to_account", "ref"), Row.text),
+    **dict.fromkeys(("account", "to_account"), _with(account_name)),
+    **dict.fromkeys(("id", "lot", "ref"), Row.text),
     **dict.fromkeys(("date", "acquired"), Row.date),
     **dict.fromkeys(("security", "into"), _with(_parse_security)),
     **dict.fromkeys(_NUMBERS, Row.number),
@@ -69,6 +70,7 @@ _HARMLESS = frozenset({"currency", "fx", "ref"})
 
 
 def read(file: InputFile, header: Header, account: str | None) -> Submission:
+    file.refuse_if_garbled()
     table = Table(file, LAYOUT, header)
     table.refuse_mistyped_headings()
     if account is None and "account" not in table.columns:
@@ -97,7 +99,7 @@ def _activity(row: Row, account: str | None) -> Activity:
     for column in _NEEDED[kind]:
         if column not in cells:
             remedy = "Give amount or price" if column == "amount" else "Fill it in"
-            raise row.refusal(column, f"is blank, and a {kind} row needs it", remedy)
+            raise row.refusal(column, f"is blank, and every {kind} row needs it", remedy)
     _check_sense(row, cells)
     return SHAPES[kind](**cells)
 

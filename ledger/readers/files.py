@@ -1,6 +1,7 @@
 """Finding input files, and turning their bytes into text."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from hashlib import sha256
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# A run of accented letters is another alphabet; the other form is UTF-8 with a stray byte in it.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _END_OF_FILE_MARK = "\x1a"
 
 
@@ -29,6 +32,7 @@ class InputFile:
         # A name that is not valid text could not be stored.
         self.name = path.name.encode(errors="replace").decode()
         self.warnings: list[str] = []
+        self._garbled_at: int | None = None
         try:
             self._content = path.read_bytes()
         except OSError as error:
@@ -47,6 +51,12 @@ class InputFile:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         return text.replace("\ufeff", "").rstrip(_END_OF_FILE_MARK)
 
+    def refuse_if_garbled(self) -> None:
+        """For files in which a misread name would become an account of its own."""
+        if self.text and self._garbled_at:
+            message = "is not UTF-8, and does not read as Windows-1252"
+            raise self.refusal(message, "Save it as UTF-8", self._garbled_at)
+
     def refusal(self, message: str, remedy: str, line: int | None = None) -> InputError:
         return InputError([Problem(self.path, message, remedy, line)])
 
@@ -61,6 +71,8 @@ class InputFile:
             raise self.refusal(f"is not valid {marked.upper()}", "Save it again as UTF-8", line)
         if b"\0" not in self._content:
             self.warnings.append(f"line {line} is not UTF-8, so the file was read as Windows-1252")
+        if _NOT_WESTERN.search(self._content):
+            self._garbled_at = line
         return self._content.decode("cp1252", "replace")
 
 

@@ -13,7 +13,7 @@ from ledger.domain.currencies import currency_of, parse_currency
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.events import Value
 from ledger.domain.loads import Submission
-from ledger.domain.names import parse_name
+from ledger.domain.names import account_name, parse_name
 from ledger.domain.policy import (
     DatedMethod,
     DayOrder,
@@ -43,6 +43,9 @@ def read(file: InputFile) -> Submission:
 
 
 def read_policy(file: InputFile) -> Policy:
+    file.refuse_if_garbled()
+    if not file.text.strip():
+        raise file.refusal("is empty", "To return to the defaults, write [defaults] in it", 1)
     toml = TomlFile(file)
     problems: list[Problem] = []
     content = _tidied(toml, toml.content, (), problems)
@@ -72,8 +75,15 @@ _TEXTS: dict[object, Callable[[str], object]] = {
     **dict.fromkeys(("date", "from"), lambda text: parse_date(text, None)),
     **dict.fromkeys(("event", "events"), _parse_event),
     "status": str.upper,
+    "account": account_name,
     "security": _parse_security,
     "currency": parse_currency,
+}
+
+
+_NAMED_TABLES: dict[object, Callable[[str], str]] = {
+    "accounts": account_name,
+    "securities": _parse_security,
 }
 
 
@@ -82,7 +92,10 @@ def _tidied(toml: TomlFile, node: Any, path: KeyPath, problems: list[Problem]) -
     if isinstance(node, list):
         return [_tidied(toml, item, (*path, n), problems) for n, item in enumerate(node)]
     if isinstance(node, dict):
-        return {k: _tidied(toml, item, (*path, k), problems) for k, item in node.items()}
+        return {
+            _tidied_key(toml, key, path, problems): _tidied(toml, item, (*path, key), problems)
+            for key, item in node.items()
+        }
     key = next(part for part in reversed(path) if isinstance(part, str))
     if key in ("date", "from") and not isinstance(node, dt.date):
         node = str(node)  # pydantic would take 20070716 for a count of seconds
@@ -97,6 +110,15 @@ def _tidied(toml: TomlFile, node: Any, path: KeyPath, problems: list[Problem]) -
         return currency_of(str(value))
     is_undated_method = key == "method" and not any(isinstance(part, int) for part in path)
     return [{"method": value}] if is_undated_method else value
+
+
+def _tidied_key(toml: TomlFile, key: str, path: KeyPath, problems: list[Problem]) -> object:
+    parse = _NAMED_TABLES.get(path[0], str) if len(path) == 1 else str
+    try:
+        return parse(key)
+    except ValueError as error:
+        problems.append(toml.problem((*path, key), key, *error.args))
+        return key
 
 
 def _problem(toml: TomlFile, fault: ErrorDetails) -> Problem:
@@ -165,8 +187,3 @@ def _repeats(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
         if days[number] in days[:number] or len(set(order.events)) < len(order.events):
             message = "orders an event or a day twice"
             yield toml.problem(("order", number), order.security, message, "Keep one")
-    for name in policy.securities:
-        try:
-            parse_name(name)
-        except ValueError as error:
-            yield toml.problem(("securities", name), name, *error.args)

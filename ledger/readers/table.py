@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import TypeVar
 
 from ledger.domain.errors import InputError, Problem
+from ledger.domain.names import in_capitals
 from ledger.readers.dates import Order, date_order, parse_date
 from ledger.readers.delimited import Header, Layout, lines_of_cells, squashed
 from ledger.readers.files import InputFile
@@ -98,8 +99,9 @@ class Table:
                 yield Row(self, line, filled, cells[len(headings) :], len(cells))
 
     def _is_total(self, row: "Row") -> bool:
-        required = [row.cells[column] for column in self.layout.required if column in row.cells]
-        if len(required) > 1 or squashed(next(iter(row.cells.values()), "")) not in _TOTALS:
+        first = next(iter(row.cells.values()), "")
+        is_dated = row.cells.get(self.layout.dates[0], first) != first
+        if is_dated or squashed(first) not in _TOTALS:
             return False
         self.file.warnings.append(f"line {row.line} is a total, and was passed over")
         return True
@@ -159,10 +161,15 @@ class Row:
         return self.cells.get(column)
 
     def upper(self, column: str) -> str | None:
-        return self.parsed(column, str.upper)
+        return self.parsed(column, in_capitals)
 
     def number(self, column: str) -> Decimal | None:
         return self.parsed(column, lambda text: parse_number(text, self.table.marks[column]))
+
+    def reference(self, column: str) -> str | None:
+        """A code that may be all digits, to which a data frame will have added ".0"."""
+        code = self.upper(column)
+        return code[:-2] if code and code.endswith(".0") and code[:-2].isdigit() else code
 
     def count(self, column: str) -> int | None:
         return self.parsed(column, _parse_count)

@@ -21,8 +21,9 @@ _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 class TomlFile:
     def __init__(self, file: InputFile) -> None:
         self._file = file
+        text = file.text.replace("\u00a0", " ")  # as pasted from a web page
         try:
-            self.content: dict[str, Any] = tomllib.loads(file.text, parse_float=Decimal)
+            self.content: dict[str, Any] = tomllib.loads(text, parse_float=Decimal)
         except (ValueError, RecursionError) as error:
             at = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
             lines = file.text.rstrip().split("\n")

@@ -1,5 +1,6 @@
 """The `lotbook` command. It parses, calls Book and prints; it does no arithmetic."""
 
+import io
 import sys
 
 from ledger.domain.errors import BrokenInvariant, LotbookError
@@ -8,6 +9,8 @@ from lotbook.cli.console import REFUSED, say
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     try:
         app(prog_name="lotbook")
     except LotbookError as refusal:

@@ -25,8 +25,7 @@ def show(report: "Report[Any]", form: Format | None, output: Path | None) -> Non
     rows = [[getattr(row, column) for column in report.columns] for row in report]
     text = _WRITERS[form](report.columns, rows)
     if output is None:
-        encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.write(text)
         sys.stdout.flush()
         return
     try:

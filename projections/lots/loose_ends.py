@@ -1,10 +1,12 @@
 """What is still open when the replay reaches its date."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 
 from ledger.domain.names import parse_name
-from ledger.domain.policy import StatusRule
+from ledger.domain.policy import Policy, StatusRule
 from projections.actions.calendar import Calendar
 from projections.findings import Code, Doubt, Finding
 from projections.lots.elections import Elections
@@ -70,3 +72,23 @@ def idle_policy_entries(calendar: Calendar) -> Iterator[Finding]:
             message = "The policy's entry for this day fits no action; check its name and ex-date"
             securities = tuple(listing.security for listing in listings)
             yield Finding(Doubt(Code.POLICY, message), date, name, securities, None, account)
+
+
+def misspelled_accounts(policy: Policy, portfolios: dict[str, Portfolio]) -> Iterator[Finding]:
+    """An account that the policy names and the book lacks, beside one that it is very like."""
+    named = {*policy.accounts, *(rule.account for rule in policy.status if rule.account)}
+    others = {account.casefold(): account for account in sorted(portfolios.keys() - named)}
+    for name in sorted(named - portfolios.keys()):
+        for close in get_close_matches(name.casefold(), others, n=1, cutoff=0.8):
+            portfolio = portfolios[others[close]]
+            # FUND-1 and FUND-2, or FUND-A and FUND-B, are not two spellings.
+            if _numbering(name) == _numbering(close):
+                message = (
+                    f"The policy names {name}, which has no activity; correct it if it is this one"
+                )
+                doubt, held = Doubt(Code.POLICY, message), tuple(portfolio.positions)
+                yield Finding(doubt, portfolio.opened, None, held, None, portfolio.account)
+
+
+def _numbering(name: str) -> list[str]:
+    return re.findall(r"\d+|\b\w\b", name.casefold())

@@ -1,5 +1,6 @@
 """One account during the replay: its positions, its taxable items and its doubts."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -49,6 +50,7 @@ class Remnant:
 @dataclass(slots=True, eq=False)
 class Portfolio:
     account: str
+    opened: dt.date
     positions: dict[Security, Position] = field(default_factory=lambda: defaultdict(Position))
     plans: set[Security] = field(default_factory=set)  # dividend reinvestment
     remnants: dict[Security, list[Remnant]] = field(default_factory=dict)

@@ -30,6 +30,7 @@ class Replay:
         self.portfolios: dict[str, Portfolio] = {}
         self._unheld: list[Finding] = []
         self._sequence = count()
+        self._today = as_of
         rows, cancels = uncancelled(history.activity)
         with localcontext(CONTEXT):
             self.calendar = Calendar(history, _names_in(rows))
@@ -40,6 +41,7 @@ class Replay:
                 *loose_ends.unmatched_elections(self._elections, self.calendar, as_of),
                 *loose_ends.open_rights(self.portfolios.values(), self.calendar, as_of),
                 *loose_ends.idle_policy_entries(self.calendar),
+                *loose_ends.misspelled_accounts(history.policy, self.portfolios),
             ):
                 self._report(finding)
             for portfolio in self.portfolios.values():
@@ -58,6 +60,7 @@ class Replay:
         for date in sorted({*by_date, *self.calendar.days, *self.calendar.notices}):
             if date > self.as_of:
                 break
+            self._today = date
             enrolments, deals = before_and_after_actions(by_date.get(date, []))
             self._deal(enrolments)
             self._give_notices(date)
@@ -97,7 +100,7 @@ class Replay:
 
     def _portfolio(self, account: str) -> Portfolio:
         if account not in self.portfolios:
-            self.portfolios[account] = Portfolio(account)
+            self.portfolios[account] = Portfolio(account, self._today)
         return self.portfolios[account]
 
 
