@@ -8,10 +8,24 @@ if TYPE_CHECKING:
     from lotbook.book import Book
     from lotbook.loading import LoadError, LoadResult
     from lotbook.report import Report
-    from projections.rows import Holding, LogEntry, ReviewItem, TaxRow
+    from projections.rows import (
+        Branch,
+        Break,
+        Change,
+        Check,
+        Holding,
+        LogEntry,
+        ReviewItem,
+        Step,
+        TaxRow,
+    )
 
 __all__ = [
     "Book",
+    "Branch",
+    "Break",
+    "Change",
+    "Check",
     "Holding",
     "InputError",
     "LoadError",
@@ -21,6 +35,7 @@ __all__ = [
     "Problem",
     "Report",
     "ReviewItem",
+    "Step",
     "TaxRow",
 ]
 

@@ -1,25 +1,45 @@
 """Book: the one way in, for Python programs and for the command line."""
 
 import datetime as dt
+import getpass
 import os
-from contextlib import closing, nullcontext
+from contextlib import closing
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import get_args
 
 from ledger.domain.errors import LotbookError
 from ledger.readers.files import InputFile
-from ledger.readers.policy import read_policy
+from ledger.readers.positions import read_positions
 from ledger.store.application import Ledger
+from ledger.store.clerk import Clerk
 from ledger.store.database import Database, path_of
-from lotbook.clocks import Day, Moment, day_of, last_load_known, period_of
+from lotbook.clocks import Day, Moment, date_of, day_of, last_load_known, period_of
+from lotbook.enquiry import Enquiry, FilePath, name_of_account, opened
 from lotbook.loading import Loader, LoadError, LoadResult, Progress
 from lotbook.report import Report
-from projections.history import History
-from projections.lots.replay import Replay
-from projections.reports import Grouping, Reports
-from projections.rows import Holding, LogEntry, ReviewItem, TaxRow
-
-FilePath = str | os.PathLike[str]
+from lotbook.verification import verify
+from projections.archive import Archive
+from projections.audit.explanation import Explanation
+from projections.audit.lineage import Lineage
+from projections.audit.log import log_entries, log_entry
+from projections.audit.periods import digest_of
+from projections.audit.reconciliation import Reconciliation, Tolerances
+from projections.audit.restatement import Restatement
+from projections.lots.replay import Replay, calendar_of
+from projections.reports import Grouping, review_items
+from projections.rows import (
+    Branch,
+    Break,
+    Change,
+    Check,
+    Holding,
+    LogEntry,
+    ReviewItem,
+    Step,
+    TaxRow,
+)
+from projections.selection import listings_named
 
 _TOO_FINE_FOR = {
     "lot": (),
@@ -32,18 +52,21 @@ class Book:
     """The book at a path or a `sqlite:///` URL; else at $LOTBOOK_DB; else at ./lotbook.db.
 
     Only `load` creates it. Nothing is held open between calls, so threads may share a Book.
+    What it records is in the name of `user`; else of $LOTBOOK_USER; else of the login.
 
-    Every report takes:
+    The reports take:
         account, security: only the rows of this one.
         as_of: the end of this business date. The default is today.
         known_at: only what was recorded by this time, by the end of this date (UTC), or by
             "load:N". The default is now.
+        published_by: only the vendor's files dated up to this day.
         policy: a policy file to use in place of the recorded one. Nothing is recorded.
     """
 
-    def __init__(self, db: FilePath | None = None) -> None:
+    def __init__(self, db: FilePath | None = None, *, user: str | None = None) -> None:
         location = os.fspath(db or os.environ.get("LOTBOOK_DB") or "lotbook.db")
         self._path = path_of(location).absolute()
+        self._user = user
 
     def __repr__(self) -> str:
         return f"Book({str(self._path)!r})"
@@ -52,22 +75,63 @@ class Book:
         self,
         *paths: FilePath,
         account: str | None = None,
+        replace: str | None = None,
+        through: Day | None = None,
         dry_run: bool = False,
         progress: Progress | None = None,
     ) -> list[LoadResult]:
         """Record files and folders, each file whole or not at all.
 
-        `account` is for activity that names none. If any file is refused, the others are still
-        loaded, and then LoadError is raised.
+        `account` is for activity that names none. `replace` names a feed, such as AU_XASX, whose
+        files here take the place of all its earlier ones dated up to `through`.
+
+        If any file is refused, the others are still loaded, and then LoadError is raised.
         """
+        if through is not None and replace is None:
+            raise LotbookError("--through limits a replacement. Give --replace too.")
+        job = map(Path, paths), replace and replace.strip().upper(), day_of(through, "through")
+        account, user = name_of_account(account or None), self._who()
         scratch = dry_run and not self._path.exists()
         with closing(Ledger(Database(None if scratch else self._path, create=True))) as ledger:
-            loader = Loader(ledger, (account or "").strip() or None, progress)
-            with ledger.database.rehearsal() if dry_run else nullcontext():
-                results = loader.load(map(Path, paths))
+            loader = Loader(Clerk(ledger, user), account, progress)
+            results = loader.rehearse(*job) if dry_run else loader.load(*job)
         if any(result.outcome == "refused" for result in results):
             raise LoadError(results)
         return results
+
+    def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
+        """Reverse a load with compensating events. An undo can itself be undone."""
+        with opened(self._path) as ledger:
+            undo = Clerk(ledger, self._who()).undo(load, _text(reason))
+            return log_entry(undo, ledger.journal())
+
+    def close(self, date: Day) -> LogEntry:
+        """Close the period that ends on a date, with a digest of its holdings and tax."""
+        end = date_of(date, "the period's end")
+        if end > dt.date.today():
+            raise LotbookError(f"the period to {end} has not ended. Close it then.")
+        with opened(self._path) as ledger:
+
+            def digest_and_open_items() -> tuple[str, int]:
+                archive = Archive(list(ledger.events_to(ledger.journal().version)))
+                replay = Replay(archive.history, end)
+                return digest_of(replay), len(review_items(f for f in replay.findings if f.account))
+
+            close = Clerk(ledger, self._who()).close(end, digest_and_open_items)
+            return log_entry(close, ledger.journal())
+
+    def reopen(self, date: Day, *, reason: str) -> LogEntry:
+        """Reopen a closed period. Its figures as closed can still be had with `known_at`."""
+        if not (why := _text(reason)):
+            raise LotbookError("a period is reopened for a reason. Give one.")
+        with opened(self._path) as ledger:
+            reopening = Clerk(ledger, self._who()).reopen(date_of(date, "the period's end"), why)
+            return log_entry(reopening, ledger.journal())
+
+    def backup(self, path: FilePath) -> None:
+        """Copy the book to a new file. It is safe while others are loading."""
+        with opened(self._path) as ledger:
+            ledger.database.copy_to(Path(path))
 
     def holdings(
         self,
@@ -77,14 +141,16 @@ class Book:
         security: str | None = None,
         as_of: Day | None = None,
         known_at: Moment | None = None,
+        published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Holding]:
         """Units and basis by lot, by parcel (lots received together) or by security."""
         if by not in get_args(Grouping):
             raise LotbookError(f"cannot group by {by!r}. Use lot, parcel or security.")
-        rows, review = self._reports(account, security, as_of, known_at, policy).holdings(by)
+        asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        rows, review = asked.reports.holdings(by)
         columns = [name for name in Holding.model_fields if name not in _TOO_FINE_FOR[by]]
-        return Report(rows, columns, review)
+        return Report(rows, columns, review, asked.selection.warnings())
 
     def tax(
         self,
@@ -96,12 +162,14 @@ class Book:
         security: str | None = None,
         as_of: Day | None = None,
         known_at: Moment | None = None,
+        published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[TaxRow]:
         """One row for each taxable item and lot, from `start` to `end` and within `year`."""
         first, last = period_of(start, end, year)
-        rows, review = self._reports(account, security, as_of, known_at, policy).tax(first, last)
-        return Report(rows, TaxRow.model_fields, review)
+        asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        rows, review = asked.reports.tax(first, last)
+        return Report(rows, TaxRow.model_fields, review, asked.selection.warnings())
 
     def review(
         self,
@@ -110,35 +178,125 @@ class Book:
         security: str | None = None,
         as_of: Day | None = None,
         known_at: Moment | None = None,
+        published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
         """What needs a person: each item gives its cause and its remedy."""
-        items = self._reports(account, security, as_of, known_at, policy).review()
-        return Report(items, ReviewItem.model_fields, items)
+        asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        items = asked.reports.review()
+        return Report(items, ReviewItem.model_fields, items, asked.selection.warnings())
 
-    def log(self, *, known_at: Moment | None = None) -> Report[LogEntry]:
+    def log(
+        self, *, known_at: Moment | None = None, published_by: Day | None = None
+    ) -> Report[LogEntry]:
         """The loads, in the order in which they were recorded."""
-        with self._ledger() as ledger:
+        with opened(self._path) as ledger:
             journal = ledger.journal()
-        loads = journal.loads[: last_load_known(known_at, journal)]
-        entries = (LogEntry.model_validate(load, from_attributes=True) for load in loads)
+        known = journal.up_to(last_load_known(known_at, journal))
+        entries = log_entries(known, day_of(published_by, "published-by"))
         return Report(entries, LogEntry.model_fields)
 
-    def _reports(
+    def explain(
         self,
-        account: str | None,
-        security: str | None,
-        as_of: Day | None,
-        known_at: Moment | None,
-        policy: FilePath | None,
-    ) -> Reports:
-        date = day_of(as_of, "as-of", dt.date.today())
-        what_if = None if policy is None else read_policy(InputFile(Path(policy)))
-        with self._ledger() as ledger:
-            history = History.of(ledger.events_to(last_load_known(known_at, ledger.journal())))
-        if what_if is not None:
-            history.policy = what_if
-        return Reports(Replay(history, date), account, security)
+        lot: str,
+        *,
+        account: str | None = None,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Report[Step]:
+        """Each step from the purchase on. `lot` is a lot's id, a tax row's `item` or a buy's id."""
+        asked = Enquiry(self._path, account, None, as_of, known_at, published_by, policy)
+        steps, doubts = Explanation(asked.replay).of(lot.strip(), asked.selection.account)
+        return Report(steps, Step.model_fields, asked.reports.open_items(doubts))
 
-    def _ledger(self) -> "closing[Ledger]":
-        return closing(Ledger(Database(self._path, create=False)))
+    def lineage(
+        self,
+        security: str,
+        *,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Report[Branch]:
+        """A security's family tree, whoever holds it, in the order of drawing."""
+        asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy)
+        calendar = calendar_of(asked.archive.history)
+        if not (listings := listings_named(security, calendar.register, asked.date)):
+            raise LotbookError(f"the book has no security {security}. Check its code.")
+        tree = Lineage(calendar, listings[0], asked.date)
+        return Report(tree.branches, Branch.model_fields, review_items(tree.findings))
+
+    def diff(
+        self,
+        *,
+        since: Moment,
+        account: str | None = None,
+        security: str | None = None,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Report[Change]:
+        """The holdings and tax that differ between `since` and `known_at`, and the loads behind."""
+        asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        first = last_load_known(since, asked.archive.journal, "since")
+        changes = Restatement(asked.replay).since(first, asked.archive, asked.selection)
+        warnings = () if changes else asked.selection.warnings()
+        return Report(changes, Change.model_fields, asked.reports.touching(), warnings)
+
+    def reconcile(
+        self,
+        positions: FilePath,
+        *,
+        units_tolerance: Decimal | int | str = 0,
+        basis_tolerance: Decimal | int | str = "0.01",
+        account: str | None = None,
+        security: str | None = None,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Report[Break]:
+        """The breaks against a custodian's positions, each at its own date. None means agreement.
+
+        `account` and `as_of` pick rows from the file, or stand for a column that it lacks.
+        """
+        tolerances = Tolerances(_tolerance(units_tolerance), _tolerance(basis_tolerance))
+        file = InputFile(Path(positions))
+        stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
+        as_of = min(row.date for row in stated)
+        asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        done = Reconciliation(asked.replay, asked.selection, tolerances).of(file.path, stated)
+        warnings = (*file.warnings, *done.warnings, *asked.selection.warnings())
+        return Report(done.breaks, Break.model_fields, review_items(done.findings), warnings)
+
+    def verify(self, *, head: str | None = None) -> Report[Check]:
+        """Check the log and its figures. The book is sound if no row's result is "failed".
+
+        `head` is a head hash that was printed earlier, and kept elsewhere.
+        """
+        with opened(self._path) as ledger:
+            return Report(verify(ledger, head), Check.model_fields)
+
+    def _who(self) -> str:
+        try:
+            return _text(self._user) or _text(os.environ.get("LOTBOOK_USER")) or getpass.getuser()
+        except (KeyError, OSError):  # a container's user may have a number and no name
+            return f"uid {os.getuid()}"
+
+
+def _text(text: str | None) -> str | None:
+    """On one line, and fit to be stored."""
+    return " ".join((text or "").encode(errors="replace").decode().split()) or None
+
+
+def _tolerance(figure: Decimal | int | str) -> Decimal:
+    try:
+        tolerance = Decimal(str(figure))
+        if tolerance.is_finite() and tolerance >= 0:
+            return tolerance
+    except InvalidOperation:
+        pass
+    raise LotbookError(f"{figure!r} is not a tolerance. Write an amount such as 0.01.")

@@ -4,15 +4,17 @@ import datetime as dt
 import re
 
 from ledger.domain.errors import LotbookError
-from ledger.domain.loads import Journal
+from ledger.domain.journal import Journal
 
 Day = dt.date | str
 Moment = dt.datetime | dt.date | str
 
 
-def day_of(day: Day | None, name: str, otherwise: dt.date) -> dt.date:
-    if day is None:
-        return otherwise
+def day_of(day: Day | None, name: str) -> dt.date | None:
+    return None if day is None else date_of(day, name)
+
+
+def date_of(day: Day, name: str) -> dt.date:
     if isinstance(day, dt.date):
         return day.date() if isinstance(day, dt.datetime) else day
     try:
@@ -24,7 +26,7 @@ def day_of(day: Day | None, name: str, otherwise: dt.date) -> dt.date:
 def period_of(
     start: Day | None, end: Day | None, year: int | str | None
 ) -> tuple[dt.date, dt.date]:
-    first, last = day_of(start, "from", dt.date.min), day_of(end, "to", dt.date.max)
+    first, last = day_of(start, "from") or dt.date.min, day_of(end, "to") or dt.date.max
     if year is not None:
         if not re.fullmatch(r"[1-9][0-9]{3}", str(year)):
             raise LotbookError(f"year {year!r} is not a calendar year. Write one such as 2024.")
@@ -34,7 +36,7 @@ def period_of(
     return first, last
 
 
-def last_load_known(known_at: Moment | None, journal: Journal) -> int:
+def last_load_known(known_at: Moment | None, journal: Journal, name: str = "known-at") -> int:
     """The number of the last load that was recorded by then; 0 if none was."""
     if known_at is None:
         return journal.version
@@ -45,27 +47,27 @@ def last_load_known(known_at: Moment | None, journal: Journal) -> int:
             raise LotbookError(
                 f"there is no load {load[1]}: the last is {journal.version}. See `lotbook log`."
             )
-        return int(load[1])
-    moment = _moment_of(known_at)
+        return next(end for end in journal.known_points() if end >= int(load[1]))
+    moment = _moment_of(known_at, name)
     return sum(1 for loaded in journal.loads if loaded.recorded <= moment)
 
 
-def _moment_of(known_at: Moment) -> dt.datetime:
+def _moment_of(known_at: Moment, name: str) -> dt.datetime:
     """A date means its end. With no zone, a time is in UTC, as the log's are."""
     if isinstance(known_at, str):
-        known_at = _parsed(known_at.strip())
+        known_at = _parsed(known_at.strip(), name)
     if not isinstance(known_at, dt.datetime):
         known_at = dt.datetime.combine(known_at, dt.time.max)
     return known_at if known_at.tzinfo else known_at.replace(tzinfo=dt.UTC)
 
 
-def _parsed(text: str) -> dt.date | dt.datetime:
+def _parsed(text: str, name: str) -> dt.date | dt.datetime:
     for parse in (dt.date.fromisoformat, dt.datetime.fromisoformat):
         try:
             return parse(text)
         except ValueError:
             continue
     raise LotbookError(
-        f"known-at {text!r} is not a point in time. "
+        f"{name} {text!r} is not a point in time. "
         "Write 2024-06-30, 2024-06-30T17:00:00+10:00 or load:3."
     )

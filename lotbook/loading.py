@@ -1,15 +1,18 @@
-"""Loading files and folders, each file on its own."""
+"""Loading files and folders, each file on its own; or a reprocessed feed, all together."""
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from ledger.domain.errors import InputError, Problem
-from ledger.domain.loads import Fact
+from ledger.domain.errors import BookError, InputError, LotbookError, Problem
+from ledger.domain.loads import Fact, FileLoaded
 from ledger.readers import kinds
 from ledger.readers.files import InputFile, Unrecognised, files_in
-from ledger.store.application import Ledger, Receipt
+from ledger.store.clerk import Clerk
+from lotbook.cautions import cautions_about, dropped_by_replacement
 
 # Called with the file in hand and the share of the whole job that is done, from 0 to 1.
 Progress = Callable[[str, float], None]
@@ -39,84 +42,141 @@ class LoadError(InputError):
         super().__init__(problem for result in self.results for problem in result.problems)
 
 
+class _Found(NamedTuple):
+    path: Path
+    was_named: bool  # and not merely found in a folder
+
+
+class _CalledOff(Exception):
+    """Rolls a replacement back."""
+
+
 class Loader:
-    def __init__(self, ledger: Ledger, account: str | None, progress: Progress | None) -> None:
-        self._ledger = ledger
+    def __init__(self, clerk: Clerk, account: str | None, progress: Progress | None) -> None:
+        self._clerk = clerk
         self._account = account
         self._progress = progress or (lambda file, done: None)
+        self._places: dict[_Found, int] = {}
 
-    def load(self, paths: Iterable[Path]) -> list[LoadResult]:
-        files, results = [], []
+    def load(
+        self, paths: Iterable[Path], feed: str | None, through: dt.date | None
+    ) -> list[LoadResult]:
+        """With a `feed`, its files take the place of all that it had, up to `through`."""
+        files: list[_Found] = []
+        results = []
         for path in paths:
             try:
                 files += self._files_at(path)
             except InputError as refusal:
                 results.append(LoadResult(str(path), "refused", problems=refusal.problems))
-        for place, (path, was_named) in enumerate(files):
+        reprocessed = [file for file in files if feed and kinds.feed_of(file.path.name) == feed]
+        others = [file for file in files if not feed or kinds.feed_of(file.path.name) != feed]
+        self._places = {file: n for n, file in enumerate(dict.fromkeys(reprocessed + others))}
+        if feed is not None and results:
+            return results + [_not_replaced(file, feed) for file in files]
+        if feed is not None:
+            results += self._replace(feed, through, reprocessed)
+        return results + self._load_each(others)
 
-            def tell(share: float, place: int = place, name: str = path.name) -> None:
-                self._progress(name, (place + share) / len(files))
-
-            tell(0)
-            results.append(self._load(path, was_named, tell))
-            tell(1)
+    def rehearse(
+        self, paths: Iterable[Path], feed: str | None, through: dt.date | None
+    ) -> list[LoadResult]:
+        with self._clerk.ledger.database.savepoint() as point:
+            results = self.load(paths, feed, through)
+            point.rollback()
         return results
 
-    def _files_at(self, path: Path) -> list[tuple[Path, bool]]:
-        """Each file, and whether it was asked for by name."""
+    def _files_at(self, path: Path) -> list[_Found]:
         try:
             if not path.is_dir():
-                return [(path, True)]
-            found = [file for file in files_in(path) if not self._ledger.database.owns(file)]
+                path.stat()
+                return [_Found(path, was_named=True)]
+            found = [file for file in files_in(path) if not self._clerk.ledger.database.owns(file)]
         except OSError as error:
-            message, remedy = f"cannot be read ({error.strerror})", "Check its permissions"
+            message = f"cannot be read ({error.strerror})"
+            remedy = "Check the path and its permissions"
             raise InputError([Problem(str(path), message, remedy)]) from None
-        return [(file, False) for file in found]
+        return [_Found(file, was_named=False) for file in found]
 
-    def _load(self, path: Path, was_named: bool, tell: Callable[[float], None]) -> LoadResult:
-        try:
-            file = InputFile(path)
-            submission = kinds.read(file, self._account)
-            receipt = self._ledger.record(
-                replace(submission, facts=_told(submission.facts, file, tell))
+    def _replace(self, feed: str, through: dt.date | None, files: list[_Found]) -> list[LoadResult]:
+        if not files:
+            raise LotbookError(
+                f"no file of {feed} was given, so nothing was loaded. --replace takes the start "
+                "of the files' names, such as AU_XASX; to withdraw one file, use `undo`."
             )
+        journal = self._clerk.ledger.journal
+        with suppress(_CalledOff), self._clerk.ledger.database.writing():
+            before = journal().in_force(feed)
+            with self._clerk.replacing(feed, through) as replacement:
+                results = [self._load(file, must_be_known=True) for file in files]
+                after = journal().in_force(feed)
+                if any(r.problems for r in results) or _contents(after) == _contents(before):
+                    raise _CalledOff
+            withdrawn = [file for file in before if file not in after]
+            warnings = tuple(dropped_by_replacement(withdrawn, after))
+            marker = LoadResult(feed, "recorded", "replace", replacement.load, warnings=warnings)
+            return [marker, *results]
+        if not any(result.problems for result in results):
+            return self._load_each(files)  # the feed is already as they would leave it
+        pairs = zip(files, results, strict=True)
+        return [result if result.problems else _not_replaced(file, feed) for file, result in pairs]
+
+    def _load_each(self, files: list[_Found]) -> list[LoadResult]:
+        results: list[LoadResult] = []
+        try:
+            for file in files:
+                results.append(self._load(file, must_be_known=file.was_named))
+        except BookError as failure:
+            # What went in before the disk filled must still be told.
+            failed, *untried = files[len(results) :]
+            results.append(_refused(failed, str(failure).rstrip("."), "Then load it again"))
+            results += [_refused(file, "was not tried", "Load it again") for file in untried]
+        return results
+
+    def _load(self, found: _Found, *, must_be_known: bool) -> LoadResult:
+        path = str(found.path)
+
+        def tell(share: float) -> None:
+            self._progress(found.path.name, (self._places[found] + share) / len(self._places))
+
+        tell(0)
+        try:
+            file = InputFile(found.path)
+            submission = kinds.read(file, self._account)
+            facts = _told(submission.facts, file, tell)
+            receipt = self._clerk.record(replace(submission, facts=facts))
         except InputError as refusal:
-            if isinstance(refusal, Unrecognised) and not was_named:
-                return LoadResult(
-                    str(path), "skipped", warnings=("skipped, as no kind that lotbook reads",)
-                )
-            problems = tuple(replace(problem, file=str(path)) for problem in refusal.problems)
-            return LoadResult(str(path), "refused", problems=problems)
+            if isinstance(refusal, Unrecognised) and not must_be_known:
+                warning = "skipped, as no kind that lotbook reads"
+                return LoadResult(path, "skipped", warnings=(warning,))
+            problems = tuple(replace(problem, file=path) for problem in refusal.problems)
+            return LoadResult(path, "refused", problems=problems)
+        finally:
+            tell(1)
+        cautions = cautions_about(receipt, self._clerk.ledger.journal())
         return LoadResult(
-            file=str(path),
+            file=path,
             outcome="repeated" if receipt.repeated else "recorded",
             kind=submission.kind,
             load=receipt.load.load,
             records=0 if receipt.repeated else receipt.load.records,
             rows_known=receipt.rows_known,
-            warnings=(*([] if receipt.repeated else file.warnings), *self._cautions(receipt)),
+            warnings=(*([] if receipt.repeated else file.warnings), *cautions),
         )
 
-    def _cautions(self, receipt: Receipt) -> Iterator[str]:
-        """Where a load may have done less than its user takes it to have done."""
-        this = receipt.load
-        if this.kind == "se":
-            return
-        alike = [load for load in self._ledger.journal().loads if load.kind == this.kind]
-        if this.kind == "policy":
-            if alike[-1].sha256 != this.sha256:
-                yield (
-                    f"the policy in force is still {alike[-1].file} (load {alike[-1].load}); "
-                    "to return to this one, load a copy under a new name"
-                )
-            return
-        earlier = [load for load in alike[:-1] if load.file == this.file]
-        if receipt.repeated or not earlier:
-            return
-        if this.kind == "actions":
-            yield "any action that only its earlier version had still stands; Status R rescinds one"
-        elif 0 < receipt.rows_known < earlier[-1].records:
-            yield "rows that only its earlier version had still stand; a cancel row reverses one"
+
+def _contents(files: list[FileLoaded]) -> set[object]:
+    return {(file.edition, file.sha256) for file in files}
+
+
+def _refused(file: _Found, message: str, remedy: str) -> LoadResult:
+    path = str(file.path)
+    return LoadResult(path, "refused", problems=(Problem(path, message, remedy),))
+
+
+def _not_replaced(file: _Found, feed: str) -> LoadResult:
+    message = f"was not loaded, since {feed} is replaced whole or not at all"
+    return _refused(file, message, "Mend the other faults and give the command again")
 
 
 def _told(

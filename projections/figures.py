@@ -1,18 +1,19 @@
 """Figures that remember how they were worked out, so that a number and its reason cannot part."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
-from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.decimals import ZERO, plain, settled, spelled
 from projections.findings import Code, HeldBack
 
 _SUMS = ("+", "−")
+_PLACES_THAT_FEEDS_PRINT = 16
 
 
 class Figure:
     """A named value, or an operation on two figures. Money carries its currency, where known."""
 
-    __slots__ = ("currency", "label", "operands", "value")
+    __slots__ = ("currency", "label", "note", "operands", "value")
 
     def __init__(
         self,
@@ -20,11 +21,13 @@ class Figure:
         value: Decimal,
         currency: str | None = None,
         operands: "tuple[Figure, Figure] | None" = None,
+        note: str | None = None,
     ) -> None:
         self.label = label  # the name, or the operator
         self.value = value
         self.currency = currency
         self.operands = operands
+        self.note = note  # how a term was got, if it is not as its source prints it
 
     def __add__(self, other: "Figure") -> "Figure":
         return Figure("+", self.value + other.value, self.check_currency(other), (self, other))
@@ -41,13 +44,19 @@ class Figure:
 
     def called(self, name: str) -> "Figure":
         """This result as one named term of a further formula."""
-        return Figure(name, self.value, self.currency)
+        return Figure(name, self.value, self.currency, note=self.note)
+
+    def notes(self) -> Iterator[str]:
+        if self.note:
+            yield self.note
+        for operand in self.operands or ():
+            yield from operand.notes()
 
     def in_words(self) -> str:
         return self._written(lambda figure: figure.label)
 
     def in_numbers(self) -> str:
-        return self._written(lambda figure: spelled(figure.value))
+        return self._written(lambda figure: _term(figure.value))
 
     def _written(self, term: Callable[["Figure"], str]) -> str:
         if self.operands is None:
@@ -68,6 +77,12 @@ class Figure:
                 "convert; correct the row's currency, or set the security's in the policy",
             )
         return self.currency or other.currency
+
+
+def _term(value: Decimal) -> str:
+    """A source's figure keeps all its digits, so that it can be found there."""
+    exact = plain(value)
+    return exact if len(exact.partition(".")[2]) <= _PLACES_THAT_FEEDS_PRINT else spelled(value)
 
 
 def adding_up_to(total: Figure, shares: Sequence[Figure]) -> list[Figure]:

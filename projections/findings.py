@@ -32,6 +32,7 @@ class Code(StrEnum):
     AMBIGUOUS_SECURITY = "ambiguous-security"
     CURRENCY = "currency"
     POLICY = "policy"
+    PRIOR_PERIOD = "prior-period-adjustment"
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,12 +1,13 @@
-"""The log, sorted into the kinds of fact that the projections read."""
+"""The facts that count at one point in the log, sorted into the kinds that projections read."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
-from ledger.domain.account import ActivityEvent
-from ledger.domain.events import Event
-from ledger.domain.loads import FileLoaded
+from ledger.domain.account import ActivityEvent, RowsRepeated
+from ledger.domain.events import Event, Source
+from ledger.domain.loads import FileLoaded, Reinstated, Withdrawn
 from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.security import RecordEvent
 
@@ -17,18 +18,58 @@ class History:
     records: list[RecordEvent] = field(default_factory=list)
     activity: list[ActivityEvent] = field(default_factory=list)
     policy: Policy = field(default_factory=Policy)
+    policy_file: str = "the policy"
 
     @classmethod
-    def of(cls, events: Iterable[Event]) -> Self:
+    def of(cls, events: list[Event], published_by: dt.date | None = None) -> Self:
         history = cls()
+        withdrawn = _withdrawn(events)
         for event in events:
-            match event:
-                case ActivityEvent():
-                    history.activity.append(event)
-                case RecordEvent():
-                    history.records.append(event)
-                case FileLoaded():
+            if isinstance(event, FileLoaded):
+                if event.was_published_by(published_by):
                     history.loads[event.load] = event
-                case PolicyAdopted():
-                    history.policy = event.policy
+            elif (event.originator_id, event.load) in withdrawn:
+                continue
+            elif isinstance(event, ActivityEvent):
+                history.activity.append(event)
+            elif isinstance(event, RecordEvent):
+                history.records.append(event)
+            elif isinstance(event, PolicyAdopted):
+                history.policy, history.policy_file = event.policy, event.source.file
+        history.records = [event for event in history.records if event.load in history.loads]
+        if withdrawn:
+            history.activity = _each_once([*history.activity, *_repeats(events, withdrawn)])
         return history
+
+
+def _withdrawn(events: Iterable[Event]) -> set[tuple[str, int]]:
+    withdrawn: set[tuple[str, int]] = set()
+    for event in events:
+        if isinstance(event, Withdrawn):
+            withdrawn.add((event.originator_id, event.of_load))
+        elif isinstance(event, Reinstated):
+            withdrawn.discard((event.originator_id, event.of_load))
+    return withdrawn
+
+
+def _repeats(events: Iterable[Event], withdrawn: set[tuple[str, int]]) -> Iterable[ActivityEvent]:
+    """Withdrawn rows that an overlapping file also had, as that file would have recorded them."""
+    gone: dict[tuple[str, int], ActivityEvent] = {}
+    for event in events:
+        is_withdrawn = (event.originator_id, event.load) in withdrawn
+        if is_withdrawn and isinstance(event, ActivityEvent):
+            gone[event.originator_id, event.originator_version] = event
+        elif not is_withdrawn and isinstance(event, RowsRepeated):
+            for version, (line, rank) in event.rows.items():
+                if row := gone.get((event.originator_id, version)):
+                    source = Source(file=event.file, sha256=event.sha256, line=line)
+                    yield row.model_copy(
+                        update={"source": source, "rank": rank, "load": event.load}
+                    )
+
+
+def _each_once(rows: list[ActivityEvent]) -> list[ActivityEvent]:
+    first: dict[tuple[str, str], ActivityEvent] = {}
+    for row in sorted(rows, key=lambda row: row.load):
+        first.setdefault((row.originator_id, row.key), row)
+    return list(first.values())

@@ -4,17 +4,20 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
+from itertools import chain
+from operator import attrgetter
 from typing import Literal
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
-from ledger.domain.errors import LotbookError
 from ledger.domain.names import parse_name
+from projections.audit.periods import PriorPeriods
 from projections.findings import Finding
-from projections.lots.lot import Lot, TaxItem
+from projections.lots.lot import Lot, TaxItem, with_ids
 from projections.lots.portfolio import Portfolio
 from projections.lots.replay import Replay
 from projections.rows import Holding, ReviewItem, TaxRow
 from projections.securities.register import Security
+from projections.selection import Selection
 
 Grouping = Literal["lot", "parcel", "security"]
 
@@ -22,77 +25,77 @@ Grouping = Literal["lot", "parcel", "security"]
 class Reports:
     """Each report comes with the review items that touch its figures."""
 
-    def __init__(self, replay: Replay, account: str | None, security: str | None) -> None:
+    def __init__(self, replay: Replay, selection: Selection, prior_periods: PriorPeriods) -> None:
         self._replay = replay
-        self._account = account
-        self._name = security
-        self._securities = None if security is None else self._named(security)
+        self._selection = selection
+        self._prior_periods = prior_periods
         self._portfolios = [
             portfolio
             for name, portfolio in sorted(replay.portfolios.items())
-            if account in (None, name)
+            if selection.has_account(name)
         ]
         self._open = set(replay.findings)
 
     def holdings(self, by: Grouping) -> tuple[list[Holding], list[ReviewItem]]:
+        restated = self._opened(self._prior_periods.holdings())
+        placed = {(f.account, security): f for f in restated for security in f.securities}
         with localcontext(CONTEXT):
             rows = [
                 row
                 for portfolio in self._portfolios
-                for row in sorted(self._holdings(portfolio, by), key=lambda row: row.security)
+                for row in sorted(self._holdings(portfolio, by, placed), key=attrgetter("security"))
             ]
-        return rows, self._items(self._touching())
+        return rows, self.open_items([*self._touching(), *restated])
 
     def tax(self, start: dt.date, end: dt.date) -> tuple[list[TaxRow], list[ReviewItem]]:
-        items = [
-            item
-            for portfolio in self._portfolios
-            for item in portfolio.tax
-            if start <= item.cause.date <= end and self._wants(_securities_of(item))
-        ]
+        restated = self._opened(self._prior_periods.tax(start, end))
+        placed = {(f.account, security, f.date): f for f in restated for security in f.securities}
         touching = [finding for finding in self._touching() if start <= finding.date <= end]
-        touching += [finding for item in items for finding in item.doubts]
+        rows = []
         with localcontext(CONTEXT):
-            return list(map(self._tax_row, items)), self._items(touching)
+            for name, item in chain.from_iterable(with_ids(p.tax) for p in self._portfolios):
+                date = item.cause.date
+                if start <= date <= end and self._selection.has_any(_securities_of(item)):
+                    restatement = placed.get((item.account, item.listing.security, date))
+                    rows.append(self._tax_row(name, item, restatement))
+                    touching += item.doubts
+        return rows, self.open_items([*touching, *restated])
 
     def review(self) -> list[ReviewItem]:
-        unheld = [
-            finding
-            for finding in self._replay.findings
-            if finding.account is None and self._account is None and self._is_about(finding)
-        ]
-        return self._items([*self._touching(), *unheld])
+        unheld = self._opened(f for f in self._replay.findings if f.account is None)
+        restated = self._opened(self._prior_periods.holdings(past_too=True))
+        restated += self._opened(self._prior_periods.tax(dt.date.min, dt.date.max))
+        return self.open_items([*self._touching(), *unheld, *restated])
 
-    def _named(self, name: str) -> set[Security]:
-        try:
-            match = self._replay.calendar.register.find(parse_name(name), self._replay.as_of)
-        except ValueError as error:
-            raise LotbookError(f"{name!r} {error.args[0]}. {error.args[1]}.") from None
-        if len(match.rivals) > 1:
-            names = sorted(f"{rival.exchange}:{name.upper()}" for rival in match.rivals)
-            raise LotbookError(f"{name} fits several securities. Write {' or '.join(names)}.")
-        # Those that have had the code count too: either code finds the holding.
-        return {listing.security for listing in match.listings}
+    def touching(self) -> list[ReviewItem]:
+        """The replay's own items, without the closed periods'."""
+        return self.open_items(self._touching())
 
-    def _wants(self, securities: Iterable[Security]) -> bool:
-        return self._securities is None or not self._securities.isdisjoint(securities)
+    def open_items(self, findings: Iterable[Finding]) -> list[ReviewItem]:
+        return review_items(set(findings) & self._open)
 
-    def _is_about(self, finding: Finding) -> bool:
-        if self._name and finding.name and not finding.securities:
-            return parse_name(finding.name).code == parse_name(self._name).code
-        return self._wants(finding.securities)
+    def _opened(self, findings: Iterable[Finding]) -> list[Finding]:
+        selection = self._selection
+        wanted = [f for f in findings if selection.has_account(f.account) and selection.is_about(f)]
+        self._open.update(wanted)
+        return wanted
 
     def _touching(self) -> Iterator[Finding]:
         for portfolio in self._portfolios:
-            yield from filter(self._is_about, portfolio.findings)
+            yield from filter(self._selection.is_about, portfolio.findings)
             for security, findings in portfolio.doubts.items():
-                if self._wants([security]):
+                if self._selection.has(security):
                     yield from findings
 
-    def _holdings(self, portfolio: Portfolio, by: Grouping) -> Iterator[Holding]:
+    def _holdings(
+        self,
+        portfolio: Portfolio,
+        by: Grouping,
+        restated: dict[tuple[str | None, Security], Finding],
+    ) -> Iterator[Holding]:
         groups: dict[tuple[object, ...], list[Lot]] = defaultdict(list)
         for lot in sorted(portfolio.lots(), key=lambda lot: lot.received):
-            if self._wants([lot.security]):
+            if self._selection.has(lot.security):
                 part = {"lot": lot.id, "parcel": lot.received, "security": None}[by]
                 groups[lot.security, lot.currency, part].append(lot)
         for lots in groups.values():
@@ -112,10 +115,13 @@ class Reports:
                 basis=reported(basis),
                 unit_basis=reported(basis / units),
                 currency=first.currency,
-                review=self._flags(portfolio.doubts.get(first.security, ())),
+                review=self._flags(
+                    *portfolio.doubts.get(first.security, ()),
+                    restated.get((portfolio.account, first.security)),
+                ),
             )
 
-    def _tax_row(self, item: TaxItem) -> TaxRow:
+    def _tax_row(self, name: str, item: TaxItem, restatement: Finding | None) -> TaxRow:
         security, exchange = item.listing
         return TaxRow(
             account=item.account,
@@ -131,22 +137,23 @@ class Reports:
             basis=_if_known(item.basis.value if item.basis else None),
             taxable=_if_known(item.taxable),
             currency=item.currency,
-            review=self._flags(item.doubts),
+            item=name,
+            review=self._flags(*item.doubts, restatement),
         )
 
-    def _flags(self, findings: Iterable[Finding]) -> str | None:
-        return " ".join(sorted({f.doubt.code for f in findings if f in self._open})) or None
+    def _flags(self, *findings: Finding | None) -> str | None:
+        return " ".join(sorted({f.doubt.code for f in findings if f and f in self._open})) or None
 
-    def _items(self, findings: Iterable[Finding]) -> list[ReviewItem]:
-        items = {_review_item(finding) for finding in set(findings) & self._open}
-        return sorted(
-            items,
-            key=lambda item: (
-                item.account is None,
-                (item.account or "", item.date, item.security or "", item.code, item.message),
-                (item.file or "", item.line or 0),
-            ),
-        )
+
+def review_items(findings: Iterable[Finding]) -> list[ReviewItem]:
+    return sorted(
+        set(map(_review_item, findings)),
+        key=lambda item: (
+            item.account is None,
+            (item.account or "", item.date, item.security or "", item.code, item.message),
+            (item.file or "", item.line or 0),
+        ),
+    )
 
 
 def _securities_of(item: TaxItem) -> Iterator[Security]:

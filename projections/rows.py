@@ -42,6 +42,7 @@ class TaxRow(Value):
     basis: Decimal | None
     taxable: Decimal | None
     currency: str | None
+    item: str  # this row's id, for `explain`
     review: str | None
 
 
@@ -58,9 +59,100 @@ class ReviewItem(Value):
 
 
 class LogEntry(Value):
+    """One load: a file, or an instruction such as an undo. A close's `sha256` is its digest."""
+
     load: int
     recorded: dt.datetime
+    user: str
     kind: str
+    file: str | None = None
+    sha256: str | None = None
+    records: int = 0
+    position: int  # of its last event, in the log
+    ended_by: int | None  # the load that undid, replaced or reopened it
+    note: str | None = None
+
+
+class Step(Value):
+    """One thing that happened to a lot. `units` and `basis` are the lot's, afterwards."""
+
+    date: dt.date
+    account: str
+    security: str
+    event: str
+    lot: str | None
+    status: TaxStatus | None
+    rule: str | None  # what chose the status, or the lot
+    formula: str  # a line for each figure: in words, in numbers, and its result
+    rounding: str | None
+    units: Decimal | None
+    basis: Decimal | None
+    taxable: Decimal | None
+    currency: str | None
     file: str
-    sha256: str
-    records: int
+    line: int
+    sources: str  # every line behind it, with its load
+
+
+class Branch(Value):
+    """One action in a family tree, from `parent` to `security`. The first row is the tree's root.
+
+    Codes change and are reused, so the two nodes number the securities.
+    """
+
+    relation: Literal["self", "ancestor", "descendant"]
+    depth: int
+    date: dt.date | None = None
+    event: str | None = None
+    choice: int | None = None
+    parent: str | None = None
+    security: str | None  # None for cash
+    ratio: str | None = None
+    factor: Decimal | None = None
+    value: Decimal | None = None
+    currency: str | None = None
+    parent_node: int | None = None
+    node: int | None
+    file: str | None = None
+    line: int | None = None
+    review: str | None = None
+
+
+class Change(Value):
+    """One restated figure. A holding has no `date`; a figure that was not there is 0."""
+
+    account: str
+    security: str
+    field: str
+    date: dt.date | None
+    event: str | None
+    kind: str | None
+    acquired: dt.date | None  # only where the total is the same and has moved between dates
+    before: Decimal | None
+    after: Decimal | None
+    currency: str | None
+    loads: tuple[int, ...]
+
+
+class Break(Value):
+    """A difference from the custodian. The book lacks what is `missing`, and alone has `extra`."""
+
+    account: str
+    date: dt.date
+    security: str
+    kind: Literal["units", "basis", "missing", "extra"]
+    book: Decimal | None
+    custodian: Decimal
+    difference: Decimal | None  # the custodian's less the book's
+    line: int | None
+    cause: str | None
+
+
+class Check(Value):
+    """One finding of `verify`."""
+
+    check: str
+    result: Literal["ok", "warning", "failed"]
+    detail: str
+    account: str | None = None
+    position: int | None = None  # of the event, in the log

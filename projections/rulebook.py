@@ -19,8 +19,9 @@ class Ruling(NamedTuple):
 
 
 class Rulebook:
-    def __init__(self, policy: Policy, register: Register) -> None:
+    def __init__(self, policy: Policy, file: str, register: Register) -> None:
         self.policy = policy
+        self._file = file
         self._register = register
         self._rules = [(len(rule.conditions), rule) for rule in policy.status]
 
@@ -35,7 +36,8 @@ class Rulebook:
                 if other.status != first.status:
                     message = f"{first} ties with {other}; name one more key in one of them"
                     raise HeldBack(Code.POLICY, message)
-            return Ruling(first.status, str(first))
+            place = self.policy.status.index(first) + 1
+            return Ruling(first.status, f"{first} (status rule {place} of {self._file})")
         if action.tax_status is not None:
             return Ruling(action.tax_status, "the record's Tax Status")
         return Ruling(STATUSES[action.event][0], f"the default for {action.event}")

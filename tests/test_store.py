@@ -15,7 +15,7 @@ from eventsourcing.tests import persistence
 
 from ledger.domain.errors import BookError
 from ledger.domain.events import Event
-from ledger.store import application
+from ledger.store import application, intake
 from ledger.store.database import Database
 from ledger.store.mapper import EventMapper
 from ledger.store.recorder import CoreRecorder
@@ -116,7 +116,8 @@ def test_reading_runs_no_input_checks():
 
 
 def test_a_file_that_fails_after_several_batches_leaves_nothing(desk, monkeypatch):
-    monkeypatch.setattr(application, "_BATCH", 4)
+    for module in (application, intake):
+        monkeypatch.setattr(module, "BATCH", 4)
     rows = "".join(f"A,2020-01-06,buy,AAA,{n},10,,\n" for n in range(1, 11))
     desk.refusal("trades.csv", HEADER + rows + "A,2020-01-06,buy,AAA,ten,10,,\n")
     assert sql(desk, "SELECT count(*) FROM events") == [(0,)]

@@ -6,12 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from hashlib import sha256
+from itertools import pairwise
 from typing import ClassVar, Self
 
 from ledger.domain.activity import Activity, AnyActivity, Cancel
 from ledger.domain.decimals import plain
-from ledger.domain.errors import InputError, Problem
+from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Event, Source
+from ledger.domain.loads import Reinstated, Submission, Withdrawn
 
 
 class ActivityEvent(Event):
@@ -33,25 +35,56 @@ class ActivityCancelled(ActivityEvent):
     TOPIC: ClassVar[str] = "account.activity-cancelled"
 
 
+class RowsRepeated(Event):
+    """A file had rows that the account knew. They stand by it if their first load is undone."""
+
+    TOPIC: ClassVar[str] = "account.rows-repeated"
+
+    file: str
+    sha256: str
+    rows: dict[int, tuple[int, int]]  # by the version that recorded each: its line and rank here
+
+
+@dataclass(slots=True)
+class _Row:
+    version: int
+    date: dt.date
+    content: str
+    source: str
+    loads: list[int]
+
+
 @dataclass(slots=True)
 class Account:
-    """An account as one file finds it. Lots are not here: they are derived."""
+    """An account as one load finds it. Lots are not here: they are derived."""
 
     id: str
     version: int = 0
-    _rows: dict[str, tuple[str, str]] = field(default_factory=dict)  # key: content, source
+    _rows: dict[str, list[_Row]] = field(default_factory=dict)  # by key
+    _withdrawn: set[int] = field(default_factory=set)
     _fills_in_file: Counter[str] = field(default_factory=Counter)
     _days_in_file: Counter[dt.date] = field(default_factory=Counter)
+    _repeats_in_file: dict[int, tuple[int, int]] = field(default_factory=dict)
 
-    @staticmethod
-    def id_for(activity: Activity) -> str:
-        return f"account:{activity.account}"
+    PREFIX: ClassVar[str] = "account:"
+
+    @classmethod
+    def id_for(cls, activity: Activity) -> str:
+        return cls.PREFIX + activity.account
 
     def after(self, events: Iterable[Event]) -> Self:
+        by_version: dict[int, _Row] = {}
         for event in events:
             self.version = event.originator_version
             if isinstance(event, ActivityEvent):
-                self._rows[event.key] = (_content_of(event.activity), str(event.source))
+                by_version[self.version] = self._keep(event, _content_of(event.activity))
+            elif isinstance(event, RowsRepeated):
+                for version in event.rows:
+                    by_version[version].loads.append(event.load)
+            elif isinstance(event, Withdrawn):
+                self._withdrawn.add(event.of_load)
+            elif isinstance(event, Reinstated):
+                self._withdrawn.discard(event.of_load)
         return self
 
     def record(self, activity: Activity, source: Source, load: int) -> ActivityEvent | None:
@@ -59,23 +92,69 @@ class Account:
         content = _content_of(activity)
         key = self._key_for(activity, content)
         self._days_in_file[activity.date] += 1
-        if key in self._rows:
-            recorded_content, recorded_from = self._rows[key]
-            if recorded_content != content:
-                raise InputError([_id_taken(activity, source, recorded_from)])
+        rank = self._days_in_file[activity.date]
+        for row in self._standing(key):
+            if row.content != content:
+                raise InputError([_id_taken(activity, source, row.source)])
+            if load not in row.loads:
+                self._repeats_in_file.setdefault(row.version, (source.line, rank))
             return None
-        self._rows[key] = (content, str(source))
         self.version += 1
         happened = ActivityCancelled if isinstance(activity, Cancel) else ActivityRecorded
-        return happened(
+        event = happened(
             originator_id=self.id,
             originator_version=self.version,
             load=load,
             source=source,
             key=key,
-            rank=self._days_in_file[activity.date],
+            rank=rank,
             activity=activity,
         )
+        self._keep(event, content)
+        return event
+
+    def loads_contradicted(self) -> set[int]:
+        """The loads with rows that the file in hand lacks, although it reaches back to them."""
+        start = min(self._days_in_file, default=dt.date.max)
+        return {
+            load
+            for rows in self._rows.values()
+            for row in rows
+            if row.date >= start and row.version not in self._repeats_in_file
+            for load in row.loads
+        }
+
+    def note_repeats(self, submission: Submission, load: int) -> RowsRepeated | None:
+        if not self._repeats_in_file:
+            return None
+        self.version += 1
+        return RowsRepeated(
+            originator_id=self.id,
+            originator_version=self.version,
+            load=load,
+            file=submission.file,
+            sha256=submission.sha256,
+            rows=self._repeats_in_file,
+        )
+
+    def check_ids(self) -> None:
+        """An id that an undo freed may have been used again before the undo is undone."""
+        for key in self._rows:
+            for first, other in pairwise(self._standing(key)):
+                if first.content == other.content:
+                    continue
+                raise LotbookError(
+                    f"that would bring back {first.source}, whose {key.replace(':', ' ', 1)} "
+                    f"{other.source} has since taken. Undo load {other.loads[0]} first."
+                )
+
+    def _keep(self, event: ActivityEvent, content: str) -> _Row:
+        row = _Row(self.version, event.activity.date, content, str(event.source), [event.load])
+        self._rows.setdefault(event.key, []).append(row)
+        return row
+
+    def _standing(self, key: str) -> list[_Row]:
+        return [row for row in self._rows.get(key, ()) if not self._withdrawn.issuperset(row.loads)]
 
     def _key_for(self, activity: Activity, content: str) -> str:
         if activity.id is not None:

@@ -23,6 +23,14 @@ def currency_of(quote_unit: str) -> str:
     return _MINOR_UNITS.get(quote_unit, (quote_unit, 0))[0]
 
 
+def conversion_of(quote_unit: str | None) -> str | None:
+    """For an explanation, what `in_whole_currency` does."""
+    if quote_unit not in _MINOR_UNITS:
+        return None
+    currency, places = _MINOR_UNITS[quote_unit]
+    return f"the source's money is in {quote_unit}, at {10**places} to the {currency}"
+
+
 def in_whole_currency(amount: Decimal, quote_unit: str | None) -> Decimal:
     """Pence as pounds, exactly."""
     if quote_unit not in _MINOR_UNITS:

@@ -1,9 +1,9 @@
-"""Loads: each file that the book has taken, numbered in the order of recording."""
+"""Loads: each file or instruction that the book has taken, numbered in the order of recording."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 from ledger.domain.activity import Activity
 from ledger.domain.events import Event, Value
@@ -38,74 +38,77 @@ class Submission:
     account: str | None = None  # given for rows that name none
 
 
-class FileLoaded(Event):
+class Load(Event):
     """The last event of every load, so the log up to it is the book as then known."""
 
+    recorded: dt.datetime
+    user: str
+    position: int  # its own, in the log
+
+
+class FileLoaded(Load):
     TOPIC: ClassVar[str] = "load.file-loaded"
 
-    recorded: dt.datetime
     kind: Kind
     file: str
     sha256: str
     records: int
     edition: Edition | None = None
     account: str | None = None
+    part_of: int | None = None  # the replacement of a feed that brought it
+
+    def was_published_by(self, date: dt.date | None) -> bool:
+        """Only a vendor's file has a date of its own."""
+        return not (date and self.edition and self.edition.date > date)
 
 
-@dataclass(slots=True)
-class Journal:
-    """The aggregate of all loads. It numbers them, dates them and knows a file sent twice."""
+class FeedReplaced(Load):
+    """The vendor has reprocessed a feed. Its new files are the loads that follow."""
 
-    id: ClassVar[str] = "loads"
-    loads: list[FileLoaded] = field(default_factory=list)
-    _hashes: set[str] = field(default_factory=set)
+    TOPIC: ClassVar[str] = "load.feed-replaced"
 
-    @property
-    def version(self) -> int:
-        return len(self.loads)
+    feed: str
+    through: dt.date | None = None
 
-    @property
-    def next_load(self) -> int:
-        return self.version + 1
+    def covers(self, edition: Edition) -> bool:
+        return edition.feed == self.feed and edition.date <= (self.through or dt.date.max)
 
-    def after(self, events: Iterable[FileLoaded]) -> Self:
-        for event in events:
-            self.loads.append(event)
-            self._hashes.add(event.sha256)
-        return self
 
-    def already_loaded(self, submission: Submission) -> FileLoaded | None:
-        """The load that this file would repeat."""
-        if submission.sha256 not in self._hashes:
-            return None
-        of_kind = [load for load in self.loads if load.kind == submission.kind]
-        if submission.kind == "se":
-            # Two days' files can be alike to the byte, as empty ones are.
-            rivals = [load for load in of_kind if load.edition == submission.edition]
-        elif submission.kind == "activity":
-            rivals = [load for load in of_kind if load.account == submission.account]
-        else:
-            # A file that people edit may be edited back, so only its last version counts.
-            rivals = [load for load in of_kind if load.file == submission.file][-1:]
-            if submission.kind == "policy":
-                rivals = of_kind[-1:] + rivals
-            elif not rivals:
-                rivals = of_kind
-        return next((load for load in rivals if load.sha256 == submission.sha256), None)
+class LoadUndone(Load):
+    TOPIC: ClassVar[str] = "load.undone"
 
-    def conclude(self, submission: Submission, records: int, now: dt.datetime) -> FileLoaded:
-        if self.loads and now < self.loads[-1].recorded:
-            # The clock was set back. What was known at a past moment must not change.
-            now = self.loads[-1].recorded + dt.timedelta(microseconds=1)
-        return FileLoaded(
-            originator_id=self.id,
-            originator_version=self.next_load,
-            load=self.next_load,
-            recorded=now,
-            kind=submission.kind,
-            file=submission.file,
-            sha256=submission.sha256,
-            records=records,
-            edition=submission.edition,
-            account=submission.account,
-        )
+    undone: int
+    reason: str | None = None
+
+
+class PeriodClosed(Load):
+    TOPIC: ClassVar[str] = "load.period-closed"
+
+    date: dt.date
+    digest: str  # of the holdings and the tax at that date, as then known
+    open_items: int  # the review items that touched them
+
+
+class PeriodReopened(Load):
+    TOPIC: ClassVar[str] = "load.period-reopened"
+
+    date: dt.date
+    reason: str
+
+
+class Compensation(Event):
+    """On any aggregate: whether what one earlier load told it still counts."""
+
+    of_load: int
+
+
+class Withdrawn(Compensation):
+    """That load was undone, or its file was replaced."""
+
+    TOPIC: ClassVar[str] = "correction.withdrawn"
+
+
+class Reinstated(Compensation):
+    """What withdrew that load has itself been undone."""
+
+    TOPIC: ClassVar[str] = "correction.reinstated"

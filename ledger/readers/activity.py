@@ -10,7 +10,7 @@ from ledger.domain.currencies import parse_currency
 from ledger.domain.decimals import CONTEXT, plain
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name, parse_name
-from ledger.readers.delimited import Header, Layout, squashed
+from ledger.readers.delimited import SYNONYMS, Header, Layout, squashed
 from ledger.readers.files import InputFile
 from ledger.readers.numbers import places_of
 from ledger.readers.table import Row, Table
@@ -52,11 +52,9 @@ LAYOUT = Layout(
     numbers=_NUMBERS,
     dates=("date", "acquired"),
     synonyms={
-        **dict.fromkeys(("quantity", "qty", "shares"), "units"),
-        **dict.fromkeys(("symbol", "ticker"), "security"),
+        **SYNONYMS,
         **dict.fromkeys(("fee", "commission", "brokerage"), "fees"),
         "trade date": "date",
-        "ccy": "currency",
     },
 )
 

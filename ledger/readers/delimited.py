@@ -14,6 +14,13 @@ _DELIMITERS = "\t,;|"
 _MOST_TITLE_LINES = 30
 _INVISIBLE = " \t\n\u00a0\u200b"
 
+# The usual other names of the columns that people's own tables share.
+SYNONYMS = {
+    **dict.fromkeys(("quantity", "qty", "shares"), "units"),
+    **dict.fromkeys(("symbol", "ticker"), "security"),
+    "ccy": "currency",
+}
+
 
 def squashed(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading.lower())

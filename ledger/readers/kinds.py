@@ -25,6 +25,12 @@ def read(file: InputFile, account: str | None = None) -> Submission:
     return activity.read(file, as_activity, account)
 
 
+def feed_of(file_name: str) -> str | None:
+    """The feed that a vendor's file belongs to, such as AU_XASX."""
+    named = se_feed.FILE_NAME.match(file_name)
+    return named[1].upper() if named else None
+
+
 def _unknown_kind(file: InputFile) -> Problem:
     first_line = file.text.strip().partition("\n")[0]
     return Problem(

@@ -1,12 +1,25 @@
 """Opening a book's database, and transactions on it."""
 
+import os
 import sqlite3
 import threading
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, create_engine, event, exc, insert, inspect, make_url, select
+from sqlalchemy import (
+    URL,
+    Connection,
+    NestedTransaction,
+    create_engine,
+    event,
+    exc,
+    insert,
+    inspect,
+    make_url,
+    select,
+)
 from sqlalchemy.pool import StaticPool
 
 from ledger.domain.errors import BookError
@@ -57,33 +70,50 @@ class Database:
     def reading(self) -> Iterator[Connection]:
         """A connection that sees this thread's own unfinished writes, and nobody else's."""
         if (connection := getattr(self._current, "connection", None)) is not None:
-            yield connection
+            with self._explained():
+                yield connection
             return
         with self._explained(), self._engine.connect() as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """All or nothing, one writer at a time. Nested, it is a savepoint."""
-        if (connection := getattr(self._current, "connection", None)) is not None:
-            with self._explained(), connection.begin_nested():
-                yield connection
-            return
-        with self._explained(), self._engine.begin() as connection:
-            # Lock before reading, so that what the writer decides on cannot change under it.
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            self._current.connection = connection
-            try:
-                yield connection
-            finally:
-                self._current.connection = None
+        """All or nothing, one writer at a time. Nested, it is part of the outer transaction."""
+        # Readers wait too. Otherwise one could ask what was known at a moment, and be answered
+        # before a load that is dated earlier had committed.
+        with self._transaction("BEGIN EXCLUSIVE") as connection:
+            yield connection
 
     @contextmanager
-    def rehearsal(self) -> Iterator[None]:
-        """Writes within it are seen within it, and then forgotten."""
-        with self.writing() as connection, connection.begin_nested() as savepoint:
-            yield
-            savepoint.rollback()
+    def snapshot(self) -> Iterator[Connection]:
+        """Several reads of one state of the book."""
+        with self._transaction("BEGIN") as connection:
+            yield connection
+
+    @contextmanager
+    def savepoint(self) -> Iterator[NestedTransaction]:
+        """Writes that can fail, or be rolled back, without the transaction round them."""
+        with self.writing() as connection, self._explained(), connection.begin_nested() as point:
+            yield point
+
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy, although others may be loading."""
+        if path.exists():
+            raise BookError(f"{path} exists, and was left as it is. Name a new file.")
+        unfinished = path.with_name(f"{path.name}.{uuid.uuid4().hex}.part")
+        try:
+            with self._engine.connect() as connection:
+                connection.exec_driver_sql("VACUUM INTO ?", (str(unfinished),))
+            with unfinished.open("rb+") as copy:
+                os.fsync(copy.fileno())
+            unfinished.rename(path)
+        except (exc.DBAPIError, OSError) as error:
+            with suppress(OSError):
+                unfinished.unlink()
+            cause = error.orig if isinstance(error, exc.DBAPIError) else error.strerror
+            raise BookError(
+                f"cannot write {path}: {cause}. Check its folder, and that the disk has room."
+            ) from error
 
     def owns(self, file: Path) -> bool:
         """Whether this is the book's own file, or its journal."""
@@ -92,6 +122,20 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[Connection]:
+        if (connection := getattr(self._current, "connection", None)) is not None:
+            with self._explained():
+                yield connection
+            return
+        with self._explained(), self._engine.begin() as connection:
+            connection.exec_driver_sql(begin)
+            self._current.connection = connection
+            try:
+                yield connection
+            finally:
+                self._current.connection = None
 
     def _check_format(self, *, create: bool) -> None:
         with self.writing() if create else self.reading() as connection:
@@ -104,6 +148,9 @@ class Database:
             elif schema.book.name not in tables:
                 raise BookError(f"{self._path} is not a lotbook book. Name another with --db.")
             version = connection.scalar(select(schema.book.c.format_version))
+            if create and version == schema.FORMAT_VERSION:
+                for name, definition in schema.GUARDS.items():
+                    connection.exec_driver_sql(f"CREATE TRIGGER IF NOT EXISTS {name} {definition}")
         if version != schema.FORMAT_VERSION:
             raise BookError(
                 f"{self._path} has format version {version}, and this lotbook reads "
@@ -123,6 +170,9 @@ class Database:
         except exc.IntegrityError:
             raise
         except exc.DBAPIError as error:
+            # A full disk ends the transaction, and the rollback of a savepoint then fails too.
+            if isinstance(first := error.orig and error.orig.__context__, BookError):
+                raise first from None
             raise BookError(
                 f"cannot use the book at {self._path}: {error.orig}. Check that it is a book, "
                 "that its folder exists and may be written, and that the disk has room."

@@ -10,10 +10,11 @@ from eventsourcing.persistence import (
     Notification,
     StoredEvent,
 )
-from sqlalchemy import exc, func, insert, select
+from sqlalchemy import exc, func, insert, select, update
 
+from ledger.store.chain import link
 from ledger.store.database import Database
-from ledger.store.schema import events
+from ledger.store.schema import book, events
 
 _STORED = (events.c.originator_id, events.c.originator_version, events.c.topic, events.c.state)
 
@@ -27,22 +28,28 @@ class CoreRecorder(ApplicationRecorder):
             return []
         try:
             with self._database.writing() as connection:
-                # Numbered under the write lock, so positions have no gaps.
-                first = (self.max_notification_id() or 0) + 1
-                rows = [
-                    {
-                        "position": position,
-                        "originator_id": str(stored.originator_id),
-                        "originator_version": stored.originator_version,
-                        "topic": stored.topic,
-                        "state": stored.state,
-                    }
-                    for position, stored in enumerate(stored_events, first)
-                ]
+                # Read under the write lock, so that positions have no gaps and the chain no fork.
+                last, digest = connection.execute(
+                    select(book.c.head_position, book.c.head_hash)
+                ).one()
+                rows = []
+                for position, stored in enumerate(stored_events, last + 1):
+                    digest = link(digest, stored)
+                    rows.append(
+                        {
+                            "position": position,
+                            "originator_id": str(stored.originator_id),
+                            "originator_version": stored.originator_version,
+                            "topic": stored.topic,
+                            "state": stored.state,
+                            "hash": digest,
+                        }
+                    )
                 connection.execute(insert(events), rows)
+                connection.execute(update(book), {"head_position": position, "head_hash": digest})
         except exc.IntegrityError as error:
             raise IntegrityError(str(error.orig)) from error
-        return list(range(first, first + len(rows)))
+        return list(range(last + 1, position + 1))
 
     def select_events(
         self,
@@ -87,6 +94,12 @@ class CoreRecorder(ApplicationRecorder):
         with self._database.reading() as connection:
             last: int | None = connection.scalar(select(func.max(events.c.position)))
         return last
+
+    def originators_between(self, after: int, before: int) -> Sequence[str]:
+        between = events.c.position.between(after + 1, before - 1)
+        query = select(events.c.originator_id).where(between).distinct()
+        with self._database.reading() as connection:
+            return sorted(connection.scalars(query))
 
     def subscribe(self, gt: int | None = None, topics: Sequence[str] = ()) -> NoReturn:
         # As in the library's own SQLite recorder.

@@ -11,12 +11,21 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
+from ledger.store.chain import GENESIS
+
 # Raised whenever the tables change, together with a migration from the version before.
 FORMAT_VERSION = 1
 
 metadata = MetaData()
 
-book = Table("lotbook", metadata, Column("format_version", Integer, nullable=False))
+book = Table(
+    "lotbook",
+    metadata,
+    Column("format_version", Integer, nullable=False),
+    # Where the chain should end, so that events cut from its end are missed.
+    Column("head_position", BigInteger, nullable=False, default=0),
+    Column("head_hash", Text, nullable=False, default=GENESIS),
+)
 
 events = Table(
     "events",
@@ -31,5 +40,18 @@ events = Table(
     Column("originator_version", BigInteger, nullable=False),
     Column("topic", Text, nullable=False),
     Column("state", LargeBinary, nullable=False),
+    Column("hash", Text, nullable=False),
     UniqueConstraint("originator_id", "originator_version"),
 )
+
+_REFUSE = "BEGIN SELECT RAISE(ABORT, 'events are immutable: correct one with another'); END"
+
+GUARDS = {
+    "events_are_not_updated": f"BEFORE UPDATE ON events {_REFUSE}",
+    "events_are_not_deleted": f"BEFORE DELETE ON events {_REFUSE}",
+    # INSERT OR REPLACE deletes without firing the trigger above.
+    "events_are_not_replaced": f"""BEFORE INSERT ON events
+        WHEN NEW.position <= (SELECT max(position) FROM events)
+        OR EXISTS (SELECT 1 FROM events WHERE originator_id = NEW.originator_id
+                   AND originator_version = NEW.originator_version) {_REFUSE}""",
+}

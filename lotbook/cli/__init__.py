@@ -4,8 +4,12 @@ import io
 import sys
 
 from ledger.domain.errors import BrokenInvariant, LotbookError
-from lotbook.cli.commands import app
+from lotbook.cli import auditing, recording, reporting
+from lotbook.cli.app import app
 from lotbook.cli.console import REFUSED, say
+
+for group in (recording, reporting, auditing):
+    app.add_typer(group.commands)
 
 
 def main() -> None:

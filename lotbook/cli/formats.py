@@ -14,9 +14,15 @@ Cells = Sequence[Sequence[object]]
 
 # The fewest and the most places that a table shows.
 _PLACES = {"units": (0, 4), "unit_basis": (2, 5)}
+_PLACES |= dict.fromkeys(("before", "after", "book", "custodian", "difference"), (0, 4))
 _MONEY = (2, 2)
-_SHOWN_ONLY_IF_USED = ("parent", "review", "isin", "exchange")
-_WIDTHS = {"message": 72}
+_SHOWN_ONLY_IF_USED = (
+    *("parent", "review", "isin", "exchange", "ended_by", "note", "cause"),
+    *("account", "date", "event", "kind", "acquired", "position"),
+)
+_UNKNOWN_IF_NULL = ("basis", "taxable", "before", "after", "book")
+_WIDTHS = {"message": 72, "detail": 72, "cause": 60, "note": 60}
+_HASH_DIGITS = 12
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -58,6 +64,8 @@ def as_table(columns: Sequence[str], rows: Cells) -> str:
 def _exact(cell: object) -> object:
     if isinstance(cell, Decimal):
         return plain(cell)
+    if isinstance(cell, tuple):
+        return ", ".join(map(str, cell)) or None
     return cell.isoformat() if isinstance(cell, dt.date) else cell
 
 
@@ -71,15 +79,15 @@ def _for_reading(name: str, cells: Sequence[object]) -> list[str]:
     fewest, most = _PLACES.get(name, _MONEY)
     needed = (len(plain(cell).partition(".")[2]) for cell in cells if isinstance(cell, Decimal))
     places = max(fewest, min(most, max(needed, default=0)))
-    unknown = "unknown" if name in ("basis", "taxable") else ""
-    return [
-        _rounded(cell, places)
-        if isinstance(cell, Decimal)
-        else unknown
-        if cell is None
-        else printable(str(_exact(cell)))
-        for cell in cells
-    ]
+
+    def shown(cell: object) -> str:
+        if isinstance(cell, Decimal):
+            return _rounded(cell, places)
+        if (exact := _exact(cell)) is None:
+            return "unknown" if name in _UNKNOWN_IF_NULL else ""
+        return printable(str(exact))[: _HASH_DIGITS if name == "sha256" else None]
+
+    return list(map(shown, cells))
 
 
 def _rounded(figure: Decimal, places: int) -> str:

@@ -13,17 +13,23 @@ class Format(StrEnum):
     JSON = "json"
 
 
+class Drawing(StrEnum):
+    TABLE = "table"
+    MERMAID = "mermaid"
+    CSV = "csv"
+    JSON = "json"
+
+
 class By(StrEnum):
     LOT = "lot"
     PARCEL = "parcel"
     SECURITY = "security"
 
 
+WAYS_TO_NAME = "XASX:ANZ, an ISIN, secid:60064 or ANZ."
+
 Account = Annotated[str | None, Option(metavar="NAME", help="Only this account.")]
-Security = Annotated[
-    str | None,
-    Option(metavar="NAME", help="Only this security: XASX:ANZ, an ISIN, secid:60064 or ANZ."),
-]
+Security = Annotated[str | None, Option(metavar="NAME", help=f"Only this security: {WAYS_TO_NAME}")]
 AsOf = Annotated[
     str | None, Option(metavar="DATE", help="At the end of this business date. Default: today.")
 ]
@@ -32,6 +38,9 @@ KnownAt = Annotated[
     Option(
         metavar="WHEN", help="As the book stood at an ISO time, a date or load:N. Default: now."
     ),
+]
+PublishedBy = Annotated[
+    str | None, Option(metavar="DATE", help="Only the vendor's files dated up to this day.")
 ]
 Policy = Annotated[
     Path | None, Option(metavar="FILE", help="What if this were the policy? Records nothing.")
@@ -44,5 +53,17 @@ As = Annotated[
         case_sensitive=False,
         help="Default: table, or as the name of the output file ends.",
     ),
+]
+Drawn = Annotated[
+    Drawing | None,
+    Option(
+        "--format",
+        case_sensitive=False,
+        help="Default: table, which draws a tree; or as the name of the output file ends.",
+    ),
+]
+User = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Who is recording this. Default: $LOTBOOK_USER, else the login."),
 ]
 Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]

@@ -1,7 +1,7 @@
 """Sending results to standard output or a file, and their warnings to standard error."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,20 +10,32 @@ from typer import Exit
 from ledger.domain.errors import LotbookError
 from lotbook.cli.console import DIFFERENCES, counted, printable, say
 from lotbook.cli.formats import as_csv, as_json, as_table
-from lotbook.cli.options import Format
 
 if TYPE_CHECKING:
-    from lotbook import LoadResult, Report
+    from lotbook import LoadResult, LogEntry, Report
 
-_WRITERS = {Format.TABLE: as_table, Format.CSV: as_csv, Format.JSON: as_json}
-_BY_SUFFIX = {".csv": Format.CSV, ".json": Format.JSON}
+_WRITERS = {"csv": as_csv, "json": as_json}
 _SQLITE_MARK = b"SQLite format 3\0"
 
 
-def show(report: "Report[Any]", form: Format | None, output: Path | None) -> None:
-    form = form or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
-    rows = [[getattr(row, column) for column in report.columns] for row in report]
-    text = _WRITERS[form](report.columns, rows)
+def show(
+    report: "Report[Any]",
+    form: str | None,
+    output: Path | None,
+    for_reading: Callable[[], str] | None = None,
+) -> None:
+    """`for_reading` takes the place of the table, where people read another form more easily."""
+    writer = _WRITERS.get(form or (output.suffix[1:].lower() if output else ""))
+    if for_reading and not writer:
+        _write(for_reading(), output)
+    else:
+        rows = [[getattr(row, column) for column in report.columns] for row in report]
+        _write((writer or as_table)(report.columns, rows), output)
+    for warning in report.warnings:
+        say(f"warning: {warning}.")
+
+
+def _write(text: str, output: Path | None) -> None:
     if output is None:
         sys.stdout.write(text)
         sys.stdout.flush()
@@ -55,6 +67,10 @@ def flag(report: "Report[Any]", strict: bool) -> None:
         raise Exit(DIFFERENCES)
 
 
+def show_entry(entry: "LogEntry") -> None:
+    print(printable(f"load {entry.load}: {entry.note}"))
+
+
 def show_loads(results: Sequence["LoadResult"], dry_run: bool) -> None:
     if not results:
         say("warning: there are no files to load.")
@@ -62,6 +78,8 @@ def show_loads(results: Sequence["LoadResult"], dry_run: bool) -> None:
         if result.outcome == "recorded":
             known = f"; {counted(result.rows_known, 'row')} already known" * bool(result.rows_known)
             what = f"{result.file} ({result.kind}, {counted(result.records, 'record')}{known})"
+            if result.kind == "replace":
+                what = f"the replacement of {result.file}"
             print(printable(f"would load: {what}" if dry_run else f"load {result.load}: {what}"))
         elif result.outcome == "repeated":
             print(printable(f"already loaded: {result.file} (load {result.load})"))

@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.events import Source
-from ledger.domain.records import TaxStatus
-from projections.findings import Doubt
+from ledger.domain.records import EventCode, TaxStatus
+from projections.findings import Doubt, Finding
 from projections.securities.register import Listing, Security
 
 
@@ -24,6 +24,8 @@ class Leg:
     value: Decimal | None
     currency: str | None
     source: Source
+    factor_note: str | None = None  # how the factor was got, if it is not the record's
+    money_note: str | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -59,6 +61,17 @@ class Action:
     @property
     def is_cash_only(self) -> bool:
         return bool(self.cash) and not self.issues
+
+    @property
+    def is_cash_dividend(self) -> bool:
+        return self.event == EventCode.DIV and not self.issues
+
+    def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
+        placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")
+        return Finding(placed, self.date, self.name, self.securities, self.sources[0], account)
+
+    def held_back(self, doubt: Doubt, account: str | None) -> Finding:
+        return self.finding(doubt, account, " not applied")
 
 
 @dataclass(frozen=True, slots=True, eq=False)

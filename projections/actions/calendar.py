@@ -29,7 +29,7 @@ class Calendar:
             drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
             self.register = _surveyed(drafts, named)
             outranked = set(_outranked(drafts))
-        self.rulebook = Rulebook(history.policy, self.register)
+        self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
         self.notices: dict[dt.date, list[Finding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)

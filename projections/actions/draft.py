@@ -4,7 +4,7 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.domain.currencies import currency_of, in_whole_currency
+from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
 from ledger.domain.names import Identifiers
 from ledger.domain.records import (
     CONTINUATIONS,
@@ -154,6 +154,7 @@ class Draft:
             value=money(record.value),
             currency=unit and currency_of(unit),
             source=event.source,
+            money_note=conversion_of(unit),
         )
         # Beside an error flag, a Value of 0 stands for a price that the vendor did not have.
         return replace(leg, value=None) if record.errors and not leg.value else leg

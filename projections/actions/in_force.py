@@ -1,4 +1,4 @@
-"""Which records stand, once rescinds, re-issues and later files have had their say."""
+"""Which records stand, once rescinds and re-issues have had their say."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ def in_force(history: History) -> InForce:
     for event in history.records:
         by_load[event.load].append(event)
     vendors = VendorFiles()
-    for feed, load in _latest_editions(history.loads.values()):
+    for feed, load in _in_vendors_order(history.loads.values()):
         vendors.read(by_key(by_load[load], feed))
     typed = TypedFiles(vendors.standing)
     for load, loaded in history.loads.items():
@@ -34,9 +34,6 @@ def in_force(history: History) -> InForce:
     return InForce(sorted(statements, key=lambda statement: repr(statement.key)), unmatched)
 
 
-def _latest_editions(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:
-    """Each feed's files in the vendor's order. A day's last file replaces its earlier ones."""
-    editions = sorted(
-        (e.feed, e.date, e.sequence, loaded.load) for loaded in loads if (e := loaded.edition)
-    )
-    return list({(feed, date): (feed, load) for feed, date, _, load in editions}.values())
+def _in_vendors_order(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:
+    editions = sorted((e.feed, e.date, loaded.load) for loaded in loads if (e := loaded.edition))
+    return [(feed, load) for feed, _, load in editions]

@@ -65,11 +65,11 @@ class ExDate:
         for action in (offer.default for offer in offers):
             item = _Item(action, Answers(), _unaccompanied(action, offers))
             if action.event != EventCode.RTS or item.objection:
-                yield from (_finding(action, note, None) for note in action.notes)
+                yield from (action.finding(note, None) for note in action.notes)
                 try:
                     self._planner(item, [_notional_lot(action)], None).plan()
                 except HeldBack as held_back:
-                    yield _held_back(action, held_back.doubt, None)
+                    yield action.held_back(held_back.doubt, None)
 
     def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_Item]:
         """The actions on what is held, and on what those actions may issue today."""
@@ -100,6 +100,10 @@ class ExDate:
             is_enrolled = item.action.security in portfolio.plans or _chose_the_plan(item, offers)
             if is_enrolled or item.action.event != EventCode.DRIP:
                 items.append(item)
+            elif portfolio.holds(item.action.security):
+                portfolio.pass_over(
+                    item.action, "the account is not in the plan; add a drip-on row"
+                )
         return self._reinvested(items, portfolio)
 
     def _reinvested(self, items: list[_Item], portfolio: Portfolio) -> list[_Item]:
@@ -111,7 +115,7 @@ class ExDate:
                     self._planner(drip, lots, portfolio.account).plan()
             except HeldBack:
                 continue
-            cash = [i for i in items if i.action.event == EventCode.DIV and not i.action.issues]
+            cash = [item for item in items if item.action.is_cash_dividend]
             replaced = [i for i in cash if i.action.ref == drip.action.ref] or cash
             items = [item for item in items if item not in replaced]
             if replaced[1:]:
@@ -133,14 +137,17 @@ class ExDate:
     def _apply(self, item: _Item, lots: list[Lot], portfolio: Portfolio) -> list[Lot]:
         action, account = item.action, portfolio.account
         for note in action.notes:
-            portfolio.report(_finding(action, note, account))
+            portfolio.report(action.finding(note, account))
         try:
             plan = self._planner(item, lots, account).plan()
         except HeldBack as held_back:
-            portfolio.report(_held_back(action, held_back.doubt, account))
+            portfolio.report(action.held_back(held_back.doubt, account))
+            portfolio.pass_over(action, held_back.doubt.message)
             return []
         for note in plan.notes:
-            portfolio.report(_finding(action, note, account))
+            portfolio.report(action.finding(note, account))
+            if note.code is Code.NO_ELECTION:
+                portfolio.pass_over(action, note.message)
         return post(plan, portfolio, self._sequence)
 
     def _planner(self, item: _Item, lots: list[Lot], account: str | None) -> Planner:
@@ -171,22 +178,6 @@ def _takeovers_before(action: Action, agenda: list[_Item]) -> int:
     for later in chain:
         chain += [a for a in endings if a not in chain and later.security in a.securities[1:]]
     return len(chain)
-
-
-def _finding(action: Action, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
-    message = f"{action.event}{verdict}: {doubt.message}"
-    return Finding(
-        Doubt(doubt.code, message),
-        action.date,
-        action.name,
-        action.securities,
-        action.sources[0],
-        account,
-    )
-
-
-def _held_back(action: Action, doubt: Doubt, account: str | None) -> Finding:
-    return _finding(action, doubt, account, " not applied")
 
 
 def _notional_lot(action: Action) -> Lot:

@@ -1,6 +1,8 @@
 """A lot, and the trail of how it came to be as it is."""
 
 import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from hashlib import sha256
 from typing import Literal, NamedTuple
@@ -65,7 +67,11 @@ class Lot(NamedTuple):
 
 def lot_id(*parts: object) -> str:
     """Made from facts, not from a count, so it is the same in any order of loading."""
-    return "L" + sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]
+    return "L" + _digest(parts)
+
+
+def _digest(parts: Iterable[object]) -> str:
+    return sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]
 
 
 class TaxItem(NamedTuple):
@@ -88,3 +94,12 @@ class TaxItem(NamedTuple):
     @property
     def taxable(self) -> Decimal | None:
         return None if self.basis is None else self.proceeds.value - self.basis.value
+
+
+def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:
+    """All of one account's items. An id is made from facts, and outlives a restatement."""
+    seen: Counter[tuple[object, ...]] = Counter()
+    for item in items:
+        facts = item.account, item.cause.date, item.cause.event, item.kind, item.lot and item.lot.id
+        seen[facts] += 1
+        yield "T" + _digest((*facts, seen[facts])), item

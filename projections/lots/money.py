@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ledger.domain.activity import Priced
-from ledger.domain.currencies import currency_of, in_whole_currency
+from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
 from projections.figures import Figure
 from projections.rulebook import Rulebook
 from projections.securities.register import Listing
@@ -23,7 +23,10 @@ class Money:
         return cls(row, currency_of(unit) if unit else rulebook.policy.currency_of(row.account))
 
     def figure(self, name: str, amount: Decimal) -> Figure:
-        return Figure(name, in_whole_currency(amount, self.row.currency), self.currency)
+        unit = self.row.currency
+        return Figure(
+            name, in_whole_currency(amount, unit), self.currency, note=conversion_of(unit)
+        )
 
     @property
     def fees(self) -> Figure | None:

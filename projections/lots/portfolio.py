@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.errors import BrokenInvariant
+from projections.actions.action import Action
 from projections.figures import Figure
 from projections.findings import Finding
 from projections.lots.lot import Cause, Lot, TaxItem, lot_id
@@ -29,7 +30,7 @@ class Flow(Enum):
     TRANSFERRED_OUT = "transferred out"
 
 
-_OUTFLOWS = (Flow.RELIEVED, Flow.RETURNED, Flow.TRANSFERRED_OUT)
+OUTFLOWS = (Flow.RELIEVED, Flow.RETURNED, Flow.TRANSFERRED_OUT)
 
 
 @dataclass(slots=True, eq=False)
@@ -47,6 +48,14 @@ class Remnant:
     awaited: Finding | None = None
 
 
+class PassedOver(NamedTuple):
+    """An action that met a holding and was not applied to it."""
+
+    action: Action
+    units: Decimal  # then held
+    reason: str
+
+
 @dataclass(slots=True, eq=False)
 class Portfolio:
     account: str
@@ -56,6 +65,7 @@ class Portfolio:
     remnants: dict[Security, list[Remnant]] = field(default_factory=dict)
     tax: list[TaxItem] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    passed_over: list[PassedOver] = field(default_factory=list)
     # The findings that touch each security, its ancestors' among them.
     doubts: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
@@ -67,6 +77,16 @@ class Portfolio:
     def lots(self) -> Iterator[Lot]:
         for position in self.positions.values():
             yield from position.lots
+
+    def every_lot(self) -> Iterator[Lot]:
+        """Those that are gone too."""
+        for position in self.positions.values():
+            yield from position.ended
+            yield from position.lots
+
+    def pass_over(self, action: Action, reason: str) -> None:
+        units = self.positions[action.security].units
+        self.passed_over.append(PassedOver(action, units, reason))
 
     def new_lot_id(self, *parts: object) -> str:
         made = lot_id(self.account, *parts)
@@ -109,7 +129,7 @@ class Portfolio:
         """Paid in + taxed on receipt + calls = held + relieved + returned, to the last digit."""
         unexplained: dict[str | None, Decimal] = defaultdict(Decimal)
         for (currency, flow), amount in self.flows.items():
-            unexplained[currency] += -amount if flow in _OUTFLOWS else amount
+            unexplained[currency] += -amount if flow in OUTFLOWS else amount
         for lot in self.lots():
             unexplained[lot.currency] -= lot.basis
         for currency, amount in unexplained.items():

@@ -50,6 +50,7 @@ class Position:
     def __init__(self) -> None:
         self._lots: list[Lot] = []
         self._sorted_for: Method | None = None
+        self.ended: list[Lot] = []  # the last states of those that are gone
 
     def __bool__(self) -> bool:
         return bool(self._lots)
@@ -58,6 +59,10 @@ class Position:
     def lots(self) -> list[Lot]:
         """Oldest first."""
         return sorted(self._lots, key=_oldest_first)
+
+    @property
+    def units(self) -> Decimal:
+        return sum((lot.units for lot in self._lots), ZERO)
 
     @property
     def exchange(self) -> str | None:
@@ -72,8 +77,7 @@ class Position:
     def update(self, changed: Iterable[Lot]) -> None:
         """Put lots in the place of their earlier states. One with no units is gone."""
         if by_id := {lot.id: lot for lot in changed}:
-            current = (by_id.get(lot.id, lot) for lot in self._lots)
-            self._lots = [lot for lot in current if lot.units]
+            self._lots = self._surviving([by_id.get(lot.id, lot) for lot in self._lots])
             self._sorted_for = None
 
     def pick(self, units: Decimal | None, method: Method, named: str | None) -> list[Portion]:
@@ -98,7 +102,7 @@ class Position:
         left = [_remainder(portion, cause) for portion in portions]
         if all(self._lots[place] is portion.lot for place, portion in enumerate(portions)):
             # The usual case, and one that leaves the order as it is.
-            self._lots[: len(left)] = [lot for lot in left if lot.units]
+            self._lots[: len(left)] = self._surviving(left)
         else:
             self.update(left)
 
@@ -116,6 +120,10 @@ class Position:
                     for lot, share in zip(lots, shares, strict=True)
                 )
 
+    def _surviving(self, lots: list[Lot]) -> list[Lot]:
+        self.ended += [lot for lot in lots if not lot.units]
+        return [lot for lot in lots if lot.units]
+
     def _named(self, name: str) -> list[Lot]:
         """The lot with this id; or what a buy with this id has become, the oldest first."""
         if by_id := [lot for lot in self._lots if lot.id == name]:
@@ -128,5 +136,6 @@ class Position:
 def _remainder(portion: Portion, cause: Cause) -> Lot:
     lot = portion.lot
     units = Figure("lot units", lot.units) - Figure("units relieved", portion.units)
-    basis = Figure("lot basis", lot.basis) - portion.basis
-    return lot.changed(cause, units.value, basis.value, ("units", units), ("basis", basis))
+    basis = Figure("lot basis", lot.basis) - portion.basis.called("basis relieved")
+    workings = ("basis relieved", portion.basis), ("units", units), ("basis", basis)
+    return lot.changed(cause, units.value, basis.value, *workings)

@@ -25,15 +25,16 @@ from projections.lots.portfolio import Portfolio
 class Replay:
     """Every account as it stood at the end of `as_of`."""
 
-    def __init__(self, history: History, as_of: dt.date) -> None:
+    def __init__(self, history: History, as_of: dt.date, calendar: Calendar | None = None) -> None:
+        self.history = history
         self.as_of = as_of
+        self.calendar = calendar or calendar_of(history)
         self.portfolios: dict[str, Portfolio] = {}
         self._unheld: list[Finding] = []
         self._sequence = count()
         self._today = as_of
         rows, cancels = uncancelled(history.activity)
         with localcontext(CONTEXT):
-            self.calendar = Calendar(history, _names_in(rows))
             self._elections = Elections(rows, self.calendar.register)
             self._run(rows)
             for finding in (
@@ -46,6 +47,10 @@ class Replay:
                 self._report(finding)
             for portfolio in self.portfolios.values():
                 portfolio.check_conservation()
+
+    def at(self, date: dt.date) -> "Replay":
+        """The same history at another date. The two have the same Security objects."""
+        return self if date == self.as_of else Replay(self.history, date, self.calendar)
 
     @property
     def findings(self) -> Iterator[Finding]:
@@ -102,6 +107,11 @@ class Replay:
         if account not in self.portfolios:
             self.portfolios[account] = Portfolio(account, self._today)
         return self.portfolios[account]
+
+
+def calendar_of(history: History) -> Calendar:
+    with localcontext(CONTEXT):
+        return Calendar(history, _names_in(uncancelled(history.activity)[0]))
 
 
 def _names_in(events: list[ActivityEvent]) -> set[Identifiers]:

@@ -48,7 +48,7 @@ class Part:
             raise HeldBack(fault.code, fault.message)
         if self.leg.factor is None:
             raise missing("Factor")
-        return Figure(f"{self.called} factor", self.leg.factor)
+        return Figure(f"{self.called} factor", self.leg.factor, note=self.leg.factor_note)
 
     def share_of(self, basis: Figure) -> Figure:
         """A partial take-up moves only its share of the issue's factor."""
@@ -60,7 +60,8 @@ class Part:
     def _money(self, name: str, figure: Decimal | None, column: str) -> Figure:
         if figure is None:
             raise missing(f"{column} for {'the cash' if self.called == 'cash' else self.leg.name}")
-        return Figure(name, figure, self.leg.currency or self.lot.currency)
+        currency = self.leg.currency or self.lot.currency
+        return Figure(name, figure, currency, note=self.leg.money_note)
 
 
 @dataclass(frozen=True, slots=True)

@@ -60,6 +60,10 @@ class Security:
     def isin_on(self, date: dt.date) -> str | None:
         return _label_on(self.isins, date)
 
+    def identifiers_on(self, date: dt.date) -> Identifiers:
+        exchange, code = next(iter(self.exchanges), None), _label_on(self.codes, date)
+        return Identifiers(exchange=exchange, code=code, secid=self.secid, isin=self.isin_on(date))
+
     def name_on(self, date: dt.date, exchange: str | None = None) -> str:
         """Its local code, or with none the identifier that it does have."""
         exchange = exchange or next(iter(self.exchanges), None)

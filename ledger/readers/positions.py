@@ -1,0 +1,56 @@
+"""A custodian's positions."""
+
+import datetime as dt
+from functools import partial
+
+from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency
+from ledger.domain.names import account_name, parse_name
+from ledger.domain.positions import StatedPosition
+from ledger.readers.delimited import SYNONYMS, Layout, find_header
+from ledger.readers.files import InputFile
+from ledger.readers.table import Row, Table
+
+LAYOUT = Layout(
+    name="positions file",
+    columns=("account", "date", "security", "units", "basis", "currency"),
+    required=("security", "units"),
+    numbers=("units", "basis"),
+    dates=("date",),
+    synonyms={**SYNONYMS, **dict.fromkeys(("cost basis", "cost base", "book cost"), "basis")},
+)
+
+
+def read_positions(
+    file: InputFile, account: str | None, date: dt.date | None
+) -> list[StatedPosition]:
+    """`account` and `date` are for a file with no such column, and pick rows from one with it."""
+    file.refuse_if_garbled()
+    header = find_header(file, LAYOUT)
+    table = Table(file, LAYOUT, header)
+    table.refuse_mistyped_headings()
+    for column, given, option in (("account", account, "--account"), ("date", date, "--as-of")):
+        if given is None and column not in table.columns:
+            raise file.refusal(f"has no {column} column", f"Add one, or give {option}", header.line)
+    rows = [row for _, row in table.read(partial(_position, account=account, date=date))]
+    wanted = [row for row in rows if account in (None, row.account) and date in (None, row.date)]
+    if not wanted:
+        remedy = "Check --account and --as-of" if rows else "An empty holding is a row of 0 units"
+        raise file.refusal("has no positions to compare", remedy)
+    return wanted
+
+
+def _position(row: Row, account: str | None, date: dt.date | None) -> StatedPosition:
+    row.refuse_surplus()
+    row.require(*(c for c in ("account", "date", "security", "units") if c in row.table.columns))
+    unit, basis = row.parsed("currency", parse_currency), row.number("basis")
+    return StatedPosition._make(
+        (
+            row.line,
+            row.parsed("account", account_name) or account,
+            row.date("date") or date,
+            str(row.parsed("security", parse_name)),
+            row.number("units"),
+            basis and in_whole_currency(basis, unit),
+            unit and currency_of(unit),
+        )
+    )

@@ -1,0 +1,85 @@
+"""Taking in one file."""
+
+from collections.abc import Iterator
+
+from ledger.domain.account import Account
+from ledger.domain.activity import Activity
+from ledger.domain.errors import InputError, Problem
+from ledger.domain.events import Event, Source
+from ledger.domain.loads import Fact, Submission
+from ledger.domain.policy import PolicyAdopted
+from ledger.domain.records import ActionRecord
+from ledger.domain.security import Security
+from ledger.store.application import BATCH, Ledger
+
+
+class Intake:
+    """Hands one file's facts to their aggregates, and stores the events in batches."""
+
+    def __init__(self, ledger: Ledger, submission: Submission, load: int) -> None:
+        self._ledger = ledger
+        self._submission = submission
+        self._load = load
+        self._accounts: dict[str, Account] = {}
+        self._securities: dict[str, Security] = {}
+        self.recorded = 0
+        self.known = 0
+
+    def take_all(self) -> None:
+        batch: list[Event] = []
+        for event in self._events():
+            batch.append(event)
+            if len(batch) == BATCH:
+                self._ledger.events.put(batch)
+                batch.clear()
+        self._ledger.events.put(batch)
+
+    def loads_contradicted(self) -> frozenset[int]:
+        return frozenset().union(*map(Account.loads_contradicted, self._accounts.values()))
+
+    def _events(self) -> Iterator[Event]:
+        problems: list[Problem] = []
+        try:
+            for line, fact in self._submission.facts:
+                try:
+                    event = self._decide(fact, line)
+                except InputError as refusal:
+                    problems += refusal.problems
+                    continue
+                if event is None:
+                    self.known += 1
+                else:
+                    self.recorded += 1
+                    yield event
+        except InputError as refusal:
+            problems += refusal.problems
+        if problems:
+            raise InputError(sorted(problems, key=lambda problem: problem.line or 0))
+        for account in self._accounts.values():
+            if repeats := account.note_repeats(self._submission, self._load):
+                yield repeats
+
+    def _decide(self, fact: Fact, line: int) -> Event | None:
+        source = Source(file=self._submission.file, sha256=self._submission.sha256, line=line)
+        if isinstance(fact, Activity):
+            return self._account(Account.id_for(fact)).record(fact, source, self._load)
+        if isinstance(fact, ActionRecord):
+            return self._security(Security.id_for(fact)).publish(fact, source, self._load)
+        return PolicyAdopted(
+            originator_id=PolicyAdopted.STREAM,
+            originator_version=self._ledger.last_version(PolicyAdopted.STREAM) + 1,
+            load=self._load,
+            source=source,
+            policy=fact,
+        )
+
+    def _account(self, account_id: str) -> Account:
+        if account_id not in self._accounts:
+            self._accounts[account_id] = self._ledger.account(account_id)
+        return self._accounts[account_id]
+
+    def _security(self, security_id: str) -> Security:
+        if security_id not in self._securities:
+            version = self._ledger.last_version(security_id)
+            self._securities[security_id] = Security(security_id, version)
+        return self._securities[security_id]

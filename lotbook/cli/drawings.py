@@ -1,0 +1,99 @@
+"""Reports that read better as something other than a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ledger.domain.decimals import plain
+from lotbook.cli.console import printable
+
+if TYPE_CHECKING:
+    from lotbook import Branch, Step
+
+_STATUSES = {"T": "taxable", "F": "tax-free", "N": "tax-none"}
+
+
+def as_story(steps: Sequence["Step"]) -> str:
+    return "\n".join("".join(f"{printable(line)}\n" for line in _told(step)) for step in steps)
+
+
+def _told(step: "Step") -> Iterator[str]:
+    lot = f", lot {step.lot}" if step.lot else ""
+    yield f"{step.date}  {step.event}  {step.security}  (account {step.account}{lot})"
+    status = step.status and f"{step.status}, {_STATUSES[step.status]}"
+    after = None
+    if step.units is not None and step.basis is not None:
+        after = f"{plain(step.units)} units with basis {plain(step.basis)} {step.currency or ''}"
+    sections: dict[str, Sequence[str | None]] = {
+        "source": step.sources.split("; "),
+        "status": [status],
+        "rule": [step.rule],
+        "rounding": [step.rounding],
+        "formula": step.formula.split("\n"),
+        "leaves": [after],
+    }
+    for name, lines in sections.items():
+        for place, line in enumerate(filter(None, lines)):
+            yield f"    {'' if place else name:10}{line}".rstrip()
+
+
+def as_tree(branches: Sequence["Branch"]) -> str:
+    """Drawn from the foot up, since a line's shape depends on what lies below it."""
+    lines = []
+    below: list[bool] = []  # at each depth, whether a later branch hangs there
+    for branch in reversed(branches[1:]):
+        below = (below + [False] * branch.depth)[: branch.depth]
+        trunks = "".join("│   " if goes_on else "    " for goes_on in below[:-1])
+        lines.append(f"{trunks}{'├── ' if below[-1] else '└── '}{_caption(branch)}")
+        below[-1] = True
+    return "".join(f"{printable(line)}\n" for line in [str(branches[0].security), *lines[::-1]])
+
+
+def _caption(branch: "Branch") -> str:
+    if branch.relation == "ancestor":
+        link = f" from {branch.parent}"
+    elif (branch.node, branch.security) != (branch.parent_node, branch.parent):
+        link = f" → {branch.security or 'cash'}"
+    else:
+        link = ""
+    return f"{branch.date} {branch.event}{link}{_terms(branch)}"
+
+
+def _terms(branch: "Branch") -> str:
+    terms = [
+        branch.choice and branch.choice > 1 and f"choice {branch.choice}",
+        branch.ratio and f"ratio {branch.ratio}",
+        branch.factor and f"factor {plain(branch.factor)}",
+        branch.value and f"value {plain(branch.value)} {branch.currency or ''}".strip(),
+        branch.review and f"review: {branch.review}",
+    ]
+    return f" ({', '.join(str(term) for term in terms if term)})" if any(terms) else ""
+
+
+def as_mermaid(branches: Sequence["Branch"]) -> str:
+    """A box for each code. What befalls a security itself is listed in its box."""
+    boxes: dict[tuple[int | None, str | None], list[str]] = {}
+    arrows = []
+    for branch in branches:
+        start, end = (branch.parent_node, branch.parent), (branch.node, branch.security)
+        if branch.relation == "self":
+            boxes[end] = []
+            continue
+        caption = f"{branch.date} {branch.event}{_terms(branch)}"
+        if end == start or branch.node is None:
+            boxes.setdefault(start, []).append(caption + (", in cash" if end != start else ""))
+            continue
+        boxes.setdefault(start, [])
+        boxes.setdefault(end, [])
+        arrows.append((start, caption, end))
+    names = {box: f"n{number}" for number, box in enumerate(boxes, 1)}
+    lines = ["flowchart TD"]
+    for box, events in boxes.items():
+        label = "<br>".join(map(_escaped, [str(box[1]), *events]))
+        lines.append(f'    {names[box]}["{label}"]')
+    lines += [f'    {names[a]} -->|"{_escaped(text)}"| {names[b]}' for a, text, b in arrows]
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[^\w .,:()/-]", lambda mark: f"#{ord(mark[0])};", text)

@@ -1,0 +1,90 @@
+"""The commands that record something, and the one that copies the book."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Exit, Option, Typer
+
+import lotbook
+from lotbook.cli import options
+from lotbook.cli.app import book
+from lotbook.cli.console import REFUSED, printable, showing_progress
+from lotbook.cli.printing import show_entry, show_loads
+
+commands = Typer()
+
+_PeriodEnd = Annotated[str, Argument(metavar="DATE", help="The period's last day.")]
+
+
+@commands.command()
+def load(
+    context: Context,
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files or folders.")],
+    account: Annotated[
+        str | None, Option(metavar="NAME", help="The account of activity that names none.")
+    ] = None,
+    replace: Annotated[
+        str | None,
+        Option(metavar="FEED", help="These files replace all earlier ones of AU_XASX, say."),
+    ] = None,
+    through: Annotated[
+        str | None, Option(metavar="DATE", help="Replace only the files dated up to this day.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the files; record nothing.")] = False,
+    user: options.User = None,
+) -> None:
+    """Record SE files, activity, typed actions and the policy."""
+    try:
+        with showing_progress() as progress:
+            results = book(context, user).load(
+                *paths,
+                account=account,
+                replace=replace,
+                through=through,
+                dry_run=dry_run,
+                progress=progress,
+            )
+    except lotbook.LoadError as refusal:
+        show_loads(refusal.results, dry_run)
+        raise Exit(REFUSED) from None
+    show_loads(results, dry_run)
+
+
+@commands.command()
+def undo(
+    context: Context,
+    load: Annotated[int, Argument(metavar="N", help="The load's number, from `log`.")],
+    reason: Annotated[str | None, Option(metavar="TEXT", help="Why, for the log.")] = None,
+    user: options.User = None,
+) -> None:
+    """Reverse a load with compensating events."""
+    show_entry(book(context, user).undo(load, reason=reason))
+
+
+@commands.command()
+def close(context: Context, date: _PeriodEnd, user: options.User = None) -> None:
+    """Close a period, with a digest of its figures."""
+    entry = book(context, user).close(date)
+    show_entry(entry)
+    print(f"digest {entry.sha256}")
+    print(f"For its figures as closed, use --as-of {date} --known-at load:{entry.load}")
+
+
+@commands.command()
+def reopen(
+    context: Context,
+    date: _PeriodEnd,
+    reason: Annotated[str, Option(metavar="TEXT", help="Why, for the log.")],
+    user: options.User = None,
+) -> None:
+    """Reopen a closed period, for a reason."""
+    show_entry(book(context, user).reopen(date, reason=reason))
+
+
+@commands.command()
+def backup(
+    context: Context, file: Annotated[Path, Argument(metavar="FILE", help="A new file.")]
+) -> None:
+    """Copy the book, safely even while others load."""
+    book(context).backup(file)
+    print(printable(f"backed up to {file}"))

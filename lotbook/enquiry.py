@@ -1,0 +1,71 @@
+"""One question put to the book: its options, checked, and the replay that answers it."""
+
+import datetime as dt
+import os
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ledger.domain.errors import LotbookError
+from ledger.domain.names import account_name
+from ledger.readers.files import InputFile
+from ledger.readers.policy import read_policy
+from ledger.store.application import Ledger
+from ledger.store.database import Database
+from lotbook.clocks import Day, Moment, day_of, last_load_known
+from projections.archive import Archive
+from projections.audit.periods import PriorPeriods
+from projections.lots.replay import Replay
+from projections.reports import Reports
+from projections.selection import Selection
+
+FilePath = str | os.PathLike[str]
+
+
+def opened(book: Path) -> "closing[Ledger]":
+    return closing(Ledger(Database(book, create=False)))
+
+
+def name_of_account(account: str | None) -> str | None:
+    try:
+        return None if account is None else account_name(account)
+    except ValueError as error:
+        raise LotbookError(f"{account!r} {error.args[0]}. {error.args[1]}.") from None
+
+
+@dataclass
+class Enquiry:
+    book: Path
+    account: str | None
+    security: str | None
+    as_of: Day | None
+    known_at: Moment | None
+    published_by: Day | None
+    policy: FilePath | None
+
+    @cached_property
+    def date(self) -> dt.date:
+        return day_of(self.as_of, "as-of") or dt.date.today()
+
+    @cached_property
+    def archive(self) -> Archive:
+        published_by = day_of(self.published_by, "published-by")
+        file = None if self.policy is None else InputFile(Path(self.policy))
+        what_if = (read_policy(file), file.name) if file else None
+        with opened(self.book) as ledger:
+            events = list(ledger.events_to(last_load_known(self.known_at, ledger.journal())))
+        return Archive(events, published_by, what_if)
+
+    @cached_property
+    def replay(self) -> Replay:
+        date = self.date
+        return Replay(self.archive.history, date)
+
+    @cached_property
+    def selection(self) -> Selection:
+        return Selection(self.replay, name_of_account(self.account), self.security)
+
+    @cached_property
+    def reports(self) -> Reports:
+        return Reports(self.replay, self.selection, PriorPeriods(self.archive, self.replay))

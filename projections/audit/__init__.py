@@ -1,0 +1,1 @@
+"""An auditor's questions: why a figure is what it is, and what has changed it."""

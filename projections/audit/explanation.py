@@ -1,0 +1,148 @@
+"""A lot's steps, from its purchase on. The replay kept each formula; this only writes them out."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import localcontext
+
+from ledger.domain.decimals import CONTEXT, ZERO, reported, spelled
+from ledger.domain.errors import LotbookError
+from ledger.domain.events import Source
+from projections.figures import Figure
+from projections.findings import Finding
+from projections.lots.lot import Cause, Lot, TaxItem, Working, with_ids
+from projections.lots.replay import Replay
+from projections.rows import Step
+
+
+class Explanation:
+    def __init__(self, replay: Replay) -> None:
+        self._replay = replay
+        self._loads: dict[tuple[str, str], int] = {
+            (loaded.file, loaded.sha256): load for load, loaded in replay.history.loads.items()
+        }
+        self._items: dict[str, TaxItem] = {}
+        self._of_lot: dict[str, list[TaxItem]] = defaultdict(list)
+        for portfolio in replay.portfolios.values():
+            self._items.update(with_ids(portfolio.tax))
+            for item in portfolio.tax:
+                if item.lot:
+                    self._of_lot[item.lot.id].append(item)
+
+    def of(self, name: str, account: str | None) -> tuple[list[Step], tuple[Finding, ...]]:
+        """`name` is the id of a lot, of a tax row or of a buy. Also gives the doubts about it."""
+        with localcontext(CONTEXT):
+            if item := self._items.get(name.capitalize()):
+                return self._of_item(item), item.doubts
+            lot = self._lot(name, account)
+            doubts = self._replay.portfolios[lot.account].doubts.get(lot.security, ())
+            return [self._step_to(state) for state in _states_of(lot)], doubts
+
+    def _lot(self, name: str, account: str | None) -> Lot:
+        # A lot that was transferred whole lives on in the other account.
+        lots = [
+            lot
+            for portfolio in self._replay.portfolios.values()
+            for lot in portfolio.every_lot()
+            if lot.units or lot.cause.event != "transfer"
+        ]
+        found = [lot for lot in lots if lot.id == name.capitalize()] or [
+            lot
+            for lot in lots
+            if lot.purchase.lot == lot.id
+            and lot.purchase.row_id == name
+            and account in (None, lot.purchase.account)
+        ]
+        if not found:
+            raise LotbookError(
+                f"no lot, tax row or buy has the id {name!r} at {self._replay.as_of}. Take it from "
+                "the lot column of `holdings` or the item column of `tax`, with the same options."
+            )
+        if found[1:]:
+            accounts = " and ".join(sorted(lot.purchase.account for lot in found))
+            raise LotbookError(f"{name!r} is the id of a buy in {accounts}. Give --account.")
+        return found[0]
+
+    def _of_item(self, item: TaxItem) -> list[Step]:
+        states = _states_of(item.lot) if item.lot else []
+        if states and states[-1].cause is item.cause:
+            *states, last = states
+            final = self._step(item.cause, last, last.workings, [item])
+        else:
+            final = self._step(item.cause, None, (), [item])
+        return [*map(self._step_to, states), final]
+
+    def _step_to(self, lot: Lot) -> Step:
+        # An item is assessed on the state before its cause, or on the lot that it makes.
+        taxed = [
+            item
+            for item in self._of_lot[lot.id]
+            if _is_same(item.cause, lot.cause)
+            and (item.lot is lot.before or (item.lot is lot and item.cause is lot.cause))
+        ]
+        return self._step(taxed[0].cause if taxed else lot.cause, lot, lot.workings, taxed)
+
+    def _step(
+        self, cause: Cause, lot: Lot | None, workings: tuple[Working, ...], taxed: list[TaxItem]
+    ) -> Step:
+        subject = lot or taxed[0]
+        lot_id = lot.id if lot else taxed[0].lot and taxed[0].lot.id
+        amounts = [item.taxable for item in taxed if item.taxable is not None]
+        security, exchange = subject.listing
+        return Step(
+            date=cause.date,
+            account=subject.account,
+            security=security.name_on(cause.date, exchange),
+            event=cause.event,
+            lot=lot_id,
+            status=cause.status,
+            rule=cause.rule,
+            formula="\n".join(_lines(workings, taxed)),
+            rounding=cause.rounding,
+            units=reported(lot.units) if lot else None,
+            basis=reported(lot.basis) if lot else None,
+            taxable=reported(sum(amounts, ZERO)) if amounts else None,
+            currency=subject.currency,
+            file=cause.sources[0].file,
+            line=cause.sources[0].line,
+            sources="; ".join(map(self._cited, cause.sources)),
+        )
+
+    def _cited(self, source: Source) -> str:
+        """With its load, since a file may have been sent twice under one name."""
+        return f"{source} (load {self._loads[source.file, source.sha256]})"
+
+
+def _states_of(lot: Lot) -> list[Lot]:
+    states = [lot]
+    while states[-1].before:
+        states.append(states[-1].before)
+    return states[::-1]
+
+
+def _is_same(one: Cause, other: Cause) -> bool:
+    return (one.date, one.event, one.sources) == (other.date, other.event, other.sources)
+
+
+def _lines(workings: tuple[Working, ...], taxed: list[TaxItem]) -> Iterator[str]:
+    figures = [figure for _, figure in workings]
+    lines = [_line(name, figure) for name, figure in workings]
+    for item in taxed:
+        figures += [item.proceeds, *([item.basis] if item.basis else [])]
+        lines += _taxed(item)
+    yield from dict.fromkeys(lines)
+    yield from dict.fromkeys(f"where {note}" for figure in figures for note in figure.notes())
+
+
+def _taxed(item: TaxItem) -> list[str]:
+    if item.basis is None:
+        return [_line("proceeds", item.proceeds), f"{item.kind} is unknown, as its basis is"]
+    if item.kind == "income" and not item.basis.value:
+        return [_line("income", item.proceeds)]
+    name = "cost" if item.kind == "income" else "basis relieved"
+    taxable = Figure("proceeds", item.proceeds.value) - Figure(name, item.basis.value)
+    return [_line("proceeds", item.proceeds), _line(name, item.basis), _line(item.kind, taxable)]
+
+
+def _line(name: str, figure: Figure) -> str:
+    parts = (name, figure.in_words(), figure.in_numbers(), spelled(figure.value))
+    return " = ".join(dict.fromkeys(parts))

@@ -1,0 +1,110 @@
+"""A security's family tree: what it came from, what befell it, and what came of it."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import localcontext
+from typing import Literal
+
+from ledger.domain.decimals import CONTEXT, reported
+from ledger.domain.records import EventCode
+from projections.actions.action import Action, Leg
+from projections.actions.calendar import Calendar
+from projections.actions.ratios import written
+from projections.findings import Finding
+from projections.rows import Branch
+from projections.securities.register import Listing, Security
+
+_A_DAY = dt.timedelta(days=1)
+
+
+class Lineage:
+    """`branches` are in the order of drawing: each under the last one that is less deep."""
+
+    def __init__(self, calendar: Calendar, root: Listing, as_of: dt.date) -> None:
+        self._calendar = calendar
+        self._exchange = root.exchange
+        self._as_of = as_of
+        self._nodes: dict[Security, int] = {root.security: 1}
+        # Each is drawn once, or a child that takes its parent over would never end.
+        self._drawn: set[Leg | Action] = set()
+        self._issuers: dict[Security, dict[Security, None]] = defaultdict(dict)
+        for stock, actions in calendar.actions.items():
+            for issue in {issue for action in actions for issue in action.securities} - {stock}:
+                self._issuers[issue][stock] = None
+        self.findings: list[Finding] = []
+        name = root.security.name_on(as_of, root.exchange)
+        with localcontext(CONTEXT):
+            self.branches = [
+                Branch(relation="self", depth=0, security=name, node=1),
+                *self._ancestors(root.security, as_of, 1),
+                *self._descendants(root.security, dt.date.min, 1),
+            ]
+
+    def _ancestors(self, child: Security, until: dt.date, depth: int) -> Iterator[Branch]:
+        issuing = [
+            (action, leg)
+            for stock in self._issuers.get(child, ())
+            for action in self._actions(stock, dt.date.min, until)
+            for leg in action.issues
+            if leg.listing and leg.listing.security is child
+        ]
+        for action, leg in sorted(issuing, key=lambda pair: (pair[0].date, pair[0].name)):
+            if leg not in self._drawn:
+                yield self._branch("ancestor", depth, action, leg)
+                yield from self._ancestors(action.security, action.date, depth + 1)
+
+    def _descendants(self, stock: Security, since: dt.date, depth: int) -> Iterator[Branch]:
+        for action in self._actions(stock, since, self._as_of):
+            for leg in (*action.issues, *action.cash) or (None,):
+                if (leg or action) in self._drawn:
+                    continue
+                yield self._branch("descendant", depth, action, leg)
+                if leg in action.issues and leg.listing and leg.listing.security is not stock:
+                    yield from self._descendants(leg.listing.security, action.date, depth + 1)
+
+    def _actions(self, stock: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
+        """Without cash dividends, which would bury the rest."""
+        dates = {action.date for action in self._calendar.actions.get(stock, ())}
+        for date in sorted(date for date in dates if first <= date <= last):
+            for offer in self._calendar.offers_on(date, stock, self._exchange):
+                for action in offer.choices:
+                    if not action.is_cash_dividend and action.event != EventCode.RTS:
+                        yield action
+
+    def _branch(
+        self,
+        relation: Literal["ancestor", "descendant"],
+        depth: int,
+        action: Action,
+        leg: Leg | None,
+    ) -> Branch:
+        self._drawn.add(leg or action)
+        findings = [action.finding(note, None) for note in action.notes]
+        findings += [action.held_back(action.fault, None)] if action.fault else []
+        self.findings += findings
+        is_cash = leg in action.cash
+        terms = leg or (None if action.event == EventCode.LCC else action.stock)
+        child = None if is_cash else (leg and leg.listing) or action.listing
+        source = terms.source if terms else action.sources[0]
+        return Branch(
+            relation=relation,
+            depth=depth,
+            date=action.date,
+            event=action.event,
+            choice=action.choice,
+            parent=action.security.name_on(action.date - _A_DAY, action.listing.exchange),
+            security=child and child.security.name_on(action.date, child.exchange),
+            ratio=written(terms.ratio) if terms and terms.ratio and not is_cash else None,
+            factor=reported(leg.factor) if leg and leg.factor and not action.factor_fault else None,
+            value=reported(leg.value) if leg and leg.value else None,
+            currency=leg.currency if leg and leg.value else None,
+            parent_node=self._node(action.security),
+            node=child and self._node(child.security),
+            file=source.file,
+            line=source.line,
+            review=" ".join(sorted({finding.doubt.code for finding in findings})) or None,
+        )
+
+    def _node(self, security: Security) -> int:
+        return self._nodes.setdefault(security, len(self._nodes) + 1)

@@ -1,0 +1,53 @@
+"""The loads, as rows."""
+
+import datetime as dt
+from collections.abc import Iterator
+from functools import partial
+
+from ledger.domain.journal import Journal
+from ledger.domain.loads import (
+    FeedReplaced,
+    FileLoaded,
+    Load,
+    LoadUndone,
+    PeriodClosed,
+    PeriodReopened,
+)
+from projections.rows import LogEntry
+
+
+def log_entries(journal: Journal, published_by: dt.date | None) -> Iterator[LogEntry]:
+    for load in journal.loads:
+        if not isinstance(load, FileLoaded) or load.was_published_by(published_by):
+            yield log_entry(load, journal)
+
+
+def log_entry(load: Load, journal: Journal) -> LogEntry:
+    ender = journal.ended_by(load)
+    entry = partial(
+        LogEntry,
+        load=load.load,
+        recorded=load.recorded,
+        user=load.user,
+        position=load.position,
+        ended_by=ender.load if ender else None,
+    )
+    match load:
+        case FileLoaded(kind=kind, file=file, sha256=sha256, records=records):
+            note = f"part of load {load.part_of}" if load.part_of else None
+            return entry(kind=kind, file=file, sha256=sha256, records=records, note=note)
+        case FeedReplaced():
+            through = f" through {load.through}" if load.through else ""
+            return entry(kind="replace", note=f"replaced the files of {load.feed}{through}")
+        case LoadUndone():
+            undone = log_entry(journal.loads[load.undone - 1], journal)
+            reason = f": {load.reason}" if load.reason else ""
+            note = f"undid load {load.undone} ({undone.file or undone.kind}){reason}"
+            return entry(kind="undo", note=note)
+        case PeriodClosed():
+            items = f" (open review items: {load.open_items})" if load.open_items else ""
+            note = f"closed the period to {load.date}{items}"
+            return entry(kind="close", sha256=load.digest, note=note)
+        case PeriodReopened():
+            return entry(kind="reopen", note=f"reopened the period to {load.date}: {load.reason}")
+    raise TypeError(f"{load.TOPIC} has no place in the log")

@@ -1,0 +1,97 @@
+"""Closed periods: the digest of their figures, and what has been restated since."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal, localcontext
+from hashlib import sha256
+
+from ledger.domain.decimals import CONTEXT, spelled
+from ledger.domain.loads import PeriodClosed
+from projections.archive import Archive
+from projections.audit.restatement import Key, Restatement
+from projections.findings import Code, Doubt, Finding
+from projections.lots.replay import Replay
+from projections.rows import Change
+from projections.securities.register import Security
+
+
+def digest_of(replay: Replay) -> str:
+    """Stored digests depend on this form, so it does not follow the reports' columns."""
+    lines: list[tuple[object, ...]] = []
+    with localcontext(CONTEXT):
+        for account, portfolio in replay.portfolios.items():
+            for lot in portfolio.lots():
+                lines.append(
+                    ("lot", account, lot.id, lot.acquired, lot.units, lot.basis, lot.currency)
+                )
+            for item in portfolio.tax:
+                what = item.cause.date, item.cause.event, item.kind, item.lot and item.lot.id
+                figures = item.units, item.proceeds.value, item.taxable, item.currency
+                lines.append(("tax", account, *what, *figures))
+    text = "\n".join(sorted("\x1f".join(map(_cell, line)) for line in lines))
+    return sha256(text.encode()).hexdigest()
+
+
+def _cell(cell: object) -> str:
+    return spelled(cell) if isinstance(cell, Decimal) else "" if cell is None else str(cell)
+
+
+class PriorPeriods:
+    """The closed figures that differ in a replay. Each period costs replays, so ask for little."""
+
+    def __init__(self, archive: Archive, replay: Replay) -> None:
+        self._archive = archive
+        self._replay = replay
+        self._changes: dict[int, dict[Key, Change]] = {}
+        closes = sorted(archive.journal.closed.values(), key=lambda close: close.date)
+        self._past = [close for close in closes if close.date < replay.as_of]
+        self._current = closes[len(self._past) :][:1]
+
+    def holdings(self, *, past_too: bool = False) -> Iterator[Finding]:
+        for close in self._past * past_too + self._current:
+            yield from self._findings(close, (k for k in self._changed(close) if k.date is None))
+
+    def tax(self, start: dt.date, end: dt.date) -> Iterator[Finding]:
+        for close in self._past + self._current:
+            # What an earlier close has frozen is listed under that one.
+            earlier = [c.date for c in self._past if c.date < close.date and c.load < close.load]
+            after = max(earlier, default=dt.date.min)
+            if start <= close.date and after < end:
+                keys = self._changed(close)
+                dated = (k for k in keys if k.date and after < k.date and start <= k.date <= end)
+                yield from self._findings(close, dated)
+
+    def _changed(self, close: PeriodClosed) -> dict[Key, Change]:
+        if close.load == self._archive.journal.version and not self._archive.what_if:
+            return {}
+        if close.load not in self._changes:
+            date = self._date_of(close)
+            restatement = Restatement(self._replay.at(date))
+            as_closed = restatement.figures(self._archive.as_known_at(close.load, date))
+            self._changes[close.load] = restatement.changes_from(as_closed)
+        return self._changes[close.load]
+
+    def _date_of(self, close: PeriodClosed) -> dt.date:
+        return min(close.date, self._replay.as_of)
+
+    def _findings(self, close: PeriodClosed, keys: Iterable[Key]) -> Iterator[Finding]:
+        groups: dict[tuple[str, Security | str, dt.date | None], list[Change]] = defaultdict(list)
+        for key in keys:
+            groups[key.account, key.security, key.date].append(self._changed(close)[key])
+        for (account, security, date), changes in groups.items():
+            message = (
+                f"Since the period to {close.date} was closed, {', '.join(map(_told, changes))}; "
+                f"see `diff --since load:{close.load} --as-of {self._date_of(close)}`, and to "
+                "accept it reopen the period and close it again"
+            )
+            securities = (security,) if isinstance(security, Security) else ()
+            doubt, day = Doubt(Code.PRIOR_PERIOD, message), date or self._date_of(close)
+            yield Finding(doubt, day, changes[0].security, securities, None, account)
+
+
+def _told(change: Change) -> str:
+    before, after = ("unknown" if n is None else spelled(n) for n in (change.before, change.after))
+    event = f" on {change.event}" if change.event else ""
+    lots = f" of the lots acquired {change.acquired}" if change.acquired else ""
+    return f"{change.field}{event}{lots} went from {before} to {after}"

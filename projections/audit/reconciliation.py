@@ -1,0 +1,146 @@
+"""The book's holdings against a custodian's."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+from functools import partial
+from typing import Literal, NamedTuple, Self
+
+from ledger.domain.decimals import CONTEXT, ZERO, reported
+from ledger.domain.errors import InputError, Problem
+from ledger.domain.names import parse_name
+from ledger.domain.positions import StatedPosition
+from projections.audit.causes import likely_cause
+from projections.findings import Finding
+from projections.lots.portfolio import Portfolio
+from projections.lots.position import DUST
+from projections.lots.replay import Replay
+from projections.rows import Break
+from projections.securities.register import Security
+from projections.selection import Selection
+
+
+class Tolerances(NamedTuple):
+    units: Decimal
+    basis: Decimal
+
+
+class Reconciliation:
+    """The rows of one account and date are taken to be all that it then held."""
+
+    def __init__(self, replay: Replay, selection: Selection, tolerances: Tolerances) -> None:
+        self._replay = replay
+        self._selection = selection
+        self._tolerances = tolerances
+        self.breaks: list[Break] = []
+        self.findings: list[Finding] = []
+        self.warnings: list[str] = []
+
+    def of(self, file: str, stated: list[StatedPosition]) -> Self:
+        statements: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
+        for row in stated:
+            statements[row.date, row.account].append(row)
+        replay = self._replay
+        with localcontext(CONTEXT):
+            for (date, account), rows in sorted(statements.items()):
+                replay = replay.at(date)
+                portfolio = replay.portfolios.get(account) or Portfolio(account, date)
+                breaks = list(self._compare(file, replay, portfolio, rows))
+                self.breaks += sorted(_paired(breaks), key=lambda found: found.security)
+                self.findings += filter(self._selection.is_about, portfolio.findings)
+        holders = {name for name, portfolio in replay.portfolios.items() if any(portfolio.lots())}
+        unlisted = holders - {row.account for row in stated}
+        if names := ", ".join(sorted(filter(self._selection.has_account, unlisted))):
+            self.warnings.append(
+                f"these accounts are not in the file, so were not compared: {names}"
+            )
+        return self
+
+    def _compare(
+        self, file: str, replay: Replay, portfolio: Portfolio, rows: list[StatedPosition]
+    ) -> Iterator[Break]:
+        by_security: dict[Security | str, list[StatedPosition]] = {
+            security: [] for security in portfolio.positions if portfolio.holds(security)
+        }
+        for row in rows:
+            by_security.setdefault(_named(row, file, replay, portfolio), []).append(row)
+        for security, own in by_security.items():
+            if self._selection.has(security):
+                yield from self._breaks(replay.as_of, portfolio, security, own)
+
+    def _breaks(
+        self,
+        date: dt.date,
+        portfolio: Portfolio,
+        security: Security | str,
+        rows: list[StatedPosition],
+    ) -> Iterator[Break]:
+        lots = [] if isinstance(security, str) else portfolio.positions[security].lots
+        found = partial(self._break, date, portfolio, security, rows[0].line if rows else None)
+        units, stated = sum((x.units for x in lots), ZERO), sum((x.units for x in rows), ZERO)
+        if abs(stated - units) > self._tolerances.units + DUST:
+            yield found("missing" if not lots else "units" if stated else "extra", units, stated)
+        bases = [row.basis for row in rows if row.basis is not None]
+        if not (lots and stated and bases):
+            return
+        basis, stated_basis = sum((lot.basis for lot in lots), ZERO), sum(bases, ZERO)
+        currencies = {lot.currency for lot in lots} | {row.currency for row in rows}
+        if len(bases) < len(rows):
+            self.warnings.append(
+                f"line {rows[0].line}: some rows lack a basis, so none was compared"
+            )
+        elif len(currencies - {None}) > 1:
+            names = " and ".join(sorted(filter(None, currencies)))
+            cause = f"it cannot be compared, since it is in {names}"
+            yield found("basis", None, stated_basis).model_copy(update={"cause": cause})
+        elif abs(stated_basis - basis) > self._tolerances.basis + DUST:
+            yield found("basis", basis, stated_basis)
+
+    def _break(
+        self,
+        date: dt.date,
+        portfolio: Portfolio,
+        security: Security | str,
+        line: int | None,
+        kind: Literal["units", "basis", "missing", "extra"],
+        book: Decimal | None,
+        custodian: Decimal,
+    ) -> Break:
+        difference = None if book is None else custodian - book
+        if isinstance(security, str):
+            name, cause = parse_name(security).code or security, None
+        else:
+            name = security.name_on(date, portfolio.positions[security].exchange)
+            cause = likely_cause(portfolio, security, None if kind == "basis" else difference)
+        return Break(
+            account=portfolio.account,
+            date=date,
+            security=name,
+            kind=kind,
+            book=None if book is None else reported(book),
+            custodian=reported(custodian),
+            difference=None if difference is None else reported(difference),
+            line=line,
+            cause=cause,
+        )
+
+
+def _named(row: StatedPosition, file: str, replay: Replay, portfolio: Portfolio) -> Security | str:
+    """The code's holder on that date: a holding in a former one must not hide a break."""
+    match = replay.calendar.register.find(parse_name(row.security), row.date)
+    held = [rival for rival in match.rivals if portfolio.holds(rival.security)]
+    if held[1:]:
+        message, remedy = "fits several holdings", "Write it with its exchange, or as an ISIN"
+        raise InputError([Problem(file, message, remedy, row.line, "security", row.security)])
+    return next((listing.security for listing in (*held, *match.listings)), row.security)
+
+
+def _paired(breaks: list[Break]) -> Iterator[Break]:
+    """A missing holding and an extra one of the same size are often one, under two names."""
+    lone = [b for b in breaks if b.kind in ("missing", "extra") and not b.cause]
+    for found in breaks:
+        twins = [b for b in lone if found in lone and b.book == found.custodian]
+        twins = [b for b in twins if b.custodian == found.book]
+        cause = twins and f"possibly {twins[0].security} under another name: the units are the same"
+        yield found.model_copy(update={"cause": cause}) if cause else found

@@ -1,0 +1,168 @@
+"""What differs between two replays of one date, and which loads made the difference."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+from typing import NamedTuple
+
+from ledger.domain.decimals import CONTEXT, ZERO, reported
+from projections.archive import Archive
+from projections.lots.position import DUST
+from projections.lots.replay import Replay
+from projections.rows import Change
+from projections.securities.register import Security
+from projections.selection import Selection
+
+_FIELDS = ("units", "basis", "taxable", "proceeds")
+
+
+class Key(NamedTuple):
+    """Which figure. A holding has no date, event or kind."""
+
+    account: str
+    # As the latest replay knows it; or only its name, if that replay has no lot of it.
+    security: Security | str
+    field: str
+    currency: str | None = None
+    date: dt.date | None = None
+    event: str | None = None
+    kind: str | None = None
+    acquired: dt.date | None = None
+
+    @property
+    def totals(self) -> list["Key"]:
+        """The figures that say more than this one, if they have changed too."""
+        total = self._replace(acquired=None)
+        above = {"proceeds": "taxable", "basis": "units"}.get(self.field)
+        if self.acquired is None:
+            return [total._replace(field=above)] if above == "taxable" else []
+        if above == "units":
+            return [total, total._replace(field=above, currency=None)]
+        return [total, total._replace(field=above or self.field)]
+
+
+Figures = dict[Key, Decimal | None]
+
+
+class Restatement:
+    """Earlier replays, compared with the latest."""
+
+    def __init__(self, latest: Replay) -> None:
+        self._latest = latest
+        lots = [lot for portfolio in latest.portfolios.values() for lot in portfolio.every_lot()]
+        self._security_of = {lot.id: lot.security for lot in lots}
+        self._exchanges = {(lot.account, lot.security): lot.listing.exchange for lot in lots}
+        self._currencies: dict[tuple[str, object], set[str | None]] = defaultdict(set)
+        for lot in lots:
+            self._currencies[lot.account, lot.security].add(lot.currency)
+        self._after = self.figures(latest)
+
+    def figures(self, replay: Replay) -> Figures:
+        figures: Figures = {}
+        with localcontext(CONTEXT):
+            for key, acquired, amount in self._amounts(replay):
+                for each in {key, key._replace(acquired=acquired)}:
+                    so_far = figures.get(each, ZERO)
+                    figures[each] = None if amount is None or so_far is None else so_far + amount
+        return figures
+
+    def changes_from(self, before: Figures) -> dict[Key, Change]:
+        changed = {key for key in {*before, *self._after} if _differs(key, before, self._after)}
+        rows = {key: self._row(key, before) for key in changed if changed.isdisjoint(key.totals)}
+        return dict(sorted(rows.items(), key=lambda pair: _reading_order(pair[1])))
+
+    def since(self, load: int, archive: Archive, wanted: Selection) -> list[Change]:
+        def figures_at(load: int) -> Figures:
+            return self.figures(archive.as_known_at(load, self._latest.as_of))
+
+        points = [point for point in archive.journal.known_points() if point >= load]
+        before = figures_at(load)
+        changes = {
+            key: row
+            for key, row in self.changes_from(before).items()
+            if wanted.has_account(key.account) and wanted.has(key.security)
+        }
+        recorded = figures_at(points[-1]) if archive.what_if else self._after
+        causes: dict[Key, list[int]] = defaultdict(list)
+
+        def search(low: int, first: Figures, high: int, last: Figures, keys: list[Key]) -> None:
+            """By halves, since a replay for each of a year's loads would be slow."""
+            keys = [key for key in keys if _differs(key, first, last)]
+            if high - low == 1:
+                for key in keys:
+                    causes[key].append(points[low] + 1)
+            elif keys:
+                middle = (low + high) // 2
+                between = figures_at(points[middle])
+                search(low, first, middle, between, keys)
+                search(middle, between, high, last, keys)
+
+        search(0, before, len(points) - 1, recorded, list(changes))
+        return [row.model_copy(update={"loads": tuple(causes[k])}) for k, row in changes.items()]
+
+    def _amounts(self, replay: Replay) -> Iterator[tuple[Key, dt.date | None, Decimal | None]]:
+        same = self._counterparts(replay)
+        for account, portfolio in replay.portfolios.items():
+            for lot in portfolio.lots():
+                security = same[lot.security]
+                currency = lot.currency or self._later_currency(account, security)
+                yield Key(account, security, "units"), lot.acquired, lot.units
+                yield Key(account, security, "basis", currency), lot.acquired, lot.basis
+            for item in portfolio.tax:
+                security = same.get(item.listing.security) or self._by_name(item.listing.security)
+                currency = item.currency or self._later_currency(account, security)
+                date, event = item.cause.date, item.cause.event
+                key = Key(account, security, "taxable", currency, date, event, item.kind)
+                acquired = item.lot.acquired if item.lot else None
+                yield key, acquired, item.taxable
+                yield key._replace(field="proceeds"), acquired, item.proceeds.value
+
+    def _counterparts(self, replay: Replay) -> dict[Security, Security | str]:
+        """A late change of code renames a security, but its lots keep their ids."""
+        found: dict[Security, set[Security]] = defaultdict(set)
+        for portfolio in replay.portfolios.values():
+            for lot in portfolio.every_lot():
+                later = self._security_of.get(lot.id)
+                found[lot.security].update([later] if later else [])
+        return {
+            security: later.pop() if len(later) == 1 else self._by_name(security)
+            for security, later in found.items()
+        }
+
+    def _by_name(self, security: Security) -> Security | str:
+        date = self._latest.as_of
+        listings = self._latest.calendar.register.find(security.identifiers_on(date), date).listings
+        if any(listing.security is security for listing in listings):
+            return security
+        return listings[0].security if listings else security.name_on(date)
+
+    def _later_currency(self, account: str, security: Security | str) -> str | None:
+        """A trade's currency may be unknown until the feed shows its exchange."""
+        currencies = self._currencies.get((account, security), ())
+        return next(iter(currencies)) if len(currencies) == 1 else None
+
+    def _row(self, key: Key, before: Figures) -> Change:
+        name = key.security
+        if isinstance(name, Security):
+            exchange = self._exchanges.get((key.account, name))
+            name = name.name_on(key.date or self._latest.as_of, exchange)
+        was, now = before.get(key, ZERO), self._after.get(key, ZERO)
+        return Change(
+            **(key._asdict() | {"security": name}),
+            before=None if was is None else reported(was),
+            after=None if now is None else reported(now),
+            loads=(),
+        )
+
+
+def _differs(key: Key, before: Figures, after: Figures) -> bool:
+    was, now = before.get(key, ZERO), after.get(key, ZERO)
+    if was is None or now is None:
+        return was is not now
+    return abs(CONTEXT.subtract(now, was)) >= DUST
+
+
+def _reading_order(row: Change) -> tuple[object, ...]:
+    what = row.date or dt.date.min, row.event or "", row.kind or "", _FIELDS.index(row.field)
+    return row.account, row.security, what, row.acquired or dt.date.min, row.currency or ""
