@@ -241,7 +241,7 @@ class Book:
     ) -> Report[Change]:
         """The holdings and tax that differ between `since` and `known_at`, and the loads behind."""
         asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
-        first = last_load_known(since, asked.archive.journal, "since")
+        first = asked.since(since)
         changes = Restatement(asked.replay).since(first, asked.archive, asked.selection)
         warnings = () if changes else asked.selection.warnings()
         return Report(changes, Change.model_fields, asked.reports.touching(), warnings)

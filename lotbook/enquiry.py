@@ -57,6 +57,14 @@ class Enquiry:
             events = list(ledger.events_to(last_load_known(self.known_at, ledger.journal())))
         return Archive(events, published_by, what_if)
 
+    def since(self, moment: Moment) -> int:
+        """The last load known at an earlier point."""
+        with opened(self.book) as ledger:
+            load = last_load_known(moment, ledger.journal(), "since")
+        if load > self.archive.journal.version:
+            raise LotbookError(f"since {moment} is after known-at {self.known_at}. Swap them.")
+        return load
+
     @cached_property
     def replay(self) -> Replay:
         date = self.date

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
-from ledger.domain.account import ActivityEvent, RowsRepeated
-from ledger.domain.events import Event, Source
+from ledger.domain.account import ActivityEvent
+from ledger.domain.events import Event
 from ledger.domain.loads import FileLoaded, Reinstated, Withdrawn
 from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.security import RecordEvent
+from projections.overlaps import standing_rows
 
 
 @dataclass(slots=True)
@@ -30,15 +31,12 @@ class History:
                     history.loads[event.load] = event
             elif (event.originator_id, event.load) in withdrawn:
                 continue
-            elif isinstance(event, ActivityEvent):
-                history.activity.append(event)
             elif isinstance(event, RecordEvent):
                 history.records.append(event)
             elif isinstance(event, PolicyAdopted):
                 history.policy, history.policy_file = event.policy, event.source.file
         history.records = [event for event in history.records if event.load in history.loads]
-        if withdrawn:
-            history.activity = _each_once([*history.activity, *_repeats(events, withdrawn)])
+        history.activity = standing_rows(events, withdrawn)
         return history
 
 
@@ -50,26 +48,3 @@ def _withdrawn(events: Iterable[Event]) -> set[tuple[str, int]]:
         elif isinstance(event, Reinstated):
             withdrawn.discard((event.originator_id, event.of_load))
     return withdrawn
-
-
-def _repeats(events: Iterable[Event], withdrawn: set[tuple[str, int]]) -> Iterable[ActivityEvent]:
-    """Withdrawn rows that an overlapping file also had, as that file would have recorded them."""
-    gone: dict[tuple[str, int], ActivityEvent] = {}
-    for event in events:
-        is_withdrawn = (event.originator_id, event.load) in withdrawn
-        if is_withdrawn and isinstance(event, ActivityEvent):
-            gone[event.originator_id, event.originator_version] = event
-        elif not is_withdrawn and isinstance(event, RowsRepeated):
-            for version, (line, rank) in event.rows.items():
-                if row := gone.get((event.originator_id, version)):
-                    source = Source(file=event.file, sha256=event.sha256, line=line)
-                    yield row.model_copy(
-                        update={"source": source, "rank": rank, "load": event.load}
-                    )
-
-
-def _each_once(rows: list[ActivityEvent]) -> list[ActivityEvent]:
-    first: dict[tuple[str, str], ActivityEvent] = {}
-    for row in sorted(rows, key=lambda row: row.load):
-        first.setdefault((row.originator_id, row.key), row)
-    return list(first.values())

@@ -50,7 +50,14 @@ class Reports:
     def tax(self, start: dt.date, end: dt.date) -> tuple[list[TaxRow], list[ReviewItem]]:
         restated = self._opened(self._prior_periods.tax(start, end))
         placed = {(f.account, security, f.date): f for f in restated for security in f.securities}
-        touching = [finding for finding in self._touching() if start <= finding.date <= end]
+        # Units that an earlier action would have brought might have been paid on in the period.
+        passed = [passed.action for p in self._portfolios for passed in p.passed_over]
+        lasting = {action.sources[0] for action in passed if not action.is_cash_only}
+        touching = [
+            finding
+            for finding in self._touching()
+            if finding.date <= end and (start <= finding.date or finding.source in lasting)
+        ]
         rows = []
         with localcontext(CONTEXT):
             for name, item in chain.from_iterable(with_ids(p.tax) for p in self._portfolios):

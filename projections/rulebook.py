@@ -61,7 +61,7 @@ class Rulebook:
     def quote_unit(
         self, listing: Listing, date: dt.date, parent: Listing | None = None
     ) -> str | None:
-        """The exchange's, unless the policy gives one for the security or for its parent."""
+        """The exchange's, unless the policy gives one for the security or an offer's parent."""
         is_beside_parent = parent is not None and parent.exchange == listing.exchange
         for subject in (listing, parent) if parent and is_beside_parent else (listing,):
             for name, settings in self.policy.securities.items():
@@ -75,10 +75,10 @@ class Rulebook:
         match = self._register.find(parse_name(name), date - dt.timedelta(days=1))
         return any(listing.security is security for listing in match.rivals or match.listings[:1])
 
-    def dated_entries(self) -> Iterator[tuple[StatusRule | SecurityDay, str, dt.date]]:
-        """The entries that are about one security's day, and so should fit an action."""
+    def dated_entries(self) -> Iterator[tuple[StatusRule | SecurityDay, str | None, dt.date]]:
+        """The entries that are about one day, and so should fit an action."""
         for rule in self.policy.status:
-            if rule.security and rule.date:
+            if rule.date:
                 yield rule, rule.security, rule.date
         for day in (*self.policy.split_off, *self.policy.order):
             yield day, day.security, day.date

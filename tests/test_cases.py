@@ -11,7 +11,8 @@ import pytest
 from tests.desk import markdown_rows, se_file, to_the_digits_of
 
 STEP = re.compile(
-    r"^(?:Load `(?P<file>[^`]+)`|`lotbook (?P<command>[^`]+)` gives)(?P<none> no rows\.)?:?\n"
+    r"^(?:Load `(?P<file>[^`]+)`|Run `lotbook (?P<run>[^`]+)`\.|`lotbook (?P<command>[^`]+)` gives)"
+    r"(?P<none> no rows\.)?:?\n"
     r"(?:\n(?P<table>(?:\|.*\n)+)|\n```toml\n(?P<toml>[^`]*)```)?",
     re.MULTILINE,
 )
@@ -41,6 +42,8 @@ def file_from(step):
 
 def as_expected(expected, actual):
     """The actual cell, in the spelling of the expected one if the two agree."""
+    if str(actual) == expected:
+        return expected
     figure = expected.replace(",", "").removesuffix("…")
     if actual is None or not re.fullmatch(r"-?[\d.]+", figure):
         return "" if actual is None else str(actual)
@@ -51,11 +54,15 @@ def as_expected(expected, actual):
 @pytest.mark.parametrize("text", list(cases()))
 def test_case(desk, text):
     steps = list(STEP.finditer(text))
-    assert len(steps) == len(re.findall(r"^(Load `|`lotbook )", text, re.MULTILINE))
+    assert len(steps) == len(re.findall(r"^(Load `|Run `|`lotbook )", text, re.MULTILINE))
     assert steps[-1]["command"], "a case must end by checking something"
     for step in steps:
         if step["file"]:
             desk.load(step["file"], file_from(step))
+            continue
+        if step["run"]:
+            run = desk.run(step["run"])
+            assert run.code == 0, run.err
             continue
         expected = [] if step["none"] else markdown_rows(step["table"].splitlines())
         actual = desk.rows(step["command"])

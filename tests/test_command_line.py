@@ -102,6 +102,19 @@ def test_strict_fails_only_where_a_review_item_touches_the_figures(traded, comma
     assert traded.run(f"{command} --strict").code == code
 
 
+def test_a_name_that_the_book_lacks_is_not_just_an_empty_report(traded):
+    assert "has no account a; the nearest is A" in traded.run("holdings --account a").err
+    assert "has no security ZZZ" in traded.run("tax --security ZZZ").err
+
+
+def test_strict_tax_fails_on_an_earlier_action_that_was_held_back(desk):
+    desk.load("a.csv", "account,date,type,security,units,amount\nA,2020-01-06,buy,AAA,8,10\n")
+    desk.load("b.csv", "Event,Date,Old Local,Value,Status\nDIV,2020-03-02,AAA,1,P\n")
+    assert desk.run("tax --year 2021 --strict").code == 0
+    desk.load("c.csv", "Event,Date,Old Local,New Local,Ratio\nDMRGR,2020-06-01,AAA,KID,1-for-2\n")
+    assert desk.run("tax --year 2021 --strict").code == 1
+
+
 def test_without_strict_a_touched_report_warns(traded):
     run = traded.run("tax")
     assert run.code == 0

@@ -139,6 +139,15 @@ def test_an_amount_outranks_a_rounded_price(desk):
     assert desk.positions() == {"AAA": (300, 1000)}
 
 
+def test_a_currency_sign_must_be_the_rows_own(desk):
+    header = "account,date,type,security,units,amount,currency\n"
+    assert "sign of another currency" in desk.refusal(
+        "a.csv", header + "A,2020-01-06,buy,XLON:A,1,$5"
+    )
+    desk.load("b.csv", header + "A,2020-01-06,buy,XLON:A,1,£5\nA,2020-01-06,buy,XLON:B,1,$7,USD")
+    assert desk.positions() == {"A": (1, 5), "B": (1, 7)}
+
+
 def test_an_id_with_other_content_is_refused(desk):
     desk.load("first.csv", HEADER + "A,2020-01-06,buy,AAA,5,2,,,t1\n")
     same = desk.load("same.csv", HEADER + "A,2020-01-06,buy,aaa,5,,10.00,0,t1\n")

@@ -61,6 +61,7 @@ class Cancel(Activity):
     type: Literal["cancel"]
     security: str = ""
     ref: str
+    units: Decimal | None = None  # only checked: the whole row is reversed
 
 
 class Enrolment(Activity):

@@ -9,6 +9,9 @@ from ledger.domain.decimals import CONTEXT
 _MINOR_UNITS = {"GBX": ("GBP", 2), "ZAC": ("ZAR", 2), "ILA": ("ILS", 2), "KWF": ("KWD", 3)}
 # Upper-casing these would turn pence into pounds.
 _CASED_SPELLINGS = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "ZAX": "ZAC"}
+# Any currency that is not here may be a dollar, or a peso.
+_SIGNS = {"GBP": "£", "EGP": "£", "EUR": "€", "JPY": "¥", "CNY": "¥", "GBX": ""}
+_SIGN = re.compile("[$£€¥]")
 
 
 def parse_currency(text: str) -> str:
@@ -18,9 +21,18 @@ def parse_currency(text: str) -> str:
     return code
 
 
+def fits_sign(figure: str, currency: str) -> bool:
+    sign = _SIGN.search(figure)
+    return sign is None or sign[0] == _SIGNS.get(currency, "$")
+
+
 def currency_of(quote_unit: str) -> str:
     """GBP for GBX; a whole currency is its own."""
     return _MINOR_UNITS.get(quote_unit, (quote_unit, 0))[0]
+
+
+def minor_unit_of(currency: str | None) -> str | None:
+    return next((unit for unit, (whole, _) in _MINOR_UNITS.items() if whole == currency), None)
 
 
 def conversion_of(quote_unit: str | None) -> str | None:

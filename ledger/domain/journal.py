@@ -94,7 +94,7 @@ class Journal:
 
     def replaced_by(self, file: FileLoaded) -> list[FileLoaded]:
         day = self._same_day(file.edition) if file.edition else []
-        return [other for other in day if self.ended_by(other) == file]
+        return [other for other in day if (by := self.ended_by(other)) and by.load == file.load]
 
     def already_loaded(self, submission: Submission, since: int = 0) -> FileLoaded | None:
         """The load that this file would repeat. A file that was undone may be loaded again."""

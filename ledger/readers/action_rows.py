@@ -18,7 +18,7 @@ COLUMNS = (
 NUMBERS = ("Ratio", "Factor", "Price", "Value")
 SYNONYMS = {"Exchange": "Exch", "Ex Date": "Date", "Error": "Errors", "CaRef": "Action"}
 
-_NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|\sfor\s)\s*(.+)", re.IGNORECASE)
+_NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|[\s-]for[\s-])\s*(.+)", re.IGNORECASE)
 
 
 def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:

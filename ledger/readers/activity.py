@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from ledger.domain.activity import SHAPES, Activity
-from ledger.domain.currencies import parse_currency
+from ledger.domain.currencies import currency_of, fits_sign, parse_currency
 from ledger.domain.decimals import CONTEXT, plain
+from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name, parse_name
 from ledger.readers.delimited import SYNONYMS, Header, Layout, squashed
@@ -92,6 +93,7 @@ def _activity(row: Row, account: str | None) -> Activity:
     # A cancel row often repeats the row that it reverses, with the signs turned.
     if kind != "cancel":
         _check_signs(row, cells)
+        _check_currency_signs(row, cells)
         _set_aside_unused(row, cells)
         _work_out_amount(row, cells)
     for column in _NEEDED[kind]:
@@ -113,6 +115,17 @@ def _check_signs(row: Row, cells: dict[str, Any]) -> None:
     declines = cells["type"] in ("take-up", "swap")
     if cells.get("units") == 0 and "units" in _FIELDS[cells["type"]] and not declines:
         raise row.refusal("units", "is zero", "Give the number of units, or remove the row")
+
+
+def _check_currency_signs(row: Row, cells: dict[str, Any]) -> None:
+    exchange = parse_name(cells["security"]).exchange if "security" in cells else None
+    unit = cells.get("currency") or QUOTE_UNITS.get(exchange)
+    for column in ("price", "amount", "fees") if unit else ():
+        text = row.cells.get(column, "")
+        if not fits_sign(text, cells.get("currency") or currency_of(str(unit))):
+            raise row.refusal(
+                column, "has the sign of another currency than its row", "Give the row's currency"
+            )
 
 
 def _set_aside_unused(row: Row, cells: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 from ledger.domain.errors import Problem
 from ledger.domain.loads import Submission
-from ledger.readers import activity, policy, se_feed, typed_actions
+from ledger.readers import activity, policy, positions, se_feed, typed_actions
 from ledger.readers.delimited import find_header
 from ledger.readers.files import InputFile, Unrecognised
 
@@ -20,6 +20,10 @@ def read(file: InputFile, account: str | None = None) -> Submission:
     is_prose = file.name.lower().endswith(".md")
     if is_prose or max(as_activity.known, as_actions.known) < _FEWEST_KNOWN_COLUMNS:
         raise Unrecognised([_unknown_kind(file)])
+    if positions.is_header(as_activity):
+        message = "has no type column, so it looks like a custodian's positions"
+        remedy = "Add one, or compare the file with the book by `lotbook reconcile`"
+        raise Unrecognised([Problem(file.path, message, remedy, as_activity.line)])
     if as_actions.known > as_activity.known:
         return typed_actions.read(file, as_actions)
     return activity.read(file, as_activity, account)

@@ -6,7 +6,7 @@ from functools import partial
 from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency
 from ledger.domain.names import account_name, parse_name
 from ledger.domain.positions import StatedPosition
-from ledger.readers.delimited import SYNONYMS, Layout, find_header
+from ledger.readers.delimited import SYNONYMS, Header, Layout, find_header
 from ledger.readers.files import InputFile
 from ledger.readers.table import Row, Table
 
@@ -18,6 +18,11 @@ LAYOUT = Layout(
     dates=("date",),
     synonyms={**SYNONYMS, **dict.fromkeys(("cost basis", "cost base", "book cost"), "basis")},
 )
+
+
+def is_header(header: Header) -> bool:
+    columns = set(map(LAYOUT.column_for, header.headings))
+    return None not in columns and columns.issuperset(LAYOUT.required)
 
 
 def read_positions(

@@ -14,11 +14,11 @@ Cells = Sequence[Sequence[object]]
 
 # The fewest and the most places that a table shows.
 _PLACES = {"units": (0, 4), "unit_basis": (2, 5)}
-_PLACES |= dict.fromkeys(("before", "after", "book", "custodian", "difference"), (0, 4))
+_PLACES |= dict.fromkeys(("before", "after", "book", "custodian", "difference"), (2, 4))
 _MONEY = (2, 2)
 _SHOWN_ONLY_IF_USED = (
     *("parent", "review", "isin", "exchange", "ended_by", "note", "cause"),
-    *("account", "date", "event", "kind", "acquired", "position"),
+    *("account", "date", "event", "kind", "acquired", "position", "file", "line"),
 )
 _UNKNOWN_IF_NULL = ("basis", "taxable", "before", "after", "book")
 _WIDTHS = {"message": 72, "detail": 72, "cause": 60, "note": 60}

@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import pairwise
 
 from ledger.domain.names import Identifiers
 from ledger.domain.records import EventCode
@@ -11,11 +12,15 @@ from projections.actions.action import Action, Leg, Offer
 from projections.actions.draft import Draft
 from projections.actions.in_force import in_force
 from projections.actions.listings import offers_for
+from projections.actions.outranking import note_what_is_lost, outranked_among
 from projections.findings import Code, Doubt, Finding
 from projections.history import History
 from projections.rulebook import Rulebook
 from projections.securities.register import Register, Security
 from projections.securities.survey import Role, survey
+
+# The feed gives no closing date, but few rights issues stay open as long as this.
+RIGHTS_LAST = dt.timedelta(days=60)
 
 
 class Calendar:
@@ -23,12 +28,13 @@ class Calendar:
         standing = in_force(history)
         drafts = [Draft(statement) for statement in standing.statements]
         self.register = _surveyed(drafts, named)
-        outranked = set(_outranked(drafts))
+        outranked = outranked_among(drafts)
         if any(draft.stock.role is not Role.STOCK for draft in outranked):
             # A vendor's change of code that a typed action overrules must not rename anything.
             drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
             self.register = _surveyed(drafts, named)
-            outranked = set(_outranked(drafts))
+            outranked = outranked_among(drafts)
+        note_what_is_lost(drafts, outranked)
         self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
         self.notices: dict[dt.date, list[Finding]] = defaultdict(list)
@@ -62,6 +68,12 @@ class Calendar:
             default=None,
         )
 
+    def reissue_of(self, rights: Security, date: dt.date) -> dt.date | None:
+        """When a rights code was last used again. Rights from before then have expired."""
+        dates = sorted(a.date for a, _ in self._grants.get(rights, ()) if a.date <= date)
+        anew = [later for earlier, later in pairwise(dates) if later - earlier > RIGHTS_LAST]
+        return anew[-1] if anew else None
+
     def _enter(self, draft: Draft) -> None:
         stock, source = draft.stock, draft.statement.events[0].source
         if stock.listing is None or stock.namesakes:
@@ -92,17 +104,6 @@ class Calendar:
 
 def _surveyed(drafts: list[Draft], named: Iterable[Identifiers]) -> Register:
     return survey([mention for draft in drafts for mention in draft.mentions], named)
-
-
-def _outranked(drafts: list[Draft]) -> Iterator[Draft]:
-    """A typed action outranks a vendor's for the same security, ex-date and event."""
-
-    def occasion(draft: Draft) -> tuple[object, ...]:
-        listing = draft.stock.listing
-        return listing and listing.security, draft.stock.date, draft.statement.key.event
-
-    typed = {occasion(draft) for draft in drafts if draft.statement.is_typed}
-    return (d for d in drafts if typed and not d.statement.is_typed and occasion(d) in typed)
 
 
 def _about_namesakes(draft: Draft) -> Doubt:

@@ -21,6 +21,7 @@ from projections.actions.action import Action, Leg
 from projections.actions.factors import Allocation
 from projections.actions.ratios import exact_ratio, written
 from projections.actions.roles import is_another_security, roles_of
+from projections.actions.slips import slips_in, unused
 from projections.actions.statements import Statement, legs_of
 from projections.findings import Code, Doubt
 from projections.rulebook import Rulebook
@@ -38,6 +39,7 @@ _NO_CASH_IN_FORMULA = (
     *CONTINUATIONS,
     *(EventCode.DRIP, EventCode.ENT, EventCode.RTS_T, EventCode.SCSWP),
 )
+_OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
 _BY_HAND = "type the action by hand"
 
 
@@ -71,15 +73,16 @@ class Draft:
             legs[role].append(self._leg(event, own, listing, rulebook))
         stock, issues = next(iter(legs[Parcel.STOCK]), None), legs[Parcel.ISSUE]
         cash, notes = legs[Parcel.CASH], [*self.statement.notes, *self._error_flags()]
+        notes += slips_in(self.statement, self._roles)
         if self._event in _NO_CASH_IN_FORMULA:
-            notes += [_unused(f"the cash in {leg.source}") for leg in cash if leg.value]
+            notes += [unused(f"the cash in {leg.source}") for leg in cash if leg.value]
             cash = []
         if self._event in RECONSTRUCTIONS:
             # Where there are two records, the one that changes the units is the stock's.
             stock = next((leg for leg in issues if leg.ratio not in (None, 0)), stock)
             issues = []
         elif stock and issues and self._has_odd_ratio(stock):
-            notes.append(_unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
+            notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
         issues, cash, factor_fault = Allocation(
             listing.security,
             stock,
@@ -137,7 +140,8 @@ class Draft:
         self, event: RecordEvent, own: Listing | None, stock: Listing, rulebook: Rulebook
     ) -> Leg:
         record = event.record
-        unit = record.currency or rulebook.quote_unit(own or stock, record.date, parent=stock)
+        parent = stock if self._event in _OFFERS else None
+        unit = record.currency or rulebook.quote_unit(own or stock, record.date, parent)
 
         def money(figure: Decimal | None) -> Decimal | None:
             return None if figure is None or figure < 0 else in_whole_currency(figure, unit)
@@ -225,8 +229,3 @@ class Draft:
 
 def _stock_last(pair: tuple[Parcel | None, ActionRecord]) -> bool:
     return pair[0] is Parcel.STOCK
-
-
-def _unused(what: str) -> Doubt:
-    message = f"{what} has no place in its formula; if it matters, type it as an action of its own"
-    return Doubt(Code.UNUSED_FIGURE, message)

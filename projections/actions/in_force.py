@@ -29,6 +29,7 @@ def in_force(history: History) -> InForce:
     for load, loaded in history.loads.items():
         if loaded.kind == "actions":
             typed.read(by_key(by_load[load], None))
+    vendors.note_lone_rescinds()
     statements = [*joined(vendors.standing.values()), *typed.standing.values()]
     unmatched = [*vendors.unmatched, *typed.waiting.values()]
     return InForce(sorted(statements, key=lambda statement: repr(statement.key)), unmatched)

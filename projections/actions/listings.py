@@ -7,29 +7,78 @@ from dataclasses import replace
 
 from ledger.domain.exchanges import may_share_market
 from projections.actions.action import Action, Offer
+from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.findings import Code, Doubt
 
-# Exchanges can go ex on different days. Within this span, one reference is one action.
-_SAME_ACTION_WITHIN = dt.timedelta(days=31)
+# Two sources that give one event this close together may differ only about its date.
+_SUSPICIOUSLY_NEAR = dt.timedelta(days=7)
+# Each on the left is often told as the one on the right.
+_KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
 
 _Teller = tuple[str, str, str]
 
 
 def offers_for(actions: list[Action], exchange: str | None) -> list[Offer]:
     """The offers on one security, for a holder on one exchange."""
-    occasions: dict[tuple[dt.date, str], list[Action]] = defaultdict(list)
+    occasions: dict[tuple[dt.date, str, bool], list[Action]] = defaultdict(list)
     for action in actions:
-        occasions[action.date, action.event].append(action)
-    offers = [offer for told in occasions.values() for offer in _once(told, exchange)]
+        # A vendor's action that a typed one has not outranked is another action.
+        occasions[action.date, action.event, action.feed is None].append(action)
+    # An offer stands for the tellings that were passed over for it, whatever their references.
+    tellings: dict[Offer, list[Action]] = {}
+    for told in occasions.values():
+        offers = list(_once(told, exchange))
+        tellings |= {offer: [offer.default] if offers[1:] else told for offer in offers}
     taken: dict[tuple[str, str | None], list[Action]] = defaultdict(list)
     kept = []
-    for offer in sorted(offers, key=lambda offer: _preference([offer], exchange)):
-        action = offer.default
-        same_ref = taken[action.event, action.ref] if action.ref else []
-        if not any(_is_told_elsewhere(action, other) for other in same_ref):
-            same_ref.append(action)
+    for offer in sorted(tellings, key=lambda offer: _preference([offer], exchange)):
+        same_refs = [taken[told.event, told.ref] for told in tellings[offer] if told.ref]
+        if not any(_is_told_elsewhere(offer.default, a) for others in same_refs for a in others):
             kept.append(offer)
-    return kept
+            for others in same_refs:
+                others.append(offer.default)
+    return _with_repeats_noted(_with_choices_joined(kept))
+
+
+def _with_choices_joined(offers: list[Offer]) -> list[Offer]:
+    """One Action may offer a dividend or a capital return. A DRIP goes by enrolment instead."""
+    joined: dict[object, list[Action]] = {}
+    for offer in sorted(offers, key=lambda offer: offer.default.choice or 0):
+        action = offer.default
+        occasion: object = action.date, action.ref, _teller(action)
+        is_a_choice = action.ref and action.choice and action.event not in ("DRIP", "RTS")
+        earlier = joined.get(occasion)
+        if not is_a_choice or (earlier and (earlier[-1].choice or 0) >= (action.choice or 0)):
+            occasion = offer
+        joined.setdefault(occasion, []).extend(offer.choices)
+    return [Offer(tuple(choices)) for choices in joined.values()]
+
+
+def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
+    offers = sorted(offers, key=lambda offer: (offer.default.date, offer.default.feed is None))
+    for place, offer in enumerate(offers):
+        action = offer.default
+        for other in (offers[n].default for n in reversed(range(place))):
+            if action.date - other.date > SAME_ACTION_WITHIN:
+                break
+            if _may_repeat(action, other):
+                message = (
+                    f"{other.sources[0]} has a {other.event} on {other.date}, and both apply; "
+                    "if they are one action, type the wrong one with Status R"
+                )
+                offers[place] = _noted(offer, message)
+    return offers
+
+
+def _may_repeat(action: Action, earlier: Action) -> bool:
+    events = {_KINDRED.get(told.event, told.event) for told in (action, earlier)}
+    is_one_occasion = (action.date, action.event) == (earlier.date, earlier.event)
+    if len(events) > 1 or is_one_occasion or action.fault or earlier.fault:
+        return False
+    if action.ref and (action.ref, action.event) == (earlier.ref, earlier.event):
+        return True
+    is_near = action.date - earlier.date <= _SUSPICIOUSLY_NEAR
+    return is_near and action.feed != earlier.feed and {*action.securities} == {*earlier.securities}
 
 
 def _teller(action: Action) -> _Teller:
@@ -50,7 +99,7 @@ def _preference(offers: list[Offer], exchange: str | None) -> tuple[object, ...]
 
 
 def _is_told_elsewhere(action: Action, other: Action) -> bool:
-    is_near = abs(action.date - other.date) <= _SAME_ACTION_WITHIN
+    is_near = abs(action.date - other.date) <= SAME_ACTION_WITHIN
     return is_near and _teller(action) != _teller(other)
 
 
@@ -100,5 +149,10 @@ def _compared(offer: Offer, other: Action) -> Offer:
     if other.fault or other.choice != action.choice or terms(action) == terms(other):
         return offer
     message = f"{other.sources[0]} gives other terms, and was passed over; check which is right"
-    noted = replace(action, notes=(*action.notes, Doubt(Code.CONFLICTING_RECORDS, message)))
-    return Offer((noted, *offer.choices[1:]))
+    return _noted(offer, message)
+
+
+def _noted(offer: Offer, message: str) -> Offer:
+    first, *others = offer.choices
+    notes = (*first.notes, Doubt(Code.CONFLICTING_RECORDS, message))
+    return Offer((replace(first, notes=notes), *others))

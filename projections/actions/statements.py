@@ -4,12 +4,16 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import NamedTuple
 
-from ledger.domain.records import ActionRecord, Parcel
+from ledger.domain.records import ActionRecord, EventCode, Parcel
 from ledger.domain.security import RecordEvent, RecordRescinded
 from projections.actions.roles import roles_of
 from projections.findings import Doubt
+
+# Exchanges can go ex on different days. Within this span, one reference is one action.
+SAME_ACTION_WITHIN = dt.timedelta(days=31)
 
 
 class Key(NamedTuple):
@@ -46,6 +50,12 @@ class Statement:
         return any(event.record.status == "P" for event in self.events)
 
 
+def is_same_reference(one: Key, other: Key) -> bool:
+    """For two keys of one security."""
+    is_near = abs(one.date - other.date) <= SAME_ACTION_WITHIN
+    return one.ref is not None and (one.event, one.ref) == (other.event, other.ref) and is_near
+
+
 def by_key(events: list[RecordEvent], feed: str | None) -> dict[Key, list[RecordEvent]]:
     batches: dict[Key, list[RecordEvent]] = defaultdict(list)
     for event in events:
@@ -55,9 +65,15 @@ def by_key(events: list[RecordEvent], feed: str | None) -> dict[Key, list[Record
         key = Key(
             feed, old.exchange, security, record.date, record.event, record.ref, record.choice
         )
-        if all(record != earlier.record for earlier in batches[key]):
+        if sum(record == earlier.record for earlier in batches[key]) < _times_meant(record):
             batches[key].append(event)
     return batches
+
+
+def _times_meant(record: ActionRecord) -> int:
+    """A repeated record counts once. But with no Parcel, a 1 for 1 bonus has two alike."""
+    is_half = record.ratio == 1 and record.factor == Decimal("0.5") and record.parcel is None
+    return 2 if is_half and record.event == EventCode.BON else 1
 
 
 def legs_of(events: Sequence[RecordEvent]) -> list[tuple[Parcel | None, str]]:

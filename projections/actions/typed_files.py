@@ -6,7 +6,13 @@ from collections.abc import Collection, Iterable
 
 from ledger.domain.records import ActionRecord
 from ledger.domain.security import RecordEvent
-from projections.actions.statements import Key, Statement, figures_differ, rescinds_and_issues
+from projections.actions.statements import (
+    Key,
+    Statement,
+    figures_differ,
+    is_same_reference,
+    rescinds_and_issues,
+)
 from projections.findings import Code, Doubt
 
 _NEAR = dt.timedelta(days=21)
@@ -19,7 +25,7 @@ class TypedFiles:
         self.standing: dict[Key, Statement] = {}
         self.waiting: dict[Key, RecordEvent] = {}
         self._vendors = vendors
-        self._dates: dict[Key, set[dt.date]] = defaultdict(set)
+        self._alike: dict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
 
     def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
         by_known_key: dict[Key, list[RecordEvent]] = defaultdict(list)
@@ -38,23 +44,23 @@ class TypedFiles:
             if issues:
                 self._issue(key, issues)
         for key in by_known_key:
-            self._note_if_redated(key, by_known_key)
+            self._note_if_rekeyed(key, by_known_key)
 
-    def _note_if_redated(self, key: Key, in_file: Collection[Key]) -> None:
-        """Correcting a date in a file and loading it again makes a second action."""
-        statement = self.standing.get(key)
-        for date in self._dates[key._replace(date=dt.date.min)] if statement else ():
-            other = key._replace(date=date)
-            if other in in_file or other not in self.standing or abs(date - key.date) > _NEAR:
+    def _note_if_rekeyed(self, key: Key, in_file: Collection[Key]) -> None:
+        """Correcting a date or an Action in a file, and loading it again, makes a second action."""
+        statement, alike = self.standing.get(key), self._alike[key.security, key.event]
+        for other in alike if statement else ():
+            if other in in_file or other not in self.standing or abs(other.date - key.date) > _NEAR:
                 continue
             source = self.standing[other].events[0].source
             if statement and source.file == statement.events[0].source.file:
+                told = f"dated it {other.date}" if other.date != key.date else "had it too"
                 message = (
-                    f"an earlier {source.file} dated it {date}, and both apply; "
-                    "if they are one action, add that row again with Status R"
+                    f"an earlier {source.file} {told}, and both apply; if they are one action, "
+                    "undo that load, or add its row again with Status R"
                 )
                 statement.notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
-        self._dates[key._replace(date=dt.date.min)].add(key.date)
+        alike[key] = None
 
     def _known(self, key: Key, in_file: Iterable[Key]) -> Key:
         """ANZ and XASX:ANZ are one key, unless another exchange is typed too."""
@@ -93,10 +99,12 @@ class TypedFiles:
         securities = {key.security for key in struck}
         if len(securities) != 1:
             return False
-        # Its other listings may have other codes.
-        for key in list(self._vendors):
-            same_action = (key.date, key.event) == (typed.date, typed.event)
-            if same_action and key.security in securities and typed.ref in (None, key.ref):
+        # Its other listings may have other codes and ex-dates.
+        for key in [key for key in self._vendors if key.security in securities]:
+            is_that_day = (key.date, key.event) == (typed.date, typed.event)
+            is_named = is_that_day and typed.ref in (None, key.ref)
+            elsewhere = [other for other in struck if other[:2] != key[:2]]
+            if is_named or any(is_same_reference(key, other) for other in elsewhere):
                 del self._vendors[key]
         return True
 

@@ -9,6 +9,7 @@ from projections.actions.statements import (
     Key,
     Statement,
     figures_differ,
+    is_same_reference,
     legs_of,
     rescinds_and_issues,
 )
@@ -19,6 +20,8 @@ class VendorFiles:
     def __init__(self) -> None:
         self.standing: dict[Key, Statement] = {}
         self.unmatched: list[RecordEvent] = []
+        self._rescinded: dict[Key, RecordEvent] = {}
+        self._alike: dict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
 
     def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
         for key, batch in batches.items():
@@ -28,6 +31,32 @@ class VendorFiles:
                 self._rescind(key, rescinds)
             if issues:
                 self._issue(key, issues)
+                self._drop_if_pending_elsewhen(key, batches)
+                self._alike[key.security, key.event][key] = None
+
+    def note_lone_rescinds(self) -> None:
+        """A rescind on one listing leaves another's record in force, which may be an oversight."""
+        for key, rescind in self._rescinded.items():
+            left = [
+                other
+                for other in self._alike[key.security, key.event]
+                if other in self.standing
+                and (is_same_reference(key, other) or other[2:] == key[2:])
+            ]
+            if all(other[:2] != key[:2] for other in left):
+                message = (
+                    f"{rescind.source} rescinds it on another listing, and it was applied; "
+                    "load this listing's rescind, or type one"
+                )
+                for other in left:
+                    self.standing[other].notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
+
+    def _drop_if_pending_elsewhen(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
+        """A pending record is never rescinded, even if its ex-date moves."""
+        for other in self._alike[key.security, key.event] if key.ref else ():
+            is_moved = other._replace(date=key.date) == key and other not in batches
+            if is_moved and other in self.standing and self.standing[other].is_pending:
+                del self.standing[other]
 
     def _adopt_from_before_choices(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
         """A record from before 2015 has no Choice, yet its rescind or its re-issue may have."""
@@ -40,7 +69,9 @@ class VendorFiles:
         statement = self.standing.pop(key, None)
         if statement is None:
             self.unmatched.append(rescinds[0])
-        elif len(rescinds) < len(statement.events):
+        elif len(rescinds) >= len(statement.events):
+            self._rescinded[key] = rescinds[0]
+        else:
             message = (
                 f"{rescinds[0].source} rescinds only some of its records; "
                 "load the vendor's re-issue, or type the action by hand"

@@ -23,7 +23,7 @@ class Lineage:
 
     def __init__(self, calendar: Calendar, root: Listing, as_of: dt.date) -> None:
         self._calendar = calendar
-        self._exchange = root.exchange
+        self._root, self._exchange = root
         self._as_of = as_of
         self._nodes: dict[Security, int] = {root.security: 1}
         # Each is drawn once, or a child that takes its parent over would never end.
@@ -35,11 +35,10 @@ class Lineage:
         self.findings: list[Finding] = []
         name = root.security.name_on(as_of, root.exchange)
         with localcontext(CONTEXT):
-            self.branches = [
-                Branch(relation="self", depth=0, security=name, node=1),
-                *self._ancestors(root.security, as_of, 1),
-                *self._descendants(root.security, dt.date.min, 1),
-            ]
+            descendants = list(self._descendants(root.security, dt.date.min, 1))
+            ancestors = list(self._ancestors(root.security, as_of, 1))
+        trunk = Branch(relation="self", depth=0, security=name, node=1)
+        self.branches = [trunk, *ancestors, *descendants]
 
     def _ancestors(self, child: Security, until: dt.date, depth: int) -> Iterator[Branch]:
         issuing = [
@@ -60,8 +59,9 @@ class Lineage:
                 if (leg or action) in self._drawn:
                     continue
                 yield self._branch("descendant", depth, action, leg)
-                if leg in action.issues and leg.listing and leg.listing.security is not stock:
-                    yield from self._descendants(leg.listing.security, action.date, depth + 1)
+                child = leg.listing.security if leg and leg.listing else stock
+                if child not in (stock, self._root):
+                    yield from self._descendants(child, action.date, depth + 1)
 
     def _actions(self, stock: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
         """Without cash dividends, which would bury the rest."""

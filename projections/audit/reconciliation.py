@@ -138,9 +138,10 @@ def _named(row: StatedPosition, file: str, replay: Replay, portfolio: Portfolio)
 
 def _paired(breaks: list[Break]) -> Iterator[Break]:
     """A missing holding and an extra one of the same size are often one, under two names."""
-    lone = [b for b in breaks if b.kind in ("missing", "extra") and not b.cause]
+    lone = {(b.book, b.custodian): b for b in breaks if b.kind in ("missing", "extra")}
     for found in breaks:
-        twins = [b for b in lone if found in lone and b.book == found.custodian]
-        twins = [b for b in twins if b.custodian == found.book]
-        cause = twins and f"possibly {twins[0].security} under another name: the units are the same"
-        yield found.model_copy(update={"cause": cause}) if cause else found
+        twin = lone.get((found.custodian, found.book or ZERO))
+        if twin and found.kind in ("missing", "extra") and not found.cause:
+            cause = f"possibly {twin.security} under another name: the units are the same"
+            found = found.model_copy(update={"cause": cause})
+        yield found

@@ -31,15 +31,14 @@ class Key(NamedTuple):
     acquired: dt.date | None = None
 
     @property
-    def totals(self) -> list["Key"]:
-        """The figures that say more than this one, if they have changed too."""
-        total = self._replace(acquired=None)
-        above = {"proceeds": "taxable", "basis": "units"}.get(self.field)
-        if self.acquired is None:
-            return [total._replace(field=above)] if above == "taxable" else []
-        if above == "units":
-            return [total, total._replace(field=above, currency=None)]
-        return [total, total._replace(field=above or self.field)]
+    def subject(self) -> tuple[object, ...]:
+        """The holding, or the taxable event."""
+        return self.account, self.security, self.date, self.event, self.kind
+
+    @property
+    def fineness(self) -> tuple[bool, bool]:
+        """A finer figure is told only if its subject's broader ones are all unchanged."""
+        return self.acquired is not None, self.field == "proceeds"
 
 
 Figures = dict[Key, Decimal | None]
@@ -69,7 +68,12 @@ class Restatement:
 
     def changes_from(self, before: Figures) -> dict[Key, Change]:
         changed = {key for key in {*before, *self._after} if _differs(key, before, self._after)}
-        rows = {key: self._row(key, before) for key in changed if changed.isdisjoint(key.totals)}
+        broadest: dict[object, tuple[bool, bool]] = {}
+        for key in sorted(changed, key=lambda key: key.fineness):
+            broadest.setdefault(key.subject, key.fineness)
+        rows = {
+            key: self._row(key, before) for key in changed if key.fineness == broadest[key.subject]
+        }
         return dict(sorted(rows.items(), key=lambda pair: _reading_order(pair[1])))
 
     def since(self, load: int, archive: Archive, wanted: Selection) -> list[Change]:

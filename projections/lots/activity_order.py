@@ -48,6 +48,11 @@ def doubts_about(
                 f"cancel: it names {row.security}, but the row that it reversed ({target.source}) "
                 f"is for {target.activity.security}; if ref is wrong, cancel this row in turn"
             )
+        elif row.units and getattr(target.activity, "units", None) not in (None, abs(row.units)):
+            message = (
+                f"cancel: it gives other units than {target.source}, which it reversed whole; "
+                "book again any part that stands, and leave units off the cancel row"
+            )
         else:
             continue
         doubt = Doubt(Code.UNMATCHED_CANCEL, message)

@@ -16,16 +16,18 @@ from ledger.domain.activity import (
     WriteOff,
 )
 from ledger.domain.decimals import ZERO, spelled
-from ledger.domain.names import parse_name
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
+from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.figures import Figure, pro_rata
 from projections.findings import Code, Doubt, Finding, HeldBack
 from projections.lots.lot import Cause, Lot, Purchase, Working
 from projections.lots.money import Money
+from projections.lots.naming import Naming
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
 from projections.lots.remnants import pay_for
-from projections.securities.register import Listing, Match
+from projections.securities.register import Listing
 
 _Disposal = Sell | Transfer | Exercise | WriteOff
 
@@ -46,7 +48,7 @@ class Deal:
         self._portfolio_of = portfolio_of
         self._portfolio = portfolio_of(row.account)
         self._sequence = sequence
-        self._match = calendar.register.find(parse_name(row.security), row.date)
+        self._naming = Naming(row, calendar, self._portfolio, self._report)
         self._cause = Cause(row.date, row.type, (event.source,))
 
     def apply(self) -> None:
@@ -75,7 +77,7 @@ class Deal:
             self._report(held_back.doubt.code, held_back.doubt.message, " not applied")
 
     def _buy(self, row: Buy | Opening) -> None:
-        listing = self._bought(self._match)
+        listing = self._naming.bought(row.security)
         money = self._money(row, listing)
         cost = money.cost(row.amount)
         reporting = self._calendar.rulebook.policy.currency_of(row.account)
@@ -107,7 +109,7 @@ class Deal:
         self._portfolio.count(Flow.PAID_IN, lot.currency, lot.basis)
 
     def _sell(self, row: Sell) -> None:
-        listing = self._held()
+        listing = self._naming.held()
         portions, beyond = self._pick(row, listing)
         proceeds = self._money(row, listing).proceeds(row.amount)
         units = [portion.units for portion in portions] + ([beyond] if beyond else [])
@@ -117,7 +119,7 @@ class Deal:
             self._portfolio.assess(self._taxable(), "gain", listing, beyond, shares[-1], None)
 
     def _write_off(self, row: WriteOff) -> None:
-        listing = self._held()
+        listing = self._naming.held()
         portions, _ = self._pick(row, listing)
         self._dispose(
             listing, portions, [Figure("nothing", ZERO, p.lot.currency) for p in portions]
@@ -137,7 +139,7 @@ class Deal:
             self._portfolio.assess(cause, "gain", lot, units, received, known)
 
     def _transfer(self, row: Transfer) -> None:
-        listing = self._held()
+        listing = self._naming.held()
         portions, _ = self._pick(row, listing)
         giver, taker = self._portfolio, self._portfolio_of(row.to_account)
         giver.positions[listing.security].remove(portions, self._cause)
@@ -152,7 +154,7 @@ class Deal:
             taker.count(Flow.TRANSFERRED_IN, lot.currency, basis.value)
 
     def _exercise(self, row: Exercise) -> None:
-        rights = self._held()
+        rights = self._naming.held()
         into, price = self._terms_of_exercise(row, rights)
         portions, beyond = self._pick(row, rights)
         if not portions:
@@ -184,8 +186,9 @@ class Deal:
         """What the rights become, and their price; None if the row's amount gives it."""
         grant = self._calendar.grant_of(rights.security, row.date, rights.exchange)
         if row.into:
-            into = self._bought(self._calendar.register.find(parse_name(row.into), row.date))
+            into = self._naming.bought(row.into)
         elif grant:
+            self._check_parent_is_unchanged(grant[0])
             into = Listing(grant[0].security, rights.exchange or grant[0].listing.exchange)
         else:
             message = f"no RTS-T made {row.security}; load one, or give into and price on the row"
@@ -199,10 +202,22 @@ class Deal:
         self._cause = self._cause._replace(sources=(*self._cause.sources, grant[1].source))
         return into, Figure("rights price", grant[1].price, grant[1].currency)
 
+    def _check_parent_is_unchanged(self, grant: Action) -> None:
+        for action in self._calendar.actions[grant.security]:
+            is_since = grant.date < action.date <= self._row.date
+            if is_since and action.event in ENDINGS | RECONSTRUCTIONS:
+                raise HeldBack(
+                    Code.MISSING_INPUT,
+                    f"the {action.event} of {action.date} has changed the stock since the rights "
+                    "were granted; give into, or type what became of the rights",
+                )
+
     def _cash_in_lieu(self, row: CashInLieu) -> None:
         remnants = self._portfolio.remnants
-        paid_for = [listing for listing in self._match.listings if remnants.get(listing.security)]
-        listing = paid_for[0] if paid_for else self._held()
+        paid_for = [
+            listing for listing in self._naming.match.listings if remnants.get(listing.security)
+        ]
+        listing = paid_for[0] if paid_for else self._naming.held()
         proceeds = self._money(row, listing).proceeds(row.amount)
         dropped = remnants.get(listing.security, [])
         if len(dropped) == 1:
@@ -217,7 +232,7 @@ class Deal:
         self._portfolio.assess(self._taxable(), "gain", listing, None, proceeds, None)
 
     def _enrol(self, row: Enrolment) -> None:
-        security = self._held().security
+        security = self._naming.held().security
         if row.type == "drip-on":
             self._portfolio.plans.add(security)
         else:
@@ -231,7 +246,9 @@ class Deal:
         self._cause = self._cause._replace(rule=rule)
         if method == "average" and not row.lot:
             position.level(self._cause)
-        portions = position.pick(row.units, method, row.lot)
+        is_dealt = isinstance(row, Sell | Exercise)
+        since = self._calendar.reissue_of(listing.security, row.date) if is_dealt else None
+        portions = position.pick(row.units, method, row.lot, since)
         found = sum((portion.units for portion in portions), ZERO)
         beyond = ZERO if row.units is None or row.units - found < DUST else row.units - found
         if beyond or not portions:
@@ -249,25 +266,6 @@ class Deal:
         message = f"it is for {wanted} and {where} holds {spelled(found)}, so the rest {rest}"
         self._report(code, f"{message}; {remedy}")
 
-    def _held(self) -> Listing:
-        """Either code finds the holding, and a holding settles an ambiguous one."""
-        holds, match = self._portfolio.holds, self._match
-        if len(match.rivals) > 1:
-            held = [rival for rival in match.rivals if holds(rival.security)]
-            return held[0] if len(held) == 1 else self._bought(match)
-        return next((x for x in match.listings if holds(x.security)), match.listings[0])
-
-    def _bought(self, match: Match) -> Listing:
-        name = self._row.security
-        if len(match.rivals) > 1:
-            rivals = " and ".join(sorted(str(rival.exchange) for rival in match.rivals))
-            message = f"the code is in use on {rivals}; write it with its exchange"
-            raise HeldBack(Code.AMBIGUOUS_SECURITY, message)
-        if match.doubt:
-            remedy = "if the wrong security was taken, name it by ISIN"
-            self._report(Code.AMBIGUOUS_SECURITY, f"{name} {match.doubt}; {remedy}")
-        return match.listings[0]
-
     def _money(self, row: Priced, listing: Listing) -> Money:
         return Money.on(row, listing, row.date, self._calendar.rulebook)
 
@@ -275,7 +273,7 @@ class Deal:
         return self._cause._replace(status="T")
 
     def _report(self, code: Code, message: str, verdict: str = "") -> None:
-        row, match = self._row, self._match
+        row, match = self._row, self._naming.match
         held = [x for x in match.listings if self._portfolio.holds(x.security)]
         securities = tuple(x.security for x in (*(match.rivals or match.listings[:1]), *held))
         doubt = Doubt(code, f"{row.type}{verdict}: {message}")

@@ -7,13 +7,10 @@ from difflib import get_close_matches
 
 from ledger.domain.names import parse_name
 from ledger.domain.policy import Policy, StatusRule
-from projections.actions.calendar import Calendar
+from projections.actions.calendar import RIGHTS_LAST, Calendar
 from projections.findings import Code, Doubt, Finding
 from projections.lots.elections import Elections
 from projections.lots.portfolio import Portfolio
-
-# The feed gives no closing date, but few rights issues stay open as long as this.
-_RIGHTS_LAST = dt.timedelta(days=60)
 
 
 def unmatched_elections(
@@ -44,11 +41,12 @@ def open_rights(
 ) -> Iterator[Finding]:
     for portfolio in portfolios:
         for security, position in portfolio.positions.items():
-            grant = calendar.grant_of(security, as_of, None) if position else None
-            if grant and as_of - grant[0].date > _RIGHTS_LAST:
+            oldest = min((lot.received for lot in position.lots), default=None)
+            grant = oldest and calendar.grant_of(security, oldest, None)
+            if grant and as_of - grant[0].date > RIGHTS_LAST:
                 action, leg = grant
                 message = (
-                    f"RTS-T: the rights are still held after {_RIGHTS_LAST.days} days; "
+                    f"RTS-T: the rights are still held after {RIGHTS_LAST.days} days; "
                     "add the row that sold, exercised or lapsed them"
                 )
                 doubt = Doubt(Code.OPEN_RIGHTS, message)
@@ -57,21 +55,28 @@ def open_rights(
                 )
 
 
-def idle_policy_entries(calendar: Calendar) -> Iterator[Finding]:
+def idle_policy_entries(calendar: Calendar, as_of: dt.date) -> Iterator[Finding]:
     """A mistyped date or name would otherwise leave the default silently in force."""
-    rulebook = calendar.rulebook
+    rulebook, policy = calendar.rulebook, calendar.rulebook.policy
     for entry, name, date in rulebook.dated_entries():
-        named = [s for s in calendar.days.get(date, ()) if rulebook.names(name, s, date)]
+        named = [
+            s for s in calendar.days.get(date, ()) if not name or rulebook.names(name, s, date)
+        ]
         actions = [a for security in named for a in calendar.actions[security] if a.date == date]
         account = None
         if isinstance(entry, StatusRule):
             account = entry.account
             actions = [action for action in actions if rulebook.fits(entry, action, account)]
         if not actions:
-            listings = calendar.register.find(parse_name(name), date).listings[:1]
+            listings = calendar.register.find(parse_name(name), date).listings[:1] if name else ()
             message = "The policy's entry for this day fits no action; check its name and ex-date"
             securities = tuple(listing.security for listing in listings)
             yield Finding(Doubt(Code.POLICY, message), date, name, securities, None, account)
+    undated = [rule.security for rule in policy.status if rule.security and not rule.date]
+    for name in (*policy.securities, *undated):
+        if not calendar.register.find(parse_name(name), as_of).listings:
+            message = f"The policy names {name}, which the book does not have; check its spelling"
+            yield Finding(Doubt(Code.POLICY, message), as_of, name, (), None)
 
 
 def misspelled_accounts(policy: Policy, portfolios: dict[str, Portfolio]) -> Iterator[Finding]:

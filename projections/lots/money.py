@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ledger.domain.activity import Priced
+from ledger.domain.activity import Buy, Opening, Priced, Sell
 from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
 from projections.figures import Figure
 from projections.rulebook import Rulebook
@@ -33,9 +33,17 @@ class Money:
         return self.figure("fees", self.row.fees) if self.row.fees else None
 
     def cost(self, amount: Decimal) -> Figure:
-        paid, fees = self.figure("amount", amount), self.fees
+        paid, fees = self._amount(amount), self.fees
         return paid + fees if fees else paid
 
     def proceeds(self, amount: Decimal) -> Figure:
-        received, fees = self.figure("amount", amount), self.fees
+        received, fees = self._amount(amount), self.fees
         return received - fees if fees else received
+
+    def _amount(self, amount: Decimal) -> Figure:
+        """As units × price if that is what it is, since the row may not print it."""
+        row, figure = self.row, self.figure("amount", amount)
+        if isinstance(row, Buy | Opening | Sell) and row.price and row.units * row.price == amount:
+            terms = Figure("units", row.units), self.figure("price", row.price)
+            return Figure("×", figure.value, figure.currency, terms)
+        return figure

@@ -6,6 +6,7 @@ from functools import reduce
 from operator import add
 
 from ledger.domain.activity import Allocation, Swap, TakeUp
+from ledger.domain.currencies import minor_unit_of
 from ledger.domain.decimals import ZERO, settled, spelled
 from projections.actions.action import Action, Leg
 from projections.figures import Figure, pro_rata
@@ -78,6 +79,7 @@ class Planner:
             )
         plan.outcomes = [(stake.lot, treatment(stake)) for stake in self._stakes()]
         self._check_currencies()
+        self._note_doubtful_money()
         accounts = [allotment.account_of_it for allotment in plan.allotments.values()]
         plan.cause = plan.cause._replace(rounding="; ".join(accounts) or None)
         return plan
@@ -223,6 +225,23 @@ class Planner:
                         issued.basis.check_currency(cost)
                 if not issued.at_value:
                     issued.basis.check_currency(Figure("stock basis", lot.basis, lot.currency))
+
+    def _note_doubtful_money(self) -> None:
+        action, plan, currency = self._action, self._plan, self._lots[0].currency
+        is_priced = plan.cause.status == "T" or plan.form is Form.OFFER
+        legs = (*action.cash, *(action.issues if is_priced else ()))
+        if any(leg.currency is None for leg in legs) and (minor := minor_unit_of(currency)):
+            self._note(
+                Code.CURRENCY,
+                f"its figures were taken to be in {currency} and not {minor}, as the exchange is "
+                "not known; give the action a Currency, or the security one in the policy",
+            )
+        if plan.form is Form.REINVESTMENT and not any(a.units for a in plan.allotments.values()):
+            self._note(
+                Code.CASH_DUE,
+                "the dividend buys no whole unit, so no income was counted; "
+                "if it was paid in cash, add a drip-off row for that day",
+            )
 
     def _note(self, code: Code, message: str) -> None:
         self._plan.notes.append(Doubt(code, message))

@@ -1,5 +1,6 @@
 """One account's lots in one security, and the choice of which of them leave."""
 
+import datetime as dt
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -80,13 +81,16 @@ class Position:
             self._lots = self._surviving([by_id.get(lot.id, lot) for lot in self._lots])
             self._sorted_for = None
 
-    def pick(self, units: Decimal | None, method: Method, named: str | None) -> list[Portion]:
-        """What would leave: `units`, or all, or as many as there are."""
+    def pick(
+        self, units: Decimal | None, method: Method, named: str | None, since: dt.date | None
+    ) -> list[Portion]:
+        """What would leave: `units`, or all, or as many as there are of those received `since`."""
         if self._sorted_for != method:
             self._lots.sort(key=_RELIEF_ORDER[method])
             self._sorted_for = method
         portions = []
-        for lot in self._lots if named is None else self._named(named):
+        lots = [lot for lot in self._lots if lot.received >= since] if since else self._lots
+        for lot in lots if named is None else self._named(named):
             if units is not None and units < DUST:
                 break
             basis = Figure("lot basis", lot.basis, lot.currency)

@@ -1,5 +1,6 @@
 """Fractions that an action drops, and the cash that is paid for them."""
 
+import datetime as dt
 from decimal import Decimal
 
 from ledger.domain.decimals import ONE, ZERO, spelled
@@ -12,6 +13,7 @@ from projections.lots.plan import Plan
 from projections.lots.portfolio import Flow, Portfolio, Remnant
 from projections.lots.treatments import Form
 
+_PAID_WITHIN = dt.timedelta(days=90)
 _GIVES_UP_THE_STOCK = (Form.RECONSTRUCTION, Form.SPLIT_UP, Form.SWAP, Form.TAKEOVER)
 
 
@@ -21,6 +23,8 @@ def note_remnants(plan: Plan, portfolio: Portfolio, made: dict[Leg, list[Lot]]) 
     for leg, allotment in plan.allotments.items():
         # A plan's residue or an offer's odd fraction is not paid out unless the terms say so.
         is_routine = plan.action.event in (EventCode.DRIP, EventCode.ENT) and leg.round != "C"
+        if is_routine and plan.outcomes:
+            _forget_old_remnants(plan, portfolio)
         if is_routine or not plan.outcomes:
             return
         remnant = _remnant(plan, leg, made.get(leg, [])) if allotment.dropped else None
@@ -30,13 +34,20 @@ def note_remnants(plan: Plan, portfolio: Portfolio, made: dict[Leg, list[Lot]]) 
         if (
             remnant
             and not allotment.units
-            and leg.round == "C"
+            and leg.round in ("C", None)
             and plan.form in _GIVES_UP_THE_STOCK
         ):
             remnant.awaited = _cash_due(plan, remnant, portfolio.account)
             portfolio.report(remnant.awaited)
     if plan.allotments:
         portfolio.remnants[plan.action.security] = remnants
+
+
+def _forget_old_remnants(plan: Plan, portfolio: Portfolio) -> None:
+    """Later cash is more likely this action's residue than payment for a fraction long ago."""
+    stock, since = plan.action.security, plan.action.date - _PAID_WITHIN
+    noted = portfolio.remnants.get(stock, [])
+    portfolio.remnants[stock] = [remnant for remnant in noted if remnant.cause.date >= since]
 
 
 def _remnant(plan: Plan, leg: Leg, made: list[Lot]) -> Remnant:

@@ -41,7 +41,7 @@ class Replay:
                 *doubts_about(cancels, history.activity, self.calendar.register),
                 *loose_ends.unmatched_elections(self._elections, self.calendar, as_of),
                 *loose_ends.open_rights(self.portfolios.values(), self.calendar, as_of),
-                *loose_ends.idle_policy_entries(self.calendar),
+                *loose_ends.idle_policy_entries(self.calendar, as_of),
                 *loose_ends.misspelled_accounts(history.policy, self.portfolios),
             ):
                 self._report(finding)

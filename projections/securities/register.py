@@ -88,6 +88,8 @@ class Match:
     # Those with an equal claim, on different exchanges. More than one is an ambiguity.
     rivals: tuple[Listing, ...] = ()
     doubt: str | None = None
+    is_taken: bool = False  # the likeliest is known to have had the code by then
+    former: frozenset[Security] = frozenset()  # those that did not have it on the date
 
     def includes(self, security: Security) -> bool:
         return any(listing.security is security for listing in self.listings)
@@ -118,7 +120,14 @@ class Register:
             for tenure in tenures
         }
         rivals = tuple(listings[tenure] for tenure in rivals_among(tenures, date))
-        return Match(tuple(listings.values()), rivals, _doubt_about(tenures, date))
+        current = {tenure.security for tenure in tenures if tenure.covers(date)}
+        return Match(
+            tuple(listings.values()),
+            rivals,
+            _doubt_about(tenures, date),
+            is_taken=tenures[0].covers(date) and tenures[0].since <= date,
+            former=frozenset(tenure.security for tenure in tenures) - current,
+        )
 
     def holders_of(self, name: Identifiers) -> list[Tenure]:
         return [t for t in self.by_code.get(name.code or "", ()) if t.is_on(name.exchange)]

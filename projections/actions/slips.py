@@ -1,0 +1,43 @@
+"""Figures in a record that its formula would pass over, although they may have been meant."""
+
+from collections.abc import Iterator
+
+from ledger.domain.records import ENDINGS, ActionRecord, EventCode, Parcel
+from projections.actions.statements import Statement
+from projections.findings import Code, Doubt
+
+_HAVE_A_PRICE = (EventCode.DRIP, EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
+_OFTEN_PAY_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP, *ENDINGS)
+
+
+def slips_in(statement: Statement, roles: list[Parcel | None]) -> Iterator[Doubt]:
+    is_cash_marked = any(record.parcel is Parcel.CASH for record in statement.records)
+    for event, role in zip(statement.events, roles, strict=True):
+        record, source = event.record, event.source
+        is_one_for_one = record.ratio in (None, 0, record.ratio_per or 1)
+        if record.event == EventCode.LCC and not is_one_for_one:
+            yield unused(f"the Ratio in {source}")
+        # The feed fills in every column, and a row with a Class was copied from it.
+        if not statement.is_typed or record.event_class is not None:
+            continue
+        if record.price and record.event not in _HAVE_A_PRICE:
+            yield unused(f"the Price in {source}")
+        if role is not Parcel.STOCK or not _may_be_cash(record):
+            continue
+        if record.event == EventCode.CAPRD:
+            yield unused(f"the Value in {source}")
+        elif record.event in _OFTEN_PAY_CASH and record.ratio is None and not is_cash_marked:
+            yield Doubt(
+                Code.UNUSED_FIGURE,
+                f"the Value in {source} was taken to be the share price; give it Parcel O if it "
+                "is, Parcel C if it is cash, and an Action of its own if it is a second payment",
+            )
+
+
+def unused(what: str) -> Doubt:
+    message = f"{what} has no place in its formula; if it matters, type it as an action of its own"
+    return Doubt(Code.UNUSED_FIGURE, message)
+
+
+def _may_be_cash(record: ActionRecord) -> bool:
+    return bool(record.value) and record.parcel is None and record.factor is None

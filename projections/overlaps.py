@@ -1,0 +1,62 @@
+"""Rows of activity that several files have. Each counts once, while any of those files stands."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from ledger.domain.account import ActivityEvent, RowsRepeated
+from ledger.domain.events import Event, Source
+
+
+class _Telling(NamedTuple):
+    """One file's line for a row."""
+
+    event: ActivityEvent
+    load: int
+    file: str
+    sha256: str
+    line: int
+    rank: int
+
+
+def standing_rows(events: list[Event], withdrawn: set[tuple[str, int]]) -> list[ActivityEvent]:
+    days: dict[tuple[str, dt.date], list[_Telling]] = defaultdict(list)
+    for telling in _tellings(events):
+        row = telling.event
+        if (row.originator_id, telling.load) not in withdrawn:
+            days[row.originator_id, row.activity.date].append(telling)
+    return [row for day in days.values() for row in _each_once(day)]
+
+
+def _tellings(events: Iterable[Event]) -> Iterator[_Telling]:
+    recorded: dict[tuple[str, int], ActivityEvent] = {}
+    for event in events:
+        if isinstance(event, ActivityEvent):
+            recorded[event.originator_id, event.originator_version] = event
+            source = event.source
+            yield _Telling(event, event.load, source.file, source.sha256, source.line, event.rank)
+        elif isinstance(event, RowsRepeated):
+            for version, (line, rank) in event.rows.items():
+                row = recorded[event.originator_id, version]
+                yield _Telling(row, event.load, event.file, event.sha256, line, rank)
+
+
+def _each_once(day: list[_Telling]) -> list[ActivityEvent]:
+    """One account's day, in the order of the file with the most of it, whichever came first."""
+    if all(telling.load == telling.event.load == day[0].load for telling in day):
+        return [telling.event for telling in day]
+    sizes = Counter(telling.load for telling in day)
+    first: dict[str, _Telling] = {}
+    fullest: dict[str, _Telling] = {}
+    for telling in day:
+        first.setdefault(telling.event.key, telling)
+    for telling in sorted(day, key=lambda t: (-sizes[t.load], t.file, t.sha256)):
+        fullest.setdefault(telling.event.key, telling)
+    ordered = sorted(fullest.values(), key=lambda t: (t.file, t.sha256, t.rank))
+    return [_as_told(first[t.event.key], rank) for rank, t in enumerate(ordered, 1)]
+
+
+def _as_told(telling: _Telling, rank: int) -> ActivityEvent:
+    source = Source(file=telling.file, sha256=telling.sha256, line=telling.line)
+    return telling.event.model_copy(update={"source": source, "load": telling.load, "rank": rank})
