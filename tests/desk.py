@@ -3,8 +3,9 @@
 import io
 import json
 import shlex
+import sqlite3
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -72,6 +73,11 @@ class Desk:
         run = self.run(f"{command} --format json")
         assert run.code == 0, run.err
         return json.loads(run.out)
+
+    def sql(self, statement):
+        """Behind lotbook's back."""
+        with closing(sqlite3.connect(self.db)) as connection, connection:
+            return connection.execute(statement).fetchall()
 
     def positions(self, options=""):
         """Units and basis by security."""

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from ledger.domain.activity import SHAPES
 from projections.findings import Code
 from tests.desk import FIXTURES, ROOT
@@ -15,12 +17,13 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
 
 
-def test_the_readme_prints_what_it_shows(desk):
+@pytest.mark.parametrize("name", ["README.md", "docs/audit.md"])
+def test_a_page_prints_what_it_shows(desk, name):
     (desk.folder / "fixtures").symlink_to(FIXTURES)
-    for example in "".join(blocks("README.md", "console")).split("$ lotbook ")[1:]:
+    for example in "".join(blocks(name, "console")).split("$ lotbook ")[1:]:
         command, _, shown = example.partition("\n")
         run = desk.run(command)
-        assert run.code == 0
+        assert run.code == (1 if command.startswith("reconcile") else 0)
         assert shown in ("", run.out)
 
 
@@ -31,10 +34,11 @@ def test_the_readmes_python_runs(desk, capsys):
 
 
 def test_the_example_files_load(desk):
-    activity, actions = blocks("docs/formats.md", "csv")
+    activity, actions, positions = blocks("docs/formats.md", "csv")
     desk.load("activity.csv", activity)
     desk.load("actions.csv", actions)
     assert desk.rows("review") == []
+    assert desk.book.reconcile(desk.write("positions.csv", positions)) == []
     desk.load("policy.toml", blocks("docs/formats.md", "toml")[0])
     assert desk.positions()["ANZ"][0] == 600
 

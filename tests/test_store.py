@@ -1,7 +1,6 @@
 """The event store: the library's contract, stored forms, and the book's format."""
 
 import json
-import sqlite3
 import tempfile
 import uuid
 from contextlib import closing
@@ -34,18 +33,13 @@ class TestTheLibrarysOwnRecorderCases(persistence.ApplicationRecorderTestCase):
         return f"test:{uuid.uuid4()}"
 
 
-def sql(desk, statement):
-    with closing(sqlite3.connect(desk.db)) as connection, connection:
-        return connection.execute(statement).fetchall()
-
-
 def test_each_fact_is_one_event_under_a_stable_topic(desk):
     split = {"Event": "SD", "Date": "2020-03-02", "Old Local": "AAA", "Old SecID": 7, "Ratio": 2}
     desk.load("AU_XASX_SE200302.txt", se_file([split, split | {"Status": "R"}]))
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,AAA,1,2,t1,\nA,2020-01-07,cancel,AAA,,,,t1\n")
     desk.load("policy.toml", "[defaults]")
-    assert sql(
-        desk, "SELECT originator_id, originator_version, topic FROM events ORDER BY position"
+    assert desk.sql(
+        "SELECT originator_id, originator_version, topic FROM events ORDER BY position"
     ) == [
         ("security:secid:7", 1, "security.record-published"),
         ("security:secid:7", 2, "security.record-rescinded"),
@@ -63,7 +57,7 @@ def test_an_event_keeps_every_digit_its_source_and_unknown_columns(desk):
     record["Ratio"] = "1.2345678901234567890123"
     columns = ["Event", "Old Local", "New Local", "Date", "Ratio", "Factor", "Price", "Value"]
     desk.load("AU_XASX_SE200302.txt", se_file([record], [*columns, "Status", "Tomorrow's"]))
-    state = json.loads(sql(desk, "SELECT state FROM events WHERE position = 1")[0][0])
+    state = json.loads(desk.sql("SELECT state FROM events WHERE position = 1")[0][0])
     assert state["class_version"] == 1
     assert state["record"]["ratio"] == "1.2345678901234567890123"
     assert state["record"]["other_columns"] == {"Tomorrow's": "news"}
@@ -120,7 +114,7 @@ def test_a_file_that_fails_after_several_batches_leaves_nothing(desk, monkeypatc
         monkeypatch.setattr(module, "BATCH", 4)
     rows = "".join(f"A,2020-01-06,buy,AAA,{n},10,,\n" for n in range(1, 11))
     desk.refusal("trades.csv", HEADER + rows + "A,2020-01-06,buy,AAA,ten,10,,\n")
-    assert sql(desk, "SELECT count(*) FROM events") == [(0,)]
+    assert desk.sql("SELECT count(*) FROM events") == [(0,)]
     desk.load("trades.csv", HEADER + rows)
     assert "10 rows already known" in desk.load("again.csv", HEADER + rows + "\n").out
     assert desk.positions() == {"AAA": (55, 100)}
@@ -128,7 +122,7 @@ def test_a_file_that_fails_after_several_batches_leaves_nothing(desk, monkeypatc
 
 def test_a_book_of_a_newer_format_is_refused_and_left_alone(desk):
     desk.load("policy.toml", "[defaults]")
-    sql(desk, "UPDATE lotbook SET format_version = 99")
+    desk.sql("UPDATE lotbook SET format_version = 99")
     before = desk.db.read_bytes()
     assert "format version 99" in desk.run("log").err
     assert "Upgrade lotbook" in desk.refusal("other.toml", "[accounts]")
@@ -136,9 +130,9 @@ def test_a_book_of_a_newer_format_is_refused_and_left_alone(desk):
 
 
 def test_somebody_elses_database_is_not_made_into_a_book(desk):
-    sql(desk, "CREATE TABLE payroll (name)")
+    desk.sql("CREATE TABLE payroll (name)")
     assert "is not a lotbook book" in desk.refusal("policy.toml", "[defaults]")
-    assert sql(desk, "SELECT name FROM sqlite_master") == [("payroll",)]
+    assert desk.sql("SELECT name FROM sqlite_master") == [("payroll",)]
 
 
 def test_a_file_that_is_no_database_is_refused(desk):
