@@ -9,10 +9,13 @@ if TYPE_CHECKING:
     from lotbook.loading import LoadError, LoadResult
     from lotbook.report import Report
     from projections.rows import (
+        Allocation,
         Branch,
         Break,
         Change,
         Check,
+        Dilution,
+        FactorRow,
         Holding,
         LogEntry,
         ReviewItem,
@@ -21,11 +24,14 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Allocation",
     "Book",
     "Branch",
     "Break",
     "Change",
     "Check",
+    "Dilution",
+    "FactorRow",
     "Holding",
     "InputError",
     "LoadError",

@@ -3,36 +3,51 @@
 import datetime as dt
 import getpass
 import os
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import get_args
+from typing import Any, TypeVar, cast, get_args
 
 from ledger.domain.errors import LotbookError
+from ledger.domain.policy import PriceBasis
 from ledger.readers.files import InputFile
 from ledger.readers.positions import read_positions
 from ledger.store.application import Ledger
 from ledger.store.clerk import Clerk
 from ledger.store.database import Database, path_of
 from lotbook.clocks import Day, Moment, date_of, day_of, last_load_known, period_of
-from lotbook.enquiry import Enquiry, FilePath, name_of_account, opened
+from lotbook.enquiry import (
+    Enquiry,
+    FilePath,
+    calculator_for,
+    name_of_account,
+    opened,
+    whole_archive,
+)
 from lotbook.loading import Loader, LoadError, LoadResult, Progress
 from lotbook.report import Report
 from lotbook.verification import verify
-from projections.archive import Archive
 from projections.audit.explanation import Explanation
 from projections.audit.lineage import Lineage
 from projections.audit.log import log_entries, log_entry
 from projections.audit.periods import digest_of
 from projections.audit.reconciliation import Reconciliation, Tolerances
 from projections.audit.restatement import Restatement
-from projections.lots.replay import Replay, calendar_of
+from projections.factors.report import factor_rows
+from projections.factors.table import FactorTable
+from projections.lots.replay import Replay
+from projections.prices.steps import Wanted
 from projections.reports import Grouping, review_items
 from projections.rows import (
+    Allocation,
     Branch,
     Break,
     Change,
     Check,
+    Dilution,
+    FactorRow,
     Holding,
     LogEntry,
     ReviewItem,
@@ -40,6 +55,8 @@ from projections.rows import (
     TaxRow,
 )
 from projections.selection import listings_named
+
+T = TypeVar("T")
 
 _TOO_FINE_FOR = {
     "lot": (),
@@ -113,8 +130,7 @@ class Book:
         with opened(self._path) as ledger:
 
             def digest_and_open_items() -> tuple[str, int]:
-                archive = Archive(list(ledger.events_to(ledger.journal().version)))
-                replay = Replay(archive.history, end)
+                replay = Replay(whole_archive(ledger).history, end)
                 return digest_of(replay), len(review_items(f for f in replay.findings if f.account))
 
             close = Clerk(ledger, self._who()).close(end, digest_and_open_items)
@@ -222,7 +238,7 @@ class Book:
     ) -> Report[Branch]:
         """A security's family tree, whoever holds it, in the order of drawing."""
         asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy)
-        calendar = calendar_of(asked.archive.history)
+        calendar = asked.calendar
         if not (listings := listings_named(security, calendar.register, asked.date)):
             raise LotbookError(f"the book has no security {security}. Check its code.")
         tree = Lineage(calendar, listings[0], asked.date)
@@ -243,8 +259,8 @@ class Book:
         asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
         first = asked.since(since)
         changes = Restatement(asked.replay).since(first, asked.archive, asked.selection)
-        warnings = () if changes else asked.selection.warnings()
-        return Report(changes, Change.model_fields, asked.reports.touching(), warnings)
+        cautions = () if changes else asked.selection.warnings()
+        return Report(changes, Change.model_fields, asked.reports.touching(), cautions)
 
     def reconcile(
         self,
@@ -269,8 +285,75 @@ class Book:
         as_of = min(row.date for row in stated)
         asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
         done = Reconciliation(asked.replay, asked.selection, tolerances).of(file.path, stated)
-        warnings = (*file.warnings, *done.warnings, *asked.selection.warnings())
-        return Report(done.breaks, Break.model_fields, review_items(done.findings), warnings)
+        cautions = (*file.warnings, *done.warnings, *asked.selection.warnings())
+        return Report(done.breaks, Break.model_fields, review_items(done.findings), cautions)
+
+    def factors(
+        self,
+        *,
+        security: str | None = None,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Report[FactorRow]:
+        """The price adjustment factors in force. An event that two sources carry is there once."""
+        asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy, False)
+        rows, findings = factor_rows(FactorTable(asked.calendar), asked.selection, asked.date)
+        review = review_items(findings)
+        return Report(rows, FactorRow.model_fields, review, asked.selection.warnings())
+
+    def adjust(
+        self,
+        prices: Any,
+        *,
+        security: str | None = None,
+        events: Collection[str] = (),
+        reasons: Collection[str | int] = (),
+        columns: Sequence[str] = (),
+        negative_factors: bool = False,
+        plot: FilePath | None = None,
+        notify: Callable[[str | ReviewItem], None] | None = None,
+        as_of: Day | None = None,
+        known_at: Moment | None = None,
+        published_by: Day | None = None,
+        policy: FilePath | None = None,
+    ) -> Any:
+        """Back-adjust a file of prices, or a polars or pandas frame.
+
+        Returns a polars frame, or pandas for pandas, with the cumulative `factor` added.
+        `security` picks one, or stands for a name that the prices lack. `columns` are further
+        per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
+        each review item that touches the prices, goes to `notify` or else is a Python warning.
+        """
+        from lotbook.adjusting import adjusted, as_given  # polars is slow to import
+        from lotbook.plots import plot_adjusted
+
+        wanted = Wanted.of(_several(events), _several(reasons), negative_factors)
+        asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy, False)
+        done = adjusted(prices, asked, wanted, _several(columns))
+        for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
+            if notify:
+                notify(notice)
+            else:
+                warnings.warn(_in_words(notice), stacklevel=2)
+        return as_given(done, prices)
+
+    def dilution(self, terms: FilePath, *, known_at: Moment | None = None) -> Report[Dilution]:
+        """ASX's dilution factors, from a file of terms. A book is needed only for absent prices."""
+        file = InputFile(Path(terms))
+        rows = calculator_for(file, self._path, known_at).dilutions()
+        return Report(rows, Dilution.model_fields, warnings=file.warnings)
+
+    def allocation(
+        self, terms: FilePath, *, price: PriceBasis = "close", known_at: Moment | None = None
+    ) -> Report[Allocation]:
+        """How the spin-offs in a file of terms share out basis, at the prices in the book."""
+        if price not in get_args(PriceBasis):
+            raise LotbookError(f"{price!r} is not a price. Use close, open, mid or vwap.")
+        file = InputFile(Path(terms))
+        rows = calculator_for(file, self._path, known_at).allocations(price)
+        return Report(rows, Allocation.model_fields, warnings=file.warnings)
 
     def verify(self, *, head: str | None = None) -> Report[Check]:
         """Check the log and its figures. The book is sound if no row's result is "failed".
@@ -285,6 +368,17 @@ class Book:
             return _text(self._user) or _text(os.environ.get("LOTBOOK_USER")) or getpass.getuser()
         except (KeyError, OSError):  # a container's user may have a number and no name
             return f"uid {os.getuid()}"
+
+
+def _several(values: Collection[T]) -> list[T]:
+    """A lone name is not a collection of letters."""
+    return [cast(T, values)] if isinstance(values, str | int) else list(values)
+
+
+def _in_words(notice: str | ReviewItem) -> str:
+    return (
+        notice if isinstance(notice, str) else f"{notice.security} {notice.date}: {notice.message}"
+    )
 
 
 def _text(text: str | None) -> str | None:

@@ -4,19 +4,23 @@ import datetime as dt
 import os
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from ledger.domain.errors import LotbookError
-from ledger.domain.names import account_name
+from ledger.domain.events import Event
+from ledger.domain.names import account_name, parse_name
 from ledger.readers.files import InputFile
 from ledger.readers.policy import read_policy
+from ledger.readers.terms import read_terms
 from ledger.store.application import Ledger
 from ledger.store.database import Database
 from lotbook.clocks import Day, Moment, day_of, last_load_known
+from projections.actions.calendar import Calendar
 from projections.archive import Archive
 from projections.audit.periods import PriorPeriods
-from projections.lots.replay import Replay
+from projections.dilution.calculator import Calculator
+from projections.lots.replay import Replay, calendar_of
 from projections.reports import Reports
 from projections.selection import Selection
 
@@ -25,6 +29,11 @@ FilePath = str | os.PathLike[str]
 
 def opened(book: Path) -> "closing[Ledger]":
     return closing(Ledger(Database(book, create=False)))
+
+
+def whole_archive(ledger: Ledger) -> Archive:
+    """For as long as the ledger is open."""
+    return Archive(list(ledger.events_to(ledger.journal().version)), ledger.stream)
 
 
 def name_of_account(account: str | None) -> str | None:
@@ -43,6 +52,7 @@ class Enquiry:
     known_at: Moment | None
     published_by: Day | None
     policy: FilePath | None
+    is_about_lots: bool = True
 
     @cached_property
     def date(self) -> dt.date:
@@ -55,7 +65,11 @@ class Enquiry:
         what_if = (read_policy(file), file.name) if file else None
         with opened(self.book) as ledger:
             events = list(ledger.events_to(last_load_known(self.known_at, ledger.journal())))
-        return Archive(events, published_by, what_if)
+        return Archive(events, self._stream, published_by, what_if)
+
+    def _stream(self, originator_id: str) -> list[Event]:
+        with opened(self.book) as ledger:
+            return list(ledger.stream(originator_id))
 
     def since(self, moment: Moment) -> int:
         """The last load known at an earlier point."""
@@ -66,14 +80,33 @@ class Enquiry:
         return load
 
     @cached_property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.archive.history, for_lots=self.is_about_lots)
+
+    @cached_property
     def replay(self) -> Replay:
         date = self.date
-        return Replay(self.archive.history, date)
+        return Replay(self.archive.history, date, self.calendar)
 
     @cached_property
     def selection(self) -> Selection:
-        return Selection(self.replay, name_of_account(self.account), self.security)
+        date, account = self.date, name_of_account(self.account)
+        return Selection(self.archive.history, self.calendar.register, date, account, self.security)
 
     @cached_property
     def reports(self) -> Reports:
         return Reports(self.replay, self.selection, PriorPeriods(self.archive, self.replay))
+
+
+def calculator_for(file: InputFile, book: Path, known_at: Moment | None) -> Calculator:
+    terms = read_terms(file)
+    names = {parse_name(name) for row in terms for name in (row.security, row.issue) if name}
+
+    @cache
+    def calendar() -> Calendar | None:
+        if not book.exists():
+            return None
+        history = Enquiry(book, None, None, None, known_at, None, None).archive.history
+        return calendar_of(history, also_named=names, for_lots=False)
+
+    return Calculator(file.path, terms, calendar)

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from ledger.domain.errors import BookError, InputError, LotbookError, Problem
 from ledger.domain.loads import Fact, FileLoaded
 from ledger.readers import kinds
+from ledger.readers.edi_files import feed_of, kind_of
 from ledger.readers.files import InputFile, Unrecognised, files_in
 from ledger.store.clerk import Clerk
 from lotbook.cautions import cautions_about, dropped_by_replacement
@@ -69,8 +70,8 @@ class Loader:
                 files += self._files_at(path)
             except InputError as refusal:
                 results.append(LoadResult(str(path), "refused", problems=refusal.problems))
-        reprocessed = [file for file in files if feed and kinds.feed_of(file.path.name) == feed]
-        others = [file for file in files if not feed or kinds.feed_of(file.path.name) != feed]
+        reprocessed = [file for file in files if feed and feed_of(file.path.name) == feed]
+        others = [file for file in files if not feed or feed_of(file.path.name) != feed]
         self._places = {file: n for n, file in enumerate(dict.fromkeys(reprocessed + others))}
         if feed is not None and results:
             return results + [_not_replaced(file, feed) for file in files]
@@ -105,9 +106,10 @@ class Loader:
                 "of the files' names, such as AU_XASX; to withdraw one file, use `undo`."
             )
         journal = self._clerk.ledger.journal
+        of_kinds = tuple(sorted({kind_of(file.path.name) for file in files}))
         with suppress(_CalledOff), self._clerk.ledger.database.writing():
             before = journal().in_force(feed)
-            with self._clerk.replacing(feed, through) as replacement:
+            with self._clerk.replacing(feed, of_kinds, through) as replacement:
                 results = [self._load(file, must_be_known=True) for file in files]
                 after = journal().in_force(feed)
                 if any(r.problems for r in results) or _contents(after) == _contents(before):

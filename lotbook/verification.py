@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ledger.domain.errors import BookError, BrokenInvariant, LotbookError
 from ledger.store.application import Ledger
 from ledger.store.inspection import Inspection, inspect
+from lotbook.enquiry import whole_archive
 from projections.archive import Archive
 from projections.audit.conservation import conservation
 from projections.audit.periods import digest_of
@@ -32,7 +33,7 @@ def verify(ledger: Ledger, kept_head: str | None) -> list[Check]:
             # Figures from a record that has been touched would prove nothing.
             if found.faults or found.damage:
                 return checks
-            archive = Archive(list(ledger.events_to(ledger.journal().version)))
+            archive = whole_archive(ledger)
     except BookError as error:
         return [*checks, Check(check="database", result="failed", detail=str(error))]
     try:

@@ -8,7 +8,7 @@ from ledger.domain.events import Event
 from ledger.domain.journal import Journal
 from ledger.domain.loads import Load
 from ledger.domain.policy import Policy
-from projections.history import History
+from projections.history import History, Streams
 from projections.lots.replay import Replay
 
 
@@ -16,22 +16,24 @@ class Archive:
     def __init__(
         self,
         events: list[Event],
+        streams: Streams,
         published_by: dt.date | None = None,
         what_if: tuple[Policy, str] | None = None,
     ) -> None:
         """`what_if` is a policy and its file's name, taken as if it were the last thing loaded."""
         self._events = events
+        self._streams = streams
         self._published_by = published_by
         self.what_if = what_if
         self.journal = Journal().after(event for event in events if isinstance(event, Load))
 
     @cached_property
     def history(self) -> History:
-        history = History.of(self._events, self._published_by)
+        history = History(self._events, self._streams, self._published_by)
         if self.what_if:
             history.policy, history.policy_file = self.what_if
         return history
 
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
         end = bisect_right(self._events, load, key=lambda event: event.load)
-        return Replay(History.of(self._events[:end], self._published_by), as_of)
+        return Replay(History(self._events[:end], self._streams, self._published_by), as_of)

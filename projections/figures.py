@@ -47,8 +47,7 @@ class Figure:
         return Figure(name, self.value, self.currency, note=self.note)
 
     def notes(self) -> Iterator[str]:
-        if self.note:
-            yield self.note
+        yield from (self.note or "").splitlines()
         for operand in self.operands or ():
             yield from operand.notes()
 
@@ -64,7 +63,8 @@ class Figure:
         left, right = (operand._written(term) for operand in self.operands)
         if self.label not in _SUMS and self.operands[0].label in _SUMS:
             left = f"({left})"
-        if self.label != "+" and self.operands[1].label in _SUMS:
+        is_product = self.label == "/" and self.operands[1].operands is not None
+        if is_product or (self.label != "+" and self.operands[1].label in _SUMS):
             right = f"({right})"
         return f"{left} {self.label} {right}"
 

@@ -33,6 +33,12 @@ class Code(StrEnum):
     CURRENCY = "currency"
     POLICY = "policy"
     PRIOR_PERIOD = "prior-period-adjustment"
+    CALCULATED_ALLOCATION = "calculated-allocation"
+    FACTOR_ONLY = "factor-only"
+    FACTORS_DISAGREE = "factors-disagree"
+    NEGATIVE_FACTOR = "negative-factor"
+    SENTIMENT = "sentiment"
+    SERIES_BREAK = "series-break"
 
 
 @dataclass(frozen=True, slots=True)

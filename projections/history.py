@@ -1,43 +1,60 @@
 """The facts that count at one point in the log, sorted into the kinds that projections read."""
 
 import datetime as dt
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Self
+from collections.abc import Callable, Iterable
+from functools import cached_property
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.events import Event
 from ledger.domain.loads import FileLoaded, Reinstated, Withdrawn
 from ledger.domain.policy import Policy, PolicyAdopted
-from ledger.domain.security import RecordEvent
+from ledger.domain.prices import PricesRecorded
+from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
 from projections.overlaps import standing_rows
 
+# Gives every event of one aggregate, whenever it was recorded.
+Streams = Callable[[str], Iterable[Event]]
 
-@dataclass(slots=True)
+
 class History:
-    loads: dict[int, FileLoaded] = field(default_factory=dict)
-    records: list[RecordEvent] = field(default_factory=list)
-    activity: list[ActivityEvent] = field(default_factory=list)
-    policy: Policy = field(default_factory=Policy)
-    policy_file: str = "the policy"
-
-    @classmethod
-    def of(cls, events: list[Event], published_by: dt.date | None = None) -> Self:
-        history = cls()
-        withdrawn = _withdrawn(events)
-        for event in events:
-            if isinstance(event, FileLoaded):
-                if event.was_published_by(published_by):
-                    history.loads[event.load] = event
-            elif (event.originator_id, event.load) in withdrawn:
-                continue
+    def __init__(self, events: list[Event], streams: Streams, published_by: dt.date | None) -> None:
+        self._events = events
+        self._streams = streams
+        self._published_by = published_by
+        self._withdrawn = _withdrawn(events)
+        self.loads = {
+            event.load: event
+            for event in events
+            if isinstance(event, FileLoaded) and event.was_published_by(published_by)
+        }
+        self.records: list[RecordEvent] = []
+        self.factors: list[FactorEvent] = []
+        self.announcements: list[AnnouncementEvent] = []
+        self.policy, self.policy_file = Policy(), "the policy"
+        for event in filter(self._stands, events):
+            if isinstance(event, FactorEvent):
+                self.factors += [event] * self._was_out(event.record.published)
             elif isinstance(event, RecordEvent):
-                history.records.append(event)
+                self.records.append(event)
+            elif isinstance(event, AnnouncementEvent):
+                self.announcements += [event] * self._was_out(event.record.published)
             elif isinstance(event, PolicyAdopted):
-                history.policy, history.policy_file = event.policy, event.source.file
-        history.records = [event for event in history.records if event.load in history.loads]
-        history.activity = standing_rows(events, withdrawn)
-        return history
+                self.policy, self.policy_file = event.policy, event.source.file
+
+    @cached_property
+    def activity(self) -> list[ActivityEvent]:
+        return standing_rows(self._events, self._withdrawn)
+
+    def prices_under(self, label: str) -> list[PricesRecorded]:
+        events = filter(self._stands, self._streams(PricesRecorded.stream_of(label)))
+        return [event for event in events if isinstance(event, PricesRecorded)]
+
+    def _stands(self, event: Event) -> bool:
+        return event.load in self.loads and (event.originator_id, event.load) not in self._withdrawn
+
+    def _was_out(self, published: dt.datetime | None) -> bool:
+        """Databento dates each record, where EDI dates each file."""
+        return not (published and self._published_by and published.date() > self._published_by)
 
 
 def _withdrawn(events: Iterable[Event]) -> set[tuple[str, int]]:

@@ -11,6 +11,7 @@ from typing import Literal
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from ledger.domain.names import parse_name
 from projections.audit.periods import PriorPeriods
+from projections.factors.table import FactorTable
 from projections.findings import Finding
 from projections.lots.lot import Lot, TaxItem, with_ids
 from projections.lots.portfolio import Portfolio
@@ -70,6 +71,8 @@ class Reports:
 
     def review(self) -> list[ReviewItem]:
         unheld = self._opened(f for f in self._replay.findings if f.account is None)
+        of_prices = FactorTable(self._replay.calendar).findings()
+        unheld += self._opened(f for f in of_prices if f.date <= self._replay.as_of)
         restated = self._opened(self._prior_periods.holdings(past_too=True))
         restated += self._opened(self._prior_periods.tax(dt.date.min, dt.date.max))
         return self.open_items([*self._touching(), *unheld, *restated])

@@ -148,6 +148,49 @@ class Break(Value):
     cause: str | None
 
 
+class FactorRow(Value):
+    """Prices before `date` are multiplied by `factor`. `reason` is in the AF feed's numbers."""
+
+    security: str
+    exchange: str | None
+    date: dt.date
+    event: str | None
+    reason: str | None
+    factor: Decimal
+    source: str
+    detail: str | None
+    file: str
+    line: int
+    review: str | None
+
+
+class Dilution(Value):
+    """One security's dilution factor for one ex-date, whatever the number of its actions."""
+
+    date: dt.date
+    security: str
+    name: str | None
+    reason: str
+    factor: Decimal | None
+    status: Literal["calculated", "to be advised", "no factor"]
+    comment: str | None
+    formula: str | None
+    line: int
+
+
+class Allocation(Value):
+    """The share of a security's basis that goes with one `part`: itself, or what it spins off."""
+
+    date: dt.date
+    security: str
+    part: str
+    priced: dt.date
+    price: Decimal
+    factor: Decimal
+    formula: str
+    source: str
+
+
 class Check(Value):
     """One finding of `verify`."""
 

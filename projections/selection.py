@@ -8,21 +8,28 @@ from ledger.domain.activity import Transfer
 from ledger.domain.errors import LotbookError
 from ledger.domain.names import parse_name
 from projections.findings import Finding
-from projections.lots.replay import Replay
+from projections.history import History
 from projections.securities.register import Listing, Register, Security
 
 
 class Selection:
     """None selects every one."""
 
-    def __init__(self, replay: Replay, account: str | None, security: str | None) -> None:
-        self._replay = replay
+    def __init__(
+        self,
+        history: History,
+        register: Register,
+        as_of: dt.date,
+        account: str | None,
+        security: str | None,
+    ) -> None:
+        self._history = history
         self.account = account
         self._name = security
         self._securities: set[Security] | None = None
         if security is not None:
             # Those that have had the code count too: either code finds the holding.
-            listings = listings_named(security, replay.calendar.register, replay.as_of)
+            listings = listings_named(security, register, as_of)
             self._securities = {listing.security for listing in listings}
 
     def has_account(self, account: str | None) -> bool:
@@ -37,6 +44,10 @@ class Selection:
             return self.has_any([security])
         return self._name is None or parse_name(security).code == parse_name(self._name).code
 
+    def has_listing(self, listing: Listing) -> bool:
+        is_there = self._name is None or parse_name(self._name).is_on(listing.exchange)
+        return is_there and self.has(listing.security)
+
     def is_about(self, finding: Finding) -> bool:
         if finding.name and not finding.securities:
             return self.has(finding.name)
@@ -44,8 +55,8 @@ class Selection:
 
     def warnings(self) -> Iterator[str]:
         """A mistyped name would otherwise read as an empty holding."""
-        if self.account is not None and self.account not in self._replay.portfolios:
-            rows = [event.activity for event in self._replay.history.activity]
+        if self.account is not None:
+            rows = [event.activity for event in self._history.activity]
             accounts = {row.account for row in rows}
             accounts |= {row.to_account for row in rows if isinstance(row, Transfer)}
             if self.account not in accounts:

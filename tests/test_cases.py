@@ -9,13 +9,16 @@ from pathlib import Path
 import pytest
 
 from tests.desk import markdown_rows, se_file, to_the_digits_of
+from tests.factor_files import af_file, aj_file, databento_file
 
 STEP = re.compile(
-    r"^(?:Load `(?P<file>[^`]+)`|Run `lotbook (?P<run>[^`]+)`\.|`lotbook (?P<command>[^`]+)` gives)"
+    r"^(?:(?P<verb>Load|Save) `(?P<file>[^`]+)`|Run `lotbook (?P<run>[^`]+)`\."
+    r"|`lotbook (?P<command>[^`]+)` gives)"
     r"(?P<none> no rows\.)?:?\n"
     r"(?:\n(?P<table>(?:\|.*\n)+)|\n```toml\n(?P<toml>[^`]*)```)?",
     re.MULTILINE,
 )
+VENDORS = {"_SE": se_file, "_AF": af_file, "_AJ": aj_file, ".jsonl": databento_file}
 
 
 def cases():
@@ -29,8 +32,9 @@ def file_from(step):
     if step["toml"]:
         return step["toml"]
     rows = markdown_rows(step["table"].splitlines()) if step["table"] else []
-    if "_SE" in step["file"]:
-        return se_file(rows)
+    for mark, vendors_file in VENDORS.items():
+        if mark in step["file"]:
+            return vendors_file(rows)
     if "type" in rows[0]:
         rows = [{"account": "A"} | row for row in rows]
     text = io.StringIO()
@@ -54,11 +58,11 @@ def as_expected(expected, actual):
 @pytest.mark.parametrize("text", list(cases()))
 def test_case(desk, text):
     steps = list(STEP.finditer(text))
-    assert len(steps) == len(re.findall(r"^(Load `|Run `|`lotbook )", text, re.MULTILINE))
+    assert len(steps) == len(re.findall(r"^(Load `|Save `|Run `|`lotbook )", text, re.MULTILINE))
     assert steps[-1]["command"], "a case must end by checking something"
     for step in steps:
         if step["file"]:
-            desk.load(step["file"], file_from(step))
+            (desk.load if step["verb"] == "Load" else desk.write)(step["file"], file_from(step))
             continue
         if step["run"]:
             run = desk.run(step["run"])
@@ -69,5 +73,5 @@ def test_case(desk, text):
         assert len(actual) == len(expected), (step["command"], actual)
         for want, got in zip(expected, actual, strict=True):
             assert {name: as_expected(cell, got[name]) for name, cell in want.items()} == want
-    if "`lotbook review" not in text:
+    if "`lotbook review" not in text and desk.db.exists():
         assert desk.rows("review") == []

@@ -48,6 +48,7 @@ STORY = """\
               basis = stock basis × issue factor = 816 × 0.25 = 204
               where the factor in actions.csv line 3 is blank, so it goes by Ratio × Value: \
 0.25 × 8 / (0.25 × 8 + 1 × 6)
+              where the source's money is in GBX, at 100 to the GBP
     leaves    25 units with basis 204 GBP
 
 2020-09-01  sell  KID  (account A, lot …)

@@ -66,4 +66,6 @@ def test_a_file_cut_short_is_refused(desk):
 
 
 def test_a_page_of_html_is_not_an_empty_day(desk):
-    assert "has no SE header" in desk.refusal(NAME, "<html>Service unavailable</html>\n")
+    assert "do not fit the columns of an SE file" in desk.refusal(
+        NAME, "<html>Service unavailable</html>\n"
+    )

@@ -25,7 +25,7 @@ class Journal:
         self.loads: list[Load] = []
         self.closed: dict[dt.date, PeriodClosed] = {}
         self._hashes: set[str] = set()
-        self._days: dict[tuple[str, dt.date], list[FileLoaded]] = defaultdict(list)
+        self._days: dict[object, list[FileLoaded]] = defaultdict(list)
         self._undos: dict[int, list[LoadUndone]] = defaultdict(list)
         self._replacements: list[FeedReplaced] = []
         self._reopenings: dict[int, PeriodReopened] = {}
@@ -45,7 +45,7 @@ class Journal:
                 case FileLoaded():
                     self._hashes.add(event.sha256)
                     if event.edition:
-                        self._days[event.edition.feed, event.edition.date].append(event)
+                        self._days[event.edition.slot].append(event)
                 case LoadUndone():
                     self._undos[event.undone].append(event)
                 case FeedReplaced():
@@ -126,7 +126,7 @@ class Journal:
 
     def _rivals_of(self, submission: Submission) -> list[FileLoaded]:
         of_kind = [f for f in self.files if f.kind == submission.kind and not self._undone_by(f)]
-        if submission.kind == "activity":
+        if submission.kind not in ("actions", "policy"):
             return [file for file in of_kind if file.account == submission.account]
         # A file that people edit may be edited back, so only its last version counts.
         last_of_name = [file for file in of_kind if file.file == submission.file][-1:]
@@ -135,7 +135,7 @@ class Journal:
         return last_of_name or of_kind
 
     def _same_day(self, edition: Edition) -> list[FileLoaded]:
-        return self._days.get((edition.feed, edition.date), [])
+        return self._days.get(edition.slot, [])
 
     def _undone_by(self, load: Load) -> LoadUndone | None:
         undos = self._undos.get(load.load, [])

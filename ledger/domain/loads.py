@@ -8,18 +8,25 @@ from typing import ClassVar, Literal
 from ledger.domain.activity import Activity
 from ledger.domain.events import Event, Value
 from ledger.domain.policy import Policy
-from ledger.domain.records import ActionRecord
+from ledger.domain.prices import PriceSeries
+from ledger.domain.security import Record
 
-Kind = Literal["se", "actions", "activity", "policy"]
-Fact = ActionRecord | Activity | Policy
+Kind = Literal["se", "af", "aj", "asx", "databento", "actions", "activity", "policy", "prices"]
+Fact = Record | Activity | Policy | PriceSeries
 
 
 class Edition(Value):
     """A vendor file's place in its feed, as its name gives it."""
 
     feed: str
+    kind: Kind
     date: dt.date
     sequence: int
+
+    @property
+    def slot(self) -> tuple[object, ...]:
+        """One file of a slot is in force. ASX's updates revise its file; EDI's replace it."""
+        return self.feed, self.kind, self.date, self.sequence if self.kind == "asx" else None
 
     @property
     def exchange(self) -> str:
@@ -68,10 +75,12 @@ class FeedReplaced(Load):
     TOPIC: ClassVar[str] = "load.feed-replaced"
 
     feed: str
+    kinds: tuple[Kind, ...]
     through: dt.date | None = None
 
     def covers(self, edition: Edition) -> bool:
-        return edition.feed == self.feed and edition.date <= (self.through or dt.date.max)
+        is_of_feed = edition.feed == self.feed and edition.kind in self.kinds
+        return is_of_feed and edition.date <= (self.through or dt.date.max)
 
 
 class LoadUndone(Load):

@@ -24,6 +24,11 @@ class Identifiers(Value):
         return not (self.code or self.secid or self.isin)
 
     @property
+    def has_databento_id(self) -> bool:
+        """Whether its numbers are EDI's SecIDs is not documented, so they are kept apart."""
+        return self.secid is not None and self.secid.startswith("S-")
+
+    @property
     def strongest(self) -> str:
         """The name that is least likely to be shared or to change."""
         if self.secid:

@@ -1,14 +1,17 @@
 """The choices that are the user's to make: tax status, relief method, fractions."""
 
 import datetime as dt
-from typing import ClassVar, Literal
+from decimal import Decimal
+from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
 from ledger.domain.events import Event, Source, Value
+from ledger.domain.factors import FactorSource
 from ledger.domain.records import STATUSES, TaxStatus
 
 Method = Literal["fifo", "lifo", "hifo", "average"]
+PriceBasis = Literal["close", "open", "mid", "vwap"]
 
 
 class DatedMethod(Value):
@@ -56,6 +59,16 @@ class DayOrder(SecurityDay):
     events: tuple[str, ...]
 
 
+class FactorSettings(Value):
+    prefer: tuple[FactorSource, ...] = ()
+    tolerance: Decimal = Decimal("0.001")
+    allocation: PriceBasis | None = None
+
+    def rank_of(self, source: str) -> int:
+        """Those that the policy leaves out follow, in their usual order."""
+        return (*self.prefer, *get_args(FactorSource)).index(source)
+
+
 class Policy(Value):
     defaults: Settings = Settings()
     accounts: dict[str, Settings] = Field(default_factory=dict)
@@ -63,6 +76,7 @@ class Policy(Value):
     status: tuple[StatusRule, ...] = ()
     split_off: tuple[SecurityDay, ...] = ()
     order: tuple[DayOrder, ...] = ()
+    factors: FactorSettings = FactorSettings()
 
     def method_for(self, account: str, date: dt.date) -> Method:
         for settings in self._settings_of(account):

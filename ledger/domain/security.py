@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ledger.domain.announcements import Announcement
 from ledger.domain.events import Event, Source
+from ledger.domain.factors import FactorRecord
 from ledger.domain.records import ActionRecord
+
+Record = ActionRecord | FactorRecord | Announcement
 
 
 class RecordEvent(Event):
@@ -24,6 +28,32 @@ class RecordRescinded(RecordEvent):
     TOPIC: ClassVar[str] = "security.record-rescinded"
 
 
+class FactorEvent(Event):
+    source: Source
+    record: FactorRecord
+
+
+class FactorPublished(FactorEvent):
+    TOPIC: ClassVar[str] = "security.factor-published"
+
+
+class FactorRescinded(FactorEvent):
+    TOPIC: ClassVar[str] = "security.factor-rescinded"
+
+
+class AnnouncementEvent(Event):
+    source: Source
+    record: Announcement
+
+
+class ActionAnnounced(AnnouncementEvent):
+    TOPIC: ClassVar[str] = "security.action-announced"
+
+
+class AnnouncementWithdrawn(AnnouncementEvent):
+    TOPIC: ClassVar[str] = "security.announcement-withdrawn"
+
+
 @dataclass(slots=True)
 class Security:
     """Accepts every record, so it needs its last version and none of its history.
@@ -36,16 +66,19 @@ class Security:
     version: int = 0
 
     @staticmethod
-    def id_for(record: ActionRecord) -> str:
-        return f"security:{record.old.strongest}"
+    def id_for(record: Record) -> str:
+        ids = record.old if isinstance(record, ActionRecord) else record.security
+        return f"security:{ids.strongest}"
 
-    def publish(self, record: ActionRecord, source: Source, load: int) -> RecordEvent:
+    def publish(self, record: Record, source: Source, load: int) -> Event:
         self.version += 1
-        happened = RecordRescinded if record.status == "R" else RecordPublished
-        return happened(
-            originator_id=self.id,
-            originator_version=self.version,
-            load=load,
-            source=source,
-            record=record,
-        )
+        place = {"originator_id": self.id, "originator_version": self.version, "load": load}
+        return _what_happened(record).model_validate(place | {"source": source, "record": record})
+
+
+def _what_happened(record: Record) -> type[Event]:
+    if isinstance(record, Announcement):
+        return AnnouncementWithdrawn if record.is_withdrawn else ActionAnnounced
+    if isinstance(record, FactorRecord):
+        return FactorRescinded if record.status in ("R", "I") else FactorPublished
+    return RecordRescinded if record.status == "R" else RecordPublished

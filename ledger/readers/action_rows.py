@@ -6,6 +6,7 @@ from typing import Any
 
 from ledger.domain.names import Identifiers
 from ledger.domain.records import event_code
+from ledger.readers.edi_files import local_code, parse_flags
 from ledger.readers.numbers import parse_number
 from ledger.readers.table import Row
 
@@ -26,7 +27,7 @@ def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
     secid = row.reference(f"{side} SecID")
     return Identifiers(
         exchange=exchange,
-        code=row.upper(f"{side} Local"),
+        code=local_code(row.upper(f"{side} Local"), exchange),
         secid=None if secid == "0" else secid,
         isin=row.upper(f"{side} ISIN"),
         sedol=row.upper(f"{side} SEDOL"),
@@ -35,11 +36,8 @@ def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
 
 def terms_of(row: Row) -> dict[str, Any]:
     """The fields of an ActionRecord that read alike in both kinds of file."""
-    ratio, ratio_per = _ratio(row)
+    ratio, ratio_per = ratio_of(row, "Ratio")
     event_class = row.reference("Class")
-    other = {column: row.cells[column] for column in row.table.unknown if column in row.cells}
-    first_surplus = len(row.table.columns) + 1
-    other |= {f"column {n}": cell for n, cell in enumerate(row.surplus, first_surplus) if cell}
     return {
         "event": row.parsed("Event", event_code),
         "date": row.date("Date"),
@@ -51,38 +49,28 @@ def terms_of(row: Row) -> dict[str, Any]:
         "ratio": ratio,
         "ratio_per": ratio_per,
         "round": row.upper("Round"),
-        "factor": _figure(row, "Factor"),
-        "price": _figure(row, "Price"),
-        "value": _figure(row, "Value"),
-        "errors": row.parsed("Errors", _parse_flags) or 0,
+        "factor": row.figure("Factor"),
+        "price": row.figure("Price"),
+        "value": row.figure("Value"),
+        "errors": row.parsed("Errors", parse_flags) or 0,
         "ref": row.reference("Action"),
         "tax_status": row.one_of("Tax Status", ("T", "F", "N")),
         "choice": row.count("Choice") or None,
         "parcel": row.one_of("Parcel", ("O", "N", "C")),
-        "other_columns": other or None,
+        "other_columns": row.others(),
     }
 
 
-def _figure(row: Row, column: str) -> Decimal | None:
-    return None if row.upper(column) == "NAN" else row.number(column)
-
-
-def _ratio(row: Row) -> tuple[Decimal | None, Decimal | None]:
-    written = _NEW_FOR_OLD.fullmatch(row.text("Ratio") or "")
+def ratio_of(row: Row, column: str) -> tuple[Decimal | None, Decimal | None]:
+    """New and old, for 1:4. For 0.25 there is no second figure."""
+    written = _NEW_FOR_OLD.fullmatch(row.text(column) or "")
     if not written:
-        return _figure(row, "Ratio"), None
-    mark = row.table.marks["Ratio"]
+        return row.figure(column), None
+    mark = row.table.marks[column]
     try:
         new, old = (parse_number(part, mark) for part in written.groups())
     except ValueError:
         new = old = Decimal(0)
     if old <= 0:
-        raise row.refusal("Ratio", "is not a ratio", "Write new for old, such as 1:3 or 0.25")
+        raise row.refusal(column, "is not a ratio", "Write new for old, such as 1:3 or 0.25")
     return new, old
-
-
-def _parse_flags(text: str) -> int:
-    found = re.fullmatch(r"(?:\$|0x)?([0-9a-f]{1,8})", text, re.IGNORECASE)
-    if not found:
-        raise ValueError("is not a set of error flags", "Write hexadecimal digits, such as 0008")
-    return int(found[1], 16)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from ledger.readers.files import InputFile
@@ -22,6 +22,7 @@ SYNONYMS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def squashed(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading.lower())
 
@@ -45,6 +46,9 @@ class Layout:
         unqualified = re.sub(r"[(\[].*", "", heading)  # "Fees (AUD)"
         close = get_close_matches(squashed(unqualified), self._by_heading, n=1, cutoff=0.75)
         return self._by_heading[close[0]] if close else None
+
+    def fits(self, header: "Header") -> bool:
+        return set(map(self.column_for, header.headings)).issuperset(self.required)
 
     @cached_property
     def _by_heading(self) -> dict[str, str]:

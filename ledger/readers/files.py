@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
@@ -19,6 +20,7 @@ _MARKS = (
 )
 # A run of accented letters is another alphabet; the other form is UTF-8 with a stray byte in it.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+_ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 _END_OF_FILE_MARK = "\x1a"
 
 
@@ -40,6 +42,8 @@ class InputFile:
                 f"cannot be read ({error.strerror})", "Check the path and its permissions"
             ) from None
         self.sha256 = sha256(self._content).hexdigest()
+        if self._content.startswith(_ZSTD_MARK):
+            self._content = self._unpacked()
 
     @cached_property
     def text(self) -> str:
@@ -59,6 +63,22 @@ class InputFile:
 
     def refusal(self, message: str, remedy: str, line: int | None = None) -> InputError:
         return InputError([Problem(self.path, message, remedy, line)])
+
+    def _unpacked(self) -> bytes:
+        import zstandard
+
+        parts, packed = [], self._content
+        # A download may be several frames, one after another.
+        while packed:
+            frame = zstandard.ZstdDecompressor().decompressobj()
+            with suppress(zstandard.ZstdError):
+                parts.append(frame.decompress(packed))
+            if not frame.eof:
+                raise self.refusal(
+                    "is a zstd file that is damaged or cut short", "Download it again"
+                )
+            packed = frame.unused_data
+        return b"".join(parts)
 
     def _decoded(self) -> str:
         marked = next((name for mark, name in _MARKS if self._content.startswith(mark)), None)

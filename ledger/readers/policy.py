@@ -17,6 +17,7 @@ from ledger.domain.names import account_name, parse_name
 from ledger.domain.policy import (
     DatedMethod,
     DayOrder,
+    FactorSettings,
     Policy,
     SecurityDay,
     SecuritySettings,
@@ -35,6 +36,7 @@ _TABLES: dict[object, type[Value]] = {
     "status": StatusRule,
     "split_off": SecurityDay,
     "order": DayOrder,
+    "factors": FactorSettings,
 }
 
 
@@ -55,6 +57,9 @@ def read_policy(file: InputFile) -> Policy:
         raise InputError(problems or [_problem(toml, fault) for fault in error.errors()]) from None
     problems = problems or [*_without_formula(toml, policy), *_ties(toml, policy)]
     problems += _repeats(toml, policy)
+    if not 0 <= (tolerance := policy.factors.tolerance) < 1:
+        remedy = "Write 0.001 for 0.1%"
+        problems.append(toml.problem(("factors", "tolerance"), tolerance, "is no share", remedy))
     if problems:
         raise InputError(problems)
     return policy
@@ -71,7 +76,7 @@ def _parse_security(text: str) -> str:
 
 
 _TEXTS: dict[object, Callable[[str], object]] = {
-    **dict.fromkeys(("rules", "method", "fractions"), str.lower),
+    **dict.fromkeys(("rules", "method", "fractions", "prefer", "allocation"), str.lower),
     **dict.fromkeys(("date", "from"), lambda text: parse_date(text, None)),
     **dict.fromkeys(("event", "events"), _parse_event),
     "status": str.upper,

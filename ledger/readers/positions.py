@@ -21,8 +21,7 @@ LAYOUT = Layout(
 
 
 def is_header(header: Header) -> bool:
-    columns = set(map(LAYOUT.column_for, header.headings))
-    return None not in columns and columns.issuperset(LAYOUT.required)
+    return LAYOUT.fits(header) and all(map(LAYOUT.column_for, header.headings))
 
 
 def read_positions(

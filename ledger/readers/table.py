@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _MOST_PROBLEMS = 25
 TRAILER = "EDI_ENDOFFILE"
+MISSING = ("NAN", "NULL", "N/A")
 _TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
 
 
@@ -165,6 +166,19 @@ class Row:
 
     def number(self, column: str) -> Decimal | None:
         return self.parsed(column, lambda text: parse_number(text, self.table.marks[column]))
+
+    def figure(self, column: str) -> Decimal | None:
+        """A number that a vendor or a data frame may mark as missing."""
+        return None if self.upper(column) in MISSING else self.number(column)
+
+    def others(self) -> dict[str, str] | None:
+        """The cells that the layout has no column for."""
+        cells = {
+            column: self.cells[column] for column in self.table.unknown if column in self.cells
+        }
+        first = len(self.table.columns) + 1
+        cells |= {f"column {n}": cell for n, cell in enumerate(self.surplus, first) if cell}
+        return cells or None
 
     def reference(self, column: str) -> str | None:
         """A code that may be all digits, to which a data frame will have added ".0"."""

@@ -12,6 +12,7 @@ from ledger.domain.account import Account
 from ledger.domain.events import Event
 from ledger.domain.journal import Journal
 from ledger.domain.loads import Load
+from ledger.domain.prices import PricesRecorded
 from ledger.store.database import Database
 from ledger.store.mapper import EventMapper
 from ledger.store.recorder import CoreRecorder
@@ -20,7 +21,6 @@ BATCH = 5000
 
 
 class Ledger(Application[str]):
-    log_section_size = BATCH
     mapper: EventMapper
     recorder: CoreRecorder
 
@@ -56,20 +56,20 @@ class Ledger(Application[str]):
         self._journal = Journal()
 
     def events_to(self, load: int) -> Iterator[Event]:
-        """Every event up to the end of a load: the book as it was then known."""
+        """Every event up to the end of a load: the book as then known, without its prices."""
         for event in self._log():
             if event.load > load:
                 return
             yield event
 
     def account(self, account_id: str) -> Account:
-        return Account(account_id).after(self._stream(account_id))
+        return Account(account_id).after(self.stream(account_id))
 
     def last_version(self, originator_id: str) -> int:
         last = self.recorder.select_events(originator_id, desc=True, limit=1)
         return last[0].originator_version if last else 0
 
-    def _stream(self, originator_id: str) -> Iterator[Event]:
+    def stream(self, originator_id: str) -> Iterator[Event]:
         version = 0
         while page := self.recorder.select_events(originator_id, gt=version, limit=BATCH):
             yield from map(self.mapper.to_domain_event, page)
@@ -77,6 +77,8 @@ class Ledger(Application[str]):
 
     def _log(self) -> Iterator[Event]:
         start = 1
-        while page := self.notification_log.select(start, BATCH):
+        while page := self.recorder.select_notifications(
+            start, BATCH, without=PricesRecorded.TOPIC
+        ):
             yield from map(self.mapper.to_domain_event, page)
             start = page[-1].id + 1

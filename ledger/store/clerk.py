@@ -13,6 +13,7 @@ from ledger.domain.loads import (
     Compensation,
     FeedReplaced,
     FileLoaded,
+    Kind,
     Load,
     LoadUndone,
     PeriodClosed,
@@ -66,10 +67,14 @@ class Clerk:
         return Receipt(loaded, rows_known=intake.known, contradicts=intake.loads_contradicted())
 
     @contextmanager
-    def replacing(self, feed: str, through: dt.date | None) -> Iterator[FeedReplaced]:
+    def replacing(
+        self, feed: str, kinds: tuple[Kind, ...], through: dt.date | None
+    ) -> Iterator[FeedReplaced]:
         """Withdraw a feed's files for those recorded within. It is all one transaction."""
         with self.ledger.database.savepoint():
-            self._replacement = self._conclude(FeedReplaced, feed=feed, through=through)
+            self._replacement = self._conclude(
+                FeedReplaced, feed=feed, kinds=kinds, through=through
+            )
             try:
                 yield self._replacement
             finally:

@@ -1,6 +1,7 @@
 """Taking in one file."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ledger.domain.account import Account
 from ledger.domain.activity import Activity
@@ -8,8 +9,8 @@ from ledger.domain.errors import InputError, Problem
 from ledger.domain.events import Event, Source
 from ledger.domain.loads import Fact, Submission
 from ledger.domain.policy import PolicyAdopted
-from ledger.domain.records import ActionRecord
-from ledger.domain.security import Security
+from ledger.domain.prices import PriceSeries, PricesRecorded
+from ledger.domain.security import Record, Security
 from ledger.store.application import BATCH, Ledger
 
 
@@ -22,6 +23,7 @@ class Intake:
         self._load = load
         self._accounts: dict[str, Account] = {}
         self._securities: dict[str, Security] = {}
+        self._versions: dict[str, int] = {}
         self.recorded = 0
         self.known = 0
 
@@ -49,7 +51,7 @@ class Intake:
                 if event is None:
                     self.known += 1
                 else:
-                    self.recorded += 1
+                    self.recorded += len(fact) if isinstance(fact, PriceSeries) else 1
                     yield event
         except InputError as refusal:
             problems += refusal.problems
@@ -63,15 +65,18 @@ class Intake:
         source = Source(file=self._submission.file, sha256=self._submission.sha256, line=line)
         if isinstance(fact, Activity):
             return self._account(Account.id_for(fact)).record(fact, source, self._load)
-        if isinstance(fact, ActionRecord):
+        if isinstance(fact, Record):
             return self._security(Security.id_for(fact)).publish(fact, source, self._load)
-        return PolicyAdopted(
-            originator_id=PolicyAdopted.STREAM,
-            originator_version=self._ledger.last_version(PolicyAdopted.STREAM) + 1,
-            load=self._load,
-            source=source,
-            policy=fact,
-        )
+        if isinstance(fact, PriceSeries):
+            stream = PricesRecorded.stream_of(fact.label)
+            return PricesRecorded(**self._next_in(stream), source=source, series=fact)
+        return PolicyAdopted(**self._next_in(PolicyAdopted.STREAM), source=source, policy=fact)
+
+    def _next_in(self, stream: str) -> dict[str, Any]:
+        """For a stream with no aggregate to decide anything."""
+        version = self._versions.get(stream) or self._ledger.last_version(stream)
+        self._versions[stream] = version + 1
+        return {"originator_id": stream, "originator_version": version + 1, "load": self._load}
 
     def _account(self, account_id: str) -> Account:
         if account_id not in self._accounts:

@@ -41,7 +41,7 @@ def explain(
         policy=policy,
     )
     show(report, form, output, lambda: as_story(report))
-    flag(report, strict)
+    flag(report.review, strict)
 
 
 @commands.command()
@@ -63,7 +63,7 @@ def lineage(
     is_mermaid = form == "mermaid" or (not form and output and output.suffix.lower() == ".mmd")
     draw = as_mermaid if is_mermaid else as_tree
     show(report, form, output, lambda: draw(report))
-    flag(report, strict)
+    flag(report.review, strict)
 
 
 @commands.command()
@@ -91,7 +91,7 @@ def diff(
         policy=policy,
     )
     show(report, form, output, None if report else lambda: "No changes.\n")
-    flag(report, strict)
+    flag(report.review, strict)
 
 
 @commands.command()
@@ -131,7 +131,7 @@ def reconcile(
         policy=policy,
     )
     show(report, form, output, None if report else lambda: "No breaks.\n")
-    flag(report, strict)
+    flag(report.review, strict)
     if report:
         raise Exit(DIFFERENCES)
 

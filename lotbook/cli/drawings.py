@@ -1,5 +1,7 @@
 """Reports that read better as something other than a table."""
 
+import csv
+import io
 import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -8,8 +10,9 @@ from ledger.domain.decimals import plain
 from lotbook.cli.console import printable
 
 if TYPE_CHECKING:
-    from lotbook import Branch, Step
+    from lotbook import Branch, Dilution, Step
 
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _STATUSES = {"T": "taxable", "F": "tax-free", "N": "tax-none"}
 
 
@@ -35,6 +38,20 @@ def _told(step: "Step") -> Iterator[str]:
     for name, lines in sections.items():
         for place, line in enumerate(filter(None, lines)):
             yield f"    {'' if place else name:10}{line}".rstrip()
+
+
+def as_asx_report(dilutions: Sequence["Dilution"]) -> str:
+    """As ASX's own, it leaves out the actions that get no factor."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([["ASX Market Information"], ["Daily Dilution Report"]])
+    writer.writerow(["Ex-Date", "ASX Code", "Short Name", "Reason", "Dilution Factor", "Comment"])
+    for row in dilutions:
+        date = f"{row.date.day}-{_MONTHS[row.date.month - 1]}-{row.date:%y}"
+        factor = row.factor and f"{row.factor:f}"
+        if row.status != "no factor":
+            writer.writerow([date, row.security, row.name, row.reason, factor, row.comment])
+    return text.getvalue()
 
 
 def as_tree(branches: Sequence["Branch"]) -> str:

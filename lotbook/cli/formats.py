@@ -13,15 +13,33 @@ from lotbook.cli.console import printable
 Cells = Sequence[Sequence[object]]
 
 # The fewest and the most places that a table shows.
-_PLACES = {"units": (0, 4), "unit_basis": (2, 5)}
+_PLACES = {"units": (0, 4), "unit_basis": (2, 5), "factor": (4, 9), "price": (2, 6)}
 _PLACES |= dict.fromkeys(("before", "after", "book", "custodian", "difference"), (2, 4))
-_MONEY = (2, 2)
 _SHOWN_ONLY_IF_USED = (
     *("parent", "review", "isin", "exchange", "ended_by", "note", "cause"),
-    *("account", "date", "event", "kind", "acquired", "position", "file", "line"),
+    *(
+        "account",
+        "date",
+        "event",
+        "kind",
+        "acquired",
+        "position",
+        "file",
+        "line",
+        "name",
+        "comment",
+    ),
 )
 _UNKNOWN_IF_NULL = ("basis", "taxable", "before", "after", "book")
-_WIDTHS = {"message": 72, "detail": 72, "cause": 60, "note": 60}
+_WIDTHS = {
+    "message": 72,
+    "detail": 72,
+    "cause": 60,
+    "note": 60,
+    "comment": 40,
+    "formula": 50,
+    "reason": 40,
+}
 _HASH_DIGITS = 12
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -39,7 +57,7 @@ def as_csv(columns: Sequence[str], rows: Cells) -> str:
     return text.getvalue()
 
 
-def as_table(columns: Sequence[str], rows: Cells) -> str:
+def as_table(columns: Sequence[str], rows: Cells, most_places: int = 2) -> str:
     from tabulate import tabulate
 
     if not rows:
@@ -52,7 +70,10 @@ def as_table(columns: Sequence[str], rows: Cells) -> str:
     is_figure = [any(isinstance(c, Decimal | int) for c in cells) for cells in by_column.values()]
     widths = [_WIDTHS.get(name) for name in by_column]
     table = tabulate(
-        zip(*(_for_reading(name, cells) for name, cells in by_column.items()), strict=True),
+        zip(
+            *(_for_reading(name, cells, most_places) for name, cells in by_column.items()),
+            strict=True,
+        ),
         headers=list(by_column),
         colalign=["right" if figure else "left" for figure in is_figure],
         maxcolwidths=widths if any(widths) else None,
@@ -75,8 +96,8 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if is_live else _exact(cell)
 
 
-def _for_reading(name: str, cells: Sequence[object]) -> list[str]:
-    fewest, most = _PLACES.get(name, _MONEY)
+def _for_reading(name: str, cells: Sequence[object], most_places: int) -> list[str]:
+    fewest, most = _PLACES.get(name, (2, most_places))
     needed = (len(plain(cell).partition(".")[2]) for cell in cells if isinstance(cell, Decimal))
     places = max(fewest, min(most, max(needed, default=0)))
 

@@ -46,22 +46,11 @@ Policy = Annotated[
     Path | None, Option(metavar="FILE", help="What if this were the policy? Records nothing.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Exit 1 if a review item touches the figures.")]
-As = Annotated[
-    Format | None,
-    Option(
-        "--format",
-        case_sensitive=False,
-        help="Default: table, or as the name of the output file ends.",
-    ),
-]
-Drawn = Annotated[
-    Drawing | None,
-    Option(
-        "--format",
-        case_sensitive=False,
-        help="Default: table, which draws a tree; or as the name of the output file ends.",
-    ),
-]
+FORMAT = Option(
+    "--format", case_sensitive=False, help="Default: table, or as the name of the output file ends."
+)
+As = Annotated[Format | None, FORMAT]
+Drawn = Annotated[Drawing | None, FORMAT]
 User = Annotated[
     str | None,
     Option(metavar="NAME", help="Who is recording this. Default: $LOTBOOK_USER, else the login."),

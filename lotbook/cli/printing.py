@@ -1,7 +1,8 @@
 """Sending results to standard output or a file, and their warnings to standard error."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from lotbook.cli.console import DIFFERENCES, counted, printable, say
 from lotbook.cli.formats import as_csv, as_json, as_table
 
 if TYPE_CHECKING:
-    from lotbook import LoadResult, LogEntry, Report
+    from lotbook import LoadResult, LogEntry, Report, ReviewItem
 
 _WRITERS = {"csv": as_csv, "json": as_json}
 _SQLITE_MARK = b"SQLite format 3\0"
@@ -27,27 +28,32 @@ def show(
     """`for_reading` takes the place of the table, where people read another form more easily."""
     writer = _WRITERS.get(form or (output.suffix[1:].lower() if output else ""))
     if for_reading and not writer:
-        _write(for_reading(), output)
+        write(for_reading(), output)
     else:
         rows = [[getattr(row, column) for column in report.columns] for row in report]
-        _write((writer or as_table)(report.columns, rows), output)
+        write((writer or as_table)(report.columns, rows), output)
     for warning in report.warnings:
         say(f"warning: {warning}.")
 
 
-def _write(text: str, output: Path | None) -> None:
+def write(text: str, output: Path | None) -> None:
     if output is None:
         sys.stdout.write(text)
         sys.stdout.flush()
         return
+    with writing_to(output):
+        output.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def writing_to(output: Path) -> Iterator[None]:
     try:
         if _is_a_database(output):
             raise LotbookError(f"{output} is a database, and was left as it is. Name another file.")
-        output.write_text(text, encoding="utf-8")
+        yield
     except OSError as error:
-        raise LotbookError(
-            f"cannot write {output} ({error.strerror}). Name another file."
-        ) from None
+        cause = error.strerror or error
+        raise LotbookError(f"cannot write {output} ({cause}). Name another file.") from None
 
 
 def _is_a_database(path: Path) -> bool:
@@ -57,11 +63,11 @@ def _is_a_database(path: Path) -> bool:
         return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
 
 
-def flag(report: "Report[Any]", strict: bool) -> None:
-    if not report.review:
+def flag(review: Sequence["ReviewItem"], strict: bool) -> None:
+    if not review:
         return
-    codes = ", ".join(sorted({item.code for item in report.review}))
-    items = counted(len(report.review), "review item")
+    codes = ", ".join(sorted({item.code for item in review}))
+    items = counted(len(review), "review item")
     say(f"warning: these figures are touched by {items} ({codes}). See `lotbook review`.")
     if strict:
         raise Exit(DIFFERENCES)

@@ -39,7 +39,7 @@ def holdings(
         policy=policy,
     )
     show(report, form, output)
-    flag(report, strict)
+    flag(report.review, strict)
 
 
 @commands.command()
@@ -71,7 +71,7 @@ def tax(
         policy=policy,
     )
     show(report, form, output)
-    flag(report, strict)
+    flag(report.review, strict)
 
 
 @commands.command()

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.events import Source
+from ledger.domain.factors import FactorSource
 from ledger.domain.records import EventCode, TaxStatus
 from projections.findings import Doubt, Finding
 from projections.securities.register import Listing, Security
@@ -48,6 +49,7 @@ class Action:
     fault: Doubt | None  # holds it back under any status
     factor_fault: Doubt | None  # holds it back if its formula uses the factors
     notes: tuple[Doubt, ...]
+    derived_from: FactorSource | None
 
     @property
     def security(self) -> Security:

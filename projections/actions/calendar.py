@@ -5,16 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
+from ledger.domain.factors import CASH_DIVIDEND
 from ledger.domain.names import Identifiers
 from ledger.domain.records import EventCode
 from ledger.domain.security import RecordEvent
 from projections.actions.action import Action, Leg, Offer
 from projections.actions.draft import Draft
 from projections.actions.in_force import in_force
-from projections.actions.listings import offers_for
 from projections.actions.outranking import note_what_is_lost, outranked_among
+from projections.actions.sources import offers_from
+from projections.factors.placing import Placing
+from projections.factors.standing import Standing, StandingFactors
 from projections.findings import Code, Doubt, Finding
 from projections.history import History
+from projections.prices.quotes import Quotes
 from projections.rulebook import Rulebook
 from projections.securities.register import Register, Security
 from projections.securities.survey import Role, survey
@@ -24,18 +28,23 @@ RIGHTS_LAST = dt.timedelta(days=60)
 
 
 class Calendar:
-    def __init__(self, history: History, named: set[Identifiers]) -> None:
-        standing = in_force(history)
+    def __init__(self, history: History, named: set[Identifiers], *, for_lots: bool = True) -> None:
+        """Unless it is `for_lots`, it leaves out AF's cash dividends, which are many."""
+        self.factors = StandingFactors(history)
+        records = self.factors.records
+        wanted = [r for r in records if for_lots or r.event.record.reasons != (CASH_DIVIDEND,)]
+        standing = in_force(history, wanted)
         drafts = [Draft(statement) for statement in standing.statements]
-        self.register = _surveyed(drafts, named)
+        self.register, self.placed_factors = _surveyed(drafts, records, named)
         outranked = outranked_among(drafts)
         if any(draft.stock.role is not Role.STOCK for draft in outranked):
             # A vendor's change of code that a typed action overrules must not rename anything.
             drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
-            self.register = _surveyed(drafts, named)
+            self.register, self.placed_factors = _surveyed(drafts, records, named)
             outranked = outranked_among(drafts)
         note_what_is_lost(drafts, outranked)
         self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
+        self.quotes = Quotes(history, self.register, self.rulebook)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
         self.notices: dict[dt.date, list[Finding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)
@@ -50,7 +59,9 @@ class Calendar:
     def offers_on(self, date: dt.date, security: Security, exchange: str | None) -> list[Offer]:
         if (security, exchange) not in self._offers:
             by_date = self._offers[security, exchange] = defaultdict(list)
-            for offer in offers_for(self.actions.get(security, []), exchange):
+            for offer in offers_from(
+                self.actions.get(security, []), exchange, self.rulebook.policy.factors
+            ):
                 by_date[offer.default.date].append(offer)
         return self._offers[security, exchange].get(date, [])
 
@@ -82,7 +93,7 @@ class Calendar:
             self.notices[stock.date].append(finding)
         if stock.listing is None:
             return
-        action = draft.action(stock.listing, self.rulebook)
+        action = draft.action(stock.listing, self.rulebook, self.quotes)
         self.days[action.date][action.security] = None
         self.actions[action.security].append(action)
         if action.event == EventCode.RTS_T and not action.fault:
@@ -102,8 +113,12 @@ class Calendar:
         return Finding(doubt, record.date, str(record.old), securities, rescind.source)
 
 
-def _surveyed(drafts: list[Draft], named: Iterable[Identifiers]) -> Register:
-    return survey([mention for draft in drafts for mention in draft.mentions], named)
+def _surveyed(
+    drafts: list[Draft], factors: list[Standing], named: Iterable[Identifiers]
+) -> tuple[Register, Placing]:
+    placing = Placing(factors)
+    mentions = [mention for draft in drafts for mention in draft.mentions]
+    return survey(mentions + placing.mentions, named), placing
 
 
 def _about_namesakes(draft: Draft) -> Doubt:

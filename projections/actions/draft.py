@@ -23,7 +23,9 @@ from projections.actions.ratios import exact_ratio, written
 from projections.actions.roles import is_another_security, roles_of
 from projections.actions.slips import slips_in, unused
 from projections.actions.statements import Statement, legs_of
+from projections.actions.valuation import valued
 from projections.findings import Code, Doubt
+from projections.prices.quotes import Quotes
 from projections.rulebook import Rulebook
 from projections.securities.register import Listing
 from projections.securities.survey import Mention, Role
@@ -65,7 +67,7 @@ class Draft:
     def mentions(self) -> list[Mention]:
         return [self.stock, *self._issues.values()]
 
-    def action(self, listing: Listing, rulebook: Rulebook) -> Action:
+    def action(self, listing: Listing, rulebook: Rulebook, quotes: Quotes) -> Action:
         key, events = self.statement.key, self.statement.events
         legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
@@ -83,14 +85,21 @@ class Draft:
             issues = []
         elif stock and issues and self._has_odd_ratio(stock):
             notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
+        is_derived = self.statement.derived_from is not None
+        if is_derived and issues:
+            stock, issues, marks = valued(self.statement, listing, issues, quotes, rulebook)
+            notes += marks
         issues, cash, factor_fault = Allocation(
             listing.security,
             stock,
             issues,
             cash,
             stock_survives=not self._ends_the_stock(),
-            may_work_out=self.statement.is_typed or self._is_from_before_parcels(),
+            may_work_out=self.statement.is_typed or is_derived or self._is_from_before_parcels(),
         ).settled()
+        if is_derived and factor_fault:
+            message = "its source gives no allocation; load the ex-date's prices of the stock and"
+            factor_fault = Doubt(Code.MISSING_INPUT, f"{message} its issues, or {_BY_HAND}")
         return Action(
             listing=listing,
             name=str(self.stock.ids),
@@ -108,6 +117,7 @@ class Draft:
             fault=self._fault(),
             factor_fault=factor_fault or self._whose_factor(),
             notes=tuple(notes),
+            derived_from=self.statement.derived_from,
         )
 
     def _stock_mention(self, applies: bool) -> Mention:

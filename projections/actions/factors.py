@@ -58,7 +58,8 @@ class Allocation:
                 f"takes the difference, as the factors add up to {plain(sum(known, ZERO))}"
             )
         known[largest] += ONE - sum(known)
-        legs = [_with_factor(leg, known[n], notes.get(n)) for n, leg in enumerate(legs)]
+        whence = [leg.money_note for leg in (self.stock, *legs) if notes and leg and leg.money_note]
+        legs = [_with_factor(leg, known[n], notes.get(n), whence) for n, leg in enumerate(legs)]
         return legs[: len(self.issues)], legs[len(self.issues) :], None
 
     def _worked_out(self, factors: _Factors) -> tuple[_Factors, dict[int, str]]:
@@ -109,8 +110,10 @@ class Allocation:
         return None
 
 
-def _with_factor(leg: Leg, factor: Decimal, note: str | None) -> Leg:
-    return replace(leg, factor=factor, factor_note=note and f"the factor in {leg.source} {note}")
+def _with_factor(leg: Leg, factor: Decimal, note: str | None, whence: list[str]) -> Leg:
+    """`whence` tells where the values came from."""
+    lines = [f"the factor in {leg.source} {note}", *whence] if note else []
+    return replace(leg, factor=factor, factor_note="\n".join(lines) or None)
 
 
 def _times(amount: Decimal, share: Fraction) -> Decimal:

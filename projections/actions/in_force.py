@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from ledger.domain.loads import FileLoaded
 from ledger.domain.security import RecordEvent
+from projections.actions.derived import from_announcements, from_factors
 from projections.actions.statements import Statement, by_key
 from projections.actions.typed_files import TypedFiles
 from projections.actions.vendor_files import VendorFiles, joined
+from projections.factors.standing import Standing
 from projections.history import History
 
 
@@ -18,13 +20,15 @@ class InForce:
     unmatched: list[RecordEvent]  # rescinds, one for each action
 
 
-def in_force(history: History) -> InForce:
+def in_force(history: History, factors: list[Standing]) -> InForce:
     by_load: dict[int, list[RecordEvent]] = defaultdict(list)
     for event in history.records:
         by_load[event.load].append(event)
     vendors = VendorFiles()
     for feed, load in _in_vendors_order(history.loads.values()):
         vendors.read(by_key(by_load[load], feed))
+    for statement in (*from_factors(factors), *from_announcements(history.announcements)):
+        vendors.add(statement)
     typed = TypedFiles(vendors.standing)
     for load, loaded in history.loads.items():
         if loaded.kind == "actions":
@@ -36,5 +40,6 @@ def in_force(history: History) -> InForce:
 
 
 def _in_vendors_order(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:
-    editions = sorted((e.feed, e.date, loaded.load) for loaded in loads if (e := loaded.edition))
+    files = ((loaded.edition, loaded.load) for loaded in loads if loaded.kind == "se")
+    editions = sorted((edition.feed, edition.date, load) for edition, load in files if edition)
     return [(feed, load) for feed, _, load in editions]

@@ -9,9 +9,8 @@ from ledger.domain.exchanges import may_share_market
 from projections.actions.action import Action, Offer
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.findings import Code, Doubt
+from projections.kinship import SUSPICIOUSLY_NEAR
 
-# Two sources that give one event this close together may differ only about its date.
-_SUSPICIOUSLY_NEAR = dt.timedelta(days=7)
 # Each on the left is often told as the one on the right.
 _KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
 
@@ -66,7 +65,7 @@ def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
                     f"{other.sources[0]} has a {other.event} on {other.date}, and both apply; "
                     "if they are one action, type the wrong one with Status R"
                 )
-                offers[place] = _noted(offer, message)
+                offers[place] = noted(offer, message)
     return offers
 
 
@@ -77,7 +76,7 @@ def _may_repeat(action: Action, earlier: Action) -> bool:
         return False
     if action.ref and (action.ref, action.event) == (earlier.ref, earlier.event):
         return True
-    is_near = action.date - earlier.date <= _SUSPICIOUSLY_NEAR
+    is_near = action.date - earlier.date <= SUSPICIOUSLY_NEAR
     return is_near and action.feed != earlier.feed and {*action.securities} == {*earlier.securities}
 
 
@@ -149,10 +148,10 @@ def _compared(offer: Offer, other: Action) -> Offer:
     if other.fault or other.choice != action.choice or terms(action) == terms(other):
         return offer
     message = f"{other.sources[0]} gives other terms, and was passed over; check which is right"
-    return _noted(offer, message)
+    return noted(offer, message)
 
 
-def _noted(offer: Offer, message: str) -> Offer:
+def noted(offer: Offer, message: str) -> Offer:
     first, *others = offer.choices
     notes = (*first.notes, Doubt(Code.CONFLICTING_RECORDS, message))
     return Offer((replace(first, notes=notes), *others))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
+from ledger.domain.factors import FactorSource
 from ledger.domain.records import ActionRecord, EventCode, Parcel
 from ledger.domain.security import RecordEvent, RecordRescinded
 from projections.actions.roles import roles_of
@@ -36,6 +37,7 @@ class Statement:
     events: list[RecordEvent]
     fault: Doubt | None = None  # holds the action back
     notes: list[Doubt] = field(default_factory=list)
+    derived_from: FactorSource | None = None  # for one that was not told in the SE feed's terms
 
     @property
     def records(self) -> list[ActionRecord]:

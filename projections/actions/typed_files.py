@@ -1,7 +1,7 @@
 """How actions typed by hand correct each other, and the vendor's."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from ledger.domain.records import ActionRecord
@@ -97,7 +97,11 @@ class TypedFiles:
             and _names(typed, statement.events[0].record)
         ]
         securities = {key.security for key in struck}
-        if len(securities) != 1:
+        # Each kind of feed has its own ids, so only two within one kind make the name ambiguous.
+        kinds = Counter(
+            kind for kind, _ in {(self._vendors[k].derived_from, k.security) for k in struck}
+        )
+        if max(kinds.values(), default=0) != 1:
             return False
         # Its other listings may have other codes and ex-dates.
         for key in [key for key in self._vendors if key.security in securities]:

@@ -34,6 +34,12 @@ class VendorFiles:
                 self._drop_if_pending_elsewhen(key, batches)
                 self._alike[key.security, key.event][key] = None
 
+    def add(self, statement: Statement) -> None:
+        """One that another feed's own rules have put in force."""
+        key = statement.key
+        self.standing[key] = statement
+        self._alike[key.security, key.event][key] = None
+
     def note_lone_rescinds(self) -> None:
         """A rescind on one listing leaves another's record in force, which may be an oversight."""
         for key, rescind in self._rescinded.items():
@@ -41,15 +47,20 @@ class VendorFiles:
                 other
                 for other in self._alike[key.security, key.event]
                 if other in self.standing
-                and (is_same_reference(key, other) or other[2:] == key[2:])
+                and (is_same_reference(key, other) or self._is_same_day(key, other))
             ]
             if all(other[:2] != key[:2] for other in left):
                 message = (
-                    f"{rescind.source} rescinds it on another listing, and it was applied; "
+                    f"{rescind.source} rescinds it in another feed, and it was applied; "
                     "load this listing's rescind, or type one"
                 )
                 for other in left:
                     self.standing[other].notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
+
+    def _is_same_day(self, key: Key, other: Key) -> bool:
+        """Another kind of feed has references of its own."""
+        is_derived = self.standing[other].derived_from is not None
+        return other.date == key.date and (is_derived or other[2:] == key[2:])
 
     def _drop_if_pending_elsewhen(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
         """A pending record is never rescinded, even if its ex-date moves."""

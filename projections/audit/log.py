@@ -37,8 +37,9 @@ def log_entry(load: Load, journal: Journal) -> LogEntry:
             note = f"part of load {load.part_of}" if load.part_of else None
             return entry(kind=kind, file=file, sha256=sha256, records=records, note=note)
         case FeedReplaced():
+            kinds = " and ".join(load.kinds).upper()
             through = f" through {load.through}" if load.through else ""
-            return entry(kind="replace", note=f"replaced the files of {load.feed}{through}")
+            return entry(kind="replace", note=f"replaced the {kinds} files of {load.feed}{through}")
         case LoadUndone():
             undone = log_entry(journal.loads[load.undone - 1], journal)
             reason = f": {load.reason}" if load.reason else ""

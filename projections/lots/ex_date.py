@@ -62,7 +62,8 @@ class ExDate:
     def faults_of(self, security: Security) -> Iterator[Finding]:
         """What would hold back the actions of a security that nobody holds."""
         offers = self._calendar.offers_on(self._date, security, None)
-        for action in (offer.default for offer in offers):
+        # A feed of factors is mostly loaded for its factors, and was never meant to be complete.
+        for action in (offer.default for offer in offers if not offer.default.derived_from):
             item = _Item(action, Answers(), _unaccompanied(action, offers))
             if action.event != EventCode.RTS or item.objection:
                 yield from (action.finding(note, None) for note in action.notes)

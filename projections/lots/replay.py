@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from decimal import localcontext
 from itertools import count
@@ -62,13 +62,18 @@ class Replay:
         by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
         for event in rows:
             by_date[event.activity.date].append(event)
-        for date in sorted({*by_date, *self.calendar.days, *self.calendar.notices}):
+        for_holders = loose_ends.factors_without_actions(self.calendar) if rows else {}
+        for date in sorted({*by_date, *self.calendar.days, *self.calendar.notices, *for_holders}):
             if date > self.as_of:
                 break
             self._today = date
             enrolments, deals = before_and_after_actions(by_date.get(date, []))
             self._deal(enrolments)
-            self._give_notices(date)
+            for notice in self.calendar.notices.get(date, ()):
+                if not self._tell_holders(notice):
+                    self._report(notice)
+            for notice in for_holders.get(date, ()):
+                self._tell_holders(notice)
             self._go_ex(date)
             self._deal(deals)
 
@@ -76,11 +81,11 @@ class Replay:
         for event in events:
             Deal(event, self.calendar, self._portfolio, self._sequence).apply()
 
-    def _give_notices(self, date: dt.date) -> None:
-        for notice in self.calendar.notices.get(date, ()):
-            holders = [p for p in self.portfolios.values() if any(map(p.holds, notice.securities))]
-            for finding in [replace(notice, account=p.account) for p in holders] or [notice]:
-                self._report(finding)
+    def _tell_holders(self, notice: Finding) -> bool:
+        holders = [p for p in self.portfolios.values() if any(map(p.holds, notice.securities))]
+        for portfolio in holders:
+            portfolio.report(replace(notice, account=portfolio.account))
+        return bool(holders)
 
     def _go_ex(self, date: dt.date) -> None:
         securities = self.calendar.days.get(date)
@@ -109,9 +114,12 @@ class Replay:
         return self.portfolios[account]
 
 
-def calendar_of(history: History) -> Calendar:
+def calendar_of(
+    history: History, *, also_named: Iterable[Identifiers] = (), for_lots: bool = True
+) -> Calendar:
+    named = _names_in(uncancelled(history.activity)[0]).union(also_named)
     with localcontext(CONTEXT):
-        return Calendar(history, _names_in(uncancelled(history.activity)[0]))
+        return Calendar(history, named, for_lots=for_lots)
 
 
 def _names_in(events: list[ActivityEvent]) -> set[Identifiers]:

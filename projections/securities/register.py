@@ -129,6 +129,14 @@ class Register:
             former=frozenset(tenure.security for tenure in tenures) - current,
         )
 
+    def find_by_any(self, ids: Identifiers, date: dt.date) -> Match:
+        """For a row with several identifiers: by the strongest that the register knows."""
+        names = Identifiers(secid=ids.secid), Identifiers(isin=ids.isin)
+        for name in names if ids.secid or ids.isin else ():
+            if not name.is_blank and (match := self.find(name, date)).listings:
+                return match
+        return self.find(Identifiers(exchange=ids.exchange, code=ids.code), date)
+
     def holders_of(self, name: Identifiers) -> list[Tenure]:
         return [t for t in self.by_code.get(name.code or "", ()) if t.is_on(name.exchange)]
 

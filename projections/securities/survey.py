@@ -60,7 +60,9 @@ def _order_of_evidence(mention: Mention) -> tuple[object, ...]:
     Within each, the changes of code come first, since they say who held a code when.
     """
     ids = mention.ids
-    weakness = 0 if ids.secid else 1 if ids.isin else 2 if ids.exchange else 3
+    weakness = (
+        int(ids.has_databento_id) if ids.secid else 2 if ids.isin else 3 if ids.exchange else 4
+    )
     return weakness, not mention.gives_up_code, mention.date, mention.role.value, ids.strongest
 
 
@@ -73,6 +75,7 @@ class _Surveyor:
             if name.exchange:
                 self._traded_on[name.code].setdefault(market_of(name.exchange), name.exchange)
         self._merged_into: dict[Security, Security] = {}
+        self._in_databento: set[Security] = set()
 
     def place(self, mention: Mention) -> None:
         ids = self._near_its_stock(mention)
@@ -126,9 +129,14 @@ class _Surveyor:
         return ids.model_copy(update={"exchange": stock.listing.exchange})
 
     def _fitting(self, ids: Identifiers, mention: Mention) -> list[Listing]:
-        if ids.secid:
-            known = self.register.by_secid.get(ids.secid)
-            return [] if known is None else [Listing(known, None)]
+        if known := self.register.by_secid.get(ids.secid or ""):
+            return [Listing(known, None)]
+        if ids.secid and not ids.has_databento_id:
+            return []
+        fitting = self._fitting_without_secid(ids, mention)
+        return [x for x in fitting if not (ids.secid and x.security in self._in_databento)]
+
+    def _fitting_without_secid(self, ids: Identifiers, mention: Mention) -> list[Listing]:
         if holders := by_claim(self.register.by_isin.get(ids.isin or "", ()), mention.date):
             return [Listing(holders[0].security, None)]
         tenures = [t for t in self.register.holders_of(ids) if not (ids.isin and t.security.isins)]
@@ -164,6 +172,8 @@ class _Surveyor:
         if ids.secid:
             security.secid = security.secid or ids.secid
             self.register.by_secid[ids.secid] = security
+        if ids.has_databento_id:
+            self._in_databento.add(security)
         if ids.isin:
             _seen(security, security.isins, self.register.by_isin, ids.isin, None, date)
         if ids.code:

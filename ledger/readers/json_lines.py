@@ -1,0 +1,50 @@
+"""A file with one JSON object on each line, read as a table."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ledger.readers.delimited import Header, Layout
+from ledger.readers.files import InputFile
+from ledger.readers.table import Row, Table
+
+
+def is_json_lines(file: InputFile) -> bool:
+    return file.text[:1000].lstrip().startswith("{")
+
+
+def flattened(fields: dict[str, Any]) -> dict[str, str]:
+    """The fields of an inner object stand beside the rest."""
+    cells: dict[str, str] = {}
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            cells = flattened(value) | cells
+        elif value is not None and (text := str(value).strip()):
+            cells[name] = text
+    return cells
+
+
+class JsonTable(Table):
+    def __init__(self, file: InputFile, layout: Layout) -> None:
+        super().__init__(file, layout, Header(0, ",", layout.columns, len(layout.columns)))
+
+    def _rows(self) -> Iterator[Row]:
+        for line, text in enumerate(self.file.text.split("\n"), 1):
+            if text.strip():
+                named = ((self.layout.column_for(k), v) for k, v in self._cells(line, text).items())
+                yield Row(self, line, {column: cell for column, cell in named if column}, [], 0)
+
+    def _settle_conventions(self) -> None:
+        self.marks = dict.fromkeys(self.layout.numbers, ".")
+        self.orders = dict.fromkeys(self.layout.dates)
+
+    def _cells(self, line: int, text: str) -> dict[str, str]:
+        try:
+            # As text, since a float would lose digits.
+            fields = json.loads(text, parse_float=str, parse_int=str, parse_constant=lambda _: None)
+        except (ValueError, RecursionError):
+            fields = None
+        if not isinstance(fields, dict):
+            remedy = "Download it again; each line should hold one whole record"
+            raise self.file.refusal("is not a JSON object", remedy, line)
+        return flattened(fields)

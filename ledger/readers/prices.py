@@ -1,0 +1,93 @@
+"""Daily prices: a table of your own, or EDI's price file."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from ledger.domain.currencies import parse_currency
+from ledger.domain.errors import Problem
+from ledger.domain.loads import Submission
+from ledger.domain.names import Identifiers, parse_name
+from ledger.domain.prices import Bar, PriceSeries
+from ledger.readers.delimited import SYNONYMS, Header, Layout
+from ledger.readers.files import InputFile, Unrecognised
+from ledger.readers.table import Row, Table
+
+_FIGURES = ("close", "open", "high", "low", "volume", "vwap")
+NAMES = ("security", "mic", "isin", "secid")
+
+LAYOUT = Layout(
+    name="price file",
+    columns=("date", *NAMES, "currency", *_FIGURES),
+    required=("date", "close"),
+    numbers=_FIGURES,
+    dates=("date",),
+    synonyms={
+        **{name: column for name, column in SYNONYMS.items() if column != "units"},
+        **dict.fromkeys(("datetime", "price date", "trade date", "ts_event"), "date"),
+        "pricefilesymbol": "security",
+        "traded volume": "volume",
+    },
+)
+
+
+def read(file: InputFile, header: Header) -> Submission:
+    table = Table(file, LAYOUT, header)
+    if not {"security", "isin", "secid"} & set(table.columns):
+        remedy = "Add a security column to load it; `adjust` needs none"
+        raise Unrecognised([Problem(file.path, "has prices of no security", remedy, header.line)])
+    return Submission("prices", file.name, file.sha256, _series(table))
+
+
+def is_second_header(row: Row) -> bool:
+    """EDI's file has two header lines."""
+    is_edis = "mic" in row.table.columns and row.line == row.table.header.line + 1
+    return is_edis and not row.cells.get("date", "")[:1].isdigit()
+
+
+def security_of(
+    name: str | None, mic: str | None, isin: str | None, secid: str | None
+) -> Identifiers:
+    """From the cells of the columns in NAMES."""
+    ids = parse_name(name) if name else Identifiers()
+    if not (mic or isin or secid):
+        return ids
+    given = {"exchange": mic, "isin": isin, "secid": secid}
+    return ids.model_copy(update={key: str(cell).upper() for key, cell in given.items() if cell})
+
+
+def _series(table: Table) -> Iterator[tuple[int, PriceSeries]]:
+    series: dict[tuple[Identifiers, str | None], dict[dt.date, Bar]] = defaultdict(dict)
+    unpriced = [line for line, added in table.read(partial(_add, series=series)) if not added]
+    if unpriced:
+        told = f"rows with no close were passed over ({len(unpriced)}, from line {unpriced[0]})"
+        table.file.warnings.append(told)
+    for (security, currency), days in series.items():
+        bars = sorted(days.values(), key=lambda bar: bar.date)
+        yield bars[0].line, PriceSeries.of(security, currency, bars)
+
+
+def _add(row: Row, series: dict[tuple[Identifiers, str | None], dict[dt.date, Bar]]) -> bool:
+    """False for a day with no close."""
+    if is_second_header(row):
+        return True
+    row.refuse_surplus()
+    row.require("date")
+    row.parsed("security", parse_name)
+    security = security_of(
+        row.text("security"), row.text("mic"), row.text("isin"), row.reference("secid")
+    )
+    if security.is_blank:
+        raise row.refusal("security", "is blank", "Fill it in")
+    figures = [row.figure(column) for column in _FIGURES]
+    for column, figure in zip(_FIGURES, figures, strict=True):
+        if figure and figure < 0:
+            raise row.refusal(column, "is negative", "Correct it, or leave it blank")
+    if figures[0] is None:
+        return False
+    bar = Bar._make((row.date("date"), row.line, *figures))
+    first = series[security, row.parsed("currency", parse_currency)].setdefault(bar.date, bar)
+    if first[2:] != bar[2:]:
+        raise row.refusal("date", f"has other prices on line {first.line}", "Keep one of the rows")
+    return True

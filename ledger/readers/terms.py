@@ -1,0 +1,76 @@
+"""The terms of actions, for `dilution`."""
+
+from decimal import Decimal
+
+from ledger.domain.names import parse_name
+from ledger.domain.terms import NEEDS, Terms
+from ledger.readers.action_rows import ratio_of
+from ledger.readers.delimited import SYNONYMS, Layout, find_header, squashed
+from ledger.readers.files import InputFile
+from ledger.readers.table import Row, Table
+
+_MONEY = ("cum", "price", "value", "dividend", "exercise", "vwap")
+
+LAYOUT = Layout(
+    name="file of terms",
+    columns=("date", "security", "event", "name", "issue", "ratio", *_MONEY, "announced"),
+    required=("date", "security", "event"),
+    numbers=("ratio", *_MONEY),
+    dates=("date", "announced"),
+    synonyms={
+        **{name: column for name, column in SYNONYMS.items() if column == "security"},
+        "ex date": "date",
+        "asx code": "security",
+        "short name": "name",
+        "type": "event",
+        "cum price": "cum",
+        "amount": "value",
+        "exercise price": "exercise",
+    },
+)
+
+_EVENTS = {squashed(event): event for event in NEEDS} | {
+    "sd": "split",
+    "consd": "consolidation",
+    "bon": "bonus",
+    "rcap": "capital-return",
+    "rts": "rights",
+    "ent": "entitlement",
+    "div": "dividend",
+    "spp": "share-purchase-plan",
+    **dict.fromkeys(("dmrgr", "dist", "demerger"), "spin-off"),
+}
+
+
+def read_terms(file: InputFile) -> list[Terms]:
+    table = Table(file, LAYOUT, find_header(file, LAYOUT))
+    table.refuse_mistyped_headings()
+    return [terms for _, terms in table.read(_terms)]
+
+
+def _terms(row: Row) -> Terms:
+    row.refuse_surplus()
+    row.require(*LAYOUT.required)
+    event = str(row.parsed("event", _parse_event))
+    row.require(*NEEDS[event])
+    new_units, old_units = ratio_of(row, "ratio")
+    money = [row.number(column) for column in _MONEY]
+    for column, figure in zip(("ratio", *_MONEY), (new_units, *money), strict=True):
+        if figure is not None and (
+            figure < 0 or (not figure and column in ("ratio", "cum", "vwap"))
+        ):
+            raise row.refusal(column, "is not above zero", "Correct it")
+    old_units = old_units or (new_units and Decimal(1))
+    gained = (new_units or 0) - (old_units or 0)
+    if (event == "split" and gained < 0) or (event == "consolidation" and gained > 0):
+        remedy = "Write new for old: 4:1 is a split, although ASX's report prints it as 1:4"
+        raise row.refusal("ratio", f"is not that of a {event}", remedy)
+    security, issue = (row.parsed(column, parse_name) for column in ("security", "issue"))
+    what = row.line, row.date("date"), str(security), event, row.text("name"), issue and str(issue)
+    return Terms._make((*what, new_units, old_units, *money, row.date("announced")))
+
+
+def _parse_event(text: str) -> str:
+    if (event := _EVENTS.get(squashed(text))) is None:
+        raise ValueError("is not an event", f"Use one of {', '.join(sorted(NEEDS))}")
+    return event

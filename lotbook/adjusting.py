@@ -1,0 +1,125 @@
+"""Adjusting a user's prices by the book's factors."""
+
+import datetime as dt
+import sys
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ledger.domain.errors import LotbookError
+from ledger.domain.names import Identifiers, parse_name
+from ledger.readers.price_frames import PriceFrame, read_frame
+from ledger.readers.prices import LAYOUT, NAMES, security_of
+from lotbook.enquiry import Enquiry
+from projections.prices.back_adjust import back_adjusted, numbered
+from projections.prices.steps import Staircases, Wanted
+from projections.reports import review_items
+from projections.rows import ReviewItem
+
+_NAMES_SHOWN = 5
+
+
+class Adjusted(NamedTuple):
+    raw: PriceFrame
+    frame: pl.DataFrame
+    numbers: pl.Series  # of each row's name
+    names: list[Identifiers]
+    notices: list[str | ReviewItem]
+
+
+def adjusted(prices: Any, asked: Enquiry, wanted: Wanted, columns: Sequence[str]) -> Adjusted:
+    raw = read_frame(_source(prices), columns)
+    numbers, names = _names(raw, asked)
+    first = raw.frame["date"].min()
+    since = first if isinstance(first, dt.date) else dt.date.min
+    stairs = Staircases(asked.calendar, asked.date, wanted, since)
+    steps = [stairs.of(name) for name in names]
+    frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
+    warnings = [*raw.warnings, *stairs.warnings, *_left_alone(raw, stairs.unknown)]
+    return Adjusted(raw, frame, numbers, names, [*warnings, *review_items(stairs.findings)])
+
+
+def as_given(done: Adjusted, prices: Any) -> Any:
+    """A pandas frame for a pandas frame, with its own index and dates."""
+    if not _is_pandas(prices):
+        return done.frame
+    raw = done.raw
+    own = prices if raw.kept is None else prices[raw.kept.to_numpy()]
+    changed = (*raw.per_share, *raw.volumes, "factor")
+    return own.assign(**{column: done.frame[column].to_numpy() for column in changed})
+
+
+def _is_pandas(prices: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(prices, pandas.DataFrame)
+
+
+def _source(prices: Any) -> Path | pl.DataFrame:
+    if not _is_pandas(prices):
+        return prices if isinstance(prices, pl.DataFrame) else Path(prices)
+    is_dated = any(LAYOUT.column_for(str(column)) == "date" for column in prices)
+    if not is_dated and prices.index.names == [None] and prices.index.dtype.kind == "M":
+        prices = prices.rename_axis("date")
+    if not find_spec("pyarrow"):
+        raise LotbookError("a pandas frame needs pyarrow. Run: pip install pyarrow")
+    frame: pl.DataFrame = pl.from_pandas(prices, include_index=any(prices.index.names))
+    return frame
+
+
+def _names(raw: PriceFrame, asked: Enquiry) -> tuple[pl.Series, list[Identifiers]]:
+    """Each row's number, and the names that those stand for."""
+    columns = raw.names
+    try:
+        if columns.keys() <= {"mic"}:
+            if asked.security is None:
+                raise LotbookError("the prices name no security. Add a column, or give --security.")
+            return pl.zeros(raw.frame.height, pl.UInt8, eager=True), [parse_name(asked.security)]
+        numbers, cells = numbered(raw.frame.select(columns.values()))
+        rows = (dict(zip(columns, row, strict=True)) for row in cells)
+        names = [security_of(*map(row.get, NAMES)) for row in rows]
+    except ValueError as error:
+        raise LotbookError(f"a security's name {error.args[0]}. {error.args[1]}.") from None
+    if any(name.is_blank for name in names):
+        raise LotbookError("some of the prices name no security. Fill in their names.")
+    return (numbers, names) if asked.security is None else _picked(raw, numbers, names, asked)
+
+
+def _picked(
+    raw: PriceFrame, numbers: pl.Series, names: list[Identifiers], asked: Enquiry
+) -> tuple[pl.Series, list[Identifiers]]:
+    """Leaves in `raw` only the rows of the security asked for, whose exchange a bare code takes."""
+    selection, register = asked.selection, asked.calendar.register
+    wanted = parse_name(str(asked.security))
+    picked = {}
+    for number, name in enumerate(names):
+        name = name.model_copy(update={"exchange": name.exchange or wanted.exchange})
+        listings = register.find_by_any(name, asked.date).listings[:1]
+        if any(map(selection.has_listing, listings)) or name == wanted:
+            picked[number] = name
+    if not picked:
+        raise LotbookError(
+            f"none of the prices are of {wanted}. Check --security, or leave it out."
+        )
+    is_picked = numbers.is_in(list(picked))
+    raw.frame = raw.frame.filter(is_picked)
+    renumbered = numbers.filter(is_picked).replace_strict(list(picked), list(range(len(picked))))
+    raw.kept = is_picked
+    return renumbered, list(picked.values())
+
+
+def _left_alone(raw: PriceFrame, unknown: list[str]) -> Iterator[str]:
+    if unknown:
+        more = f" and {len(unknown) - _NAMES_SHOWN} more" if unknown[_NAMES_SHOWN:] else ""
+        yield f"the book has no factors for {', '.join(unknown[:_NAMES_SHOWN])}{more}"
+    used = {"date", *raw.names.values(), *raw.per_share, *raw.volumes}
+    sample = raw.frame.head(100).drop(used).cast(pl.String, strict=False)
+    figures = [
+        column.name
+        for column in sample
+        if column.cast(pl.Float64, strict=False).null_count() == column.null_count() < len(column)
+    ]
+    if figures:
+        yield f"these were left as they are: {', '.join(figures)}; --column adjusts one"

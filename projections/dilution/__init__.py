@@ -1,0 +1,1 @@
+"""Calculating factors from an action's terms."""

@@ -1,0 +1,163 @@
+"""One factor for each security and ex-date, and the shares of basis in a spin-off."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+from functools import partial, reduce
+from operator import add, mul
+
+from ledger.domain.decimals import CONTEXT, ONE, ZERO, reported
+from ledger.domain.errors import InputError, Problem
+from ledger.domain.names import parse_name
+from ledger.domain.policy import PriceBasis
+from ledger.domain.terms import OFFERS, Terms
+from projections.actions.calendar import Calendar
+from projections.dilution.formulas import FORMULAS, Day, Part
+from projections.figures import Figure
+from projections.prices.quotes import FIRST_TRADES_WITHIN, Quote
+from projections.rows import Allocation, Dilution
+from projections.securities.register import Listing
+from projections.selection import listings_named
+
+_FOUR_PLACES = Decimal("0.0001")
+_VWAP_DAYS = 5
+_LAST_CLOSE_WITHIN = dt.timedelta(days=183)
+
+
+class Calculator:
+    """`calendar` gives the book's, or None. It is asked only for a price that the file lacks."""
+
+    def __init__(
+        self, file: str, terms: list[Terms], calendar: Callable[[], Calendar | None]
+    ) -> None:
+        self._file = file
+        self._calendar = calendar
+        self._days: dict[tuple[dt.date, str], list[Terms]] = defaultdict(list)
+        for row in terms:
+            self._days[row.date, row.security].append(row)
+
+    def dilutions(self) -> list[Dilution]:
+        with localcontext(CONTEXT):
+            return [self._dilution(rows) for _, rows in sorted(self._days.items())]
+
+    def allocations(self, basis: PriceBasis) -> list[Allocation]:
+        with localcontext(CONTEXT):
+            days = (rows for _, rows in sorted(self._days.items()))
+            return [row for rows in days for row in self._allocation(rows, basis)]
+
+    def _dilution(self, rows: list[Terms]) -> Dilution:
+        first, events = rows[0], {row.event for row in rows}
+        if "attaching-options" in events and events.isdisjoint((*OFFERS, "bonus")):
+            message = "has no offer or bonus on that day to attach to"
+            raise self._refusal(first, "event", message, "Add its row, or write options")
+        day = Day(rows, partial(self._cum, rows))
+        parts = [FORMULAS[row.event](row, day) for row in rows]
+        counted = [part for part in parts if part.factor or part.awaits_vwap] or parts
+        factors = [part.factor for part in counted if part.factor]
+        comments = [_comment(part, is_alone=len(parts) == 1) for part in parts]
+        factor = reduce(mul, factors) if factors else None
+        if is_awaited := any(part.awaits_vwap for part in parts):
+            # The market's price allows for all of the day's actions.
+            factor, comment = self._by_vwap(rows)
+            comments.insert(0, comment)
+        name = parse_name(first.security)
+        return Dilution(
+            date=first.date,
+            security=name.code or first.security,
+            name=next((row.name for row in rows if row.name), None),
+            reason=" and ".join(part.reason for part in counted),
+            factor=factor and _to_four_places(factor.value),
+            status="calculated" if factor else "to be advised" if is_awaited else "no factor",
+            comment="; ".join(filter(None, comments)) or None,
+            formula=f"{factor.in_words()} = {factor.in_numbers()}"
+            if factor and factor.operands
+            else None,
+            line=first.line,
+        )
+
+    def _cum(self, rows: list[Terms]) -> Figure:
+        first = rows[0]
+        if (cum := self._given(rows, "cum")) is None:
+            eve = first.date - dt.timedelta(days=1)
+            quotes = self._quotes(first.security, eve - _LAST_CLOSE_WITHIN, eve)
+            cum = quotes[-1].price("close") if quotes else None
+        if cum is None:
+            remedy = "Give the last price before the ex-date, or load prices"
+            raise self._refusal(first, "cum", "is blank", remedy)
+        return Figure("cum", cum)
+
+    def _by_vwap(self, rows: list[Terms]) -> tuple[Figure | None, str]:
+        first = rows[0]
+        if vwap := self._given(rows, "vwap"):
+            return Figure("vwap", vwap) / self._cum(rows), "5 day VWAP"
+        quotes = self._quotes(first.security, first.date, first.date + FIRST_TRADES_WITHIN)
+        traded = [quote for quote in quotes if quote.bar.volume][:_VWAP_DAYS]
+        if len(traded) < _VWAP_DAYS:
+            return None, "To be advised - 5 day VWAP to be provided"
+        prices = [quote.price("vwap") or quote.price("close") or ZERO for quote in traded]
+        volumes = [quote.bar.volume or ZERO for quote in traded]
+        vwap = sum(map(mul, prices, volumes), ZERO) / sum(volumes)
+        span = f"from {traded[0].bar.date:%d/%m/%y} to {traded[-1].bar.date:%d/%m/%y}"
+        rough = "" if all(quote.bar.vwap for quote in traded) else " (closes weighted by volume)"
+        return Figure("vwap", vwap) / self._cum(rows), f"5 day VWAP {span}{rough}"
+
+    def _allocation(self, rows: list[Terms], basis: PriceBasis) -> Iterator[Allocation]:
+        issues = [row for row in rows if row.event in ("spin-off", "in-specie")]
+        if not issues:
+            return
+        for row in issues:
+            if row.issue is None:
+                raise self._refusal(row, "issue", "is blank", "Name the security that is spun off")
+        first, names = issues[0], [issues[0].security, *(str(row.issue) for row in issues)]
+        calendar = self._calendar()
+        listings = [self._listing(calendar, name, first.date) for name in names] if calendar else []
+        quotes = calendar and calendar.quotes.first_together(listings, first.date, basis)
+        if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
+            message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
+            raise self._refusal(first, "date", message, "Load their prices from the ex-date on")
+        ratios = [ONE, *((row.new_units or ONE) / (row.old_units or ONE) for row in issues)]
+        prices = [quote.price(basis) or ZERO for quote in quotes]
+        worths = [
+            Figure("ratio", r) * Figure("price", p) for r, p in zip(ratios, prices, strict=True)
+        ]
+        for name, price, worth, quote in zip(names, prices, worths, quotes, strict=True):
+            share = worth / reduce(add, worths)
+            yield Allocation(
+                date=first.date,
+                security=first.security,
+                part=name,
+                priced=quote.bar.date,
+                price=reported(price),
+                factor=reported(share.value),
+                formula=share.in_numbers(),
+                source=str(quote.source),
+            )
+
+    def _given(self, rows: list[Terms], column: str) -> Decimal | None:
+        figures: dict[Decimal, Terms] = {getattr(r, column): r for r in rows if getattr(r, column)}
+        if len(figures) > 1:
+            *_, last = figures.values()
+            raise self._refusal(last, column, "differs from the day's other rows", "Give it once")
+        return next(iter(figures), None)
+
+    def _quotes(self, name: str, first: dt.date, last: dt.date) -> list[Quote]:
+        if (calendar := self._calendar()) is None:
+            return []
+        listing = self._listing(calendar, name, last)
+        return list(calendar.quotes.between(listing, first, last).values())
+
+    def _listing(self, calendar: Calendar, name: str, date: dt.date) -> Listing:
+        return listings_named(name, calendar.register, date)[0]
+
+    def _refusal(self, row: Terms, column: str, message: str, remedy: str) -> InputError:
+        return InputError([Problem(self._file, message, remedy, row.line, column)])
+
+
+def _comment(part: Part, *, is_alone: bool) -> str | None:
+    return part.comment and (part.comment if is_alone else f"{part.reason}: {part.comment}")
+
+
+def _to_four_places(factor: Decimal) -> Decimal:
+    """A factor that is smaller still keeps its digits, since 0 would wipe out the history."""
+    return factor.quantize(_FOUR_PLACES, ROUND_HALF_UP) or reported(factor)

@@ -1,0 +1,1 @@
+"""Price adjustment factors: which are in force, and which of several sources counts."""

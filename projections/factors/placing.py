@@ -1,0 +1,42 @@
+"""The securities that factor records are about."""
+
+from collections.abc import Iterator
+
+from projections.factors.standing import Standing
+from projections.securities.register import Listing
+from projections.securities.survey import Mention, Role
+
+
+class Placing:
+    """Its mentions go to the survey; once they are placed, it can give each record's listing."""
+
+    def __init__(self, records: list[Standing]) -> None:
+        self._records = records
+        self._first: dict[tuple[object, ...], Mention] = {}
+        last: dict[tuple[object, ...], Standing] = {}
+        self._keys = [_subject(standing) for standing in records]
+        pairs = sorted(zip(self._keys, records, strict=True), key=lambda p: p[1].event.record.date)
+        for key, standing in pairs:
+            if key not in self._first:
+                self._first[key] = _mention(standing)
+            last[key] = standing
+        self.mentions = [*self._first.values(), *map(_mention, last.values())]
+
+    def __iter__(self) -> Iterator[tuple[Standing, Listing]]:
+        for key, standing in zip(self._keys, self._records, strict=True):
+            if listing := self._first[key].listing:
+                yield standing, listing
+
+
+def _subject(standing: Standing) -> tuple[object, ...]:
+    """A SecID means one security on any date, so its first and last sightings are enough."""
+    record = standing.event.record
+    ids = record.security
+    return ids.exchange, ids.code, ids.isin, ids.secid or record.date
+
+
+def _mention(standing: Standing) -> Mention:
+    record = standing.event.record
+    is_home = record.primary is not None and record.market == record.primary
+    home = record.security.exchange if is_home else None
+    return Mention(Role.STOCK, record.security, record.date, home)

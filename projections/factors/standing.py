@@ -1,0 +1,164 @@
+"""Which factor records stand, each vendor's by its own rules of correction."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from itertools import groupby
+from typing import NamedTuple
+
+from ledger.domain.factors import FactorRecord
+from ledger.domain.security import FactorEvent, FactorRescinded
+from projections.actions.statements import SAME_ACTION_WITHIN
+from projections.history import History
+
+_INVERSE_WITHIN = Decimal("1e-5")
+_REDATES = re.compile(r"\bex[- ]?date\b", re.IGNORECASE)
+_UNDATED = dt.datetime.min.replace(tzinfo=dt.UTC)
+
+
+class Standing(NamedTuple):
+    """A record in force, and its feed: AU_XASX, say, or the exchange for Databento."""
+
+    event: FactorEvent
+    feed: str
+
+    @property
+    def teller(self) -> tuple[str, str]:
+        """A composite feed tells one event for each of its exchanges."""
+        return self.feed, self.event.record.market or ""
+
+
+class _Key(NamedTuple):
+    date: dt.date
+    event_id: str | None
+    reasons: tuple[str, ...]
+    choice: int
+    period: str | None
+
+
+class StandingFactors:
+    def __init__(self, history: History) -> None:
+        self.records: list[Standing] = []
+        self.unmatched: list[FactorEvent] = []
+        self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
+        editions = {n: load.edition for n, load in history.loads.items() if load.edition}
+        listings: dict[tuple[str, ...], list[tuple[object, FactorEvent]]] = defaultdict(list)
+        for event in history.factors:
+            record, edition = event.record, editions.get(event.load)
+            feed = edition.feed if edition else record.security.exchange or ""
+            issue = (edition.date, edition.sequence) if edition else record.published or _UNDATED
+            listing = feed, record.vendor, record.market or "", record.security.strongest
+            listings[listing].append((issue, event))
+        for (feed, *_), issued in sorted(listings.items()):
+            standing: dict[_Key, list[FactorEvent]] = {}
+            issued.sort(key=lambda pair: (pair[0], pair[1].source.file, pair[1].source.line))
+            for _, together in groupby(issued, key=lambda pair: pair[0]):
+                self._read(_each_once(event for _, event in together), standing)
+            self.records += [Standing(e, feed) for events in standing.values() for e in events]
+
+    def _read(self, together: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]) -> None:
+        """One file's records for a listing, or those that Databento made at one moment."""
+        issues: dict[_Key, list[FactorEvent]] = defaultdict(list)
+        for event in together:
+            if not isinstance(event, FactorRescinded):
+                issues[_key_of(event.record)].append(event)
+        for event in together:
+            if isinstance(event, FactorRescinded) and not _rescinded(event, standing):
+                # A download may hold a record and its rescind under one time.
+                is_spent = event.record.vendor == "databento" and _rescinded(event, issues)
+                self.unmatched += [] if is_spent or event.record.status == "I" else [event]
+        for key, events in issues.items():
+            if events:
+                self._issue(key, events, standing)
+
+    def _issue(
+        self, key: _Key, events: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]
+    ) -> None:
+        active = [event for event in events if event.record.status == "A"]
+        earlier = [event for event in standing.get(key, ()) if event.record.status == "A"]
+        new = events[0].record
+        if new.vendor == "asx":
+            active, earlier = events, []
+        elif new.vendor == "databento" and active:
+            *others, last = active
+            earlier, active = earlier + others, [last]
+        if earlier and active and _figures(earlier) != _figures(active):
+            # One half of a dividend may be issued again without the other.
+            kept = [e for e in earlier if all(_is_other_half(e.record, a.record) for a in active)]
+            self.replaced += [(event, active[0]) for event in earlier if event not in kept][:1]
+            active = kept + active
+        if new.event_id or new.comment:
+            for other in [
+                k for k, old in standing.items() if old and _is_redated(old[0].record, new)
+            ]:
+                del standing[other]
+        standing[key] = active or earlier or events
+
+
+def _key_of(record: FactorRecord) -> _Key:
+    if record.vendor == "asx":  # which has one factor for a day
+        return _Key(record.date, None, (), 1, None)
+    period = None if record.vendor == "databento" else record.period  # its two shapes differ
+    return _Key(record.date, record.event_id, record.reasons, record.choice or 1, period)
+
+
+def _rescinded(rescind: FactorEvent, standing: dict[_Key, list[FactorEvent]]) -> bool:
+    """The guide gives two keys, one with the EventID and one with the period. Either will do."""
+    key = _key_of(rescind.record)
+    alike = [k for k in standing if (k.date, *k[2:4]) == (key.date, *key[2:4]) and standing[k]]
+    fitting = (
+        [k for k in alike if k == key]
+        or [k for k in alike if k.event_id and k.event_id == key.event_id]
+        or [k for k in alike if k.period == key.period and not alike[1:]]
+    )
+    if not fitting:
+        return False
+    events = standing[fitting[0]]
+    # Figures only choose between records that share a key, as a dividend's halves may.
+    matching = [event for event in events if _is_same_or_inverse(event.record, rescind.record)]
+    if rescind.record.vendor == "asx":
+        events.clear()
+    else:
+        events.remove((matching or events)[0])
+    return True
+
+
+def _is_same_or_inverse(one: FactorRecord, other: FactorRecord) -> bool:
+    if one.factor is None or other.factor is None:
+        return False
+    return one.factor == other.factor or abs(one.factor * other.factor - 1) < _INVERSE_WITHIN
+
+
+def _is_other_half(one: FactorRecord, other: FactorRecord) -> bool:
+    return one.reasons == ("017",) and bool(one.new_units) != bool(other.new_units)
+
+
+def _is_redated(old: FactorRecord, new: FactorRecord) -> bool:
+    """Nothing rescinds a pending record, and ASX corrects an ex-date by a comment."""
+    if old.date == new.date:
+        return False
+    if new.vendor != "asx":
+        return old.status == "P" and old.event_id == new.event_id and old.reasons == new.reasons
+    is_near = abs(old.date - new.date) <= SAME_ACTION_WITHIN
+    return is_near and old.events == new.events and bool(_REDATES.search(new.comment or ""))
+
+
+def _figures(events: list[FactorEvent]) -> set[Decimal | None]:
+    # The same factor is printed to fewer places by one who saves it again.
+    return {event.record.factor and round(event.record.factor, 12) for event in events}
+
+
+def _each_once(events: Iterable[FactorEvent]) -> list[FactorEvent]:
+    def distinct(events: list[FactorEvent]) -> Iterator[FactorEvent]:
+        seen = set()
+        for event in events:
+            record = event.record
+            content = _key_of(record), record.status, *_figures([event]), record.detail
+            if content not in seen:
+                seen.add(content)
+                yield event
+
+    listed = list(events)
+    return list(distinct(listed)) if listed[1:] else listed

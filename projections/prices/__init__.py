@@ -1,0 +1,1 @@
+"""Market prices: those in the book, and a user's own, back-adjusted."""

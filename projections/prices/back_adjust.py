@@ -1,0 +1,47 @@
+"""Back-adjusting a frame of prices, with no sort and no join of the prices themselves.
+
+Every name's steps go into one small sorted table, and each row finds its step by binary search.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import polars as pl
+
+from projections.prices.steps import Step
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_DAYS = 2**22  # more than there are dates, so that a name's number and a date make one key
+
+
+def back_adjusted(
+    prices: pl.DataFrame,
+    numbers: pl.Series,
+    staircases: Sequence[Sequence[Step]],
+    per_share: list[str],
+    volumes: list[str],
+) -> pl.DataFrame:
+    """`numbers` gives each row's staircase, and `date` is its date."""
+    starts = [
+        n * _DAYS + step.start.toordinal() for n, own in enumerate(staircases) for step in own
+    ]
+    of_prices = pl.Series([step.price for own in staircases for step in own], dtype=pl.Float64)
+    of_volumes = pl.Series([step.volume for own in staircases for step in own], dtype=pl.Float64)
+    keys = numbers.cast(pl.Int64) * _DAYS + (prices["date"].to_physical() + _EPOCH)
+    places = pl.Series(starts, dtype=pl.Int64).search_sorted(keys, side="right") - 1
+    factor = of_prices.gather(places)
+    adjusted = [pl.col(per_share) * factor]
+    if volumes:
+        adjusted.append(pl.col(volumes) / of_volumes.gather(places))
+    return prices.with_columns(*adjusted, factor=factor)
+
+
+def numbered(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | None, ...]]]:
+    """Each row's number among the distinct rows, and those rows."""
+    names = names.cast(pl.String)
+    joined = names.to_series()
+    if names.width > 1 or joined.null_count():
+        joined = names.select(pl.concat_str(pl.all().fill_null(""), separator="\0")).to_series()
+    distinct = joined.unique(maintain_order=True)
+    rows = [tuple(cell.strip() or None for cell in row.split("\0")) for row in distinct]
+    return joined.cast(pl.Enum(distinct)).to_physical(), rows
