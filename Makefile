@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 DEMO := $(BIN)/lotbook --db build/demo.db
 
-.PHONY: demo test lint lock clean
+.PHONY: demo test bench lint lock clean
 
 demo: $(READY)
 	@mkdir -p build && rm -f build/demo.db
@@ -16,6 +16,9 @@ demo: $(READY)
 
 test: lint
 	$(BIN)/pytest
+
+bench: $(READY)
+	$(BIN)/python benchmarks/adjust.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

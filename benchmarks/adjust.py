@@ -86,13 +86,20 @@ def main(securities: int = 2000, days: int = 5000, each: int = 20) -> None:
 
         ours, theirs = pl.read_csv(folder / "p.csv", try_parse_dates=True), read("p.csv")
         factors = read("factors.csv")
-        first = seconds(lambda: Book(folder / "book.db").adjust(ours))
         mine, usual = book.adjust(ours), by_pandas(theirs, factors)
         for column in (*PRICES, "volume", "factor"):
             np.testing.assert_allclose(mine[column], usual[column], rtol=1e-12)
         del mine, usual
-        compare("frame to frame", lambda: book.adjust(ours), lambda: by_pandas(theirs, factors))
-        print(f"{'the same, on a new Book':32}lotbook {first:6.2f} s")
+        compare(
+            "frame, factors already read",
+            lambda: book.adjust(ours),
+            lambda: by_pandas(theirs, factors),
+        )
+        compare(
+            "frame, and reading the factors",
+            lambda: Book(folder / "book.db").adjust(ours),
+            lambda: by_pandas(theirs, read("factors.csv")),
+        )
         command = [sys.executable, "-m", "lotbook", "--db", "book.db", "adjust", "p.csv"]
         compare(
             "CSV to CSV, whole command",

@@ -13,11 +13,13 @@ from ledger.domain.errors import LotbookError
 from ledger.domain.names import Identifiers, parse_name
 from ledger.readers.price_frames import PriceFrame, read_frame
 from ledger.readers.prices import LAYOUT, NAMES, security_of
-from lotbook.enquiry import Enquiry
+from lotbook.enquiry import Enquiry, without_collection
 from projections.prices.back_adjust import back_adjusted, numbered
-from projections.prices.steps import Staircases, Wanted
+from projections.prices.steps import Staircase, Staircases, Wanted
 from projections.reports import review_items
 from projections.rows import ReviewItem
+from projections.securities.register import Register
+from projections.selection import listings_named
 
 _NAMES_SHOWN = 5
 
@@ -30,16 +32,37 @@ class Adjusted(NamedTuple):
     notices: list[str | ReviewItem]
 
 
-def adjusted(prices: Any, asked: Enquiry, wanted: Wanted, columns: Sequence[str]) -> Adjusted:
-    raw = read_frame(_source(prices), columns)
-    numbers, names = _names(raw, asked)
+class Adjuster:
+    """Reading a book's factors can take longer than applying them, so it keeps the last reading."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Staircases] | None = None
+
+    def adjust(
+        self, prices: Any, asked: Enquiry, wanted: Wanted, columns: Sequence[str]
+    ) -> Adjusted:
+        raw = read_frame(_source(prices), columns)
+        question, last = (asked.fingerprint, wanted), self._last
+        with without_collection():
+            if last is None or last[0] != question:
+                last = self._last = question, Staircases(asked.calendar, asked.date, wanted)
+            numbers, names = _names(raw, asked, last[1].calendar.register)
+            stairs = list(map(last[1].of, names))
+        steps = [own.steps for own in stairs]
+        frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
+        return Adjusted(raw, frame, numbers, names, list(_notices(raw, names, stairs)))
+
+
+def _notices(
+    raw: PriceFrame, names: list[Identifiers], stairs: list[Staircase]
+) -> Iterator[str | ReviewItem]:
     first = raw.frame["date"].min()
     since = first if isinstance(first, dt.date) else dt.date.min
-    stairs = Staircases(asked.calendar, asked.date, wanted, since)
-    steps = [stairs.of(name) for name in names]
-    frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
-    warnings = [*raw.warnings, *stairs.warnings, *_left_alone(raw, stairs.unknown)]
-    return Adjusted(raw, frame, numbers, names, [*warnings, *review_items(stairs.findings)])
+    yield from raw.warnings
+    yield from dict.fromkeys(text for own in stairs for date, text in own.warnings if date > since)
+    pairs = zip(names, stairs, strict=True)
+    yield from _left_alone(raw, [str(name) for name, own in pairs if not own.has_factors])
+    yield from review_items(f for own in stairs for f in own.findings if f.date > since)
 
 
 def as_given(done: Adjusted, prices: Any) -> Any:
@@ -69,7 +92,9 @@ def _source(prices: Any) -> Path | pl.DataFrame:
     return frame
 
 
-def _names(raw: PriceFrame, asked: Enquiry) -> tuple[pl.Series, list[Identifiers]]:
+def _names(
+    raw: PriceFrame, asked: Enquiry, register: Register
+) -> tuple[pl.Series, list[Identifiers]]:
     """Each row's number, and the names that those stand for."""
     columns = raw.names
     try:
@@ -84,20 +109,29 @@ def _names(raw: PriceFrame, asked: Enquiry) -> tuple[pl.Series, list[Identifiers
         raise LotbookError(f"a security's name {error.args[0]}. {error.args[1]}.") from None
     if any(name.is_blank for name in names):
         raise LotbookError("some of the prices name no security. Fill in their names.")
-    return (numbers, names) if asked.security is None else _picked(raw, numbers, names, asked)
+    return (
+        (numbers, names)
+        if asked.security is None
+        else _picked(raw, numbers, names, asked, register)
+    )
 
 
 def _picked(
-    raw: PriceFrame, numbers: pl.Series, names: list[Identifiers], asked: Enquiry
+    raw: PriceFrame,
+    numbers: pl.Series,
+    names: list[Identifiers],
+    asked: Enquiry,
+    register: Register,
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Leaves in `raw` only the rows of the security asked for, whose exchange a bare code takes."""
-    selection, register = asked.selection, asked.calendar.register
+    securities = {x.security for x in listings_named(str(asked.security), register, asked.date)}
     wanted = parse_name(str(asked.security))
     picked = {}
     for number, name in enumerate(names):
         name = name.model_copy(update={"exchange": name.exchange or wanted.exchange})
         listings = register.find_by_any(name, asked.date).listings[:1]
-        if any(map(selection.has_listing, listings)) or name == wanted:
+        is_same = any(listing.security in securities for listing in listings)
+        if name == wanted or (is_same and wanted.is_on(name.exchange)):
             picked[number] = name
     if not picked:
         raise LotbookError(

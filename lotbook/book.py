@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, cast, get_args
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.policy import PriceBasis
@@ -37,6 +37,7 @@ from projections.audit.reconciliation import Reconciliation, Tolerances
 from projections.audit.restatement import Restatement
 from projections.factors.report import factor_rows
 from projections.factors.table import FactorTable
+from projections.lots.lot import is_tax_id
 from projections.lots.replay import Replay
 from projections.prices.steps import Wanted
 from projections.reports import Grouping, review_items
@@ -55,6 +56,9 @@ from projections.rows import (
     TaxRow,
 )
 from projections.selection import listings_named
+
+if TYPE_CHECKING:
+    from lotbook.adjusting import Adjuster
 
 T = TypeVar("T")
 
@@ -84,6 +88,7 @@ class Book:
         location = os.fspath(db or os.environ.get("LOTBOOK_DB") or "lotbook.db")
         self._path = path_of(location).absolute()
         self._user = user
+        self._adjuster: Adjuster | None = None
 
     def __repr__(self) -> str:
         return f"Book({str(self._path)!r})"
@@ -225,7 +230,8 @@ class Book:
         """Each step from the purchase on. `lot` is a lot's id, a tax row's `item` or a buy's id."""
         asked = Enquiry(self._path, account, None, as_of, known_at, published_by, policy)
         steps, doubts = Explanation(asked.replay).of(lot.strip(), asked.selection.account)
-        return Report(steps, Step.model_fields, asked.reports.open_items(doubts))
+        review = asked.reports.about(steps[-1], doubts, is_tax=is_tax_id(lot.strip()))
+        return Report(steps, Step.model_fields, review)
 
     def lineage(
         self,
@@ -284,6 +290,8 @@ class Book:
         stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
         as_of = min(row.date for row in stated)
         asked = Enquiry(self._path, account, security, as_of, known_at, published_by, policy)
+        if asked.selection.is_empty and not any(asked.selection.has(r.security) for r in stated):
+            raise LotbookError(f"neither the book nor the file has {security}. Check --security.")
         done = Reconciliation(asked.replay, asked.selection, tolerances).of(file.path, stated)
         cautions = (*file.warnings, *done.warnings, *asked.selection.warnings())
         return Report(done.breaks, Break.model_fields, review_items(done.findings), cautions)
@@ -326,12 +334,13 @@ class Book:
         per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
         each review item that touches the prices, goes to `notify` or else is a Python warning.
         """
-        from lotbook.adjusting import adjusted, as_given  # polars is slow to import
+        from lotbook.adjusting import Adjuster, as_given  # polars is slow to import
         from lotbook.plots import plot_adjusted
 
         wanted = Wanted.of(_several(events), _several(reasons), negative_factors)
         asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy, False)
-        done = adjusted(prices, asked, wanted, _several(columns))
+        self._adjuster = self._adjuster or Adjuster()
+        done = self._adjuster.adjust(prices, asked, wanted, _several(columns))
         for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
             if notify:
                 notify(notice)
@@ -360,8 +369,7 @@ class Book:
 
         `head` is a head hash that was printed earlier, and kept elsewhere.
         """
-        with opened(self._path) as ledger:
-            return Report(verify(ledger, head), Check.model_fields)
+        return Report(verify(self._path, head), Check.model_fields)
 
     def _who(self) -> str:
         try:

@@ -46,8 +46,11 @@ def _about_a_vendors_file(receipt: Receipt, journal: Journal) -> Iterator[str]:
     this = receipt.load
     if ender := journal.ended_by(this):
         what = f"{ender.file} (load {ender.load})" if isinstance(ender, FileLoaded) else None
-        yield f"it is not in force, since {what or f'load {ender.load}'} replaces it"
+        remedy = f"if that is wrong, `undo {ender.load}`"
+        yield f"it is not in force, since {what or f'load {ender.load}'} replaces it; {remedy}"
     elif not receipt.repeated:
         for file in journal.replaced_by(this):
             if file.edition == this.edition:
                 yield f"it replaces load {file.load}, which had this name and other content"
+            elif file.part_of and not this.part_of:
+                yield f"it replaces a reprocessed file; if it is the older, `undo {this.load}`"

@@ -1,14 +1,17 @@
 """One question put to the book: its options, checked, and the replay that answers it."""
 
 import datetime as dt
+import gc
 import os
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Event
+from ledger.domain.loads import Load
 from ledger.domain.names import account_name, parse_name
 from ledger.readers.files import InputFile
 from ledger.readers.policy import read_policy
@@ -29,6 +32,18 @@ FilePath = str | os.PathLike[str]
 
 def opened(book: Path) -> "closing[Ledger]":
     return closing(Ledger(Database(book, create=False)))
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """While many objects are made and all kept, looking for garbage takes half the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def whole_archive(ledger: Ledger) -> Archive:
@@ -59,13 +74,30 @@ class Enquiry:
         return day_of(self.as_of, "as-of") or dt.date.today()
 
     @cached_property
+    def fingerprint(self) -> object:
+        """Equal for two enquiries only if they see the same facts on the same date."""
+        policy = self._policy_file and self._policy_file.sha256
+        return self._last_load, self.date, self.published_by, policy
+
+    @cached_property
     def archive(self) -> Archive:
-        published_by = day_of(self.published_by, "published-by")
-        file = None if self.policy is None else InputFile(Path(self.policy))
+        published_by, file = day_of(self.published_by, "published-by"), self._policy_file
         what_if = (read_policy(file), file.name) if file else None
-        with opened(self.book) as ledger:
-            events = list(ledger.events_to(last_load_known(self.known_at, ledger.journal())))
+        last = self._last_load.load if self._last_load else 0
+        with opened(self.book) as ledger, without_collection():
+            events = list(ledger.events_to(last))
         return Archive(events, self._stream, published_by, what_if)
+
+    @cached_property
+    def _last_load(self) -> Load | None:
+        with opened(self.book) as ledger:
+            journal = ledger.journal()
+        number = last_load_known(self.known_at, journal)
+        return journal.loads[number - 1] if number else None
+
+    @cached_property
+    def _policy_file(self) -> InputFile | None:
+        return None if self.policy is None else InputFile(Path(self.policy))
 
     def _stream(self, originator_id: str) -> list[Event]:
         with opened(self.book) as ledger:
@@ -86,7 +118,8 @@ class Enquiry:
     @cached_property
     def replay(self) -> Replay:
         date = self.date
-        return Replay(self.archive.history, date, self.calendar)
+        with without_collection():
+            return Replay(self.archive.history, date, self.calendar)
 
     @cached_property
     def selection(self) -> Selection:

@@ -110,10 +110,12 @@ class Loader:
         with suppress(_CalledOff), self._clerk.ledger.database.writing():
             before = journal().in_force(feed)
             with self._clerk.replacing(feed, of_kinds, through) as replacement:
-                results = [self._load(file, must_be_known=True) for file in files]
+                results = [self._load(file, is_wanted=True) for file in files]
                 after = journal().in_force(feed)
                 if any(r.problems for r in results) or _contents(after) == _contents(before):
                     raise _CalledOff
+                if all(file.part_of != replacement.load for file in after):
+                    raise LotbookError(f"none of the files is dated by {through}. Check --through.")
             withdrawn = [file for file in before if file not in after]
             warnings = tuple(dropped_by_replacement(withdrawn, after))
             marker = LoadResult(feed, "recorded", "replace", replacement.load, warnings=warnings)
@@ -127,7 +129,7 @@ class Loader:
         results: list[LoadResult] = []
         try:
             for file in files:
-                results.append(self._load(file, must_be_known=file.was_named))
+                results.append(self._load(file, is_wanted=file.was_named))
         except BookError as failure:
             # What went in before the disk filled must still be told.
             failed, *untried = files[len(results) :]
@@ -135,7 +137,7 @@ class Loader:
             results += [_refused(file, "was not tried", "Load it again") for file in untried]
         return results
 
-    def _load(self, found: _Found, *, must_be_known: bool) -> LoadResult:
+    def _load(self, found: _Found, *, is_wanted: bool) -> LoadResult:
         path = str(found.path)
 
         def tell(share: float) -> None:
@@ -145,17 +147,23 @@ class Loader:
         try:
             file = InputFile(found.path)
             submission = kinds.read(file, self._account)
+            undo = self._clerk.ledger.journal().undo_of(submission)
+            if undo and not is_wanted:
+                warning = f"skipped, as load {undo.load} undid it; name the file to load it again"
+                return LoadResult(path, "skipped", submission.kind, warnings=(warning,))
             facts = _told(submission.facts, file, tell)
             receipt = self._clerk.record(replace(submission, facts=facts))
         except InputError as refusal:
-            if isinstance(refusal, Unrecognised) and not must_be_known:
+            if isinstance(refusal, Unrecognised) and not is_wanted:
                 warning = "skipped, as no kind that lotbook reads"
                 return LoadResult(path, "skipped", warnings=(warning,))
             problems = tuple(replace(problem, file=path) for problem in refusal.problems)
             return LoadResult(path, "refused", problems=problems)
         finally:
             tell(1)
-        cautions = cautions_about(receipt, self._clerk.ledger.journal())
+        cautions = list(cautions_about(receipt, self._clerk.ledger.journal()))
+        if undo and not receipt.repeated:
+            cautions.append(f"it is in force again, although load {undo.load} undid it")
         return LoadResult(
             file=path,
             outcome="repeated" if receipt.repeated else "recorded",

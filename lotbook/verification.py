@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
-from ledger.domain.errors import BookError, BrokenInvariant, LotbookError
+from ledger.domain.errors import BookError, BrokenInvariant, DamagedBook, LotbookError
 from ledger.store.application import Ledger
 from ledger.store.inspection import Inspection, inspect
-from lotbook.enquiry import whole_archive
+from lotbook.enquiry import opened, whole_archive
 from projections.archive import Archive
 from projections.audit.conservation import conservation
 from projections.audit.periods import digest_of
@@ -18,13 +19,21 @@ _RESTORE = "restore a backup"
 _OTHER_FIGURES = "do not give its digest; the version of lotbook that closed it gave others"
 
 
-def verify(ledger: Ledger, kept_head: str | None) -> list[Check]:
+def verify(book: Path, kept_head: str | None) -> list[Check]:
     if kept_head is not None:
         kept_head = kept_head.strip().lower()
         if not re.fullmatch("[0-9a-f]{64}", kept_head):
             raise LotbookError(
                 f"{kept_head!r} is not a head. Give all 64 digits that were printed."
             )
+    try:
+        with opened(book) as ledger:
+            return _checks(ledger, kept_head)
+    except DamagedBook as damage:
+        return [Check(check="database", result="failed", detail=str(damage))]
+
+
+def _checks(ledger: Ledger, kept_head: str | None) -> list[Check]:
     checks: list[Check] = []
     try:
         with ledger.database.snapshot():
@@ -60,7 +69,7 @@ def _of_the_record(found: Inspection, kept_head: str | None) -> Iterator[Check]:
         yield Check(check="database", result="failed", detail=f"{message}; {_RESTORE}")
     if found.missing_guards:
         names = ", ".join(found.missing_guards)
-        detail = f"somebody dropped the triggers {names}; the next `load` puts them back"
+        detail = f"somebody dropped or changed the triggers {names}; the next `load` puts them back"
         yield Check(check="database", result="warning", detail=detail)
     elif not found.damage:
         yield Check(check="database", result="ok", detail="sound, and refuses changes to events")

@@ -16,7 +16,7 @@ from projections.findings import Finding
 from projections.lots.lot import Lot, TaxItem, with_ids
 from projections.lots.portfolio import Portfolio
 from projections.lots.replay import Replay
-from projections.rows import Holding, ReviewItem, TaxRow
+from projections.rows import Holding, ReviewItem, Step, TaxRow
 from projections.securities.register import Security
 from projections.selection import Selection
 
@@ -76,6 +76,13 @@ class Reports:
         restated = self._opened(self._prior_periods.holdings(past_too=True))
         restated += self._opened(self._prior_periods.tax(dt.date.min, dt.date.max))
         return self.open_items([*self._touching(), *unheld, *restated])
+
+    def about(self, step: Step, doubts: Iterable[Finding], *, is_tax: bool) -> list[ReviewItem]:
+        """The items that touch the lot or the tax row that ends with this step."""
+        periods = self._prior_periods
+        restated = self._opened(periods.tax(step.date, step.date) if is_tax else periods.holdings())
+        own = [f for f in restated if (f.account, f.name) == (step.account, step.security)]
+        return self.open_items([*doubts, *own])
 
     def touching(self) -> list[ReviewItem]:
         """The replay's own items, without the closed periods'."""

@@ -32,6 +32,10 @@ class Selection:
             listings = listings_named(security, register, as_of)
             self._securities = {listing.security for listing in listings}
 
+    @property
+    def is_empty(self) -> bool:
+        return self._securities == set()
+
     def has_account(self, account: str | None) -> bool:
         return self.account in (None, account)
 
@@ -64,7 +68,7 @@ class Selection:
                 close = get_close_matches(self.account.casefold(), names, n=1)
                 hint = f"; the nearest is {names[close[0]]}" if close else ""
                 yield f"the book has no account {self.account}{hint}"
-        if self._securities == set():
+        if self.is_empty:
             yield f"the book has no security {self._name}"
 
 

@@ -77,6 +77,19 @@ def test_a_frame_comes_back_as_the_kind_that_went_in(split):
     assert split.book.adjust(many, security="AAA")["close"].to_dict() == {9: 5}
 
 
+def test_one_book_sees_each_new_load_and_option(split):
+    def close(**options):
+        return split.book.adjust(pl.read_csv(io.StringIO(PRICES)), notify=print, **options)[
+            "close"
+        ][0]
+
+    assert close() == close() == 617.25
+    assert close(as_of="2020-03-01") == close(events="DIV") == 1234.5
+    assert close() == 617.25
+    split.run("undo 1")
+    assert (close(), close(known_at="load:1")) == (1234.5, 617.25)
+
+
 def test_what_was_not_adjusted_is_said(split):
     split.load("actions.csv", "Event,Date,Old Local,Ratio\nCONSD,2020-06-01,AAA,1:3\n")
     path = split.write(

@@ -69,7 +69,12 @@ def test_a_replacement_with_one_bad_file_changes_nothing(fed):
 
 @pytest.mark.parametrize(
     "words",
-    ["--replace AU_XSAX again", "--replace AU_XASX again nowhere", "--through 2020-01-01 again"],
+    [
+        "--replace AU_XSAX again",
+        "--replace AU_XASX again nowhere",
+        "--through 2020-01-01 again",
+        "--replace AU_XASX --through 2020-04-01 again/AU_XASX_SE200601.txt",
+    ],
 )
 def test_a_mistyped_replacement_is_refused(fed, words):
     assert fed.run(f"load {words}").code == 2
@@ -91,6 +96,24 @@ def test_a_file_that_is_not_in_force_says_so(fed):
     )
     resent = fed.load("AU_XASX_SE200601.txt", split("2020-06-01", 2))
     assert "replaces load 4, which had this name and other content" in resent.err
+
+
+def test_loading_a_folder_again_does_not_reverse_an_undo(fed):
+    fed.run("undo 4")
+    fed.write("nightly/AU_XASX_SE200601.txt", split("2020-06-01", 5))
+    assert "skipped, as load 6 undid it" in fed.run("load nightly").err
+    assert units(fed) == 100 * 3 * 7
+
+
+def test_an_undone_file_loads_again_by_name_with_a_warning(fed):
+    fed.run("undo 4")
+    assert "in force again, although load 6 undid it" in fed.run("load AU_XASX_SE200601.txt").err
+    assert units(fed) == 10_500
+
+
+def test_an_interim_file_after_a_reprocessed_one_warns(fed):
+    fed.run("load --replace AU_XASX again")
+    assert "replaces a reprocessed file" in fed.load("AU_XASX_SE200601_02.txt", "").err
 
 
 def test_an_edited_activity_file_warns_but_the_next_days_does_not(desk):

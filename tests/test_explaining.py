@@ -111,6 +111,21 @@ def test_a_buy_is_explained_by_its_id(family):
     assert "no lot, tax row or buy has the id 't9'" in family.run("explain t9").err
 
 
+def test_a_source_is_cited_with_the_load_that_is_in_force(desk):
+    path = desk.write("a.csv", "date,type,security,units,amount,id\n2020-01-06,buy,AAA,1,10,t1\n")
+    for account in "AB":
+        desk.book.load(path, account=account)
+    cited = [desk.book.explain("t1", account=account)[0].sources for account in "AB"]
+    assert cited == ["a.csv line 2 (load 1)", "a.csv line 2 (load 2)"]
+
+
+def test_a_restated_row_of_a_closed_period_is_flagged_in_its_explanation(family):
+    family.book.close("2020-12-31")
+    family.load("policy.toml", POLICY.replace('"F"', '"T"'))
+    item = family.book.tax(security="KID")[-1].item
+    assert [found.code for found in family.book.explain(item).review] == ["prior-period-adjustment"]
+
+
 def worked_out(numbers):
     """The printed arithmetic, done again."""
     python = numbers.replace("×", "*").replace("−", "-")

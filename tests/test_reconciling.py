@@ -72,7 +72,14 @@ def test_options_pick_rows_or_stand_for_columns(held):
 def test_an_account_that_the_file_leaves_out_is_named(held):
     found = breaks(held, "B,2020-12-31,AAA,100,\n")
     assert summary(found) == [("AAA", "missing", 0, 100)]
-    assert found.warnings == ("these accounts are not in the file, so were not compared: A",)
+    assert found.warnings == ("the file has nothing at 2020-12-31 for these accounts: A",)
+    held.write("positions.csv", HEADER + AGREED + "B,2021-12-31,AAA,0,\n")
+    assert [held.run(f"reconcile positions.csv {o}").code for o in ("", "--strict")] == [0, 1]
+
+
+def test_a_basis_that_only_some_rows_have_is_not_passed(held):
+    (found,) = breaks(held, AGREED.replace("100,1000", "60,99999\nA,2020-12-31,AAA,40,"))
+    assert found.cause == "it cannot be compared, since some of its rows have none"
 
 
 def test_basis_in_another_currency_is_not_compared(held):
@@ -142,6 +149,7 @@ def test_a_pending_change_of_code_or_capital_return_is_suggested(held):
         (HEADER, "", "has no positions to compare"),
         ("", "", "has no column security, units"),
         (HEADER + AGREED, "--as-of 2020-12-30", "has no positions to compare"),
+        (HEADER + AGREED, "--security AAX", "neither the book nor the file has AAX"),
         (HEADER + AGREED, "--basis-tolerance -1", "is not a tolerance"),
         (HEADER + AGREED, "--units-tolerance nan", "is not a tolerance"),
     ],

@@ -86,6 +86,10 @@ def test_the_database_refuses_to_change_an_event(kept, statement):
         (["DELETE FROM events WHERE position = 1"], "event 1 was removed"),
         (["DELETE FROM events WHERE position IN (2, 3)"], "events 2 to 3 were removed"),
         (["DELETE FROM events WHERE position = 6"], "event 6 was removed"),
+        (
+            ["UPDATE events SET position = position - 1", "UPDATE lotbook SET head_position = 5"],
+            "an event was moved to 0",
+        ),
         (["DELETE FROM events"], "events 1 to 6 were removed"),
         (
             [
@@ -133,6 +137,30 @@ def test_dropped_triggers_are_noticed_and_put_back_by_the_next_load(kept):
     assert [check.check for check in kept.book.verify() if check.result != "ok"] == ["database"]
     kept.load("trades.csv", TRADES)
     assert {check.result for check in kept.book.verify()} == {"ok"}
+
+
+def test_a_trigger_that_does_nothing_is_noticed_and_replaced(kept):
+    kept.sql("DROP TRIGGER events_are_not_updated")
+    kept.sql("CREATE TRIGGER events_are_not_updated BEFORE UPDATE ON events BEGIN SELECT 1; END")
+    assert "changed the triggers events_are_not_updated" in kept.book.verify()[2].detail
+    kept.load("trades.csv", TRADES)
+    with pytest.raises(sqlite3.IntegrityError, match="events are immutable"):
+        kept.sql(EDIT)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "DELETE FROM lotbook",
+        "INSERT INTO lotbook SELECT * FROM lotbook",
+        "UPDATE lotbook SET head_position = 'x'",
+        "DELETE FROM events WHERE position = 6",
+    ],
+)
+def test_a_book_with_a_damaged_head_fails_and_takes_no_load(kept, statement):
+    tamper(kept, statement)
+    assert kept.run("verify").code == 1
+    assert "is damaged" in kept.refusal("policy.toml", "[defaults]")
 
 
 def test_a_damaged_file_fails(kept):

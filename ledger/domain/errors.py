@@ -14,6 +14,10 @@ class BookError(LotbookError):
     """The book is missing, is not a book, or cannot be read or written."""
 
 
+class DamagedBook(BookError):
+    """Something other than lotbook has changed the book."""
+
+
 @dataclass(frozen=True, slots=True)
 class Problem:
     """One fault in an input file: where it is, and what to do about it."""

@@ -109,6 +109,13 @@ class Journal:
         same = (file for file in reversed(rivals) if file.sha256 == submission.sha256)
         return next((file for file in same if file.load > since), None)
 
+    def undo_of(self, submission: Submission) -> LoadUndone | None:
+        """The undo that withdrew this very file, when it was last loaded."""
+        files = reversed(self.files) if submission.sha256 in self._hashes else ()
+        this = submission.sha256, submission.edition, submission.account
+        last = next((f for f in files if (f.sha256, f.edition, f.account) == this), None)
+        return self._undone_by(last) if last else None
+
     def time_of_next(self, now: dt.datetime) -> dt.datetime:
         """If the clock is set back, what was known at a past moment must not change."""
         if self.loads and now < self.loads[-1].recorded:

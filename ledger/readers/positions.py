@@ -16,7 +16,10 @@ LAYOUT = Layout(
     required=("security", "units"),
     numbers=("units", "basis"),
     dates=("date",),
-    synonyms={**SYNONYMS, **dict.fromkeys(("cost basis", "cost base", "book cost"), "basis")},
+    synonyms={
+        **SYNONYMS,
+        **dict.fromkeys(("cost", "cost basis", "cost base", "book cost"), "basis"),
+    },
 )
 
 

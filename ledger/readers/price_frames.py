@@ -26,7 +26,7 @@ _HEAD = 4096
 
 @dataclass(slots=True)
 class PriceFrame:
-    """`frame` has a Date in its `date` column, and floats in those that are to be adjusted."""
+    """`frame` has a Date in its `date` column, and numbers in those that are to be adjusted."""
 
     frame: pl.DataFrame
     names: dict[str, str]  # the columns that name the security, by their part in prices.NAMES
@@ -140,7 +140,9 @@ def _typed(
     if dated.lower() == "date":
         frame, dated = frame.rename({dated: "date"}), "date"
     try:
-        figures = pl.col(per_share + volumes).cast(pl.Float64)
+        # Whole numbers become floats as they are adjusted, with no copy before.
+        others = [name for name in per_share + volumes if not frame.schema[name].is_integer()]
+        figures = pl.col(others).cast(pl.Float64)
         frame = frame.with_columns(
             figures, date=_dates(frame[dated], what) if dates is None else dates
         )

@@ -15,6 +15,7 @@ from sqlalchemy import (
     create_engine,
     event,
     exc,
+    func,
     insert,
     inspect,
     make_url,
@@ -22,7 +23,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.pool import StaticPool
 
-from ledger.domain.errors import BookError
+from ledger.domain.errors import BookError, DamagedBook
 from ledger.store import schema
 
 _SECONDS_TO_WAIT_FOR_A_WRITER = 600
@@ -147,15 +148,24 @@ class Database:
                 connection.execute(insert(schema.book), {"format_version": schema.FORMAT_VERSION})
             elif schema.book.name not in tables:
                 raise BookError(f"{self._path} is not a lotbook book. Name another with --db.")
-            version = connection.scalar(select(schema.book.c.format_version))
-            if create and version == schema.FORMAT_VERSION:
-                for name, definition in schema.GUARDS.items():
-                    connection.exec_driver_sql(f"CREATE TRIGGER IF NOT EXISTS {name} {definition}")
-        if version != schema.FORMAT_VERSION:
-            raise BookError(
-                f"{self._path} has format version {version}, and this lotbook reads "
-                f"{schema.FORMAT_VERSION}. Upgrade lotbook."
-            )
+            versions = connection.scalars(select(schema.book.c.format_version)).all()
+            if len(versions) != 1:
+                raise self._damaged("its table named lotbook should have one row")
+            if versions[0] != schema.FORMAT_VERSION:
+                raise BookError(
+                    f"{self._path} has format version {versions[0]}, and this lotbook reads "
+                    f"{schema.FORMAT_VERSION}. Upgrade lotbook."
+                )
+            if not isinstance(head := connection.scalar(select(schema.book.c.head_position)), int):
+                raise self._damaged("its head's position is not a number")
+            if create:
+                # A new load would take the number of one that was lost.
+                if head != (connection.scalar(select(func.max(schema.events.c.position))) or 0):
+                    raise self._damaged("its log does not end where it did")
+                schema.put_up_guards(connection)
+
+    def _damaged(self, how: str) -> DamagedBook:
+        return DamagedBook(f"{self._path} is damaged: {how}. Restore a backup.")
 
     def _missing(self) -> BookError:
         return BookError(

@@ -43,7 +43,9 @@ def inspect(database: Database, kept_head: str | None) -> Inspection:
     last = 0
     with database.snapshot() as connection:
         for this in _links(connection):
-            if this.position > last + 1:
+            if this.position <= 0:
+                found.faults.append(Fault(this.position, f"an event was moved to {this.position}"))
+            elif this.position > last + 1:
                 # Its own hash cannot be checked, as the one before it is gone.
                 found.faults.append(_removed(last + 1, this.position - 1))
             elif link(this.previous, this.event) != this.hash:
@@ -55,8 +57,7 @@ def inspect(database: Database, kept_head: str | None) -> Inspection:
         found.faults += _at_the_end(connection, last, found.head, is_intact=not found.faults)
         checked = connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars()
         found.damage = [message for message in checked if message != "ok"]
-        guards = connection.exec_driver_sql("SELECT name FROM sqlite_master WHERE type = 'trigger'")
-        found.missing_guards = sorted(schema.GUARDS.keys() - set(guards.scalars()))
+        found.missing_guards = schema.missing_guards(connection)
     found.faults.sort(key=lambda fault: fault.position or 0)
     return found
 
@@ -79,7 +80,11 @@ def _named(broken: list[_Link]) -> Iterable[Fault]:
     neighbours = hashes | {this.previous for this in named}
     for this in named:
         fits_elsewhere = any(link(other, this.event) in hashes for other in neighbours)
-        fault = "is out of order, or follows one that is" if fits_elsewhere else "was edited"
+        fault = (
+            "is out of order, or follows one that is"
+            if fits_elsewhere
+            else "was edited, or the one before it taken out"
+        )
         event = this.event
         subject = f"{event.topic}, number {event.originator_version} of {event.originator_id}"
         yield Fault(this.position, f"event {this.position} ({subject}) {fault}")

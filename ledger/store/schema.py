@@ -3,6 +3,7 @@
 from sqlalchemy import (
     BigInteger,
     Column,
+    Connection,
     Integer,
     LargeBinary,
     MetaData,
@@ -46,7 +47,7 @@ events = Table(
 
 _REFUSE = "BEGIN SELECT RAISE(ABORT, 'events are immutable: correct one with another'); END"
 
-GUARDS = {
+_GUARDS = {
     "events_are_not_updated": f"BEFORE UPDATE ON events {_REFUSE}",
     "events_are_not_deleted": f"BEFORE DELETE ON events {_REFUSE}",
     # INSERT OR REPLACE deletes without firing the trigger above.
@@ -55,3 +56,20 @@ GUARDS = {
         OR EXISTS (SELECT 1 FROM events WHERE originator_id = NEW.originator_id
                    AND originator_version = NEW.originator_version) {_REFUSE}""",
 }
+
+
+def missing_guards(connection: Connection) -> list[str]:
+    """The triggers that are gone, or are not as they were made."""
+    query = "SELECT sql FROM sqlite_master WHERE type = 'trigger'"
+    present = set(connection.exec_driver_sql(query).scalars())
+    return sorted(name for name in _GUARDS if _creation_of(name) not in present)
+
+
+def put_up_guards(connection: Connection) -> None:
+    for name in missing_guards(connection):
+        connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {name}")
+        connection.exec_driver_sql(_creation_of(name))
+
+
+def _creation_of(name: str) -> str:
+    return f"CREATE TRIGGER {name} {_GUARDS[name]}"

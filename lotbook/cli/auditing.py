@@ -132,7 +132,7 @@ def reconcile(
     )
     show(report, form, output, None if report else lambda: "No breaks.\n")
     flag(report.review, strict)
-    if report:
+    if report or (strict and report.warnings):
         raise Exit(DIFFERENCES)
 
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import localcontext
 
+from ledger.domain.account import ActivityEvent
 from ledger.domain.decimals import CONTEXT, ZERO, reported, spelled
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Source
+from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
 from projections.figures import Figure
 from projections.findings import Finding
 from projections.lots.lot import Cause, Lot, TaxItem, Working, with_ids
@@ -17,9 +19,11 @@ from projections.rows import Step
 class Explanation:
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
-        self._loads: dict[tuple[str, str], int] = {
-            (loaded.file, loaded.sha256): load for load, loaded in replay.history.loads.items()
-        }
+        history = replay.history
+        told: list[ActivityEvent | RecordEvent | FactorEvent | AnnouncementEvent]
+        told = [*history.activity, *history.records, *history.factors, *history.announcements]
+        # By identity: one file may be loaded for two accounts, and its sources are then equal.
+        self._loads = {id(event.source): event.load for event in told}
         self._items: dict[str, TaxItem] = {}
         self._of_lot: dict[str, list[TaxItem]] = defaultdict(list)
         for portfolio in replay.portfolios.values():
@@ -109,7 +113,7 @@ class Explanation:
 
     def _cited(self, source: Source) -> str:
         """With its load, since a file may have been sent twice under one name."""
-        return f"{source} (load {self._loads[source.file, source.sha256]})"
+        return f"{source} (load {self._loads[id(source)]})"
 
 
 def _states_of(lot: Lot) -> list[Lot]:

@@ -22,13 +22,13 @@ def digest_of(replay: Replay) -> str:
     with localcontext(CONTEXT):
         for account, portfolio in replay.portfolios.items():
             for lot in portfolio.lots():
-                lines.append(
-                    ("lot", account, lot.id, lot.acquired, lot.units, lot.basis, lot.currency)
-                )
+                which = account, lot.security.name_on(replay.as_of, lot.listing.exchange), lot.id
+                lines.append(("lot", *which, lot.acquired, lot.units, lot.basis, lot.currency))
             for item in portfolio.tax:
                 what = item.cause.date, item.cause.event, item.kind, item.lot and item.lot.id
                 figures = item.units, item.proceeds.value, item.taxable, item.currency
-                lines.append(("tax", account, *what, *figures))
+                name = item.listing.security.name_on(item.cause.date, item.listing.exchange)
+                lines.append(("tax", account, name, *what, *figures))
     text = "\n".join(sorted("\x1f".join(map(_cell, line)) for line in lines))
     return sha256(text.encode()).hexdigest()
 
@@ -53,14 +53,13 @@ class PriorPeriods:
             yield from self._findings(close, (k for k in self._changed(close) if k.date is None))
 
     def tax(self, start: dt.date, end: dt.date) -> Iterator[Finding]:
+        """A change to what several closes froze alike is listed under the first."""
+        told: set[Change] = set()
         for close in self._past + self._current:
-            # What an earlier close has frozen is listed under that one.
-            earlier = [c.date for c in self._past if c.date < close.date and c.load < close.load]
-            after = max(earlier, default=dt.date.min)
-            if start <= close.date and after < end:
-                keys = self._changed(close)
-                dated = (k for k in keys if k.date and after < k.date and start <= k.date <= end)
-                yield from self._findings(close, dated)
+            changes = self._changed(close) if start <= close.date else {}
+            dated = [k for k in changes if k.date and start <= k.date <= end]
+            yield from self._findings(close, [key for key in dated if changes[key] not in told])
+            told.update(changes[key] for key in dated)
 
     def _changed(self, close: PeriodClosed) -> dict[Key, Change]:
         if close.load == self._archive.journal.version and not self._archive.what_if:

@@ -42,6 +42,7 @@ class Reconciliation:
         for row in stated:
             statements[row.date, row.account].append(row)
         replay = self._replay
+        unlisted: dict[dt.date, list[str]] = {}
         with localcontext(CONTEXT):
             for (date, account), rows in sorted(statements.items()):
                 replay = replay.at(date)
@@ -49,12 +50,14 @@ class Reconciliation:
                 breaks = list(self._compare(file, replay, portfolio, rows))
                 self.breaks += sorted(_paired(breaks), key=lambda found: found.security)
                 self.findings += filter(self._selection.is_about, portfolio.findings)
-        holders = {name for name, portfolio in replay.portfolios.items() if any(portfolio.lots())}
-        unlisted = holders - {row.account for row in stated}
-        if names := ", ".join(sorted(filter(self._selection.has_account, unlisted))):
-            self.warnings.append(
-                f"these accounts are not in the file, so were not compared: {names}"
-            )
+                unlisted[date] = [
+                    name
+                    for name, other in sorted(replay.portfolios.items())
+                    if (date, name) not in statements and any(other.positions.values())
+                ]
+        for date, accounts in unlisted.items():
+            if names := ", ".join(filter(self._selection.has_account, accounts)):
+                self.warnings.append(f"the file has nothing at {date} for these accounts: {names}")
         return self
 
     def _compare(
@@ -86,13 +89,10 @@ class Reconciliation:
             return
         basis, stated_basis = sum((lot.basis for lot in lots), ZERO), sum(bases, ZERO)
         currencies = {lot.currency for lot in lots} | {row.currency for row in rows}
-        if len(bases) < len(rows):
-            self.warnings.append(
-                f"line {rows[0].line}: some rows lack a basis, so none was compared"
-            )
-        elif len(currencies - {None}) > 1:
+        if len(bases) < len(rows) or len(currencies - {None}) > 1:
             names = " and ".join(sorted(filter(None, currencies)))
-            cause = f"it cannot be compared, since it is in {names}"
+            why = "some of its rows have none" if len(bases) < len(rows) else f"it is in {names}"
+            cause = f"it cannot be compared, since {why}"
             yield found("basis", None, stated_basis).model_copy(update={"cause": cause})
         elif abs(stated_basis - basis) > self._tolerances.basis + DUST:
             yield found("basis", basis, stated_basis)
@@ -142,6 +142,9 @@ def _paired(breaks: list[Break]) -> Iterator[Break]:
     for found in breaks:
         twin = lone.get((found.custodian, found.book or ZERO))
         if twin and found.kind in ("missing", "extra") and not found.cause:
-            cause = f"possibly {twin.security} under another name: the units are the same"
+            where = (
+                "on another exchange" if twin.security == found.security else "under another name"
+            )
+            cause = f"possibly {twin.security} {where}: the units are the same"
             found = found.model_copy(update={"cause": cause})
         yield found

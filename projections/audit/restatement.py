@@ -110,12 +110,12 @@ class Restatement:
         for account, portfolio in replay.portfolios.items():
             for lot in portfolio.lots():
                 security = same[lot.security]
-                currency = lot.currency or self._later_currency(account, security)
+                currency = self._currency(account, security, lot.currency)
                 yield Key(account, security, "units"), lot.acquired, lot.units
                 yield Key(account, security, "basis", currency), lot.acquired, lot.basis
             for item in portfolio.tax:
                 security = same.get(item.listing.security) or self._by_name(item.listing.security)
-                currency = item.currency or self._later_currency(account, security)
+                currency = self._currency(account, security, item.currency)
                 date, event = item.cause.date, item.cause.event
                 key = Key(account, security, "taxable", currency, date, event, item.kind)
                 acquired = item.lot.acquired if item.lot else None
@@ -136,15 +136,17 @@ class Restatement:
 
     def _by_name(self, security: Security) -> Security | str:
         date = self._latest.as_of
-        listings = self._latest.calendar.register.find(security.identifiers_on(date), date).listings
+        listings = self._latest.calendar.register.find_by_any(
+            security.identifiers_on(date), date
+        ).listings
         if any(listing.security is security for listing in listings):
             return security
         return listings[0].security if listings else security.name_on(date)
 
-    def _later_currency(self, account: str, security: Security | str) -> str | None:
-        """A trade's currency may be unknown until the feed shows its exchange."""
-        currencies = self._currencies.get((account, security), ())
-        return next(iter(currencies)) if len(currencies) == 1 else None
+    def _currency(self, account: str, security: Security | str, own: str | None) -> str | None:
+        """A trade's currency may be known only while a feed shows its exchange."""
+        later = self._currencies.get((account, security), set())
+        return next(iter(later)) if len(later) == 1 and None in (own, *later) else own
 
     def _row(self, key: Key, before: Figures) -> Change:
         name = key.security

@@ -88,7 +88,7 @@ class Deal:
         ):
             message = f"its lots are reported in {money.currency}, not the account's {reporting}"
             self._report(Code.CURRENCY, f"{message}, since lotbook does not convert")
-        made = self._portfolio.new_lot_id(self._event.key)
+        made = self._portfolio.new_lot_id(self._event.key, row.security)
         lot = Lot(
             id=made,
             account=row.account,
@@ -145,7 +145,8 @@ class Deal:
         giver.positions[listing.security].remove(portions, self._cause)
         taker.cast_doubts(giver.doubts.get(listing.security, ()), listing.security)
         for lot, units, basis in portions:
-            moved = lot.changed(self._cause, units, basis.value, ("basis", basis))
+            workings = ("units", Figure("units transferred", units)), ("basis", basis)
+            moved = lot.changed(self._cause, units, basis.value, *workings)
             if units != lot.units:
                 made = taker.new_lot_id(lot.id, row.account, self._event.key)
                 moved = moved._replace(id=made, parent=lot.id)
@@ -172,9 +173,13 @@ class Deal:
         self._portfolio.cast_doubts(self._portfolio.doubts.get(rights.security, ()), into.security)
         for portion, cost, basis in zip(portions, costs, bases, strict=True):
             lot = portion.lot
-            workings: list[Working] = [("rights basis", portion.basis), ("basis", basis)]
+            workings: list[Working] = [
+                ("units", Figure("rights exercised", portion.units)),
+                ("rights basis", portion.basis),
+                ("basis", basis),
+            ]
             shares = lot.changed(self._cause, portion.units, basis.value, *workings)._replace(
-                id=self._portfolio.new_lot_id(lot.id, self._event.key),
+                id=self._portfolio.new_lot_id(lot.id, self._event.key, row.into),
                 listing=into,
                 parent=lot.id,
                 sequence=next(self._sequence),

@@ -1,6 +1,7 @@
 """A lot, and the trail of how it came to be as it is."""
 
 import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -94,6 +95,10 @@ class TaxItem(NamedTuple):
     @property
     def taxable(self) -> Decimal | None:
         return None if self.basis is None else self.proceeds.value - self.basis.value
+
+
+def is_tax_id(name: str) -> bool:
+    return bool(re.fullmatch("T[0-9a-f]{12}", name.capitalize()))
 
 
 def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:

@@ -116,7 +116,8 @@ class Position:
         for lot in self.lots:
             pools[lot.currency].append(lot)
         for currency, lots in pools.items():
-            pool = Figure("pool basis", sum((lot.basis for lot in lots), ZERO), currency)
+            note = f"the pool is the account's {len(lots)} lots of the security before this row"
+            pool = Figure("pool basis", sum((lot.basis for lot in lots), ZERO), currency, note=note)
             shares = pro_rata(pool, [lot.units for lot in lots], of="pool units")
             if any(abs(s.value - lot.basis) > DUST for s, lot in zip(shares, lots, strict=True)):
                 self.update(

@@ -93,6 +93,9 @@ def _merged(
         workings += [(f"units{whence}", issued.part.due), (f"basis{whence}", issued.basis)]
     if fee:
         workings.append(("fees added to basis", fee))
+    basis = sum((issued.basis.value for issued in group), fee.value if fee else ZERO)
+    if group[1:] or fee:
+        workings.append(("basis", Figure("the sum of these", basis)))
     return Lot(
         id=portfolio.new_lot_id(
             parent.purchase.lot, parent.acquired, date, plan.cause.event, leg.name
@@ -101,7 +104,7 @@ def _merged(
         listing=_listing_of(leg, parent),
         currency=(first.at_value and first.basis.currency) or parent.currency,
         units=sum((issued.part.due.value for issued in group), ZERO),
-        basis=sum((issued.basis.value for issued in group), fee.value if fee else ZERO),
+        basis=basis,
         acquired=acquired,
         received=date,
         purchase=parent.purchase,

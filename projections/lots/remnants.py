@@ -53,7 +53,9 @@ def _forget_old_remnants(plan: Plan, portfolio: Portfolio) -> None:
 def _remnant(plan: Plan, leg: Leg, made: list[Lot]) -> Remnant:
     whole, dropped, _ = plan.allotments[leg]
     listing, stock = leg.listing or plan.action.listing, plan.action.security
-    share: Figure | None = Figure("fraction's share", dropped / (whole + dropped))
+    share: Figure | None = Figure("fraction", dropped) / Figure(
+        "units due before rounding", whole + dropped
+    )
     kept_in, lots = listing.security, made
     if plan.cause.status == "T" or plan.action.event == EventCode.ENT:
         share = None  # only whole units were given a basis
@@ -102,7 +104,8 @@ def pay_for(remnant: Remnant, proceeds: Figure, cause: Cause, portfolio: Portfol
     cause = cause._replace(sources=cause.sources + remnant.cause.sources)
     _settle(remnant, portfolio)
     if remnant.share is None or not lots:
-        nothing = Figure("no basis", ZERO, proceeds.currency)
+        why = "the fraction was given no basis, or the lots that had it are gone"
+        nothing = Figure("no basis", ZERO, proceeds.currency, note=why)
         portfolio.assess(cause, remnant.kind, remnant.listing, remnant.units, proceeds, nothing)
         return
     units = [lot.units for lot in lots]

@@ -42,6 +42,10 @@ def numbered(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | None, ...
     joined = names.to_series()
     if names.width > 1 or joined.null_count():
         joined = names.select(pl.concat_str(pl.all().fill_null(""), separator="\0")).to_series()
-    distinct = joined.unique(maintain_order=True)
+    # Prices mostly come a security at a time, and then only the first of each run is looked up.
+    is_in_runs = joined.head(1000).rle().len() < 50
+    firsts = joined.rle().struct.field("value") if is_in_runs else joined
+    distinct = firsts.unique(maintain_order=True)
+    numbers = firsts.cast(pl.Enum(distinct)).to_physical()
     rows = [tuple(cell.strip() or None for cell in row.split("\0")) for row in distinct]
-    return joined.cast(pl.Enum(distinct)).to_physical(), rows
+    return numbers.gather(joined.rle_id()) if is_in_runs else numbers, rows

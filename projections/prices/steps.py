@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from ledger.domain.errors import LotbookError
@@ -56,73 +57,81 @@ class Wanted(NamedTuple):
         return any(reason.startswith(self.reasons) for reason in record.reasons)
 
 
-@dataclass
-class Staircases:
-    calendar: Calendar
-    as_of: dt.date
-    wanted: Wanted
-    since: dt.date  # nothing earlier touches the prices
+@dataclass(slots=True)
+class Staircase:
+    """One name's steps, the first from the beginning of time, and what is doubtful about them."""
+
+    steps: list[Step] = field(default_factory=list)
+    has_factors: bool = False
     findings: list[Finding] = field(default_factory=list)
-    warnings: dict[str, None] = field(default_factory=dict)  # an ordered set
-    unknown: list[str] = field(default_factory=list)  # the names that have no factors
+    warnings: list[tuple[dt.date, str]] = field(default_factory=list)  # for prices before the date
 
-    def __post_init__(self) -> None:
-        self._table = FactorTable(self.calendar)
 
-    def of(self, name: Identifiers) -> list[Step]:
-        """The first step starts at the beginning of time."""
-        holders = list(self._holders(name))
-        steps: list[Step] = []
-        has_factors = False
-        for (start, listing), (end, _) in zip(
-            holders, [*holders[1:], (dt.date.max, None)], strict=True
-        ):
-            factors = self._factors(listing, name.exchange) if listing else []
-            has_factors |= bool(factors)
-            steps += _steps(self._applied(factors), start, end)
-        if not has_factors:
-            self.unknown.append(str(name))
-        return steps
+class Staircases:
+    def __init__(self, calendar: Calendar, as_of: dt.date, wanted: Wanted) -> None:
+        self.calendar = calendar
+        self._as_of = as_of
+        self._wanted = wanted
+        self._table = FactorTable(calendar)
+        self._built: dict[Identifiers, Staircase] = {}
 
-    def _holders(self, name: Identifiers) -> Iterator[tuple[dt.date, Listing | None]]:
+    def of(self, name: Identifiers) -> Staircase:
+        if (built := self._built.get(name)) is None:
+            built = self._built[name] = self._build(name)
+        return built
+
+    def _build(self, name: Identifiers) -> Staircase:
+        stairs = Staircase()
+        holders = dict(self._holders(name, stairs))
+        for start, end in pairwise([*holders, dt.date.max]):
+            listing = holders[start]
+            factors = self._factors(listing, name.exchange, stairs) if listing else []
+            stairs.has_factors |= bool(factors)
+            stairs.steps += _steps(list(self._applied(factors, stairs)), start, end)
+        return stairs
+
+    def _holders(
+        self, name: Identifiers, stairs: Staircase
+    ) -> Iterator[tuple[dt.date, Listing | None]]:
         register = self.calendar.register
         tenures = [*register.holders_of(name), *register.by_isin.get(name.isin or "", ())]
-        changes = {day for t in tenures for day in (t.since, t.end) if day}
+        changes = {day for tenure in tenures for day in (tenure.since, tenure.end) if day}
         is_shared = len({tenure.security for tenure in tenures}) > 1
         for day in sorted({dt.date.min, *(changes if is_shared else ())}):
             match = register.find_by_any(name, day)
             if match.rivals[1:]:
                 names = " or ".join(sorted(f"{x.exchange}:{name}" for x in match.rivals))
                 raise LotbookError(f"{name} fits several securities. Write {names}.")
-            if match.doubt and is_shared:
-                self.warnings[f"{name} {match.doubt}; name it by ISIN to be sure"] = None
+            if is_shared and day > dt.date.min and not (name.secid or name.isin):
+                warning = f"{name} has been the code of several securities; an ISIN is surer"
+                stairs.warnings.append((day, warning))
             yield day, next(iter(match.listings), None)
 
-    def _factors(self, listing: Listing, exchange: str | None) -> list[Factor]:
+    def _factors(self, listing: Listing, exchange: str | None, stairs: Staircase) -> list[Factor]:
         factors = self._table.on(listing.security, exchange or listing.exchange)
         if not (factors or exchange):
             factors = self._table.on(listing.security, None)
         for action in self.calendar.actions.get(listing.security, ()):
-            if action.event not in _MOVE_UNITS or not self.since < action.date <= self.as_of:
+            if action.event not in _MOVE_UNITS or action.date > self._as_of:
                 continue
             if all(abs(factor.date - action.date) > SUSPICIOUSLY_NEAR for factor in factors):
                 what = f"the {action.event} of {action.name} on {action.date}"
-                self.warnings[f"{what} has no price factor, so is not allowed for"] = None
+                stairs.warnings.append((action.date, f"{what} has no price factor to apply"))
         return factors
 
-    def _applied(self, factors: list[Factor]) -> list[Factor]:
-        applied = []
+    def _applied(self, factors: list[Factor], stairs: Staircase) -> Iterator[Factor]:
+        wanted = self._wanted
         for factor in factors:
-            if not (self.since < factor.date <= self.as_of and self.wanted.takes(factor)):
+            if factor.date > self._as_of or not wanted.takes(factor):
                 continue
             record = factor.event.record
-            self.findings += factor.findings()
-            if record.events[1:] and (self.wanted.events or self.wanted.reasons):
+            stairs.findings += factor.findings()
+            if record.events[1:] and (wanted.events or wanted.reasons):
                 what = f"the factor of {record.security} on {record.date}"
-                self.warnings[f"{what} is for {' and '.join(record.events)} together"] = None
-            if not is_pending(record) and (factor.value > 0 or self.wanted.negative):
-                applied.append(factor)
-        return applied
+                warning = f"{what} is for {' and '.join(record.events)} together"
+                stairs.warnings.append((record.date, warning))
+            if not is_pending(record) and (factor.value > 0 or wanted.negative):
+                yield factor
 
 
 def _steps(factors: list[Factor], start: dt.date, end: dt.date) -> list[Step]:
