@@ -18,7 +18,6 @@ import polars as pl
 from lotbook import Book
 
 PRICES = ["open", "high", "low", "close"]
-RUNS = 3
 
 
 def by_pandas(prices: pd.DataFrame, factors: pd.DataFrame) -> pd.DataFrame:
@@ -60,17 +59,19 @@ def make(folder: Path, securities: int, days: int, each: int) -> None:
     Book(folder / "book.db").load(folder / "AU_XASX_AF250101.txt")
 
 
-def seconds(work: Callable[[], object]) -> float:
+def seconds(work: Callable[[], object], runs: int) -> float:
     times = []
-    for _ in range(RUNS):
+    for _ in range(runs):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
 
 
-def compare(name: str, ours: Callable[[], object], theirs: Callable[[], object]) -> None:
-    mine, usual = seconds(ours), seconds(theirs)
+def compare(
+    name: str, ours: Callable[[], object], theirs: Callable[[], object], runs: int = 7
+) -> None:
+    mine, usual = seconds(ours, runs), seconds(theirs, runs)
     print(f"{name:32}lotbook {mine:6.2f} s   pandas {usual:6.2f} s   {usual / mine:4.1f} times")
 
 
@@ -78,7 +79,7 @@ def main(securities: int = 2000, days: int = 5000, each: int = 20) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         make(folder, securities, days, each)
-        print(f"{securities * days:,} prices, {securities * each:,} factors; medians of {RUNS}")
+        print(f"{securities * days:,} prices, {securities * each:,} factors; median times")
         book = Book(folder / "book.db")
 
         def read(file: str) -> pd.DataFrame:
@@ -107,6 +108,7 @@ def main(securities: int = 2000, days: int = 5000, each: int = 20) -> None:
             lambda: by_pandas(read("p.csv"), read("factors.csv")).to_csv(
                 folder / "o.csv", index=False
             ),
+            runs=3,
         )
 
 

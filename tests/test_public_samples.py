@@ -1,4 +1,4 @@
-"""Files that others have published. $LOTBOOK_SAMPLES names their folder; see the README."""
+"""Files that others have published. $LOTBOOK_SAMPLES names their folder."""
 
 import csv
 import os

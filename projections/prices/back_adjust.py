@@ -22,13 +22,13 @@ def back_adjusted(
     volumes: list[str],
 ) -> pl.DataFrame:
     """`numbers` gives each row's staircase, and `date` is its date."""
-    starts = [
-        n * _DAYS + step.start.toordinal() for n, own in enumerate(staircases) for step in own
-    ]
-    of_prices = pl.Series([step.price for own in staircases for step in own], dtype=pl.Float64)
-    of_volumes = pl.Series([step.volume for own in staircases for step in own], dtype=pl.Float64)
-    keys = numbers.cast(pl.Int64) * _DAYS + (prices["date"].to_physical() + _EPOCH)
-    places = pl.Series(starts, dtype=pl.Int64).search_sorted(keys, side="right") - 1
+    steps = [(number, step) for number, own in enumerate(staircases) for step in own]
+    # Without the first start, the number of starts up to a row is the place of its step.
+    starts = [number * _DAYS + step.start.toordinal() - _EPOCH for number, step in steps[1:]]
+    of_prices = pl.Series([step.price for _, step in steps], dtype=pl.Float64)
+    of_volumes = pl.Series([step.volume for _, step in steps], dtype=pl.Float64)
+    keys = prices.select(pl.lit(numbers).cast(pl.Int64) * _DAYS + pl.col("date").to_physical())
+    places = pl.Series(starts, dtype=pl.Int64).search_sorted(keys.to_series(), side="right")
     factor = of_prices.gather(places)
     adjusted = [pl.col(per_share) * factor]
     if volumes:
