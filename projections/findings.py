@@ -30,6 +30,7 @@ class Code(StrEnum):
     CASH_DUE = "cash-due"
     UNUSED_FIGURE = "unused-figure"
     AMBIGUOUS_SECURITY = "ambiguous-security"
+    AMBIGUOUS_ACCOUNT = "ambiguous-account"
     CURRENCY = "currency"
     POLICY = "policy"
     PRIOR_PERIOD = "prior-period-adjustment"

@@ -31,6 +31,7 @@ def split(desk):
     [
         PRICES,
         PRICES.encode("utf-16"),
+        PRICES.replace("\n", ",\n"),
         "\ufeff" + PRICES.replace("\n", "\r\n") + "\r\n",
         "Prices\n\n" + PRICES.replace(",", ";").replace("1234.5", "1.234,50"),
         PRICES.replace("1234.5", '"$1,234.50"').replace("600,", "600,null"),
@@ -129,6 +130,7 @@ def test_a_plot_has_both_lines(split):
         (PRICES.replace("close", "settle"), "", "Name its prices with --column"),
         (PRICES.replace("volume", "factor"), "", "may be adjusted already"),
         (PRICES.replace("AAA,600", ",600"), "", "name no security"),
+        ("date,close\n", "--security AAA", "has no prices"),
         (PRICES, "--column eps", "has no column eps"),
         (PRICES, "--security BBB", "none of the prices are of BBB"),
         (PRICES, "--event SPLIT", "SPLIT has no factors"),

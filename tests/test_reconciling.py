@@ -147,7 +147,7 @@ def test_a_pending_change_of_code_or_capital_return_is_suggested(held):
         (HEADER + "A,2020-12-31,AAA,,\n", "", "line 2, column units: is blank"),
         (HEADER.replace("basis", "bassis") + AGREED, "", "is close to 'basis'"),
         (HEADER, "", "has no positions to compare"),
-        ("", "", "has no column security, units"),
+        ("", "", "needs security, units"),
         (HEADER + AGREED, "--as-of 2020-12-30", "has no positions to compare"),
         (HEADER + AGREED, "--security AAX", "neither the book nor the file has AAX"),
         (HEADER + AGREED, "--basis-tolerance -1", "is not a tolerance"),

@@ -102,6 +102,8 @@ def _read_with_care(path: Path, also_per_share: Sequence[str]) -> PriceFrame:
     rows = [row for _, row in table.read(cells) if row]
     schema = dict(zip(headings, types, strict=True))
     frame = pl.DataFrame([own for own, _ in rows], schema, orient="row")
+    unheaded = (name for name, own in zip(headings, header.headings, strict=True) if not own)
+    frame = frame.drop(name for name in unheaded if frame[name].is_null().all())
     dates = pl.Series([date for _, date in rows], dtype=pl.Date)
     found = _typed(frame, also_per_share, file.path, dates)
     found.warnings += file.warnings
@@ -137,6 +139,8 @@ def _typed(
     dated = "date" if "date" in frame.columns else parts.get("date")
     if dated is None:
         raise LotbookError(f"{what} has no date column. Add one.")
+    if frame.is_empty():
+        raise LotbookError(f"{what} has no prices. Check how it was made.")
     if dated.lower() == "date":
         frame, dated = frame.rename({dated: "date"}), "date"
     try:

@@ -77,6 +77,9 @@ class Table:
                 heading = self.header.headings[place]
                 raise self._bad_heading(heading, f"is a second {column!r} column", "Remove one")
         missing = [column for column in self.layout.required if column not in self.columns]
+        if missing and not self.header.headings:
+            remedy = f"A {self.layout.name} needs {', '.join(self.layout.required)}"
+            raise self.file.refusal("has no header that lotbook knows", remedy, 1)
         if missing:
             raise self.file.refusal(
                 f"the header of this {self.layout.name} has no column {', '.join(missing)}",

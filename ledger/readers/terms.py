@@ -43,6 +43,7 @@ _EVENTS = {squashed(event): event for event in NEEDS} | {
 
 
 def read_terms(file: InputFile) -> list[Terms]:
+    file.refuse_if_garbled()
     table = Table(file, LAYOUT, find_header(file, LAYOUT))
     table.refuse_mistyped_headings()
     return [terms for _, terms in table.read(_terms)]

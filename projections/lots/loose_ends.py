@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from ledger.domain.factors import CASH_DIVIDEND
-from ledger.domain.names import parse_name
+from ledger.domain.names import in_capitals, parse_name
 from ledger.domain.policy import Policy, StatusRule
 from projections.actions.calendar import RIGHTS_LAST, Calendar
 from projections.findings import Code, Doubt, Finding
@@ -120,6 +120,17 @@ def misspelled_accounts(policy: Policy, portfolios: dict[str, Portfolio]) -> Ite
                 )
                 doubt, held = Doubt(Code.POLICY, message), tuple(portfolio.positions)
                 yield Finding(doubt, portfolio.opened, None, held, None, portfolio.account)
+
+
+def twin_accounts(portfolios: dict[str, Portfolio]) -> Iterator[Finding]:
+    """GROWTH and Growth would otherwise keep two halves of one account's lots apart."""
+    first: dict[tuple[str, ...], str] = {}
+    for name, portfolio in portfolios.items():
+        twin = first.setdefault(tuple(re.findall(r"[^\W_]+", in_capitals(name))), name)
+        if twin != name:
+            message = f"It is kept apart from {twin}; if they are one, undo and correct its rows"
+            doubt, held = Doubt(Code.AMBIGUOUS_ACCOUNT, message), tuple(portfolio.positions)
+            yield Finding(doubt, portfolio.opened, None, held, None, name)
 
 
 def _numbering(name: str) -> list[str]:

@@ -43,6 +43,7 @@ class Replay:
                 *loose_ends.open_rights(self.portfolios.values(), self.calendar, as_of),
                 *loose_ends.idle_policy_entries(self.calendar, as_of),
                 *loose_ends.misspelled_accounts(history.policy, self.portfolios),
+                *loose_ends.twin_accounts(self.portfolios),
             ):
                 self._report(finding)
             for portfolio in self.portfolios.values():
