@@ -149,11 +149,12 @@ def _left_alone(raw: PriceFrame, unknown: list[str]) -> Iterator[str]:
         more = f" and {len(unknown) - _NAMES_SHOWN} more" if unknown[_NAMES_SHOWN:] else ""
         yield f"the book has no factors for {', '.join(unknown[:_NAMES_SHOWN])}{more}"
     used = {"date", *raw.names.values(), *raw.per_share, *raw.volumes}
-    sample = raw.frame.head(100).drop(used).cast(pl.String, strict=False)
-    figures = [
-        column.name
-        for column in sample
-        if column.cast(pl.Float64, strict=False).null_count() == column.null_count() < len(column)
-    ]
+    figures = [c.name for c in raw.frame if c.name not in used and _has_figures(c)]
     if figures:
         yield f"these were left as they are: {', '.join(figures)}; --column adjusts one"
+
+
+def _has_figures(column: pl.Series) -> bool:
+    if column.dtype != pl.String:
+        return column.dtype.is_numeric()
+    return column.drop_nulls().head(1000).str.contains(r"^[-($]*\d[\d,.]*\)?$").any()

@@ -174,6 +174,15 @@ def test_any_prices_agree_with_multiplying_one_by_one(factors, prices):
         assert row["volume"] == pytest.approx(7 / splits)
 
 
+def test_a_close_from_before_a_split_is_no_cum_price(split):
+    split.load("prices.csv", "date,security,close\n2020-01-31,AAA,10\n")
+    split.write("t.csv", "date,security,event,value\n2020-06-01,AAA,capital-return,1\n")
+    assert "an action has come since the last close" in split.run("dilution t.csv").err
+    split.load("later.csv", "date,security,close\n2020-05-29,AAA,5\n")
+    (row,) = split.book.dilution("t.csv")
+    assert row.formula.endswith("(5 − 1) / 5; cum is the close of 2020-05-29 (later.csv line 2)")
+
+
 TERMS = """date,security,name,event,ratio,cum,value,price
 2005-06-01,MND,Monadel,split,4:1,,,
 2005-06-01,PDR,Port Doug,capital-return,,0.125,0.10,
@@ -212,6 +221,7 @@ def test_the_report_is_in_asxs_form_and_loads_again(desk):
         ("0.125", "0", "", "is not above zero"),
         (",,6", ",,", "", "line 6, column price: is blank"),
         ("placement", "gift", "", "'gift' is not an event"),
+        ("XXX,,placement,", "MND,Monadel,split,4:1", "", "repeats line 2"),
         ("ZZZ", "PDR", "", "differs from the day's other rows"),
         ("", "", "--allocation close", "line 5, column issue: is blank"),
     ],

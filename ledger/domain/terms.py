@@ -37,3 +37,7 @@ class Terms(NamedTuple):
     exercise: Decimal | None
     vwap: Decimal | None
     announced: dt.date | None
+
+    @property
+    def ratio(self) -> Decimal:
+        return (self.new_units or Decimal(1)) / (self.old_units or Decimal(1))

@@ -29,15 +29,16 @@ _FIRST_SHORT_YEAR = 70
 _NOTICE = dt.timedelta(days=31)
 _DELETES = re.compile(r"delet|remov|cancel|withdraw|not proceed", re.IGNORECASE)
 _TO_BE_ADVISED = re.compile(r"to be advised|\btba\b", re.IGNORECASE)
+_RATIO = r"(\d{1,9}(?:\.\d+)?):(\d{1,9}(?:\.\d+)?)"
+_RESTATES = r"(?:split|subdiv|consol|recon)"
 _OLD_TO_NEW = re.compile(
-    r"(\d{1,9}(?:\.\d+)?):(\d{1,9}(?:\.\d+)?)(?: [a-z]+)? (?:split|subdiv|consol|recon)",
-    re.IGNORECASE,
+    rf"{_RATIO}(?: [a-z]+)? {_RESTATES}|{_RESTATES}\w* {_RATIO}", re.IGNORECASE
 )
 _EVENTS = {
     "SD": r"split|sub-?div",
     "CONSD": r"consol|recon",
     "BON": r"bonus",
-    "RCAP": r"(capital|premium|cap) ret|return of (capital|premium)",
+    "RCAP": r"(capital|premium|cap) re(t|duc)|return of (capital|premium)",
     "ENT": r"non[- ]?ren|jumbo|(?<!renounceable )entitlement",
     "RTS": r"(?<!non-)(?<!non )\brenounceable|^(?!.*non[- ]?ren).*rights|rapids|areo|paitreo",
     "DIV": r"\bdiv(idend)?\b|special distribution",
@@ -81,10 +82,13 @@ def _record(row: Row) -> FactorRecord:
     comment = ", ".join(filter(None, (row.text("Comment"), *row.surplus)))
     is_advised_later = _TO_BE_ADVISED.search(row.text("Dilution Factor") or "")
     factor = None if is_advised_later else row.figure("Dilution Factor")
-    is_deleted = factor is None and _DELETES.search(comment) and not _TO_BE_ADVISED.search(comment)
+    is_deleted = bool(_DELETES.search(comment)) and not _TO_BE_ADVISED.search(comment)
+    if factor is not None:
+        is_deleted = bool(re.match("delete|remove", comment, re.IGNORECASE))
     reason = row.text("Reason") or ""
     events = [event for event, words in _EVENTS.items() if re.search(words, reason, re.IGNORECASE)]
-    ratio = _OLD_TO_NEW.search(reason)
+    found = _OLD_TO_NEW.search(reason)
+    ratio = [Decimal(figure) for figure in found.groups() if figure] if found else [None, None]
     return FactorRecord(
         vendor="asx",
         date=row.parsed("Ex-Date", lambda text: _parse_date(text, row)),
@@ -95,8 +99,8 @@ def _record(row: Row) -> FactorRecord:
         factor=factor,
         detail=reason or None,
         comment=comment or None,
-        old_units=Decimal(ratio[1]) if ratio else None,
-        new_units=Decimal(ratio[2]) if ratio else None,
+        old_units=ratio[0],
+        new_units=ratio[1],
     )
 
 

@@ -99,6 +99,8 @@ def _reason(row: Row, event: str, *, in_another_security: bool) -> str | None:
     detail, number = (row.text("detail") or "").lower(), row.count("reason") or 0
     if re.search(r"\bscript?\b|\((stock|shares)\)|stock div", detail):
         return own
+    if "(both)" in detail or (number == 19 and "(cash)" not in detail):
+        return "017"
     if "cash" in detail or row.figure("gross_dividend") or number == 17:
         return CASH_DIVIDEND
     either = (AJ_REASONS.get(number), f"{number:03}")

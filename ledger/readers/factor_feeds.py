@@ -100,13 +100,14 @@ def _af_record(row: Row, edition: Edition) -> FactorRecord:
     has_ratio = re.search("[1-9]", row.text("Ratio") or "")
     new_units, old_units = ratio_of(row, "Ratio") if has_ratio else (None, None)
     resultant = _security(row, edition, "ResLocal", "ResSecID", "ResISIN")
+    markets = row.upper("ExchgCD"), row.upper("Market MIC")
     currencies = (row.parsed(f"{side} Currency", parse_currency) for side in ("Event", "Trading"))
     return FactorRecord(
         vendor="af",
         **_shared(row, edition, "Local", "Event", None if reason is None else f"{reason:03}"),
         choice=row.count("Choice") or None,
         period=row.upper("DivType"),
-        market=edi_exchange(row.upper("ExchgCD") or row.upper("Market MIC")),
+        market=edi_exchange(next((m for m in markets if m and m != "USCOMP"), None)),
         primary=edi_exchange(row.upper("PrimeExchgCD")),
         detail=row.text("Text"),
         close=row.figure("Close"),

@@ -27,6 +27,7 @@ LAYOUT = Layout(
         **{name: column for name, column in SYNONYMS.items() if column != "units"},
         **dict.fromkeys(("datetime", "price date", "trade date", "ts_event"), "date"),
         "pricefilesymbol": "security",
+        "exchange": "mic",
         "traded volume": "volume",
     },
 )
@@ -43,7 +44,9 @@ def read(file: InputFile, header: Header) -> Submission:
 def is_second_header(row: Row) -> bool:
     """EDI's file has two header lines."""
     is_edis = "mic" in row.table.columns and row.line == row.table.header.line + 1
-    return is_edis and not row.cells.get("date", "")[:1].isdigit()
+    return is_edis and not any(
+        map(str.isdigit, row.cells.get("date", "") + row.cells.get("close", ""))
+    )
 
 
 def security_of(
@@ -66,6 +69,8 @@ def _series(table: Table) -> Iterator[tuple[int, PriceSeries]]:
     for (security, currency), days in series.items():
         bars = sorted(days.values(), key=lambda bar: bar.date)
         yield bars[0].line, PriceSeries.of(security, currency, bars)
+        for pointer in PriceSeries.pointers_to(security):
+            yield bars[0].line, pointer
 
 
 def _add(row: Row, series: dict[tuple[Identifiers, str | None], dict[dt.date, Bar]]) -> bool:

@@ -21,6 +21,8 @@ def show_frame(frame: pl.DataFrame, form: str | None, output: Path | None, sourc
         rows = [list(map(_cell, row)) for row in frame.iter_rows()]
         is_json = form == "json"
         write(as_json(frame.columns, rows) if is_json else as_table(frame.columns, rows, 6), output)
+    elif form == "csv" and any(kind.is_nested() for kind in frame.dtypes):
+        raise LotbookError("a column of lists cannot be written as CSV. Write Parquet.")
     elif output is None and form == "parquet":
         raise LotbookError("Parquet is not text. Give --output.")
     elif output is None:

@@ -7,20 +7,21 @@ from itertools import pairwise
 
 from ledger.domain.factors import CASH_DIVIDEND
 from ledger.domain.names import Identifiers
-from ledger.domain.records import EventCode
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from ledger.domain.security import RecordEvent
 from projections.actions.action import Action, Leg, Offer
 from projections.actions.draft import Draft
 from projections.actions.in_force import in_force
 from projections.actions.outranking import note_what_is_lost, outranked_among
 from projections.actions.sources import offers_from
+from projections.actions.valuation import Valuer
 from projections.factors.placing import Placing
 from projections.factors.standing import Standing, StandingFactors
 from projections.findings import Code, Doubt, Finding
 from projections.history import History
 from projections.prices.quotes import Quotes
 from projections.rulebook import Rulebook
-from projections.securities.register import Register, Security
+from projections.securities.register import Listing, Register, Security
 from projections.securities.survey import Role, survey
 
 # The feed gives no closing date, but few rights issues stay open as long as this.
@@ -50,7 +51,9 @@ class Calendar:
         self.actions: dict[Security, list[Action]] = defaultdict(list)
         self._grants: dict[Security, list[tuple[Action, Leg]]] = defaultdict(list)
         self._offers: dict[tuple[Security, str | None], dict[dt.date, list[Offer]]] = {}
-        for draft in drafts:
+        self._valuer = Valuer(self.quotes, history.policy.factors.allocation, self._applicable)
+        # What is valued from prices comes last, since it must know of any split beside it.
+        for draft in sorted(drafts, key=_may_be_valued):
             if draft not in outranked:
                 self._enter(draft)
         for rescind in standing.unmatched:
@@ -85,6 +88,11 @@ class Calendar:
         anew = [later for earlier, later in pairwise(dates) if later - earlier > RIGHTS_LAST]
         return anew[-1] if anew else None
 
+    def _applicable(self, listing: Listing) -> list[Action]:
+        told = self.actions.get(listing.security, [])
+        offers = offers_from(told, listing.exchange, self.rulebook.policy.factors)
+        return [offer.default for offer in offers]
+
     def _enter(self, draft: Draft) -> None:
         stock, source = draft.stock, draft.statement.events[0].source
         if stock.listing is None or stock.namesakes:
@@ -93,7 +101,7 @@ class Calendar:
             self.notices[stock.date].append(finding)
         if stock.listing is None:
             return
-        action = draft.action(stock.listing, self.rulebook, self.quotes)
+        action = draft.action(stock.listing, self.rulebook, self._valuer)
         self.days[action.date][action.security] = None
         self.actions[action.security].append(action)
         if action.event == EventCode.RTS_T and not action.fault:
@@ -111,6 +119,11 @@ class Calendar:
         securities = tuple(listing.security for listing in listings)
         doubt = Doubt(Code.UNMATCHED_RESCIND, message)
         return Finding(doubt, record.date, str(record.old), securities, rescind.source)
+
+
+def _may_be_valued(draft: Draft) -> bool:
+    is_split = draft.statement.key.event in (*RECONSTRUCTIONS, EventCode.BON)
+    return draft.statement.derived_from is not None and not is_split
 
 
 def _surveyed(

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ledger.domain.announcements import Announcement
-from ledger.domain.factors import CASH_DIVIDEND, IN_ANOTHER_SECURITY, FactorSource
+from ledger.domain.factors import CASH_DIVIDEND, IN_ANOTHER_SECURITY, FactorRecord, FactorSource
 from ledger.domain.names import Identifiers
 from ledger.domain.records import CONTINUATIONS, RECONSTRUCTIONS, ActionRecord, Parcel
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent, RecordPublished
@@ -75,11 +75,6 @@ def from_announcements(events: list[AnnouncementEvent]) -> Iterator[Statement]:
 def _af_terms(event: FactorEvent) -> _Terms:
     record = event.record
     reason, code = "".join(record.reasons), "".join(record.events) or "AF"
-    fault = None
-    if code in ("SD", "CONSD") and record.new_units and record.old_units and record.factor:
-        misfit = abs(record.factor * record.new_units / record.old_units - 1)
-        if misfit > _FACTOR_FITS_WITHIN and record.status == "A" and not record.errors:
-            fault = "its Ratio is not the inverse of its Factor"
     return _Terms(
         event=code,
         date=record.date,
@@ -96,8 +91,21 @@ def _af_terms(event: FactorEvent) -> _Terms:
         pays_cash=reason == CASH_DIVIDEND or (reason not in ("015", "016") and bool(record.cash)),
         pays_scrip=reason in ("015", "016") or (reason != CASH_DIVIDEND and bool(record.new_units)),
         is_of_another=reason in IN_ANOTHER_SECURITY,
-        fault=fault,
+        fault=_af_fault(record),
     )
+
+
+def _af_fault(record: FactorRecord) -> str | None:
+    if record.events == ("SECRC",):
+        return "a reclassification has no formula"
+    is_bonus = record.reasons == ("025",)
+    if not (is_bonus or RECONSTRUCTIONS.intersection(record.events)):
+        return None
+    if record.errors or record.status != "A" or not (record.new_units and record.old_units):
+        return None
+    units = record.new_units / record.old_units + is_bonus
+    fits = abs((record.factor or 0) * units - 1) <= _FACTOR_FITS_WITHIN
+    return None if fits else "its Ratio does not give its Factor"
 
 
 def _announced_terms(record: Announcement) -> _Terms | None:

@@ -23,9 +23,8 @@ from projections.actions.ratios import exact_ratio, written
 from projections.actions.roles import is_another_security, roles_of
 from projections.actions.slips import slips_in, unused
 from projections.actions.statements import Statement, legs_of
-from projections.actions.valuation import valued
+from projections.actions.valuation import Valuer
 from projections.findings import Code, Doubt
-from projections.prices.quotes import Quotes
 from projections.rulebook import Rulebook
 from projections.securities.register import Listing
 from projections.securities.survey import Mention, Role
@@ -67,7 +66,7 @@ class Draft:
     def mentions(self) -> list[Mention]:
         return [self.stock, *self._issues.values()]
 
-    def action(self, listing: Listing, rulebook: Rulebook, quotes: Quotes) -> Action:
+    def action(self, listing: Listing, rulebook: Rulebook, valuer: Valuer) -> Action:
         key, events = self.statement.key, self.statement.events
         legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
@@ -87,7 +86,7 @@ class Draft:
             notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
         is_derived = self.statement.derived_from is not None
         if is_derived and issues:
-            stock, issues, marks = valued(self.statement, listing, issues, quotes, rulebook)
+            stock, issues, marks = valuer.value(self.statement, listing, issues)
             notes += marks
         issues, cash, factor_fault = Allocation(
             listing.security,

@@ -61,12 +61,15 @@ def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
             if action.date - other.date > SAME_ACTION_WITHIN:
                 break
             if _may_repeat(action, other):
-                message = (
-                    f"{other.sources[0]} has a {other.event} on {other.date}, and both apply; "
-                    "if they are one action, type the wrong one with Status R"
-                )
-                offers[place] = noted(offer, message)
+                offers[place] = noted(offer, both_apply(other))
     return offers
+
+
+def both_apply(other: Action) -> str:
+    return (
+        f"{other.sources[0]} has a {other.event} on {other.date}, and both apply; "
+        "if they are one action, type the wrong one with Status R"
+    )
 
 
 def _may_repeat(action: Action, earlier: Action) -> bool:

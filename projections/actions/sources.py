@@ -5,9 +5,13 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 from ledger.domain.policy import FactorSettings
+from ledger.domain.records import EventCode
 from projections.actions.action import Action, Offer
-from projections.actions.listings import noted, offers_for
+from projections.actions.listings import both_apply, noted, offers_for
+from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
+
+_ALIKE = Fraction(1, 200)
 
 _Likeness = Callable[[Action, Action], bool]
 
@@ -27,7 +31,7 @@ def offers_from(
 
 def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
     """Pairs are made surest first, so that a final dividend is not taken for the special."""
-    likenesses: tuple[_Likeness, ...] = (_is_twin, _is_same_event, _is_kin, _is_kin_nearby)
+    likenesses: tuple[_Likeness, ...] = (_is_twin, _is_same_event, _is_kin, _is_redated)
     for is_like in likenesses if better else ():
         unpaired = []
         for offer in better:
@@ -38,11 +42,16 @@ def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
                 worse.remove(other)
                 yield _compared(offer, other.default)
         better = unpaired
-    yield from (*better, *worse)
+    for offer in worse:
+        rivals = (other.default for other in better if _is_near_kin(offer.default, other.default))
+        if rival := next(rivals, None):
+            offer = noted(offer, both_apply(rival))
+        yield offer
+    yield from better
 
 
 def _is_twin(one: Action, other: Action) -> bool:
-    return one.date == other.date and _terms(one) == _terms(other) != (None, None)
+    return one.date == other.date and _has_the_terms_of(one, other)
 
 
 def _is_same_event(one: Action, other: Action) -> bool:
@@ -50,11 +59,24 @@ def _is_same_event(one: Action, other: Action) -> bool:
 
 
 def _is_kin(one: Action, other: Action) -> bool:
-    return one.date == other.date and _family(one) == _family(other)
+    """A split and a bonus with other terms are two actions, where two spin-offs are one."""
+    is_distinct = _family(one) == "units" and one.event != other.event
+    return _is_near_kin(one, other) and (not is_distinct or _has_the_terms_of(one, other))
 
 
-def _is_kin_nearby(one: Action, other: Action) -> bool:
+def _is_near_kin(one: Action, other: Action) -> bool:
     return abs(one.date - other.date) < SUSPICIOUSLY_NEAR and _family(one) == _family(other)
+
+
+def _is_redated(one: Action, other: Action) -> bool:
+    """Cash may well be paid again within a month, but nothing else is repeated so soon."""
+    is_near = abs(one.date - other.date) <= SAME_ACTION_WITHIN and _family(one) == _family(other)
+    return is_near and not one.is_cash_only and _has_the_terms_of(one, other)
+
+
+def _has_the_terms_of(one: Action, other: Action) -> bool:
+    pairs = [pair for pair in zip(_terms(one), _terms(other), strict=True) if any(pair)]
+    return bool(pairs) and all(a and b and abs(a / b - 1) <= _ALIKE for a, b in pairs)
 
 
 def _family(action: Action) -> str:
@@ -79,9 +101,13 @@ def _compared(offer: Offer, other: Action) -> Offer:
     pairs = list(zip(mine, theirs, strict=True))[: 1 + is_one_currency]
     differs = any(a and b and abs(a / b - 1) > Fraction(1, 1000) for a, b in pairs)
     is_redated = action.date != other.date and action.listing.exchange == other.listing.exchange
-    if action.feed is None or other.fault or not (differs or is_redated):
+    # A dividend is income, and what the other source calls it may not be.
+    is_recast = action.event != other.event and (
+        EventCode.DIV in (action.event, other.event) or _family(action) != _family(other)
+    )
+    if other.fault or not (differs or is_redated or is_recast):
         return offer
-    what = "other terms" if differs else f"the ex-date {other.date}"
+    what = "other terms" if differs else f"a {other.event} on {other.date}"
     return noted(
         offer, f"{other.sources[0]} gives {what}, and was passed over; check which is right"
     )

@@ -34,12 +34,21 @@ class Calculator:
         self._file = file
         self._calendar = calendar
         self._days: dict[tuple[dt.date, str], list[Terms]] = defaultdict(list)
+        listed = {
+            parse_name(row.security).code: row.security
+            for row in terms
+            if row.security.startswith("XASX:")
+        }
         for row in terms:
-            self._days[row.date, row.security].append(row)
+            day = self._days[row.date, listed.get(row.security, row.security)]
+            if twin := next((other for other in day if other[3:] == row[3:]), None):
+                raise self._refusal(row, "event", f"repeats line {twin.line}", "Remove one")
+            day.append(row)
 
     def dilutions(self) -> list[Dilution]:
         with localcontext(CONTEXT):
-            return [self._dilution(rows) for _, rows in sorted(self._days.items())]
+            dilutions = map(self._dilution, self._days.values())
+            return sorted(dilutions, key=lambda row: (row.date, row.security))
 
     def allocations(self, basis: PriceBasis) -> list[Allocation]:
         with localcontext(CONTEXT):
@@ -52,7 +61,11 @@ class Calculator:
             message = "has no offer or bonus on that day to attach to"
             raise self._refusal(first, "event", message, "Add its row, or write options")
         day = Day(rows, partial(self._cum, rows))
-        parts = [FORMULAS[row.event](row, day) for row in rows]
+        # No factor can join the prices on either side of a back-door listing.
+        parts = [
+            FORMULAS[row.event](row, day)
+            for row in [r for r in rows if r.event == "back-door"] or rows
+        ]
         counted = [part for part in parts if part.factor or part.awaits_vwap] or parts
         factors = [part.factor for part in counted if part.factor]
         comments = [_comment(part, is_alone=len(parts) == 1) for part in parts]
@@ -70,22 +83,33 @@ class Calculator:
             factor=factor and _to_four_places(factor.value),
             status="calculated" if factor else "to be advised" if is_awaited else "no factor",
             comment="; ".join(filter(None, comments)) or None,
-            formula=f"{factor.in_words()} = {factor.in_numbers()}"
-            if factor and factor.operands
-            else None,
+            formula=_formula(factor) if factor and factor.operands else None,
             line=first.line,
         )
 
     def _cum(self, rows: list[Terms]) -> Figure:
-        first = rows[0]
-        if (cum := self._given(rows, "cum")) is None:
-            eve = first.date - dt.timedelta(days=1)
-            quotes = self._quotes(first.security, eve - _LAST_CLOSE_WITHIN, eve)
-            cum = quotes[-1].price("close") if quotes else None
-        if cum is None:
-            remedy = "Give the last price before the ex-date, or load prices"
+        if cum := self._given(rows, "cum"):
+            return Figure("cum", cum)
+        first, eve = rows[0], rows[0].date - dt.timedelta(days=1)
+        quotes = self._quotes(first.security, eve - _LAST_CLOSE_WITHIN, eve)
+        remedy = "Give the last price before the ex-date, or load it"
+        if not (quotes and (close := quotes[-1].price("close"))):
             raise self._refusal(first, "cum", "is blank", remedy)
-        return Figure("cum", cum)
+        last = quotes[-1]
+        if any(last.bar.date < date <= eve for date in self._ex_dates(first)):
+            message = f"is blank, and an action has come since the last close, of {last.bar.date}"
+            raise self._refusal(first, "cum", message, remedy)
+        return Figure("cum", close, note=f"cum is the close of {last.bar.date} ({last.source})")
+
+    def _ex_dates(self, row: Terms) -> Iterator[dt.date]:
+        yield from (date for date, security in self._days if security == row.security)
+        if calendar := self._calendar():
+            security = self._listing(calendar, row.security, row.date).security
+            yield from (action.date for action in calendar.actions.get(security, ()))
+            placed = calendar.placed_factors
+            yield from (
+                s.event.record.date for s, listing in placed if listing.security is security
+            )
 
     def _by_vwap(self, rows: list[Terms]) -> tuple[Figure | None, str]:
         first = rows[0]
@@ -116,7 +140,7 @@ class Calculator:
         if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
             message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
             raise self._refusal(first, "date", message, "Load their prices from the ex-date on")
-        ratios = [ONE, *((row.new_units or ONE) / (row.old_units or ONE) for row in issues)]
+        ratios = [_units_become(rows), *(row.ratio for row in issues)]
         prices = [quote.price(basis) or ZERO for quote in quotes]
         worths = [
             Figure("ratio", r) * Figure("price", p) for r, p in zip(ratios, prices, strict=True)
@@ -152,6 +176,21 @@ class Calculator:
 
     def _refusal(self, row: Terms, column: str, message: str, remedy: str) -> InputError:
         return InputError([Problem(self._file, message, remedy, row.line, column)])
+
+
+def _formula(factor: Figure) -> str:
+    return "; ".join(
+        (f"{factor.in_words()} = {factor.in_numbers()}", *dict.fromkeys(factor.notes()))
+    )
+
+
+def _units_become(rows: list[Terms]) -> Decimal:
+    """The ex price is for the units that the day's split or bonus leaves."""
+    units = ONE
+    for row in rows:
+        if row.event in ("split", "consolidation", "bonus"):
+            units *= row.ratio + (row.event == "bonus")
+    return units
 
 
 def _comment(part: Part, *, is_alone: bool) -> str | None:

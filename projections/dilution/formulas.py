@@ -65,6 +65,8 @@ def attaching_options(terms: Terms, day: Day) -> Part:
     """Their ratio is to the new shares of the issue that they attach to."""
     primary = next(row for row in day.rows if row.event in (*OFFERS, "bonus"))
     reason = f"{_new_for_old(terms)} attaching {_money(terms.exercise)} options"
+    if (primary.price or ZERO) >= day.cum().value:
+        return Part(reason, _ONE, "The issue that they attach to is out of the money")
     ratio = _ratio(primary).called("issue ratio") * _ratio(terms)
     return _issue(reason, ratio, [_price(terms), _exercise(terms)], day)
 
@@ -147,7 +149,7 @@ def _dividend_forgone(terms: Terms, day: Day) -> Figure | None:
 
 
 def _ratio(terms: Terms) -> Figure:
-    return Figure("ratio", (terms.new_units or ONE) / (terms.old_units or ONE))
+    return Figure("ratio", terms.ratio)
 
 
 def _price(terms: Terms) -> Figure | None:

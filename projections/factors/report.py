@@ -4,7 +4,8 @@ import datetime as dt
 
 from ledger.domain.decimals import plain
 from projections.factors.doubts import is_pending
-from projections.factors.table import Factor, FactorTable
+from projections.factors.factor import Factor
+from projections.factors.table import FactorTable
 from projections.findings import Finding
 from projections.rows import FactorRow
 from projections.selection import Selection

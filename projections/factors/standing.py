@@ -14,7 +14,8 @@ from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.history import History
 
 _INVERSE_WITHIN = Decimal("1e-5")
-_REDATES = re.compile(r"\bex[- ]?date\b", re.IGNORECASE)
+_REDATES = re.compile(r"\b(ex|effective)[- ]?date\b", re.IGNORECASE)
+_BOTH = ("017",)
 _UNDATED = dt.datetime.min.replace(tzinfo=dt.UTC)
 
 
@@ -25,9 +26,10 @@ class Standing(NamedTuple):
     feed: str
 
     @property
-    def teller(self) -> tuple[str, str]:
-        """A composite feed tells one event for each of its exchanges."""
-        return self.feed, self.event.record.market or ""
+    def teller(self) -> tuple[str, ...]:
+        """A feed tells one event for each exchange in a composite, and for each trading line."""
+        record = self.event.record
+        return self.feed, record.market or "", record.security.code or ""
 
 
 class _Key(NamedTuple):
@@ -43,6 +45,7 @@ class StandingFactors:
         self.records: list[Standing] = []
         self.unmatched: list[FactorEvent] = []
         self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
+        self.withdrawn: list[FactorEvent] = []  # the rescinds that had no re-issue
         editions = {n: load.edition for n, load in history.loads.items() if load.edition}
         listings: dict[tuple[str, ...], list[tuple[object, FactorEvent]]] = defaultdict(list)
         for event in history.factors:
@@ -56,6 +59,11 @@ class StandingFactors:
             issued.sort(key=lambda pair: (pair[0], pair[1].source.file, pair[1].source.line))
             for _, together in groupby(issued, key=lambda pair: pair[0]):
                 self._read(_each_once(event for _, event in together), standing)
+            left = {
+                (key.date, *events[0].record.events) for key, events in standing.items() if events
+            }
+            rescinds = (event for _, event in issued if isinstance(event, FactorRescinded))
+            self.withdrawn += [e for e in rescinds if (e.record.date, *e.record.events) not in left]
             self.records += [Standing(e, feed) for events in standing.values() for e in events]
 
     def _read(self, together: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]) -> None:
@@ -64,31 +72,55 @@ class StandingFactors:
         for event in together:
             if not isinstance(event, FactorRescinded):
                 issues[_key_of(event.record)].append(event)
-        for event in together:
-            if isinstance(event, FactorRescinded) and not _rescinded(event, standing):
+        rescinds = [event for event in together if isinstance(event, FactorRescinded)]
+        for event in rescinds:
+            if not (self._is_late(event) or _rescinded(event, standing)):
                 # A download may hold a record and its rescind under one time.
                 is_spent = event.record.vendor == "databento" and _rescinded(event, issues)
                 self.unmatched += [] if is_spent or event.record.status == "I" else [event]
         for key, events in issues.items():
             if events:
-                self._issue(key, events, standing)
+                self._issue(key, events, standing, is_reissue=bool(rescinds))
+
+    def _is_late(self, rescind: FactorEvent) -> bool:
+        """Whether it is for a record that its re-issue, coming first, has already replaced."""
+        record = rescind.record
+        for pair in self.replaced:
+            old, new = (event.record for event in pair)
+            is_its = (old.security, old.market, _key_of(old)) == (
+                record.security,
+                record.market,
+                _key_of(record),
+            )
+            if is_its and _is_same_or_inverse(old, record) and not _is_same_or_inverse(new, record):
+                self.replaced.remove(pair)
+                return True
+        return False
 
     def _issue(
-        self, key: _Key, events: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]
+        self,
+        key: _Key,
+        events: list[FactorEvent],
+        standing: dict[_Key, list[FactorEvent]],
+        *,
+        is_reissue: bool,
     ) -> None:
         active = [event for event in events if event.record.status == "A"]
         earlier = [event for event in standing.get(key, ()) if event.record.status == "A"]
         new = events[0].record
         if new.vendor == "asx":
             active, earlier = events, []
-        elif new.vendor == "databento" and active:
-            *others, last = active
-            earlier, active = earlier + others, [last]
-        if earlier and active and _figures(earlier) != _figures(active):
-            # One half of a dividend may be issued again without the other.
-            kept = [e for e in earlier if all(_is_other_half(e.record, a.record) for a in active)]
-            self.replaced += [(event, active[0]) for event in earlier if event not in kept][:1]
-            active = kept + active
+        elif new.reasons == _BOTH and len(earlier) == len(active) == 1:
+            # One half of a dividend may be issued without the other.
+            is_other_half = bool(earlier[0].record.new_units) != bool(new.new_units)
+            if is_reissue or is_other_half or new.vendor == "databento":
+                active, earlier = _each_once(earlier + active), []
+        elif new.reasons != _BOTH and new.event_id and active[1:]:
+            last_of_line = {event.record.security.code: event for event in active}.values()
+            earlier += [event for event in active if event not in last_of_line]
+            active = list(last_of_line)
+        if active and not _figures(earlier) <= _figures(active):
+            self.replaced.append((earlier[0], active[0]))
         if new.event_id or new.comment:
             for other in [
                 k for k, old in standing.items() if old and _is_redated(old[0].record, new)
@@ -129,10 +161,6 @@ def _is_same_or_inverse(one: FactorRecord, other: FactorRecord) -> bool:
     if one.factor is None or other.factor is None:
         return False
     return one.factor == other.factor or abs(one.factor * other.factor - 1) < _INVERSE_WITHIN
-
-
-def _is_other_half(one: FactorRecord, other: FactorRecord) -> bool:
-    return one.reasons == ("017",) and bool(one.new_units) != bool(other.new_units)
 
 
 def _is_redated(old: FactorRecord, new: FactorRecord) -> bool:

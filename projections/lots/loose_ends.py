@@ -2,16 +2,13 @@
 
 import datetime as dt
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
-from ledger.domain.factors import CASH_DIVIDEND
 from ledger.domain.names import in_capitals, parse_name
 from ledger.domain.policy import Policy, StatusRule
 from projections.actions.calendar import RIGHTS_LAST, Calendar
 from projections.findings import Code, Doubt, Finding
-from projections.kinship import SUSPICIOUSLY_NEAR
 from projections.lots.elections import Elections
 from projections.lots.portfolio import Portfolio
 
@@ -80,30 +77,6 @@ def idle_policy_entries(calendar: Calendar, as_of: dt.date) -> Iterator[Finding]
         if not calendar.register.find(parse_name(name), as_of).listings:
             message = f"The policy names {name}, which the book does not have; check its spelling"
             yield Finding(Doubt(Code.POLICY, message), as_of, name, (), None)
-
-
-def factors_without_actions(calendar: Calendar) -> dict[dt.date, list[Finding]]:
-    """For holders: a price factor shows that something happened, and nothing says what."""
-    found: dict[dt.date, dict[object, Finding]] = defaultdict(dict)
-    for standing, listing in calendar.placed_factors:
-        record, security = standing.event.record, listing.security
-        if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
-            continue
-        is_dividend = record.reasons == (CASH_DIVIDEND,) and record.vendor != "asx"
-        near = [
-            a
-            for a in calendar.actions.get(security, ())
-            if abs(a.date - record.date) <= SUSPICIOUSLY_NEAR
-        ]
-        if not any(is_dividend or a.event in record.events or not a.is_cash_dividend for a in near):
-            message = (
-                f"A price factor shows {' and '.join(record.events) or 'an action'}, but gives no "
-                "terms, so nothing was done; load its SE or AF record, or type the action by hand"
-            )
-            doubt, source = Doubt(Code.FACTOR_ONLY, message), standing.event.source
-            finding = Finding(doubt, record.date, str(record.security), (security,), source)
-            found[record.date].setdefault(security, finding)
-    return {date: list(findings.values()) for date, findings in found.items()}
 
 
 def misspelled_accounts(policy: Policy, portfolios: dict[str, Portfolio]) -> Iterator[Finding]:

@@ -19,6 +19,7 @@ from projections.lots.activity_order import before_and_after_actions, doubts_abo
 from projections.lots.dealing import Deal
 from projections.lots.elections import Elections
 from projections.lots.ex_date import ExDate
+from projections.lots.factor_notices import notices_for_holders
 from projections.lots.portfolio import Portfolio
 
 
@@ -63,7 +64,7 @@ class Replay:
         by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
         for event in rows:
             by_date[event.activity.date].append(event)
-        for_holders = loose_ends.factors_without_actions(self.calendar) if rows else {}
+        for_holders = notices_for_holders(self.calendar) if rows else {}
         for date in sorted({*by_date, *self.calendar.days, *self.calendar.notices, *for_holders}):
             if date > self.as_of:
                 break

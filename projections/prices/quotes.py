@@ -53,6 +53,8 @@ class Quotes:
         security = listing.security
         labels = {security.secid, *(tenure.label for tenure in security.codes + security.isins)}
         events = [e for label in labels if label for e in self._history.prices_under(label)]
+        homes = {event.series.home for event in events} - labels
+        events += [event for label in homes for event in self._history.prices_under(label)]
         quotes = {}
         for event in sorted(events, key=lambda event: (event.load, event.source.line)):
             ids = event.series.security
