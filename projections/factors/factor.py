@@ -36,7 +36,9 @@ class Factor:
         record = self.event.record
         if self.value <= 0 or _CHANGE_VOLUMES.isdisjoint(record.events):
             return ONE
-        if not record.events[1:]:
+        # ASX's words may not name each part, but its ratio is exact. A back door's 1 stays 1.
+        has_asx_ratio = record.vendor == "asx" and record.new_units and self.value != 1
+        if not (record.events[1:] or has_asx_ratio):
             return self.value
         return record.old_units / record.new_units if record.old_units and record.new_units else ONE
 
