@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ledger.domain.errors import LotbookError
+from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import Identifiers, parse_name
 from ledger.readers.price_frames import PriceFrame, read_frame
 from ledger.readers.prices import LAYOUT, NAMES, security_of
@@ -65,6 +65,12 @@ def _notices(
     yield from review_items(f for own in stairs for f in own.findings if f.date > since)
 
 
+def in_words(notice: str | ReviewItem) -> str:
+    if isinstance(notice, str):
+        return notice
+    return f"{notice.security} {notice.date}: {notice.message}"
+
+
 def as_given(done: Adjusted, prices: Any) -> Any:
     """A pandas frame for a pandas frame, with its own index and dates."""
     if not _is_pandas(prices):
@@ -97,7 +103,7 @@ def _names(
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Each row's number, and the names that those stand for."""
     columns = raw.names
-    try:
+    with refusing("a security's name"):
         if columns.keys() <= {"mic"}:
             if asked.security is None:
                 raise LotbookError("the prices name no security. Add a column, or give --security.")
@@ -105,8 +111,6 @@ def _names(
         numbers, cells = numbered(raw.frame.select(columns.values()))
         rows = (dict(zip(columns, row, strict=True)) for row in cells)
         names = [security_of(*map(row.get, NAMES)) for row in rows]
-    except ValueError as error:
-        raise LotbookError(f"a security's name {error.args[0]}. {error.args[1]}.") from None
     if any(name.is_blank for name in names):
         raise LotbookError("some of the prices name no security. Fill in their names.")
     return (

@@ -1,14 +1,13 @@
 """Book: the one way in, for Python programs and for the command line."""
 
 import datetime as dt
-import getpass
 import os
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.policy import PriceBasis
@@ -17,15 +16,9 @@ from ledger.readers.positions import read_positions
 from ledger.store.application import Ledger
 from ledger.store.clerk import Clerk
 from ledger.store.database import Database, path_of
+from lotbook.arguments import name_of_account, name_of_user, one_line, several, tolerance_of
 from lotbook.clocks import Day, Moment, date_of, day_of, last_load_known, period_of
-from lotbook.enquiry import (
-    Enquiry,
-    FilePath,
-    calculator_for,
-    name_of_account,
-    opened,
-    whole_archive,
-)
+from lotbook.enquiry import Enquiry, FilePath, calculator_for, opened, whole_archive
 from lotbook.loading import Loader, LoadError, LoadResult, Progress
 from lotbook.report import Report
 from lotbook.verification import verify
@@ -59,8 +52,6 @@ from projections.selection import listings_named
 
 if TYPE_CHECKING:
     from lotbook.adjusting import Adjuster
-
-T = TypeVar("T")
 
 _TOO_FINE_FOR = {
     "lot": (),
@@ -112,10 +103,10 @@ class Book:
         if through is not None and replace is None:
             raise LotbookError("--through limits a replacement. Give --replace too.")
         job = map(Path, paths), replace and replace.strip().upper(), day_of(through, "through")
-        account, user = name_of_account(account or None), self._who()
+        account = name_of_account(account or None)
         scratch = dry_run and not self._path.exists()
         with closing(Ledger(Database(None if scratch else self._path, create=True))) as ledger:
-            loader = Loader(Clerk(ledger, user), account, progress)
+            loader = Loader(self._clerk(ledger), account, progress)
             results = loader.rehearse(*job) if dry_run else loader.load(*job)
         if any(result.outcome == "refused" for result in results):
             raise LoadError(results)
@@ -124,7 +115,7 @@ class Book:
     def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
         """Reverse a load with compensating events. An undo can itself be undone."""
         with opened(self._path) as ledger:
-            undo = Clerk(ledger, self._who()).undo(load, _text(reason))
+            undo = self._clerk(ledger).undo(load, one_line(reason))
             return log_entry(undo, ledger.journal())
 
     def close(self, date: Day) -> LogEntry:
@@ -138,15 +129,15 @@ class Book:
                 replay = Replay(whole_archive(ledger).history, end)
                 return digest_of(replay), len(review_items(f for f in replay.findings if f.account))
 
-            close = Clerk(ledger, self._who()).close(end, digest_and_open_items)
+            close = self._clerk(ledger).close(end, digest_and_open_items)
             return log_entry(close, ledger.journal())
 
     def reopen(self, date: Day, *, reason: str) -> LogEntry:
         """Reopen a closed period. Its figures as closed can still be had with `known_at`."""
-        if not (why := _text(reason)):
+        if not (why := one_line(reason)):
             raise LotbookError("a period is reopened for a reason. Give one.")
         with opened(self._path) as ledger:
-            reopening = Clerk(ledger, self._who()).reopen(date_of(date, "the period's end"), why)
+            reopening = self._clerk(ledger).reopen(date_of(date, "the period's end"), why)
             return log_entry(reopening, ledger.journal())
 
     def backup(self, path: FilePath) -> None:
@@ -285,7 +276,7 @@ class Book:
 
         `account` and `as_of` pick rows from the file, or stand for a column that it lacks.
         """
-        tolerances = Tolerances(_tolerance(units_tolerance), _tolerance(basis_tolerance))
+        tolerances = Tolerances(tolerance_of(units_tolerance), tolerance_of(basis_tolerance))
         file = InputFile(Path(positions))
         stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
         as_of = min(row.date for row in stated)
@@ -306,7 +297,9 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[FactorRow]:
         """The price adjustment factors in force. An event that two sources carry is there once."""
-        asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy, False)
+        asked = Enquiry(
+            self._path, None, security, as_of, known_at, published_by, policy, for_lots=False
+        )
         rows, findings = factor_rows(FactorTable(asked.calendar), asked.selection, asked.date)
         review = review_items(findings)
         return Report(rows, FactorRow.model_fields, review, asked.selection.warnings())
@@ -334,18 +327,20 @@ class Book:
         per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
         each review item that touches the prices, goes to `notify` or else is a Python warning.
         """
-        from lotbook.adjusting import Adjuster, as_given  # polars is slow to import
+        from lotbook.adjusting import Adjuster, as_given, in_words  # polars is slow to import
         from lotbook.plots import plot_adjusted
 
-        wanted = Wanted.of(_several(events), _several(reasons), negative_factors)
-        asked = Enquiry(self._path, None, security, as_of, known_at, published_by, policy, False)
+        wanted = Wanted.of(several(events), several(reasons), negative_factors)
+        asked = Enquiry(
+            self._path, None, security, as_of, known_at, published_by, policy, for_lots=False
+        )
         self._adjuster = self._adjuster or Adjuster()
-        done = self._adjuster.adjust(prices, asked, wanted, _several(columns))
+        done = self._adjuster.adjust(prices, asked, wanted, several(columns))
         for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
             if notify:
                 notify(notice)
             else:
-                warnings.warn(_in_words(notice), stacklevel=2)
+                warnings.warn(in_words(notice), stacklevel=2)
         return as_given(done, prices)
 
     def dilution(self, terms: FilePath, *, known_at: Moment | None = None) -> Report[Dilution]:
@@ -371,34 +366,5 @@ class Book:
         """
         return Report(verify(self._path, head), Check.model_fields)
 
-    def _who(self) -> str:
-        try:
-            return _text(self._user) or _text(os.environ.get("LOTBOOK_USER")) or getpass.getuser()
-        except (KeyError, OSError):  # a container's user may have a number and no name
-            return f"uid {os.getuid()}"
-
-
-def _several(values: Collection[T]) -> list[T]:
-    """A lone name is not a collection of letters."""
-    return [cast(T, values)] if isinstance(values, str | int) else list(values)
-
-
-def _in_words(notice: str | ReviewItem) -> str:
-    return (
-        notice if isinstance(notice, str) else f"{notice.security} {notice.date}: {notice.message}"
-    )
-
-
-def _text(text: str | None) -> str | None:
-    """On one line, and fit to be stored."""
-    return " ".join((text or "").encode(errors="replace").decode().split()) or None
-
-
-def _tolerance(figure: Decimal | int | str) -> Decimal:
-    try:
-        tolerance = Decimal(str(figure))
-        if tolerance.is_finite() and tolerance >= 0:
-            return tolerance
-    except InvalidOperation:
-        pass
-    raise LotbookError(f"{figure!r} is not a tolerance. Write an amount such as 0.01.")
+    def _clerk(self, ledger: Ledger) -> Clerk:
+        return Clerk(ledger, name_of_user(self._user))

@@ -12,12 +12,13 @@ from pathlib import Path
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Event
 from ledger.domain.loads import Load
-from ledger.domain.names import account_name, parse_name
+from ledger.domain.names import parse_name
 from ledger.readers.files import InputFile
 from ledger.readers.policy import read_policy
 from ledger.readers.terms import read_terms
 from ledger.store.application import Ledger
 from ledger.store.database import Database
+from lotbook.arguments import name_of_account
 from lotbook.clocks import Day, Moment, day_of, last_load_known
 from projections.actions.calendar import Calendar
 from projections.archive import Archive
@@ -51,13 +52,6 @@ def whole_archive(ledger: Ledger) -> Archive:
     return Archive(list(ledger.events_to(ledger.journal().version)), ledger.stream)
 
 
-def name_of_account(account: str | None) -> str | None:
-    try:
-        return None if account is None else account_name(account)
-    except ValueError as error:
-        raise LotbookError(f"{account!r} {error.args[0]}. {error.args[1]}.") from None
-
-
 @dataclass
 class Enquiry:
     book: Path
@@ -67,7 +61,7 @@ class Enquiry:
     known_at: Moment | None
     published_by: Day | None
     policy: FilePath | None
-    is_about_lots: bool = True
+    for_lots: bool = True
 
     @cached_property
     def date(self) -> dt.date:
@@ -113,7 +107,7 @@ class Enquiry:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return calendar_of(self.archive.history, for_lots=self.is_about_lots)
+        return calendar_of(self.archive.history, for_lots=self.for_lots)
 
     @cached_property
     def replay(self) -> Replay:

@@ -20,7 +20,7 @@ def plot_adjusted(prices: Adjusted, path: Path) -> Iterator[str]:
     columns = prices.raw.per_share
     column = next((name for name in columns if squashed(name) == "close"), columns[0])
     names = prices.names[:_MOST_PANELS]
-    figure = _figure(path, max(len(names), 1))
+    figure = _figure(path, len(names))
     for number, name in enumerate(names):
         axes = figure.add_subplot(len(names), 1, number + 1)
         for frame, label, colour in (

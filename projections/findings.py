@@ -1,6 +1,7 @@
 """What needs a person."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -48,6 +49,11 @@ class Doubt:
 
     code: Code
     message: str
+
+
+def codes_of(doubts: Iterable[Doubt]) -> str | None:
+    """What a row shows under `review`."""
+    return " ".join(sorted({doubt.code for doubt in doubts})) or None
 
 
 class HeldBack(Exception):

@@ -32,12 +32,12 @@ class History:
         self.announcements: list[AnnouncementEvent] = []
         self.policy, self.policy_file = Policy(), "the policy"
         for event in filter(self._stands, events):
-            if isinstance(event, FactorEvent):
-                self.factors += [event] * self._was_out(event.record.published)
+            if isinstance(event, FactorEvent) and self._was_out(event.record.published):
+                self.factors.append(event)
             elif isinstance(event, RecordEvent):
                 self.records.append(event)
-            elif isinstance(event, AnnouncementEvent):
-                self.announcements += [event] * self._was_out(event.record.published)
+            elif isinstance(event, AnnouncementEvent) and self._was_out(event.record.published):
+                self.announcements.append(event)
             elif isinstance(event, PolicyAdopted):
                 self.policy, self.policy_file = event.policy, event.source.file
 

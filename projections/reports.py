@@ -12,7 +12,7 @@ from ledger.domain.decimals import CONTEXT, ZERO, reported
 from ledger.domain.names import parse_name
 from projections.audit.periods import PriorPeriods
 from projections.factors.table import FactorTable
-from projections.findings import Finding
+from projections.findings import Finding, codes_of
 from projections.lots.lot import Lot, TaxItem, with_ids
 from projections.lots.portfolio import Portfolio
 from projections.lots.replay import Replay
@@ -159,7 +159,7 @@ class Reports:
         )
 
     def _flags(self, *findings: Finding | None) -> str | None:
-        return " ".join(sorted({f.doubt.code for f in findings if f and f in self._open})) or None
+        return codes_of(f.doubt for f in findings if f and f in self._open)
 
 
 def review_items(findings: Iterable[Finding]) -> list[ReviewItem]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from ledger.domain.activity import Transfer
-from ledger.domain.errors import LotbookError
+from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import parse_name
 from projections.findings import Finding
 from projections.history import History
@@ -74,10 +74,8 @@ class Selection:
 
 def listings_named(name: str, register: Register, date: dt.date) -> tuple[Listing, ...]:
     """What a name on the command line could mean, likeliest first."""
-    try:
+    with refusing(repr(name)):
         match = register.find(parse_name(name), date)
-    except ValueError as error:
-        raise LotbookError(f"{name!r} {error.args[0]}. {error.args[1]}.") from None
     if len(match.rivals) > 1:
         names = sorted(f"{rival.exchange}:{name.upper()}" for rival in match.rivals)
         raise LotbookError(f"{name} fits several securities. Write {' or '.join(names)}.")

@@ -1,6 +1,7 @@
 """The ways lotbook says no."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 _LONGEST_EXCERPT = 60
@@ -52,6 +53,15 @@ class InputError(LotbookError):
 
 class BrokenInvariant(Exception):
     """A fault in lotbook itself. No figure is given, since it could be wrong."""
+
+
+@contextmanager
+def refusing(subject: str) -> Iterator[None]:
+    """Words a parser's `ValueError(message, remedy)` as a refusal of the subject."""
+    try:
+        yield
+    except ValueError as error:
+        raise LotbookError(f"{subject} {error.args[0]}. {error.args[1]}.") from None
 
 
 def _excerpt(value: str) -> str:

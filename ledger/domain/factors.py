@@ -32,6 +32,7 @@ REASONS = {
     "086": ("DIST", "distribution"),
 }
 CASH_DIVIDEND = "014"
+CASH_AND_SCRIP = "017"
 IN_ANOTHER_SECURITY = ("016", "026", "036", "046", "066", "067", "076", "086")
 
 
@@ -67,3 +68,16 @@ class FactorRecord(Value):
     old_units: Decimal | None = None
     resultant: Identifiers | None = None
     other_columns: dict[str, str] | None = None
+
+    @property
+    def is_cash_dividend(self) -> bool:
+        return self.reasons == (CASH_DIVIDEND,)
+
+    @property
+    def is_ordinary_dividend(self) -> bool:
+        """ASX gives a factor only to special ones."""
+        return self.is_cash_dividend and self.vendor != "asx"
+
+    @property
+    def is_home(self) -> bool:
+        return self.primary is not None and self.market == self.primary

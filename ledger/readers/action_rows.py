@@ -6,7 +6,7 @@ from typing import Any
 
 from ledger.domain.names import Identifiers
 from ledger.domain.records import event_code
-from ledger.readers.edi_files import local_code, parse_flags
+from ledger.readers.edi_files import identifiers_in, parse_flags
 from ledger.readers.numbers import parse_number
 from ledger.readers.table import Row
 
@@ -24,14 +24,8 @@ _NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|[\s-]for[\s-])\s*(.+)", re.IGNORECASE)
 
 def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
     """The identifiers in the Old or the New columns."""
-    secid = row.reference(f"{side} SecID")
-    return Identifiers(
-        exchange=exchange,
-        code=local_code(row.upper(f"{side} Local"), exchange),
-        secid=None if secid == "0" else secid,
-        isin=row.upper(f"{side} ISIN"),
-        sedol=row.upper(f"{side} SEDOL"),
-    )
+    columns = (f"{side} {name}" for name in ("Local", "SecID", "ISIN", "SEDOL"))
+    return identifiers_in(row, exchange, *columns)
 
 
 def terms_of(row: Row) -> dict[str, Any]:

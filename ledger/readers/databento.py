@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from ledger.domain.announcements import Announcement
 from ledger.domain.currencies import parse_currency
-from ledger.domain.factors import CASH_DIVIDEND, REASONS, FactorRecord, reason_for
+from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND, REASONS, FactorRecord, reason_for
 from ledger.domain.loads import Submission
 from ledger.domain.markets import edi_exchange
 from ledger.domain.names import Identifiers
@@ -100,7 +100,7 @@ def _reason(row: Row, event: str, *, in_another_security: bool) -> str | None:
     if re.search(r"\bscript?\b|\((stock|shares)\)|stock div", detail):
         return own
     if "(both)" in detail or (number == 19 and "(cash)" not in detail):
-        return "017"
+        return CASH_AND_SCRIP
     if "cash" in detail or row.figure("gross_dividend") or number == 17:
         return CASH_DIVIDEND
     either = (AJ_REASONS.get(number), f"{number:03}")

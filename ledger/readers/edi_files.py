@@ -7,6 +7,7 @@ from itertools import islice
 from typing import TypeVar
 
 from ledger.domain.loads import Edition, Kind
+from ledger.domain.names import Identifiers
 from ledger.readers.delimited import Header, Layout, find_header, lines_of_cells
 from ledger.readers.files import InputFile
 from ledger.readers.table import TRAILER, Row, Table
@@ -64,6 +65,20 @@ def parse_flags(text: str) -> int:
     if not found:
         raise ValueError("is not a set of error flags", "Write hexadecimal digits, such as 0008")
     return int(found[1], 16)
+
+
+def identifiers_in(
+    row: Row, exchange: str | None, code: str, secid: str, isin: str, sedol: str | None = None
+) -> Identifiers:
+    """From the columns of these names. A SecID of 0 is none."""
+    number = row.reference(secid)
+    return Identifiers(
+        exchange=exchange,
+        code=local_code(row.upper(code), exchange),
+        secid=None if number == "0" else number,
+        isin=row.upper(isin),
+        sedol=row.upper(sedol) if sedol else None,
+    )
 
 
 def local_code(code: str | None, exchange: str | None) -> str | None:

@@ -9,11 +9,10 @@ from ledger.domain.currencies import parse_currency
 from ledger.domain.factors import REASONS, FactorRecord
 from ledger.domain.loads import Edition, Submission
 from ledger.domain.markets import edi_exchange
-from ledger.domain.names import Identifiers
 from ledger.domain.records import event_code
 from ledger.readers.action_rows import ratio_of
 from ledger.readers.delimited import Layout
-from ledger.readers.edi_files import edition_of, local_code, parse_flags, records_in
+from ledger.readers.edi_files import edition_of, identifiers_in, parse_flags, records_in
 from ledger.readers.files import InputFile
 from ledger.readers.numbers import parse_number
 from ledger.readers.table import Row
@@ -99,7 +98,7 @@ def _af_record(row: Row, edition: Edition) -> FactorRecord:
     # A dividend's ratio may be printed as 0:0.
     has_ratio = re.search("[1-9]", row.text("Ratio") or "")
     new_units, old_units = ratio_of(row, "Ratio") if has_ratio else (None, None)
-    resultant = _security(row, edition, "ResLocal", "ResSecID", "ResISIN")
+    resultant = identifiers_in(row, edition.exchange, "ResLocal", "ResSecID", "ResISIN")
     markets = row.upper("ExchgCD"), row.upper("Market MIC")
     currencies = (row.parsed(f"{side} Currency", parse_currency) for side in ("Event", "Trading"))
     return FactorRecord(
@@ -142,7 +141,8 @@ def _shared(
     status = row.one_of("Status", ("A", "P", "R", "I"))
     if status == "A":
         row.require("Factor")
-    security = _security(row, edition, code, "Secid", "ISIN")
+    # The exchange is the one in the file's name. A record's MIC may be only a segment of it.
+    security = identifiers_in(row, edition.exchange, code, "Secid", "ISIN")
     if security.is_blank:
         raise row.refusal(code, "is blank, as are Secid and ISIN", "Fill in one")
     # The vendor may add a reason at any time, and its factor is none the worse.
@@ -159,17 +159,6 @@ def _shared(
         "sentiment": row.figure("Sentiment"),
         "other_columns": row.others(),
     }
-
-
-def _security(row: Row, edition: Edition, code: str, secid: str, isin: str) -> Identifiers:
-    """The exchange is the one in the file's name. A record's MIC may be only a segment of it."""
-    number = row.reference(secid)
-    return Identifiers(
-        exchange=edition.exchange,
-        code=local_code(row.upper(code), edition.exchange),
-        secid=None if number == "0" else number,
-        isin=row.upper(isin),
-    )
 
 
 def _parse_closed(text: str) -> Decimal | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ledger.domain.errors import InputError, LotbookError, Problem
+from ledger.domain.errors import InputError, LotbookError, Problem, refusing
 from ledger.readers import prices
 from ledger.readers.dates import date_order, parse_date
 from ledger.readers.delimited import Header, find_header, squashed
@@ -181,8 +181,6 @@ def _dates(column: pl.Series, what: str) -> pl.Series:
     order = orders.pop() if len(orders) == 1 else None
     dates: list[dt.date] = []
     for text in spellings:
-        try:
+        with refusing(f"{what}: {text!r}"):
             dates.append(parse_date(text, order))
-        except ValueError as error:
-            raise LotbookError(f"{what}: {text!r} {error.args[0]}. {error.args[1]}.") from None
     return texts.replace_strict(spellings, dates, return_dtype=pl.Date)

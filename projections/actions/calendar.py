@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
-from ledger.domain.factors import CASH_DIVIDEND
 from ledger.domain.names import Identifiers
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from ledger.domain.security import RecordEvent
@@ -33,7 +32,7 @@ class Calendar:
         """Unless it is `for_lots`, it leaves out AF's cash dividends, which are many."""
         self.factors = StandingFactors(history)
         records = self.factors.records
-        wanted = [r for r in records if for_lots or r.event.record.reasons != (CASH_DIVIDEND,)]
+        wanted = [r for r in records if for_lots or not r.event.record.is_cash_dividend]
         standing = in_force(history, wanted)
         drafts = [Draft(statement) for statement in standing.statements]
         self.register, self.placed_factors = _surveyed(drafts, records, named)

@@ -80,7 +80,7 @@ def _af_terms(event: FactorEvent) -> _Terms:
         date=record.date,
         is_pending=record.status == "P",
         stock=record.security,
-        is_home=record.primary is not None and record.market == record.primary,
+        is_home=record.is_home,
         ref=record.event_id or record.period,
         choice=record.choice,
         cash=record.cash,

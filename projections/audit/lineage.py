@@ -11,7 +11,7 @@ from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
 from projections.actions.calendar import Calendar
 from projections.actions.ratios import written
-from projections.findings import Finding
+from projections.findings import Finding, codes_of
 from projections.rows import Branch
 from projections.securities.register import Listing, Security
 
@@ -103,7 +103,7 @@ class Lineage:
             node=child and self._node(child.security),
             file=source.file,
             line=source.line,
-            review=" ".join(sorted({finding.doubt.code for finding in findings})) or None,
+            review=codes_of(finding.doubt for finding in findings),
         )
 
     def _node(self, security: Security) -> int:

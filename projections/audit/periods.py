@@ -49,7 +49,7 @@ class PriorPeriods:
         self._current = closes[len(self._past) :][:1]
 
     def holdings(self, *, past_too: bool = False) -> Iterator[Finding]:
-        for close in self._past * past_too + self._current:
+        for close in (self._past if past_too else []) + self._current:
             yield from self._findings(close, (k for k in self._changed(close) if k.date is None))
 
     def tax(self, start: dt.date, end: dt.date) -> Iterator[Finding]:

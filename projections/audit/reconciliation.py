@@ -50,11 +50,12 @@ class Reconciliation:
                 breaks = list(self._compare(file, replay, portfolio, rows))
                 self.breaks += sorted(_paired(breaks), key=lambda found: found.security)
                 self.findings += filter(self._selection.is_about, portfolio.findings)
-                unlisted[date] = [
-                    name
-                    for name, other in sorted(replay.portfolios.items())
-                    if (date, name) not in statements and any(other.positions.values())
-                ]
+                if date not in unlisted:
+                    unlisted[date] = [
+                        name
+                        for name, other in sorted(replay.portfolios.items())
+                        if (date, name) not in statements and any(other.positions.values())
+                    ]
         for date, accounts in unlisted.items():
             if names := ", ".join(filter(self._selection.has_account, accounts)):
                 self.warnings.append(f"the file has nothing at {date} for these accounts: {names}")

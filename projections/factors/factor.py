@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from ledger.domain.decimals import ONE
-from ledger.domain.factors import CASH_DIVIDEND
+from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND
 from ledger.domain.security import FactorEvent
 from projections.findings import Doubt, Finding
 from projections.kinship import family_of
 from projections.securities.register import Listing, Security
 
-_CHANGE_VOLUMES = {"SD", "CONSD"}
+CHANGE_VOLUMES = {"SD", "CONSD"}
 
 
 @dataclass(slots=True, eq=False)
@@ -34,7 +34,7 @@ class Factor:
     def of_volume(self) -> Decimal:
         """What volumes are divided by. In a compound factor, only the split's part."""
         record = self.event.record
-        if self.value <= 0 or _CHANGE_VOLUMES.isdisjoint(record.events):
+        if self.value <= 0 or CHANGE_VOLUMES.isdisjoint(record.events):
             return ONE
         # ASX's words may not name each part, but its ratio is exact. A back door's 1 stays 1.
         has_asx_ratio = record.vendor == "asx" and record.new_units and self.value != 1
@@ -51,7 +51,7 @@ class Factor:
         """For two of one day. ASX's is for all that happened then, but for ordinary dividends."""
         records = self.event.record, other.event.record
         has_asx = any(record.vendor == "asx" for record in records)
-        has_dividend = any(r.vendor != "asx" and r.reasons == (CASH_DIVIDEND,) for r in records)
+        has_dividend = any(record.is_ordinary_dividend for record in records)
         return self.is_like(other) or (has_asx and not has_dividend)
 
     def findings(self) -> Iterator[Finding]:
@@ -60,7 +60,7 @@ class Factor:
 
     def _families(self) -> set[str]:
         record = self.event.record
-        is_scrip = CASH_DIVIDEND not in record.reasons and "017" not in record.reasons
+        is_scrip = CASH_DIVIDEND not in record.reasons and CASH_AND_SCRIP not in record.reasons
         return {family_of(event, issues_shares=is_scrip) for event in record.events}
 
 

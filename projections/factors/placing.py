@@ -37,6 +37,5 @@ def _subject(standing: Standing) -> tuple[object, ...]:
 
 def _mention(standing: Standing) -> Mention:
     record = standing.event.record
-    is_home = record.primary is not None and record.market == record.primary
-    home = record.security.exchange if is_home else None
+    home = record.security.exchange if record.is_home else None
     return Mention(Role.STOCK, record.security, record.date, home)

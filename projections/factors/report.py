@@ -6,7 +6,7 @@ from ledger.domain.decimals import plain
 from projections.factors.doubts import is_pending
 from projections.factors.factor import Factor
 from projections.factors.table import FactorTable
-from projections.findings import Finding
+from projections.findings import Finding, codes_of
 from projections.rows import FactorRow
 from projections.selection import Selection
 
@@ -35,5 +35,5 @@ def _row(factor: Factor, as_of: dt.date) -> FactorRow:
         detail=record.detail,
         file=source.file,
         line=source.line,
-        review=" ".join(sorted({doubt.code for doubt in factor.doubts})) or None,
+        review=codes_of(factor.doubts),
     )

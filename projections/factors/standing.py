@@ -3,19 +3,18 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
-from ledger.domain.factors import FactorRecord
+from ledger.domain.factors import CASH_AND_SCRIP, FactorRecord
 from ledger.domain.security import FactorEvent, FactorRescinded
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.history import History
 
 _INVERSE_WITHIN = Decimal("1e-5")
 _REDATES = re.compile(r"\b(ex|effective)[- ]?date\b", re.IGNORECASE)
-_BOTH = ("017",)
+_BOTH = (CASH_AND_SCRIP,)
 _UNDATED = dt.datetime.min.replace(tzinfo=dt.UTC)
 
 
@@ -58,7 +57,7 @@ class StandingFactors:
             standing: dict[_Key, list[FactorEvent]] = {}
             issued.sort(key=lambda pair: (pair[0], pair[1].source.file, pair[1].source.line))
             for _, together in groupby(issued, key=lambda pair: pair[0]):
-                self._read(_each_once(event for _, event in together), standing)
+                self._read(_each_once([event for _, event in together]), standing)
             left = {
                 (key.date, *events[0].record.events) for key, events in standing.items() if events
             }
@@ -77,7 +76,8 @@ class StandingFactors:
             if not (self._is_late(event) or _rescinded(event, standing)):
                 # A download may hold a record and its rescind under one time.
                 is_spent = event.record.vendor == "databento" and _rescinded(event, issues)
-                self.unmatched += [] if is_spent or event.record.status == "I" else [event]
+                if not is_spent and event.record.status != "I":
+                    self.unmatched.append(event)
         for key, events in issues.items():
             if events:
                 self._issue(key, events, standing, is_reissue=bool(rescinds))
@@ -178,15 +178,11 @@ def _figures(events: list[FactorEvent]) -> set[Decimal | None]:
     return {event.record.factor and round(event.record.factor, 12) for event in events}
 
 
-def _each_once(events: Iterable[FactorEvent]) -> list[FactorEvent]:
-    def distinct(events: list[FactorEvent]) -> Iterator[FactorEvent]:
-        seen = set()
-        for event in events:
-            record = event.record
-            content = _key_of(record), record.status, *_figures([event]), record.detail
-            if content not in seen:
-                seen.add(content)
-                yield event
-
-    listed = list(events)
-    return list(distinct(listed)) if listed[1:] else listed
+def _each_once(events: list[FactorEvent]) -> list[FactorEvent]:
+    if len(events) < 2:  # as most are
+        return events
+    first: dict[object, FactorEvent] = {}
+    for event in events:
+        record = event.record
+        first.setdefault((_key_of(record), record.status, *_figures([event]), record.detail), event)
+    return list(first.values())

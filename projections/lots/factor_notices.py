@@ -4,7 +4,6 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from ledger.domain.factors import CASH_DIVIDEND
 from projections.actions.calendar import Calendar
 from projections.findings import Code, Doubt, Finding
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
@@ -24,7 +23,7 @@ def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
         record, security = standing.event.record, listing.security
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
-        is_dividend = record.reasons == (CASH_DIVIDEND,) and record.vendor != "asx"
+        is_dividend = record.is_ordinary_dividend
         near = [
             a
             for a in calendar.actions.get(security, ())

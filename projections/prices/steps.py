@@ -7,12 +7,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ledger.domain.errors import LotbookError
-from ledger.domain.factors import CASH_DIVIDEND, REASONS
+from ledger.domain.factors import REASONS
 from ledger.domain.names import Identifiers
 from ledger.domain.records import RECONSTRUCTIONS, EventCode, event_code
 from projections.actions.calendar import Calendar
 from projections.factors.doubts import is_pending
-from projections.factors.factor import Factor
+from projections.factors.factor import CHANGE_VOLUMES, Factor
 from projections.factors.table import FactorTable
 from projections.findings import Finding
 from projections.kinship import SUSPICIOUSLY_NEAR
@@ -115,7 +115,7 @@ class Staircases:
         for action in self.calendar.actions.get(listing.security, ()):
             if action.event not in _MOVE_UNITS or action.date > self._as_of:
                 continue
-            others = (f for f in factors if f.event.record.reasons != (CASH_DIVIDEND,))
+            others = (f for f in factors if not f.event.record.is_cash_dividend)
             if all(abs(factor.date - action.date) > SUSPICIOUSLY_NEAR for factor in others):
                 what = f"the {action.event} of {action.name} on {action.date}"
                 stairs.warnings.append((action.date, f"{what} has no price factor to apply"))
@@ -132,7 +132,7 @@ class Staircases:
                 what = f"the factor of {record.security} on {record.date}"
                 warning = f"{what} is for {' and '.join(record.events)} together"
                 stairs.warnings.append((record.date, warning))
-            if record.events[1:] and not record.new_units and {"SD", "CONSD"} & {*record.events}:
+            if record.events[1:] and not record.new_units and CHANGE_VOLUMES & {*record.events}:
                 warning = f"volumes before {record.date} ignore {record.security}'s split"
                 stairs.warnings.append((record.date, f"{warning}, whose ratio is not given"))
             if not is_pending(record) and (factor.value > 0 or wanted.negative):
