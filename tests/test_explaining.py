@@ -1,4 +1,4 @@
-"""`explain` and `lineage`. The figures in the expected text are worked by hand."""
+"""`explain` and `lineage`. The figures in the expected text were worked out apart from the code."""
 
 import re
 from decimal import Decimal
