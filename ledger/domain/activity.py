@@ -208,6 +208,8 @@ _Shapes = (
 )
 AnyActivity = Annotated[_Shapes | Reorganisation | Reversal | Query, Field(discriminator="type")]
 
+AnyReported = Payment | Reinvestment | Reorganisation | Reversal | Query
+
 # Those that can be typed.
 SHAPES: dict[str, type[Activity]] = {
     name: shape

@@ -54,6 +54,8 @@ class Journal:
                     self.closed[event.date] = event
                 case PeriodReopened():
                     self._reopenings[self.closed.pop(event.date).load] = event
+                case _:
+                    raise TypeError(f"{event.TOPIC} has no place in the list of loads")
         return self
 
     def up_to(self, load: int) -> "Journal":

@@ -69,7 +69,9 @@ class Coverage(NamedTuple):
 def coverage(queries: Queries) -> dict[str, Coverage]:
     rows = queries.rows(select(tables.accounts))
     return {
-        r.account: Coverage(Owner(*r[:3]), r.as_of, r.good_until, r.clear_until, r.refreshed)
+        r.account: Coverage(
+            Owner(r.account, r.taxpayer, r.rules), r.as_of, r.good_until, r.clear_until, r.refreshed
+        )
         for r in rows
     }
 

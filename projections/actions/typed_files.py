@@ -68,7 +68,7 @@ class TypedFiles:
         if key.exchange is not None:
             return bare if bare in self.standing or bare in self.waiting else key
         typed = {*self.standing, *self.waiting, *in_file} if key not in self.standing else ()
-        alike = [other for other in typed if other[2:] == key[2:]]
+        alike = [other for other in typed if other._replace(exchange=None) == bare]
         return alike[0] if len(alike) == 1 else key
 
     def _issue(self, key: Key, issues: list[RecordEvent]) -> None:
@@ -107,7 +107,11 @@ class TypedFiles:
         for key in [key for key in self._vendors if key.security in securities]:
             is_that_day = (key.date, key.event) == (typed.date, typed.event)
             is_named = is_that_day and typed.ref in (None, key.ref)
-            elsewhere = [other for other in struck if other[:2] != key[:2]]
+            elsewhere = [
+                other
+                for other in struck
+                if (other.feed, other.exchange) != (key.feed, key.exchange)
+            ]
             if is_named or any(is_same_reference(key, other) for other in elsewhere):
                 del self._vendors[key]
         return True

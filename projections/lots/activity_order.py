@@ -3,17 +3,26 @@
 from collections.abc import Iterator
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import Cancel, Sell, Transfer
+from ledger.domain.activity import Cancel, Election, Sell, Transfer, types_of
 from ledger.domain.names import parse_name
 from projections.findings import Code, Doubt, Finding
 from projections.securities.register import Register
 
 _ENROLMENTS = ("drip-on", "drip-off")
-_STAGES = {"cash-in-lieu": 1, "opening": 2, "buy": 2, "transfer": 3, "exercise": 5, "sell": 6}
-_STAGES |= {"dividend": 0, "capital-return": 0, "split": 0, "reinvest": 2}
-_STAGES |= {"renaming": 4, "merger": 4}
-_SALE_OF_RIGHTS = 4
-_LAST_STAGE = 7
+# Every type has its place in the day, so that a new one cannot fall into place by default.
+_ORDER_OF_A_DAY = (
+    (*_ENROLMENTS, "split"),  # A close of this day is a price of the new shares.
+    ("dividend", "capital-return"),
+    ("cash-in-lieu",),
+    ("opening", "buy", "reinvest"),
+    ("transfer",),
+    ("renaming", "merger"),
+    ("exercise",),
+    ("sell",),
+    ("lapse", "worthless", "reversal", "query", *sorted(types_of(Election))),
+)
+_STAGES = {name: stage for stage, names in enumerate(_ORDER_OF_A_DAY) for name in names}
+_SALE_OF_RIGHTS = _STAGES["exercise"] - 1
 
 
 def doubts_about(
@@ -62,7 +71,7 @@ def before_and_after_actions(
 
     def replay_order(event: ActivityEvent) -> tuple[int, str, int, str]:
         row = event.activity
-        stage = _STAGES.get(row.type, _LAST_STAGE)
+        stage = _STAGES[row.type]
         # Some rights may be sold and "all" the rest exercised.
         if exercised and isinstance(row, Sell) and (row.account, row.security) in exercised:
             stage = _SALE_OF_RIGHTS

@@ -3,20 +3,34 @@
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
+from typing import assert_never
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import (
+    Allocation,
     Buy,
+    Cancel,
+    CashElection,
     CashInLieu,
+    Choose,
+    Confirm,
     Enrolment,
     Exercise,
     Opening,
+    Payment,
     Priced,
+    Query,
+    Reinvestment,
+    Reorganisation,
+    Reversal,
     Sell,
+    Swap,
+    TakeUp,
     Transfer,
     WriteOff,
 )
 from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.errors import BrokenInvariant
 from ledger.domain.events import Source
 from ledger.domain.policy import Method
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
@@ -72,24 +86,36 @@ class Deal:
             remedy = "if it matters, cancel the row and book it another way"
             self._report(Code.UNUSED_FIGURE, f"it has no use for its {cells}; {remedy}")
         try:
-            match row:
-                case Buy() | Opening():
-                    self._buy(row)
-                case Sell():
-                    self._sell(row)
-                case Transfer():
-                    self._transfer(row)
-                case Exercise():
-                    self._exercise(row)
-                case WriteOff():
-                    self._write_off(row)
-                case CashInLieu():
-                    self._cash_in_lieu(row)
-                case Enrolment():
-                    self._enrol(row)
+            self._dispatch()
         except HeldBack as held_back:
             self._report(held_back.doubt.code, held_back.doubt.message, " not applied")
         del self._naming  # which refers back, and would keep both until garbage is collected
+
+    def _dispatch(self) -> None:
+        """Each class is named, so that mypy reports a new one that has no handler."""
+        match row := self._row:
+            case Buy() | Opening():
+                self._buy(row)
+            case Sell():
+                self._sell(row)
+            case Transfer():
+                self._transfer(row)
+            case Exercise():
+                self._exercise(row)
+            case WriteOff():
+                self._write_off(row)
+            case CashInLieu():
+                self._cash_in_lieu(row)
+            case Enrolment():
+                self._enrol(row)
+            case TakeUp() | Swap() | Choose() | Allocation() | CashElection():
+                pass  # An election takes effect with its action, on the ex-date.
+            case Cancel() | Confirm():
+                raise BrokenInvariant(f"a {row.type} row was not resolved before the replay")
+            case Payment() | Reinvestment() | Reorganisation() | Reversal() | Query():
+                raise BrokenInvariant(f"a {row.type} row was not matched with the actions")
+            case _:
+                assert_never(row)
 
     def _buy(self, row: Buy | Opening) -> None:
         listing = self._naming.bought(row.security)
@@ -324,7 +350,7 @@ class Deal:
                 )
                 self._report(Code.UNUSED_FIGURE, f"{message}; leave lot blank")
             row, method, rule = row.model_copy(update={"lot": None}), "fifo", None
-        self._cause = Cause(*self._cause[:4], rule)
+        self._cause = self._cause._replace(rule=rule)
         if method == "average" and not row.lot:
             if method not in self._rules.methods and len({lot.acquired for lot in position}) > 1:
                 message = "these rules do not average lots of different days; change the method"
@@ -360,7 +386,7 @@ class Deal:
             self._report(doubt.code, doubt.message)
 
     def _taxable(self) -> Cause:
-        return Cause(*self._cause[:3], "T", *self._cause[4:])
+        return self._cause._replace(status="T")
 
     def _report(self, code: Code, message: str, verdict: str = "") -> None:
         row, match = self._row, self._naming.match

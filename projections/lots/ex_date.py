@@ -223,5 +223,18 @@ def _notional_lot(action: Action) -> Lot:
     date, one = action.date, Decimal(1)
     cause, purchase = Cause(date, action.event, ()), Purchase("", "", None)
     return Lot(
-        "", "", action.listing, None, one, one, date, date, purchase, None, 0, cause, (), None
+        id="",
+        account="",
+        listing=action.listing,
+        currency=None,
+        units=one,
+        basis=one,
+        acquired=date,
+        received=date,
+        purchase=purchase,
+        parent=None,
+        sequence=0,
+        cause=cause,
+        workings=(),
+        before=None,
     )

@@ -82,10 +82,16 @@ class Lot(NamedTuple):
         return self.listing.security
 
     def changed(self, cause: Cause, units: Decimal, basis: Figure, *workings: Working) -> "Lot":
-        # By place, since `_replace` would take a tenth of a replay's time.
-        identity, origin, law = self[:4], self[6:11], self[15:]
-        state = units, basis.value, *origin, cause, workings, self, basis.traded
-        return tuple.__new__(Lot, identity + state + law)
+        """Return the lot's next state. Every field that is not named here is kept."""
+        # This does what `_replace` does, which would take a tenth of a replay's time.
+        cells: list[object] = list(self)
+        cells[_PLACE_OF["units"]] = units
+        cells[_PLACE_OF["basis"]] = basis.value
+        cells[_PLACE_OF["traded"]] = basis.traded
+        cells[_PLACE_OF["cause"]] = cause
+        cells[_PLACE_OF["workings"]] = workings
+        cells[_PLACE_OF["before"]] = self
+        return tuple.__new__(Lot, cells)
 
     def states(self) -> Iterator["Lot"]:
         """This one, and back to its purchase."""
@@ -96,6 +102,9 @@ class Lot(NamedTuple):
 
     def __repr__(self) -> str:
         return f"<Lot {self.id}: {self.units} units, basis {self.basis}>"
+
+
+_PLACE_OF = {name: place for place, name in enumerate(Lot._fields)}
 
 
 def lot_id(*parts: object) -> str:

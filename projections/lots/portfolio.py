@@ -139,7 +139,17 @@ class Portfolio:
     ) -> TaxItem:
         lot, listing = (of, of.listing) if isinstance(of, Lot) else (None, of)
         start = lot.held_from if lot else None
-        return TaxItem(self.account, cause, kind, listing, lot, units, proceeds, basis, (), start)
+        return TaxItem(
+            account=self.account,
+            cause=cause,
+            kind=kind,
+            listing=listing,
+            lot=lot,
+            units=units,
+            proceeds=proceeds,
+            basis=basis,
+            held_from=start,
+        )
 
     def assess(self, item: TaxItem) -> list[TaxItem]:
         """Record it as the account's rules have it, which may be as several."""

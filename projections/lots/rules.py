@@ -77,9 +77,9 @@ class Rules:
         """The lot is new and is `bought`."""
 
     def disposed(self, disposal: Disposal) -> list[TaxItem]:
-        portfolio, cause, listing, portions, proceeds, _, fees = disposal
+        portfolio, cause, fees = disposal.portfolio, disposal.cause, disposal.fees
         items, whole = [], disposal.units if fees else ONE
-        for (lot, units, basis), received in zip(portions, proceeds, strict=True):
+        for (lot, units, basis), received in zip(disposal.portions, disposal.proceeds, strict=True):
             portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
             item = portfolio.item(cause, "gain", lot, units, received, basis)
             try:
@@ -88,7 +88,7 @@ class Rules:
                 item = item._replace(basis=None)
                 if not portfolio.currency:  # or else the missing rate is in review already
                     message = f"the gain is unknown: {mixed.doubt.message}"
-                    portfolio.note(Code.CURRENCY, message, cause, listing)
+                    portfolio.note(Code.CURRENCY, message, cause, disposal.listing)
             items += portfolio.assess(item._replace(fees=fees * units / whole) if fees else item)
         return items
 

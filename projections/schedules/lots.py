@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import localcontext
 from functools import reduce
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO
@@ -40,24 +40,24 @@ def order_of(lot: Lot) -> tuple[object, ...]:
 def as_held(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> Held:
     security, exchange = lot.listing
     return Held(
-        lot.account,
-        security.name_on(date, exchange),
-        exchange,
-        security.isin_on(date) if security.isins else None,
-        lot.id,
-        lot.parent,
-        lot.acquired,
-        lot.received,
-        lot.held_from if lot.tacked else None,
-        portfolio.rules.is_pre_cgt(lot, date),
-        lot.units,
-        lot.basis,
-        lot.currency,
-        lot.traded is not None,
-        lot.traded.value if lot.traded else None,
-        lot.traded.currency if lot.traded else None,
-        security.key,
-        review,
+        account=lot.account,
+        security=security.name_on(date, exchange),
+        exchange=exchange,
+        isin=security.isin_on(date) if security.isins else None,
+        lot=lot.id,
+        parent=lot.parent,
+        acquired=lot.acquired,
+        received=lot.received,
+        held_from=lot.held_from if lot.tacked else None,
+        pre_cgt=portfolio.rules.is_pre_cgt(lot, date),
+        units=lot.units,
+        basis=lot.basis,
+        currency=lot.currency,
+        is_converted=lot.traded is not None,
+        trade_basis=lot.traded.value if lot.traded else None,
+        trade_currency=lot.traded.currency if lot.traded else None,
+        security_key=security.key,
+        review=review,
     )
 
 
@@ -102,7 +102,7 @@ def summed_by(by: Grouping, lots: Iterable[Held]) -> Iterator[Held]:
     if by == "lot":
         yield from lots
         return
-    for _, named in groupby(lots, itemgetter(0, 1)):
+    for _, named in groupby(lots, attrgetter("account", "security")):
         groups: dict[object, list[Held]] = defaultdict(list)
         for lot in named:
             groups[lot.security_key, lot.currency, by == "parcel" and lot.received].append(lot)

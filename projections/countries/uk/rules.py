@@ -146,9 +146,10 @@ class BritishRules(CountryRules):
 
     def _sold_nil_paid(self, sales: list[Disposal]) -> None:
         """A day's sales of rights are one distribution on the shares that brought them (s 123)."""
-        portfolio, cause, listing, portions, *_ = sales[0]
-        grant = grant_behind(portions[0].lot)
-        stock = (grant and grant.before) or portions[0].lot
+        first = sales[0]
+        portfolio, cause, listing = first.portfolio, first.cause, first.listing
+        grant = grant_behind(first.portions[0].lot)
+        stock = (grant and grant.before) or first.portions[0].lot
         pool, units = self._pool(stock.security), [sale.units for sale in sales]
 
         def share(cash: Figure) -> Figure:

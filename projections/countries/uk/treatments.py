@@ -91,7 +91,10 @@ def offer_taken_up(stake: Stake) -> Outcome:
         shares = [cost * (worth / whole) for worth in worths]
     else:
         shares = [issue.share_of(cost) for issue in issues]
-    issued = [Issued(*terms) for terms in zip(issues, shares, paid, strict=True)]
+    issued = [
+        Issued(issue, share, paid=price)
+        for issue, share, price in zip(issues, shares, paid, strict=True)
+    ]
     return Outcome(basis=less(cost, shares), issued=issued, rule=_BY_VALUE)
 
 

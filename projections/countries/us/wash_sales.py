@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from operator import itemgetter
 
 from ledger.domain.decimals import ZERO, settled
 from ledger.domain.tables import in_force
@@ -90,13 +91,13 @@ class WashSales:
         if self._last_bought.get(security, dt.date.min) < (since := date - WINDOW):
             return []
         held = [
-            (lot.bought.date, lot.sequence, portfolio, lot)
+            ((lot.bought.date, lot.sequence), portfolio, lot)
             for portfolio in self._portfolios
             for lot in portfolio.positions.get(security, ())
             if lot.bought and lot.bought.date >= since
             if lot.bought.lot in self._bought and not lot.bought.has_replaced
         ]
-        return [(portfolio, lot) for *_, portfolio, lot in sorted(held, key=lambda x: x[:2])]
+        return [(portfolio, lot) for _, portfolio, lot in sorted(held, key=itemgetter(0))]
 
     def _replace(self, loss: _Loss, holder: Portfolio, lot: Lot, today: dt.date) -> Lot | None:
         """Returns what is left of the lot to replace others."""

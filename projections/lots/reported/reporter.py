@@ -7,10 +7,12 @@ dates later waits for that day. A row that no action answers is applied to its o
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from typing import assert_never, cast
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import (
     Activity,
+    AnyReported,
     Buy,
     Payment,
     Query,
@@ -70,12 +72,11 @@ class Reporter:
     def apply(self, event: ActivityEvent) -> None:
         entry = self._entry(event)
         with entry.reporting_what_is_held_back():
-            match row := event.activity:
+            match row := cast(AnyReported, event.activity):
                 case Payment():
                     self._pay(entry, self._paid[_payer(row)])
-                case Reinvestment() if not is_reinvested_already(entry, row, self.feed):
-                    buy = event.model_copy(update={"activity": Buy.model_construct(**vars(row))})
-                    Deal(buy, self._calendar, self._portfolio_of, self._sequence).apply()
+                case Reinvestment():
+                    self._reinvest(entry, row)
                 case Reorganisation():
                     reorganise(entry, row, self.feed)
                 case Query():
@@ -84,6 +85,13 @@ class Reporter:
                     entry.listing(row.security, row.isin)
                     message = f"no {row.of} has its figures; load that row, or {entry.way_out}"
                     raise HeldBack(Code.UNMATCHED_CANCEL, message)
+                case _:
+                    assert_never(row)
+
+    def _reinvest(self, entry: Entry, row: Reinvestment) -> None:
+        if not is_reinvested_already(entry, row, self.feed):
+            buy = entry.event.model_copy(update={"activity": Buy.model_construct(**vars(row))})
+            Deal(buy, self._calendar, self._portfolio_of, self._sequence).apply()
 
     def _pay(self, first: Entry, paydays: _Paydays) -> None:
         later = ([row for _, row in parts] for day, parts in paydays.items() if day > first.date)
