@@ -20,6 +20,7 @@ class Code(StrEnum):
     PARTLY_RESCINDED = "partly-rescinded"
     UNMATCHED_RESCIND = "unmatched-rescind"
     RIGHTS_WITHOUT_LINE = "rights-without-line"
+    NO_HOLDING = "no-holding"
     NO_ELECTION = "no-election"
     UNMATCHED_ELECTION = "unmatched-election"
     INVALID_ELECTION = "invalid-election"
@@ -84,3 +85,5 @@ class Finding:
     securities: tuple[Security, ...]
     source: Source | None
     account: str | None = None
+    # Set if something was left out that could bring a gain or a loss in any later year.
+    is_lasting: bool = False

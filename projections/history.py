@@ -85,6 +85,11 @@ class History:
         return pairs_in(self.traces)
 
     @property
+    def splits(self) -> list[tuple[str, dt.date]]:
+        """The names of which any account's broker has reported a split, each with its day."""
+        return sorted(trace.split for trace in self.traces if trace.kind == "split")
+
+    @property
     def accounts(self) -> set[str]:
         return {name for kind, name in self.traces if kind == "account"}
 

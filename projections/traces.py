@@ -20,9 +20,10 @@ class Trace(NamedTuple):
     """A name that is in use. One account's XLON:ANZ can make another's ANZ ambiguous.
 
     A pair is a name with the ISIN that rows give beside it, and the first day on which they do.
+    A split is a name with a day on which a broker reported a split of it.
     """
 
-    kind: Literal["name", "pair", "account"]
+    kind: Literal["name", "pair", "split", "account"]
     name: str
 
     def __str__(self) -> str:
@@ -37,12 +38,19 @@ class Trace(NamedTuple):
         if self.kind == "pair":
             name, isin, _ = self.pair
             return {isin, *(labels_of(name) if name else ())}
+        if self.kind == "split":
+            return labels_of(self.split[0])
         return labels_of(self.name) if self.kind == "name" else set()
 
     @property
     def pair(self) -> tuple[str, str, dt.date]:
         date, isin, name = self.name.split("\t", 2)
         return name, isin, dt.date.fromisoformat(date)
+
+    @property
+    def split(self) -> tuple[str, dt.date]:
+        date, name = self.name.split("\t", 1)
+        return name, dt.date.fromisoformat(date)
 
 
 class Span(NamedTuple):
@@ -55,7 +63,7 @@ class Span(NamedTuple):
 
 
 def traces_in(rows: Iterable[Activity]) -> set[Trace]:
-    names, accounts, pairs = set(), set(), set()
+    names, accounts, pairs, splits = set(), set(), set(), set()
     for row in rows:
         names.add(row.security)
         accounts.add(row.account)
@@ -67,7 +75,10 @@ def traces_in(rows: Iterable[Activity]) -> set[Trace]:
             names.add(row.into)
         if type(row) is Reorganisation and row.into_isin:
             pairs.add((row.into or "", row.into_isin, row.date))
+        if type(row) is Reorganisation and row.type == "split":
+            splits.add(f"{row.date}\t{row.security}")
     return {
+        *(Trace("split", split) for split in splits),
         *(Trace("name", name) for name in names if name),
         *(Trace("pair", f"{day}\t{isin}\t{name}") for (name, isin), day in _firsts(pairs).items()),
         *(Trace("account", name) for name in accounts),

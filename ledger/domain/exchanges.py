@@ -60,3 +60,7 @@ def market_of(exchange: str | None) -> str | None:
 def may_share_market(one: str | None, other: str | None) -> bool:
     """An exchange that is not stated could be any."""
     return not one or not other or market_of(one) == market_of(other)
+
+
+def may_be_in_the_united_states(exchange: str | None) -> bool:
+    return may_share_market(exchange, _US_COMPOSITE)

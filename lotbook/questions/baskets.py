@@ -8,6 +8,7 @@ from typing import cast, get_args
 
 from ledger.domain.baskets import Return, basket_name
 from ledger.domain.errors import LotbookError, refusing
+from ledger.domain.names import parse_name
 from ledger.readers.files import InputFile
 from ledger.readers.ticks import read_ticks
 from lotbook.clocks import day_of
@@ -22,6 +23,7 @@ from projections.baskets.restatement import BasketRestatement
 from projections.baskets.roster import Roster
 from projections.baskets.walk import Walk
 from projections.findings import Finding
+from projections.lots.replay import calendar_of
 from projections.review import review_items
 from projections.rows import BasketLevel, Change, Constituent, DivisorChange
 from projections.traces import labels_of
@@ -105,6 +107,19 @@ def basket_findings(asked: Enquiry) -> list[Finding]:
     with without_collection():
         findings = findings_of_all(_with_members(asked).history, asked.date)
         return [replace(finding, securities=()) for finding in findings]
+
+
+def securities_of_baskets(asked: Enquiry) -> set[str]:
+    """Return the keys of the securities that any basket names, and of all that those issue."""
+    history = _with_members(asked).history
+    names = [parse_name(name) for own in history.baskets.values() for name in own.basket.names]
+    calendar = calendar_of(history, also_named=names)
+    matches = (calendar.register.find(name, asked.date) for name in names)
+    found = list({listing.security for match in matches for listing in match.listings})
+    for security in found:
+        issues = {s for action in calendar.actions.get(security, ()) for s in action.securities}
+        found += issues.difference(found)
+    return {security.key for security in found}
 
 
 def baskets_in(asked: Enquiry) -> list[str]:

@@ -122,6 +122,10 @@ class Enquiry:
             return self._whole.accounts | self._whole.history.accounts
         return self.scope.accounts
 
+    @property
+    def has_accounts(self) -> bool:
+        return bool(self._in_use(self.every_account()))
+
     def accounts(self) -> set[str]:
         """Those that the question is about."""
         account = name_of_account(self.account)

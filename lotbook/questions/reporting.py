@@ -8,11 +8,12 @@ from typing import TypeVar, get_args
 from ledger.domain.errors import LotbookError
 from lotbook.memory import without_collection
 from lotbook.paging import Page
-from lotbook.questions.baskets import basket_findings
+from lotbook.questions.baskets import basket_findings, securities_of_baskets
 from lotbook.questions.enquiry import Enquiry
 from lotbook.questions.scheduling import drawn_from_schedules, unheld
 from lotbook.read_models.stored import Stored
 from lotbook.report import Report, Row
+from projections.findings import Code
 from projections.lots.idle_entries import idle_entries
 from projections.lots.replay import calendar_of
 from projections.reports import days_of, holdings_of, misfits, on_holdings, on_tax
@@ -93,10 +94,22 @@ def review(asked: Enquiry) -> Report[ReviewItem]:
 
 def _of_no_account(asked: Enquiry, met: set[str]) -> Iterator[Concern]:
     concerns, fitted = unheld(asked, met)
-    yield from concerns
+    yield from _without_those_for_prices(asked, concerns)
     names = asked.policy_in_force.securities_named
     calendar = asked.calendar(names, for_lots=True)
     yield from (concern_of(f, None) for f in idle_entries(calendar, fitted, asked.date))
+
+
+def _without_those_for_prices(asked: Enquiry, concerns: list[Concern]) -> list[Concern]:
+    """An action needs no holding if it is for a basket, or if the book keeps only prices."""
+    unreached = [concern for concern in concerns if concern.item.code == Code.NO_HOLDING]
+    if not unreached:
+        return concerns
+    others = [concern for concern in concerns if concern.item.code != Code.NO_HOLDING]
+    if not asked.has_accounts:
+        return others
+    members = securities_of_baskets(asked)
+    return others + [concern for concern in unreached if members.isdisjoint(concern.securities)]
 
 
 def _valuing(asked: Enquiry, held: list[Held]) -> Valuing | None:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
 from ledger.domain.records import EventCode, Payout, TaxStatus
-from projections.findings import Doubt, Finding
+from projections.findings import Code, Doubt, Finding
 from projections.securities.register import Listing, Security
 
 
@@ -74,6 +74,11 @@ class Action:
     @property
     def is_cash_dividend(self) -> bool:
         return self.event == EventCode.DIV and not self.issues
+
+    @property
+    def is_in_conflict(self) -> bool:
+        """Whether review already says that another record may be this action."""
+        return any(note.code is Code.CONFLICTING_RECORDS for note in self.notes)
 
     def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
         placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")

@@ -48,6 +48,8 @@ class Calendar:
             self.register, self.placed_factors = _surveyed(drafts, records, named, pairs)
             outranked = outranked_among(drafts)
         note_what_is_lost(drafts, outranked)
+        # The securities for which an action entered by hand has replaced a vendor's.
+        self.corrected = {d.stock.listing.security for d in outranked if d.stock.listing}
         self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
         self.quotes = Quotes(history, self.register, self.rulebook)
         self.rates = Rates(history)

@@ -4,8 +4,10 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 from ledger.domain.exchanges import may_share_market
+from ledger.domain.records import EventCode
 from projections.actions.action import Action, Offer
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.findings import Code, Doubt
@@ -73,6 +75,8 @@ def both_apply(other: Action) -> str:
 
 
 def _may_repeat(action: Action, earlier: Action) -> bool:
+    if action.feed is earlier.feed is None and _is_entered_twice(action, earlier):
+        return True
     events = {_KINDRED.get(told.event, told.event) for told in (action, earlier)}
     is_one_occasion = (action.date, action.event) == (earlier.date, earlier.event)
     if len(events) > 1 or is_one_occasion or action.fault or earlier.fault:
@@ -81,6 +85,38 @@ def _may_repeat(action: Action, earlier: Action) -> bool:
         return True
     is_near = action.date - earlier.date <= SUSPICIOUSLY_NEAR
     return is_near and action.feed != earlier.feed and {*action.securities} == {*earlier.securities}
+
+
+def _is_entered_twice(action: Action, earlier: Action) -> bool:
+    """Correcting the Event, Date or Action of a row entered by hand makes a second action."""
+    if action.fault or earlier.fault or {*action.securities} != {*earlier.securities}:
+        return False
+    events = {action.event, earlier.event}
+    is_another_kind = len(events) > 1 and events & {EventCode.ENT, EventCode.RTS, EventCode.CALL}
+    if action.choice != earlier.choice or is_another_kind or action.is_in_conflict:
+        return False
+    gap = action.date - earlier.date
+    if action.is_cash_only or earlier.is_cash_only:
+        # Equal cash is often paid again, even weekly, but seldom under another name.
+        cash = [[(leg.value, leg.currency) for leg in told.cash] for told in (action, earlier)]
+        if action.event != earlier.event:
+            return (
+                cash[0] == cash[1]
+                and gap <= SUSPICIOUSLY_NEAR
+                and not (action.issues or earlier.issues)
+            )
+        return cash[0] == cash[1] and action.event != EventCode.DIV and gap < SUSPICIOUSLY_NEAR
+    if len(set(action.securities)) > 1:
+        return True
+    if EventCode.DRIP in events and gap:
+        return False
+    return _units_from_one(action) == _units_from_one(earlier) != 1
+
+
+def _units_from_one(action: Action) -> Fraction:
+    if action.issues:
+        return sum((leg.ratio for leg in action.issues if leg.ratio), Fraction(1))
+    return (action.stock and action.stock.ratio) or Fraction(1)
 
 
 def _teller(action: Action) -> _Teller:

@@ -1,21 +1,48 @@
-"""What one unit has become through splits and bonuses."""
+"""What one unit has become through splits, consolidations and free issues of the same stock."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 
+# The replay holds back any action that would take a holding outside this range.
+MOST_UNITS = 10**18
+FEWEST_UNITS = Fraction(1, 10**12)
 
-def units_become(actions: Iterable[Action], first: dt.date, last: dt.date) -> Fraction:
-    """`actions` are those that apply to one listing."""
+
+def issues_only_its_own_stock(action: Action) -> bool:
+    """Return whether the action gives holders more of the stock, and asks no price for it."""
+    is_unpaid = action.event in (EventCode.BON, EventCode.DIV, EventCode.DRIP)
+    return is_unpaid and bool(action.issues) and set(action.securities) == {action.security}
+
+
+def _is_bonus(action: Action) -> bool:
+    return action.event == EventCode.BON
+
+
+def units_become(
+    actions: Iterable[Action],
+    first: dt.date,
+    last: dt.date,
+    is_free: Callable[[Action], bool] = _is_bonus,
+) -> Fraction:
+    """Return what one unit becomes through one listing's actions from `first` to `last`.
+
+    `is_free` says which issues of the stock count. One day's issues are all counted on the
+    previous close's holding, so their ratios add and do not multiply.
+    """
     units = Fraction(1)
+    issued: dict[dt.date, Fraction] = defaultdict(Fraction)
     for action in actions:
         if action.fault or not first <= action.date <= last:
             continue
         if action.event in RECONSTRUCTIONS:
             units *= (action.stock and action.stock.ratio) or 1
-        elif action.event == EventCode.BON and set(action.securities) == {action.security}:
-            units *= 1 + sum(issue.ratio or 0 for issue in action.issues)
-    return units
+        elif issues_only_its_own_stock(action) and is_free(action):
+            issued[action.date] += sum(issue.ratio or 0 for issue in action.issues)
+    for ratio in issued.values():
+        units *= 1 + ratio
+    return min(max(units, Fraction(1, MOST_UNITS)), Fraction(MOST_UNITS))

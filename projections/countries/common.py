@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import ClassVar
 
@@ -14,12 +15,14 @@ from projections.figures import Figure, adding_up_to, total
 from projections.findings import Code
 from projections.lots.lot import Lot
 from projections.lots.rules import Rules
+from projections.lots.same_day import factors_are_by_value, shared_with
 from projections.lots.stake import Issued, Outcome, Part, Stake, Taxed
 from projections.lots.tax_item import Franking
 from projections.lots.treatments import (
     NOTHING,
     TREATMENTS,
     Treatments,
+    allocated,
     cash_paid,
     less,
     taxed_on_receipt,
@@ -28,6 +31,8 @@ from projections.lots.treatments import (
 PAID_IN_CASH = (Form.CASH_DIVIDEND, Form.CAPITAL_RETURN)
 _INCOME = (*PAID_IN_CASH, Form.REINVESTMENT, Form.SCRIP_DIVIDEND)
 _ONE = Figure("1", ONE)
+# A plan's discount, or a rounded Ratio, explains a small excess over the dividend.
+_MOST_BOUGHT_BY_A_DIVIDEND = Decimal("1.1")
 
 
 def is_long_term(held_from: dt.date, date: dt.date) -> bool:
@@ -44,8 +49,40 @@ def grant_behind(rights: Lot) -> Lot | None:
 
 
 def dividend(stake: Stake) -> Outcome:
+    """The cash and the issues are income, and either may carry franking credits."""
     outcome = taxed_on_receipt(stake)
-    return outcome._replace(taxed=[_income(stake, cash.leg, cash.value) for cash in stake.cash])
+    stake.setting.used_franking.update(issue.leg for issue in stake.issues)
+    return outcome._replace(
+        issued=[
+            issued._replace(franking=_franking(stake, issued.part.leg, issued.basis))
+            for issued in outcome.issued
+        ],
+        taxed=[_income(stake, cash.leg, cash.value) for cash in stake.cash],
+    )
+
+
+def issued_free(stake: Stake) -> Outcome:
+    """More of the same stock, tax-free: the basis is spread evenly over old and new units."""
+    setting = stake.setting
+    if stake.cash:
+        message = "its cash was taken to be a part disposal, which these rules may not allow"
+        setting.note(Code.NOT_COVERED, f"{message}; enter the cash as an action of its own")
+    if not setting.is_free_issue:
+        return allocated(stake)
+    if any(i.has_factor for i in stake.issues) and not factors_are_by_value(setting.action):
+        message = "its Factor was not used, as the law gives identical shares one basis per unit"
+        setting.note(Code.UNUSED_FIGURE, f"{message}; check its Ratio, and leave Factor blank")
+    units = total([stake.units, *(issue.units for issue in stake.issues)])
+    rivals = setting.rest_of_day.rivals_of(is_free_issue=True)
+    in_all = ONE - stake.units.value / units.value
+    issued = []
+    for issue in stake.issues_due:
+        share = stake.basis * issue.units / units
+        if rivals:
+            share = stake.basis * shared_with(rivals, (issue.units / units).step("factor"), in_all)
+        issued.append(Issued(issue, share))
+    basis = less(stake.basis, [issue.basis for issue in issued])
+    return Outcome(basis=basis, issued=issued, is_by_units=True)
 
 
 def reinvested(stake: Stake) -> Outcome:
@@ -54,8 +91,18 @@ def reinvested(stake: Stake) -> Outcome:
     prices = [issue.price if issue.leg.price else issue.value for issue in stake.issues]
     cash = [(leg, leg.value) for leg in setting.action.dividend if leg.value]
     paid = [(leg, setting.money("dividend", value, leg, lot)) for leg, value in cash]
-    paid = paid or [(i.leg, i.ratio * price) for i, price in zip(stake.issues, prices, strict=True)]
+    worths = [(i.leg, i.ratio * price) for i, price in zip(stake.issues, prices, strict=True)]
+    paid = _with_the_plans_franking(stake, paid) or worths
+    each = total(amount for _, amount in paid)
+    if total(worth for _, worth in worths).value > each.value * _MOST_BOUGHT_BY_A_DIVIDEND:
+        message = "its Ratio and Price buy more than the dividend pays for; check all three"
+        setting.note(Code.CONFLICTING_RECORDS, message)
     costs = [(i, i.units * price) for i, price in zip(stake.issues, prices, strict=True)]
+    whole, spent = stake.units * each, total(cost for _, cost in costs)
+    if spent.currency == whole.currency and spent.value > whole.value:
+        # A plan that rounds up gives the extra fraction away, so the dividend is the whole cost.
+        shares = [whole * (cost / spent) for _, cost in costs] if len(costs) > 1 else [whole]
+        costs = list(zip(stake.issues, shares, strict=True))
     return Outcome(
         issued=[
             Issued(issue, cost, cost, at_value=True) for issue, cost in costs if issue.due.value
@@ -63,6 +110,21 @@ def reinvested(stake: Stake) -> Outcome:
         taxed=[_income(stake, leg, each) for leg, each in paid],
         rule="a reinvested dividend is all income, and the new units are a purchase",
     )
+
+
+def _with_the_plans_franking(
+    stake: Stake, paid: list[tuple[Leg, Figure]]
+) -> list[tuple[Leg, Figure]]:
+    """Franking may be entered on the reinvestment in place of the dividend, or on both."""
+    plan = stake.issues[0].leg
+    terms = plan.franked, plan.franking_credit
+    if len(paid) != 1 or not any(terms):
+        return paid
+    ((leg, each),) = paid
+    if (leg.franked, leg.franking_credit) not in (terms, (None, None)):
+        return paid
+    stake.setting.used_franking |= {plan, leg}
+    return [(replace(leg, franked=plan.franked, franking_credit=plan.franking_credit), each)]
 
 
 def returned_down_to_nil(stake: Stake, rule: str) -> Outcome:
@@ -128,8 +190,14 @@ def _weights(issues: Sequence[Part]) -> list[Figure]:
 
 def _income(stake: Stake, leg: Leg, each: Figure) -> Taxed:
     cash = stake.units * each
+    return Taxed("income", cash, franking=_franking(stake, leg, cash))
+
+
+def _franking(stake: Stake, leg: Leg, cash: Figure) -> Franking | None:
+    """Return the franking on a lot's dividend, whose value is `cash`."""
     if not (leg.franked or leg.franking_credit):
-        return Taxed("income", cash)
+        return None
+    stake.setting.used_franking.add(leg)
     rate = Figure("company rate", Decimal(in_force("au", "franking_rate", stake.setting.date)))
     franked = cash * Figure("share franked", leg.franked or ZERO)
     credit = franked * rate / (_ONE - rate)
@@ -140,13 +208,16 @@ def _income(stake: Stake, leg: Leg, each: Figure) -> Taxed:
     if credit.value * (1 - rate.value) > cash.value * rate.value * Decimal("1.01"):
         message = "its Franking Credit is more than a fully franked dividend carries; check it"
         stake.setting.note(Code.NOT_COVERED, message)
-    return Taxed("income", cash, franking=Franking(franked, credit))
+    return Franking(franked, credit)
 
 
 class CountryRules(Rules):
     treatments: ClassVar[Treatments] = {
         **TREATMENTS,
-        (Form.CASH_DIVIDEND, "T"): dividend,
+        **{key: dividend for key, own in TREATMENTS.items() if own is taxed_on_receipt},
+        (Form.BONUS, "F"): issued_free,
+        (Form.REINVESTMENT, "F"): issued_free,
+        (Form.SCRIP_DIVIDEND, "F"): issued_free,
         (Form.REINVESTMENT, "T"): reinvested,
     }
 

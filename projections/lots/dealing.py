@@ -40,13 +40,16 @@ from projections.figures import Figure, per_unit, pro_rata
 from projections.findings import Code, Doubt, Finding, HeldBack
 from projections.lots.confirmations import how_to_confirm
 from projections.lots.conversion import Converter
+from projections.lots.cross_checks import doubts_about_price_paid
 from projections.lots.lot import Bought, Cause, Lot, Purchase, Working
 from projections.lots.money import Money
 from projections.lots.naming import Naming
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
 from projections.lots.remnants import pay_for
+from projections.lots.rounding import LARGEST_ROUNDING, is_rounded_holding
 from projections.lots.rules import Disposal
+from projections.lots.transfers import Moving, TransferCosts
 from projections.securities.register import Listing
 
 _Disposal = Sell | Transfer | Exercise | WriteOff
@@ -63,8 +66,10 @@ class Deal:
         sequence: Iterator[int],
         method: Method | None = None,
         confirmed_by: Source | None = None,
+        transfer_costs: TransferCosts | None = None,
     ) -> None:
         """`method` is for a sale that is only supposed, in place of the policy's."""
+        self._transfer_costs = transfer_costs or {}
         self._event = event
         self._row = row = event.activity
         self._calendar = calendar
@@ -143,10 +148,10 @@ class Deal:
         self._portfolio.count(Flow.PAID_IN, lot.currency, lot.basis)
         self._add(lot, self._portfolio)
 
-    def _add(self, lot: Lot, portfolio: Portfolio, *, is_new: bool = True) -> None:
+    def _add(self, lot: Lot, portfolio: Portfolio) -> None:
         portfolio.positions[lot.security].add(lot)
         portfolio.rules.changed([lot.security])
-        if is_new and lot.bought:
+        if lot.bought:
             portfolio.rules.acquired(portfolio, lot)
 
     def _sell(self, row: Sell) -> None:
@@ -216,30 +221,8 @@ class Deal:
                 f"if the law lets them carry over, {how_to_confirm(row)}"
             )
             self._report(Code.NOT_COVERED, message)
-        taker.cast_doubts(giver.doubts.get(listing.security, ()), listing.security)
-        for lot, units, basis in portions:
-            giver.count(Flow.TRANSFERRED_OUT, lot.currency, basis.value)
-            if taker.currency not in (None, lot.currency):
-                basis = self._in_the_currency_of(taker, lot, basis)
-            workings = ("units", Figure("units transferred", units)), ("basis", basis)
-            moved = lot.changed(self._cause, units, basis, *workings)
-            if units != lot.units:
-                made = taker.new_lot_id(lot.id, row.account, self._event.key)
-                moved = moved._replace(id=made, parent=lot.id)
-            moved = moved._replace(account=taker.account, currency=basis.currency)
-            taker.count(Flow.TRANSFERRED_IN, moved.currency, moved.basis)
-            self._add(moved, taker, is_new=False)
-
-    def _in_the_currency_of(self, taker: Portfolio, lot: Lot, basis: Figure) -> Figure:
-        """What was paid, at the rate of the day on which it was paid."""
-        paid, currency = basis.as_traded
-        if paid is not None:
-            basis = Figure("basis as traded", paid, currency or taker.currency)
-
-        def report(doubt: Doubt) -> None:
-            taker.report(taker.doubt(doubt, self._cause, lot.listing))
-
-        return Converter(taker.currency, self._calendar.rates, report)(basis, lot.acquired)
+        moving = Moving(self._event.key, self._cause, listing, portions, giver, taker)
+        moving.post(self._calendar.rates, self._transfer_costs.get(moving.name))
 
     def _exercise(self, row: Exercise) -> None:
         rights, portfolio = self._naming.held(), self._portfolio
@@ -251,6 +234,9 @@ class Deal:
         if price is None:
             paid = money.figure("amount", row.amount or ZERO)
             price = per_unit("price paid", paid, sum(units) + beyond)
+        if grant := self._calendar.grant_of(rights.security, row.date, rights.exchange):
+            for doubt in doubts_about_price_paid(price, grant[1]):
+                self._report(doubt.code, doubt.message)
         costs = [price * Figure("rights units", part) for part in units]
         if money.fees:
             fees = pro_rata(money.fees, units, of="units exercised")
@@ -300,6 +286,12 @@ class Deal:
 
     def _check_parent_is_unchanged(self, grant: Action) -> None:
         for action in self._calendar.actions[grant.security]:
+            if action.date == grant.date and action.event in RECONSTRUCTIONS:
+                message = (
+                    f"each right was taken to buy one share as it is after the {action.event} of "
+                    "the same day; give into if that is right, or else enter the rights as they are"
+                )
+                self._report(Code.NOT_COVERED, message)
             is_since = grant.date < action.date <= self._row.date
             if is_since and action.event in ENDINGS | RECONSTRUCTIONS:
                 raise HeldBack(
@@ -361,6 +353,13 @@ class Deal:
         portions = position.pick(row.units, method, row.lot, since, burden)
         found = sum((portion.units for portion in portions), ZERO)
         beyond = ZERO if row.units is None or row.units - found < DUST else row.units - found
+        kept = portions[-1].lot.units - portions[-1].units if portions else ZERO
+        if row.units and 0 < beyond + kept < LARGEST_ROUNDING:
+            whole = position.pick(None, method, row.lot, since, burden)
+            if is_rounded_holding(row.units, whole):
+                rule = f"{spelled(row.units)} units is the whole holding, as a registrar rounds it"
+                self._cause = self._cause.under(rule)
+                return whole, ZERO
         if beyond or not portions:
             self._report_shortfall(row, found)
         return portions, beyond
@@ -394,6 +393,12 @@ class Deal:
         securities = tuple(x.security for x in (*(match.rivals or match.listings[:1]), *held))
         doubt = Doubt(code, f"{row.type}{verdict}: {message}")
         finding = Finding(
-            doubt, row.date, row.security, securities, self._event.source, row.account
+            doubt,
+            row.date,
+            row.security,
+            securities,
+            self._event.source,
+            row.account,
+            bool(verdict),
         )
         self._portfolio.report(finding)

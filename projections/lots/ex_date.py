@@ -12,6 +12,7 @@ from ledger.domain.records import EventCode
 from projections.actions.action import Action, Offer
 from projections.actions.calendar import Calendar
 from projections.actions.forms import form_of
+from projections.actions.splits import issues_only_its_own_stock
 from projections.actions.turns import reaches_the_days_issues, turn_of
 from projections.findings import Code, Doubt, Finding, HeldBack
 from projections.lots.elections import Answers, Elections
@@ -21,6 +22,7 @@ from projections.lots.plan import Planner
 from projections.lots.portfolio import Portfolio
 from projections.lots.posting import Posting
 from projections.lots.reported.applied import AppliedActions
+from projections.lots.same_day import RestOfDay
 from projections.lots.treatments import TREATMENTS
 from projections.securities.register import Security
 
@@ -55,7 +57,9 @@ class ExDate:
         made_today: set[str] = set()
         reached = set()
         actions, rulebook = [item.action for item in agenda], self._calendar.rulebook
-        for item in sorted(agenda, key=lambda item: turn_of(item.action, actions, rulebook)):
+        agenda.sort(key=lambda item: turn_of(item.action, actions, rulebook))
+        agenda = self._with_free_issues_last(agenda, portfolio)
+        for place, item in enumerate(agenda):
             action = item.action
             with suppress(HeldBack):  # which planning will meet again, and report
                 portfolio.rules.before_action(action, portfolio)
@@ -65,7 +69,8 @@ class ExDate:
             if lots:
                 reached.add(action.security)
             if lots and not self._waits(item, lots, portfolio):
-                made_today.update(lot.id for lot in self._apply(item, lots, portfolio))
+                rest = self._rest_of_day(action, agenda[place + 1 :], lots, portfolio)
+                made_today.update(lot.id for lot in self._apply(item, lots, portfolio, rest))
         self._tell_of_purchases(portfolio, made_today, [a.securities for a in actions])
         return reached
 
@@ -73,8 +78,47 @@ class ExDate:
         portfolio, action = awaited.portfolio, awaited.action
         for doubt in awaited.doubts(self._calendar, self._date):
             portfolio.report(action.finding(doubt, portfolio.account))
-        made = self._apply(_Item(action, awaited.answers), list(awaited.lots()), portfolio)
+        due = list(awaited.lots())
+        lots, entitled = [lot for lot, _ in due], [units for _, units in due]
+        made = self._apply(_Item(action, awaited.answers), lots, portfolio, entitled=entitled)
         self._tell_of_purchases(portfolio, {lot.id for lot in made}, [action.securities])
+
+    def _with_free_issues_last(self, agenda: list[_Item], portfolio: Portfolio) -> list[_Item]:
+        """Put a tax-free scrip dividend beside the bonuses, so a spin-off meets the whole basis."""
+        if len(agenda) == 1:
+            return agenda
+        rulebook = self._calendar.rulebook
+        places = [
+            n for n, x in enumerate(agenda) if not reaches_the_days_issues(x.action, rulebook)
+        ]
+
+        def is_last(item: _Item) -> bool:
+            is_free = portfolio.rules.is_free_issue(item.action, portfolio)
+            return is_free or item.action.event == EventCode.SCSWP
+
+        moved = dict(zip(places, sorted((agenda[n] for n in places), key=is_last), strict=True))
+        return [moved.get(place, item) for place, item in enumerate(agenda)]
+
+    def _rest_of_day(
+        self, action: Action, later: list[_Item], lots: list[Lot], portfolio: Portfolio
+    ) -> RestOfDay | None:
+        """Try the later actions on the same lots, to learn what share of the basis each takes."""
+        if not later:
+            return None
+        rulebook, shares = self._calendar.rulebook, []
+        actions = [item.action for item in later if not item.objection]
+        for place, item in enumerate(later):
+            is_compounded = reaches_the_days_issues(item.action, rulebook)
+            if item.action.security is not action.security:
+                continue
+            if is_compounded and issues_only_its_own_stock(item.action):
+                continue
+            rest = RestOfDay([each.action for each in later[place + 1 :]])
+            with suppress(HeldBack):
+                if share := self._planner(item, lots, portfolio, rest).plan().share:
+                    shares.append(share)
+        is_ordered = bool(rulebook.order_of(action.security, action.date))
+        return RestOfDay(actions, shares, is_ordered)
 
     def _tell_of_purchases(
         self, portfolio: Portfolio, made: set[str], securities: list[tuple[Security, ...]]
@@ -165,12 +209,19 @@ class ExDate:
             items = [merged if item is drip else item for item in items if item not in replaced]
         return items
 
-    def _apply(self, item: _Item, lots: list[Lot], portfolio: Portfolio) -> list[Lot]:
+    def _apply(
+        self,
+        item: _Item,
+        lots: list[Lot],
+        portfolio: Portfolio,
+        rest_of_day: RestOfDay | None = None,
+        entitled: list[Decimal] | None = None,
+    ) -> list[Lot]:
         action, account = item.action, portfolio.account
         for note in action.notes:
             portfolio.report(action.finding(note, account))
         try:
-            plan = self._planner(item, lots, portfolio).plan()
+            plan = self._planner(item, lots, portfolio, rest_of_day, entitled).plan()
         except HeldBack as held_back:
             portfolio.report(action.held_back(held_back.doubt, account))
             portfolio.pass_over(action, held_back.doubt.message)
@@ -182,10 +233,26 @@ class ExDate:
         self._applied.note(plan, account)
         return Posting(plan, portfolio, self._sequence).post()
 
-    def _planner(self, item: _Item, lots: list[Lot], portfolio: Portfolio | None) -> Planner:
+    def _planner(
+        self,
+        item: _Item,
+        lots: list[Lot],
+        portfolio: Portfolio | None,
+        rest_of_day: RestOfDay | None = None,
+        entitled: list[Decimal] | None = None,
+    ) -> Planner:
         if item.objection:
             raise HeldBack(item.objection.code, item.objection.message)
-        return Planner(item.action, lots, portfolio, item.answers, self._calendar, self._date)
+        return Planner(
+            item.action,
+            lots,
+            portfolio,
+            item.answers,
+            self._calendar,
+            self._date,
+            rest_of_day,
+            entitled,
+        )
 
 
 def _in_place_of(dividends: list[Action], drip: Action, portfolio: Portfolio) -> Action:

@@ -9,7 +9,7 @@ from projections.findings import Code, Doubt, Finding
 from projections.history import History
 from projections.lots.elections import Elections
 from projections.lots.portfolio import Portfolio
-from projections.lots.rules import Rules
+from projections.lots.rules import Disposal, Gift, Rules
 from projections.ties import resembling, words_in
 
 
@@ -50,9 +50,21 @@ def open_rights(
                     "add the row that sold, exercised or lapsed them"
                 )
                 doubt = Doubt(Code.OPEN_RIGHTS, message)
-                yield Finding(
-                    doubt, action.date, leg.name, (security,), leg.source, portfolio.account
-                )
+                # An exercise would add to the stock, and a sale or a lapse may change its basis.
+                both = security, action.security
+                yield Finding(doubt, action.date, leg.name, both, leg.source, portfolio.account)
+
+
+def unsettled_gifts(gifts: Iterable[tuple[Gift, Disposal]]) -> Iterator[Finding]:
+    """Shares that go back and forth within 30 days can make each cost depend on the other."""
+    message = (
+        "its cost depends on other transfers that depend on it, and could not be settled; have "
+        "it checked, and book it as a sale and a purchase at that cost"
+    )
+    for gift, disposal in gifts:
+        for portfolio in (disposal.portfolio, gift.taker):
+            doubt = Doubt(Code.NOT_COVERED, message)
+            yield portfolio.doubt(doubt, disposal.cause, disposal.listing)
 
 
 def mark_provisional(taxpayers: Iterable[Rules], as_of: dt.date) -> None:

@@ -43,6 +43,8 @@ class Bought(NamedTuple):
     date: dt.date
     lot: str
     has_replaced: bool = False  # in a wash sale, which they may do once
+    # Of the days that wash sales tacked on, those on which the replaced shares were held as well.
+    days_counted_twice: int = 0
 
 
 class Lot(NamedTuple):

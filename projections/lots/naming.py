@@ -18,7 +18,7 @@ class Naming:
         row: Activity,
         calendar: Calendar,
         portfolio: Portfolio,
-        report: Callable[[Code, str], None],
+        report: Callable[[Code, str], object],
     ) -> None:
         self._row = row
         self._calendar = calendar

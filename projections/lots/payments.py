@@ -2,9 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from decimal import Decimal
+from itertools import takewhile
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO
+from ledger.domain.decimals import ZERO, settled
+from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.figures import Figure
@@ -15,6 +18,13 @@ from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
 
 SOLD_BEFORE_PAYMENT = "right-to-payment"
+_RENAMING = "change of name"
+# After these it is still plain which lots the capital comes off, and how much off each.
+_HARMLESS = {
+    *("sell", "worthless", "cash-in-lieu", "average", "CALL", "DIV", "LCC", "RCAP"),
+    *RECONSTRUCTIONS,
+    *NOTICES,
+}
 
 
 class Awaited(NamedTuple):
@@ -24,32 +34,62 @@ class Awaited(NamedTuple):
     entitled: list[Lot]  # as they were on the ex-date
     is_capital: bool
 
-    def lots(self) -> Iterator[Lot]:
-        """Capital comes off the basis of what is still held. What was sold has none left."""
+    def lots(self) -> Iterator[tuple[Lot, Decimal]]:
+        """Yield each lot that the payment reaches, with the units of the ex-date that it is for.
+
+        Capital comes off the basis of what is still held. What was sold has no basis left.
+        """
         if not self.is_capital:
-            yield from self.entitled
+            yield from ((lot, lot.units) for lot in self.entitled)
             return
         held = {lot.id: lot for lot in self.portfolio.positions[self.action.security].lots}
         for lot in self.entitled:
             kept = held.get(lot.id)
+            gone = lot.units - _in_units_of(lot, kept) if kept else lot.units
             if kept:
-                yield kept
-            if (gone := lot.units - (kept.units if kept else ZERO)) > DUST:
+                yield kept, lot.units - gone if gone > DUST else lot.units
+            if gone > DUST:
                 cause = Cause(self.action.date, SOLD_BEFORE_PAYMENT, self.action.sources)
                 units = Figure("units entitled and sold before the payment", gone)
-                yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units))
+                yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units)), gone
 
     def doubts(self, calendar: Calendar, date: dt.date) -> Iterator[Doubt]:
         action, listing = self.action, self.entitled[0].listing
         if not (self.is_capital or action.issues):
             return
         between = calendar.actions_between(listing, action.date - dt.timedelta(days=1), date)
-        events = [other.event for other in between if not other.is_cash_only]
-        events = [e for e in events if e not in (action.event, "DRIP", "LCC")]
-        position = self.portfolio.positions[action.security]
-        for lot in (*position.lots, *position.ended) if self.is_capital else ():
-            if lot.cause.event in ("transfer", "wash-sale") and lot.cause.date >= action.date:
-                events.append(lot.cause.event)
+        others = [other for other in between if other.sources[0] not in action.sources]
+        changes = list(self._changes_since_the_ex_date())
+        if self.is_capital:
+            has_scrip = any(other.event == EventCode.DIV and other.issues for other in others)
+            events = [e for e in changes if e not in _HARMLESS or (e == "DIV" and has_scrip)]
+        else:
+            # The Ratio and the Value of the new units may be from before the change, or after it.
+            events = [other.event for other in others if not other.is_cash_only]
+            events = [e for e in events if e not in (action.event, "DRIP", "LCC", *NOTICES)]
+            events += [e for e in changes if e in (*RECONSTRUCTIONS, *ENDINGS, _RENAMING)]
         if events:
             message = f"a {events[0]} came between its ex-date and its payment; check its units"
             yield Doubt(Code.NOT_COVERED, f"{message}, or type it with no Pay Date")
+
+    def _changes_since_the_ex_date(self) -> Iterator[str]:
+        position = self.portfolio.positions[self.action.security]
+        latest = {lot.id: lot for lot in (*position.ended, *position)}
+        for lot in self.entitled:
+            if lot.id in latest:
+                yield from (state.cause.event for state in _states_since(lot, latest[lot.id]))
+            elif self.is_capital or not position:
+                yield _RENAMING
+
+
+def _states_since(earlier: Lot, lot: Lot) -> Iterator[Lot]:
+    return takewhile(lambda state: state is not earlier, lot.states())
+
+
+def _in_units_of(earlier: Lot, lot: Lot) -> Decimal:
+    """Return a lot's units as they would be without the splits since an earlier state of it."""
+    units = lot.units
+    for state in _states_since(earlier, lot):
+        if state.cause.event in RECONSTRUCTIONS and state.before:
+            units = settled(units * state.before.units / state.units)
+    return units

@@ -3,22 +3,26 @@
 import datetime as dt
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 
 from ledger.domain.activity import Allocation, CashElection, Election, Swap, TakeUp
 from ledger.domain.currencies import minor_unit_of
 from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.exchanges import may_be_in_the_united_states
 from projections.actions.action import Action, Leg
 from projections.actions.calendar import Calendar
 from projections.actions.forms import WITHOUT_LEGS, Form, check_legs, form_of, missing
 from projections.figures import Figure, per_unit, pro_rata, total
 from projections.findings import Code, Doubt, HeldBack
 from projections.lots.conversion import Converter
+from projections.lots.cross_checks import doubts_about_price_paid, doubts_about_terms
 from projections.lots.elections import Answers
 from projections.lots.lot import Cause, Lot
 from projections.lots.money import Money
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
-from projections.lots.rounding import Allotment, allot
+from projections.lots.rounding import Allotment, allot, exact_units
+from projections.lots.same_day import LaterShare, RestOfDay, factors_are_by_value
 from projections.lots.stake import Outcome, Part, Setting, Stake
 from projections.lots.treatments import TREATMENTS
 
@@ -35,6 +39,8 @@ class Plan:
     allotments: dict[Leg, Allotment] = field(default_factory=dict)
     fees: Figure | None = None
     notes: list[Doubt] = field(default_factory=list)
+    held: Decimal = ZERO  # the units on which the action was counted
+    share: LaterShare | None = None  # what it takes of the basis, for the day's earlier actions
 
 
 class Planner:
@@ -48,12 +54,17 @@ class Planner:
         answers: Answers,
         calendar: Calendar,
         date: dt.date,
+        rest_of_day: RestOfDay | None = None,
+        entitled: list[Decimal] | None = None,
     ) -> None:
+        """`entitled` gives each lot's units as of the ex-date, if a split has changed them."""
         if action.fault:
             raise HeldBack(action.fault.code, action.fault.message)
         self._action = action
         self._lots = lots
-        self._held = sum((lot.units for lot in lots), ZERO)
+        self._units = entitled or [lot.units for lot in lots]
+        self._held = sum(self._units, ZERO)
+        self._portfolio = portfolio
         self._account = portfolio.account if portfolio else None
         self._treatments = portfolio.rules.treatments if portfolio else TREATMENTS
         self._answers = answers
@@ -66,7 +77,7 @@ class Planner:
             else rulebook.status_of(action, None)
         )
         cause = Cause(date, action.event, action.sources + answers.sources, status, reason)
-        self._plan = Plan(action, form, cause)
+        self._plan = Plan(action, form, cause, held=self._held)
         notes, currency = self._plan.notes, portfolio.currency if portfolio else None
         self._setting = Setting(
             action=action,
@@ -83,6 +94,7 @@ class Planner:
                 if isinstance(row, Allocation | CashElection)
             ],
             notes=notes,
+            rest_of_day=rest_of_day or RestOfDay(),
         )
         self._swapped = ZERO
         self._taken_up: tuple[Figure, Figure] | None = None
@@ -106,6 +118,9 @@ class Planner:
         self._check_currencies()
         self._note_doubtful_money()
         self._note_unheeded()
+        plan.share = self._share_taken()
+        if self._portfolio:
+            plan.notes += doubts_about_terms(self._setting, plan.cause, self._lots, self._portfolio)
         plan.notes[:] = dict.fromkeys(plan.notes)
         accounts = [allotment.account_of_it for allotment in plan.allotments.values()]
         plan.cause = plan.cause._replace(rounding="; ".join(accounts) or None)
@@ -129,7 +144,40 @@ class Planner:
             raise missing(f"Ratio for {leg.name}")
         keeps = self._account is None or self._rulebook.policy.keeps_fractions(self._account)
         restates = self._plan.form is Form.RECONSTRUCTION
-        return allot(held, leg.ratio, leg.round, restates=restates, keep_fractions=keeps)
+        due = allot(held, leg.ratio, leg.round, restates=restates, keep_fractions=keeps)
+        if restates and due.is_by_default and self._action.feed is None and self._portfolio:
+            return self._as_the_rows_show(due, leg.ratio, self._portfolio)
+        return due
+
+    def _as_the_rows_show(self, due: Allotment, ratio: Fraction, portfolio: Portfolio) -> Allotment:
+        """Settle the rounding of a split or a consolidation that was entered with no Round."""
+        action, rules, exact = self._action, portfolio.rules, exact_units(self._held, ratio)
+        code = rules.evidence.rounding(
+            portfolio.account, action.security, action.date, self._held, exact
+        )
+        if code:
+            shown = allot(self._held, ratio, code, restates=True, keep_fractions=False)
+            return shown._replace(account_of_it=f"{shown.account_of_it}, as the account shows")
+        if due.dropped or not rules.rounds_up_by_custom(action):
+            self._note(
+                Code.MISSING_INPUT,
+                f"it gives no Round, so it was taken that {due.account_of_it}; type it with a "
+                "Round, or add the cash-in-lieu row that paid for the fraction",
+            )
+        return due
+
+    def _share_taken(self) -> LaterShare | None:
+        """Return the share of the basis that leaves the stock by factor or by market value."""
+        setting, outcomes = self._setting, self._plan.outcomes
+        is_shared = setting.used_factors or setting.used_values or outcomes[0][1].is_by_units
+        if not is_shared or any(outcome.units or outcome.returned for _, outcome in outcomes):
+            return None
+        before = sum((lot.basis for lot, _ in outcomes), ZERO)
+        after = sum((o.basis.value if o.basis else lot.basis for lot, o in outcomes), ZERO)
+        if not 0 < after < before:
+            return None
+        is_by_value = not setting.used_factors or factors_are_by_value(self._action)
+        return LaterShare(self._action, before / after - 1, setting.is_free_issue, is_by_value)
 
     def _elected(self, elections: list[Swap] | list[TakeUp], most: Decimal, kind: str) -> Decimal:
         if self._account is None:
@@ -194,6 +242,7 @@ class Planner:
             else:
                 raise missing(f"Price for {main.name}")
         self._paid = per_unit("price paid", total(costs), units)
+        self._plan.notes += doubts_about_price_paid(self._paid, main)
 
     def _as_elected(self, form: Form) -> Form:
         """The special case: a small tax-free issue may be given none of the stock's basis."""
@@ -206,6 +255,9 @@ class Planner:
             raise HeldBack(action.factor_fault.code, action.factor_fault.message)
         factor = sum((leg.factor or ZERO for leg in action.issues), ZERO)
         if status == "F" and factor < _NO_ALLOCATION_BELOW:
+            if not may_be_in_the_united_states(self._lots[0].listing.exchange):
+                message = "no-allocate was applied, but the manual allows it only in the USA"
+                self._note(Code.INVALID_ELECTION, f"{message}; check that it is open here")
             return _WITHOUT_ALLOCATION[form]
         self._note(
             Code.INVALID_ELECTION,
@@ -215,7 +267,7 @@ class Planner:
         return form
 
     def _stakes(self) -> list[Stake]:
-        action, units = self._action, [lot.units for lot in self._lots]
+        action, units = self._action, self._units
         due = {
             leg: pro_rata(Figure("units due", allotment.units), units, of="units held")
             for leg, allotment in self._plan.allotments.items()
@@ -226,7 +278,7 @@ class Planner:
             swaps = pro_rata(Figure("swap units", self._swapped), units, of="units held")
         stakes = []
         for place, lot in enumerate(self._lots):
-            held = Figure("stock units", lot.units)
+            held = Figure("stock units", units[place])
             issues = [
                 Part(
                     self._setting,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
@@ -80,6 +80,8 @@ class Portfolio:
     passed_over: list[PassedOver] = field(default_factory=list)
     # The findings that touch each security, its ancestors' among them.
     doubts: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)
+    # The findings about an issue whose parent is not named, by each security that it might be.
+    suspected: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
     doubted_since: dt.date = dt.date.max  # even by a finding that was later withdrawn
     _made: set[str] = field(default_factory=set)
@@ -128,6 +130,11 @@ class Portfolio:
         if findings:
             self.doubts[on] = tuple(dict.fromkeys((*self.doubts.get(on, ()), *findings)))
 
+    def suspect(self, finding: Finding, securities: Iterable[Security]) -> None:
+        """One of these may have lost basis, so their reports and later disposals are flagged."""
+        for security in dict.fromkeys(securities):
+            self.suspected[security] = (*self.suspected.get(security, ()), finding)
+
     def item(
         self,
         cause: Cause,
@@ -154,7 +161,10 @@ class Portfolio:
     def assess(self, item: TaxItem) -> list[TaxItem]:
         """Record it as the account's rules have it, which may be as several."""
         items = self.rules.assessed(self.known_if_converted(item), self)
-        if doubts := self.doubts.get(item.listing.security):
+        doubts = self.doubts.get(item.listing.security, ())
+        if self.suspected and item.kind == "gain":
+            doubts += self.suspected.get(item.listing.security, ())
+        if doubts:
             items = [each._replace(doubts=(*doubts, *each.doubts)) for each in items]
         self.tax += items
         return items

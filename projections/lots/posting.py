@@ -6,12 +6,13 @@ from decimal import Decimal
 
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Leg
-from projections.figures import Figure, pro_rata, summed
+from projections.figures import Figure, pro_rata, summed, total
 from projections.lots.lot import Bought, Cause, Lot, Working
 from projections.lots.plan import Plan
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.remnants import note_remnants
 from projections.lots.stake import Issued, Outcome
+from projections.lots.tax_item import Franking
 from projections.securities.register import Listing
 
 
@@ -142,4 +143,12 @@ class Posting:
         if outcome.issues_are_income:
             proceeds = Figure("issue units", lot.units) * group[0].part.value
             cost = Figure("application money" if paid else "no basis", paid, lot.currency)
-            portfolio.assess(portfolio.item(lot.cause, "income", lot, lot.units, proceeds, cost))
+            item = portfolio.item(lot.cause, "income", lot, lot.units, proceeds, cost)
+            portfolio.assess(item._replace(franking=_franking_of(group)))
+
+
+def _franking_of(group: list[Issued]) -> Franking | None:
+    parts = [issued.franking for issued in group if issued.franking]
+    if not parts:
+        return None
+    return Franking(total(part.franked for part in parts), total(part.credit for part in parts))

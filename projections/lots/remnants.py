@@ -1,6 +1,5 @@
 """Fractions that an action drops, and the cash that is paid for them."""
 
-import datetime as dt
 from decimal import Decimal
 
 from ledger.domain.decimals import ONE, ZERO, spelled
@@ -9,11 +8,11 @@ from projections.actions.action import Leg
 from projections.actions.forms import Form
 from projections.figures import Figure, pro_rata
 from projections.findings import Code, Doubt, Finding
+from projections.lots.evidence import CASH_IN_LIEU_WITHIN
 from projections.lots.lot import Cause, Lot
 from projections.lots.plan import Plan
 from projections.lots.portfolio import Flow, Portfolio, Remnant
 
-_PAID_WITHIN = dt.timedelta(days=90)
 _GIVES_UP_THE_STOCK = (Form.RECONSTRUCTION, Form.SPLIT_UP, Form.SWAP, Form.TAKEOVER)
 
 
@@ -45,13 +44,13 @@ def note_remnants(plan: Plan, portfolio: Portfolio, made: dict[Leg, list[Lot]]) 
 
 def _forget_old_remnants(plan: Plan, portfolio: Portfolio) -> None:
     """Later cash is more likely this action's residue than payment for a fraction long ago."""
-    stock, since = plan.action.security, plan.action.date - _PAID_WITHIN
+    stock, since = plan.action.security, plan.action.date - CASH_IN_LIEU_WITHIN
     noted = portfolio.remnants.get(stock, [])
     portfolio.remnants[stock] = [remnant for remnant in noted if remnant.cause.date >= since]
 
 
 def _remnant(plan: Plan, leg: Leg, made: list[Lot]) -> Remnant:
-    whole, dropped, _ = plan.allotments[leg]
+    whole, dropped = plan.allotments[leg].units, plan.allotments[leg].dropped
     listing, stock = leg.listing or plan.action.listing, plan.action.security
     share: Figure | None = Figure("fraction", dropped) / Figure(
         "units due before rounding", whole + dropped
@@ -63,6 +62,10 @@ def _remnant(plan: Plan, leg: Leg, made: list[Lot]) -> Remnant:
         share = None  # only whole units were given a basis
     elif is_free or (not whole and plan.form in _GIVES_UP_THE_STOCK):
         share = None
+    elif plan.outcomes[0][1].is_by_units:
+        kept_in, lots = stock, [*(lot for lot, _ in plan.outcomes), *made]
+        units = sum((lot.units for lot in lots), dropped)
+        share = Figure("fraction", dropped) / Figure("units held, with the fraction", units)
     elif plan.form is Form.RECONSTRUCTION or not whole:
         kept_in, lots = stock, [lot for lot, _ in plan.outcomes]
         if not whole:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from decimal import localcontext
+from decimal import Decimal, localcontext
 from itertools import count
 from typing import NamedTuple
 
@@ -16,14 +16,16 @@ from ledger.domain.policy import Method
 from ledger.domain.taxpayers import identity_of, taxpayer_of
 from projections.actions.calendar import Calendar
 from projections.countries import RULES
+from projections.figures import Figure
 from projections.findings import Finding
 from projections.history import History
-from projections.lots import loose_ends
+from projections.lots import flag_reach, loose_ends
 from projections.lots.activity_order import before_and_after_actions, doubts_about
 from projections.lots.confirmations import Confirmations
 from projections.lots.dealing import Deal
 from projections.lots.duplicates import duplicates
 from projections.lots.elections import Elections
+from projections.lots.evidence import Evidence
 from projections.lots.ex_date import ExDate
 from projections.lots.factor_notices import notices_for_holders
 from projections.lots.idle_entries import idle_entries_of_accounts
@@ -31,13 +33,18 @@ from projections.lots.lot import Lot
 from projections.lots.payments import Awaited
 from projections.lots.portfolio import Portfolio
 from projections.lots.reported.reporter import Reporter
-from projections.lots.rules import Rules
+from projections.lots.reported.splits import splits_reported, tell_holders_with_no_row
+from projections.lots.rules import Disposal, Gift, Rules
+from projections.lots.unreached import concerned_by, unreached_notices
 from projections.securities.register import Security
 
 Occasion = tuple[dt.date, Security] | Finding
 
 
 _REPORTED = types_of(Reported)
+# Each run settles one more link in a chain of transfers between taxpayers.
+_MOST_RUNS = 12
+_SAME_COST = Decimal("1e-9")
 
 
 class Supposed(NamedTuple):
@@ -60,36 +67,69 @@ class Replay:
         self.history = history
         self.as_of = as_of
         self.calendar = calendar or calendar_of(history)
+        self._supposed = supposed
+        self._transfer_costs: dict[tuple[str, str], Figure] = {}
+        with localcontext(CONTEXT):
+            for _ in range(_MOST_RUNS):
+                self._start_and_run()
+                if not (unsettled := self._unsettled_gifts()):
+                    break
+                self._transfer_costs |= {gift.name: gift.cost for gift, _ in unsettled}
+            self._finish(unsettled)
+
+    def _start_and_run(self) -> None:
         self.portfolios: dict[str, Portfolio] = {}
         self.taxpayers: dict[tuple[str, str], Rules] = {}
-        self._supposed = supposed
         self.awaited: dict[dt.date, list[Awaited]] = {}
         # The accounts that each day's actions on a security reached, and that each notice did.
         self.reached: dict[Occasion, list[str]] = defaultdict(list)
         self._changes: list[Lot] = []
         self._day_ends: list[tuple[dt.date, int]] = []
         self._sequence = count()
-        self._today = as_of
-        rows, cancels = history.rows_and_cancels
-        with localcontext(CONTEXT):
-            self._elections = Elections(rows, self.calendar.register)
-            self._confirmed = Confirmations(rows)
-            self.reporter = Reporter(self.calendar, self.portfolio, self._sequence)
-            rows = self.reporter.set_apart([e for e in rows if type(e.activity) is not Confirm])
-            self._run([*rows, supposed.sale] if supposed else rows)
-            loose_ends.mark_provisional(self.taxpayers.values(), as_of)
-            for finding in (
-                *doubts_about(cancels, history.activity, self.calendar.register),
-                *self._confirmed.unmatched(history.activity),
-                *loose_ends.unmatched_elections(self._elections, self.calendar, as_of),
-                *loose_ends.open_rights(self.portfolios.values(), self.calendar, as_of),
-                *idle_entries_of_accounts(self.calendar, self.portfolios),
-                *loose_ends.misspelled_accounts(history, self.portfolios),
-                *loose_ends.twin_accounts(self.portfolios),
-            ):
-                self._report(finding)
-            for portfolio in self.portfolios.values():
-                portfolio.check_conservation()
+        self._today = self.as_of
+        rows = self.history.rows_and_cancels[0]
+        self._elections = Elections(rows, self.calendar.register)
+        self._confirmed = Confirmations(rows)
+        self._evidence = Evidence(rows, self.calendar.register)
+        self.reporter = Reporter(self.calendar, self.portfolio, self._sequence)
+        rows = self.reporter.set_apart([e for e in rows if type(e.activity) is not Confirm])
+        self._run([*rows, self._supposed.sale] if self._supposed else rows)
+
+    def _unsettled_gifts(self) -> list[tuple[Gift, Disposal]]:
+        """Return the transfers that the taker received at another cost than the giver's."""
+        return [
+            (gift, disposal)
+            for rules in self.taxpayers.values()
+            for disposal in rules.gifts
+            if (gift := disposal.gift) and gift.parts
+            if abs(gift.cost.value - gift.carried) > _SAME_COST
+        ]
+
+    def _finish(self, unsettled: list[tuple[Gift, Disposal]]) -> None:
+        history, calendar, as_of = self.history, self.calendar, self.as_of
+        loose_ends.mark_provisional(self.taxpayers.values(), as_of)
+        late = [
+            *doubts_about(history.rows_and_cancels[1], history.activity, calendar.register),
+            *self._confirmed.unmatched(history.activity),
+            *loose_ends.unmatched_elections(self._elections, calendar, as_of),
+            *loose_ends.open_rights(self.portfolios.values(), calendar, as_of),
+            *loose_ends.unsettled_gifts(unsettled),
+            *idle_entries_of_accounts(calendar, self.portfolios),
+            *loose_ends.misspelled_accounts(history, self.portfolios),
+            *loose_ends.twin_accounts(self.portfolios),
+        ]
+        late = [finding for finding in late if finding.account and finding.date <= as_of]
+        for finding in late:
+            self._report(finding)
+        flag_reach.follow_lots(late, self.portfolios)
+        for rules in self.taxpayers.values():
+            flag_reach.reach_matched_disposals(rules)
+            for disposal in rules.gifts:
+                if disposal.gift:  # An earlier date may see another cost, so it must be replayed.
+                    taker = disposal.gift.taker
+                    taker.doubted_since = min(taker.doubted_since, disposal.cause.date)
+        for portfolio in self.portfolios.values():
+            portfolio.check_conservation()
 
     def at(self, date: dt.date) -> "Replay":
         """The same history at another date. The two have the same Security objects."""
@@ -131,12 +171,13 @@ class Replay:
             by_date[event.activity.date].append(event)
         for date, event in self.reporter.due:
             by_date[date].append(event)
-        told_twice: dict[dt.date, list[Finding]] = defaultdict(list)
-        for finding in duplicates(self.history, self.calendar.register, self._confirmed):
-            told_twice[finding.date].append(finding)
+        told_twice = self._duplicates()
         for_holders = notices_for_holders(self.calendar) if rows else {}
         calendar = self.calendar
+        splits = splits_reported(self.history, calendar)
+        typed = unreached_notices(calendar)
         days = {*by_date, *calendar.days, *calendar.notices, *calendar.pay_days, *for_holders}
+        days.update(splits)
         for date in sorted(days.union(told_twice, *(rules.dates for rules in RULES.values()))):
             if date > self.as_of:
                 break
@@ -149,13 +190,25 @@ class Replay:
                 self.reached[notice] += self._tell_holders(notice)
             for notice in for_holders.get(date, ()):
                 self._tell_holders(notice)
+            for notice in splits.get(date, ()):
+                tell_holders_with_no_row(notice, self.portfolios.values())
             self._go_ex(date)
+            for notice in typed.get(date, ()):
+                self.reached[notice] += concerned_by(
+                    notice, self.portfolios.values(), self._evidence
+                )
             for finding in told_twice.get(date, ()):
                 self._report(finding)
             self._deal(deals)
             for rules in self.taxpayers.values():
                 rules.end_day(date)
             self._day_ends.append((date, len(self._changes)))
+
+    def _duplicates(self) -> dict[dt.date, list[Finding]]:
+        by_date: dict[dt.date, list[Finding]] = defaultdict(list)
+        for finding in duplicates(self.history, self.calendar.register, self._confirmed):
+            by_date[finding.date].append(finding)
+        return by_date
 
     def _deal(self, events: list[ActivityEvent]) -> None:
         for event in events:
@@ -165,7 +218,15 @@ class Replay:
             is_supposed = self._supposed and event is self._supposed.sale
             method = self._supposed.method if self._supposed and is_supposed else None
             confirmed = self._confirmed.of(event.activity)
-            Deal(event, self.calendar, self.portfolio, self._sequence, method, confirmed).apply()
+            Deal(
+                event,
+                self.calendar,
+                self.portfolio,
+                self._sequence,
+                method,
+                confirmed,
+                self._transfer_costs,
+            ).apply()
 
     def _tell_holders(self, notice: Finding) -> list[str]:
         holders = [p for p in self.portfolios.values() if any(map(p.holds, notice.securities))]
@@ -198,7 +259,9 @@ class Replay:
             policy = self.history.policy
             if (identity := identity_of(account, policy)) not in self.taxpayers:
                 taxpayer = taxpayer_of(account, policy)
-                self.taxpayers[identity] = RULES[taxpayer.rules](taxpayer, self.calendar)
+                self.taxpayers[identity] = RULES[taxpayer.rules](
+                    taxpayer, self.calendar, self._evidence
+                )
             rules, currency = self.taxpayers[identity], policy.currency_of(account)
             self.portfolios[account] = Portfolio(
                 account, self._today, currency, rules, self._changes

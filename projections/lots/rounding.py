@@ -5,12 +5,15 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import settled, spelled
+from ledger.domain.decimals import ZERO, settled, spelled
 from projections.actions.ratios import written
+from projections.actions.splits import FEWEST_UNITS, MOST_UNITS
 from projections.findings import Code, HeldBack
+from projections.lots.position import Portion
 
 # A position made of thirds, or a third tripled, is whole although its digits fall short.
 _AS_GOOD_AS_WHOLE = Fraction(1, 10**11)
+LARGEST_ROUNDING = Decimal("0.01")  # of a unit, by a registrar
 
 _WORDS = {
     "D": "rounded down",
@@ -24,6 +27,11 @@ class Allotment(NamedTuple):
     units: Decimal
     dropped: Decimal
     account_of_it: str
+    is_by_default: bool = False  # a fraction was rounded, and nothing said which way
+
+
+def exact_units(held: Decimal, ratio: Fraction) -> Fraction:
+    return _snapped(_snapped(Fraction(held)) * ratio)
 
 
 def allot(
@@ -31,16 +39,20 @@ def allot(
 ) -> Allotment:
     """`restates` is for a split, a consolidation or a capital reduction."""
     position = _snapped(Fraction(held))
-    exact = _snapped(position * ratio)
+    exact, is_by_default = exact_units(held, ratio), False
+    if held and not FEWEST_UNITS <= exact < MOST_UNITS:
+        message = f"its Ratio would make {spelled(held)} units into a number that no holding has"
+        raise HeldBack(Code.MISSING_INPUT, f"{message}; type the action with the right Ratio")
     if keep_fractions or (code is None and position.denominator != 1):
         code = "F"
     elif code is None:
-        code = "nearest" if restates else "D"
+        code, is_by_default = "nearest" if restates else "D", exact.denominator != 1
     due = _rounded(exact, code)
     account = f"{spelled(held)} × {written(ratio)} = {spelled(_decimal(exact))}"
     if due != exact:
         account += f", {_WORDS[code]} to {due}"
-    return Allotment(_decimal(due), _decimal(max(exact - due, Fraction(0))), account)
+    dropped = _decimal(max(exact - due, Fraction(0)))
+    return Allotment(_decimal(due), dropped, account, is_by_default)
 
 
 def _rounded(exact: Fraction, code: str) -> Fraction:
@@ -62,3 +74,19 @@ def _snapped(units: Fraction) -> Fraction:
 
 def _decimal(units: Fraction) -> Decimal:
     return settled(Decimal(units.numerator) / units.denominator)
+
+
+def is_rounded_holding(units: Decimal, portions: list[Portion]) -> bool:
+    """Return whether `units` is the whole of these portions, as a registrar would round it.
+
+    A fund's registrar keeps units to a few places and rounds at each action. The book keeps every
+    place, so the two can differ by a last place for each action that the holding has been through.
+    """
+    held = sum((portion.units for portion in portions), ZERO)
+    places = -int(units.normalize().as_tuple().exponent)
+    if units < held and places < 2:  # whole units are often sold, and a fraction kept
+        return False
+    states = (state for portion in portions for state in portion.lot.states())
+    roundings = len({state.cause.date for state in states if state.cause.rounding})
+    last_place = LARGEST_ROUNDING if places == 2 else LARGEST_ROUNDING / 10
+    return abs(units - held) < min(last_place * roundings, LARGEST_ROUNDING)

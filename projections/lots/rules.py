@@ -2,17 +2,23 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from ledger.domain.decimals import ONE, ZERO
 from ledger.domain.policy import Method
+from ledger.domain.records import EventCode
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.actions.forms import Form
-from projections.figures import Figure
+from projections.actions.splits import issues_only_its_own_stock, units_become
+from projections.figures import Figure, total
 from projections.findings import Code, HeldBack
+from projections.lots.evidence import Evidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio, Remnant
 from projections.lots.position import Portion
@@ -20,6 +26,22 @@ from projections.lots.tax_item import TaxItem
 from projections.lots.treatments import TREATMENTS, Treatments
 from projections.rulebook import Ruling
 from projections.securities.register import Listing, Security
+
+
+@dataclass(slots=True, eq=False)
+class Gift:
+    """A transfer to another taxpayer, on which no gain or loss arises."""
+
+    name: tuple[str, str]  # the giver's account and the row's key
+    taker: Portfolio
+    carried: Decimal  # the cost at which the taker received it
+    parts: list[TaxItem] = field(default_factory=list)  # as the giver's rules have matched it
+
+    @property
+    def cost(self) -> Figure:
+        """The cost that the giver's rules give it."""
+        costs = [part.basis.step(f"{part.match} match") for part in self.parts if part.basis]
+        return total(costs).step("the giver's cost")
 
 
 class Disposal(NamedTuple):
@@ -32,6 +54,7 @@ class Disposal(NamedTuple):
     proceeds: list[Figure]  # of each portion, after fees
     whole: Figure  # of them all
     fees: Decimal
+    gift: Gift | None = None
 
     @property
     def units(self) -> Decimal:
@@ -48,11 +71,43 @@ class Rules:
     methods: ClassVar[tuple[Method, ...]] = ("fifo", "lifo", "hifo", "average")
     # The days on which the law itself does something to lots.
     dates: ClassVar[tuple[dt.date, ...]] = ()
+    # Whether one account's shares of a security have the same cost as another's.
+    pools_accounts: ClassVar[bool] = False
+    has_franking_credits: ClassVar[bool] = False
+    # Whether a large dividend that comes by a seller's due bill reduces the buyer's basis.
+    has_due_bills: ClassVar[bool] = True
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar) -> None:
+    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
         self.taxpayer = taxpayer
         self.calendar = calendar
+        self.evidence = evidence
         self.portfolios: list[Portfolio] = []
+        self.gifts: list[Disposal] = []
+        # The splits that only the taxpayer's brokers reported, each with its new units for one old.
+        self.reported_splits: dict[Security, dict[dt.date, Fraction]] = {}
+
+    def units_become(self, listing: Listing, after: dt.date, until: dt.date) -> Decimal:
+        """Return what one unit held at the end of `after` has become by `until`."""
+        actions = self.calendar.actions_between(listing, after, until)
+        units = units_become(actions, after, until, self._reaches_every_share)
+        for date, ratio in self.reported_splits.get(listing.security, {}).items():
+            if after < date <= until:
+                units *= ratio
+        return Decimal(units.numerator) / units.denominator
+
+    def _reaches_every_share(self, action: Action) -> bool:
+        return action.event != EventCode.DRIP and self.is_free_issue(action, self.portfolios[0])
+
+    def is_free_issue(self, action: Action, portfolio: Portfolio) -> bool:
+        """Return whether the action gives the account more of the stock, free of tax."""
+        with suppress(HeldBack):
+            if issues_only_its_own_stock(action):
+                return self.status_of(action, portfolio.account).status == "F"
+        return False
+
+    def rounds_up_by_custom(self, action: Action) -> bool:
+        """Return whether this consolidation is of a kind that is customarily rounded up."""
+        return False
 
     def begin_day(self, date: dt.date) -> None:
         pass
@@ -91,6 +146,16 @@ class Rules:
                     portfolio.note(Code.CURRENCY, message, cause, disposal.listing)
             items += portfolio.assess(item._replace(fees=fees * units / whole) if fees else item)
         return items
+
+    def given_to_another(self, disposal: Disposal) -> None:
+        """Units have been transferred to another taxpayer. Rules that match them fill `gifts`."""
+
+    def received_from_another(self, lot: Lot) -> None:
+        """A lot has been transferred in from another taxpayer."""
+
+    def may_be_matched(self, item: TaxItem) -> bool:
+        """Return whether a purchase within the window, in any account, could change the item."""
+        return False
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         """`shares` have the rights' dates, and their basis with the price added."""

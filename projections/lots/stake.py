@@ -9,12 +9,15 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from ledger.domain.decimals import ZERO
 from projections.actions.action import Action, Leg
 from projections.actions.forms import missing
+from projections.actions.splits import issues_only_its_own_stock
 from projections.figures import Figure
 from projections.findings import Code, Doubt, HeldBack
 from projections.lots.conversion import Converter
 from projections.lots.lot import Lot
+from projections.lots.same_day import RestOfDay, factors_are_by_value, shared_with
 from projections.lots.tax_item import Franking, Kind
 from projections.prices.quotes import Quotes
 
@@ -31,7 +34,13 @@ class Setting:
     taken_up_on: dt.date
     elections: list[str]
     notes: list[Doubt]
+    rest_of_day: RestOfDay
     heeded: set[str] = field(default_factory=set)
+    # These record what the formulas used, so that what they did not use can be flagged.
+    used_factors: bool = False
+    used_values: bool = False
+    used_close: bool = False
+    used_franking: set[Leg] = field(default_factory=set)
 
     def elects(self, election: str) -> bool:
         """The last election counts."""
@@ -47,11 +56,43 @@ class Setting:
 
     def market_value(self, name: str, leg: Leg | None, lot: Lot) -> Figure | None:
         """Of one unit: the record's Value, or else a loaded close of the ex-date."""
+        self.used_values = True
         if leg and leg.value:
             return self.money(name, leg.value, leg, lot)
         listing = leg.listing.beside(lot.listing) if leg and leg.listing else lot.listing
         close = self.quotes.close(name, listing, self.action.date, lot.trade_currency)
-        return close and self.convert(close, self.date)
+        if close is None:
+            return None
+        self.used_close = True
+        close = self.rest_of_day.value_at_close(
+            close, listing.security, is_entitled=leg is self.action.stock
+        )
+        return self.convert(close, self.date)
+
+    def for_the_day(self, factor: Figure) -> Figure:
+        """Return one of the action's factors, restated if a later action shares the basis too."""
+        action = self.action
+        self.used_factors = True
+        rivals = self.rest_of_day.rivals_of(is_free_issue=self.is_free_issue)
+        if not rivals:
+            return factor
+        if factors_are_by_value(action) and all(rival.is_by_value for rival in rivals):
+            in_all = sum((leg.factor or ZERO for leg in (*action.issues, *action.cash)), ZERO)
+            return shared_with(rivals, factor, in_all)
+        other = rivals[0].action
+        if action.is_in_conflict or other.is_in_conflict:
+            return factor
+        self.note(
+            Code.CONFLICTING_RECORDS,
+            f"the {other.event} in {other.sources[0]} also shares the basis that day, and its "
+            "factor was applied to what this action left; if that is right, give the day an "
+            "order in the policy, and otherwise enter both actions with their Values",
+        )
+        return factor
+
+    @property
+    def is_free_issue(self) -> bool:
+        return issues_only_its_own_stock(self.action) and not self.action.cash
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,7 +143,8 @@ class Part:
             raise HeldBack(fault.code, fault.message)
         if self.leg.factor is None:
             raise missing("Factor")
-        return Figure(f"{self.called} factor", self.leg.factor, note=self.leg.factor_note)
+        factor = Figure(f"{self.called} factor", self.leg.factor, note=self.leg.factor_note)
+        return self.setting.for_the_day(factor)
 
     def share_of(self, basis: Figure, factor: Figure | None = None) -> Figure:
         """A partial take-up moves only its share of the issue's factor."""
@@ -145,6 +187,7 @@ class Issued(NamedTuple):
     # Bought under an offer on this day, for which the stock's date does not count.
     subscribed: dt.date | None = None
     tacked: int = 0
+    franking: Franking | None = None  # on an issue that is taxed as a dividend
 
 
 class Taxed(NamedTuple):
@@ -166,3 +209,4 @@ class Outcome(NamedTuple):
     returned: Figure | None = None
     uplift: Figure | None = None  # basis that the law adds, with nothing paid or taxed
     rule: str | None = None  # of the law
+    is_by_units: bool = False  # the basis is spread evenly over the old units and the new

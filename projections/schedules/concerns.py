@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ledger.domain.caching import cached_property
+from ledger.domain.records import ENDINGS
 from projections.audit.periods import PriorPeriods
 from projections.findings import Finding, codes_of
 from projections.lots.portfolio import Portfolio
@@ -57,18 +58,18 @@ class Concerns:
 
     def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Concern]:
         cast_on: dict[Finding, set[str]] = defaultdict(set)
-        for security, findings in portfolio.doubts.items():
+        for security, findings in (*portfolio.doubts.items(), *portfolio.suspected.items()):
             for finding in findings:
                 cast_on[finding].add(security.key)
         on_rows = _rows_touched(portfolio)
         # Units that an earlier action would have brought might have been paid on since.
         passed = [passed.action for passed in portfolio.passed_over]
-        lasting = {action.sources[0] for action in passed if not action.is_cash_only}
+        lasting = {a.sources[0] for a in passed if not a.is_cash_only or a.event in ENDINGS}
         own, on_lots = {*portfolio.findings, *portfolio.of_items}, {*portfolio.findings, *cast_on}
         every = (*portfolio.findings, *portfolio.of_items, *cast_on, *on_rows)
         for finding in self.still_open(dict.fromkeys(every)):
             about = {security.key for security in finding.securities} if finding in own else set()
-            is_on_lots, lasts = finding in on_lots, finding.source in lasting
+            is_on_lots, lasts = finding in on_lots, finding.is_lasting or finding.source in lasting
             yield Concern(
                 account=portfolio.account,
                 item=review_item(finding),

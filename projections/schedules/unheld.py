@@ -16,6 +16,7 @@ from projections.lots.idle_entries import entries_fitted
 from projections.lots.lot import digest
 from projections.lots.replay import Occasion, calendar_of
 from projections.lots.reported.applied import AppliedActions
+from projections.lots.unreached import unreached_notices
 from projections.schedules.concerns import concern_of
 from projections.schedules.entries import Unheld
 
@@ -34,6 +35,7 @@ class Records:
     def unheld(self) -> Iterator[Unheld]:
         calendar = self.calendar
         occasions: list[Occasion] = [n for notices in calendar.notices.values() for n in notices]
+        occasions += [n for notices in unreached_notices(calendar).values() for n in notices]
         occasions += [(day, security) for day, own in calendar.days.items() for security in own]
         for occasion in occasions:
             for finding in doubts_on(occasion, calendar):

@@ -7,16 +7,22 @@ from decimal import Decimal, localcontext
 from ledger.domain.decimals import CONTEXT, in_cents, reported, spelled
 from projections.countries.us.form_8949 import entry_for
 from projections.countries.us.rules import sold_on
+from projections.findings import Code
 from projections.lots.rules import Rules
 from projections.lots.tax_item import with_ids
 from projections.review import in_order, review_items
-from projections.rows import Form8949Row, ReturnLine, TaxYear
+from projections.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 from projections.schedules.concerns import Concerns
 from projections.schedules.entries import YearEnd
 from projections.tax.years import Assessed, Years
 
 # Where a feed gives no day of payment, income this near a year's end may belong to the next.
 _PAID_WITHIN = dt.timedelta(days=31)
+# These cannot turn income into a gain. Where they touch a gain, later years inherit them from it.
+_CANNOT_MOVE_LOSSES = (
+    *(Code.CURRENCY, Code.MISSING_RATE, Code.STALE_RATE),
+    *(Code.PRIOR_PERIOD, Code.PROVISIONAL),
+)
 _OF_GAINS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
 
 
@@ -36,11 +42,16 @@ class YearEnds:
 
     def __iter__(self) -> Iterator[YearEnd]:
         concerns = [c for account in self._accounts for c in self._concerns.of(account, "tax")]
+        # The items of each currency's last year that could have changed the losses it carried.
+        carried: dict[str | None, list[ReviewItem]] = {}
         for assessed in self._years:
             netted = assessed.netted
             borne = {*assessed.inherited, *(f for item in netted.items for f in item.doubts)}
             review = review_items(self._concerns.still_open(borne))
             review += [concern.item for concern in concerns if concern.touches_tax(*netted.year)]
+            review = in_order([*review, *carried.get(assessed.currency, ())])
+            may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
+            carried[assessed.currency] = may_be_gains if netted.carried.total else []
             codes = " ".join(sorted({item.code for item in review})) or None
             known = {kind: assessed.is_known(kind) for kind in ("gain", "income")}
             with localcontext(CONTEXT):
@@ -53,7 +64,7 @@ class YearEnds:
                     is_quiet=not (netted.items or netted.net_gain),
                     lines=list(self._lines(assessed, known, codes)),
                     form_8949=list(self._form_8949(assessed)) if self._has_form else [],
-                    review=in_order(review),
+                    review=review,
                     cautions=[*cautions, *self._about_payment(assessed)],
                 )
             yield year_end

@@ -5,6 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.decimals import ONE, ZERO
+from ledger.domain.records import EventCode
 from ledger.domain.tables import in_force, table
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
@@ -34,6 +35,8 @@ class AustralianRules(CountryRules):
     treatments = TREATMENTS
     methods = ("fifo", "lifo", "hifo", "min-tax")
     dates = (reform.START,)
+    has_franking_credits = True
+    has_due_bills = False
 
     def begin_day(self, date: dt.date) -> None:
         for portfolio in self.portfolios if date == reform.START else ():
@@ -47,6 +50,11 @@ class AustralianRules(CountryRules):
 
     def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
         return form in PAID_IN_CASH or super().waits_for_payment(action, form, status)
+
+    def rounds_up_by_custom(self, action: Action) -> bool:
+        """A consolidation that offsets a capital return pays for no fraction, and rounds up."""
+        offers = self.calendar.offers_on(action.date, *action.listing)
+        return any(offer.default.event == EventCode.RCAP for offer in offers)
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         date = shares.cause.date

@@ -2,10 +2,12 @@
 
 import datetime as dt
 
+from ledger.domain.records import EventCode
 from ledger.domain.tables import table
 from projections.actions.forms import Form
 from projections.countries.common import (
     CountryRules,
+    issued_free,
     returned_down_to_nil,
     subscribed,
     worth_of_issues,
@@ -18,9 +20,11 @@ from projections.lots.stake import Issued, Outcome, Stake
 from projections.lots.treatments import (
     Treatments,
     allocated,
+    capital_called,
     disposed_of,
     rights_not_allocated,
     rolled_over,
+    swapped,
 )
 
 DATES: dict[str, dt.date] = table("au")["dates"]
@@ -39,11 +43,21 @@ def capital_returned(stake: Stake) -> Outcome:
 
 def demerged(stake: Stake) -> Outcome:
     _check_begun(stake, "demerger_rollover")
+    if stake.cash:
+        _not_covered(stake, "a demerger rollover is for those who get nothing but new shares")
     return allocated(stake)._replace(rule="demerger rollover (Division 125)")
 
 
 def exchanged(stake: Stake) -> Outcome:
     """The rollover is only for a gain, on shares that are within the tax."""
+    outcome = _exchanged(stake)
+    is_conversion = stake.setting.action.event == EventCode.CONV
+    if is_conversion and any(issued.at_value for issued in outcome.issued):
+        _not_covered(stake, "it was taken to be a disposal, but a conversion may be rolled over")
+    return outcome
+
+
+def _exchanged(stake: Stake) -> Outcome:
     if not stake.issues:
         return disposed_of(stake)
     if is_pre_cgt(stake.lot, stake.setting.date):
@@ -83,6 +97,40 @@ def _with_the_rights_value(issued: Issued) -> Issued:
     return issued._replace(basis=worth) if (worth - issued.basis).value > 0 else issued
 
 
+def called_on(stake: Stake) -> Outcome:
+    is_bonus = any(
+        state.cause.event == EventCode.BON and state.parent for state in stake.lot.states()
+    )
+    if (
+        is_bonus
+        and is_pre_cgt(stake.lot, stake.setting.date)
+        and stake.setting.date >= DATES["cgt"]
+    ):
+        _not_covered(stake, "a call on pre-CGT bonus shares may bring them into the tax (s 130-20)")
+    return capital_called(stake)
+
+
+def bonus_issued(stake: Stake) -> Outcome:
+    if not all(issue.is_the_stock for issue in stake.issues):
+        _not_covered(stake, "the basis was shared by its factors, as the issue is another security")
+    return issued_free(stake)
+
+
+def split_up(stake: Stake) -> Outcome:
+    _not_covered(stake, "it was rolled over, but these rules have no rollover for a split-up")
+    return rolled_over(stake)
+
+
+def swap_taken_up(stake: Stake) -> Outcome:
+    if not stake.issues[0].is_the_stock:
+        _not_covered(stake, "it was rolled over, but a swap for other shares may be a disposal")
+    return swapped(stake)
+
+
+def _not_covered(stake: Stake, reason: str) -> None:
+    stake.setting.note(Code.NOT_COVERED, f"{reason}; have its treatment checked")
+
+
 def _check_begun(stake: Stake, rollover: str) -> None:
     if stake.setting.date < DATES[rollover]:
         message = f"it was rolled over, which the law allowed only from {DATES[rollover]}"
@@ -91,6 +139,11 @@ def _check_begun(stake: Stake, rollover: str) -> None:
 
 TREATMENTS: Treatments = {
     **CountryRules.treatments,
+    (Form.BONUS, "F"): bonus_issued,
+    (Form.CALL, "N"): called_on,
+    (Form.SCRIP_DIVIDEND, "F"): bonus_issued,
+    (Form.SPLIT_UP, "F"): split_up,
+    (Form.SWAP, "F"): swap_taken_up,
     (Form.CAPITAL_RETURN, "F"): capital_returned,
     (Form.CAPITAL_RETURN, "N"): capital_returned,
     (Form.CASH_DIVIDEND, "F"): capital_returned,

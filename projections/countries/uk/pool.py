@@ -14,13 +14,12 @@ from itertools import chain
 from ledger.domain.decimals import ZERO, settled, spelled
 from ledger.domain.errors import BrokenInvariant
 from ledger.domain.tables import in_force
-from projections.actions.calendar import Calendar
 from projections.figures import Figure, pro_rata, summed
-from projections.findings import Code
+from projections.findings import Code, Finding
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
-from projections.lots.rules import Disposal
+from projections.lots.rules import Disposal, Gift, Rules
 from projections.lots.tax_item import Match, TaxItem
 from projections.securities.register import Security
 
@@ -39,6 +38,18 @@ class Unmatched:
 
     portfolio: Portfolio
     item: TaxItem
+    gift: Gift | None = None  # whose item is no tax row, and only records its cost
+
+    def reassess(self, *items: TaxItem) -> None:
+        if self.gift:
+            self.gift.parts = [*(x for x in self.gift.parts if x is not self.item), *items]
+        else:
+            self.portfolio.reassess(self.item, *items)
+
+    def doubt(self, findings: tuple[Finding, ...]) -> None:
+        """A doubt about a gift's cost is a doubt about the taker's shares."""
+        if self.gift:
+            self.gift.taker.cast_doubts(findings, self.item.listing.security)
 
 
 @dataclass(slots=True)
@@ -68,12 +79,16 @@ class Pool:
     """One taxpayer's holding of one security, in all their accounts."""
 
     security: Security
-    portfolios: list[Portfolio]
-    calendar: Calendar
+    rules: Rules
     purchases: list[Lot] = field(default_factory=list)  # of the day in hand
     sales: list[Disposal] = field(default_factory=list)
     unmatched: list[list[Unmatched]] = field(default_factory=list)  # by day, earliest first
     _relieved: dict[Portfolio, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
+    _given: dict[Portfolio, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
+
+    @property
+    def portfolios(self) -> list[Portfolio]:
+        return self.rules.portfolios
 
     @property
     def lots(self) -> list[Lot]:
@@ -96,6 +111,7 @@ class Pool:
             self._spread(self._match(_Stock(units, cost, "pool"), parts, date), date)
         self.purchases, self.sales = [], []
         self._relieved.clear()
+        self._given.clear()
 
     def _parts(self, lots: list[Lot], gone: list[Portion]) -> dict[str, Decimal]:
         """What each lot brings to the pool, before the day's purchases and sales."""
@@ -113,7 +129,7 @@ class Pool:
             summed("purchase cost", (lot.cost("") for lot in self.purchases)),
             "purchase",
         )
-        if bought.units > pool.units:  # some have already gone to another taxpayer
+        if bought.units > pool.units:  # an action has since taken some away
             bought.take(bought.units - pool.units)
         pool.units -= bought.units
         pool.cost = _made_up_of(parts, (pool.cost - bought.cost).called("pool cost"))
@@ -142,13 +158,23 @@ class Pool:
             lot = self.purchases[0] if match == "same-day" else sale.portions[0].lot
             item = portfolio.item(sale.cause, "gain", lot, sale.units * units / sold, proceeds, own)
             item = item._replace(listing=sale.listing, fees=sale.fees * units / sold, match=match)
-            assessed.append(Unmatched(portfolio, portfolio.assess(item.under(_RULES[match]))[0]))
-            self._relieved[portfolio] += own.value
+            item = item.under(_RULES[match])
+            if sale.gift:
+                sale.gift.parts.append(item)
+            else:
+                item = portfolio.assess(item)[0]
+            assessed.append(Unmatched(portfolio, item, sale.gift))
+            self._take_out(assessed[-1], own.value)
         return [each for each in assessed if each.item.basis]
+
+    def _take_out(self, sale: Unmatched, cost: Decimal) -> None:
+        self._relieved[sale.portfolio] += cost
+        if sale.gift:
+            self._given[sale.portfolio] += cost
 
     def _rematch(self, day: list[Unmatched], bought: _Stock, pool: _Stock, date: dt.date) -> None:
         first, sizes = day[0].item, [each.item.units or ZERO for each in day]
-        scale = self.calendar.units_become(first.listing, first.date, date)
+        scale = self.rules.units_become(first.listing, first.date, date)
         wanted = settled(sum(sizes, ZERO) * scale)
         is_all = wanted - bought.units < DUST
         units = min(wanted, bought.units)
@@ -170,14 +196,15 @@ class Pool:
         matched, rest = item.parted(share) if share else (item, None)
         rules = (f"{_RULES['30-day']}, on {date}",)
         matched = matched._replace(basis=cost, match="30-day", lot=self.purchases[0], rules=rules)
-        between = self.calendar.actions_between(item.listing, item.date, date)
+        between = self.rules.calendar.actions_between(item.listing, item.date, date)
         if moved := [a.event for a in between if a.event not in _LEAVE_THE_COST]:
             message = f"a {moved[0]} came between it and the purchase that it is matched with"
             matched = portfolio.flagged(matched, Code.NOT_COVERED, f"{message}; check both costs")
-        portfolio.reassess(item, matched, *([rest] if rest else []))
+        sale.reassess(matched, *([rest] if rest else []))
+        sale.doubt((*matched.doubts, *portfolio.doubts.get(self.security, ())))
         sale.item = rest or matched
         given_back = had - rest.basis if rest and rest.basis else had
-        self._relieved[portfolio] += cost.value - given_back.value
+        self._take_out(sale, cost.value - given_back.value)
         return given_back
 
     def _spread(self, pool: _Stock, date: dt.date) -> None:
@@ -191,13 +218,18 @@ class Pool:
         cause, unbalanced = self._cause(date), ZERO
         for portfolio in dict.fromkeys([*holders, *self._relieved]):
             position, relieved = portfolio.positions[self.security], self._relieved[portfolio]
-            gone = [p for sale in self.sales if sale.portfolio is portfolio for p in sale.portions]
-            had = sum((lot.basis for lot in position), sum((p.basis.value for p in gone), ZERO))
+            sales = [sale for sale in self.sales if sale.portfolio is portfolio]
+            gone = [portion for sale in sales if not sale.gift for portion in sale.portions]
+            # The transfer itself has already counted these out, at the cost of their lots.
+            moved = sum((p.basis.value for sale in sales if sale.gift for p in sale.portions), ZERO)
+            had = sum((lot.basis for lot in position), sum((p.basis.value for p in gone), moved))
             has = shares[portfolio].value if portfolio in shares else ZERO
             if portfolio in shares:
                 lots = [*position.lots, *(portion.lot for portion in gone)]
                 position.become(*_merged(lots, position.lots, shares[portfolio], cause))
-            portfolio.count(Flow.RELIEVED, "GBP", relieved)
+            given = self._given[portfolio]
+            portfolio.count(Flow.RELIEVED, "GBP", relieved - given)
+            portfolio.count(Flow.TRANSFERRED_OUT, "GBP", given - moved)
             portfolio.count(Flow.POOLED, "GBP", has + relieved - had)
             unbalanced += has + relieved - had
         if abs(unbalanced) > DUST:
@@ -219,7 +251,7 @@ class Pool:
 
     def _give_up(self) -> None:
         """A cost that is not in pounds cannot be pooled. Its missing rate is in review."""
-        for sale in self.sales:
+        for sale in (sale for sale in self.sales if not sale.gift):
             for (lot, units, basis), proceeds in zip(sale.portions, sale.proceeds, strict=True):
                 sale.portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
                 sale.portfolio.assess(
@@ -228,7 +260,9 @@ class Pool:
         for sale_of_day in chain.from_iterable(self.unmatched) if self.purchases else ():
             item = sale_of_day.item
             doubts = sale_of_day.portfolio.doubts.get(self.security, ())
-            sale_of_day.portfolio.reassess(item, item._replace(basis=None, doubts=doubts))
+            sale_of_day.doubt(doubts)
+            if not sale_of_day.gift:
+                sale_of_day.reassess(item._replace(basis=None, doubts=doubts))
         if self.purchases:
             self.unmatched = []
 

@@ -15,6 +15,7 @@ from projections.countries.uk.treatments import TREATMENTS
 from projections.figures import Figure, per_unit, pro_rata, summed
 from projections.findings import Code, HeldBack
 from projections.lots.conversion import Converter
+from projections.lots.evidence import Evidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio, Remnant
 from projections.lots.position import Portion
@@ -29,9 +30,11 @@ class BritishRules(CountryRules):
     treatments = TREATMENTS
     window = WINDOW
     methods = ()
+    pools_accounts = True
+    has_due_bills = False
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar) -> None:
-        super().__init__(taxpayer, calendar)
+    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
+        super().__init__(taxpayer, calendar, evidence)
         self._pools: dict[Security, Pool] = {}
         self._changed: dict[Security, None] = {}
         self._nil_paid: dict[Security, list[Disposal]] = {}
@@ -71,6 +74,19 @@ class BritishRules(CountryRules):
             message = "rights that were bought are not pooled, but taken in order; check the cost"
             disposal.portfolio.note(Code.NOT_COVERED, message, disposal.cause, disposal.listing)
         return super().disposed(bought)
+
+    def given_to_another(self, disposal: Disposal) -> None:
+        """A transfer to a spouse is a disposal at no gain or loss (s 58), matched as any other."""
+        if not self._is_rights(disposal.listing.security):
+            self._pool(disposal.listing.security).sales.append(disposal)
+            self.gifts.append(disposal)
+
+    def received_from_another(self, lot: Lot) -> None:
+        if not self._is_rights(lot.security):
+            self._pool(lot.security).purchases.append(lot)
+
+    def may_be_matched(self, item: TaxItem) -> bool:
+        return item.match is not None
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         grant, date = grant_behind(rights.lot), shares.cause.date
@@ -119,11 +135,11 @@ class BritishRules(CountryRules):
     def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         for pool in self._pools.values():
             for day in pool.open_on(as_of):
-                yield from ((sale.portfolio, sale.item) for sale in day)
+                yield from ((sale.portfolio, sale.item) for sale in day if not sale.gift)
 
     def _pool(self, security: Security) -> Pool:
         if security not in self._pools:
-            self._pools[security] = Pool(security, self.portfolios, self.calendar)
+            self._pools[security] = Pool(security, self)
         return self._pools[security]
 
     def _is_rights(self, security: Security) -> bool:

@@ -1,5 +1,6 @@
 """Reorganisations under the United Kingdom's capital gains tax. None is a purchase (s 127)."""
 
+from ledger.domain.decimals import settled
 from projections.actions.forms import Form, missing
 from projections.countries.common import (
     CountryRules,
@@ -9,7 +10,9 @@ from projections.countries.common import (
     worth_of_issues,
 )
 from projections.countries.uk.distributions import distribution, share_received
+from projections.countries.uk.netting import BritishNetting
 from projections.figures import Figure, total
+from projections.findings import Code
 from projections.lots.stake import Issued, Outcome, Stake, Taxed
 from projections.lots.treatments import (
     NOTHING,
@@ -43,10 +46,14 @@ def distributed(stake: Stake, *, stock_survives: bool = True) -> Outcome:
         cash,
         stake.basis,
         setting.date,
-        in_all=each.value * setting.holding,
+        in_all=settled(each.value * setting.holding),
         share=share,
         elects=setting.elects,
     )
+    paid, year_of = setting.action.paid, BritishNetting.year_of
+    if is_disposal and paid and year_of(paid) != year_of(setting.date):
+        message = "its gain was dated on the ex-date, but it is paid in another tax year"
+        setting.note(Code.NOT_COVERED, f"{message}; check the year, or type it with no Pay Date")
     if is_disposal:
         return Outcome(basis=stake.basis - used, taxed=[Taxed("gain", cash, used)], rule=rule)
     return Outcome(basis=stake.basis - used, returned=used, rule=rule)

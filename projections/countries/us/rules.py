@@ -14,6 +14,7 @@ from projections.countries.us.treatments import EXERCISE_DAY_COUNTS, TREATMENTS
 from projections.countries.us.wash_sales import WINDOW, WashSales
 from projections.figures import pro_rata
 from projections.findings import Code
+from projections.lots.evidence import Evidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import Portion
@@ -36,9 +37,9 @@ class AmericanRules(CountryRules):
     window = WINDOW
     methods = ("fifo", "lifo", "hifo", "average", "min-tax")
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar) -> None:
-        super().__init__(taxpayer, calendar)
-        self._wash_sales = WashSales(self.portfolios, calendar)
+    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
+        super().__init__(taxpayer, calendar, evidence)
+        self._wash_sales = WashSales(self)
 
     def status_of(self, action: Action, account: str) -> Ruling:
         """The feed calls every dividend taxable, so only the policy can make this one so."""
@@ -57,6 +58,7 @@ class AmericanRules(CountryRules):
 
     def before_action(self, action: Action, portfolio: Portfolio) -> None:
         """Under average basis, a distribution or boot meets the average of the lots."""
+        self._wash_sales.before_action(action)
         method = self.calendar.rulebook.policy.method_for(portfolio.account, action.date)
         if (
             method == "average"
@@ -97,11 +99,23 @@ class AmericanRules(CountryRules):
         )
 
     def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
-        if item.kind == "income" or item.held_from is None:
+        if item.kind == "income" or (held_from := item.held_from) is None:
             return [item]
-        is_long = is_long_term(item.held_from, sold_on(item))
-        rule = f"held from {item.held_from}, so {'long' if is_long else 'short'} term (§ 1222)"
-        return [item._replace(term="long" if is_long else "short", rules=(*item.rules, rule))]
+        is_long = is_long_term(held_from, sold_on(item))
+        rule = f"held from {held_from}, so {'long' if is_long else 'short'} term (§ 1222)"
+        item = item._replace(term="long" if is_long else "short", rules=(*item.rules, rule))
+        twice = item.lot.bought.days_counted_twice if item.lot and item.lot.bought else 0
+        if is_long and not is_long_term(held_from + dt.timedelta(days=twice), sold_on(item)):
+            message = (
+                f"it is long-term only because wash sales count twice the {twice} days on which "
+                "both lots were held, which the law does not settle; have its term checked"
+            )
+            return [portfolio.flagged(item, Code.NOT_COVERED, message)]
+        return [item]
+
+    def may_be_matched(self, item: TaxItem) -> bool:
+        is_loss = item.basis is not None and item.proceeds.value < item.basis.value
+        return is_loss and item.cause.event == "sell"
 
     def weight_of(self, item: TaxItem) -> Decimal:
         rates = self.taxpayer.rates_on(item.date)

@@ -59,8 +59,7 @@ class AppliedActions:
             for issued in outcome.issued:
                 listing = issued.part.leg.listing or action.listing
                 changes[listing.security] += issued.part.due.value
-        held = sum((lot.units for lot, _ in plan.outcomes), ZERO)
-        applied = Applied(action, plan.form, held, changes)
+        applied = Applied(action, plan.form, plan.held, changes)
         for security in set(action.securities):
             self._by_account[account][security].append(applied)
 

@@ -7,10 +7,12 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import Priced, Query
-from ledger.domain.decimals import ONE, spelled
+from ledger.domain.activity import Priced, Query, Reorganisation
+from ledger.domain.decimals import spelled
+from ledger.domain.records import ENDINGS
 from projections.actions.action import Action, Leg
 from projections.actions.calendar import Calendar
+from projections.actions.factors import Allocation
 from projections.findings import Code, Doubt, Finding, HeldBack
 from projections.lots.conversion import Converter
 from projections.lots.elections import Answers
@@ -53,16 +55,30 @@ class Entry:
 
     def leg(self, listing: Listing, ratio: Fraction, rounding: str = "F") -> Leg:
         name = listing.security.name_on(self.date, listing.exchange)
-        return Leg(name, listing, ratio, rounding, ONE, None, None, None, self.event.source)
+        return replace(self._blank_leg(name), listing=listing, ratio=ratio, round=rounding)
 
     def cash(self, row: Priced, amount: Decimal, listing: Listing) -> Leg:
         """Shared over the units held. Without a rate of its own it is converted as any action."""
         held = self.portfolio.positions[listing.security].units
         paid = self.money(row, listing, is_converted=bool(row.fx)).proceeds(amount)
         note = f"cash value = ({paid.in_numbers()}) / {spelled(held)} units held"
-        each = paid.value / held
-        leg = Leg("cash", None, None, None, ONE, None, each, paid.currency, self.event.source)
-        return replace(leg, money_note=note)
+        currency = paid.currency or self.portfolio.currency
+        leg = self._blank_leg("cash")
+        return replace(leg, value=paid.value / held, currency=currency, money_note=note)
+
+    def _blank_leg(self, name: str) -> Leg:
+        """A row gives no allocation factor, so none may be assumed for it."""
+        return Leg(
+            name=name,
+            listing=None,
+            ratio=None,
+            round=None,
+            factor=None,
+            price=None,
+            value=None,
+            currency=None,
+            source=self.event.source,
+        )
 
     def action(self, event: str, listing: Listing) -> Action:
         """With no legs yet."""
@@ -89,9 +105,21 @@ class Entry:
             paid=None,
         )
 
-    def apply(self, action: Action) -> None:
-        """Under the account's rules and the policy, as a feed's would be."""
-        portfolio = self.portfolio
+    def apply(self, action: Action, portfolio: Portfolio | None = None) -> None:
+        """Apply the action exactly as if a person had entered the same terms by hand.
+
+        It reaches the row's own account, unless another `portfolio` is given.
+        """
+        portfolio = portfolio or self.portfolio
+        issues, cash, factor_fault = Allocation(
+            action.security,
+            action.stock,
+            list(action.issues),
+            list(action.cash),
+            stock_survives=action.event not in ENDINGS,
+            may_work_out=True,
+        ).settled()
+        action = replace(action, issues=tuple(issues), cash=tuple(cash), factor_fault=factor_fault)
         portfolio.rules.before_action(action, portfolio)
         lots = portfolio.positions[action.security].lots
         plan = Planner(action, lots, portfolio, Answers(), self.calendar, self.date).plan()
@@ -106,7 +134,8 @@ class Entry:
         try:
             yield
         except HeldBack as held_back:
-            self.report(held_back.doubt.code, held_back.doubt.message, " not applied")
+            doubt, lasts = held_back.doubt, isinstance(self.event.activity, Reorganisation)
+            self.report(doubt.code, doubt.message, " not applied", lasts=lasts)
 
     def differs(self, own: str, applied: Applied, theirs: str) -> None:
         message = f"it gives {own}, but {applied} was counted in its place and gives {theirs}"
@@ -117,12 +146,14 @@ class Entry:
         row_id = self.event.activity.id
         return f"add a cancel row with {row_id} in ref" if row_id else "undo the row's load"
 
-    def report(self, code: Code, message: str, verdict: str = "") -> None:
+    def report(
+        self, code: Code, message: str, verdict: str = "", *, lasts: bool = False
+    ) -> Finding:
         row = self.event.activity
         called = row.called if isinstance(row, Query) else row.type
         doubt = Doubt(code, f"{called}{verdict}: {message}")
         securities = tuple(dict.fromkeys(listing.security for listing in self.named))
         name = row.security or None
-        self.portfolio.report(
-            Finding(doubt, row.date, name, securities, self.event.source, row.account)
-        )
+        finding = Finding(doubt, row.date, name, securities, self.event.source, row.account, lasts)
+        self.portfolio.report(finding)
+        return finding

@@ -9,10 +9,11 @@ from itertools import product, takewhile
 
 from ledger.domain.activity import Payment, Reinvestment
 from ledger.domain.decimals import ZERO, in_cents, spelled
-from ledger.domain.records import EventCode
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from projections.actions.forms import Form
 from projections.figures import Figure
 from projections.findings import Code, HeldBack
+from projections.lots.position import Position
 from projections.lots.reported.applied import Applied, AppliedActions
 from projections.lots.reported.entry import Entry
 from projections.securities.register import Security
@@ -131,10 +132,20 @@ def pay(entry: Entry, row: Payment) -> None:
         portfolio.assess(item)
         return
     held = portfolio.positions[listing.security].units
-    if not held or (row.units and not is_same_units(row.units, held)):
+    entitled = (held, _held_before_a_split(portfolio.positions[listing.security], row.date))
+    if not held or (row.units and not any(is_same_units(row.units, units) for units in entitled)):
         message = f"it comes off the basis of units that are not the {spelled(held)} now held"
         raise HeldBack(Code.BROKER_ROW, f"{message}; type the action with its ex-date")
     entry.apply(replace(action, cash=(entry.cash(row, row.amount, listing),)))
+
+
+def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
+    """Return the units before any split of that day, on which the day's cash is paid."""
+    units = ZERO
+    for lot in position:
+        is_split = lot.cause.date == date and lot.cause.event in RECONSTRUCTIONS
+        units += lot.before.units if is_split and lot.before else lot.units
+    return units
 
 
 def is_reinvested_already(entry: Entry, row: Reinvestment, feed: AppliedActions) -> bool:

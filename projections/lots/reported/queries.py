@@ -1,5 +1,6 @@
 """A broker's rows that could not be applied. Each stays in review until something answers it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
@@ -8,13 +9,16 @@ from ledger.domain.activity import Activity, Exercise, Opening, Query, Transfer,
 from ledger.domain.decimals import ZERO, spelled
 from ledger.domain.names import parse_name
 from projections.findings import Code
+from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.reported.applied import AppliedActions
 from projections.lots.reported.entry import Entry
 from projections.lots.reported.payments import is_same_units
-from projections.lots.reported.reorganisations import POSTED_WITHIN
 from projections.securities.register import Security
 
 _Move = Opening | Transfer | Exercise | WriteOff
+
+# These rows bring units that take part of the basis of a security which they may not name.
+_ISSUED_ON_ANOTHER = re.compile(r"spin|demerg|rights|stock dist|merger|reorg", re.IGNORECASE)
 
 _REASONS = {
     "unknown": "lotbook does not know this kind of row; type what it amounts to, and",
@@ -47,7 +51,13 @@ class Queries:
                 return
         units = f" of {spelled(row.units)} units" if row.units else ""
         message = f"{_REASONS[row.reason]} {entry.way_out}"
-        entry.report(Code.BROKER_ROW, message, f"{units} not applied")
+        held = [lot.listing for lot in entry.portfolio.lots()] if row.reason != "unnamed" else []
+        parents = [x for x in dict.fromkeys(held) if _is_named_in(row, x.security)]
+        entry.named += parents
+        is_lasting = bool(row.units) or row.reason in ("terms", "instrument")
+        finding = entry.report(Code.BROKER_ROW, message, f"{units} not applied", lasts=is_lasting)
+        if _ISSUED_ON_ANOTHER.search(row.called) and all(x.security is security for x in parents):
+            entry.portfolio.suspect(finding, [listing.security for listing in held])
 
     def _is_moved(self, entry: Entry, security: Security, units: Decimal) -> bool:
         """By one row, or by several together, as when each lot has its own opening."""
@@ -80,3 +90,9 @@ class Queries:
         for applied, change in changed[:1]:
             entry.differs(f"{spelled(units)} units", applied, spelled(change))
         return bool(changed)
+
+
+def _is_named_in(row: Query, security: Security) -> bool:
+    """A broker describes an action by its stock, as in "QUIL(US99901A1014) SPINOFF 1 FOR 4"."""
+    codes = {*re.findall(r"([A-Z0-9.]+) ?\(", row.called), *re.findall(r"\((\w{12})\)", row.called)}
+    return any(tenure.label in codes for tenure in (*security.codes, *security.isins))

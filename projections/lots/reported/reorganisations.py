@@ -8,18 +8,18 @@ from fractions import Fraction
 
 from ledger.domain.activity import Reorganisation
 from ledger.domain.decimals import ZERO, in_cents, spelled
-from ledger.domain.records import EventCode
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
+from projections.actions.action import Action
 from projections.actions.forms import Form
 from projections.figures import Figure
 from projections.findings import Code, HeldBack
 from projections.kinship import SUSPICIOUSLY_NEAR
+from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.reported.applied import AppliedActions
 from projections.lots.reported.entry import Entry
 from projections.lots.reported.payments import is_same_cash, is_same_units
-from projections.securities.register import Listing
-
-# A broker posts new units once it has them, which can be weeks from the ex-date.
-POSTED_WITHIN = dt.timedelta(days=31)
+from projections.lots.reported.splits import holders_with_no_row
+from projections.securities.register import Listing, Security
 
 _FORMS = {
     "split": (Form.RECONSTRUCTION, Form.BONUS, Form.SCRIP_DIVIDEND),
@@ -124,7 +124,55 @@ def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -
         )
         entry.report(Code.NOT_COVERED, message)
     event = EventCode.SD if after > held else EventCode.CONSD
-    entry.apply(replace(entry.action(event, listing), stock=leg))
+    action = replace(entry.action(event, listing), stock=leg)
+    entry.apply(action)
+    _share_with_the_taxpayers_accounts(entry, action, leg.ratio or Fraction(1))
+
+
+def _share_with_the_taxpayers_accounts(entry: Entry, action: Action, ratio: Fraction) -> None:
+    """Matching across accounts needs all of a taxpayer's shares to be in the same units."""
+    rules, security = entry.portfolio.rules, action.security
+    known = rules.reported_splits.setdefault(security, {})
+    first = next((day for day in known if abs(action.date - day) <= POSTED_WITHIN), None)
+    is_recorded = any(
+        other.event in RECONSTRUCTIONS and abs(other.date - action.date) <= POSTED_WITHIN
+        for other in entry.calendar.actions.get(security, ())
+    )
+    if first is None and not is_recorded:
+        known[action.date] = ratio
+        # Each is flagged already, as the account that has no row for the split.
+        for portfolio in list(holders_with_no_row(security, action.date, rules.portfolios)):
+            if any(lot.received < action.date for lot in portfolio.positions[security]):
+                entry.apply(action, portfolio)
+    elif first and rules.window:
+        _flag_disposals_between(entry, security, first)
+
+
+def _flag_disposals_between(entry: Entry, security: Security, first: dt.date) -> None:
+    """Until the last broker had posted the split, the accounts were in different units."""
+    message = (
+        f"it came after one broker had posted a split, on {first}, and before another did, on "
+        f"{entry.date}, so it may be matched in the wrong units; type the split as an action"
+    )
+    rules = entry.portfolio.rules
+    for portfolio in rules.portfolios:
+        for item in portfolio.tax:
+            is_between = item.listing.security is security and first <= item.date < entry.date
+            if is_between and rules.may_be_matched(item):
+                portfolio.note(Code.NOT_COVERED, message, item.cause, item.listing)
+
+
+def _flag_the_taxpayers_other_holders(entry: Entry, old: Listing) -> None:
+    """The other accounts keep the old security, which the law would match with the new."""
+    rules = entry.portfolio.rules
+    for portfolio in rules.portfolios:
+        has_row = rules.evidence.has_reorganisation(portfolio.account, old.security, entry.date)
+        if portfolio.holds(old.security) and not has_row:
+            message = (
+                f"the broker of {entry.portfolio.account} reports it, and this account has no row "
+                "for it; type it as an action, or load this account's own row"
+            )
+            portfolio.note(Code.BROKER_ROW, message, entry.cause, old)
 
 
 def _merge(entry: Entry, row: Reorganisation, old: Listing, new: Listing, held: Decimal) -> None:
@@ -135,12 +183,14 @@ def _merge(entry: Entry, row: Reorganisation, old: Listing, new: Listing, held: 
         raise HeldBack(Code.BROKER_ROW, message)
     action = entry.action(EventCode.MRGR if issues else EventCode.TKOVR, old)
     entry.apply(replace(action, issues=tuple(issues), cash=tuple(cash)))
+    _flag_the_taxpayers_other_holders(entry, old)
 
 
 def _rename(entry: Entry, old: Listing, new: Listing) -> None:
     """The lots keep their ids, dates and basis. Other accounts keep the old name."""
     portfolio, cause = entry.portfolio, entry.cause._replace(event=EventCode.LCC, status="F")
-    recent = [item for item in portfolio.tax if entry.date - item.date < portfolio.rules.window]
+    items = (item for each in portfolio.rules.portfolios for item in each.tax)
+    recent = [item for item in items if entry.date - item.date < portfolio.rules.window]
     if any(item.kind == "gain" and item.listing.security is old.security for item in recent):
         message = "a recent sale will not be matched with purchases under the new name"
         entry.report(Code.NOT_COVERED, f"{message}; type the change as an LCC")
@@ -152,3 +202,5 @@ def _rename(entry: Entry, old: Listing, new: Listing) -> None:
         portfolio.positions[new.security].add(renamed._replace(listing=new))
     portfolio.cast_doubts(portfolio.doubts.get(old.security, ()), new.security)
     portfolio.rules.changed([old.security, new.security])
+    if portfolio.rules.window:
+        _flag_the_taxpayers_other_holders(entry, old)

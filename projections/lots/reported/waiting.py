@@ -12,8 +12,9 @@ from ledger.domain.records import ENDINGS, NOTICES, EventCode
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.actions.forms import Form, form_of
+from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.reported.payments import PAID_WITHIN
-from projections.lots.reported.reorganisations import POSTED_WITHIN, forms_like
+from projections.lots.reported.reorganisations import forms_like
 from projections.securities.register import Security
 
 # A large dividend goes ex on the business day after it is paid.

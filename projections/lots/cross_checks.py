@@ -1,0 +1,145 @@
+"""Checks of an action's terms against whatever else the book knows. Each gives only doubts."""
+
+import datetime as dt
+from collections.abc import Iterator
+from decimal import Decimal
+
+from ledger.domain.decimals import spelled
+from ledger.domain.exchanges import may_be_in_the_united_states
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
+from projections.actions.action import Leg
+from projections.figures import Figure
+from projections.findings import Code, Doubt
+from projections.kinship import SUSPICIOUSLY_NEAR
+from projections.lots.evidence import POSTED_WITHIN
+from projections.lots.lot import Cause, Lot
+from projections.lots.portfolio import Portfolio
+from projections.lots.stake import Setting
+from projections.securities.register import Listing
+
+# No discount or move in the market is this large, but pence taken for pounds are.
+_WRONG_UNIT_FROM = 30
+# A subscriber pays the offer's own price, give or take fees and a scale-back.
+_WRONG_PRICE_FROM = 2
+# From this share of the price, US exchanges put the ex-date after the day of payment.
+_DUE_BILL_FROM = Decimal("0.25")
+
+
+def doubts_about_terms(
+    setting: Setting, cause: Cause, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[Doubt]:
+    yield from _unused_franking(setting, portfolio)
+    if setting.used_close:
+        yield from _split_beside_the_close(setting, portfolio)
+    if setting.action.feed is None and not setting.quotes.is_empty:
+        yield from _far_from_the_close(setting, lots[0])
+    if cause.status == "T" and setting.action.is_cash_dividend:
+        yield from _bought_with_a_due_bill(setting, lots, portfolio)
+
+
+def doubts_about_price_paid(paid: Figure, leg: Leg) -> Iterator[Doubt]:
+    """Compare what a row paid for each new unit with the Price in the offer."""
+    value, currency = paid.as_traded
+    is_comparable = leg.currency is None or currency in (None, leg.currency)
+    if value and leg.price and is_comparable and _is_far(value, leg.price, _WRONG_PRICE_FROM):
+        yield Doubt(
+            Code.CONFLICTING_RECORDS,
+            f"the row pays {spelled(value)} for each unit, but the Price in {leg.source} comes to "
+            f"{spelled(leg.price)}; correct the wrong one, which may be in pence or cents",
+        )
+
+
+def _unused_franking(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+    action = setting.action
+    if action.feed and not portfolio.rules.has_franking_credits:
+        return
+    # The stock's leg in a derived action is a copy of an issue's, made to hold its price.
+    stock = None if action.derived_from else action.stock
+    for leg in (stock, *action.issues, *action.cash, *action.dividend):
+        if leg and (leg.franked or leg.franking_credit) and leg not in setting.used_franking:
+            yield Doubt(
+                Code.UNUSED_FIGURE,
+                f"the franking in {leg.source} was not used, as it counts only on a taxable "
+                "dividend under a country's rules; check the status and the account's rules",
+            )
+
+
+def _split_beside_the_close(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+    """A split that the broker has yet to post may already be in the close that was used."""
+    action, rules = setting.action, portfolio.rules
+    posted = rules.reported_splits.get(action.security, {})
+    near = rules.calendar.actions_between(
+        action.listing, action.date - POSTED_WITHIN, action.date + POSTED_WITHIN
+    )
+    if any(other.event in RECONSTRUCTIONS for other in near):
+        return
+    for row in rules.evidence.splits_near(portfolio.account, action.security, action.date):
+        if row.date not in posted and row.date - action.date <= SUSPICIOUSLY_NEAR:
+            yield Doubt(
+                Code.MISSING_INPUT,
+                f"it was valued at a close that may follow the split of {row.date}; type that "
+                "split with its ex-date",
+            )
+
+
+def _far_from_the_close(setting: Setting, lot: Lot) -> Iterator[Doubt]:
+    action = setting.action
+    figures: list[tuple[str, Decimal | None, Leg, Listing]] = []
+    if action.stock and action.event not in RECONSTRUCTIONS:
+        figures.append(("Value", action.stock.value, action.stock, lot.listing))
+    for leg in action.issues:
+        listing = leg.listing.beside(lot.listing) if leg.listing else lot.listing
+        # Rights are exercised into the stock, so that is what their Price buys.
+        bought = lot.listing if action.event == EventCode.RTS_T else listing
+        figures += [("Value", leg.value, leg, listing), ("Price", leg.price, leg, bought)]
+    if action.event in ENDINGS and action.is_cash_only and len(action.cash) == 1:
+        figures.append(("Value", action.cash[0].value, action.cash[0], lot.listing))
+    for column, figure, leg, listing in figures:
+        close = _close_near(setting, listing, leg) if figure else None
+        if figure and close and _is_far(figure, close.value, _WRONG_UNIT_FROM):
+            yield Doubt(
+                Code.CURRENCY,
+                f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
+                f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
+            )
+
+
+def _close_near(setting: Setting, listing: Listing, leg: Leg) -> Figure | None:
+    """Return the last close of the week up to the ex-date, if it is in the leg's currency."""
+    date = setting.action.date
+    last = setting.quotes.until(listing, date).last_traded(date)
+    if last is None or date - last > SUSPICIOUSLY_NEAR:
+        return None
+    close = setting.quotes.close("close", listing, last, leg.currency)
+    if close is None or leg.currency not in (None, close.currency):
+        return None
+    if last < date:
+        return close
+    return setting.rest_of_day.value_at_close(close, listing.security, is_entitled=False)
+
+
+def _bought_with_a_due_bill(
+    setting: Setting, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[Doubt]:
+    """A buyer after the record date gets the dividend from the seller, as part of the price."""
+    action, listing = setting.action, lots[0].listing
+    if not portfolio.rules.has_due_bills or not listing.exchange:
+        return
+    if not may_be_in_the_united_states(listing.exchange):
+        return
+    since = action.date - dt.timedelta(days=31)
+    recent = [lot for lot in lots if lot.cause.event == "buy" and lot.acquired >= since]
+    if not recent:
+        return
+    cash = sum(leg.value or 0 for leg in action.cash)
+    is_large = any(0 < lot.basis * _DUE_BILL_FROM <= cash * lot.units for lot in recent)
+    if is_large or (action.paid and action.paid < action.date):
+        yield Doubt(
+            Code.NOT_COVERED,
+            "it was counted as income on shares bought just before a large dividend; on any that "
+            "were bought after the record date it reduces the basis instead, so check that date",
+        )
+
+
+def _is_far(one: Decimal, other: Decimal, times: int) -> bool:
+    return one >= other * times or other >= one * times
