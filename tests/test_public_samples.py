@@ -1,6 +1,7 @@
 """Files that others have published. $LOTBOOK_SAMPLES names their folder."""
 
 import csv
+import json
 import os
 from decimal import Decimal
 from itertools import pairwise
@@ -116,3 +117,21 @@ def test_every_row_of_a_long_schwab_export_is_accounted_for(desk):
     # Of its 119 rows, eight are the halves of four reorganisations.
     assert result.records + 4 + len(result.not_relevant) == 119
     assert desk.positions()["AVGO"] == (10, 1680)
+
+
+def agreed_histories():
+    path = SAMPLES / "peers" / "agreed.json"
+    return json.loads(path.read_text()) if "LOTBOOK_SAMPLES" in os.environ else []
+
+
+@pytest.mark.parametrize("history", agreed_histories(), ids=lambda history: history["id"])
+def test_other_calculators_agree_and_a_clean_history_raises_no_flag(desk, history):
+    names = {"policy": "policy.toml", "activity": "activity.csv", "actions": "actions.csv"}
+    desk.book.load(*(desk.write(name, history[key]) for key, name in names.items() if history[key]))
+    years = desk.rows(f"tax --summary --account {history['account']}")
+    gains = {row["year"]: Decimal(row["gains"]) - Decimal(row["losses"]) for row in years}
+    expected = history["expected_gain_by_year"]
+    for year in expected if history.get("only_these_years") else {*gains, *expected}:
+        difference = gains.get(year, 0) - Decimal(expected.get(year, 0))
+        assert abs(difference) <= Decimal(history["tolerance"]), year
+    assert {item.code for item in desk.book.review()} <= set(history.get("review", ()))

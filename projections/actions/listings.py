@@ -108,7 +108,8 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
         return cash[0] == cash[1] and action.event != EventCode.DIV and gap < SUSPICIOUSLY_NEAR
     if len(set(action.securities)) > 1:
         return True
-    if EventCode.DRIP in events and gap:
+    is_listed_together = len(events) == 1 and action.sources[0].file == earlier.sources[0].file
+    if gap and (is_listed_together or EventCode.DRIP in events):
         return False
     return _units_from_one(action) == _units_from_one(earlier) != 1
 

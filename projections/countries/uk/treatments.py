@@ -1,6 +1,10 @@
 """Reorganisations under the United Kingdom's capital gains tax. None is a purchase (s 127)."""
 
+from decimal import Decimal
+
 from ledger.domain.decimals import settled
+from ledger.domain.records import EventCode
+from ledger.domain.tables import in_force
 from projections.actions.forms import Form, missing
 from projections.countries.common import (
     CountryRules,
@@ -13,7 +17,7 @@ from projections.countries.uk.distributions import distribution, share_received
 from projections.countries.uk.netting import BritishNetting
 from projections.figures import Figure, total
 from projections.findings import Code
-from projections.lots.stake import Issued, Outcome, Stake, Taxed
+from projections.lots.stake import Issued, Outcome, Setting, Stake, Taxed
 from projections.lots.treatments import (
     NOTHING,
     Treatments,
@@ -50,6 +54,7 @@ def distributed(stake: Stake, *, stock_survives: bool = True) -> Outcome:
         share=share,
         elects=setting.elects,
     )
+    _check_is_the_days_only_payment(setting, each.value)
     paid, year_of = setting.action.paid, BritishNetting.year_of
     if is_disposal and paid and year_of(paid) != year_of(setting.date):
         message = "its gain was dated on the ex-date, but it is paid in another tax year"
@@ -57,6 +62,21 @@ def distributed(stake: Stake, *, stock_survives: bool = True) -> Outcome:
     if is_disposal:
         return Outcome(basis=stake.basis - used, taxed=[Taxed("gain", cash, used)], rule=rule)
     return Outcome(basis=stake.basis - used, returned=used, rule=rule)
+
+
+def _check_is_the_days_only_payment(setting: Setting, each: Decimal) -> None:
+    """A payment that is small by itself may be part of one distribution that is not."""
+    limit = in_force("uk", "small_distribution", setting.date)["cash"]
+    for other in setting.rest_of_day.actions:
+        if other.security is not setting.action.security or other.event != EventCode.RCAP:
+            continue
+        both = [each * setting.holding, sum(x.value or 0 for x in other.cash) * setting.holding]
+        if min(both) <= limit < sum(both):
+            message = (
+                "it was tested for a small distribution apart from the RCAP in "
+                f"{other.sources[0]}; if they are one distribution, enter them as one action"
+            )
+            setting.note(Code.NOT_COVERED, message)
 
 
 def taken_over(stake: Stake) -> Outcome:
