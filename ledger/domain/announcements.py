@@ -6,9 +6,12 @@ from decimal import Decimal
 from ledger.domain.events import Value
 from ledger.domain.names import Identifiers
 
+TRUE = ("T", "TRUE", "Y", "YES", "1", "1.0")
+FALSE = ("F", "FALSE", "N", "NO", "0", "0.0")
+
 
 class Announcement(Value):
-    """The latest with each `unique_id` is the whole truth about it."""
+    """The latest record with a `unique_id` replaces every earlier one."""
 
     unique_id: str
     published: dt.datetime
@@ -33,3 +36,23 @@ class Announcement(Value):
     outturn_style: str | None = None  # ADEX is in addition to the old units; NEWO, in their place
     fraction: str | None = None
     outturn: Identifiers | None = None
+    # Every filled field as it was written, by name. Release 0.1 did not store them.
+    fields: dict[str, str] | None = None
+    # The fields that are numbers or dates, parsed by the conventions of their file.
+    figures: dict[str, Decimal] | None = None
+    dates: dict[str, dt.date] | None = None
+
+    def code(self, name: str) -> str | None:
+        """Return a field's text in capitals, or None if it is blank."""
+        text = (self.fields or {}).get(name)
+        return text.upper() if text else None
+
+    def is_set(self, *flags: str) -> bool:
+        """Return whether any of these true-or-false fields is true."""
+        return any(self.code(flag) in TRUE for flag in flags)
+
+    def figure(self, name: str) -> Decimal | None:
+        return (self.figures or {}).get(name)
+
+    def day(self, name: str) -> dt.date | None:
+        return (self.dates or {}).get(name)

@@ -68,7 +68,11 @@ class FactorRecord(Value):
     old_units: Decimal | None = None
     resultant: Identifiers | None = None
     paid: dt.date | None = None
-    other_columns: dict[str, str] | None = None
+    other_columns: dict[str, str] | None = None  # those that the vendor's layout does not have
+    # Only AF has these, and release 0.1 did not store them.
+    trading_currency: str | None = None
+    payment_type: str | None = None
+    unused_columns: dict[str, str] | None = None
 
     @property
     def is_cash_dividend(self) -> bool:

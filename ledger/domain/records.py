@@ -36,6 +36,7 @@ class EventCode(StrEnum):
     RTS_T = "RTS-T"
     SCSWP = "SCSWP"
     SD = "SD"
+    SECRC = "SECRC"
     SUSP = "SUSP"
     TKOVR = "TKOVR"
 
@@ -51,7 +52,7 @@ class Parcel(StrEnum):
 RECONSTRUCTIONS = frozenset({EventCode.SD, EventCode.CONSD, EventCode.CAPRD})
 # After these the holder has the same security, though its identifiers may have changed.
 CONTINUATIONS = RECONSTRUCTIONS | {EventCode.LCC}
-ENDINGS = frozenset({EventCode.MRGR, EventCode.TKOVR, EventCode.CONV})
+ENDINGS = frozenset({EventCode.MRGR, EventCode.TKOVR, EventCode.CONV, EventCode.SECRC})
 # These leave a holder's units and basis as they are, though some matter to a basket.
 NOTICES = frozenset(map(EventCode, ("BB", "BKRP", "CURRD", "DLST", "PVRD", "SUSP")))
 
@@ -73,6 +74,7 @@ STATUSES: dict[str, tuple[TaxStatus, ...]] = {
     EventCode.RTS_T: ("F", "T"),
     EventCode.SCSWP: ("F",),
     EventCode.SD: ("F",),
+    EventCode.SECRC: ("F", "T"),
     EventCode.TKOVR: ("F", "T"),
     **dict.fromkeys(sorted(NOTICES), ("F",)),
 }

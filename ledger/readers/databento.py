@@ -5,8 +5,9 @@ import datetime as dt
 import re
 from decimal import Decimal
 
-from ledger.domain.announcements import Announcement
+from ledger.domain.announcements import TRUE, Announcement
 from ledger.domain.currencies import parse_currency
+from ledger.domain.databento_events import field_names
 from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND, REASONS, FactorRecord, reason_for
 from ledger.domain.loads import Submission
 from ledger.domain.markets import edi_exchange
@@ -17,26 +18,37 @@ from ledger.readers.factor_feeds import AJ_REASONS, flags_in, option_in, without
 from ledger.readers.files import InputFile
 from ledger.readers.json_lines import JsonTable, flattened
 from ledger.readers.locales import Locale
-from ledger.readers.table import Row, Table
+from ledger.readers.numbers import parse_number
+from ledger.readers.table import MISSING, Row, Table
 
-_GROUPS = ("rate_info", "event_info")
+_GROUPS = ("date_info", "rate_info", "event_info")
 _CASH = ("gross_dividend", "cash_back", "ent_issue_price", "issue_price")
-_NUMBERS = ("factor", "close", "sentiment", "ratio_old", "ratio_new", *_CASH)
-_DATES = ("ex_date", "effective_date", "event_date", "payment_date")
+_FIGURES = (
+    *("ratio_old", "ratio_new", *_CASH, "net_dividend", "min_price", "max_price", "rd_priority"),
+    *("franked_div", "unfranked_div", "franking_credit", "conduit_foreign_income", "pid"),
+    *("non_pid", "income_divs", "return_of_capital", "short_term_cap_gains", "long_term_cap_gains"),
+    *("total_cap_gains", "exempt_interest_divs", "cash_liq_dist", "noncash_liq_dist"),
+    *("foreign_tax_paid", "div_alloc_tax_year", "target_percentage", "pre_offer_percentage"),
+    *("old_deposit_receipt_ratio", "new_deposit_receipt_ratio", "old_unit_ratio", "new_unit_ratio"),
+)
+_NUMBERS = ("factor", "close", "sentiment", *_FIGURES)
+_PERCENTAGES = ("franking_credit", "target_percentage", "pre_offer_percentage")
+_DATES = (
+    *("ex_date", "effective_date", "event_date", "payment_date", "record_date", "delisting_date"),
+    *("ex_date2", "pay_date2", "compulsory_acq_date", "tax_yearend_date"),
+)
+# A data frame writes these for a blank, and saves its row numbers under no heading.
+_BLANKS = (*MISSING, "NAT", "NONE", "<NA>")
+_ROW_NUMBERS = re.compile(r"column 1|Unnamed: \d+|index")
 
 LAYOUT = Layout(
     name="Databento file",
     columns=(
-        *("security_id", "event_id", "event", "primary_exchange", "exchange", "operating_mic"),
-        *("symbol", "nasdaq_symbol", "local_code", "isin", "ts_created", *_NUMBERS, *_DATES),
-        # Of factors.
-        *("local_code_resulting", "isin_resulting", "status", "reason", "frequency", "option"),
-        *("detail", "dividend_currency"),
-        # Of corporate actions.
-        *("ts_record", "event_unique_id", "event_action", "event_subtype", "payment_type"),
-        *("option_id", "serial_id", "rate_currency", "fraction", "outturn_style", *_GROUPS),
-        *("outturn_security_id", "outturn_isin", "outturn_local_code", "old_localcode"),
-        *("new_localcode", "tbaflag", "approx_flag", "nil_dividend", "div_rescind"),
+        *sorted(field_names()),
+        *_GROUPS,
+        # Only factors have these.
+        *("factor", "close", "sentiment", "local_code_resulting", "isin_resulting", "status"),
+        *("reason", "option", "detail", "dividend_currency"),
     ),
     required=("security_id", "event_id", "event"),
     numbers=_NUMBERS,
@@ -111,13 +123,16 @@ def _reason(row: Row, event: str, *, in_another_security: bool) -> str | None:
 
 def _announcement(row: Row) -> Announcement:
     row.require("ts_record", "event_action")
-    for group in _GROUPS:
-        row.cells |= row.parsed(group, _parse_group) or {}
+    row.cells = _ungrouped(row)
     action = row.one_of("event_action", ("I", "U", *_WITHDRAWALS))
     security, outturn = _security(row), _identifiers(row, "outturn_")
     if "new_localcode" in row.cells:
         outturn = security.model_copy(update={"code": row.reference("new_localcode")})
         security = security.model_copy(update={"code": row.reference("old_localcode")})
+    if "new_i_s_i_n" in row.cells and "old_i_s_i_n" in row.cells:
+        outturn = security.model_copy(update={"isin": row.identifier("new_i_s_i_n")})
+        security = security.model_copy(update={"isin": row.identifier("old_i_s_i_n")})
+    figures = {name: _figure(row, name) for name in _FIGURES if name in row.cells}
     return Announcement(
         unique_id=row.text("event_unique_id"),
         published=row.parsed("ts_record", _parse_time),
@@ -135,14 +150,30 @@ def _announcement(row: Row) -> Announcement:
         payment_type=row.upper("payment_type"),
         period=row.upper("frequency"),
         is_provisional=_is_set(row, "tbaflag", "approx_flag"),
-        cash=next((cash for column in _CASH if (cash := _figure(row, column))), None),
+        cash=next((cash for name in _CASH if (cash := figures.get(name))), None),
         currency=row.parsed("rate_currency", parse_currency),
         new_units=row.figure("ratio_new"),
         old_units=row.figure("ratio_old"),
         outturn_style=row.upper("outturn_style"),
         fraction=row.upper("fraction"),
         outturn=None if outturn.is_blank else outturn,
+        fields=row.cells,
+        figures=figures,
+        dates={name: row.date(name) for name in _DATES if name in row.cells},
     )
+
+
+def _ungrouped(row: Row) -> dict[str, str]:
+    """Return the row's filled cells, with the fields of each group under their own names."""
+    cells: dict[str, str] = {}
+    for heading, cell in row.cells.items():
+        group, _, name = heading.partition(".")
+        if heading in _GROUPS:
+            cells |= row.parsed(heading, _parse_group) or {}
+        elif not _ROW_NUMBERS.fullmatch(heading):
+            cells[name if group in _GROUPS else heading] = cell
+    filled = ((name, cell) for name, cell in cells.items() if cell.upper() not in _BLANKS)
+    return {LAYOUT.column_for(name) or name: cell for name, cell in filled}
 
 
 def _security(row: Row) -> Identifiers:
@@ -170,17 +201,20 @@ def _event_number(row: Row) -> str:
 
 def _figure(row: Row, column: str) -> Decimal | None:
     row.table.marks.setdefault(column, ".")  # it may have come out of a group
+    if column in _PERCENTAGES and row.cells[column].endswith("%"):
+        return row.parsed(column, lambda text: parse_number(text[:-1].strip(), None))
     return row.figure(column)
 
 
 def _is_set(row: Row, *flags: str) -> bool:
-    return any(row.upper(flag) in ("T", "TRUE", "Y", "1", "1.0") for flag in flags)
+    return any(row.upper(flag) in TRUE for flag in flags)
 
 
 def _parse_group(text: str) -> dict[str, str]:
     """A frame that was not flattened prints a Python dict in the cell."""
+    text = re.sub(r"Timestamp\(('[^']*')[^)]*\)", r"\1", text)
     try:
-        return flattened(ast.literal_eval(re.sub(r"(?<=: )nan\b", "None", text)))
+        return flattened(ast.literal_eval(re.sub(r"(?<=: )(nan|NaT)\b", "None", text)))
     except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError):
         raise ValueError("is not a group of fields", "Save the frame with flatten=True") from None
 

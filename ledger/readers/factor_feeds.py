@@ -34,6 +34,11 @@ _AF = Layout(
     synonyms={"Detail": "Text", "Option": "Choice", "DivPeriod": "DivType", "Error": "Errors"},
     usual=Locale(),
 )
+# These columns have no effect on lots, tax or baskets. They are stored all the same.
+_AF_NO_EFFECT = (
+    *("Country", "Exchange MIC", "BBExchID", "BBTickID", "BBCompID", "Sedol", "USCode", "SecType"),
+    *("IssuerName", "TypeName", "AnnDate", "RecDate", "ResSecType", "ResSedol", "Notes"),
+)
 _AJ = Layout(
     name="AJ file",
     columns=(
@@ -119,6 +124,9 @@ def _af_record(row: Row, edition: Edition) -> FactorRecord:
         new_units=new_units,
         old_units=old_units or (new_units and Decimal(1)),
         resultant=None if resultant.is_blank else resultant,
+        payment_type=row.upper("PayType"),
+        trading_currency=row.upper("Trading Currency"),
+        unused_columns={c: row.cells[c] for c in _AF_NO_EFFECT if c in row.cells} or None,
     )
 
 

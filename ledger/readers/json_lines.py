@@ -14,7 +14,7 @@ def is_json_lines(file: InputFile) -> bool:
 
 
 def flattened(fields: dict[str, Any]) -> dict[str, str]:
-    """The fields of an inner object stand beside the rest."""
+    """Return the filled fields as text, with those of inner objects beside the rest."""
     cells: dict[str, str] = {}
     for name, value in fields.items():
         if isinstance(value, dict):
@@ -31,8 +31,9 @@ class JsonTable(Table):
     def _rows(self) -> Iterator[Row]:
         for line, text in enumerate(lines_in(self.file), 1):
             if text.strip():
-                named = ((self.layout.column_for(k), v) for k, v in self._cells(line, text).items())
-                yield Row(self, line, {column: cell for column, cell in named if column}, [], 0)
+                cells = self._cells(line, text).items()
+                named = {self.layout.column_for(name) or name: cell for name, cell in cells}
+                yield Row(self, line, named, [], 0)
 
     def _settle_conventions(self) -> None:
         self.marks = dict.fromkeys(self.layout.numbers, ".")

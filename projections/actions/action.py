@@ -1,13 +1,17 @@
 """A corporate action as the replay meets it: its legs, with exact terms in whole currency."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
+from ledger.domain.decimals import ONE, settled
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
+from ledger.domain.policy import RulesName
 from ledger.domain.records import EventCode, Payout, TaxStatus
+from ledger.domain.tables import in_force
 from projections.findings import Doubt, Finding
 from projections.securities.register import Listing, Security
 
@@ -30,6 +34,29 @@ class Leg:
     is_boot: bool = False
     franked: Decimal | None = None
     franking_credit: Decimal | None = None
+
+
+class TaxNote(NamedTuple):
+    """A doubt about how an action is taxed. It does not concern a basket."""
+
+    doubt: Doubt
+    rules: tuple[RulesName, ...] | None = None  # those under which it matters; None is all
+
+
+class VendorFranking(NamedTuple):
+    """How a vendor says that a dividend is franked. Only Australia's rules use it."""
+
+    share: Decimal
+    company_rate: Decimal | None
+    dividend: Decimal | None  # for each unit held
+
+    def on(self, leg: Leg, dividend: Decimal | None, date: dt.date) -> Leg:
+        """Return the leg with its franking, and with its credit if the rate is not the usual."""
+        rate = self.company_rate
+        if rate is None or dividend is None or rate == in_force("au", "franking_rate", date):
+            return replace(leg, franked=self.share)
+        credit = settled(dividend * self.share * rate / (ONE - rate))
+        return replace(leg, franked=self.share, franking_credit=credit)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -57,6 +84,12 @@ class Action:
     derived_from: FactorSource | None
     paid: dt.date | None  # the day of payment, where its source gives one
     dividend: tuple[Leg, ...] = ()  # the cash that a reinvestment takes the place of
+    tax_notes: tuple[TaxNote, ...] = ()
+    franking: VendorFranking | None = None
+    pid_share: Decimal | None = None  # how much of a dividend a vendor says is property income
+    is_default: bool = False  # its source says that a holder who makes no election gets this choice
+    rank: int | None = None  # its place in the source's order of the day, lowest first
+    is_on_new_units: bool = False  # its terms are for the units after that day's split or bonus
 
     @property
     def security(self) -> Security:
@@ -75,6 +108,19 @@ class Action:
     def is_cash_dividend(self) -> bool:
         return self.event == EventCode.DIV and not self.issues
 
+    def under(self, rules: RulesName) -> "Action":
+        """Return the action with the doubts and the franking that matter under these rules."""
+        action = self
+        if notes := [n.doubt for n in self.tax_notes if n.rules is None or rules in n.rules]:
+            action = replace(action, notes=(*self.notes, *notes))
+        if rules != "au" or (franking := self.franking) is None:
+            return action
+        if self.cash:
+            cash = tuple(franking.on(leg, leg.value, self.date) for leg in self.cash)
+            return replace(action, cash=cash)
+        issues = tuple(franking.on(leg, franking.dividend, self.date) for leg in self.issues)
+        return replace(action, issues=issues)
+
     def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
         placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")
         return Finding(placed, self.date, self.name, self.securities, self.sources[0], account)
@@ -91,4 +137,7 @@ class Offer:
 
     @property
     def default(self) -> Action:
-        return self.choices[0]
+        """The choice that its source marks as the default, or else the lowest."""
+        if len(self.choices) == 1:
+            return self.choices[0]
+        return next((action for action in self.choices if action.is_default), self.choices[0])

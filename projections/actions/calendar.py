@@ -6,10 +6,13 @@ from collections.abc import Iterable
 from decimal import Decimal
 from itertools import pairwise
 
+from ledger.domain.announcements import Announcement
 from ledger.domain.names import Identifiers
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from ledger.domain.security import RecordEvent
 from projections.actions.action import Action, Leg, Offer
+from projections.actions.derived.dividends import Stated
+from projections.actions.derived.supplements import Supplements
 from projections.actions.draft import Draft
 from projections.actions.in_force import in_force
 from projections.actions.outranking import note_what_is_lost, outranked_among
@@ -24,7 +27,7 @@ from projections.prices.quotes import Quotes
 from projections.prices.rates import Rates
 from projections.rulebook import Rulebook
 from projections.securities.register import Listing, Register, Security
-from projections.securities.survey import Pairs, Role, survey
+from projections.securities.survey import Mention, Pairs, Role, survey
 
 # The feed gives no closing date, but few rights issues stay open as long as this.
 RIGHTS_LAST = dt.timedelta(days=60)
@@ -40,12 +43,13 @@ class Calendar:
         wanted = [r for r in records if for_lots or not r.event.record.is_cash_dividend]
         standing = in_force(history, wanted)
         drafts = [Draft(statement) for statement in standing.statements]
-        self.register, self.placed_factors = _surveyed(drafts, records, named, pairs)
+        changes = standing.isin_changes
+        self.register, self.placed_factors = _surveyed(drafts, changes, records, named, pairs)
         outranked = outranked_among(drafts)
         if any(draft.stock.role is not Role.STOCK for draft in outranked):
             # A vendor's change of code that a typed action overrules must not rename anything.
             drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
-            self.register, self.placed_factors = _surveyed(drafts, records, named, pairs)
+            self.register, self.placed_factors = _surveyed(drafts, changes, records, named, pairs)
             outranked = outranked_among(drafts)
         note_what_is_lost(drafts, outranked)
         self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
@@ -58,19 +62,23 @@ class Calendar:
         self._grants: dict[Security, list[tuple[Action, Leg]]] = defaultdict(list)
         self._offers: dict[tuple[Security, str | None], dict[dt.date, list[Offer]]] = {}
         self._valuer = Valuer(self.quotes, history.policy.factors.allocation, self._applicable)
+        self._supplements = Supplements(self.register, standing.cancellations, history.records)
         # What is valued from prices comes last, since it must know of any split beside it.
         for draft in sorted(drafts, key=_may_be_valued):
             if draft not in outranked:
                 self._enter(draft)
+            elif draft.statement.derived_from and (listing := draft.stock.listing):
+                action = draft.action(listing, self.rulebook, self._valuer)
+                self._supplements.outranked[listing.security].append(action)
         for rescind in standing.unmatched:
             self.notices[rescind.record.date].append(self._unmatched(rescind))
 
     def offers_on(self, date: dt.date, security: Security, exchange: str | None) -> list[Offer]:
         if (security, exchange) not in self._offers:
             by_date = self._offers[security, exchange] = defaultdict(list)
-            for offer in offers_from(
-                self.actions.get(security, []), exchange, self.rulebook.policy.factors
-            ):
+            actions = self.actions.get(security, [])
+            offers = offers_from(actions, exchange, self.rulebook.policy.factors)
+            for offer in self._supplements.applied_to(offers, security, exchange, actions):
                 by_date[offer.default.date].append(offer)
         return self._offers[security, exchange].get(date, [])
 
@@ -118,7 +126,10 @@ class Calendar:
             return
         action = draft.action(stock.listing, self.rulebook, self._valuer)
         self.days[action.date][action.security] = None
-        self.actions[action.security].append(action)
+        if breakdown := draft.statement.breakdown:
+            self._supplements.breakdowns[action.security].append(Stated(action, breakdown))
+        else:
+            self.actions[action.security].append(action)
         if action.paid:
             self.pay_days.add(action.paid)
         if action.event == EventCode.RTS_T and not action.fault:
@@ -144,11 +155,23 @@ def _may_be_valued(draft: Draft) -> bool:
 
 
 def _surveyed(
-    drafts: list[Draft], factors: list[Standing], named: Iterable[Identifiers], pairs: Pairs
+    drafts: list[Draft],
+    isin_changes: list[Announcement],
+    factors: list[Standing],
+    named: Iterable[Identifiers],
+    pairs: Pairs,
 ) -> tuple[Register, Placing]:
     placing = Placing(factors)
     mentions = [mention for draft in drafts for mention in draft.mentions]
+    mentions += map(_isin_change, isin_changes)
     return survey(mentions + placing.mentions, named, pairs), placing
+
+
+def _isin_change(record: Announcement) -> Mention:
+    """A change of ISIN moves no lot. It only shows that two names are of one security."""
+    date = record.date or record.other_date or record.published.date()
+    new = Identifiers(isin=record.outturn and record.outturn.isin)
+    return Mention(Role.CONTINUES, record.security, date, becomes=new)
 
 
 def _about_namesakes(draft: Draft) -> Doubt:

@@ -88,7 +88,7 @@ class Draft:
             notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
         is_derived = self.statement.derived_from is not None
         if is_derived and issues:
-            stock, issues, marks = valuer.value(self.statement, listing, issues)
+            stock, issues, marks = valuer.value(self.statement, listing, issues, bool(cash))
             notes += marks
         issues, cash, factor_fault = Allocation(
             listing.security,
@@ -122,6 +122,10 @@ class Draft:
             notes=tuple(notes),
             derived_from=self.statement.derived_from,
             paid=next((e.record.paid for e in events if e.record.paid), None),
+            tax_notes=self.statement.tax_notes,
+            is_default=self.statement.is_default,
+            rank=self.statement.rank,
+            is_on_new_units=self.statement.is_on_new_units,
         )
 
     def _stock_mention(self, applies: bool) -> Mention:

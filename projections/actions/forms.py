@@ -48,6 +48,7 @@ _FORMS: dict[str, Form] = {
     EventCode.RTS_T: Form.RIGHTS,
     EventCode.SCSWP: Form.SWAP,
     EventCode.SD: Form.RECONSTRUCTION,
+    EventCode.SECRC: Form.TAKEOVER,
     EventCode.TKOVR: Form.TAKEOVER,
     **dict.fromkeys(NOTICES, Form.NOTICE),
 }

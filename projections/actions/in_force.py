@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ledger.domain.announcements import Announcement
 from ledger.domain.loads import FileLoaded
 from ledger.domain.security import RecordEvent
-from projections.actions.derived import from_announcements, from_factors
+from projections.actions.derived.af import from_factors
+from projections.actions.derived.cancellations import Cancellation
+from projections.actions.derived.databento import from_announcements
 from projections.actions.statements import Statement, by_key
 from projections.actions.typed_files import TypedFiles
 from projections.actions.vendor_files import VendorFiles, joined
@@ -18,6 +21,8 @@ from projections.history import History
 class InForce:
     statements: list[Statement]
     unmatched: list[RecordEvent]  # rescinds, one for each action
+    cancellations: list[Cancellation]
+    isin_changes: list[Announcement]
 
 
 def in_force(history: History, factors: list[Standing]) -> InForce:
@@ -27,7 +32,8 @@ def in_force(history: History, factors: list[Standing]) -> InForce:
     vendors = VendorFiles()
     for feed, load in _in_vendors_order(history.loads.values()):
         vendors.read(by_key(by_load[load], feed))
-    for statement in (*from_factors(factors), *from_announcements(history.announcements)):
+    announced = from_announcements(history.announcements)
+    for statement in (*from_factors(factors), *announced.statements):
         vendors.add(statement)
     typed = TypedFiles(vendors.standing)
     for load, loaded in history.loads.items():
@@ -36,7 +42,8 @@ def in_force(history: History, factors: list[Standing]) -> InForce:
     vendors.note_lone_rescinds()
     statements = [*joined(vendors.standing.values()), *typed.standing.values()]
     unmatched = [*vendors.unmatched, *typed.waiting.values()]
-    return InForce(sorted(statements, key=lambda statement: repr(statement.key)), unmatched)
+    statements.sort(key=lambda statement: repr(statement.key))
+    return InForce(statements, unmatched, announced.cancellations, announced.isin_changes)
 
 
 def _in_vendors_order(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:

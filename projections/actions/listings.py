@@ -155,6 +155,6 @@ def _compared(offer: Offer, other: Action) -> Offer:
 
 
 def noted(offer: Offer, message: str) -> Offer:
-    first, *others = offer.choices
-    notes = (*first.notes, Doubt(Code.CONFLICTING_RECORDS, message))
-    return Offer((replace(first, notes=notes), *others))
+    default = offer.default
+    doubted = replace(default, notes=(*default.notes, Doubt(Code.CONFLICTING_RECORDS, message)))
+    return Offer(tuple(doubted if action is default else action for action in offer.choices))

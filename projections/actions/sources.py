@@ -51,7 +51,7 @@ def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
 
 
 def _is_twin(one: Action, other: Action) -> bool:
-    return one.date == other.date and _has_the_terms_of(one, other)
+    return one.date == other.date and has_the_terms_of(one, other)
 
 
 def _is_same_event(one: Action, other: Action) -> bool:
@@ -61,7 +61,7 @@ def _is_same_event(one: Action, other: Action) -> bool:
 def _is_kin(one: Action, other: Action) -> bool:
     """A split and a bonus with other terms are two actions, where two spin-offs are one."""
     is_distinct = _family(one) == "units" and one.event != other.event
-    return _is_near_kin(one, other) and (not is_distinct or _has_the_terms_of(one, other))
+    return _is_near_kin(one, other) and (not is_distinct or has_the_terms_of(one, other))
 
 
 def _is_near_kin(one: Action, other: Action) -> bool:
@@ -71,10 +71,10 @@ def _is_near_kin(one: Action, other: Action) -> bool:
 def _is_redated(one: Action, other: Action) -> bool:
     """Cash may well be paid again within a month, but nothing else is repeated so soon."""
     is_near = abs(one.date - other.date) <= SAME_ACTION_WITHIN and _family(one) == _family(other)
-    return is_near and not one.is_cash_only and _has_the_terms_of(one, other)
+    return is_near and not one.is_cash_only and has_the_terms_of(one, other)
 
 
-def _has_the_terms_of(one: Action, other: Action) -> bool:
+def has_the_terms_of(one: Action, other: Action) -> bool:
     pairs = [pair for pair in zip(_terms(one), _terms(other), strict=True) if any(pair)]
     return bool(pairs) and all(a and b and abs(a / b - 1) <= _ALIKE for a, b in pairs)
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from ledger.domain.factors import FactorSource
 from ledger.domain.records import ActionRecord, EventCode, Parcel
 from ledger.domain.security import RecordEvent, RecordRescinded
+from projections.actions.action import TaxNote
+from projections.actions.derived.breakdown import Breakdown
 from projections.actions.roles import roles_of
 from projections.findings import Doubt
 
@@ -38,6 +40,12 @@ class Statement:
     fault: Doubt | None = None  # holds the action back
     notes: list[Doubt] = field(default_factory=list)
     derived_from: FactorSource | None = None  # for one that was not told in the SE feed's terms
+    # What such a feed may add. The first four become the Action's fields of the same names.
+    tax_notes: tuple[TaxNote, ...] = ()
+    is_default: bool = False
+    rank: int | None = None
+    is_on_new_units: bool = False
+    breakdown: Breakdown | None = None  # set if it describes a dividend, and is no action itself
 
     @property
     def records(self) -> list[ActionRecord]:
@@ -58,15 +66,18 @@ def is_same_reference(one: Key, other: Key) -> bool:
     return one.ref is not None and (one.event, one.ref) == (other.event, other.ref) and is_near
 
 
+def key_of(record: ActionRecord, feed: str | None) -> Key:
+    old = record.old
+    is_strong = feed is not None and (old.secid or old.isin)
+    security = old.strongest if is_strong else old.code or old.strongest
+    return Key(feed, old.exchange, security, record.date, record.event, record.ref, record.choice)
+
+
 def by_key(events: list[RecordEvent], feed: str | None) -> dict[Key, list[RecordEvent]]:
     batches: dict[Key, list[RecordEvent]] = defaultdict(list)
     for event in events:
-        record, old = event.record, event.record.old
-        is_strong = feed is not None and (old.secid or old.isin)
-        security = old.strongest if is_strong else old.code or old.strongest
-        key = Key(
-            feed, old.exchange, security, record.date, record.event, record.ref, record.choice
-        )
+        record = event.record
+        key = key_of(record, feed)
         if sum(record == earlier.record for earlier in batches[key]) < _times_meant(record):
             batches[key].append(event)
     return batches

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import ZERO, settled, spelled
 from ledger.domain.policy import PriceBasis
-from ledger.domain.records import EventCode
+from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action, Leg
 from projections.actions.ratios import written
 from projections.actions.splits import units_become
@@ -16,6 +16,8 @@ from projections.actions.statements import Statement
 from projections.findings import Code, Doubt
 from projections.prices.quotes import Quote, Quotes
 from projections.securities.register import Listing
+
+_A_DAY = dt.timedelta(days=1)
 
 
 class Valued(NamedTuple):
@@ -35,20 +37,37 @@ class Valuer:
         self._chosen = chosen
         self._actions_on = actions_on
 
-    def value(self, statement: Statement, stock: Listing, issues: list[Leg]) -> Valued:
+    def value(
+        self, statement: Statement, stock: Listing, issues: list[Leg], has_cash: bool
+    ) -> Valued:
         """A price factor is no substitute: it is not the share of basis that an issue takes."""
         listings = [leg.listing or stock for leg in issues]
         date, basis = statement.key.date, self._chosen or "close"
         is_scrip = statement.key.event == EventCode.DIV
-        is_wanted = is_scrip or any(listing.security is not stock.security for listing in listings)
-        found = self._quotes.first_together([stock, *listings], date, basis) if is_wanted else None
-        if statement.fault or not found:
+        is_of_another = any(listing.security is not stock.security for listing in listings)
+        if statement.fault or not (is_scrip or is_of_another or has_cash):
             return Valued(None, issues, [])
-        name = stock.security.name_on(date, stock.exchange)
-        own = replace(issues[0], name=name, listing=stock, ratio=Fraction(1), price=None)
-        own, *issues = (
-            self._at(leg, quote, date) for leg, quote in zip([own, *issues], found, strict=True)
+        # A stock that is taken over has no later price, and keeps none of the basis.
+        stock_ends = statement.key.event in ENDINGS
+        found = self._quotes.first_together(
+            listings if stock_ends else [stock, *listings], date, basis
         )
+        if not found:
+            return Valued(None, issues, [])
+
+        def valued(leg: Leg, quote: Quote) -> Leg:
+            is_stock = leg.listing is None or leg.listing.security is stock.security
+            is_split_already = statement.is_on_new_units and is_stock
+            return self._at(leg, quote, date + _A_DAY if is_split_already else date)
+
+        own = None
+        if not stock_ends:
+            name = stock.security.name_on(date, stock.exchange)
+            own = replace(issues[0], name=name, listing=stock, ratio=Fraction(1), price=None)
+            own = valued(own, found[0])
+        issues = list(map(valued, issues, found[-len(issues) :]))
+        if stock_ends and len(issues) == 1 and not has_cash:
+            return Valued(None, issues, [])  # the one issue takes all of the basis
         message = (
             f"its allocation was calculated from the {basis} prices of {found[0].bar.date}; type "
             "the issuer's figures, or accept these by setting allocation in the policy's [factors]"
@@ -57,7 +76,8 @@ class Valuer:
             own, issues, [] if self._chosen else [Doubt(Code.CALCULATED_ALLOCATION, message)]
         )
 
-    def _at(self, leg: Leg, quote: Quote, ex_date: dt.date) -> Leg:
+    def _at(self, leg: Leg, quote: Quote, since: dt.date) -> Leg:
+        """Return the leg at a quote's price, allowing for the splits from `since` to the quote."""
         # An offer's Price is in the record's currency, which must then be the market's too.
         currency = leg.currency if leg.price else quote.currency
         if None not in (currency, quote.currency) and currency != quote.currency:
@@ -70,7 +90,7 @@ class Valuer:
         )
         # The action is counted on the units before a split, and the price is for those after.
         actions = self._actions_on(leg.listing) if leg.listing else ()
-        units = units_become(actions, ex_date, quote.bar.date)
+        units = units_become(actions, since, quote.bar.date)
         if units != 1:
             note += f", and one unit had by then become {written(units)}"
         value = settled(price * units.numerator / units.denominator)

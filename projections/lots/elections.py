@@ -42,7 +42,7 @@ class Answers:
         return [event.activity for event in self.events if isinstance(event.activity, kind)]
 
     def chosen_from(self, offer: Offer) -> Action:
-        """The choice that was elected last, or else the lowest."""
+        """The choice that was elected last, or else the default."""
         elected = [election.choice for election in self.of(Election) if election.choice]
         if not elected:
             return offer.default

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from ledger.domain.records import NOTICES
 from projections.actions.calendar import Calendar
 from projections.findings import Code, Doubt, Finding
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
@@ -27,7 +28,7 @@ def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
         near = [
             a
             for a in calendar.actions.get(security, ())
-            if abs(a.date - record.date) <= SUSPICIOUSLY_NEAR
+            if abs(a.date - record.date) <= SUSPICIOUSLY_NEAR and a.event not in NOTICES
         ]
         if not any(is_dividend or a.event in record.events or not a.is_cash_dividend for a in near):
             message = (

@@ -1,0 +1,53 @@
+"""The events and fields of Databento's corporate actions, as tables/databento.toml lists them."""
+
+from enum import StrEnum
+from functools import cache
+from typing import NamedTuple
+
+from ledger.domain.tables import table
+
+
+class Handling(StrEnum):
+    """What lotbook does with the records of one event."""
+
+    APPLIED = "applied"
+    MERGER = "merger"
+    BREAKDOWN = "breakdown"
+    IDENTIFIER = "identifier"
+    NOTICE = "notice"
+    OFFER = "offer"
+    REVIEW = "review"
+    NO_EFFECT = "no effect"
+    INFORMATION = "information"
+
+
+class KnownEvent(NamedTuple):
+    handling: Handling
+    subtypes: frozenset[str]
+    fields: frozenset[str]  # those that are used, and those that have no effect
+
+
+@cache
+def known_events() -> dict[str, KnownEvent]:
+    """Return each known event by its code."""
+    common = _names(table("databento")["common"], "used", "no_effect")
+    events = {}
+    for code, entry in table("databento")["events"].items():
+        handling = Handling(entry["handling"])
+        fields = common | _names(entry, "used", "no_effect")
+        if handling is Handling.OFFER:
+            fields |= _names(table("databento")["common"], "review_if_filled")
+        events[code] = KnownEvent(handling, _names(entry, "subtypes"), fields)
+    return events
+
+
+@cache
+def field_names() -> frozenset[str]:
+    """Return the name of every field that the table mentions."""
+    entries = table("databento")["common"], *table("databento")["events"].values()
+    lists = "used", "no_effect", "review_if_filled"
+    return frozenset(name for entry in entries for name in _names(entry, *lists))
+
+
+def _names(entry: dict[str, str], *lists: str) -> frozenset[str]:
+    return frozenset(name for key in lists for name in entry.get(key, "").split())

@@ -1,0 +1,146 @@
+"""What a dividend is made of, as Databento's FRANK, PID and DIVRC records state it."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from ledger.domain.announcements import Announcement
+from ledger.domain.currencies import currency_of, in_whole_currency
+from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.exchanges import QUOTE_UNITS
+
+FRANKING, PROPERTY_INCOME, RECLASSIFICATION = "FRANK", "PID", "DIVRC"
+
+# Australia's company tax rates since franking began. Another rate is another country's imputation.
+_COMPANY_RATES = frozenset(map(Decimal, ("25", "26", "27.5", "28.5", "30", "33", "34", "36", "39")))
+# Vendors round each part of a dividend, so the parts may miss the whole by a little.
+_ADDS_UP_WITHIN = Decimal("0.002")
+
+
+@dataclass(frozen=True, slots=True)
+class Breakdown:
+    """The part of a dividend that is franked, is property income, or is a return of capital.
+
+    Amounts are for each unit held, in whole currency. None is what the record does not say.
+    """
+
+    event: str
+    currency: str | None = None
+    total: Decimal | None = None  # the whole dividend
+    part: Decimal | None = None
+    share: Decimal | None = None  # the part over the whole
+    company_rate: Decimal | None = None
+    doubts: tuple[str, ...] = ()  # each completes a sentence that starts with the record's source
+
+    def doubted(self, doubt: str) -> "Breakdown":
+        return replace(self, doubts=(*self.doubts, doubt))
+
+
+def is_same_amount(one: Decimal, other: Decimal) -> bool:
+    return abs(one - other) <= _ADDS_UP_WITHIN * max(one, other)
+
+
+def breakdown_in(record: Announcement) -> Breakdown:
+    if record.fields is None:
+        doubt = "was stored by release 0.1 without its amounts (undo its load, and load it again)"
+        return Breakdown(record.event).doubted(doubt)
+    if record.is_provisional:
+        return Breakdown(record.event).doubted("says that the amounts are still to be announced")
+    if any(figure < 0 for figure in (record.figures or {}).values()):
+        return Breakdown(record.event).doubted("has a negative amount")
+    readers = {FRANKING: _franking, PROPERTY_INCOME: _property, RECLASSIFICATION: _reclassified}
+    found = readers[record.event](record)
+    unit = record.currency or QUOTE_UNITS.get(record.security.exchange)
+    return replace(
+        found,
+        currency=unit and currency_of(unit),
+        total=found.total and in_whole_currency(found.total, unit),
+        part=found.part and in_whole_currency(found.part, unit),
+    )
+
+
+def _of_two_parts(event: str, part: Decimal | None, rest: Decimal | None) -> Breakdown:
+    if part is not None and rest is not None and part + rest:
+        return Breakdown(event, total=part + rest, part=part, share=part / (part + rest))
+    return Breakdown(event, part=part or None)
+
+
+def _franking(record: Announcement) -> Breakdown:
+    franked, unfranked = record.figure("franked_div"), record.figure("unfranked_div")
+    # Conduit foreign income is unfranked. If it exceeds that amount, it was stated apart from it.
+    foreign = record.figure("conduit_foreign_income")
+    if foreign and foreign > (unfranked or ZERO):
+        unfranked = (unfranked or ZERO) + foreign
+    stated = {"F": ONE, "U": ZERO}.get(record.subtype or "")
+    if stated == ONE:
+        unfranked = unfranked or ZERO
+    elif stated == ZERO:
+        franked = franked or ZERO
+    found = _of_two_parts(FRANKING, franked, unfranked)
+    if stated is not None and found.share not in (None, stated):
+        return Breakdown(FRANKING).doubted(
+            f"has amounts that do not fit its subtype {record.subtype}"
+        )
+    if stated is not None:
+        found = replace(found, share=stated)
+    if found.share is None and found.part is None:
+        return found.doubted("does not say how much of it is franked")
+    rate = record.figure("franking_credit")
+    if found.share == 0:
+        return found
+    if record.security.exchange == "XNZE" or not (rate is None or rate in _COMPANY_RATES):
+        doubt = (
+            "may be another country's imputation, as its rate or its exchange is not Australia's"
+        )
+        return Breakdown(FRANKING, total=found.total).doubted(doubt)
+    return replace(found, company_rate=rate and rate / 100)
+
+
+def _property(record: Announcement) -> Breakdown:
+    part, rest = record.figure("pid"), record.figure("non_pid")
+    if rest and part is None:
+        return Breakdown(PROPERTY_INCOME, total=rest, part=ZERO, share=ZERO)
+    found = _of_two_parts(PROPERTY_INCOME, part, rest)
+    if found.share is None and found.part is None:
+        return found.doubted("does not say how much of it is property income")
+    return found
+
+
+def _reclassified(record: Announcement) -> Breakdown:
+    def amount(*names: str) -> Decimal:
+        return sum((record.figure(name) or ZERO for name in names), ZERO)
+
+    gains = amount("total_cap_gains") or amount("short_term_cap_gains", "long_term_cap_gains")
+    others = {
+        "a capital gain distribution": gains,
+        "tax-exempt interest": amount("exempt_interest_divs"),
+        "a liquidating distribution": amount("cash_liq_dist", "noncash_liq_dist"),
+    }
+    capital = amount("return_of_capital")
+    total = capital + amount("income_divs") + sum(others.values())
+    gross = record.figure("gross_dividend") or total
+    # The vendor does not say that the parts are for each share. Their sum shows that they are.
+    if not total or not is_same_amount(total, gross):
+        doubt = f"has parts that add up to {spelled(total)}, and not to the dividend"
+        return Breakdown(RECLASSIFICATION, total=gross or None).doubted(doubt)
+    found = Breakdown(RECLASSIFICATION, total=gross, part=capital, share=capital / total)
+    for name, each in others.items():
+        if each:
+            found = found.doubted(
+                f"calls {spelled(each)} of it {name}, which was counted as ordinary income"
+            )
+    if record.figure("foreign_tax_paid"):
+        found = found.doubted("gives foreign tax paid, which was not added to the income")
+    if _is_of_another_year(record, gross):
+        found = found.doubted("puts some or all of it in another tax year than its payment")
+    return found
+
+
+def _is_of_another_year(record: Announcement, gross: Decimal) -> bool:
+    paid, year_end = record.paid or record.date, record.day("tax_yearend_date")
+    if paid and year_end and year_end.year != paid.year:
+        return True
+    # The field may hold the tax year, or the amount that falls in that year.
+    allocated = record.figure("div_alloc_tax_year")
+    if allocated is None or (paid and allocated == paid.year):
+        return False
+    return not is_same_amount(allocated, gross)

@@ -1,0 +1,76 @@
+"""What a feed knows about an action whose terms are taken from another source.
+
+An action applies once, in the best source's version. A version that was passed over may still be
+the only one to give its rank within the day, its default option or its type of dividend.
+"""
+
+from dataclasses import replace
+
+from projections.actions.action import Action, Offer
+from projections.actions.listings import noted
+from projections.actions.sources import has_the_terms_of
+from projections.findings import Code
+
+
+def with_other_versions(offers: list[Offer], told: list[Action]) -> list[Offer]:
+    """`told` is every source's version of one security's actions."""
+    dates = {action.date for action in told if action.derived_from and _has_more_to_say(action)}
+    by_date = {date: [a for a in told if a.derived_from and a.date == date] for date in dates}
+    return [
+        _completed(offer, by_date[offer.default.date]) if offer.default.date in dates else offer
+        for offer in offers
+    ]
+
+
+def _has_more_to_say(action: Action) -> bool:
+    is_ordered = action.rank is not None or action.is_on_new_units
+    return (
+        is_ordered or action.is_default or bool(action.payout or action.notes or action.tax_notes)
+    )
+
+
+def _completed(offer: Offer, day: list[Action]) -> Offer:
+    own = offer.default
+    others = [action for action in day if action.derived_from != own.derived_from]
+    twins = {
+        action: [other for other in others if has_the_terms_of(action, other)]
+        for action in offer.choices
+    }
+    completed = Offer(tuple(_with_twins(action, twins[action]) for action in offer.choices))
+    if own.feed is None or any(action.is_default for action in completed.choices):
+        return completed
+    events = {(twin.feed, twin.ref) for found in twins.values() for twin in found}
+    for other in others:
+        if other.is_default and (other.feed, other.ref) in events:
+            message = (
+                f"{other.sources[0]} gives another option as the default; check which was paid"
+            )
+            return noted(completed, message)
+    return completed
+
+
+def _with_twins(action: Action, twins: list[Action]) -> Action:
+    if not twins:
+        return action
+    # A final and a special dividend of one amount cannot be told apart, so neither is marked.
+    if len({(twin.feed, twin.ref) for twin in twins}) == len({twin.feed for twin in twins}):
+        payout = next((twin.payout for twin in twins if twin.payout), None)
+        action = replace(action, payout=action.payout or payout)
+    ranks = [twin.rank for twin in twins if twin.rank is not None]
+    action = replace(
+        action,
+        rank=min(ranks, default=None) if action.rank is None else action.rank,
+        is_on_new_units=any(each.is_on_new_units for each in (action, *twins)),
+    )
+    if action.feed is None:
+        return action  # typing an action is how a person settles the vendor's doubts and choices
+    unknown = [note for twin in twins for note in twin.notes if note.code is Code.UNUSED_FIGURE]
+    cited = [twin.sources[0] for twin in twins if twin.tax_notes or unknown]
+    tax_notes = [note for each in (action, *twins) for note in each.tax_notes]
+    return replace(
+        action,
+        is_default=any(each.is_default for each in (action, *twins)),
+        sources=(*action.sources, *cited),
+        notes=tuple(dict.fromkeys((*action.notes, *unknown))),
+        tax_notes=tuple(dict.fromkeys(tax_notes)),
+    )
