@@ -134,7 +134,7 @@ class ExDate:
         fellows = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
         for offer, answers in self._elections.answers(portfolio.account, offers, fellows).items():
             try:
-                action = answers.chosen_from(offer)
+                action = answers.chosen_from(offer).under(portfolio.rules.taxpayer.rules)
                 item = _Item(action, answers, _unaccompanied(action, offers))
             except HeldBack as held_back:
                 item = _Item(offer.default, answers, held_back.doubt)
