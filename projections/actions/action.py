@@ -12,7 +12,7 @@ from ledger.domain.factors import FactorSource
 from ledger.domain.policy import RulesName
 from ledger.domain.records import EventCode, Payout, TaxStatus
 from ledger.domain.tables import in_force
-from projections.findings import Doubt, Finding
+from projections.findings import Code, Doubt, Finding
 from projections.securities.register import Listing, Security
 
 
@@ -120,6 +120,11 @@ class Action:
             return replace(action, cash=cash)
         issues = tuple(franking.on(leg, franking.dividend, self.date) for leg in self.issues)
         return replace(action, issues=issues)
+
+    @property
+    def is_in_conflict(self) -> bool:
+        """Whether review already says that another record may be this action."""
+        return any(note.code is Code.CONFLICTING_RECORDS for note in self.notes)
 
     def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
         placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")
