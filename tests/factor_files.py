@@ -16,6 +16,13 @@ AJ_COLUMNS = [
     *("Closed", "ResISIN", "ResLocal", "Sentiment", "Errors"),
 ]
 
+# Databento nests these fields of a corporate action.
+GROUPS = {
+    "date_info": ["ex_date2", "pay_date2", "compulsory_acq_date"],
+    "rate_info": ["gross_dividend", "cash_back", "min_price", "max_price", "franked_div", "pid"],
+    "event_info": ["old_localcode", "new_localcode", "marker", "recind_cash_div", "income_divs"],
+}
+
 
 def edi_file(records, columns):
     lines = [columns]
@@ -46,11 +53,7 @@ def databento_file(records):
         else:
             fields |= {"status": "A", "event_id": "E-1-X", "ts_created": "2020-01-01T00:00:00Z"}
         fields |= {name: cell for name, cell in record.items() if cell != ""}
-        for group, names in (
-            ("rate_info", ("gross_dividend", "cash_back")),
-            ("event_info", ("old_localcode", "new_localcode")),
-        ):
-            if "event_unique_id" in record:
-                fields[group] = {name: fields.pop(name, None) for name in names}
+        for group, names in GROUPS.items() if "event_unique_id" in record else ():
+            fields[group] = {name: fields.pop(name, None) for name in names}
         lines.append(json.dumps(fields) + "\n")
     return "".join(lines)

@@ -91,7 +91,8 @@ def _named(row: Row, side: str, exchange: str | None) -> Identifiers:
 
 def _check(row: Row, record: ActionRecord) -> None:
     """A vendor's oddity waits in review, but the person who typed one can mend it now."""
-    if record.event not in set(EventCode):
+    # A rescind may name any vendor's event. One that names none is listed in review.
+    if record.event not in set(EventCode) and record.status != "R":
         raise row.refusal("Event", "is not a known event", f"Use one of {', '.join(EventCode)}")
     for column in NUMBERS:
         if (getattr(record, column.lower()) or 0) < 0:

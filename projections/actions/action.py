@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, settled
+from ledger.domain.decimals import ONE, settled, spelled
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
 from ledger.domain.policy import RulesName
@@ -50,13 +50,44 @@ class VendorFranking(NamedTuple):
     company_rate: Decimal | None
     dividend: Decimal | None  # for each unit held
 
-    def on(self, leg: Leg, dividend: Decimal | None, date: dt.date) -> Leg:
+    def applied_to(self, action: "Action") -> "Action":
+        """Return the action with its cash franked, or its scrip if it pays no cash."""
+        if action.cash:
+            cash = tuple(self._on(leg, leg.value, action.date) for leg in action.cash)
+            return replace(action, cash=cash)
+        issues = tuple(self._on(leg, self.dividend, action.date) for leg in action.issues)
+        return replace(action, issues=issues)
+
+    def _on(self, leg: Leg, dividend: Decimal | None, date: dt.date) -> Leg:
         """Return the leg with its franking, and with its credit if the rate is not the usual."""
         rate = self.company_rate
         if rate is None or dividend is None or rate == in_force("au", "franking_rate", date):
             return replace(leg, franked=self.share)
         credit = settled(dividend * self.share * rate / (ONE - rate))
         return replace(leg, franked=self.share, franking_credit=credit)
+
+
+class CapitalPart(NamedTuple):
+    """The share of a cash dividend that was later reclassified as a return of capital."""
+
+    share: Decimal
+    source: Source
+
+    def split_from(self, dividend: "Action") -> list["Action"]:
+        capital = replace(self._part(dividend, self.share), event=EventCode.RCAP, tax_status=None)
+        if self.share == ONE:
+            return [capital]
+        return [replace(capital, notes=()), self._part(dividend, ONE - self.share)]
+
+    def _part(self, dividend: "Action", share: Decimal) -> "Action":
+        cash = []
+        for leg in dividend.cash:
+            if leg.value:
+                note = f"by {self.source} this is {spelled(share)} of a dividend of"
+                notes = filter(None, (leg.money_note, f"{note} {spelled(leg.value)}"))
+                leg = replace(leg, value=settled(leg.value * share), money_note="\n".join(notes))
+            cash.append(leg)
+        return replace(dividend, cash=tuple(cash))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -86,6 +117,7 @@ class Action:
     dividend: tuple[Leg, ...] = ()  # the cash that a reinvestment takes the place of
     tax_notes: tuple[TaxNote, ...] = ()
     franking: VendorFranking | None = None
+    capital_part: CapitalPart | None = None
     pid_share: Decimal | None = None  # how much of a dividend a vendor says is property income
     is_default: bool = False  # its source says that a holder who makes no election gets this choice
     rank: int | None = None  # its place in the source's order of the day, lowest first
@@ -108,23 +140,21 @@ class Action:
     def is_cash_dividend(self) -> bool:
         return self.event == EventCode.DIV and not self.issues
 
-    def under(self, rules: RulesName) -> "Action":
-        """Return the action with the doubts and the franking that matter under these rules."""
-        action = self
-        if notes := [n.doubt for n in self.tax_notes if n.rules is None or rules in n.rules]:
-            action = replace(action, notes=(*self.notes, *notes))
-        if rules != "au" or (franking := self.franking) is None:
-            return action
-        if self.cash:
-            cash = tuple(franking.on(leg, leg.value, self.date) for leg in self.cash)
-            return replace(action, cash=cash)
-        issues = tuple(franking.on(leg, franking.dividend, self.date) for leg in self.issues)
-        return replace(action, issues=issues)
-
     @property
     def is_in_conflict(self) -> bool:
         """Whether review already says that another record may be this action."""
         return any(note.code is Code.CONFLICTING_RECORDS for note in self.notes)
+
+    def under(self, rules: RulesName) -> list["Action"]:
+        """Return the action as these rules tax it. A reclassified dividend becomes two actions."""
+        action = self
+        if notes := [n.doubt for n in self.tax_notes if n.rules is None or rules in n.rules]:
+            action = replace(action, notes=(*self.notes, *notes))
+        if self.franking and rules == "au":
+            return [self.franking.applied_to(action)]
+        if self.capital_part and rules in ("edi", "us") and not self.fault:
+            return self.capital_part.split_from(action)
+        return [action]
 
     def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
         placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")

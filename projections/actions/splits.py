@@ -32,17 +32,18 @@ def units_become(
     """Return what one unit becomes through one listing's actions from `first` to `last`.
 
     `is_free` says which issues of the stock count. One day's issues are all counted on the
-    previous close's holding, so their ratios add and do not multiply.
+    previous close's holding, so their ratios add, unless their source puts one after another.
     """
     units = Fraction(1)
-    issued: dict[dt.date, Fraction] = defaultdict(Fraction)
+    issued: dict[object, Fraction] = defaultdict(Fraction)
     for action in actions:
         if action.fault or not first <= action.date <= last:
             continue
         if action.event in RECONSTRUCTIONS:
             units *= (action.stock and action.stock.ratio) or 1
         elif issues_only_its_own_stock(action) and is_free(action):
-            issued[action.date] += sum(issue.ratio or 0 for issue in action.issues)
+            holding = action.date, action.is_on_new_units and (action.rank or -1)
+            issued[holding] += sum(issue.ratio or 0 for issue in action.issues)
     for ratio in issued.values():
         units *= 1 + ratio
     return min(max(units, Fraction(1, MOST_UNITS)), Fraction(MOST_UNITS))

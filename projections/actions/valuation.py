@@ -1,6 +1,5 @@
 """Market values for an action whose source gives none, from the prices in the book."""
 
-import datetime as dt
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
@@ -16,8 +15,6 @@ from projections.actions.statements import Statement
 from projections.findings import Code, Doubt
 from projections.prices.quotes import Quote, Quotes
 from projections.securities.register import Listing
-
-_A_DAY = dt.timedelta(days=1)
 
 
 class Valued(NamedTuple):
@@ -57,8 +54,9 @@ class Valuer:
 
         def valued(leg: Leg, quote: Quote) -> Leg:
             is_stock = leg.listing is None or leg.listing.security is stock.security
-            is_split_already = statement.is_on_new_units and is_stock
-            return self._at(leg, quote, date + _A_DAY if is_split_already else date)
+            actions = self._actions_on(leg.listing) if leg.listing else ()
+            later = [a for a in actions if not (is_stock and _comes_before(a, statement))]
+            return self._at(leg, quote, units_become(later, date, quote.bar.date))
 
         own = None
         if not stock_ends:
@@ -76,8 +74,8 @@ class Valuer:
             own, issues, [] if self._chosen else [Doubt(Code.CALCULATED_ALLOCATION, message)]
         )
 
-    def _at(self, leg: Leg, quote: Quote, since: dt.date) -> Leg:
-        """Return the leg at a quote's price, allowing for the splits from `since` to the quote."""
+    def _at(self, leg: Leg, quote: Quote, units: Fraction) -> Leg:
+        """Return the leg at a quote's price. One of its units had by then become `units`."""
         # An offer's Price is in the record's currency, which must then be the market's too.
         currency = leg.currency if leg.price else quote.currency
         if None not in (currency, quote.currency) and currency != quote.currency:
@@ -89,9 +87,14 @@ class Valuer:
             f"{quote.bar.date} was {spelled(price)} ({quote.source})"
         )
         # The action is counted on the units before a split, and the price is for those after.
-        actions = self._actions_on(leg.listing) if leg.listing else ()
-        units = units_become(actions, since, quote.bar.date)
         if units != 1:
             note += f", and one unit had by then become {written(units)}"
         value = settled(price * units.numerator / units.denominator)
         return replace(leg, value=value, currency=currency, money_note=note)
+
+
+def _comes_before(action: Action, statement: Statement) -> bool:
+    """Return whether the statement's terms are for the units that this action of its day leaves."""
+    if not statement.is_on_new_units or action.date != statement.key.date:
+        return False
+    return action.rank is None or statement.rank is None or action.rank < statement.rank

@@ -63,6 +63,14 @@ class Payouts:
         return Classed("ordinary")
 
     def tax_rate(self, action: Action, line: Line, payout: Payout) -> Figure:
+        rate = self._rate_for(action, line, payout)
+        if payout != "pid" or action.pid_share is None or action.pid_share == 1:
+            return rate
+        share = Figure("share that is property income", action.pid_share)
+        rest = Figure("share that is not", 1 - action.pid_share)
+        return (share * rate + rest * self._rate_for(action, line, "ordinary")).step("tax rate")
+
+    def _rate_for(self, action: Action, line: Line, payout: Payout) -> Figure:
         country = "PID" if payout == "pid" else self._country_of(line, action.date)
         if country is None:
             message = (

@@ -178,7 +178,7 @@ class ExDate:
         fellows = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
         for offer, answers in self._elections.answers(portfolio.account, offers, fellows).items():
             try:
-                action = answers.chosen_from(offer).under(portfolio.rules.taxpayer.rules)
+                action = answers.chosen_from(offer)
                 item = _Item(action, answers, _unaccompanied(action, offers))
             except HeldBack as held_back:
                 item = _Item(offer.default, answers, held_back.doubt)
@@ -191,6 +191,8 @@ class ExDate:
                 portfolio.pass_over(
                     item.action, "the account is not in the plan; add a drip-on row"
                 )
+        rules = portfolio.rules.taxpayer.rules
+        items = [replace(item, action=part) for item in items for part in item.action.under(rules)]
         return self._reinvested(items, portfolio)
 
     def _reinvested(self, items: list[_Item], portfolio: Portfolio) -> list[_Item]:

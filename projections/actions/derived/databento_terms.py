@@ -145,7 +145,9 @@ def _applied(terms: Terms, record: Announcement) -> Iterator[Terms]:
     terms = _with_outturn_style(_with_payments(terms, record), record)
     if record.code("mand_volu_flag") == _VOLUNTARY:
         terms = _as_voluntary(terms, record)
-    if terms.event == EventCode.SECRC:
+    if terms.event == EventCode.SCSWP and record.code("mand_volu_flag") == _MANDATORY:
+        yield replace(terms, event=EventCode.CONV)  # every unit is exchanged, with no election
+    elif terms.event == EventCode.SECRC:
         yield from filter(None, [as_reclassification(terms)])
     elif record.event == EventCode.DIV:
         yield from _dividend(terms, record)

@@ -2,15 +2,14 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, ZERO, settled, spelled
-from ledger.domain.events import Source
+from ledger.domain.decimals import ONE, ZERO, spelled
 from ledger.domain.records import EventCode
-from projections.actions.action import Action, Offer, TaxNote, VendorFranking
+from projections.actions.action import Action, CapitalPart, Offer, TaxNote, VendorFranking
 from projections.actions.derived.breakdown import (
     FRANKING,
     PROPERTY_INCOME,
@@ -54,8 +53,15 @@ def with_breakdowns(
                 each._replace(breakdown=Breakdown(each.breakdown.event).doubted(doubt)),
                 near,
             )
-        offers = [new for offer in offers for new in _applied(each, offer, own)]
+        offers = [_applied(each, offer) if offer in own else offer for offer in offers]
+        if each.breakdown.event == RECLASSIFICATION and each.breakdown.share:
+            days = {offer.default.date for offer in own}
+            offers = [_applied(each, o) if _is_a_plan_on(o, days) else o for o in offers]
     return offers
+
+
+def _is_a_plan_on(offer: Offer, days: Collection[dt.date]) -> bool:
+    return offer.default.event == EventCode.DRIP and offer.default.date in days
 
 
 def _each_once(stated: list[Stated], exchange: str | None) -> list[Stated]:
@@ -68,11 +74,8 @@ def _each_once(stated: list[Stated], exchange: str | None) -> list[Stated]:
     events: dict[object, list[Stated]] = defaultdict(list)
     for each in stated:
         events[each.breakdown.event, each.record.ref].append(each)
-    once = [min(versions, key=preference) for versions in events.values()]
-    # A reclassification comes last, since it changes the amount by which the others are matched.
-    return sorted(
-        once, key=lambda each: (each.breakdown.event == RECLASSIFICATION, each.record.date)
-    )
+    once = (min(versions, key=preference) for versions in events.values())
+    return sorted(once, key=lambda each: (each.record.date, each.record.ref or ""))
 
 
 def _dividends_near(offers: list[Offer], stated: Stated) -> list[Offer]:
@@ -142,10 +145,9 @@ def _cash_of(offer: Offer, currency: str | None) -> Decimal | None:
     return None
 
 
-def _applied(stated: Stated, offer: Offer, own: list[Offer]) -> Iterator[Offer]:
-    if offer not in own or all(_is_settled(action, stated.breakdown) for action in offer.choices):
-        yield offer
-        return
+def _applied(stated: Stated, offer: Offer) -> Offer:
+    if all(_is_settled(action, stated.breakdown) for action in offer.choices):
+        return offer
     breakdown, share = stated.breakdown, stated.breakdown.share
     if share is None and breakdown.part:
         cash = _cash_of(offer, breakdown.currency)
@@ -155,14 +157,13 @@ def _applied(stated: Stated, offer: Offer, own: list[Offer]) -> Iterator[Offer]:
             breakdown = breakdown.doubted("has an amount that does not fit it, and was not used")
     actions = [_with_doubts(action, stated.record, breakdown) for action in offer.choices]
     if not share:
-        yield Offer(tuple(actions))
-    elif breakdown.event == FRANKING:
+        return Offer(tuple(actions))
+    if breakdown.event == FRANKING:
         franking = VendorFranking(share, breakdown.company_rate, breakdown.total)
-        yield Offer(tuple(replace(action, franking=franking) for action in actions))
-    elif breakdown.event == PROPERTY_INCOME:
-        yield Offer(tuple(_as_property_income(action, share) for action in actions))
-    else:
-        yield from _reclassified(actions, share, stated.record)
+        return Offer(tuple(replace(action, franking=franking) for action in actions))
+    if breakdown.event == PROPERTY_INCOME:
+        return Offer(tuple(_as_property_income(action, share) for action in actions))
+    return Offer(tuple(_reclassified(action, share, stated.record) for action in actions))
 
 
 def _is_settled(action: Action, breakdown: Breakdown) -> bool:
@@ -175,8 +176,7 @@ def _is_settled(action: Action, breakdown: Breakdown) -> bool:
 
 
 def _with_doubts(action: Action, record: Action, breakdown: Breakdown) -> Action:
-    source = record.sources[0]
-    remedy = f"type the dividend by hand as it was, and the {record.event} with Status R"
+    source, remedy = record.sources[0], _remedy(record)
     doubts = [Doubt(Code.NOT_COVERED, f"{source} {doubt}; {remedy}") for doubt in breakdown.doubts]
     doubts += [
         Doubt(doubt.code, f"in {source}, {doubt.message}")
@@ -194,42 +194,19 @@ def _as_property_income(action: Action, share: Decimal) -> Action:
     return replace(action, payout=action.payout or "pid", pid_share=share)
 
 
-def _reclassified(actions: list[Action], share: Decimal, record: Action) -> Iterator[Offer]:
-    """Split each choice that is paid in cash into a dividend and a return of capital."""
-    source = record.sources[0]
-    remedy = f"type the dividend by hand as it was, and the {record.event} with Status R"
-    message = f"{source} reclassifies it for US tax, which these rules may not follow; {remedy}"
-    abroad = TaxNote(Doubt(Code.NOT_COVERED, message), ("au", "uk"))
-    message = f"{source} calls part of it capital, but its scrip was counted whole; {remedy}"
-    in_scrip = TaxNote(Doubt(Code.NOT_COVERED, message))
-    income, capital = [], []
-    for action in actions:
-        if action.issues or action.fault or not action.cash:
-            income.append(replace(action, tax_notes=(*action.tax_notes, in_scrip)))
-            continue
-        action = replace(action, tax_notes=(*action.tax_notes, abroad))
-        if share < ONE:
-            income.append(_part_of(action, ONE - share, source))
-        returned = replace(
-            _part_of(action, share, source),
-            event=EventCode.RCAP,
-            tax_status=None,
-            franking=None,
-            # How a payment is taxed does not make it a special one for a basket.
-            payout=action.payout or "ordinary",
+def _reclassified(action: Action, share: Decimal, record: Action) -> Action:
+    source, remedy = record.sources[0], _remedy(record)
+    if action.issues or action.event == EventCode.DRIP:
+        message = (
+            f"{source} calls part of the dividend capital, which its new units do not allow for"
         )
-        capital.append(replace(returned, notes=(), tax_notes=()) if share < ONE else returned)
-    if share == ONE:
-        yield Offer(tuple(sorted(income + capital, key=lambda action: action.choice or 0)))
-    else:
-        yield from (Offer(tuple(choices)) for choices in (income, capital) if choices)
+        note = TaxNote(Doubt(Code.NOT_COVERED, f"{message}; {remedy}"))
+        return replace(action, tax_notes=(*action.tax_notes, note))
+    message = f"{source} calls part of it capital for US tax, and it was all counted as income"
+    note = TaxNote(Doubt(Code.NOT_COVERED, f"{message}; {remedy}"), ("au", "uk"))
+    capital = CapitalPart(share, source)
+    return replace(action, tax_notes=(*action.tax_notes, note), capital_part=capital)
 
 
-def _part_of(action: Action, share: Decimal, source: Source) -> Action:
-    legs = []
-    for leg in action.cash:
-        whole = leg.value or ZERO
-        note = f"{source} makes this {spelled(share)} of the dividend of {spelled(whole)}"
-        notes = "\n".join(filter(None, (leg.money_note, note)))
-        legs.append(replace(leg, value=leg.value and settled(whole * share), money_note=notes))
-    return replace(action, cash=tuple(legs))
+def _remedy(record: Action) -> str:
+    return f"type the dividend by hand as it is taxed, and the {record.event} with Status R"

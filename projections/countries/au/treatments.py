@@ -50,6 +50,9 @@ def demerged(stake: Stake) -> Outcome:
 
 def exchanged(stake: Stake) -> Outcome:
     """The rollover is only for a gain, on shares that are within the tax."""
+    if stake.setting.action.event == EventCode.SECRC and not stake.cash:
+        rule = "rollover for shares exchanged in one company, at a gain or a loss (s 124-240)"
+        return rolled_over(stake)._replace(rule=rule)
     outcome = _exchanged(stake)
     is_conversion = stake.setting.action.event == EventCode.CONV
     if is_conversion and any(issued.at_value for issued in outcome.issued):
