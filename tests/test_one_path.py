@@ -126,7 +126,7 @@ def in_databento(event):
     record |= {"ts_record": "2022-06-01T00:00:00Z", "security_id": "S-1", "local_code": "AAA"}
     record |= {"operating_mic": event.market.mic, "ex_date": EX_DATE, "mand_volu_flag": "M"}
     if event.cash:
-        name = {"DIV": "gross_dividend", "RCAP": "cash_back", "TKOVR": "minimum_price"}[event.code]
+        name = {"DIV": "gross_dividend", "RCAP": "cash_back", "TKOVR": "min_price"}[event.code]
         record |= {"payment_type": "C", "rate_currency": event.market.currency}
         record["rate_info"] = {name: str(event.cash)}
     else:
@@ -201,10 +201,14 @@ def outcome(folder, event, rules, file):
         half = Decimal(event.units_after) / 2
         trades.append(f"U1,{SALE_DATE},sell,{mic}:{event.security_after},{half},900000")
     close = event.close * event.market.quoted_per_unit
+    prices = ["date,security,close", f"{EX_DATE},{mic}:AAA,{close}"]
+    if file[0].endswith(".jsonl") and (event.code, rules) == ("MRGR", "au"):
+        # Databento gives no value for the new shares, so it comes from their price.
+        prices.append(f"{EX_DATE},{mic}:BBB,40")
     files = {
         "policy.toml": f'[defaults]\nrules = "{rules}"\n',
         "trades.csv": "\n".join(trades),
-        "prices.csv": f"date,security,close\n{EX_DATE},{mic}:AAA,{close}\n",
+        "prices.csv": "\n".join(prices),
         file[0]: file[1],
     }
     desk.book.load(*(desk.write(name, content) for name, content in files.items()))
@@ -225,12 +229,8 @@ def outcome(folder, event, rules, file):
 
 
 def may_be_flagged(event, rules, source):
-    """An Australian rollover needs the new shares' value, which only two of the sources give."""
-    if event.code == "TKOVR":
-        return source is in_databento
-    return event.code == "MRGR" and (
-        source is in_databento or (rules, source) == ("au", from_a_broker)
-    )
+    """An Australian rollover needs the new shares' value, which a broker's row does not give."""
+    return (event.code, rules, source) == ("MRGR", "au", from_a_broker)
 
 
 EVENTS = [
