@@ -4,17 +4,14 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import cache
-from hashlib import sha256
 from itertools import pairwise
 from typing import ClassVar, Self
 
 from ledger.domain.activity import Activity, AnyActivity, Cancel
-from ledger.domain.decimals import plain
 from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Event, Source
 from ledger.domain.loads import Reinstated, Submission, Withdrawn
+from ledger.domain.row_identity import content_of
 
 
 class ActivityEvent(Event):
@@ -168,22 +165,6 @@ class Account:
             return f"id:{activity.id}"
         self._fills_in_file[content] += 1
         return f"row:{content}:{self._fills_in_file[content]}"
-
-
-def content_of(activity: Activity) -> str:
-    """A digest of what a row means, however it was spelled. Stored keys depend on this form."""
-    cells = vars(activity)
-    terms = [
-        f"{name}={plain(value) if type(value) is Decimal else value}"
-        for name in _meaningful(type(activity), cells.get("amount") is not None)
-        if (value := cells[name]) is not None
-    ]
-    return sha256("\x1f".join(terms).encode()).hexdigest()[:24]
-
-
-@cache
-def _meaningful(shape: type[Activity], has_amount: bool) -> list[str]:
-    return sorted(shape.model_fields.keys() - {"id", "unused", "isin", "price" * has_amount})
 
 
 def _id_taken(activity: Activity, source: Source, recorded_from: str) -> Problem:

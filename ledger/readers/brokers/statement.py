@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import Any, Literal, NamedTuple
 
-from ledger.domain.account import content_of
 from ledger.domain.activity import (
     SHAPES,
     Activity,
@@ -21,6 +20,7 @@ from ledger.domain.activity import (
 from ledger.domain.decimals import CONTEXT, ZERO, in_cents
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name
+from ledger.domain.row_identity import content_of
 from ledger.readers.files import InputFile
 from ledger.readers.numbers import places_of
 from ledger.readers.table import Row, Table
