@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import cache
 
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.exchanges import QUOTE_UNITS
@@ -19,12 +20,74 @@ _SIGN = re.compile(SIGN)
 # Any currency that is not here may be a dollar, or a peso.
 _SIGNS = {"GBP": "£", "EGP": "£", "EUR": "€", "JPY": "¥", "CNY": "¥"}
 
+# ISO 4217 has withdrawn these, and Babel's list leaves them out.
+_OTHER_RETIRED_CODES = "ARY AYM BGJ BGK CHC CSJ GHP GNE LAJ LSM MVQ PEH ROK UGW UYN VNC ZWC ZWN"
+# ISO 4217 reserves these for testing and for "no currency".
+_PLACEHOLDERS = frozenset({"XTS", "XXX"})
+_INFORMAL_NAMES = {
+    "CDN": "CAD",
+    "EURO": "EUR",
+    "NIS": "ILS",
+    "NTD": "TWD",
+    "RMB": "CNY",
+    "SDR": "XDR",
+    "SFR": "CHF",
+    "STG": "GBP",
+    "UKP": "GBP",
+    "YEN": "JPY",
+}
+# When a slip is equally near to several codes, these are suggested first.
+_MOST_TRADED = ("USD", "EUR", "GBP", "AUD", "JPY", "CAD", "CHF")
+
+
+def is_known_currency(code: str) -> bool:
+    """Return whether a code is a current or retired currency, or a minor unit such as GBX."""
+    return code in _CODES or code in _all_currencies()
+
+
+@cache
+def _all_currencies() -> frozenset[str]:
+    # Most books use only the currencies of known exchanges, and never pay for this import.
+    from babel.core import get_global
+
+    return frozenset((*get_global("all_currencies"), *_OTHER_RETIRED_CODES.split())) - _PLACEHOLDERS
+
 
 def parse_currency(text: str) -> str:
-    code = _CASED_SPELLINGS.get(text, text).upper()
+    """Read a vendor's or a broker's code.
+
+    A code that is not known is kept, so that one odd row does not cost the whole file. The figures
+    that use it are flagged when they are calculated.
+    """
+    code = _in_capitals(text)
     if not re.fullmatch("[A-Z]{3}", code):
         raise ValueError("is not a currency code", "Write three letters, such as AUD or GBX")
     return code
+
+
+def checked_currency(text: str) -> str:
+    """Read a code that a person typed, and refuse it unless it is a known currency."""
+    code = _in_capitals(text)
+    if is_known_currency(code):
+        return code
+    nearest = _nearest_currency(code)
+    usual = "Write its ISO 4217 code, such as AUD, or GBX for pence"
+    remedy = f"Write {nearest}, if that was meant" if nearest else usual
+    raise ValueError("is not a currency code", remedy)
+
+
+def _in_capitals(text: str) -> str:
+    return _CASED_SPELLINGS.get(text, text).upper()
+
+
+def _nearest_currency(code: str) -> str | None:
+    """Return the code that an informal name, swapped letters or one wrong letter may stand for."""
+    if len(code) != 3:
+        return _INFORMAL_NAMES.get(code)
+    common = (*_MOST_TRADED, *_CODES)
+    swapped = [known for known in common if sorted(known) == sorted(code)]
+    mistyped = [known for known in common if sum(map(str.__eq__, known, code)) >= 2]
+    return _INFORMAL_NAMES.get(code) or next(iter(swapped + mistyped), None)
 
 
 def unit_signed(figure: str, usual: str | None) -> str | None:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ledger.domain.activity import SHAPES, Activity
-from ledger.domain.currencies import currency_of, parse_currency, unit_signed
+from ledger.domain.currencies import checked_currency, currency_of, unit_signed
 from ledger.domain.decimals import CONTEXT, plain
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
@@ -42,7 +42,7 @@ _CELLS: dict[str, Callable[[Row, str], object]] = {
     **dict.fromkeys(("security", "into"), Row.security),
     **dict.fromkeys(_NUMBERS, Row.number),
     "type": _with(_parse_type),
-    "currency": _with(parse_currency),
+    "currency": _with(checked_currency),
     "choice": Row.count,
     "isin": _with(checked_isin),
     "exchange": Row.upper,

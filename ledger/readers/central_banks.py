@@ -6,13 +6,15 @@ Both have a row for each day and a column for each currency, in units of it for 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 
+from ledger.domain.currencies import currency_of, is_known_currency
 from ledger.domain.loads import Submission
-from ledger.domain.rates import RateSheet
+from ledger.domain.rates import Pair, RateSheet
 from ledger.readers.delimited import Header, Layout, opening_rows
 from ledger.readers.files import InputFile
 from ledger.readers.locales import Locale
-from ledger.readers.rates import Fixings, parse_whole_currency
+from ledger.readers.rates import Fixings
 from ledger.readers.table import Row, Table
 from ledger.readers.xml_file import ElementTable, has_root, parse_xml
 
@@ -57,12 +59,20 @@ def read_xml(file: InputFile) -> Submission | None:
     def add(row: Row) -> None:
         row.require("date", "currency")
         if (rate := row.figure("rate")) is not None:
-            quote = str(row.parsed("currency", parse_whole_currency))
-            fixings.add(row, "rate", ("EUR", quote), rate)
+            _add_rate(fixings, row, "rate", ("EUR", str(row.upper("currency"))), rate)
 
     for _ in ElementTable(file, _CUBES, rows).read(add):
         pass
     return Submission("rates", file.name, file.sha256, iter([(1, fixings.sheet())]))
+
+
+def _add_rate(fixings: Fixings, row: Row, column: str, pair: Pair, rate: Decimal) -> None:
+    """A rate for an unknown code is left out, so that no figure is ever converted by it."""
+    quote, warnings = pair[1], row.table.file.warnings
+    if is_known_currency(quote) and quote == currency_of(quote):
+        fixings.add(row, column, pair, rate)
+    elif (warning := f"{quote} is not a currency, so its rates were passed over") not in warnings:
+        warnings.append(warning)
 
 
 def _submission(file: InputFile, header: Header, base: str) -> Submission:
@@ -89,7 +99,7 @@ def _sheet(table: Table, base: str) -> Iterator[tuple[int, RateSheet]]:
         row.require("date")
         for code in table.layout.numbers:
             if row.upper(code) not in _NO_RATE and (rate := row.figure(code)) is not None:
-                fixings.add(row, code, (base, "XDR" if code == "SDR" else code), rate)
+                _add_rate(fixings, row, code, (base, "XDR" if code == "SDR" else code), rate)
 
     for _ in table.read(add):
         pass

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from ledger.domain.currencies import currency_of, parse_currency
+from ledger.domain.currencies import checked_currency, currency_of
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name
@@ -31,7 +31,7 @@ _SPELLINGS = Spellings(
         **dict.fromkeys(("account", "taxpayer"), account_name),
         "taxpayer_type": parse_taxpayer_type,
         "security": checked_name,
-        "currency": parse_currency,
+        "currency": checked_currency,
     },
     names={"accounts": account_name, "securities": checked_name, "cpi": parse_quarter},
     dates=("date", "from"),

@@ -3,7 +3,7 @@
 import datetime as dt
 from functools import partial
 
-from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency, unit_signed
+from ledger.domain.currencies import checked_currency, currency_of, in_whole_currency, unit_signed
 from ledger.domain.names import account_name
 from ledger.domain.positions import StatedPosition
 from ledger.readers.delimited import SYNONYMS, Header, Layout, find_header
@@ -49,7 +49,7 @@ def read_positions(
 def _position(row: Row, account: str | None, date: dt.date | None) -> StatedPosition:
     row.refuse_surplus()
     row.require(*(c for c in ("account", "date", "security", "units") if c in row.table.columns))
-    unit, basis = row.parsed("currency", parse_currency), row.number("basis")
+    unit, basis = row.parsed("currency", checked_currency), row.number("basis")
     unit = row.parsed("basis", partial(unit_signed, usual=unit)) or unit
     return StatedPosition._make(
         (

@@ -2,18 +2,19 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
-from ledger.domain.currencies import parse_currency, unit_signed
+from ledger.domain.currencies import checked_currency, parse_currency, unit_signed
 from ledger.domain.errors import Problem
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.prices import Bar, Heading, PriceSheet, shelved
-from ledger.readers.delimited import SYNONYMS, Header, Layout
+from ledger.readers.delimited import SYNONYMS, Header, Layout, squashed
 from ledger.readers.files import InputFile, Unrecognised
 from ledger.readers.table import Row, Table
+from ledger.readers.unknown_currencies import warnings_about_currencies
 
 _FIGURES = ("close", "open", "high", "low", "volume", "vwap")
 NAMES = ("security", "mic", "isin", "secid")
@@ -64,11 +65,18 @@ def security_of(
 
 def unit_of(row: Row, column: str, security: Identifiers) -> str | None:
     """The row's currency; or the one that its sign shows, so that £10 is not read as pence."""
-    stated = row.parsed("currency", parse_currency)
+    stated = row.parsed("currency", _currency_parser(row.table.header.headings))
     if row.cells[column][-1].isdigit() and row.cells[column][0].isdigit():
         return stated
     usual = stated or QUOTE_UNITS.get(security.exchange)
     return row.parsed(column, lambda text: unit_signed(text, usual)) or stated
+
+
+@lru_cache(maxsize=16)
+def _currency_parser(headings: tuple[str, ...]) -> Callable[[str], str]:
+    """A user can correct a table of their own, but not a vendor's file of a whole market."""
+    is_from_edi = "pricefilesymbol" in map(squashed, headings)
+    return parse_currency if is_from_edi else checked_currency
 
 
 def _series(table: Table) -> Iterator[tuple[int, PriceSheet]]:
@@ -77,6 +85,10 @@ def _series(table: Table) -> Iterator[tuple[int, PriceSheet]]:
     if unpriced:
         told = f"rows with no close were passed over ({len(unpriced)}, from line {unpriced[0]})"
         table.file.warnings.append(told)
+    first_lines = (
+        (heading.currency, next(iter(days.values())).line) for heading, days in series.items()
+    )
+    table.file.warnings.extend(warnings_about_currencies(first_lines))
     for sheet in shelved((heading, days.values()) for heading, days in series.items()):
         yield table.header.line, sheet
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.currencies import currency_of, parse_currency
+from ledger.domain.currencies import checked_currency, currency_of
 from ledger.domain.loads import Submission
 from ledger.domain.rates import Fixing, Pair, RateSheet
 from ledger.readers.delimited import Header, Layout
@@ -48,7 +48,7 @@ def read(file: InputFile, header: Header) -> Submission:
 
 
 def parse_whole_currency(text: str) -> str:
-    code = parse_currency(text)
+    code = checked_currency(text)
     if code != currency_of(code):
         raise ValueError("is a minor unit", f"Give the rate for {currency_of(code)}")
     return code

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from ledger.domain.baskets import Basket
+from ledger.domain.currencies import is_known_currency
 from ledger.domain.decimals import ONE
 from projections.actions.calendar import Calendar
 from projections.baskets.line import Line
@@ -28,6 +29,7 @@ class Market:
         self._rates: dict[tuple[str, str, dt.date], Rate] = {}
         self._fx: dict[tuple[str | None, dt.date], Decimal] = {}
         self._gaps: dict[dt.date, dict[_Gap, None]] = defaultdict(dict)
+        self._currencies = {basket.currency: basket.start}  # each with the first day of its use
 
     def day_after(self, date: dt.date) -> dt.date:
         """The basket's next business day."""
@@ -67,7 +69,16 @@ class Market:
             if rate.date < date:
                 self._gaps[date][base, quote] = None
             self._rates[base, quote, date] = rate
+            self._currencies.setdefault(base, date)
+            self._currencies.setdefault(quote, date)
         return self._rates[base, quote, date]
+
+    def unknown_currencies(self) -> Iterator[Finding]:
+        """A vendor's file may hold such a code, and so may a book from an earlier release."""
+        for code, date in self._currencies.items():
+            if not is_known_currency(code):
+                message = f"{code} is not a currency code; load the file that has it, corrected"
+                yield Finding(Doubt(Code.CURRENCY, message), date, None, (), None)
 
     def converted(self, money: Figure, currency: str | None, date: dt.date) -> Figure:
         if money.currency is None or currency is None:

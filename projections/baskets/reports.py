@@ -23,7 +23,7 @@ class BasketReports:
         self._walk = walk
         self._basket = walk.roster.basket
         # What was wrong at one open stays in the divisor, so these touch every later day.
-        self._lasting = walk.composition.findings
+        self._lasting = [*walk.composition.findings, *walk.market.unknown_currencies()]
         self._since: dict[Code, Finding] = {}
         for finding in sorted(self._lasting, key=lambda finding: finding.date):
             self._since.setdefault(finding.doubt.code, finding)

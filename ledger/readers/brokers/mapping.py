@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ledger.domain.currencies import parse_currency
+from ledger.domain.currencies import checked_currency
 from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Value
 from ledger.domain.exchanges import QUOTE_UNITS
@@ -149,7 +149,7 @@ def _read(path: Path) -> Mapping:
         if column not in mapping.sources
     ]
     # These are keys of [columns] too, where they are headings, so they are parsed only now.
-    parsers = {"exchange": _parse_exchange, "currency": parse_currency, "fx_to": parse_currency}
+    parsers = {"exchange": _parse_exchange, "currency": checked_currency, "fx_to": checked_currency}
     codes = {}
     for key, parse in parsers.items():
         try:

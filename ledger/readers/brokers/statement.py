@@ -12,6 +12,7 @@ from ledger.domain.activity import (
     Activity,
     Cancel,
     Payment,
+    Priced,
     Query,
     Reason,
     Reorganisation,
@@ -24,6 +25,7 @@ from ledger.domain.row_identity import content_of
 from ledger.readers.files import InputFile
 from ledger.readers.numbers import places_of
 from ledger.readers.table import Row, Table
+from ledger.readers.unknown_currencies import warnings_about_currencies
 
 Kind = Literal["split", "renaming", "merger"]
 Ratio = tuple[Decimal, Decimal]
@@ -184,6 +186,9 @@ class Statement:
                 self._join(legs)
         if self._account and self._rows and not self._is_account_used:
             self._file.warnings.append("it names its own accounts, so --account was not used")
+        priced = ((line, row) for line, row in self._rows if isinstance(row, Priced))
+        codes = ((code, line) for line, row in priced for code in (row.currency, row.fx_to))
+        self._file.warnings.extend(warnings_about_currencies(codes))
         return Submission(
             "broker",
             self._file.name,
