@@ -73,6 +73,7 @@ def test_placeholders_and_inventions_are_not_known(code):
     ("name", "content", "line"),
     [
         ("activity.csv", TRADES, 2),
+        ("actions.csv", "Event,Date,Old Local,Value,Currency\nDIV,2020-06-01,XNYS:AAA,1,{}\n", 2),
         ("prices.csv", PRICES, 2),
         ("rates.csv", "date,base,quote,rate\n2024-02-29,{},AUD,1.5\n", 2),
         ("rates.csv", "date,base,quote,rate\n2024-02-29,AUD,{},0.6\n", 2),

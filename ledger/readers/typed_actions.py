@@ -4,7 +4,7 @@ from decimal import Decimal
 from functools import partial
 from typing import get_args
 
-from ledger.domain.currencies import parse_currency, unit_signed
+from ledger.domain.currencies import checked_currency, unit_signed
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
@@ -56,7 +56,7 @@ def _record(row: Row) -> ActionRecord:
 
 def _unit_of(row: Row, exchange: str | None) -> str | None:
     """The row's currency; or the one that its signs show, so that £0.35 is not read as pence."""
-    stated = row.parsed("Currency", parse_currency)
+    stated = row.parsed("Currency", checked_currency)
     usual = stated or QUOTE_UNITS.get(exchange)
     shown = {
         column: row.parsed(column, partial(unit_signed, usual=usual)) or usual
