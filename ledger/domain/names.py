@@ -8,6 +8,9 @@ from ledger.domain.events import Value
 from ledger.domain.exchanges import may_share_market
 
 _SUFFIX = re.compile(r"\.[A-Z]{1,2}$")
+_PUNCTUATION = re.compile(r"[ ./_-]")
+_SWISS_EXCHANGES = ("XSWX", "XVTX")
+_SWISS_SYMBOL = re.compile(r"(.+?)[ .]?(?:AUD|CAD|CHF|CNY|DKK|EUR|GB[PX]|HKD|JPY|NOK|SEK|SGD|USD)")
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
 
 
@@ -40,7 +43,17 @@ class Identifiers(Value):
     def labels(self) -> list[str]:
         """Two names can be of one security only if labels that they or others share link them."""
         labels = self.code, self.isin, self.secid and f"secid:{self.secid}"
-        return [label for label in labels if label]
+        spellings = (code_without_currency(self.code, self.exchange), self.plain_code)
+        return [label for label in dict.fromkeys((*labels, *spellings)) if label]
+
+    @property
+    def plain_code(self) -> str | None:
+        """The code without what sources write differently: BRKB for both BRK.B and BRK/B."""
+        code = code_without_currency(self.code, self.exchange) or self.code
+        if code is None or code.isalpha():
+            return code
+        code = _PUNCTUATION.sub("", code)
+        return code.lstrip("0") if code.isdigit() else code
 
     def is_on(self, exchange: str | None) -> bool:
         return may_share_market(self.exchange, exchange)
@@ -80,6 +93,12 @@ def parse_name(text: str) -> Identifiers:
     if prefix == "SECID":
         return Identifiers(secid=rest)
     return Identifiers(exchange=prefix, code=rest)
+
+
+def code_without_currency(symbol: str | None, exchange: str | None) -> str | None:
+    """Return NESN for NESNCHF, as EDI's factor feeds write it, or None for any other symbol."""
+    found = _SWISS_SYMBOL.fullmatch(symbol or "") if exchange in _SWISS_EXCHANGES else None
+    return found[1] if found else None
 
 
 def stem_of(code: str) -> str:

@@ -9,10 +9,11 @@ from ledger.domain.caching import cached_property
 from ledger.domain.errors import LotbookError
 from ledger.domain.names import parse_name
 from projections.factors.table import FactorTable
-from projections.findings import Finding
+from projections.findings import Code, Doubt, Finding
 from projections.history import History
 from projections.lots.factor_notices import notices_for_holders
 from projections.lots.replay import calendar_of
+from projections.lots.spellings import other_spellings
 from projections.securities.register import Listing, Security
 from projections.selection import listings_named
 
@@ -72,6 +73,18 @@ class Roster:
     def last_priced(self) -> dt.date:
         series = map(self.calendar.quotes.of, self.reach)
         return max([self.basket.start, *(prices.dates[-1] for prices in series if prices.dates)])
+
+    def misspelled_members(self) -> Iterator[Finding]:
+        """Yield a finding for each member whose actions may be recorded under another name."""
+        for listing in self.listings:
+            name = self.members[listing.security].security
+            for other in other_spellings(parse_name(name), listing.security, self.calendar):
+                message = (
+                    f"{name} has no records, but {other} has, and they do not reach it; "
+                    "if they are one security, use that name or its ISIN in the basket"
+                )
+                doubt = Doubt(Code.AMBIGUOUS_SECURITY, message)
+                yield Finding(doubt, self.basket.start, name, (listing.security,), self.source)
 
     def idle_entries(self) -> Iterator[str]:
         """A mistyped name would otherwise leave the default treatment silently in force."""

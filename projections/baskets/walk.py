@@ -107,6 +107,7 @@ class Walk:
 
     def _start(self) -> None:
         start = self.roster.basket.start
+        self.composition.findings += self.roster.misspelled_members()
         for listing in self.roster.listings:
             member, line = self.roster.members[listing.security], self.market.line_for(listing)
             if (traded := line.prices.last_traded(start)) is None:

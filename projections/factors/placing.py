@@ -1,7 +1,9 @@
 """The securities that factor records are about."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from ledger.domain.names import code_without_currency
 from projections.factors.standing import Standing
 from projections.securities.register import Listing
 from projections.securities.survey import Mention, Role
@@ -21,6 +23,7 @@ class Placing:
                 self._first[key] = _mention(standing)
             last[key] = standing
         self.mentions = [*self._first.values(), *map(_mention, last.values())]
+        self.mentions += [local for mention in self.mentions if (local := _by_local_code(mention))]
 
     def __iter__(self) -> Iterator[tuple[Standing, Listing]]:
         for key, standing in zip(self._keys, self._records, strict=True):
@@ -33,6 +36,15 @@ def _subject(standing: Standing) -> tuple[object, ...]:
     record = standing.event.record
     ids = record.security
     return ids.exchange, ids.code, ids.isin, ids.secid or record.date
+
+
+def _by_local_code(mention: Mention) -> Mention | None:
+    """EDI adds the currency to a Swiss code. Its SecID or ISIN ties the exchange's code to it."""
+    ids = mention.ids
+    code = code_without_currency(ids.code, ids.exchange)
+    if code is None or ids.has_databento_id or not (ids.secid or ids.isin):
+        return None
+    return replace(mention, ids=ids.model_copy(update={"code": code}))
 
 
 def _mention(standing: Standing) -> Mention:

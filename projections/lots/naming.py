@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from ledger.domain.activity import Activity
-from ledger.domain.exchanges import QUOTE_UNITS
-from ledger.domain.names import Identifiers, parse_name, stem_of
+from ledger.domain.names import parse_name
 from ledger.domain.records import ENDINGS
 from projections.actions.calendar import Calendar
 from projections.findings import Code, HeldBack
 from projections.lots.portfolio import Portfolio
+from projections.lots.spellings import other_spellings
 from projections.securities.register import Listing, Match
 
 
@@ -60,21 +60,9 @@ class Naming:
         for action in actions if security in match.former else ():
             if action.event in ENDINGS and action.date <= self._row.date:
                 yield f"had ended with the {action.event} of {action.date}"
-        if not actions and not self._holds(security):
-            for other in self._spelled_otherwise(parse_name(name)):
+        if not self._holds(security):
+            for other in other_spellings(parse_name(name), security, self._calendar):
                 yield f"has no records, but {other} has, and they do not reach it"
-
-    def _spelled_otherwise(self, name: Identifiers) -> Iterator[Identifiers]:
-        """ASX:ANZ, CHIA:ANZ or ANZ.AX for XASX:ANZ. XLON:ANZ would be another security."""
-        code = name.code or ""
-        stem = code if name.exchange else stem_of(code)
-        unit = QUOTE_UNITS.get(name.exchange)
-        for tenure in self._calendar.register.by_code.get(stem, ()):
-            is_other = stem != code or not tenure.is_on(name.exchange)
-            # Exchanges in the euro area have one currency and their own codes.
-            is_local = unit is None or unit == QUOTE_UNITS.get(tenure.exchange) != "EUR"
-            if is_other and is_local and self._calendar.actions.get(tenure.security):
-                yield Identifiers(exchange=tenure.exchange, code=stem)
 
     def _doubt(self, message: str) -> None:
         remedy = "if the wrong security was taken, cancel the row and name the right one"
