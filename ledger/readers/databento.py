@@ -63,7 +63,7 @@ def _record(row: Row) -> FactorRecord | Announcement:
 
 def _factor(row: Row) -> FactorRecord:
     row.require("status", "ex_date")
-    status = row.one_of("status", ("A", "P", "R"))
+    status = row.one_of("status", ("A", "P", "R", "I"))  # `fetch` writes I, for inactive
     if status == "A":
         row.require("factor")
     security, flags = _security(row), flags_in(row.text("detail"))
