@@ -91,6 +91,63 @@ def test_only_records_that_are_new_are_added(desk, server):
     assert [entry.records for entry in desk.book.log()] == [1, 1]
 
 
+def factors(desk, **options):
+    return [str(row.factor) for row in desk.book.factors(**options)]
+
+
+@pytest.mark.parametrize("status", ["A", "P"])
+@pytest.mark.parametrize(("symbol", "others"), [("AAA", [SPLIT]), ("AU000000ANZ3", [])])
+def test_a_factor_that_is_gone_from_the_next_answer_is_withdrawn(
+    desk, server, status, symbol, others
+):
+    cancelled = DIVIDEND | {"status": status, "isin": "AU000000ANZ3"}
+    server.lines["adjustment_factors"] = databento_file([*others, cancelled])
+    fetched(desk, symbol)
+    server.lines["adjustment_factors"] = databento_file(others)
+    assert "factors of AAA for 2020-09-01, so they are withdrawn" in fetched(desk, symbol).err
+    assert (factors(desk), desk.rows("review")) == (["0.5"] * len(others), [])
+    assert ("0.99" in factors(desk, known_at="load:1")) == (status == "A")
+    assert fetched(desk, symbol).out == "nothing new\n"
+
+
+def test_a_factor_may_go_and_come_back_any_number_of_times(desk, server):
+    for answer in ([SPLIT, DIVIDEND], [SPLIT]) * 3:
+        server.lines["adjustment_factors"] = databento_file(answer)
+        fetched(desk)
+        assert factors(desk) == [str(record["factor"]) for record in answer]
+        assert desk.rows("review") == []
+        assert fetched(desk).out == "nothing new\n"
+
+
+def test_only_the_cancelled_one_of_two_dividends_is_withdrawn(desk, server):
+    special = DIVIDEND | {"event_id": "E-3-DIV", "factor": 0.9}
+    for answer in ([DIVIDEND, special], [special]):
+        server.lines["adjustment_factors"] = databento_file(answer)
+        fetched(desk)
+    desk.book.undo(1)
+    desk.load("special.jsonl", databento_file([special]))
+    assert factors(desk) == ["0.9"]
+
+
+@pytest.mark.parametrize("options", ["BBB", "AAA --from 2020-06-02", "AAA --only actions"])
+def test_a_factor_that_was_not_asked_for_stands(desk, server, options):
+    fetched(desk)
+    server.lines["adjustment_factors"] = ""
+    assert (fetched(desk, options).out, factors(desk)) == ("nothing new\n", ["0.5"])
+
+
+def test_an_answer_that_lacks_a_listings_whole_history_withdraws_nothing(desk, server):
+    later = DIVIDEND | {"ts_created": "2020-09-01T00:00:00Z"}
+    server.lines["adjustment_factors"] = databento_file([SPLIT, later])
+    fetched(desk)
+    server.lines["adjustment_factors"] = ""
+    assert "so they all stand" in fetched(desk).err
+    assert factors(desk) == ["0.5", "0.99"]
+    server.lines["adjustment_factors"] = databento_file([later])
+    assert "for 2020-06-01, so they are withdrawn" in fetched(desk).err
+    assert factors(desk) == ["0.99"]
+
+
 def test_a_lost_folder_neither_repeats_a_load_nor_revives_an_undone_one(desk, server):
     fetched(desk)
     shutil.rmtree("vendor")

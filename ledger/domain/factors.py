@@ -42,6 +42,14 @@ def reason_for(event: str, *, in_another_security: bool = False) -> str | None:
     return reasons[in_another_security and len(reasons) > 1] if reasons else None
 
 
+def may_still_change(published: dt.datetime, newest: dt.datetime) -> bool:
+    """Return whether Databento could still drop or re-issue a factor with no rescind.
+
+    It can on the day of publication only. `newest` is the latest time known to have passed.
+    """
+    return newest - published < dt.timedelta(days=1)
+
+
 class FactorRecord(Value):
     vendor: FactorSource
     date: dt.date

@@ -12,6 +12,7 @@ from ledger.domain.errors import LotbookError
 from lotbook.fetching import Dataset
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra
+from lotbook.fetching.withdrawals import KeptFactors
 from lotbook.loading import LoadResult
 from projections.rows import Holding
 
@@ -47,10 +48,12 @@ class Databento:
             from lotbook.fetching.reference_api import ReferenceApi
 
         api = ReferenceApi()
-        kept = (folder.read(name) for name in self.in_order(folder.names()))
-        known = {_identity(line) for content in kept for line in content.splitlines()}
+        warnings: list[str] = []
         for dataset in self._datasets:
-            new = []
+            names = [name for name in self.in_order(folder.names()) if f"-{dataset}-" in name]
+            kept = [line for name in names for line in folder.read(name).splitlines()]
+            known = set(map(_identity, kept))
+            answer, new = [], []
             for symbology, symbols in self._batches():
                 for line in api.records(dataset, symbols, symbology, self._start):
                     if (identity := _identity(line)) is None:
@@ -58,16 +61,25 @@ class Databento:
                             f"Databento's {dataset} came with a line that is not a record. "
                             "Fetch again later."
                         )
+                    answer.append(line)
                     if identity not in known:
                         known.add(identity)
                         new.append(line + b"\n")
+            if dataset == "factors":
+                changes = KeptFactors(kept).changes(answer, self._asked(), self._start)
+                new += changes.lines
+                warnings += changes.warnings
             if content := b"".join(new):
                 folder.keep(_name_for(dataset, content), content)
-        return [LoadResult("Databento", "skipped", warnings=(said,)) for said in api.warnings]
+        warnings = [*api.warnings, *warnings]
+        return [LoadResult("Databento", "skipped", warnings=(said,)) for said in warnings]
 
     def in_order(self, names: Iterable[str]) -> list[str]:
         named = filter(None, map(_NAME.fullmatch, names))
         return sorted(name[0] for name in named if name[1] in self._datasets)
+
+    def _asked(self) -> set[tuple[str, str]]:
+        return {(symbology, name) for symbology, symbols in self._batches() for name in symbols}
 
     def _batches(self) -> Iterator[tuple[str, list[str]]]:
         isins = [symbol for symbol in self._symbols if _ISIN.fullmatch(symbol)]

@@ -4,12 +4,14 @@ import datetime as dt
 import re
 from collections import defaultdict
 from decimal import Decimal
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
-from ledger.domain.factors import CASH_AND_SCRIP, FactorRecord
+from ledger.domain.decimals import reported
+from ledger.domain.factors import CASH_AND_SCRIP, FactorRecord, may_still_change
 from ledger.domain.security import FactorEvent, FactorRescinded
 from projections.actions.statements import SAME_ACTION_WITHIN
+from projections.factors.absences import Absence, absences_in
 from projections.history import History
 
 _INVERSE_WITHIN = Decimal("1e-5")
@@ -23,6 +25,7 @@ class Standing(NamedTuple):
 
     event: FactorEvent
     feed: str
+    absence: Absence | None = None  # why it may have been cancelled, and so is not applied
 
     @property
     def teller(self) -> tuple[str, ...]:
@@ -38,6 +41,16 @@ class _Key(NamedTuple):
     choice: int
     period: str | None
 
+    def is_like(self, other: "_Key") -> bool:
+        return (self.date, self.reasons, self.choice) == (other.date, other.reasons, other.choice)
+
+
+class _Listing(NamedTuple):
+    feed: str
+    vendor: str
+    market: str
+    security: str
+
 
 class StandingFactors:
     def __init__(self, history: History) -> None:
@@ -46,14 +59,17 @@ class StandingFactors:
         self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
         self.withdrawn: list[FactorEvent] = []  # the rescinds that had no re-issue
         editions = {n: load.edition for n, load in history.loads.items() if load.edition}
-        listings: dict[tuple[str, ...], list[tuple[object, FactorEvent]]] = defaultdict(list)
+        listings: dict[_Listing, list[tuple[object, FactorEvent]]] = defaultdict(list)
         for event in history.factors:
             record, edition = event.record, editions.get(event.load)
             feed = edition.feed if edition else record.security.exchange or ""
             issue = (edition.date, edition.sequence) if edition else record.published or _UNDATED
-            listing = feed, record.vendor, record.market or "", record.security.strongest
+            listing = _Listing(feed, record.vendor, record.market or "", record.security.strongest)
             listings[listing].append((issue, event))
-        for (feed, *_), issued in sorted(listings.items()):
+        for listing, issued in sorted(listings.items()):
+            is_databento = listing.vendor == "databento"
+            absences = absences_in([event for _, event in issued]) if is_databento else []
+            absent = {id(absence.event): absence for absence in absences}
             standing: dict[_Key, list[FactorEvent]] = {}
             issued.sort(key=lambda pair: (pair[0], pair[1].source.file, pair[1].source.line))
             for _, together in groupby(issued, key=lambda pair: pair[0]):
@@ -63,7 +79,11 @@ class StandingFactors:
             }
             rescinds = (event for _, event in issued if isinstance(event, FactorRescinded))
             self.withdrawn += [e for e in rescinds if (e.record.date, *e.record.events) not in left]
-            self.records += [Standing(e, feed) for events in standing.values() for e in events]
+            for event in chain.from_iterable(standing.values()):
+                if (absence := absent.get(id(event))) is None:
+                    self.records.append(Standing(event, listing.feed))
+                elif not absence.is_certain:
+                    self.records.append(Standing(_as_pending(event), listing.feed, absence))
 
     def _read(self, together: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]) -> None:
         """One file's records for a listing, or those that Databento made at one moment."""
@@ -73,7 +93,9 @@ class StandingFactors:
                 issues[_key_of(event.record)].append(event)
         rescinds = [event for event in together if isinstance(event, FactorRescinded)]
         for event in rescinds:
-            if not (self._is_late(event) or _rescinded(event, standing)):
+            if (event.record.vendor, event.record.status) == ("databento", "I"):
+                standing.pop(_key_of(event.record), None)
+            elif not (self._is_late(event) or _rescinded(event, standing)):
                 # A download may hold a record and its rescind under one time.
                 is_spent = event.record.vendor == "databento" and _rescinded(event, issues)
                 if not is_spent and event.record.status != "I":
@@ -115,11 +137,12 @@ class StandingFactors:
             is_other_half = bool(earlier[0].record.new_units) != bool(new.new_units)
             if is_reissue or is_other_half or new.vendor == "databento":
                 active, earlier = _each_once(earlier + active), []
-        elif new.reasons != _BOTH and new.event_id and active[1:]:
+        elif new.reasons != _BOTH and new.event_id and len(active) > 1:
             last_of_line = {event.record.security.code: event for event in active}.values()
             earlier += [event for event in active if event not in last_of_line]
             active = list(last_of_line)
-        if active and not _figures(earlier) <= _figures(active):
+        is_changed = bool(active) and not _figures(earlier) <= _figures(active)
+        if is_changed and not _is_same_day_reissue(earlier[0].record, active[0].record):
             self.replaced.append((earlier[0], active[0]))
         if new.event_id or new.comment:
             for other in [
@@ -136,14 +159,25 @@ def _key_of(record: FactorRecord) -> _Key:
     return _Key(record.date, record.event_id, record.reasons, record.choice or 1, period)
 
 
+def _as_pending(event: FactorEvent) -> FactorEvent:
+    return event.model_copy(update={"record": event.record.model_copy(update={"status": "P"})})
+
+
+def _is_same_day_reissue(old: FactorRecord, new: FactorRecord) -> bool:
+    """Databento sends no rescind for a factor that it corrects on its day of publication."""
+    if old.published is None or new.published is None:
+        return False
+    return old.published < new.published and may_still_change(old.published, new.published)
+
+
 def _rescinded(rescind: FactorEvent, standing: dict[_Key, list[FactorEvent]]) -> bool:
     """The guide gives two keys, one with the EventID and one with the period. Either will do."""
     key = _key_of(rescind.record)
-    alike = [k for k in standing if (k.date, *k[2:4]) == (key.date, *key[2:4]) and standing[k]]
+    alike = [k for k in standing if k.is_like(key) and standing[k]]
     fitting = (
         [k for k in alike if k == key]
         or [k for k in alike if k.event_id and k.event_id == key.event_id]
-        or [k for k in alike if k.period == key.period and not alike[1:]]
+        or [k for k in alike if k.period == key.period and len(alike) == 1]
     )
     if not fitting:
         return False
@@ -175,7 +209,7 @@ def _is_redated(old: FactorRecord, new: FactorRecord) -> bool:
 
 def _figures(events: list[FactorEvent]) -> set[Decimal | None]:
     # The same factor is printed to fewer places by one who saves it again.
-    return {event.record.factor and round(event.record.factor, 12) for event in events}
+    return {event.record.factor and reported(event.record.factor) for event in events}
 
 
 def _each_once(events: list[FactorEvent]) -> list[FactorEvent]:

@@ -71,6 +71,12 @@ class FactorTable:
 
 def _factor(standing: Standing, listing: Listing, replaced: FactorEvent | None) -> Factor:
     doubts = list(doubts_about(standing.event.record))
+    if absence := standing.absence:
+        message = (
+            f"{absence.later_file.file} repeats the earlier factors without it, so it was taken to "
+            f"be cancelled; if that file is the older download, `undo {absence.later_load}`"
+        )
+        doubts = [Doubt(Code.CONFLICTING_RECORDS, message)]
     if replaced:
         message = f"it replaces another figure from {replaced.source}, with no rescind"
         doubts.append(Doubt(Code.CONFLICTING_RECORDS, f"{message}; ask the vendor"))
