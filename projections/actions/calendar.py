@@ -48,6 +48,7 @@ class Calendar:
             self.register, self.placed_factors = _surveyed(drafts, records, named, pairs)
             outranked = outranked_among(drafts)
         note_what_is_lost(drafts, outranked)
+        self.outranked = [draft for draft in drafts if draft in outranked]
         self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
         self.quotes = Quotes(history, self.register, self.rulebook)
         self.rates = Rates(history)

@@ -21,10 +21,12 @@ from projections.baskets.payouts import Payouts
 from projections.baskets.roster import Roster
 from projections.baskets.treatments import TREATMENTS
 from projections.figures import worked
-from projections.findings import Code, Finding, HeldBack
+from projections.findings import Code, Doubt, Finding, HeldBack
 from projections.securities.register import Listing, Security
 
 _STILL_TRADING = dt.timedelta(days=7)  # an older close is no price for a newcomer
+# Beyond these, repeated slips have left figures that the arithmetic cannot hold exactly.
+_LOWEST_PRICE, _HIGHEST_PRICE, _MOST_SHARES = Decimal("1e-12"), Decimal("1e18"), Decimal("1e24")
 _ONLY_FOR_LOTS = (Code.CALCULATED_ALLOCATION,)
 
 
@@ -60,6 +62,8 @@ class Composition:
         self.payouts = Payouts(roster.basket, roster.members, roster.calendar)
         self.lines: dict[Security, Line] = {}
         self.findings: list[Finding] = []
+        # For each line whose price an action changed: its price before, and that action's source.
+        self.unconfirmed: dict[Line, tuple[Decimal, Source]] = {}
 
     def value_of(self, line: Line, date: dt.date) -> Decimal:
         return line.held * line.price * self._market.fx(line, date) if line.held else ZERO
@@ -102,19 +106,30 @@ class Composition:
                         due.append(issue.security)
         for line in reached.values():
             line.count_afresh()
-        rulebook = self._calendar.rulebook
-        for action in sorted(agenda, key=lambda action: turn_of(action, agenda, rulebook)):
-            line = reached[action.security]
-            if reaches_the_days_issues(action, rulebook):
-                line.count_afresh()
-            if (line.shares or line.price) and (move := self._apply(action, reached, eve)):
-                yield move
+        yield from self._in_turn(agenda, reached, eve)
         for security, line in reached.items():
             line.is_implied = False
             if line.shares:
                 self.lines[security] = line
             else:
                 self.lines.pop(security, None)
+
+    def _in_turn(
+        self, agenda: list[Action], reached: dict[Security, Line], eve: dt.date
+    ) -> Iterator[Move]:
+        rulebook = self._calendar.rulebook
+        ended: dict[Line, Move] = {}
+        for action in sorted(agenda, key=lambda action: turn_of(action, agenda, rulebook)):
+            line = reached[action.security]
+            if line in ended and not line.shares and (action.issues or action.cash):
+                self.findings.append(action.held_back(_after(ended[line]), None))
+                continue
+            if reaches_the_days_issues(action, rulebook):
+                line.count_afresh()
+            if (line.shares or line.price) and (move := self._apply(action, reached, eve)):
+                if not line.shares:
+                    ended[line] = move
+                yield move
 
     def _standing_by(self, issue: Listing, parent: Line, eve: dt.date, date: dt.date) -> Line:
         if issue.security in self.lines:
@@ -145,6 +160,10 @@ class Composition:
             return None
         others = dict.fromkeys(issue.line for issue in done.issues)
         before += sum((self.value_of(other, eve) for other in others), ZERO)
+        if done.price and done.price.currency == line.currency and line.priced:
+            self.unconfirmed.setdefault(line, (line.price, action.sources[0]))
+        elif done.price:
+            self.unconfirmed.pop(line, None)
         _post(done, line)
         if not is_member:
             return None
@@ -164,9 +183,16 @@ class Composition:
             raise HeldBack(Code.NO_FORMULA, f"a basket has no treatment for a {form}")
         check_legs(action, form)
         done = treatment(on)
-        if done.price and done.price.value <= 0:
+        if done.price and not _LOWEST_PRICE <= done.price.value <= _HIGHEST_PRICE:
             message = f"it would open at {spelled(done.price.value)}; check its terms and the close"
             raise HeldBack(Code.BASKET, message)
+        for each in done.issues:
+            if not ZERO <= each.price.value <= _HIGHEST_PRICE:
+                message = f"what it issues would open at {spelled(each.price.value)}"
+                raise HeldBack(Code.BASKET, f"{message}; check its terms and the close")
+        ratios = (done.multiple, *(each.ratio for each in done.issues))
+        if any(ratio and on.line.shares * ratio.value > _MOST_SHARES for ratio in ratios):
+            raise HeldBack(Code.BASKET, "it would leave too many shares to count; check its Ratio")
         for price in (done.price, *(issue.price for issue in done.issues)):
             if price and on.line.shares:
                 self._market.fx(replace(on.line, currency=price.currency), on.eve)
@@ -186,6 +212,14 @@ def _defaults(offers: list[Offer]) -> list[Action]:
     rights = [action for action in actions if action.event in (EventCode.RTS, EventCode.RTS_T)]
     best = min(rights, key=lambda a: (not _has_terms(a), a.event), default=None)
     return [a for a in actions if a not in rights or (best and a.event == best.event)]
+
+
+def _after(ending: Move) -> Doubt:
+    message = (
+        f"the {ending.event} in {ending.source} had already taken the member out that day; "
+        "type the two as one action, or the wrong one with Status R"
+    )
+    return Doubt(Code.CONFLICTING_RECORDS, message)
 
 
 def _has_terms(rights: Action) -> bool:

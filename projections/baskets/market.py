@@ -23,7 +23,7 @@ _Gap = Listing | tuple[str, str]  # of a price, or of a rate
 class Market:
     def __init__(self, basket: Basket, calendar: Calendar) -> None:
         self._basket = basket
-        self._calendar = calendar
+        self.calendar = calendar
         self._holidays = frozenset(basket.holidays)
         self._closed = {(mic, day) for mic, days in basket.closed.items() for day in days}
         self._rates: dict[tuple[str, str, dt.date], Rate] = {}
@@ -39,7 +39,7 @@ class Market:
         return date
 
     def line_for(self, listing: Listing) -> Line:
-        return Line(listing, self._calendar.quotes.of(listing))
+        return Line(listing, self.calendar.quotes.of(listing))
 
     def note_no_close(self, line: Line, date: dt.date) -> None:
         if not line.is_halted and (line.listing.exchange, date) not in self._closed:
@@ -62,7 +62,7 @@ class Market:
 
     def rate(self, base: str, quote: str, date: dt.date) -> Rate:
         if (base, quote, date) not in self._rates:
-            rate = self._calendar.rates.latest(base, quote, date)
+            rate = self.calendar.rates.latest(base, quote, date)
             if rate is None:
                 message = f"there is no rate from {base} to {quote} by {date}; load one"
                 raise HeldBack(Code.MISSING_INPUT, message)

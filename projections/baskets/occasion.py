@@ -14,9 +14,10 @@ from projections.actions.forms import missing
 from projections.baskets.line import Line
 from projections.baskets.market import Market
 from projections.baskets.payouts import Payouts
+from projections.factors.limits import BEYOND_ANY_ACTION, is_absurd
 from projections.factors.table import FactorTable
 from projections.figures import Figure
-from projections.findings import Doubt
+from projections.findings import Code, Doubt, HeldBack
 from projections.kinship import family_of
 from projections.securities.register import Security
 
@@ -58,6 +59,9 @@ class Occasion:
     def ratio(self, leg: Leg) -> Figure:
         if not leg.ratio:
             raise missing(f"Ratio for {leg.name}")
+        if is_absurd(leg.ratio):
+            message = f"its Ratio for {leg.name} {BEYOND_ANY_ACTION}; type the action, corrected"
+            raise HeldBack(Code.BASKET, message)
         return Figure("ratio", Decimal(leg.ratio.numerator) / leg.ratio.denominator)
 
     def money(self, name: str, leg: Leg, figure: Decimal | None, column: str) -> Figure:
@@ -83,6 +87,18 @@ class Occasion:
                 note = f"the price factor is in {factor.event.source}"
                 return Figure("price factor", factor.value, note=note)
         return None
+
+    def swap_factor(self) -> Decimal | None:
+        """The vendor's price factor for a swap on this day, if it has one."""
+        for factor in self.factors.on(*self.line.listing):
+            is_swap = factor.event.record.events in (("SCSWP",), ("SECRC",))
+            if is_swap and factor.date == self.action.date and factor.value != ONE:
+                return factor.value
+        return None
+
+    def actions_from_today(self, line: Line) -> list[Action]:
+        actions = self.market.calendar.actions.get(line.security, ())
+        return [action for action in actions if action.date >= self.action.date]
 
     def _security(self, leg: Leg) -> Security:
         return (leg.listing or self.action.listing).security

@@ -1,24 +1,26 @@
 """Whether a payment is an ordinary dividend, and the tax that is withheld from one."""
 
 import datetime as dt
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
 from ledger.domain.baskets import Basket, Member
-from ledger.domain.decimals import ZERO
 from ledger.domain.records import EventCode, Payout
 from ledger.domain.tables import table
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.baskets.line import Line
+from projections.baskets.markings import Markings, cash_of
+from projections.baskets.wording import Wording, wording_of
 from projections.figures import Figure
 from projections.findings import Code, Doubt, HeldBack
 from projections.securities.register import Security
 
-_SPECIAL = re.compile(r"\b(special|extraordinary)\b", re.IGNORECASE)
-_PROPERTY_INCOME = re.compile(r"(?<!non-)(?<!non )\b(pid|property income)\b", re.IGNORECASE)
+# FINRA too treats a dividend of a quarter of the price as out of the ordinary.
+_TOO_LARGE_TO_ASSUME = Decimal("0.25")
+_NAMES = {"ordinary": "ordinary", "special": "special", "pid": "property income"}
+_REMEDY = "type it with a Payout, or as two dividends if it is a mixture"
 # A yearly payment may drift by a quarter, and an interim and a final differ in size.
 _RECURS_WITHIN = dt.timedelta(days=457)
 _SIMILAR_WITHIN = 3
@@ -42,24 +44,28 @@ class Payouts:
         self._basket = basket
         self._members = members
         self._calendar = calendar
+        self._markings = Markings(calendar)
         self._editions = {dt.date.fromisoformat(d): r for d, r in table("withholding").items()}
         self.warnings: dict[str, None] = {}
 
-    def class_of(self, action: Action, line: Line, *, is_capital: bool) -> Classed:
-        if action.payout:
+    def class_of(self, action: Action, line: Line, size: Decimal, *, is_capital: bool) -> Classed:
+        """`size` is the payment's share of the previous close."""
+        if action.payout and (action.payout != "ordinary" or not action.derived_from):
             return Classed(action.payout, "as its record says")
         if is_capital:
             return self._class_of_capital(action, line)
-        description = action.description or ""
-        if _SPECIAL.search(description):
-            return Classed("special", "by its Description")
-        if _PROPERTY_INCOME.search(description):
-            return Classed("pid", "by its Description")
-        # The SE feed has no mark for a special dividend, where another feed of it may have.
-        for other in self._calendar.actions[action.security]:
-            is_same = (other.date, _cash(other)) == (action.date, _cash(action))
-            if other.payout and is_same and other.feed != action.feed:
-                return Classed(other.payout, f"as {other.sources[0]} says")
+        worded = wording_of(action.description)
+        if worded and worded != Wording("ordinary"):
+            return self._as_worded(worded, "by its Description", action, line)
+        own, unplaced = self._markings.of(action, line)
+        for marking in own:
+            if marking.wording and marking.is_notable:
+                return self._as_worded(marking.wording, f"as {marking.source} says", action, line)
+        if unplaced:
+            return _doubted("ordinary", f"{unplaced[0].source} marks one of that day otherwise")
+        is_marked = action.payout or worded or any(marking.wording for marking in own)
+        if size >= _TOO_LARGE_TO_ASSUME and not is_marked:
+            return _doubted("ordinary", f"it is {size:.0%} of the price")
         return Classed("ordinary")
 
     def tax_rate(self, action: Action, line: Line, payout: Payout) -> Figure:
@@ -86,6 +92,14 @@ class Payouts:
             self.warnings[f"{warning}; [[basket.withholding]] gives others"] = None
         note = f"the rate for {country} is from the table of {edition}"
         return Figure("tax rate", Decimal(self._editions[edition][country]), note=note)
+
+    def _as_worded(self, wording: Wording, reason: str, action: Action, line: Line) -> Classed:
+        if not wording.is_clear:
+            return _doubted(wording.payout, "its description could mean otherwise")
+        is_british = line.listing.exchange == "XLON" or self._country_of(line, action.date) == "GB"
+        if wording.payout == "pid" and not is_british:
+            return _doubted("ordinary", "it is called property income, and may be a UK company's")
+        return Classed(wording.payout, reason)
 
     def _class_of_capital(self, action: Action, line: Line) -> Classed:
         member = self._members.get(action.security)
@@ -118,6 +132,11 @@ class Payouts:
         return (member and member.country) or (isin and isin[:2])
 
 
+def _doubted(payout: Payout, although: str) -> Classed:
+    message = f"it was taken to be {_NAMES[payout]}, but {although}; {_REMEDY}"
+    return Classed(payout, doubt=Doubt(Code.BASKET, message))
+
+
 def _is_alike(other: Action, action: Action) -> bool:
     """Capital in cash, or shares that cannot be traded."""
     if other.payout == "special":
@@ -125,10 +144,6 @@ def _is_alike(other: Action, action: Action) -> bool:
     return other.event == EventCode.RCAP or bool(other.issues and other.event == action.event)
 
 
-def _cash(action: Action) -> Decimal:
-    return sum((leg.value or ZERO for leg in action.cash), ZERO)
-
-
 def _worth(action: Action) -> Decimal:
     issues = [(leg.value, leg.ratio) for leg in action.issues if leg.value and leg.ratio]
-    return sum((value * r.numerator / r.denominator for value, r in issues), _cash(action))
+    return sum((value * r.numerator / r.denominator for value, r in issues), cash_of(action))

@@ -8,6 +8,7 @@ from ledger.domain.baskets import Member
 from ledger.domain.caching import cached_property
 from ledger.domain.errors import LotbookError
 from ledger.domain.names import parse_name
+from projections.baskets.checks import factors_of_another_kind
 from projections.factors.table import FactorTable
 from projections.findings import Code, Doubt, Finding
 from projections.history import History
@@ -52,6 +53,9 @@ class Roster:
         notices = defaultdict(list, notices_for_holders(self.calendar))
         for date, findings in self.calendar.notices.items():
             notices[date] += findings
+        for finding in factors_of_another_kind(self.calendar):
+            if all(other.securities != finding.securities for other in notices[finding.date]):
+                notices[finding.date].append(finding)
         return notices
 
     @cached_property

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from ledger.domain.decimals import ONE, ZERO
 from projections.actions.forms import Form
 from projections.actions.slips import unused
-from projections.baskets.issues import received_for, spun_off_price, worth_of
+from projections.baskets.issues import spun_off_price, worth_of
 from projections.baskets.line import Adjustment, Issue
 from projections.baskets.occasion import Occasion
+from projections.baskets.successors import replaced, swapped
 from projections.figures import Figure, total
 from projections.findings import Code, Doubt, HeldBack
 
@@ -81,17 +82,6 @@ def subscribed(on: Occasion) -> Adjustment:
     return Adjustment("rights in the money", opening, multiple)
 
 
-def replaced(on: Occasion) -> Adjustment:
-    """Cash, and shares that are not listed, leave through the divisor."""
-    issues = received_for(on)
-    rule = "exchanged for shares" if issues else "removed at its last price"
-    return Adjustment(rule, multiple=Figure("none", ZERO), issues=issues)
-
-
-def optional(on: Occasion) -> Adjustment:
-    return Adjustment("an exchange that holders may decline, so no treatment")
-
-
 def _paid_out(on: Occasion, amount: Figure, *, is_capital: bool) -> Adjustment:
     rule, counted = _as_counted(on, amount, is_capital=is_capital)
     return Adjustment(rule, on.less(counted) if counted else None)
@@ -99,8 +89,10 @@ def _paid_out(on: Occasion, amount: Figure, *, is_capital: bool) -> Adjustment:
 
 def _as_counted(on: Occasion, amount: Figure, *, is_capital: bool) -> tuple[str, Figure | None]:
     """What a payment is taken to be, and how much of it this return counts."""
-    payout, reason, doubt = on.payouts.class_of(on.action, on.line, is_capital=is_capital)
-    on.doubts += [doubt] if doubt else []
+    size = amount.value / on.line.cum if on.line.cum else ZERO
+    payout, reason, doubt = on.payouts.class_of(on.action, on.line, size, is_capital=is_capital)
+    if doubt and on.returns != "gross":  # which counts every class alike
+        on.doubts.append(doubt)
     name = "a capital return" if is_capital and payout == "special" else _NAMES[payout]
     rule = f"{name}, {reason}" if reason else name
     if payout == "special" or on.returns == "gross":
@@ -130,6 +122,6 @@ TREATMENTS: dict[Form, Callable[[Occasion], Adjustment]] = {
     Form.SCRIP_DIVIDEND: distributed,
     Form.SPIN_OFF: distributed,
     Form.SPLIT_UP: replaced,
-    Form.SWAP: optional,
+    Form.SWAP: swapped,
     Form.TAKEOVER: replaced,
 }

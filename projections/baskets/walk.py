@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ledger.domain.baskets import Return
 from ledger.domain.decimals import CONTEXT, ZERO
 from ledger.domain.errors import LotbookError
+from ledger.domain.records import EventCode
+from projections.baskets.checks import doubt_about_close
 from projections.baskets.composition import Composition, Move
 from projections.baskets.line import Line
 from projections.baskets.market import Market
@@ -16,6 +18,7 @@ from projections.securities.register import Listing
 
 # A split of one for three leaves a trace in the last of the working digits.
 _NO_CHANGE = Decimal("1e-18")
+_SMALLEST, _LARGEST = Decimal("1e-12"), Decimal("1e30")
 
 
 class Close(NamedTuple):
@@ -92,7 +95,7 @@ class Walk:
             return
         self._start()
         value = self._value_on(basket.start)
-        self.closes.append(Close(basket.start, value, value / basket.level))
+        self._close(Close(basket.start, value, value / basket.level))
         day = self.market.day_after(basket.start)
         while day <= until:
             following = self.market.day_after(day)
@@ -102,11 +105,20 @@ class Walk:
                 doubt = Doubt(Code.BASKET, "it has no members left, so its levels end")
                 self.composition.findings.append(Finding(doubt, day, None, (), self.roster.source))
                 return
-            self.closes.append(Close(day, value, divisor))
+            self._close(Close(day, value, divisor))
             day = following
 
+    def _close(self, close: Close) -> None:
+        if not all(_SMALLEST <= figure <= _LARGEST for figure in (close.divisor, close.level)):
+            message = (
+                f"its level or its divisor on {close.date} is too large or too small to report; "
+                "check the shares, prices and rates of that day"
+            )
+            raise HeldBack(Code.BASKET, message)
+        self.closes.append(close)
+
     def _start(self) -> None:
-        start = self.roster.basket.start
+        start, offers_on = self.roster.basket.start, self.roster.calendar.offers_on
         self.composition.findings += self.roster.misspelled_members()
         for listing in self.roster.listings:
             member, line = self.roster.members[listing.security], self.market.line_for(listing)
@@ -122,6 +134,8 @@ class Walk:
                 self.market.note_no_close(line, start)
             self.composition.lines[listing.security] = line
             self.met[listing] = start
+            if any(offer.default.event == EventCode.BKRP for offer in offers_on(start, *listing)):
+                line.is_halted, line.leaves_after = True, self.market.day_after(start)
 
     def _take_closes(self, day: dt.date) -> None:
         """With no close a line keeps its opening price, or a split would double its value."""
@@ -134,8 +148,18 @@ class Walk:
                 continue
             if currency != line.currency and line.priced:
                 self._note_new_currency(line, currency, day)
+            if line in self.composition.unconfirmed:
+                self._check_adjustment(line, price, day)
             line.price, line.currency, line.priced = price, currency, day
             line.is_halted = line.leaves_after is not None or line.suspended == day
+
+    def _check_adjustment(self, line: Line, close: Decimal, day: dt.date) -> None:
+        """After a gap in its prices a member may well have moved far, so it is not checked."""
+        previous, source = self.composition.unconfirmed.pop(line)
+        is_next_close = line.priced is not None and self.market.day_after(line.priced) == day
+        if is_next_close and (doubt := doubt_about_close(previous, line.price, close)):
+            finding = Finding(doubt, day, line.name_on(day), (line.security,), source)
+            self.composition.findings.append(finding)
 
     def _note_new_currency(self, line: Line, currency: str | None, day: dt.date) -> None:
         message = (

@@ -75,6 +75,13 @@ class Prices:
         days = (self.dates[n] for n in reversed(range(place)))
         return next((day for day in days if self.close_on(day)[0]), None)
 
+    def has_close_from(self, date: dt.date) -> bool:
+        return bool(self.dates) and self.dates[-1] >= date
+
+    def filled_from(self, other: "Prices", first: dt.date) -> "Prices":
+        """Return these prices, with the other's for any day from `first` on that they lack."""
+        return Prices({day: row for day, row in other._rows.items() if day >= first} | self._rows)
+
     @property
     def isin(self) -> str | None:
         return self._rows[self.dates[-1]][1].isin if self.dates else None
@@ -169,7 +176,7 @@ class Quotes:
     def _names(self, ids: Identifiers, listing: Listing, date: dt.date) -> bool:
         match = self._register.find_by_any(ids, date)
         likeliest = [found.security for found in match.listings[:1]]
-        return not match.rivals[1:] and likeliest == [listing.security]
+        return len(match.rivals) < 2 and likeliest == [listing.security]
 
 
 _date = cache(dt.date.fromisoformat)  # so that millions of rows share a few thousand dates

@@ -1,0 +1,64 @@
+"""Checks of a basket's actions against what else the book knows: closes and price factors."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+from ledger.domain.decimals import spelled
+from ledger.domain.factors import IN_ANOTHER_SECURITY, FactorRecord
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
+from projections.actions.action import Action
+from projections.actions.calendar import Calendar
+from projections.findings import Code, Doubt, Finding
+from projections.kinship import SUSPICIOUSLY_NEAR, family_of
+
+_LARGE_ADJUSTMENT = Decimal("1.25")
+_LARGE_MOVE = Decimal("1.5")
+
+
+def doubt_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Doubt | None:
+    """Return a doubt if an ex-date's close belies the adjustment that was made overnight.
+
+    That is what a ratio written the wrong way round looks like, and so do prices that were already
+    adjusted. The move must be large, and over half of the adjustment on a logarithmic scale.
+    """
+    adjustment, move = _times_apart(previous, opening), _times_apart(opening, close)
+    if adjustment < _LARGE_ADJUSTMENT or move < _LARGE_MOVE or move * move < adjustment:
+        return None
+    message = (
+        f"its actions took its price from {spelled(previous)} to {spelled(opening)}, but it closed "
+        f"at {spelled(close)}; check their terms, and that its prices are not already adjusted"
+    )
+    return Doubt(Code.BASKET, message)
+
+
+def factors_of_another_kind(calendar: Calendar) -> Iterator[Finding]:
+    """Yield a finding for each price factor that the actions near it cannot account for."""
+    for standing, listing in calendar.placed_factors:
+        record = standing.event.record
+        if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
+            continue
+        actions = calendar.actions.get(listing.security, ())
+        near = [action for action in actions if abs(action.date - record.date) <= SUSPICIOUSLY_NEAR]
+        for event in record.events:
+            if not any(_could_explain(action, event, record) for action in near):
+                message = (
+                    f"A price factor shows a {event}, and no action of that kind gives its terms; "
+                    "load its SE or AF record, or type the action by hand"
+                )
+                doubt, source = Doubt(Code.FACTOR_ONLY, message), standing.event.source
+                yield Finding(doubt, record.date, str(record.security), (listing.security,), source)
+
+
+def _could_explain(action: Action, event: str, record: FactorRecord) -> bool:
+    """Sources differ about an action's name, but not about whether the stock's units change."""
+    if action.fault or action.event == event or action.event in (*ENDINGS, EventCode.SCSWP):
+        return True
+    if family_of(event) == "units" and set(record.reasons).isdisjoint(IN_ANOTHER_SECURITY):
+        issues_the_stock = action.security in action.securities[1:]
+        return action.event in RECONSTRUCTIONS or issues_the_stock
+    is_scrip = event == EventCode.DIV and not record.is_cash_dividend
+    return bool(action.cash or action.issues) or (is_scrip and action.event in RECONSTRUCTIONS)
+
+
+def _times_apart(one: Decimal, other: Decimal) -> Decimal:
+    return max(one / other, other / one)
