@@ -51,14 +51,12 @@ def _position(row: Row, account: str | None, date: dt.date | None) -> StatedPosi
     row.require(*(c for c in ("account", "date", "security", "units") if c in row.table.columns))
     unit, basis = row.parsed("currency", checked_currency), row.number("basis")
     unit = row.parsed("basis", partial(unit_signed, usual=unit)) or unit
-    return StatedPosition._make(
-        (
-            row.line,
-            row.parsed("account", account_name) or account,
-            row.date("date") or date,
-            row.security("security"),
-            row.number("units"),
-            basis and in_whole_currency(basis, unit),
-            unit and currency_of(unit),
-        )
+    return StatedPosition(
+        line=row.line,
+        account=row.needed("account", row.parsed("account", account_name) or account),
+        date=row.needed("date", row.date("date") or date),
+        security=row.needed("security", row.security("security")),
+        units=row.needed("units", row.number("units")),
+        basis=basis and in_whole_currency(basis, unit),
+        currency=unit and currency_of(unit),
     )

@@ -105,15 +105,15 @@ def _add(row: Row, series: dict[Heading, dict[dt.date, Bar]]) -> bool:
     )
     if security.is_blank:
         raise row.refusal("security", "is blank", "Fill it in")
-    figures = [row.figure(column) for column in _FIGURES]
-    for column, figure in zip(_FIGURES, figures, strict=True):
+    figures = {column: row.figure(column) for column in _FIGURES}
+    for column, figure in figures.items():
         if figure and figure < 0:
             raise row.refusal(column, "is negative", "Correct it, or leave it blank")
-    if figures[0] is None:
+    if (close := figures.pop("close")) is None:
         return False
-    bar = Bar._make((row.date("date"), row.line, *figures))
+    bar = Bar(date=row.day("date"), line=row.line, close=close, **figures)
     heading = Heading(security, unit_of(row, "close", security))
     first = series[heading].setdefault(bar.date, bar)
-    if first[2:] != bar[2:]:
+    if first is not bar and first._replace(line=bar.line) != bar:
         raise row.refusal("date", f"has other prices on line {first.line}", "Keep one of the rows")
     return True

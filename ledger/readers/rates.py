@@ -31,7 +31,7 @@ class Fixings:
     def add(self, row: Row, column: str, pair: Pair, rate: Decimal) -> None:
         if rate <= 0:
             raise row.refusal(column, "is not a rate", "Correct it, or leave it blank")
-        fixing = Fixing._make((row.date("date"), row.line, rate))
+        fixing = Fixing(date=row.day("date"), line=row.line, rate=rate)
         first = self._rates[pair].setdefault(fixing.date, fixing)
         if first.rate != rate:
             message = f"is a second rate for that day, beside line {first.line}"

@@ -289,9 +289,13 @@ class Row:
 
     def day(self, column: str) -> dt.date:
         """A date that must be there."""
-        if (date := self.date(column)) is None:
+        return self.needed(column, self.date(column))
+
+    def needed(self, column: str, value: T | None) -> T:
+        """Return what was read from a column, or refuse the row if the cell was blank."""
+        if value is None:
             raise self.refusal(column, "is blank", "Fill it in")
-        return date
+        return value
 
     def one_of(self, column: str, codes: Collection[str]) -> str | None:
         code = self.upper(column)

@@ -55,8 +55,8 @@ def _terms(row: Row) -> Terms:
     event = str(row.parsed("event", _parse_event))
     row.require(*NEEDS[event])
     new_units, old_units = ratio_of(row, "ratio")
-    money = [row.number(column) for column in _MONEY]
-    for column, figure in zip(("ratio", *_MONEY), (new_units, *money), strict=True):
+    money = {column: row.number(column) for column in _MONEY}
+    for column, figure in {"ratio": new_units, **money}.items():
         if figure is not None and (
             figure < 0 or (not figure and column in ("ratio", "cum", "vwap"))
         ):
@@ -67,8 +67,18 @@ def _terms(row: Row) -> Terms:
         remedy = "Write new for old: 4:1 is a split, although ASX's report prints it as 1:4"
         raise row.refusal("ratio", f"is not that of a {event}", remedy)
     security, issue = (row.parsed(column, parse_name) for column in ("security", "issue"))
-    what = row.line, row.date("date"), str(security), event, row.text("name"), issue and str(issue)
-    return Terms._make((*what, new_units, old_units, *money, row.date("announced")))
+    return Terms(
+        line=row.line,
+        date=row.day("date"),
+        security=str(security),
+        event=event,
+        name=row.text("name"),
+        issue=str(issue) if issue else None,
+        new_units=new_units,
+        old_units=old_units,
+        announced=row.date("announced"),
+        **money,
+    )
 
 
 def _parse_event(text: str) -> str:

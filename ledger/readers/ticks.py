@@ -60,9 +60,11 @@ def _tick(row: Row, zones: set[str]) -> Tick:
     date = row.date("date")
     if row.text("time") and not _CLOCK.match(row.cells["time"]):
         date = row.parsed("time", lambda text: row.table.parse_date(text, "time"))
-    subject = row.parsed("security", _parse_subject)
+    subject = row.needed("security", row.parsed("security", _parse_subject))
     currency = unit_of(row, "price", subject) if isinstance(subject, Identifiers) else None
-    return Tick._make((row.line, date, time, subject, price, currency))
+    return Tick(
+        line=row.line, date=date, time=time, subject=subject, price=price, currency=currency
+    )
 
 
 def _parse_subject(text: str) -> Identifiers | Pair:

@@ -38,7 +38,7 @@ def received_for(on: Occasion) -> list[Issue]:
     unpriced = [(leg, line) for leg, line in listed if not prices[leg]]
     if not unpriced:
         return issues
-    if unpriced[1:] or len(listed) < len(on.other_issues):
+    if len(unpriced) > 1 or len(listed) < len(on.other_issues):
         return issues + [Issue(line, on.ratio(leg), _share_of(on, leg)) for leg, line in unpriced]
     others = [worth_of(on, issue) for issue in issues] + ([on.cash] if on.cash else [])
     left, (leg, line) = reduce(sub, others, on.price), unpriced[0]
@@ -64,7 +64,7 @@ def _announced(on: Occasion, leg: Leg) -> Figure | None:
 
 
 def _by_price_factor(on: Occasion, leg: Leg) -> Figure | None:
-    factor = None if on.action.issues[1:] else on.price_factor()
+    factor = None if len(on.action.issues) > 1 else on.price_factor()
     if factor is None:
         return None
     fall = on.price * (_ONE - factor)

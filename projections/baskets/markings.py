@@ -128,7 +128,9 @@ def cash_of(action: Action) -> Decimal:
 
 
 def _wording_of(action: Action) -> Wording | None:
-    return Wording(action.payout) if action.payout else wording_of(action.description)
+    if action.payout and (action.payout != "pid" or action.pid_share is None):
+        return Wording(action.payout)
+    return wording_of(action.description)
 
 
 def _wording_in(record: FactorRecord) -> Wording | None:

@@ -50,10 +50,23 @@ class Payouts:
 
     def class_of(self, action: Action, line: Line, size: Decimal, *, is_capital: bool) -> Classed:
         """`size` is the payment's share of the previous close."""
-        if action.payout and (action.payout != "ordinary" or not action.derived_from):
+        if action.payout == "pid" and action.pid_share is not None:
+            return self._class_with_breakdown(action, line, size)
+        if action.payout:
             return Classed(action.payout, "as its record says")
         if is_capital:
             return self._class_of_capital(action, line)
+        return self._class_by_marks(action, line, size)
+
+    def _class_with_breakdown(self, action: Action, line: Line, size: Decimal) -> Classed:
+        """A vendor's PID record settles the tax, but not whether the dividend is special."""
+        marked = self._class_by_marks(action, line, size)
+        if marked.payout == "special":
+            return marked
+        doubt = marked.doubt if marked.payout == "ordinary" else None
+        return Classed("pid", "as its record says", doubt)
+
+    def _class_by_marks(self, action: Action, line: Line, size: Decimal) -> Classed:
         worded = wording_of(action.description)
         if worded and worded != Wording("ordinary"):
             return self._as_worded(worded, "by its Description", action, line)
@@ -63,7 +76,7 @@ class Payouts:
                 return self._as_worded(marking.wording, f"as {marking.source} says", action, line)
         if unplaced:
             return _doubted("ordinary", f"{unplaced[0].source} marks one of that day otherwise")
-        is_marked = action.payout or worded or any(marking.wording for marking in own)
+        is_marked = worded or any(marking.wording for marking in own)
         if size >= _TOO_LARGE_TO_ASSUME and not is_marked:
             return _doubted("ordinary", f"it is {size:.0%} of the price")
         return Classed("ordinary")

@@ -44,14 +44,16 @@ class BasketReports:
         ]
 
     def divisor_changes(self, first: dt.date) -> Iterator[DivisorChange]:
-        for eve, date, move, value, before, after in self._walk.rebasings:
-            if date < first:
+        for rebasing in self._walk.rebasings:
+            if rebasing.date < first:
                 continue
+            move, value = rebasing.move, rebasing.market_value
+            before, after = rebasing.before, rebasing.after
             opening = CONTEXT.add(value, move.value)
             terms = f"{spelled(before)} × {spelled(opening)} / {spelled(value)}"
             sum_ = f"divisor = divisor × market value after / before = {terms} = {spelled(after)}"
             yield DivisorChange(
-                date=date,
+                date=rebasing.date,
                 security=move.name,
                 event=move.event,
                 cause=move.adjustment.rule,
@@ -61,7 +63,7 @@ class BasketReports:
                 formula="\n".join(filter(None, (move.formula, sum_))),
                 file=move.source.file,
                 line=move.source.line,
-                review=self._flags(date, eve),
+                review=self._flags(rebasing.date, rebasing.eve),
             )
 
     def constituents(self) -> list[Constituent]:
@@ -91,7 +93,7 @@ class BasketReports:
 
     def _constituent(self, line: Line) -> Constituent:
         walk = self._walk
-        date, total, _ = walk.closes[-1]
+        date, total = walk.closes[-1].date, walk.closes[-1].market_value
         eve, opening = walk.at_eve.get(line), walk.at_open.get(line)
         moves = [m for m in walk.moves if line in (m.line, *(i.line for i in m.adjustment.issues))]
         value = walk.composition.value_of(line, date)

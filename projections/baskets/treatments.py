@@ -90,11 +90,12 @@ def _paid_out(on: Occasion, amount: Figure, *, is_capital: bool) -> Adjustment:
 def _as_counted(on: Occasion, amount: Figure, *, is_capital: bool) -> tuple[str, Figure | None]:
     """What a payment is taken to be, and how much of it this return counts."""
     size = amount.value / on.line.cum if on.line.cum else ZERO
-    payout, reason, doubt = on.payouts.class_of(on.action, on.line, size, is_capital=is_capital)
-    if doubt and on.returns != "gross":  # which counts every class alike
-        on.doubts.append(doubt)
+    classed = on.payouts.class_of(on.action, on.line, size, is_capital=is_capital)
+    payout = classed.payout
+    if classed.doubt and on.returns != "gross":  # which counts every class alike
+        on.doubts.append(classed.doubt)
     name = "a capital return" if is_capital and payout == "special" else _NAMES[payout]
-    rule = f"{name}, {reason}" if reason else name
+    rule = f"{name}, {classed.reason}" if classed.reason else name
     if payout == "special" or on.returns == "gross":
         return rule, amount
     if on.returns == "price":

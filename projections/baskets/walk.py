@@ -76,7 +76,8 @@ class Walk:
 
     def open(self, day: dt.date, *, marking: bool = True) -> Decimal:
         """Returns the day's divisor, which is 0 if nothing is left."""
-        eve, value, divisor = self.closes[-1]
+        last = self.closes[-1]
+        eve, value, divisor = last.date, last.market_value, last.divisor
         self.at_eve = self._marks() if marking else {}
         self.moves = self.composition.open(eve, day)
         self.at_open = self._marks() if marking else {}

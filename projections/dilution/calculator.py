@@ -14,6 +14,7 @@ from ledger.domain.policy import PriceBasis
 from ledger.domain.terms import OFFERS, Terms
 from projections.actions.calendar import Calendar
 from projections.dilution.formulas import FORMULAS, Day, Part
+from projections.factors.limits import BEYOND_ANY_ACTION, is_absurd
 from projections.figures import Figure
 from projections.prices.quotes import FIRST_TRADES_WITHIN, Quote
 from projections.rows import Allocation, Dilution
@@ -41,8 +42,10 @@ class Calculator:
         }
         for row in terms:
             day = self._days[row.date, listed.get(row.security, row.security)]
-            if twin := next((other for other in day if other[3:] == row[3:]), None):
+            if twin := next((other for other in day if _repeats(row, other)), None):
                 raise self._refusal(row, "event", f"repeats line {twin.line}", "Remove one")
+            if is_absurd(CONTEXT.divide(row.new_units or ONE, row.old_units or ONE)):
+                raise self._refusal(row, "ratio", BEYOND_ANY_ACTION, "Correct it")
             day.append(row)
 
     def dilutions(self) -> list[Dilution]:
@@ -74,6 +77,9 @@ class Calculator:
             # The market's price allows for all of the day's actions.
             factor, comment = self._by_vwap(rows)
             comments.insert(0, comment)
+        if factor and (factor.value <= 0 or is_absurd(factor.value)):
+            message = f"gives a factor that {BEYOND_ANY_ACTION}"
+            raise self._refusal(first, "event", message, "Correct that day's ratios and prices")
         name = parse_name(first.security)
         return Dilution(
             date=first.date,
@@ -140,7 +146,10 @@ class Calculator:
         if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
             message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
             raise self._refusal(first, "date", message, "Load their prices from the ex-date on")
-        ratios = [_units_become(rows), *(row.ratio for row in issues)]
+        if is_absurd(units := _units_become(rows)):
+            message = f"has splits and bonuses whose product {BEYOND_ANY_ACTION}"
+            raise self._refusal(first, "date", message, "Correct that day's ratios")
+        ratios = [units, *(row.ratio for row in issues)]
         prices = [quote.price(basis) or ZERO for quote in quotes]
         worths = [
             Figure("ratio", r) * Figure("price", p) for r, p in zip(ratios, prices, strict=True)
@@ -176,6 +185,11 @@ class Calculator:
 
     def _refusal(self, row: Terms, column: str, message: str, remedy: str) -> InputError:
         return InputError([Problem(self._file, message, remedy, row.line, column)])
+
+
+def _repeats(row: Terms, earlier: Terms) -> bool:
+    """One security may be named both with its exchange and without."""
+    return row._replace(line=earlier.line, security=earlier.security) == earlier
 
 
 def _formula(factor: Figure) -> str:

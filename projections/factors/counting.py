@@ -12,6 +12,7 @@ from ledger.domain.policy import FactorSettings
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.factors.doubts import is_pending, is_usable
 from projections.factors.factor import Factor
+from projections.factors.limits import is_absurd
 from projections.findings import Code, Doubt
 from projections.kinship import SUSPICIOUSLY_NEAR
 
@@ -104,9 +105,9 @@ def _unpaired(day: list[Factor], counted: list[Factor], tolerance: Decimal) -> l
     mine = [f for f in counted if any(f.overlaps(factor) for factor in left)]
     theirs = [factor for factor in left if any(f.overlaps(factor) for f in mine)]
     has_only_a_part = len(theirs) < sum(len(f.event.record.events) for f in mine) > len(mine)
-    is_comparable = not has_only_a_part or any(f.event.record.events[1:] for f in theirs)
+    is_comparable = not has_only_a_part or any(len(f.event.record.events) > 1 for f in theirs)
     if theirs and is_comparable and not _agree(mine, theirs, tolerance):
-        _disagree(mine, theirs, spelled(_product(theirs)))
+        _disagree(mine, theirs, _in_words(theirs))
     counted[:] = [factor for factor in counted if factor not in mine]
     return [factor for factor in left if factor not in theirs]
 
@@ -120,10 +121,15 @@ def _disagree(mine: list[Factor], theirs: list[Factor], about: str) -> None:
     other = theirs[0].event
     if is_usable(other.record):
         message = (
-            f"{mine[0].event.record.vendor}'s {spelled(_product(mine))} is used, and "
+            f"{mine[0].event.record.vendor}'s {_in_words(mine)} is used, and "
             f"{other.source} gives {about}; if that is right, prefer its source in the policy"
         )
         mine[0].doubts.append(Doubt(Code.FACTORS_DISAGREE, message))
+
+
+def _in_words(factors: Iterable[Factor]) -> str:
+    product = _product(factors)
+    return f"{product:.3e}" if is_absurd(product) else spelled(product)
 
 
 def _product(factors: Iterable[Factor]) -> Decimal:

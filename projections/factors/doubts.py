@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from ledger.domain.decimals import spelled
 from ledger.domain.factors import FactorRecord
+from projections.factors.limits import BEYOND_ANY_ACTION, is_absurd
 from projections.findings import Code, Doubt
 
 _ERROR_FLAGS = {
@@ -30,7 +31,7 @@ def is_pending(record: FactorRecord) -> bool:
 
 def is_usable(record: FactorRecord) -> bool:
     """A 1 beside these flags only holds the place of a factor."""
-    if record.factor is None or is_pending(record):
+    if record.factor is None or is_pending(record) or is_absurd(record.factor):
         return False
     return record.factor > 0 and not (record.factor == 1 and record.errors & _NOT_CALCULATED)
 
@@ -39,6 +40,13 @@ def doubts_about(record: FactorRecord) -> Iterator[Doubt]:
     if record.factor is None or is_pending(record):
         yield Doubt(Code.PENDING, "it is to be advised, so prices are not adjusted; load it then")
         return
+    if is_absurd(record.factor):
+        message = f"it {BEYOND_ANY_ACTION}, so prices are not adjusted; ask the vendor"
+        yield Doubt(Code.ERROR_FLAGS, message)
+        return
+    if record.new_units and record.old_units and is_absurd(record.new_units / record.old_units):
+        message = f"its ratio {BEYOND_ANY_ACTION}, and was not used for volumes; ask the vendor"
+        yield Doubt(Code.ERROR_FLAGS, message)
     if record.factor <= 0:
         message = f"it is {spelled(record.factor)}, as when more than the price is paid out"
         yield Doubt(Code.NEGATIVE_FACTOR, f"{message}; `adjust --negative-factors` applies it")

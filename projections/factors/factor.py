@@ -8,6 +8,7 @@ from decimal import Decimal
 from ledger.domain.decimals import ONE
 from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND
 from ledger.domain.security import FactorEvent
+from projections.factors.limits import is_absurd
 from projections.findings import Doubt, Finding
 from projections.kinship import family_of
 from projections.securities.register import Listing, Security
@@ -38,9 +39,12 @@ class Factor:
             return ONE
         # ASX's words may not name each part, but its ratio is exact. A back door's 1 stays 1.
         has_asx_ratio = record.vendor == "asx" and record.new_units and self.value != 1
-        if not (record.events[1:] or has_asx_ratio):
+        if not (len(record.events) > 1 or has_asx_ratio):
             return self.value
-        return record.old_units / record.new_units if record.old_units and record.new_units else ONE
+        if not (record.old_units and record.new_units):
+            return ONE
+        ratio = record.old_units / record.new_units
+        return ONE if is_absurd(ratio) else ratio
 
     def is_like(self, other: "Factor") -> bool:
         """One of ASX's that names no event may be any but an ordinary dividend."""

@@ -13,6 +13,7 @@ from ledger.domain.records import RECONSTRUCTIONS, EventCode, event_code
 from projections.actions.calendar import Calendar
 from projections.factors.doubts import is_pending
 from projections.factors.factor import CHANGE_VOLUMES, Factor
+from projections.factors.limits import is_absurd
 from projections.factors.table import FactorTable
 from projections.findings import Finding
 from projections.kinship import SUSPICIOUSLY_NEAR
@@ -20,6 +21,8 @@ from projections.securities.register import Listing
 
 _EVENTS = sorted({event for event, _ in REASONS.values()})
 _MOVE_UNITS = {*RECONSTRUCTIONS, EventCode.BON}
+# This is far inside a float's range, so that no adjusted price becomes infinite or 0.
+_WIDEST = 1e100
 
 
 class Step(NamedTuple):
@@ -100,7 +103,7 @@ class Staircases:
         is_shared = len({tenure.security for tenure in tenures}) > 1
         for day in sorted({dt.date.min, *(changes if is_shared else ())}):
             match = register.find_by_any(name, day)
-            if match.rivals[1:]:
+            if len(match.rivals) > 1:
                 names = " or ".join(sorted(f"{x.exchange}:{name}" for x in match.rivals))
                 raise LotbookError(f"{name} fits several securities. Write {names}.")
             if is_shared and day > dt.date.min and not (name.secid or name.isin):
@@ -128,14 +131,17 @@ class Staircases:
                 continue
             record = factor.event.record
             stairs.findings += factor.findings()
-            if record.events[1:] and (wanted.events or wanted.reasons):
+            is_compound = len(record.events) > 1
+            if is_compound and (wanted.events or wanted.reasons):
                 what = f"the factor of {record.security} on {record.date}"
                 warning = f"{what} is for {' and '.join(record.events)} together"
                 stairs.warnings.append((record.date, warning))
-            if record.events[1:] and not record.new_units and CHANGE_VOLUMES & {*record.events}:
+            if is_compound and not record.new_units and CHANGE_VOLUMES & {*record.events}:
                 warning = f"volumes before {record.date} ignore {record.security}'s split"
                 stairs.warnings.append((record.date, f"{warning}, whose ratio is not given"))
-            if not is_pending(record) and (factor.value > 0 or wanted.negative):
+            if is_pending(record) or is_absurd(factor.value):
+                continue
+            if factor.value > 0 or wanted.negative:
                 yield factor
 
 
@@ -147,4 +153,9 @@ def _steps(factors: list[Factor], start: dt.date, end: dt.date) -> list[Step]:
         if factor.date < end and not (steps and steps[-1].start == factor.date):
             steps.append(Step(factor.date, price, volume))
         price, volume = price * float(factor.value), volume * float(factor.of_volume)
+        if not all(1 / _WIDEST <= abs(product) <= _WIDEST for product in (price or 1, volume)):
+            raise LotbookError(
+                f"the factors of {factor.event.record.security} from {factor.date} on multiply to "
+                "a figure that is too large or too small to apply. Check them with `factors`."
+            )
     return [Step(start, price, volume), *reversed(steps)]
