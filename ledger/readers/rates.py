@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.currencies import currency_of, parse_currency
+from ledger.domain.currencies import checked_currency, currency_of
 from ledger.domain.loads import Submission
 from ledger.domain.rates import Fixing, Pair, RateSheet
 from ledger.readers.delimited import Header, Layout
@@ -31,7 +31,7 @@ class Fixings:
     def add(self, row: Row, column: str, pair: Pair, rate: Decimal) -> None:
         if rate <= 0:
             raise row.refusal(column, "is not a rate", "Correct it, or leave it blank")
-        fixing = Fixing._make((row.date("date"), row.line, rate))
+        fixing = Fixing(date=row.day("date"), line=row.line, rate=rate)
         first = self._rates[pair].setdefault(fixing.date, fixing)
         if first.rate != rate:
             message = f"is a second rate for that day, beside line {first.line}"
@@ -48,7 +48,7 @@ def read(file: InputFile, header: Header) -> Submission:
 
 
 def parse_whole_currency(text: str) -> str:
-    code = parse_currency(text)
+    code = checked_currency(text)
     if code != currency_of(code):
         raise ValueError("is a minor unit", f"Give the rate for {currency_of(code)}")
     return code

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from ledger.domain.baskets import Basket
+from ledger.domain.currencies import is_known_currency
 from ledger.domain.decimals import ONE
 from projections.actions.calendar import Calendar
 from projections.baskets.line import Line
@@ -22,12 +23,13 @@ _Gap = Listing | tuple[str, str]  # of a price, or of a rate
 class Market:
     def __init__(self, basket: Basket, calendar: Calendar) -> None:
         self._basket = basket
-        self._calendar = calendar
+        self.calendar = calendar
         self._holidays = frozenset(basket.holidays)
         self._closed = {(mic, day) for mic, days in basket.closed.items() for day in days}
         self._rates: dict[tuple[str, str, dt.date], Rate] = {}
         self._fx: dict[tuple[str | None, dt.date], Decimal] = {}
         self._gaps: dict[dt.date, dict[_Gap, None]] = defaultdict(dict)
+        self._currencies = {basket.currency: basket.start}  # each with the first day of its use
 
     def day_after(self, date: dt.date) -> dt.date:
         """The basket's next business day."""
@@ -37,7 +39,7 @@ class Market:
         return date
 
     def line_for(self, listing: Listing) -> Line:
-        return Line(listing, self._calendar.quotes.of(listing))
+        return Line(listing, self.calendar.quotes.of(listing))
 
     def note_no_close(self, line: Line, date: dt.date) -> None:
         if not line.is_halted and (line.listing.exchange, date) not in self._closed:
@@ -60,14 +62,23 @@ class Market:
 
     def rate(self, base: str, quote: str, date: dt.date) -> Rate:
         if (base, quote, date) not in self._rates:
-            rate = self._calendar.rates.latest(base, quote, date)
+            rate = self.calendar.rates.latest(base, quote, date)
             if rate is None:
                 message = f"there is no rate from {base} to {quote} by {date}; load one"
                 raise HeldBack(Code.MISSING_INPUT, message)
             if rate.date < date:
                 self._gaps[date][base, quote] = None
             self._rates[base, quote, date] = rate
+            self._currencies.setdefault(base, date)
+            self._currencies.setdefault(quote, date)
         return self._rates[base, quote, date]
+
+    def unknown_currencies(self) -> Iterator[Finding]:
+        """A vendor's file may hold such a code, and so may a book from an earlier release."""
+        for code, date in self._currencies.items():
+            if not is_known_currency(code):
+                message = f"{code} is not a currency code; load the file that has it, corrected"
+                yield Finding(Doubt(Code.CURRENCY, message), date, None, (), None)
 
     def converted(self, money: Figure, currency: str | None, date: dt.date) -> Figure:
         if money.currency is None or currency is None:
