@@ -31,7 +31,7 @@ def doubts_about_terms(
     yield from _unused_franking(setting, portfolio)
     if setting.used_close:
         yield from _split_beside_the_close(setting, portfolio)
-    if setting.action.feed is None and not setting.quotes.is_empty:
+    if setting.action.feed is None:
         yield from _far_from_the_close(setting, lots[0])
     if cause.status == "T" and setting.action.is_cash_dividend:
         yield from _bought_with_a_due_bill(setting, lots, portfolio)

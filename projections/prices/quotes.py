@@ -94,11 +94,11 @@ class Quotes:
         self._rulebook = rulebook
         self._prices: dict[Listing, Prices] = {}
         self.asked: dict[Security, dt.date] = {}  # the last day whose price could matter
-        self.is_empty = not history.has("prices")
+        self._is_empty = not history.has("prices")
 
     def of(self, listing: Listing) -> Prices:
         if listing not in self._prices:
-            self._prices[listing] = Prices({} if self.is_empty else dict(self._rows_of(listing)))
+            self._prices[listing] = Prices({} if self._is_empty else dict(self._rows_of(listing)))
         return self._prices[listing]
 
     def between(self, listing: Listing, first: dt.date, last: dt.date) -> dict[dt.date, Quote]:
