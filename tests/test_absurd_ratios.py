@@ -63,8 +63,8 @@ def files_with(event, new, old):
 
 
 def is_flagged_or_refused(run):
-    """An exception would have come through `Desk.run`. Strictness fails with 1, a refusal with 2."""
-    return run.code in (1, 2) and bool(run.err.strip())
+    """`--strict` exits 1 and a refusal exits 2. An exception would come through `Desk.run`."""
+    return run.code in (1, 2) and bool(run.err.strip() or run.out.strip())
 
 
 @pytest.mark.parametrize("ratio", RATIOS)

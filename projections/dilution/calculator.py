@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from functools import partial, reduce
+from itertools import accumulate
 from operator import add, mul
 
 from ledger.domain.decimals import CONTEXT, ONE, ZERO, reported
@@ -72,14 +73,14 @@ class Calculator:
         counted = [part for part in parts if part.factor or part.awaits_vwap] or parts
         factors = [part.factor for part in counted if part.factor]
         comments = [_comment(part, is_alone=len(parts) == 1) for part in parts]
+        self._refuse_if_absurd(first, *accumulate((each.value for each in factors), mul))
         factor = reduce(mul, factors) if factors else None
         if is_awaited := any(part.awaits_vwap for part in parts):
             # The market's price allows for all of the day's actions.
             factor, comment = self._by_vwap(rows)
             comments.insert(0, comment)
-        if factor and (factor.value <= 0 or is_absurd(factor.value)):
-            message = f"gives a factor that {BEYOND_ANY_ACTION}"
-            raise self._refusal(first, "event", message, "Correct that day's ratios and prices")
+        if factor:
+            self._refuse_if_absurd(first, factor.value)
         name = parse_name(first.security)
         return Dilution(
             date=first.date,
@@ -182,6 +183,11 @@ class Calculator:
 
     def _listing(self, calendar: Calendar, name: str, date: dt.date) -> Listing:
         return listings_named(name, calendar.register, date)[0]
+
+    def _refuse_if_absurd(self, row: Terms, *factors: Decimal) -> None:
+        if any(factor <= 0 or is_absurd(factor) for factor in factors):
+            message = f"gives a factor that {BEYOND_ANY_ACTION}"
+            raise self._refusal(row, "event", message, "Correct that day's ratios and prices")
 
     def _refusal(self, row: Terms, column: str, message: str, remedy: str) -> InputError:
         return InputError([Problem(self._file, message, remedy, row.line, column)])

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from decimal import Decimal
 
+from ledger.domain.currencies import is_known_currency
 from projections.figures import Figure
 from projections.findings import Code, Doubt
 from projections.prices.rates import Rates
@@ -25,6 +26,11 @@ class Converter:
     def __call__(self, money: Figure, date: dt.date, fx: Decimal | None = None) -> Figure:
         """At the row's own `fx`, or else at that day's loaded rate."""
         own, theirs = self.currency, money.currency
+        for code in (own, theirs):
+            # A vendor's or a broker's file may hold such a code, and so may a book from 0.1.
+            if code and not is_known_currency(code):
+                message = f"{code} is not a currency code; undo its load, and load it corrected"
+                self._report(Doubt(Code.CURRENCY, message))
         if own is None or theirs is None or own == theirs:
             if own and fx not in (None, 1):
                 message = f"it is in {own} already, so its fx was not used; check its currency"
