@@ -134,7 +134,8 @@ def test_the_level_stays_and_the_shares_are_a_holders(tmp_path, pair):
         book = book_with(tmp_path / returns, one, other, returns)
         levels = book.basket("B", returns=returns)
         assert [row.level for row in levels] == [100] * 4
-        if pair[0] != pair[1]:  # one action told twice may be asked about
+        # One action entered twice may be asked about, and so may two issues of one child.
+        if pair[0] != pair[1] and not (one.child and other.child):
             assert levels.review == ()
     for day in (0, 2):
         members = book.constituents("B", returns=returns, as_of=DAYS[day])

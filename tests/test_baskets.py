@@ -46,7 +46,7 @@ def theoretical(kind, name, prices, ratio, share, child, returns):
     if kind in ("split", "bonus", "rights"):
         paid = cash * ratio if kind == "rights" else 0
         prices[name] = (price + paid) / (ratio if kind == "split" else 1 + ratio)
-        event = {"split": "SD", "bonus": "BON", "rights": "ENT"}[kind]
+        event = {"split": "SD" if ratio > 1 else "CONSD", "bonus": "BON", "rights": "ENT"}[kind]
         return [f"{event},,{terms},{figure(cash) if paid else ''},,,"]
     if kind in ("spin-off", "unlisted"):
         child = f"{name[:4]}:{child}" if kind == "spin-off" else f"{name[:4]}:PRIVATE"

@@ -45,7 +45,7 @@ def test_the_example_files_load(desk):
     activity, actions, positions = blocks("docs/formats.md", "csv")
     desk.load("activity.csv", activity)
     desk.load("actions.csv", actions)
-    assert desk.rows("review") == []
+    assert {row["code"] for row in desk.rows("review")} == {"no-holding"}  # nobody holds AAA
     assert desk.book.reconcile(desk.write("positions.csv", positions)) == []
     desk.load("policy.toml", blocks("docs/formats.md", "toml")[0])
     assert desk.positions()["ANZ"][0] == 600

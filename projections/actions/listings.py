@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ledger.domain.exchanges import may_share_market
-from ledger.domain.records import EventCode
+from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action, Offer
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.findings import Code, Doubt
@@ -116,7 +116,8 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
 
 def _units_from_one(action: Action) -> Fraction:
     if action.issues:
-        return sum((leg.ratio for leg in action.issues if leg.ratio), Fraction(1))
+        kept = Fraction(action.event not in (EventCode.SCSWP, *ENDINGS))
+        return sum((leg.ratio for leg in action.issues if leg.ratio), kept)
     return (action.stock and action.stock.ratio) or Fraction(1)
 
 

@@ -51,10 +51,10 @@ class YearEnds:
             review += [concern.item for concern in concerns if concern.touches_tax(*netted.year)]
             review = in_order([*review, *carried.get(assessed.currency, ())])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
-            carried[assessed.currency] = may_be_gains if netted.carried.total else []
             codes = " ".join(sorted({item.code for item in review})) or None
             known = {kind: assessed.is_known(kind) for kind in ("gain", "income")}
             with localcontext(CONTEXT):
+                carried[assessed.currency] = may_be_gains if netted.carried.total else []
                 cautions = *self._years.warnings, *self._years.netting.cautions(netted)
                 year_end = YearEnd(
                     account=min(self._accounts),
