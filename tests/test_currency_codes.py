@@ -131,6 +131,7 @@ def test_a_brokers_export_loads_with_a_warning_about_its_odd_code(desk):
     run = desk.load("flex.xml", exports.flex(trades[0], odd))
     assert "UDS (line 7) is not a currency code" in run.err
     assert sum(int(row["units"]) for row in desk.rows("holdings")) == 15
+    assert all("currency" in row["review"] for row in desk.rows("holdings"))
 
 
 def test_a_vendors_dividend_in_an_odd_currency_loads_and_flags_the_basket(desk):
@@ -164,13 +165,15 @@ def test_a_central_banks_rates_load_without_those_of_an_odd_code(desk, name, con
     assert "QQQ is not a currency, so its rates were passed over" in run.err
 
 
-def test_a_book_that_already_holds_an_unknown_code_opens_and_flags_its_basket(desk):
+def test_a_book_that_already_holds_an_unknown_code_opens_and_flags_its_figures(desk):
     with as_release_0_1():
         desk.load("policy.toml", '[defaults]\ncurrency = "UDS"\n')
         desk.load("activity.csv", TRADES.format("UDS"))
         desk.load("basket.toml", BASKET.format("UDS"))
         desk.load("prices.csv", PRICES.format("UDS"))
+    assert desk.run("rebuild").code == 0  # An upgrade makes the read models again.
     assert desk.positions() == {"AAA": (800, 8000)}
+    assert [row["review"] for row in desk.rows("holdings")] == ["currency"]
     assert [row["review"] for row in desk.rows("basket B")] == ["currency"]
 
 
