@@ -43,6 +43,11 @@ _SHARES = ("DR", "EQS", "ETF", "MF", "PFS", "PRF", "STP", "UNT")
 _ALL_BUT_ROUNDING = Decimal("99.9")
 _CLEARED = "type what it amounts to, if anything, and then this event with Status R"
 
+_STORED_IN_PART = (
+    "release 0.1 stored this record without the fields that would cancel or postpone it; "
+    "undo its load, and load its file again"
+)
+
 
 def terms_in(event: AnnouncementEvent) -> list[Terms]:
     """Return what a record gives a holder. It is empty if the record changes nothing."""
@@ -221,6 +226,9 @@ def _dividend(terms: Terms, record: Announcement) -> Iterator[Terms]:
         terms = with_dividend_type(terms, record.subtype)
     if record.subtype == "CAPDIST":
         terms = _capital_distribution(terms)
+    if record.fields is None:
+        note = TaxNote(Doubt(Code.MISSING_INPUT, _STORED_IN_PART))
+        terms = replace(terms, tax_notes=(*terms.tax_notes, note))
     ex_date, paid = record.day("ex_date2") or terms.date, record.day("pay_date2")
     if not terms.pays_scrip or (ex_date, paid or terms.paid) == (terms.date, terms.paid):
         yield terms
