@@ -35,7 +35,7 @@ _NUMBERS = ("factor", "close", "sentiment", *_FIGURES)
 _PERCENTAGES = ("franking_credit", "target_percentage", "pre_offer_percentage")
 _DATES = (
     *("ex_date", "effective_date", "event_date", "payment_date", "record_date", "delisting_date"),
-    *("ex_date2", "pay_date2", "compulsory_acq_date", "tax_yearend_date"),
+    *("ex_date2", "pay_date2", "compulsory_acq_date", "tax_yearend_date", "notification_date"),
 )
 # A data frame writes these for a blank, and saves its row numbers under no heading.
 _BLANKS = (*MISSING, "NAT", "NONE", "<NA>")
@@ -99,6 +99,8 @@ def _factor(row: Row) -> FactorRecord:
         market=edi_exchange(row.upper("exchange") or flags.get("EXCHGCD") or security.exchange),
         primary=row.upper("primary_exchange"),
         detail=without_flags(row.text("detail")),
+        cash=row.figure("gross_dividend"),
+        currency=row.parsed("dividend_currency", parse_currency),
         close=row.figure("close"),
         sentiment=row.figure("sentiment"),
         published=row.parsed("ts_created", _parse_time),

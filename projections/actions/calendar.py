@@ -43,7 +43,7 @@ class Calendar:
         wanted = [r for r in records if for_lots or not r.event.record.is_cash_dividend]
         standing = in_force(history, wanted)
         drafts = [Draft(statement) for statement in standing.statements]
-        changes = standing.isin_changes
+        changes, self.rescinds = standing.isin_changes, standing.rescinds
         self.register, self.placed_factors = _surveyed(drafts, changes, records, named, pairs)
         outranked = outranked_among(drafts)
         if any(draft.stock.role is not Role.STOCK for draft in outranked):
@@ -73,6 +73,7 @@ class Calendar:
             elif draft.statement.derived_from and (listing := draft.stock.listing):
                 action = draft.action(listing, self.rulebook, self._valuer)
                 self._supplements.outranked[listing.security].append(action)
+                self.pay_days.update(filter(None, [action.paid]))
         for rescind in standing.unmatched:
             self.notices[rescind.record.date].append(self._unmatched(rescind))
 

@@ -21,6 +21,7 @@ from projections.history import History
 class InForce:
     statements: list[Statement]
     unmatched: list[RecordEvent]  # rescinds, one for each action
+    rescinds: list[RecordEvent]  # the SE feed's that took back a whole action, one for each
     cancellations: list[Cancellation]
     isin_changes: list[Announcement]
 
@@ -34,7 +35,7 @@ def in_force(history: History, factors: list[Standing]) -> InForce:
         vendors.read(by_key(by_load[load], feed))
     announced = from_announcements(history.announcements)
     for statement in (*from_factors(factors), *announced.statements):
-        vendors.add(statement)
+        vendors.standing[statement.key] = statement
     typed = TypedFiles(vendors.standing)
     for load, loaded in history.loads.items():
         if loaded.kind == "actions":
@@ -43,7 +44,8 @@ def in_force(history: History, factors: list[Standing]) -> InForce:
     statements = [*joined(vendors.standing.values()), *typed.standing.values()]
     unmatched = [*vendors.unmatched, *typed.waiting.values()]
     statements.sort(key=lambda statement: repr(statement.key))
-    return InForce(statements, unmatched, announced.cancellations, announced.isin_changes)
+    rescinds = list(vendors.rescinded.values())
+    return InForce(statements, unmatched, rescinds, announced.cancellations, announced.isin_changes)
 
 
 def _in_vendors_order(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:

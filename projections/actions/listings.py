@@ -15,6 +15,7 @@ from projections.kinship import SUSPICIOUSLY_NEAR
 
 # Each on the left is often told as the one on the right.
 _KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
+_LESS_THAN_WEEKLY = dt.timedelta(days=4)  # A holiday may bring two weekly dividends closer.
 
 _Teller = tuple[str, str, str]
 
@@ -105,11 +106,13 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
                 and gap <= SUSPICIOUSLY_NEAR
                 and not (action.issues or earlier.issues)
             )
-        return cash[0] == cash[1] and action.event != EventCode.DIV and gap < SUSPICIOUSLY_NEAR
+        if action.event == EventCode.DIV:
+            return cash[0] == cash[1] and dt.timedelta(0) < gap < _LESS_THAN_WEEKLY
+        return cash[0] == cash[1] and gap < SUSPICIOUSLY_NEAR
     if len(set(action.securities)) > 1:
         return True
     is_listed_together = len(events) == 1 and action.sources[0].file == earlier.sources[0].file
-    if gap and (is_listed_together or EventCode.DRIP in events):
+    if (gap > SUSPICIOUSLY_NEAR and is_listed_together) or (gap and EventCode.DRIP in events):
         return False
     return _units_from_one(action) == _units_from_one(earlier) != 1
 

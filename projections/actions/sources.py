@@ -1,17 +1,20 @@
 """One action that several kinds of source carry applies once: as the best of them tells it."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import permutations
 
 from ledger.domain.policy import FactorSettings
-from ledger.domain.records import EventCode
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action, Offer
 from projections.actions.listings import both_apply, noted, offers_for
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
 
 _ALIKE = Fraction(1, 200)
+_ONCE_A_DAY = {*ENDINGS, *RECONSTRUCTIONS, EventCode.DIST, EventCode.DMRGR}
 
 _Likeness = Callable[[Action, Action], bool]
 
@@ -26,7 +29,35 @@ def offers_from(
     offers: list[Offer] = []
     for _, told in sorted(tiers.items()):
         offers = list(_merged(offers, offers_for(told, exchange)))
+    return _with_clashes_noted(offers)
+
+
+def _with_clashes_noted(offers: list[Offer]) -> list[Offer]:
+    """Flag two actions of one day that cannot both have happened."""
+    days: dict[dt.date, list[int]] = defaultdict(list)
+    for place, offer in enumerate(offers):
+        if offer.default.event in _ONCE_A_DAY and not offer.default.fault:
+            days[offer.default.date].append(place)
+    for places in days.values():
+        for one, other in permutations(places, 2):
+            action, rival = offers[one].default, offers[other].default
+            if action.event in ENDINGS and rival.event in ENDINGS:
+                if action.securities == rival.securities and has_the_terms_of(action, rival):
+                    continue  # A takeover is often recorded again as the merger that ends it.
+                message = (
+                    f"{rival.sources[0]} ends the stock that day as well, and only one can apply; "
+                    "type them as the parts of one action, or the wrong one with Status R"
+                )
+                offers[one] = noted(offers[one], message)
+            elif one > other and _is_repeat(action, rival):
+                offers[one] = noted(offers[one], both_apply(rival))
     return offers
+
+
+def _is_repeat(action: Action, other: Action) -> bool:
+    is_alike = (action.event, action.securities) == (other.event, other.securities)
+    is_flagged = action.is_in_conflict or other.is_in_conflict
+    return is_alike and not is_flagged and has_the_terms_of(action, other)
 
 
 def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
@@ -43,7 +74,7 @@ def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
                 yield _compared(offer, other.default)
         better = unpaired
     for offer in worse:
-        rivals = (other.default for other in better if _is_near_kin(offer.default, other.default))
+        rivals = (other.default for other in better if _may_be_one(offer.default, other.default))
         if rival := next(rivals, None):
             offer = noted(offer, both_apply(rival))
         yield offer
@@ -66,6 +97,22 @@ def _is_kin(one: Action, other: Action) -> bool:
 
 def _is_near_kin(one: Action, other: Action) -> bool:
     return abs(one.date - other.date) < SUSPICIOUSLY_NEAR and _family(one) == _family(other)
+
+
+def _may_be_one(action: Action, other: Action) -> bool:
+    """Return whether two sources' actions that were not paired may still be the same one."""
+    if _is_near_kin(action, other):
+        return True
+    if _family(action) != _family(other):
+        return False
+    # A person who works from a statement enters an action on the day that it was paid.
+    if other.feed is None and action.paid and abs(action.paid - other.date) < SUSPICIOUSLY_NEAR:
+        return action.paid == other.date or has_the_terms_of(action, other)
+    # The vendors share EDI's numbers for events.
+    has_one_id = (
+        bool(other.feed and action.ref and action.ref.isdigit()) and action.ref == other.ref
+    )
+    return has_one_id and has_the_terms_of(action, other)
 
 
 def _is_redated(one: Action, other: Action) -> bool:

@@ -20,7 +20,7 @@ class VendorFiles:
     def __init__(self) -> None:
         self.standing: dict[Key, Statement] = {}
         self.unmatched: list[RecordEvent] = []
-        self._rescinded: dict[Key, RecordEvent] = {}
+        self.rescinded: dict[Key, RecordEvent] = {}
         self._alike: dict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
 
     def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
@@ -34,20 +34,14 @@ class VendorFiles:
                 self._drop_if_pending_elsewhen(key, batches)
                 self._alike[key.security, key.event][key] = None
 
-    def add(self, statement: Statement) -> None:
-        """One that another feed's own rules have put in force."""
-        key = statement.key
-        self.standing[key] = statement
-        self._alike[key.security, key.event][key] = None
-
     def note_lone_rescinds(self) -> None:
         """A rescind on one listing leaves another's record in force, which may be an oversight."""
-        for key, rescind in self._rescinded.items():
+        for key, rescind in self.rescinded.items():
             left = [
                 other
                 for other in self._alike[key.security, key.event]
                 if other in self.standing
-                and (is_same_reference(key, other) or self._is_same_day(key, other))
+                and (is_same_reference(key, other) or other[2:] == key[2:])
             ]
             if all(other[:2] != key[:2] for other in left):
                 message = (
@@ -56,11 +50,6 @@ class VendorFiles:
                 )
                 for other in left:
                     self.standing[other].notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
-
-    def _is_same_day(self, key: Key, other: Key) -> bool:
-        """Another kind of feed has references of its own."""
-        is_derived = self.standing[other].derived_from is not None
-        return other.date == key.date and (is_derived or other[2:] == key[2:])
 
     def _drop_if_pending_elsewhen(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
         """A pending record is never rescinded, even if its ex-date moves."""
@@ -81,7 +70,7 @@ class VendorFiles:
         if statement is None:
             self.unmatched.append(rescinds[0])
         elif len(rescinds) >= len(statement.events):
-            self._rescinded[key] = rescinds[0]
+            self.rescinded[key] = rescinds[0]
         else:
             message = (
                 f"{rescinds[0].source} rescinds only some of its records; "

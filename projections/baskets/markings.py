@@ -112,11 +112,13 @@ class Markings:
         for standing, listing in self._calendar.placed_factors:
             record = standing.event.record
             if record.is_cash_dividend:
+                # Databento's may be in another currency than the dividend that was applied.
+                cash = record.cash if record.vendor == "af" else None
                 marking = Marking(
                     wording=_wording_in(record),
                     source=standing.event.source,
                     feed=(record.vendor, standing.teller, record.choice or 1),
-                    cash=record.cash and in_whole_currency(record.cash, record.currency),
+                    cash=cash and in_whole_currency(cash, record.currency),
                     factor=record.factor,
                     lists_every_dividend=record.is_ordinary_dividend,
                 )

@@ -58,6 +58,7 @@ class StandingFactors:
         self.unmatched: list[FactorEvent] = []
         self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
         self.withdrawn: list[FactorEvent] = []  # the rescinds that had no re-issue
+        self.left_out: list[Absence] = []  # the factors that a later answer no longer has
         editions = {n: load.edition for n, load in history.loads.items() if load.edition}
         listings: dict[_Listing, list[tuple[object, FactorEvent]]] = defaultdict(list)
         for event in history.factors:
@@ -84,6 +85,8 @@ class StandingFactors:
                     self.records.append(Standing(event, listing.feed))
                 elif not absence.is_certain:
                     self.records.append(Standing(_as_pending(event), listing.feed, absence))
+                else:
+                    self.left_out.append(absence)
 
     def _read(self, together: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]) -> None:
         """One file's records for a listing, or those that Databento made at one moment."""

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.decimals import spelled
+from ledger.domain.decimals import ZERO, spelled
 from ledger.domain.exchanges import may_be_in_the_united_states
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Leg
@@ -17,6 +17,7 @@ from projections.lots.portfolio import Portfolio
 from projections.lots.stake import Setting
 from projections.securities.register import Listing
 
+_A_DAY = dt.timedelta(days=1)
 # No discount or move in the market is this large, but pence taken for pounds are.
 _WRONG_UNIT_FROM = 30
 # A subscriber pays the offer's own price, give or take fees and a scale-back.
@@ -31,8 +32,10 @@ def doubts_about_terms(
     yield from _unused_franking(setting, portfolio)
     if setting.used_close:
         yield from _split_beside_the_close(setting, portfolio)
+        yield from _rights_beside_the_close(setting)
     if setting.action.feed is None:
-        yield from _far_from_the_close(setting, lots[0])
+        yield from _far_from_the_close(setting, lots[0], portfolio)
+        yield from _more_than_the_price(setting, lots[0], portfolio)
     if cause.status == "T" and setting.action.is_cash_dividend:
         yield from _bought_with_a_due_bill(setting, lots, portfolio)
 
@@ -82,7 +85,31 @@ def _split_beside_the_close(setting: Setting, portfolio: Portfolio) -> Iterator[
             )
 
 
-def _far_from_the_close(setting: Setting, lot: Lot) -> Iterator[Doubt]:
+def _rights_beside_the_close(setting: Setting) -> Iterator[Doubt]:
+    """A close on the ex-date of an offer leaves out the value of the rights."""
+    action = setting.action
+    for other in setting.rest_of_day.actions if action.is_cash_only else ():
+        if other.security is action.security and other.event in (EventCode.ENT, EventCode.RTS_T):
+            yield Doubt(
+                Code.NOT_COVERED,
+                f"the holding was valued at a close that leaves out that day's {other.event}; "
+                "type it with the Value of a share and its rights, under Parcel O",
+            )
+
+
+def _more_than_the_price(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
+    """A share cannot pay more than it was worth the day before, though it may leave little."""
+    action = setting.action
+    if action.event not in (EventCode.DIV, EventCode.RCAP) or not action.is_cash_only:
+        return
+    for leg in action.cash:
+        before = _close_near(setting, lot.listing, leg, portfolio, action.date - _A_DAY)
+        close = before or _close_near(setting, lot.listing, leg, portfolio, action.date)
+        if close and (leg.value or 0) > close.value * (1 if before else _WRONG_UNIT_FROM):
+            yield _wrong_unit("Value", leg.value or ZERO, leg, close)
+
+
+def _far_from_the_close(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
     action = setting.action
     figures: list[tuple[str, Decimal | None, Leg, Listing]] = []
     if action.stock and action.event not in RECONSTRUCTIONS:
@@ -95,26 +122,32 @@ def _far_from_the_close(setting: Setting, lot: Lot) -> Iterator[Doubt]:
     if action.event in ENDINGS and action.is_cash_only and len(action.cash) == 1:
         figures.append(("Value", action.cash[0].value, action.cash[0], lot.listing))
     for column, figure, leg, listing in figures:
-        close = _close_near(setting, listing, leg) if figure else None
+        close = _close_near(setting, listing, leg, portfolio, action.date) if figure else None
         if figure and close and _is_far(figure, close.value, _WRONG_UNIT_FROM):
-            yield Doubt(
-                Code.CURRENCY,
-                f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
-                f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
-            )
+            yield _wrong_unit(column, figure, leg, close)
 
 
-def _close_near(setting: Setting, listing: Listing, leg: Leg) -> Figure | None:
-    """Return the last close of the week up to the ex-date, if it is in the leg's currency."""
-    date = setting.action.date
+def _wrong_unit(column: str, figure: Decimal, leg: Leg, close: Figure) -> Doubt:
+    return Doubt(
+        Code.CURRENCY,
+        f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
+        f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
+    )
+
+
+def _close_near(
+    setting: Setting, listing: Listing, leg: Leg, portfolio: Portfolio, date: dt.date
+) -> Figure | None:
+    """Return the last close of the week up to the date, if it is in the leg's currency."""
     last = setting.quotes.until(listing, date).last_traded(date)
     if last is None or date - last > SUSPICIOUSLY_NEAR:
         return None
     close = setting.quotes.close("close", listing, last, leg.currency)
     if close is None or leg.currency not in (None, close.currency):
         return None
-    if last < date:
-        return close
+    if last < (ex_date := setting.action.date):
+        units = portfolio.rules.units_become(listing, last, ex_date - _A_DAY)
+        return close / Figure("units that one has since become", units)
     return setting.rest_of_day.value_at_close(close, listing.security, is_entitled=False)
 
 

@@ -14,15 +14,16 @@ from projections.securities.register import Register, Security
 # A broker posts new units once it has them, which can be weeks from the ex-date.
 POSTED_WITHIN = dt.timedelta(days=31)
 CASH_IN_LIEU_WITHIN = dt.timedelta(days=90)
-_TYPES = types_of(Opening) | types_of(CashInLieu) | types_of(Reorganisation)
+_TYPES = types_of(Opening) | types_of(CashInLieu) | types_of(Reorganisation) | {"capital-return"}
 
 
 class Evidence:
-    """The opening rows, the cash-in-lieu rows and the brokers' reorganisations, by security."""
+    """The opening, cash-in-lieu and capital-return rows, and the brokers' reorganisations."""
 
     def __init__(self, events: Iterable[ActivityEvent], register: Register) -> None:
         self._openings: dict[Security, list[Opening]] = defaultdict(list)
         self._cash: dict[tuple[str, Security], list[dt.date]] = defaultdict(list)
+        self._capital: dict[tuple[str, Security], list[dt.date]] = defaultdict(list)
         self._reorganisations: dict[tuple[str, Security], list[Reorganisation]] = defaultdict(list)
         for row in (e.activity for e in events if e.activity.type in _TYPES):
             for name in filter(None, (row.security, getattr(row, "into", None))):
@@ -33,6 +34,18 @@ class Evidence:
                         self._openings[listing.security].append(row)
                     elif isinstance(row, Reorganisation):
                         self._reorganisations[row.account, listing.security].append(row)
+                    else:
+                        self._capital[row.account, listing.security].append(row.date)
+
+    def capital_returns_near(
+        self, account: str, security: Security, date: dt.date
+    ) -> list[dt.date]:
+        days = self._capital.get((account, security), ())
+        return [day for day in days if abs(day - date) <= POSTED_WITHIN]
+
+    def has_cash_in_lieu(self, account: str, security: Security, date: dt.date) -> bool:
+        paid = self._cash.get((account, security), ())
+        return any(date <= day <= date + CASH_IN_LIEU_WITHIN for day in paid)
 
     def held_before_opening(self, security: Security, date: dt.date) -> list[str]:
         """Return the accounts whose opening lots were acquired by the date, and came in after."""
@@ -61,5 +74,4 @@ class Evidence:
                 return "U"
             if abs(after - exact) < Fraction(1, 1000):
                 return "F"
-        paid = self._cash.get((account, security), ())
-        return "C" if any(date <= day <= date + CASH_IN_LIEU_WITHIN for day in paid) else None
+        return "C" if self.has_cash_in_lieu(account, security, date) else None

@@ -74,14 +74,17 @@ class ExDate:
         self._tell_of_purchases(portfolio, made_today, [a.securities for a in actions])
         return reached
 
-    def pay(self, awaited: Awaited) -> None:
+    def pay(self, awaited: Awaited) -> list[Finding]:
+        """Return the findings that it made, which are dated on the ex-date."""
         portfolio, action = awaited.portfolio, awaited.action
+        earlier = len(portfolio.findings)
         for doubt in awaited.doubts(self._calendar, self._date):
             portfolio.report(action.finding(doubt, portfolio.account))
         due = list(awaited.lots())
         lots, entitled = [lot for lot, _ in due], [units for _, units in due]
         made = self._apply(_Item(action, awaited.answers), lots, portfolio, entitled=entitled)
         self._tell_of_purchases(portfolio, {lot.id for lot in made}, [action.securities])
+        return portfolio.findings[earlier:]
 
     def _with_free_issues_last(self, agenda: list[_Item], portfolio: Portfolio) -> list[_Item]:
         """Put a tax-free scrip dividend beside the bonuses, so a spin-off meets the whole basis."""
@@ -141,6 +144,8 @@ class ExDate:
             if portfolio.rules.waits_for_payment(action, form, status):
                 awaited = Awaited(portfolio, action, item.answers, lots, is_capital=status != "T")
                 self._awaited.setdefault(action.paid, []).append(awaited)
+                if doubt := awaited.doubt_about_the_wait():
+                    portfolio.report(action.finding(doubt, portfolio.account))
                 return True
         return False
 

@@ -1,18 +1,24 @@
-"""What the price factors show that a holder should be told."""
+"""What price factors and other feeds' rescinds show that a holder should be told."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from ledger.domain.names import Identifiers
 from ledger.domain.records import NOTICES
+from projections.actions.action import Action
 from projections.actions.calendar import Calendar
+from projections.factors.standing import Standing
 from projections.findings import Code, Doubt, Finding
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
+from projections.lots.factor_checks import factors_against_actions
 
 
 def notices_for_holders(calendar: Calendar) -> dict[dt.date, list[Finding]]:
     notices = defaultdict(list)
-    for finding in (*_factors_without_actions(calendar), *_rescinded_elsewhere(calendar)):
+    checks = _factors_without_actions, _rescinded_elsewhere, factors_against_actions
+    for finding in chain.from_iterable(check(calendar) for check in checks):
         notices[finding.date].append(finding)
     return notices
 
@@ -42,14 +48,43 @@ def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
 
 
 def _rescinded_elsewhere(calendar: Calendar) -> Iterator[Finding]:
-    """A feed of factors took back an event that another source still has."""
+    """One feed took back an event that another source still has."""
     for rescind in calendar.factors.withdrawn:
         record = rescind.record
-        families = set(map(family_of, record.events))
-        message = (
-            f"{rescind.source} rescinds it, and it was applied; if that is right, type Status R"
-        )
-        for listing in calendar.register.find_by_any(record.security, record.date).listings[:1]:
-            for offer in calendar.offers_on(record.date, *listing):
-                if family_of(offer.default.event) in families and offer.default.feed:
-                    yield offer.default.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+        for action in _still_in_force(calendar, record.security, record.date, record.events):
+            yield _taken_back(action, f"{rescind.source} rescinds it")
+    for absence in calendar.factors.left_out:
+        record = absence.event.record
+        for action in _still_in_force(calendar, record.security, record.date, record.events):
+            if not _factors_for(action, calendar):
+                yield _taken_back(action, f"{absence.later_file.file} leaves out its price factor")
+    for event in calendar.rescinds:
+        own = event.record
+        for action in _still_in_force(calendar, own.old, own.date, [own.event]):
+            if action.derived_from:  # The SE feed's own records are compared as they are read.
+                yield _taken_back(action, f"{event.source} rescinds it in another feed")
+
+
+def _still_in_force(
+    calendar: Calendar, ids: Identifiers, date: dt.date, events: Iterable[str]
+) -> Iterator[Action]:
+    families = set(map(family_of, events))
+    for listing in calendar.register.find_by_any(ids, date).listings[:1]:
+        for offer in calendar.offers_on(date, *listing):
+            if family_of(offer.default.event) in families and offer.default.feed:
+                yield offer.default
+
+
+def _factors_for(action: Action, calendar: Calendar) -> list[Standing]:
+    return [
+        standing
+        for standing, listing in calendar.placed_factors
+        if (listing.security, standing.event.record.date) == (action.security, action.date)
+        and standing.event.record.vendor == "databento"
+        and action.event in standing.event.record.events
+    ]
+
+
+def _taken_back(action: Action, said: str) -> Finding:
+    message = f"{said}, and it was applied; if that is right, type Status R"
+    return action.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)

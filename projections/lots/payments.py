@@ -18,6 +18,7 @@ from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
 
 SOLD_BEFORE_PAYMENT = "right-to-payment"
+_LONGEST_WAIT = dt.timedelta(days=365)
 _RENAMING = "change of name"
 # After these it is still plain which lots the capital comes off, and how much off each.
 _HARMLESS = {
@@ -52,6 +53,14 @@ class Awaited(NamedTuple):
                 cause = Cause(self.action.date, SOLD_BEFORE_PAYMENT, self.action.sources)
                 units = Figure("units entitled and sold before the payment", gone)
                 yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units)), gone
+
+    def doubt_about_the_wait(self) -> Doubt | None:
+        """A mistyped year would keep the payment out of every report until then."""
+        paid = self.action.paid
+        if paid is None or paid - self.action.date <= _LONGEST_WAIT:
+            return None
+        message = f"it is not counted until {paid}, over a year after its ex-date"
+        return Doubt(Code.CONFLICTING_RECORDS, f"{message}; check its Pay Date")
 
     def doubts(self, calendar: Calendar, date: dt.date) -> Iterator[Doubt]:
         action, listing = self.action, self.entitled[0].listing

@@ -134,6 +134,7 @@ class Portfolio:
         """One of these may have lost basis, so their reports and later disposals are flagged."""
         for security in dict.fromkeys(securities):
             self.suspected[security] = (*self.suspected.get(security, ()), finding)
+            self.doubted_since = min(self.doubted_since, finding.date)
 
     def item(
         self,

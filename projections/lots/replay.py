@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from decimal import Decimal, localcontext
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 from ledger.domain.account import ActivityEvent
@@ -30,6 +30,7 @@ from projections.lots.ex_date import ExDate
 from projections.lots.factor_notices import notices_for_holders
 from projections.lots.idle_entries import idle_entries_of_accounts
 from projections.lots.lot import Lot
+from projections.lots.matching_gaps import matches_in_doubt
 from projections.lots.payments import Awaited
 from projections.lots.portfolio import Portfolio
 from projections.lots.reported.reporter import Reporter
@@ -68,6 +69,7 @@ class Replay:
         self.as_of = as_of
         self.calendar = calendar or calendar_of(history)
         self._supposed = supposed
+        self._splits = splits_reported(history, self.calendar)
         self._transfer_costs: dict[tuple[str, str], Figure] = {}
         with localcontext(CONTEXT):
             for _ in range(_MOST_RUNS):
@@ -83,6 +85,7 @@ class Replay:
         self.awaited: dict[dt.date, list[Awaited]] = {}
         # The accounts that each day's actions on a security reached, and that each notice did.
         self.reached: dict[Occasion, list[str]] = defaultdict(list)
+        self._found_at_payment: list[Finding] = []
         self._changes: list[Lot] = []
         self._day_ends: list[tuple[dt.date, int]] = []
         self._sequence = count()
@@ -117,11 +120,12 @@ class Replay:
             *idle_entries_of_accounts(calendar, self.portfolios),
             *loose_ends.misspelled_accounts(history, self.portfolios),
             *loose_ends.twin_accounts(self.portfolios),
+            *matches_in_doubt(self.taxpayers.values(), calendar, chain(*self._splits.values())),
         ]
         late = [finding for finding in late if finding.account and finding.date <= as_of]
         for finding in late:
             self._report(finding)
-        flag_reach.follow_lots(late, self.portfolios)
+        flag_reach.follow_lots([*late, *self._found_at_payment], self.portfolios)
         for rules in self.taxpayers.values():
             flag_reach.reach_matched_disposals(rules)
             for disposal in rules.gifts:
@@ -174,7 +178,7 @@ class Replay:
         told_twice = self._duplicates()
         for_holders = notices_for_holders(self.calendar) if rows else {}
         calendar = self.calendar
-        splits = splits_reported(self.history, calendar)
+        splits = self._splits
         typed = unreached_notices(calendar)
         days = {*by_date, *calendar.days, *calendar.notices, *calendar.pay_days, *for_holders}
         days.update(splits)
@@ -246,7 +250,7 @@ class Replay:
                 for security in ex_date.apply(portfolio, held):
                     self.reached[date, security].append(portfolio.account)
         for awaited in self.awaited.pop(date, ()):
-            ex_date.pay(awaited)
+            self._found_at_payment += ex_date.pay(awaited)
 
     def _report(self, finding: Finding) -> None:
         if finding.account is not None and finding.date <= self.as_of:

@@ -17,6 +17,7 @@ from projections.actions.derived.terms import BY_HAND, Terms
 from projections.findings import Code
 
 _FITS_WITHIN = Decimal("0.01")
+_FAR_OFF = 3  # Rounding, tax withheld or the day's other payments explain less than this.
 _IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
 
 
@@ -28,8 +29,21 @@ def in_linked_order(day: list[Terms]) -> list[Terms]:
         if terms.changes_units and terms.event != EventCode.DIV and _is_priced(_record(terms))
     ]
     if not splits:
-        return day
+        return [_checked_against_its_factor(terms) for terms in day]
     return [_placed(terms, [_record(s) for s in splits if s is not terms]) for terms in day]
+
+
+def _checked_against_its_factor(terms: Terms) -> Terms:
+    """With no split beside it, a payment's factor is 1 less the payment's share of the price."""
+    record = _record(terms)
+    is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
+    if not (is_cash_only and record.close and record.cash and _is_priced(record)):
+        return terms
+    share, expected = abs(ONE - (record.factor or ONE)), _shares_of_price(record, record.close)
+    if not expected or any(share / _FAR_OFF < each < share * _FAR_OFF for each in expected):
+        return terms
+    message = f"its Cash and Close do not give its Factor; check the amount, and {BY_HAND}"
+    return terms.noted(Code.CONFLICTING_RECORDS, message)
 
 
 def _placed(terms: Terms, splits: list[FactorRecord]) -> Terms:

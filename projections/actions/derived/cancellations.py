@@ -1,4 +1,4 @@
-"""An action that Databento cancels, deletes or postpones, and that another source still has."""
+"""An action that Databento cancels, deletes or moves, and that another source still has."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -14,8 +14,8 @@ from projections.actions.sources import has_the_terms_of
 from projections.findings import Code, Doubt
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
 
-# The issuer cancels or postpones an action. The vendor deletes a record that it had wrong.
-Verb = Literal["cancels", "postpones", "deletes"]
+# The issuer cancels, moves or postpones an action. The vendor deletes a record that it had wrong.
+Verb = Literal["cancels", "postpones", "moves", "deletes"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,7 @@ class Cancellation:
     cash: Decimal | None  # in whole currency
     is_of_every_option: bool  # a FRANK or a PID says so, and speaks for the whole dividend
     is_of_default: bool
+    moved_to: dt.date | None = None
 
 
 def with_cancellation(
@@ -54,7 +55,7 @@ def with_cancellation(
         for offer in offers
         for action in offer.choices
         if _is_alike(action, cancellation)
-        and not action.fault
+        and not (action.fault or action.date == cancellation.moved_to)
         and not any(_is_version_of(action, other) for other in in_force)
     ]
     struck = [action for action in suspects if _has_its_cash(action, cancellation)]
@@ -106,6 +107,7 @@ def _has_its_cash(action: Action, cancellation: Cancellation) -> bool:
 def _doubted(action: Action, cancellation: Cancellation) -> Action:
     """A vendor's dividend is held back. Anything else is applied, as when a feed rescinds it."""
     said = f"{cancellation.source} {cancellation.verb} it"
+    said += f" to {cancellation.moved_to}" if cancellation.moved_to else ""
     if action.feed is None and action.ref == cancellation.ref:
         return action  # the person who typed it has answered this very record
     keep = f"type it by hand with Action {cancellation.ref}"

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ledger.domain.announcements import Announcement
+from ledger.domain.announcements import FALSE, Announcement
 from ledger.domain.currencies import in_whole_currency
-from ledger.domain.records import NOTICES, RECONSTRUCTIONS, STATUSES, EventCode
+from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, STATUSES, EventCode
 from ledger.domain.security import AnnouncementEvent
 from projections.actions.derived.cancellations import Cancellation, Verb
 from projections.actions.derived.databento_terms import terms_in
@@ -38,9 +38,11 @@ def from_announcements(events: list[AnnouncementEvent]) -> Announced:
         if withdrawal := next((event for event in latest if event.record.is_withdrawn), None):
             announced.cancellations += _withdrawn(withdrawal, revisions)
             continue
-        for event in latest:
+        for event in (_with_a_date(event, revisions) for event in latest):
             standing.append(event.record)
-            for terms in terms_in(event):
+            stated = terms_in(event)
+            announced.cancellations += _moves(event, stated, revisions)
+            for terms in stated:
                 told += _less_what_is_cancelled(terms, event, announced.cancellations)
     told.sort(key=lambda terms: (terms.origin.source.file, terms.origin.source.line))
     told = _with_defaults(_less_what_is_explained(told, standing), announced.cancellations)
@@ -62,6 +64,31 @@ def _latest(revisions: list[AnnouncementEvent]) -> list[AnnouncementEvent]:
     """Return the copies of the last revision, preferring those stored with all their fields."""
     latest = [e for e in revisions if e.record.published == revisions[-1].record.published]
     return [event for event in latest if event.record.fields is not None] or latest
+
+
+def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -> AnnouncementEvent:
+    """A revision that blanks the ex-date leaves the action pending on the date that it had."""
+    record = event.record
+    dates = [each.record.date for each in revisions if each.record.date]
+    if record.date or record.other_date or not dates:
+        return event
+    pending = record.model_copy(update={"date": dates[-1], "is_provisional": True})
+    return event.model_copy(update={"record": pending})
+
+
+def _moves(
+    event: AnnouncementEvent, stated: list[Terms], revisions: list[AnnouncementEvent]
+) -> Iterator[Cancellation]:
+    """Yield the dates that the record has left, on which another source may still have it."""
+    for terms in stated:
+        if terms.breakdown or terms.event not in STATUSES or terms.event in NOTICES:
+            continue
+        # The first ex-date of a dividend is among these, for stock that has a second one.
+        for date in sorted({each.record.date for each in revisions if each.record.date}):
+            if date != terms.date:
+                left = replace(terms, date=date, cash=terms.cash if terms.pays_cash else None)
+                moved = _cancellation(left, event, "moves")
+                yield replace(moved, moved_to=terms.date, is_of_default=False)
 
 
 def _changes_isin(record: Announcement) -> bool:
@@ -155,12 +182,29 @@ def _with_defaults(told: list[Terms], cancellations: list[Cancellation]) -> list
         defaults = [t for t in options if _record(t).is_set("default_option_flag")]
         has_lost_default = (options[0].stock.strongest, options[0].ref) in lost and not defaults
         has_choices = len({terms.choice for terms in options}) > 1
+        options = options if has_lost_default else _with_gaps_noted(options)
         if options[0].breakdown or not (has_choices or has_lost_default):
             marked += options
         else:
             doubt = _doubt_about_default(options, defaults, has_lost_default=has_lost_default)
             marked += _as_options(options, defaults, doubt)
     return marked
+
+
+def _with_gaps_noted(options: list[Terms]) -> list[Terms]:
+    """Options and serials are numbered from 1, so a later one alone shows a missing record."""
+    message = f"a record of it that has a lower %s is missing; load it, or {BY_HAND}"
+    noted = []
+    for terms in options:
+        serials = {other.serial or 1 for other in options if other.choice == terms.choice}
+        is_alone = all(other.choice == terms.choice for other in options)
+        is_default = _record(terms).code("default_option_flag") not in FALSE
+        if len(serials) < max(serials) and terms.event in ENDINGS:
+            terms = terms.noted(Code.MISSING_INPUT, message % "serial_id")
+        elif is_alone and (terms.choice or 1) > 1 and not (is_default or terms.breakdown):
+            terms = terms.noted(Code.MISSING_INPUT, message % "option_id")
+        noted.append(terms)
+    return noted
 
 
 def _doubt_about_default(

@@ -57,6 +57,8 @@ def terms_in(event: AnnouncementEvent) -> list[Terms]:
         terms = _as_stated(event, _any_date(record) or record.published.date())
         return [_for_review(terms, "the event code is not known", Code.UNKNOWN_EVENT)]
     date = record.date or _any_date(record)
+    if date is None and known.handling is Handling.NOTICE:
+        date = record.day("delisting_date") or record.day("notification_date")
     if date is None and _status(record) == _COMPLETE:
         date = record.published.date()
     # A holder has dissenters' rights only by going to court for them.

@@ -53,6 +53,10 @@ def with_breakdowns(
                 each._replace(breakdown=Breakdown(each.breakdown.event).doubted(doubt)),
                 near,
             )
+        is_capital_told = any(offer.default.event == EventCode.RCAP for offer in near)
+        if is_capital_told and each.breakdown.part:
+            doubt = "may describe that day's RCAP, which was counted as well"
+            each = each._replace(breakdown=each.breakdown.doubted(doubt))
         offers = [_applied(each, offer) if offer in own else offer for offer in offers]
         if each.breakdown.event == RECLASSIFICATION and each.breakdown.share:
             days = {offer.default.date for offer in own}
@@ -184,6 +188,8 @@ def _with_doubts(action: Action, record: Action, breakdown: Breakdown) -> Action
         if doubt.code is not Code.UNKNOWN_EVENT
     ]
     action = replace(action, sources=tuple(dict.fromkeys((*action.sources, source))))
+    if breakdown.event == FRANKING and not breakdown.doubts:
+        action = replace(action, payout=action.payout or record.payout)
     if breakdown.event == PROPERTY_INCOME:  # which matters to a basket
         return replace(action, notes=(*action.notes, *doubts))
     notes = [TaxNote(doubt, ("au",) if breakdown.event == FRANKING else None) for doubt in doubts]

@@ -1,37 +1,34 @@
 """What a feed knows about an action whose terms are taken from another source.
 
 An action applies once, in the best source's version. A version that was passed over may still be
-the only one to give its rank within the day, its default option or its type of dividend.
+the only one to give its day of payment, its rounding, its rank within the day, its default option
+or its type of dividend.
 """
 
+import datetime as dt
+from collections import defaultdict
 from dataclasses import replace
 
-from projections.actions.action import Action, Offer
+from projections.actions.action import Action, Offer, TaxNote
 from projections.actions.listings import noted
 from projections.actions.sources import has_the_terms_of
-from projections.findings import Code
+from projections.findings import Code, Doubt
 
 
 def with_other_versions(offers: list[Offer], told: list[Action]) -> list[Offer]:
     """`told` is every source's version of one security's actions."""
-    dates = {action.date for action in told if action.derived_from and _has_more_to_say(action)}
-    by_date = {date: [a for a in told if a.derived_from and a.date == date] for date in dates}
-    return [
-        _completed(offer, by_date[offer.default.date]) if offer.default.date in dates else offer
-        for offer in offers
-    ]
-
-
-def _has_more_to_say(action: Action) -> bool:
-    is_ordered = action.rank is not None or action.is_on_new_units
-    return (
-        is_ordered or action.is_default or bool(action.payout or action.notes or action.tax_notes)
-    )
+    by_date: dict[dt.date, list[Action]] = defaultdict(list)
+    for action in told:
+        if action.derived_from:
+            by_date[action.date].append(action)
+    return [_completed(offer, by_date.get(offer.default.date, [])) for offer in offers]
 
 
 def _completed(offer: Offer, day: list[Action]) -> Offer:
     own = offer.default
     others = [action for action in day if action.derived_from != own.derived_from]
+    if not others:
+        return offer
     twins = {
         action: [other for other in others if has_the_terms_of(action, other)]
         for action in offer.choices
@@ -62,6 +59,7 @@ def _with_twins(action: Action, twins: list[Action]) -> Action:
         rank=min(ranks, default=None) if action.rank is None else action.rank,
         is_on_new_units=any(each.is_on_new_units for each in (action, *twins)),
     )
+    action = _with_rounding(_with_day_of_payment(action, twins), twins)
     if action.feed is None:
         return action  # typing an action is how a person settles the vendor's doubts and choices
     unknown = [note for twin in twins for note in twin.notes if note.code is Code.UNUSED_FIGURE]
@@ -73,4 +71,32 @@ def _with_twins(action: Action, twins: list[Action]) -> Action:
         sources=(*action.sources, *cited),
         notes=tuple(dict.fromkeys((*action.notes, *unknown))),
         tax_notes=tuple(dict.fromkeys(tax_notes)),
+    )
+
+
+def _with_day_of_payment(action: Action, twins: list[Action]) -> Action:
+    # Each exchange may pay on a day of its own.
+    twins = sorted(twins, key=lambda twin: twin.listing.exchange != action.listing.exchange)
+    other = next((twin for twin in twins if twin.paid and not twin.fault), None)
+    if other is None or other.paid == action.paid:
+        return action
+    if action.paid is None:
+        return replace(action, paid=other.paid, sources=(*action.sources, other.sources[0]))
+    if action.feed is None or other.listing.exchange != action.listing.exchange:
+        return action
+    message = f"{other.sources[0]} has it paid on {other.paid}; type it with the right Pay Date"
+    note = TaxNote(Doubt(Code.CONFLICTING_RECORDS, message), ("au", "uk", "us"))
+    return replace(action, tax_notes=(*action.tax_notes, note))
+
+
+def _with_rounding(action: Action, twins: list[Action]) -> Action:
+    """Fill in the Round of an action that gives none, if the other versions agree on one."""
+    codes = {leg.round for twin in twins for leg in (twin.stock, *twin.issues) if leg} - {None}
+    if len(codes) != 1 or any(leg and leg.round for leg in (action.stock, *action.issues)):
+        return action
+    (code,) = codes
+    return replace(
+        action,
+        stock=action.stock and replace(action.stock, round=code),
+        issues=tuple(replace(leg, round=code) for leg in action.issues),
     )

@@ -13,7 +13,7 @@ from projections.countries.common import PAID_IN_CASH, CountryRules, grant_behin
 from projections.countries.us.treatments import EXERCISE_DAY_COUNTS, TREATMENTS
 from projections.countries.us.wash_sales import WINDOW, WashSales
 from projections.figures import pro_rata
-from projections.findings import Code
+from projections.findings import Code, Doubt
 from projections.lots.evidence import Evidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
@@ -44,14 +44,17 @@ class AmericanRules(CountryRules):
     def status_of(self, action: Action, account: str) -> Ruling:
         """The feed calls every dividend taxable, so only the policy can make this one so."""
         ruling = super().status_of(action, account)
-        is_stock = action.event == "DIV" and action.issues and not action.cash
-        if not is_stock or ruling.is_the_policys or (action.tax_status and not action.feed):
-            return ruling
-        offers = self.calendar.offers_on(action.date, *action.listing)
-        has_choice = any(offer.choices[1:] for offer in offers if offer.default.event == "DIV")
-        if has_choice or set(action.securities) != {action.security}:
+        if action.cash or not self._pays_stock_with_no_choice(action, ruling):
             return ruling
         return Ruling("F", "a stock dividend with no choice of cash is not income (§ 305(a))")
+
+    def _pays_stock_with_no_choice(self, action: Action, ruling: Ruling) -> bool:
+        is_stock = action.event == "DIV" and action.issues
+        if not is_stock or ruling.is_the_policys or (action.tax_status and not action.feed):
+            return False
+        offers = self.calendar.offers_on(action.date, *action.listing)
+        has_choice = any(offer.choices[1:] for offer in offers if offer.default.event == "DIV")
+        return not has_choice and set(action.securities) == {action.security}
 
     def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
         return form in PAID_IN_CASH or super().waits_for_payment(action, form, status)
@@ -59,6 +62,8 @@ class AmericanRules(CountryRules):
     def before_action(self, action: Action, portfolio: Portfolio) -> None:
         """Under average basis, a distribution or boot meets the average of the lots."""
         self._wash_sales.before_action(action)
+        if action.cash and action.issues and not action.fault:
+            self._query_stock_beside_cash(action, portfolio)
         method = self.calendar.rulebook.policy.method_for(portfolio.account, action.date)
         if (
             method == "average"
@@ -69,6 +74,15 @@ class AmericanRules(CountryRules):
                 action.date, "average", action.sources, rule="average basis (Reg. 1.1012-1(e))"
             )
             portfolio.positions[action.security].level(cause)
+
+    def _query_stock_beside_cash(self, action: Action, portfolio: Portfolio) -> None:
+        """A record of cash and stock may be a prorated election, which is taxable (§ 305(b)(1))."""
+        if self._pays_stock_with_no_choice(action, self.status_of(action, portfolio.account)):
+            message = (
+                "its stock was counted as income, as it is only if holders could choose cash; "
+                "if they could, type it with Tax Status T, and if not, type two dividends"
+            )
+            portfolio.report(action.finding(Doubt(Code.NOT_COVERED, message), portfolio.account))
 
     def changed(self, securities: Sequence[Security]) -> None:
         self._wash_sales.after_action(securities[0], securities[1:])

@@ -25,6 +25,12 @@ from projections.lots.posting import Posting
 from projections.lots.reported.applied import Applied
 from projections.securities.register import Listing
 
+_UNITS_PRINTED = Decimal("0.001")
+
+
+def is_same_units(one: Decimal, other: Decimal) -> bool:
+    return abs(one - other) < _UNITS_PRINTED
+
 
 class Entry:
     def __init__(
@@ -140,6 +146,13 @@ class Entry:
     def differs(self, own: str, applied: Applied, theirs: str) -> None:
         message = f"it gives {own}, but {applied} was counted in its place and gives {theirs}"
         self.report(Code.BROKER_DIFFERS, f"{message}; type the action as it was, or {self.way_out}")
+
+    @property
+    def in_one_account_only(self) -> str:
+        return (
+            f"the broker of {self.portfolio.account} reports it, and this account has no row for "
+            "it; type it as an action, or load this account's own row"
+        )
 
     @property
     def way_out(self) -> str:

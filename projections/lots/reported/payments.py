@@ -3,19 +3,18 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 from decimal import Decimal
 from itertools import product, takewhile
 
 from ledger.domain.activity import Payment, Reinvestment
 from ledger.domain.decimals import ZERO, in_cents, spelled
-from ledger.domain.records import RECONSTRUCTIONS, EventCode
+from ledger.domain.records import EventCode
 from projections.actions.forms import Form
 from projections.figures import Figure
-from projections.findings import Code, HeldBack
-from projections.lots.position import Position
+from projections.findings import Code
 from projections.lots.reported.applied import Applied, AppliedActions
-from projections.lots.reported.entry import Entry
+from projections.lots.reported.capital_returns import return_capital
+from projections.lots.reported.entry import Entry, is_same_units
 from projections.securities.register import Security
 
 # After its ex-date a dividend is nearly always paid within the first, and always the second.
@@ -25,7 +24,6 @@ PAID_WITHIN = dt.timedelta(days=10)
 _IN_UNITS = (Form.REINVESTMENT, Form.SCRIP_DIVIDEND)
 _PAYING = (Form.CASH_DIVIDEND, Form.CAPITAL_RETURN, Form.REINVESTMENT, Form.SPIN_OFF)
 _ROUNDING = Decimal("0.02")
-_UNITS_PRINTED = Decimal("0.001")
 
 
 def is_same_cash(own: Figure, applied: list[Applied]) -> bool:
@@ -35,10 +33,6 @@ def is_same_cash(own: Figure, applied: list[Applied]) -> bool:
         for a in applied
     )
     return not is_comparable or abs(own.value - _cash_of(applied)) <= _ROUNDING
-
-
-def is_same_units(one: Decimal, other: Decimal) -> bool:
-    return abs(one - other) < _UNITS_PRINTED
 
 
 def unanswered(
@@ -131,21 +125,7 @@ def pay(entry: Entry, row: Payment) -> None:
             item = portfolio.flagged(item, Code.NOT_COVERED, message)
         portfolio.assess(item)
         return
-    held = portfolio.positions[listing.security].units
-    entitled = (held, _held_before_a_split(portfolio.positions[listing.security], row.date))
-    if not held or (row.units and not any(is_same_units(row.units, units) for units in entitled)):
-        message = f"it comes off the basis of units that are not the {spelled(held)} now held"
-        raise HeldBack(Code.BROKER_ROW, f"{message}; type the action with its ex-date")
-    entry.apply(replace(action, cash=(entry.cash(row, row.amount, listing),)))
-
-
-def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
-    """Return the units before any split of that day, on which the day's cash is paid."""
-    units = ZERO
-    for lot in position:
-        is_split = lot.cause.date == date and lot.cause.event in RECONSTRUCTIONS
-        units += lot.before.units if is_split and lot.before else lot.units
-    return units
+    return_capital(entry, row, action)
 
 
 def is_reinvested_already(entry: Entry, row: Reinvestment, feed: AppliedActions) -> bool:

@@ -11,8 +11,7 @@ from ledger.domain.names import parse_name
 from projections.findings import Code
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.reported.applied import AppliedActions
-from projections.lots.reported.entry import Entry
-from projections.lots.reported.payments import is_same_units
+from projections.lots.reported.entry import Entry, is_same_units
 from projections.securities.register import Security
 
 _Move = Opening | Transfer | Exercise | WriteOff
@@ -56,8 +55,13 @@ class Queries:
         entry.named += parents
         is_lasting = bool(row.units) or row.reason in ("terms", "instrument")
         finding = entry.report(Code.BROKER_ROW, message, f"{units} not applied", lasts=is_lasting)
-        if _ISSUED_ON_ANOTHER.search(row.called) and all(x.security is security for x in parents):
-            entry.portfolio.suspect(finding, [listing.security for listing in held])
+        if _ISSUED_ON_ANOTHER.search(row.called):
+            named = [x.security for x in parents if x.security is not security]
+            suspects = named or [listing.security for listing in held]
+            # The taxpayer's other accounts would have had the same issue.
+            for portfolio in entry.portfolio.rules.portfolios:
+                if not (named and portfolio is entry.portfolio):
+                    portfolio.suspect(finding, filter(portfolio.holds, suspects))
 
     def _is_moved(self, entry: Entry, security: Security, units: Decimal) -> bool:
         """By one row, or by several together, as when each lot has its own opening."""

@@ -16,8 +16,8 @@ from projections.findings import Code, HeldBack
 from projections.kinship import SUSPICIOUSLY_NEAR
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.reported.applied import AppliedActions
-from projections.lots.reported.entry import Entry
-from projections.lots.reported.payments import is_same_cash, is_same_units
+from projections.lots.reported.entry import Entry, is_same_units
+from projections.lots.reported.payments import is_same_cash
 from projections.lots.reported.splits import holders_with_no_row
 from projections.securities.register import Listing, Security
 
@@ -27,6 +27,7 @@ _FORMS = {
     "renaming": (Form.CODE_CHANGE,),
 }
 _ANY_FORM = {form for forms in _FORMS.values() for form in forms}
+_SMALL_RATIOS = {Fraction(new, old) for new in range(1, 11) for old in range(1, 11)}
 # A split that adds the very same units is no second split, even so long after.
 _SURELY_POSTED = dt.timedelta(days=180)
 
@@ -106,11 +107,14 @@ def _is_traded_after(entry: Entry, listing: Listing, date: dt.date) -> bool:
 def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -> None:
     after = row.new_units if row.units and row.new_units else held - row.units + row.new_units
     leg = entry.leg(listing, Fraction(after) / Fraction(held))
-    if row.ratio and not entry.calendar.rulebook.policy.keeps_fractions(row.account):
+    ratio = Fraction(row.ratio[0]) / Fraction(row.ratio[1]) if row.ratio else None
+    evidence = entry.portfolio.rules.evidence
+    if ratio is None and evidence.has_cash_in_lieu(row.account, listing.security, row.date):
+        ratio = _only_usual_ratio(held, after)
+    keeps_fractions = entry.calendar.rulebook.policy.keeps_fractions(row.account)
+    if ratio and not keeps_fractions and math.floor(Fraction(held) * ratio) == after:
         # The terms show what fraction was dropped, which cash in lieu will need.
-        ratio = Fraction(row.ratio[0]) / Fraction(row.ratio[1])
-        if math.floor(Fraction(held) * ratio) == after:
-            leg = entry.leg(listing, ratio, "C")
+        leg = entry.leg(listing, ratio, "C")
     is_round = 1 in (leg.ratio.numerator, leg.ratio.denominator) if leg.ratio else True
     is_derived = not (row.ratio or (row.units and row.new_units))
     if (
@@ -126,7 +130,32 @@ def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -
     event = EventCode.SD if after > held else EventCode.CONSD
     action = replace(entry.action(event, listing), stock=leg)
     entry.apply(action)
+    _compare_with_other_brokers(entry, listing.security, held, after)
     _share_with_the_taxpayers_accounts(entry, action, leg.ratio or Fraction(1))
+
+
+def _only_usual_ratio(held: Decimal, after: Decimal) -> Fraction | None:
+    """Return the ratio that rounds the holding down to `after`, if just one usual ratio does."""
+    low, high = Fraction(after) / Fraction(held), Fraction(after + 1) / Fraction(held)
+    if not low:
+        return None
+    wholes = [Fraction(n) for n in (math.ceil(low), math.ceil(low) + 1)]
+    parts = [Fraction(1, n) for n in (math.floor(1 / low), math.floor(1 / low) - 1) if n > 0]
+    fitting = {ratio for ratio in (*_SMALL_RATIOS, *wholes, *parts) if low <= ratio < high}
+    return fitting.pop() if len(fitting) == 1 else None
+
+
+def _compare_with_other_brokers(
+    entry: Entry, security: Security, held: Decimal, after: Decimal
+) -> None:
+    for day, ratio in entry.portfolio.rules.reported_splits.get(security, {}).items():
+        is_same = abs(Fraction(held) * ratio - Fraction(after)) < 1 + Fraction(after) / 100
+        if dt.timedelta(0) <= entry.date - day <= POSTED_WITHIN and not is_same:
+            message = (
+                f"{spelled(after)} for {spelled(held)} is not the ratio of the split reported on "
+                f"{day}, so units may have been traded in between; type the action with its ex-date"
+            )
+            entry.report(Code.BROKER_DIFFERS, message)
 
 
 def _share_with_the_taxpayers_accounts(entry: Entry, action: Action, ratio: Fraction) -> None:
@@ -168,11 +197,7 @@ def _flag_the_taxpayers_other_holders(entry: Entry, old: Listing) -> None:
     for portfolio in rules.portfolios:
         has_row = rules.evidence.has_reorganisation(portfolio.account, old.security, entry.date)
         if portfolio.holds(old.security) and not has_row:
-            message = (
-                f"the broker of {entry.portfolio.account} reports it, and this account has no row "
-                "for it; type it as an action, or load this account's own row"
-            )
-            portfolio.note(Code.BROKER_ROW, message, entry.cause, old)
+            portfolio.note(Code.BROKER_ROW, entry.in_one_account_only, entry.cause, old)
 
 
 def _merge(entry: Entry, row: Reorganisation, old: Listing, new: Listing, held: Decimal) -> None:
