@@ -1,6 +1,7 @@
 """One action that several exchanges or feeds carry applies once: this picks whose telling."""
 
 import datetime as dt
+from calendar import FRIDAY
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +16,6 @@ from projections.kinship import SUSPICIOUSLY_NEAR
 
 # Each on the left is often told as the one on the right.
 _KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
-_LESS_THAN_WEEKLY = dt.timedelta(days=4)  # A holiday may bring two weekly dividends closer.
 
 _Teller = tuple[str, str, str]
 
@@ -63,7 +63,7 @@ def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
         for other in (offers[n].default for n in reversed(range(place))):
             if action.date - other.date > SAME_ACTION_WITHIN:
                 break
-            if _may_repeat(action, other):
+            if _may_repeat(action, other) and not _is_paid_daily(action, offers):
                 offers[place] = noted(offer, both_apply(other))
     return offers
 
@@ -107,14 +107,27 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
                 and not (action.issues or earlier.issues)
             )
         if action.event == EventCode.DIV:
-            return cash[0] == cash[1] and dt.timedelta(0) < gap < _LESS_THAN_WEEKLY
+            return cash[0] == cash[1] and _is_next_weekday(action.date, earlier.date)
         return cash[0] == cash[1] and gap < SUSPICIOUSLY_NEAR
     if len(set(action.securities)) > 1:
         return True
+    # Two rows in one file are meant, unless one has the ex-date and the other the effective date.
     is_listed_together = len(events) == 1 and action.sources[0].file == earlier.sources[0].file
-    if (gap > SUSPICIOUSLY_NEAR and is_listed_together) or (gap and EventCode.DRIP in events):
+    is_meant = is_listed_together and not _is_next_weekday(action.date, earlier.date)
+    if gap and (is_meant or EventCode.DRIP in events):
         return False
     return _units_from_one(action) == _units_from_one(earlier) != 1
+
+
+def _is_next_weekday(date: dt.date, earlier: dt.date) -> bool:
+    days = 3 if earlier.weekday() == FRIDAY else 1
+    return earlier.weekday() <= FRIDAY and (date - earlier).days == days
+
+
+def _is_paid_daily(action: Action, offers: list[Offer]) -> bool:
+    dividends = {o.default.date for o in offers if o.default.is_cash_dividend}
+    near = [date for date in dividends if abs(date - action.date) < SUSPICIOUSLY_NEAR]
+    return action.feed is None and action.is_cash_dividend and len(near) > 2
 
 
 def _units_from_one(action: Action) -> Fraction:
