@@ -1,6 +1,8 @@
 """A flag reaches every figure that it could change, and no other."""
 
-from tests.exports import ACME, BOLT, element, flex, trade, trading212
+import pytest
+
+from tests.exports import ACME, BOLT, element, flex, schwab, trade, trading212
 
 HEADING = "account,date,type,security,units,amount\n"
 
@@ -88,3 +90,102 @@ def test_rights_that_were_never_closed_flag_the_parent(desk):
     assert flags(desk, "holdings", "security") == {"AAA": "open-rights", "AAAR": "open-rights"}
     desk.load("lapse.csv", HEADING + "A,2020-06-30,lapse,XASX:AAAR,,\n")
     assert flags(desk, "holdings", "security") == {"AAA": None}
+
+
+def load_policy(desk, rules, taxpayer='taxpayer = "me"'):
+    desk.load("p.toml", f'[defaults]\nrules = "{rules}"\n{taxpayer}\n')
+
+
+def sell_and_buy_back(desk, exchange, bought="AAA"):
+    """Nothing is held from 1 June to 20 June."""
+    rows = [
+        f"A,2022-01-05,buy,{exchange}:AAA,100,3000",
+        f"A,2023-06-01,sell,{exchange}:AAA,100,2000",
+        f"A,2023-06-20,buy,{exchange}:{bought},100,500",
+    ]
+    desk.load("t.csv", HEADING + "\n".join(rows))
+
+
+@pytest.mark.parametrize(("rules", "exchange"), [("us", "XNYS"), ("uk", "XLON")])
+@pytest.mark.parametrize(
+    ("ratio", "flag"), [("4:1", None), ("1:4", "not-covered"), ("", "not-covered")]
+)
+def test_a_doubtful_split_flags_the_match_that_is_made_across_it(
+    desk, rules, exchange, ratio, flag
+):
+    load_policy(desk, rules)
+    sell_and_buy_back(desk, exchange)
+    desk.load("a.csv", f"Event,Date,Old Local,Ratio\nSD,2023-06-08,{exchange}:AAA,{ratio}\n")
+    assert {row.review for row in (*desk.book.tax(), *desk.book.holdings())} == {flag}
+
+
+def test_another_taxpayers_split_flags_the_match_that_is_made_across_it(desk):
+    load_policy(desk, "us", taxpayer="")
+    sell_and_buy_back(desk, "XNYS")
+    rows = "01/05/2021,Buy,AAA,10,$30.00,,-$300.00", "06/13/2023,Stock Split,AAA,30,$5.00,,"
+    desk.book.load(desk.write("schwab.csv", schwab(*rows)), account="B")
+    assert flags(desk, "tax", "account") == {"A": "not-covered"}
+    assert flags(desk, "holdings", "account") == {"A": "not-covered", "B": None}
+
+
+def test_a_uk_purchase_of_what_the_shares_sold_became_is_flagged(desk):
+    load_policy(desk, "uk")
+    sell_and_buy_back(desk, "XLON", bought="BBB")
+    desk.load("a.csv", "Event,Date,Old Local,New Local,Ratio\nSECRC,2023-06-08,XLON:AAA,BBB,1:1\n")
+    assert flags(desk, "tax", "security") == {"AAA": "not-covered"}
+    assert flags(desk, "holdings", "security") == {"BBB": "not-covered"}
+
+
+def test_a_doubt_that_is_found_on_the_day_of_payment_follows_the_lots(desk):
+    load_policy(desk, "us")
+    rows = "A,2020-01-06,buy,XNYS:AAA,1000,5000,\nA,2022-05-20,transfer,XNYS:AAA,,,C\n"
+    desk.load("t.csv", f"{HEADING.strip()},to_account\n{rows}")
+    desk.load("a.csv", "Event,Date,Old Local,Value,Pay Date\nRCAP,2022-05-16,AAA,1,2022-06-10\n")
+    assert flags(desk, "holdings", "account") == {"C": "not-covered"}
+
+
+@pytest.mark.parametrize("row", ["Return Of Capital,AAA,,,,$20.00", "Spin-off,KID,5,,,"])
+def test_what_one_broker_reports_flags_the_taxpayers_other_account(desk, row):
+    load_policy(desk, "us")
+    desk.load("t.csv", HEADING + "C,2021-01-05,buy,AAA,100,1000\nC,2023-09-01,sell,AAA,100,1200\n")
+    rows = "01/05/2021,Buy,AAA,10,$30.00,,-$300.00", f"06/13/2023,{row}"
+    desk.book.load(desk.write("schwab.csv", schwab(*rows)), account="A")
+    assert flags(desk, "tax", "account") == {"C": "broker-row"}
+
+
+@pytest.mark.parametrize(
+    ("other", "flag"),
+    [
+        ("", "broker-row"),
+        ("C,2023-05-11,capital-return,XLON:AAA,,2000", "not-covered"),
+        ("C,2023-05-10,capital-return,XLON:AAA,,2000", None),
+    ],
+)
+def test_a_uk_part_disposal_needs_the_whole_pools_cash_on_one_day(desk, other, flag):
+    load_policy(desk, "uk")
+    rows = [f"{account},2021-01-05,buy,XLON:AAA,1000,10000" for account in "AC"]
+    rows += ["A,2023-05-10,capital-return,XLON:AAA,,2000", other]
+    desk.load("t.csv", HEADING + "\n".join(rows))
+    desk.load("p.csv", "date,security,close\n2023-05-10,XLON:AAA,1000\n2023-05-11,XLON:AAA,1000\n")
+    assert {row.review for row in desk.book.tax()} == {flag}
+
+
+@pytest.mark.parametrize(
+    ("date", "flag"), [("06-08", "not-covered"), ("06-28", "not-covered"), ("09-01", None)]
+)
+def test_a_capital_return_row_soon_after_a_spin_off_flags_both_holdings(desk, date, flag):
+    load_policy(desk, "au")
+    rows = f"A,2020-01-06,buy,XASX:AAA,1000,10000\nA,2023-{date},capital-return,XASX:AAA,,4000\n"
+    desk.load("t.csv", HEADING + rows)
+    heading = "Event,Date,Old Local,New Local,Ratio,Factor,Parcel\n"
+    desk.load("a.csv", heading + "DMRGR,2023-06-08,XASX:AAA,KID,1:1,0.5,N\n")
+    assert flags(desk, "holdings", "security") == {"AAA": flag, "KID": flag}
+
+
+def test_uk_cash_that_is_valued_on_the_ex_date_of_rights_is_flagged(desk):
+    load_policy(desk, "uk")
+    desk.load("t.csv", HEADING + "A,2020-01-06,buy,XLON:AAA,1000,10000\n")
+    desk.load("p.csv", "date,security,close\n2023-06-08,XLON:AAA,1000\n")
+    rows = "RCAP,2023-06-08,XLON:AAA,,,,400,C\nRTS-T,2023-06-08,XLON:AAA,AAAN,1:1,400,,N\n"
+    desk.load("a.csv", "Event,Date,Old Local,New Local,Ratio,Price,Value,Parcel\n" + rows)
+    assert flags(desk, "tax --as-of 2023-06-09", "event") == {"RCAP": "not-covered"}
