@@ -189,3 +189,46 @@ def test_uk_cash_that_is_valued_on_the_ex_date_of_rights_is_flagged(desk):
     rows = "RCAP,2023-06-08,XLON:AAA,,,,400,C\nRTS-T,2023-06-08,XLON:AAA,AAAN,1:1,400,,N\n"
     desk.load("a.csv", "Event,Date,Old Local,New Local,Ratio,Price,Value,Parcel\n" + rows)
     assert flags(desk, "tax --as-of 2023-06-09", "event") == {"RCAP": "not-covered"}
+
+
+@pytest.mark.parametrize(
+    ("rules", "exchange", "flag"), [("us", "XNYS", "not-covered"), ("au", "XASX", None)]
+)
+def test_only_australia_has_a_rule_for_capital_paid_on_shares_since_sold(
+    desk, rules, exchange, flag
+):
+    load_policy(desk, rules)
+    rows = (
+        f"A,2022-06-15,buy,{exchange}:AAA,1000,10000\nA,2023-06-05,sell,{exchange}:AAA,1000,12000"
+    )
+    desk.load("t.csv", HEADING + rows)
+    desk.load("a.csv", "Event,Date,Old Local,Value,Pay Date\nRCAP,2023-06-01,AAA,2,2023-06-25\n")
+    assert [row.review for row in desk.book.tax()] == [flag, flag]
+
+
+def test_capital_that_is_returned_after_a_sale_flags_the_year_of_the_sale(desk):
+    load_policy(desk, "us")
+    rows = "A,2021-01-05,buy,AAA,100,3000\nA,2023-12-20,sell,AAA,100,3000\n"
+    desk.load("t.csv", f"{HEADING}{rows}A,2024-01-05,capital-return,AAA,,500\n")
+    assert flags(desk, "tax --year 2023", "event") == {"sell": "not-covered"}
+
+
+@pytest.mark.parametrize(
+    ("second", "flag"), [("", "broker-row"), ("C,2023-06-02,capital-return,AAA,,100", None)]
+)
+def test_an_earlier_row_does_not_stand_for_a_missing_later_one(desk, second, flag):
+    load_policy(desk, "us")
+    rows = [f"{account},2021-01-05,buy,AAA,100,1000" for account in "AC"]
+    rows += [f"{account},2023-05-02,capital-return,AAA,,100" for account in "AC"]
+    desk.load("t.csv", HEADING + "\n".join([*rows, "A,2023-06-01,capital-return,AAA,,100", second]))
+    assert flags(desk, "holdings", "account") == {"A": None, "C": flag}
+
+
+@pytest.mark.parametrize(("rules", "exchange"), [("us", "XNYS"), ("uk", "XLON")])
+def test_a_pending_change_of_code_flags_a_purchase_under_the_new_code(desk, rules, exchange):
+    load_policy(desk, rules)
+    sell_and_buy_back(desk, exchange, bought="BBB")
+    desk.load(
+        "a.csv", f"Event,Date,Old Local,New Local,Status\nLCC,2023-06-08,{exchange}:AAA,BBB,P"
+    )
+    assert flags(desk, "tax", "security") == {"AAA": "not-covered"}

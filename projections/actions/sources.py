@@ -4,17 +4,16 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import permutations
 
 from ledger.domain.policy import FactorSettings
-from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action, Offer
 from projections.actions.listings import both_apply, noted, offers_for
 from projections.actions.statements import SAME_ACTION_WITHIN
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
 
 _ALIKE = Fraction(1, 200)
-_ONCE_A_DAY = {*ENDINGS, *RECONSTRUCTIONS, EventCode.DIST, EventCode.DMRGR}
+_ONCE_A_DAY = {*RECONSTRUCTIONS, EventCode.DIST, EventCode.DMRGR}
 
 _Likeness = Callable[[Action, Action], bool]
 
@@ -29,28 +28,17 @@ def offers_from(
     offers: list[Offer] = []
     for _, told in sorted(tiers.items()):
         offers = list(_merged(offers, offers_for(told, exchange)))
-    return _with_clashes_noted(offers)
+    return _with_repeats_noted(offers)
 
 
-def _with_clashes_noted(offers: list[Offer]) -> list[Offer]:
-    """Flag two actions of one day that cannot both have happened."""
-    days: dict[dt.date, list[int]] = defaultdict(list)
+def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
+    """Flag a split or a spin-off that one day has twice, under two references."""
+    days: dict[dt.date, list[Action]] = defaultdict(list)
     for place, offer in enumerate(offers):
-        if offer.default.event in _ONCE_A_DAY and not offer.default.fault:
-            days[offer.default.date].append(place)
-    for places in days.values():
-        for one, other in permutations(places, 2):
-            action, rival = offers[one].default, offers[other].default
-            if action.event in ENDINGS and rival.event in ENDINGS:
-                if action.securities == rival.securities and has_the_terms_of(action, rival):
-                    continue  # A takeover is often recorded again as the merger that ends it.
-                message = (
-                    f"{rival.sources[0]} ends the stock that day as well, and only one can apply; "
-                    "type them as the parts of one action, or the wrong one with Status R"
-                )
-                offers[one] = noted(offers[one], message)
-            elif one > other and _is_repeat(action, rival):
-                offers[one] = noted(offers[one], both_apply(rival))
+        if (action := offer.default).event in _ONCE_A_DAY and not action.fault:
+            if first := next((a for a in days[action.date] if _is_repeat(action, a)), None):
+                offers[place] = noted(offer, both_apply(first))
+            days[action.date].append(action)
     return offers
 
 
@@ -66,7 +54,8 @@ def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
     for is_like in likenesses if better else ():
         unpaired = []
         for offer in better:
-            other = next((o for o in worse if is_like(offer.default, o.default)), None)
+            open_to_it = (o for o in worse if not _is_spared(o.default, offer.default))
+            other = next((o for o in open_to_it if is_like(offer.default, o.default)), None)
             if other is None:
                 unpaired.append(offer)
             else:
@@ -79,6 +68,11 @@ def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
             offer = noted(offer, both_apply(rival))
         yield offer
     yield from better
+
+
+def _is_spared(action: Action, better: Action) -> bool:
+    """A typed action has outranked its own versions, so what is left of its day is another."""
+    return better.feed is None and _is_same_event(action, better)
 
 
 def _is_twin(one: Action, other: Action) -> bool:
@@ -101,10 +95,10 @@ def _is_near_kin(one: Action, other: Action) -> bool:
 
 def _may_be_one(action: Action, other: Action) -> bool:
     """Return whether two sources' actions that were not paired may still be the same one."""
+    if _family(action) != _family(other) or _is_spared(action, other):
+        return False
     if _is_near_kin(action, other):
         return True
-    if _family(action) != _family(other):
-        return False
     # A person who works from a statement enters an action on the day that it was paid.
     if other.feed is None and action.paid and abs(action.paid - other.date) < SUSPICIOUSLY_NEAR:
         return action.paid == other.date or has_the_terms_of(action, other)
@@ -112,7 +106,8 @@ def _may_be_one(action: Action, other: Action) -> bool:
     has_one_id = (
         bool(other.feed and action.ref and action.ref.isdigit()) and action.ref == other.ref
     )
-    return has_one_id and has_the_terms_of(action, other)
+    is_paid_together = action.paid is not None and action.paid == other.paid
+    return (has_one_id or is_paid_together) and has_the_terms_of(action, other)
 
 
 def _is_redated(one: Action, other: Action) -> bool:

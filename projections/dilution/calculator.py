@@ -194,7 +194,7 @@ class Calculator:
 
 
 def _repeats(row: Terms, earlier: Terms) -> bool:
-    """One security may be named both with its exchange and without."""
+    """Return whether a row repeats an earlier one, with its exchange written or left out."""
     return row._replace(line=earlier.line, security=earlier.security) == earlier
 
 

@@ -58,6 +58,8 @@ class StandingFactors:
         self.unmatched: list[FactorEvent] = []
         self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
         self.withdrawn: list[FactorEvent] = []  # the rescinds that had no re-issue
+        # The rescinds of one payment on a day that still has another.
+        self.withdrawn_beside_another: list[FactorEvent] = []
         self.left_out: list[Absence] = []  # the factors that a later answer no longer has
         editions = {n: load.edition for n, load in history.loads.items() if load.edition}
         listings: dict[_Listing, list[tuple[object, FactorEvent]]] = defaultdict(list)
@@ -78,8 +80,13 @@ class StandingFactors:
             left = {
                 (key.date, *events[0].record.events) for key, events in standing.items() if events
             }
-            rescinds = (event for _, event in issued if isinstance(event, FactorRescinded))
-            self.withdrawn += [e for e in rescinds if (e.record.date, *e.record.events) not in left]
+            paid = {(e.record.date, e.record.cash) for e in chain.from_iterable(standing.values())}
+            for rescind in (event for _, event in issued if isinstance(event, FactorRescinded)):
+                record = rescind.record
+                if (record.date, *record.events) not in left:
+                    self.withdrawn.append(rescind)
+                elif record.cash and (record.date, record.cash) not in paid:
+                    self.withdrawn_beside_another.append(rescind)
             for event in chain.from_iterable(standing.values()):
                 if (absence := absent.get(id(event))) is None:
                     self.records.append(Standing(event, listing.feed))

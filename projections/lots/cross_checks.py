@@ -103,7 +103,9 @@ def _more_than_the_price(setting: Setting, lot: Lot, portfolio: Portfolio) -> It
     if action.event not in (EventCode.DIV, EventCode.RCAP) or not action.is_cash_only:
         return
     for leg in action.cash:
-        before = _close_near(setting, lot.listing, leg, portfolio, action.date - _A_DAY)
+        before = _close_near(
+            setting, lot.listing, leg, portfolio, action.date - _A_DAY, POSTED_WITHIN
+        )
         close = before or _close_near(setting, lot.listing, leg, portfolio, action.date)
         if close and (leg.value or 0) > close.value * (1 if before else _WRONG_UNIT_FROM):
             yield _wrong_unit("Value", leg.value or ZERO, leg, close)
@@ -136,11 +138,16 @@ def _wrong_unit(column: str, figure: Decimal, leg: Leg, close: Figure) -> Doubt:
 
 
 def _close_near(
-    setting: Setting, listing: Listing, leg: Leg, portfolio: Portfolio, date: dt.date
+    setting: Setting,
+    listing: Listing,
+    leg: Leg,
+    portfolio: Portfolio,
+    date: dt.date,
+    within: dt.timedelta = SUSPICIOUSLY_NEAR,
 ) -> Figure | None:
-    """Return the last close of the week up to the date, if it is in the leg's currency."""
+    """Return the last recent close up to the date, if it is in the leg's currency."""
     last = setting.quotes.until(listing, date).last_traded(date)
-    if last is None or date - last > SUSPICIOUSLY_NEAR:
+    if last is None or date - last > within:
         return None
     close = setting.quotes.close("close", listing, last, leg.currency)
     if close is None or leg.currency not in (None, close.currency):

@@ -8,7 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import CashInLieu, Opening, Reorganisation, types_of
+from ledger.domain.activity import Activity, CashInLieu, Opening, Reorganisation, types_of
 from projections.securities.register import Register, Security
 
 # A broker posts new units once it has them, which can be weeks from the ex-date.
@@ -37,11 +37,16 @@ class Evidence:
                     else:
                         self._capital[row.account, listing.security].append(row.date)
 
-    def capital_returns_near(
-        self, account: str, security: Security, date: dt.date
+    def capital_returns_like(
+        self, row: Activity, security: Security, account: str
     ) -> list[dt.date]:
-        days = self._capital.get((account, security), ())
-        return [day for day in days if abs(day - date) <= POSTED_WITHIN]
+        """Return the days of the account's rows that are nearer to this row than to its fellows."""
+        own = self._capital.get((row.account, security), ())
+        return [
+            day
+            for day in self._capital.get((account, security), ())
+            if abs(day - row.date) <= min((POSTED_WITHIN, *(abs(day - other) for other in own)))
+        ]
 
     def has_cash_in_lieu(self, account: str, security: Security, date: dt.date) -> bool:
         paid = self._cash.get((account, security), ())

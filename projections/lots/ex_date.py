@@ -74,8 +74,7 @@ class ExDate:
         self._tell_of_purchases(portfolio, made_today, [a.securities for a in actions])
         return reached
 
-    def pay(self, awaited: Awaited) -> list[Finding]:
-        """Return the findings that it made, which are dated on the ex-date."""
+    def pay(self, awaited: Awaited) -> None:
         portfolio, action = awaited.portfolio, awaited.action
         earlier = len(portfolio.findings)
         for doubt in awaited.doubts(self._calendar, self._date):
@@ -84,7 +83,7 @@ class ExDate:
         lots, entitled = [lot for lot, _ in due], [units for _, units in due]
         made = self._apply(_Item(action, awaited.answers), lots, portfolio, entitled=entitled)
         self._tell_of_purchases(portfolio, {lot.id for lot in made}, [action.securities])
-        return portfolio.findings[earlier:]
+        portfolio.backdated += portfolio.findings[earlier:]
 
     def _with_free_issues_last(self, agenda: list[_Item], portfolio: Portfolio) -> list[_Item]:
         """Put a tax-free scrip dividend beside the bonuses, so a spin-off meets the whole basis."""

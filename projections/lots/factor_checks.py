@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import product
 
 from ledger.domain.currencies import currency_of, in_whole_currency
 from ledger.domain.decimals import ONE, ZERO, spelled
@@ -14,6 +15,7 @@ from ledger.domain.records import RECONSTRUCTIONS
 from ledger.domain.security import FactorEvent
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
+from projections.actions.sources import has_the_terms_of
 from projections.findings import Code, Doubt, Finding
 from projections.securities.register import Listing
 
@@ -36,6 +38,7 @@ def factors_against_actions(calendar: Calendar) -> Iterator[Finding]:
             continue
         if factors[0].record.vendor == "af":
             yield from _closes_after_a_split(factors, actions, listing, calendar)
+            yield from _other_order(factors, actions, calendar.actions[listing.security])
         else:
             yield from _other_units(factors, actions)
             yield from _other_cash(factors, actions)
@@ -89,6 +92,20 @@ def _closes_after_a_split(
             if event.source in action.sources and action.cash and not action.is_on_new_units:
                 what = "a Close from after that day's split, so its cash may be for the new units"
                 yield _contradicted(action, event.source, what)
+
+
+def _other_order(
+    factors: list[FactorEvent], actions: list[Action], told: list[Action]
+) -> Iterator[Finding]:
+    """AF's Closes show cash on the old units, which another source puts after the day's split."""
+    if not any(_is_of_a_split(event.record) and event.record.close for event in factors):
+        return
+    priced = {event.source for event in factors if event.record.close}
+    on_old_units = [a for a in told if a.sources[0] in priced and a.cash and not a.is_on_new_units]
+    for own, action in product(on_old_units, actions):
+        if action.is_on_new_units and has_the_terms_of(action, own):
+            what = "a Close and a Factor for cash on the units before that day's split"
+            yield _contradicted(action, own.sources[0], what)
 
 
 def _is_of_a_split(record: FactorRecord) -> bool:

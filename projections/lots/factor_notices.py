@@ -1,10 +1,12 @@
-"""What price factors and other feeds' rescinds show that a holder should be told."""
+"""What price factors, rescinds and rival records show that a holder should be told."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from ledger.domain.currencies import in_whole_currency
+from ledger.domain.decimals import ZERO
 from ledger.domain.names import Identifiers
 from ledger.domain.records import NOTICES
 from projections.actions.action import Action
@@ -13,11 +15,12 @@ from projections.factors.standing import Standing
 from projections.findings import Code, Doubt, Finding
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
 from projections.lots.factor_checks import factors_against_actions
+from projections.lots.second_endings import second_endings
 
 
 def notices_for_holders(calendar: Calendar) -> dict[dt.date, list[Finding]]:
     notices = defaultdict(list)
-    checks = _factors_without_actions, _rescinded_elsewhere, factors_against_actions
+    checks = _factors_without_actions, _rescinded_elsewhere, factors_against_actions, second_endings
     for finding in chain.from_iterable(check(calendar) for check in checks):
         notices[finding.date].append(finding)
     return notices
@@ -48,11 +51,17 @@ def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
 
 
 def _rescinded_elsewhere(calendar: Calendar) -> Iterator[Finding]:
-    """One feed took back an event that another source still has."""
+    """Yield a finding for each event that one feed took back and another source still has."""
     for rescind in calendar.factors.withdrawn:
         record = rescind.record
         for action in _still_in_force(calendar, record.security, record.date, record.events):
             yield _taken_back(action, f"{rescind.source} rescinds it")
+    for rescind in calendar.factors.withdrawn_beside_another:
+        record = rescind.record
+        cash = in_whole_currency(record.cash or ZERO, record.currency)
+        for action in _still_in_force(calendar, record.security, record.date, record.events):
+            if action.derived_from != record.vendor and cash in (leg.value for leg in action.cash):
+                yield _taken_back(action, f"{rescind.source} rescinds it")
     for absence in calendar.factors.left_out:
         record = absence.event.record
         for action in _still_in_force(calendar, record.security, record.date, record.events):

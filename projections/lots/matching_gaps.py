@@ -18,11 +18,13 @@ from projections.findings import Code, Doubt, Finding
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.lot import Cause
 from projections.lots.portfolio import Portfolio
+from projections.lots.reported.usual_ratios import is_usual_ratio
 from projections.lots.rules import Rules
 from projections.securities.register import Listing, Security
 
 _CHANGE_THE_UNITS = (*RECONSTRUCTIONS, EventCode.BON)
 _CHANGE_THE_SECURITY = (*ENDINGS, EventCode.SCSWP)
+_BEAR_ON_A_MATCH = {*_CHANGE_THE_UNITS, *_CHANGE_THE_SECURITY, EventCode.LCC}
 
 
 class _Gap(NamedTuple):
@@ -44,13 +46,13 @@ def matches_in_doubt(
     eventful = {
         security
         for security, actions in calendar.actions.items()
-        if any(action.event in (*_CHANGE_THE_UNITS, *_CHANGE_THE_SECURITY) for action in actions)
+        if any(action.event in _BEAR_ON_A_MATCH for action in actions)
     }.union(reported)
     for rules in (rules for rules in taxpayers if rules.window and eventful):
         for seller, listing, cause in _disposals(rules, eventful):
             security, last = listing.security, cause.date + rules.window
             gaps = [
-                *_in_actions(calendar.actions_between(listing, cause.date, last), rules),
+                *_in_actions(_reaching(listing, cause.date, last, calendar), rules),
                 *_in_brokers_rows(reported.get(security, ()), security, rules),
             ]
             for gap in (gap for gap in gaps if cause.date < gap.date <= last):
@@ -73,6 +75,16 @@ def _disposals(rules: Rules, of: set[Security]) -> list[tuple[Portfolio, Listing
     return [*((seller, listing, cause) for (seller, listing, _), cause in sales.items()), *gifts]
 
 
+def _reaching(listing: Listing, after: dt.date, last: dt.date, calendar: Calendar) -> list[Action]:
+    """Return the actions on a security, and on whatever it becomes, between two days."""
+    actions = calendar.actions_between(listing, after, last)
+    for action in actions:
+        for leg in action.issues if action.event in _CHANGE_THE_SECURITY else ():
+            later = calendar.actions_between(leg.listing, action.date, last) if leg.listing else []
+            actions += [other for other in later if other not in actions]
+    return actions
+
+
 def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
     for action in actions:
         source = action.sources[0]
@@ -82,6 +94,12 @@ def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
         if action.event in _CHANGE_THE_UNITS and not is_sound:
             message = f"{what}, and is in doubt; settle that action's own review item"
             yield _Gap(action.date, action.security, source, message)
+        if action.event == EventCode.LCC and action.fault and action.stock:
+            message = f"{what}, and was not applied; settle that action's own review item"
+            for new in rules.calendar.register.find_written(
+                action.stock.name, action.date
+            ).listings:
+                yield _Gap(action.date, new.security, source, message)
         # Wash sales follow a security into its successor by themselves.
         if action.event in _CHANGE_THE_SECURITY and rules.pools_accounts:
             message = f"{what}, of the new shares, which were not matched with it; have it checked"
@@ -91,6 +109,12 @@ def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
 
 def _in_brokers_rows(dates: Iterable[dt.date], security: Security, rules: Rules) -> Iterator[_Gap]:
     own = rules.reported_splits.get(security, {})
+    for date in (date for date, ratio in own.items() if not is_usual_ratio(ratio)):
+        message = (
+            f"it was matched across the split of {date} at a ratio that was taken from a holding, "
+            "which may have been rounded; type the split as an action"
+        )
+        yield _Gap(date, security, None, message)
     for date in dates:
         if all(abs(date - day) > POSTED_WITHIN for day in own):
             message = (

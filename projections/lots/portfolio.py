@@ -77,6 +77,7 @@ class Portfolio:
     tax: list[TaxItem] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     of_items: list[Finding] = field(default_factory=list)  # that touch one tax row, and no lot
+    backdated: list[Finding] = field(default_factory=list)  # made after the day that they bear
     passed_over: list[PassedOver] = field(default_factory=list)
     # The findings that touch each security, its ancestors' among them.
     doubts: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)

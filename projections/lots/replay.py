@@ -85,7 +85,6 @@ class Replay:
         self.awaited: dict[dt.date, list[Awaited]] = {}
         # The accounts that each day's actions on a security reached, and that each notice did.
         self.reached: dict[Occasion, list[str]] = defaultdict(list)
-        self._found_at_payment: list[Finding] = []
         self._changes: list[Lot] = []
         self._day_ends: list[tuple[dt.date, int]] = []
         self._sequence = count()
@@ -125,7 +124,8 @@ class Replay:
         late = [finding for finding in late if finding.account and finding.date <= as_of]
         for finding in late:
             self._report(finding)
-        flag_reach.follow_lots([*late, *self._found_at_payment], self.portfolios)
+        backdated = (portfolio.backdated for portfolio in self.portfolios.values())
+        flag_reach.follow_lots(chain(late, *backdated), self.portfolios)
         for rules in self.taxpayers.values():
             flag_reach.reach_matched_disposals(rules)
             for disposal in rules.gifts:
@@ -250,7 +250,7 @@ class Replay:
                 for security in ex_date.apply(portfolio, held):
                     self.reached[date, security].append(portfolio.account)
         for awaited in self.awaited.pop(date, ()):
-            self._found_at_payment += ex_date.pay(awaited)
+            ex_date.pay(awaited)
 
     def _report(self, finding: Finding) -> None:
         if finding.account is not None and finding.date <= self.as_of:

@@ -74,6 +74,8 @@ class Rules:
     # Whether one account's shares of a security have the same cost as another's.
     pools_accounts: ClassVar[bool] = False
     has_franking_credits: ClassVar[bool] = False
+    # Whether capital that is paid on shares sold since the ex-date is a gain of its own.
+    taxes_rights_to_payment: ClassVar[bool] = True
     # Whether a large dividend that comes by a seller's due bill reduces the buyer's basis.
     has_due_bills: ClassVar[bool] = True
 

@@ -35,6 +35,7 @@ def sold_on(item: TaxItem) -> dt.date:
 class AmericanRules(CountryRules):
     treatments = TREATMENTS
     window = WINDOW
+    taxes_rights_to_payment = False
     methods = ("fifo", "lifo", "hifo", "average", "min-tax")
 
     def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:

@@ -27,6 +27,7 @@ def return_capital(entry: Entry, row: Payment, action: Action) -> None:
     entitled = (held, _held_before_a_split(position, row.date))
     if not held or (row.units and not any(is_same_units(row.units, units) for units in entitled)):
         entry.named += _successors(portfolio, listing.security, row.date - POSTED_WITHIN)
+        _flag_recent_disposals(entry, listing)
         message = f"it comes off the basis of units that are not the {spelled(held)} now held"
         raise HeldBack(Code.BROKER_ROW, f"{message}; {_REMEDY}")
     first = len(portfolio.tax)
@@ -34,6 +35,8 @@ def return_capital(entry: Entry, row: Payment, action: Action) -> None:
     entry.apply(replace(action, cash=(entry.cash(row, row.amount, listing),)))
     items = portfolio.tax[first:]
     doubts = tuple(_flag_other_holders(entry, listing, is_disposal=bool(items)))
+    if items and not row.units:
+        _flag_recent_disposals(entry, listing)
     if portfolio.rules.pools_accounts:
         portfolio.tax[first:] = [item._replace(doubts=item.doubts + doubts) for item in items]
 
@@ -57,6 +60,18 @@ def _successors(portfolio: Portfolio, security: Security, since: dt.date) -> lis
     ]
 
 
+def _flag_recent_disposals(entry: Entry, listing: Listing) -> None:
+    """Units that left shortly before the payment may have been entitled to it."""
+    position, since = entry.portfolio.positions[listing.security], entry.date - POSTED_WITHIN
+    causes = [state.cause for lot in (*position.ended, *position) for state in lot.states()]
+    recent = [c for c in causes if c.date >= since and c.event in ("sell", "transfer")]
+    if recent:
+        message = f"the capital that was returned on {entry.date} may be due on these units too"
+        cause = min(recent, key=lambda cause: cause.date)
+        entry.portfolio.note(Code.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
+        entry.portfolio.backdated.append(entry.portfolio.findings[-1])
+
+
 def _flag_recent_issues(entry: Entry, listing: Listing) -> None:
     """If the cash went ex first, it should have come off the basis before an issue shared it."""
     since = entry.date - POSTED_WITHIN
@@ -77,7 +92,9 @@ def _flag_other_holders(entry: Entry, listing: Listing, *, is_disposal: bool) ->
     """Capital is returned on every share, so the taxpayer's other accounts had it too."""
     rules = entry.portfolio.rules
     for portfolio in (p for p in rules.portfolios if p.holds(listing.security)):
-        days = rules.evidence.capital_returns_near(portfolio.account, listing.security, entry.date)
+        days = rules.evidence.capital_returns_like(
+            entry.event.activity, listing.security, portfolio.account
+        )
         if not days and portfolio is not entry.portfolio:
             portfolio.note(Code.BROKER_ROW, entry.in_one_account_only, entry.cause, listing)
             yield portfolio.findings[-1]

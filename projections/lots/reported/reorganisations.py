@@ -19,6 +19,7 @@ from projections.lots.reported.applied import AppliedActions
 from projections.lots.reported.entry import Entry, is_same_units
 from projections.lots.reported.payments import is_same_cash
 from projections.lots.reported.splits import holders_with_no_row
+from projections.lots.reported.usual_ratios import is_usual_ratio, only_usual_ratio
 from projections.securities.register import Listing, Security
 
 _FORMS = {
@@ -27,7 +28,7 @@ _FORMS = {
     "renaming": (Form.CODE_CHANGE,),
 }
 _ANY_FORM = {form for forms in _FORMS.values() for form in forms}
-_SMALL_RATIOS = {Fraction(new, old) for new in range(1, 11) for old in range(1, 11)}
+_LONG_WEEKEND = dt.timedelta(days=4)
 # A split that adds the very same units is no second split, even so long after.
 _SURELY_POSTED = dt.timedelta(days=180)
 
@@ -110,18 +111,14 @@ def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -
     ratio = Fraction(row.ratio[0]) / Fraction(row.ratio[1]) if row.ratio else None
     evidence = entry.portfolio.rules.evidence
     if ratio is None and evidence.has_cash_in_lieu(row.account, listing.security, row.date):
-        ratio = _only_usual_ratio(held, after)
+        known = _ratio_elsewhere(entry, listing.security)
+        ratio = known if known and is_usual_ratio(known) else only_usual_ratio(held, after)
     keeps_fractions = entry.calendar.rulebook.policy.keeps_fractions(row.account)
     if ratio and not keeps_fractions and math.floor(Fraction(held) * ratio) == after:
         # The terms show what fraction was dropped, which cash in lieu will need.
         leg = entry.leg(listing, ratio, "C")
-    is_round = 1 in (leg.ratio.numerator, leg.ratio.denominator) if leg.ratio else True
     is_derived = not (row.ratio or (row.units and row.new_units))
-    if (
-        is_derived
-        and not is_round
-        and _is_traded_after(entry, listing, row.date - SUSPICIOUSLY_NEAR)
-    ):
+    if is_derived and _may_count_new_units(entry, listing, leg.ratio or Fraction(1)):
         message = (
             f"{spelled(after)} for {spelled(held)} was taken from a holding that had just been "
             "traded, perhaps in new units; type the action with its ex-date"
@@ -134,28 +131,46 @@ def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -
     _share_with_the_taxpayers_accounts(entry, action, leg.ratio or Fraction(1))
 
 
-def _only_usual_ratio(held: Decimal, after: Decimal) -> Fraction | None:
-    """Return the ratio that rounds the holding down to `after`, if just one usual ratio does."""
-    low, high = Fraction(after) / Fraction(held), Fraction(after + 1) / Fraction(held)
-    if not low:
-        return None
-    wholes = [Fraction(n) for n in (math.ceil(low), math.ceil(low) + 1)]
-    parts = [Fraction(1, n) for n in (math.floor(1 / low), math.floor(1 / low) - 1) if n > 0]
-    fitting = {ratio for ratio in (*_SMALL_RATIOS, *wholes, *parts) if low <= ratio < high}
-    return fitting.pop() if len(fitting) == 1 else None
+def _may_count_new_units(entry: Entry, listing: Listing, ratio: Fraction) -> bool:
+    """Return whether a trade just before the posting may have been in the new units."""
+    position = entry.portfolio.positions[listing.security]
+    simple = ratio.limit_denominator(10)
+    off = simple - ratio
+    if simple and is_same_units(position.units * off.numerator / off.denominator, ZERO):
+        ratio = simple  # The broker printed the units to a few places.
+    if not is_usual_ratio(ratio):
+        return _is_traded_after(entry, listing, entry.date - SUSPICIOUSLY_NEAR)
+    # Round lots can give a usual ratio both with the last days' trades and without them.
+    since = entry.date - _LONG_WEEKEND
+    earlier = (
+        next((state.units for state in lot.states() if state.cause.date < since), ZERO)
+        for lot in (*position.ended, *position)
+        if lot.received < since
+    )
+    before, held = Fraction(sum(earlier, ZERO)), Fraction(position.units)
+    is_confirmed = ratio == _ratio_elsewhere(entry, listing.security)
+    if is_confirmed or not before or before == held or ratio < 1:
+        return False
+    return (held * (ratio - 1) / before).denominator == 1
+
+
+def _ratio_elsewhere(entry: Entry, security: Security) -> Fraction | None:
+    """Return the ratio of this split, if another of the taxpayer's brokers has reported it."""
+    known = entry.portfolio.rules.reported_splits.get(security, {})
+    return next((known[day] for day in known if abs(entry.date - day) <= POSTED_WITHIN), None)
 
 
 def _compare_with_other_brokers(
     entry: Entry, security: Security, held: Decimal, after: Decimal
 ) -> None:
-    for day, ratio in entry.portfolio.rules.reported_splits.get(security, {}).items():
-        is_same = abs(Fraction(held) * ratio - Fraction(after)) < 1 + Fraction(after) / 100
-        if dt.timedelta(0) <= entry.date - day <= POSTED_WITHIN and not is_same:
-            message = (
-                f"{spelled(after)} for {spelled(held)} is not the ratio of the split reported on "
-                f"{day}, so units may have been traded in between; type the action with its ex-date"
-            )
-            entry.report(Code.BROKER_DIFFERS, message)
+    ratio = _ratio_elsewhere(entry, security)
+    # The other ratio may have come from a holding that was rounded.
+    if ratio and abs(Fraction(held) * ratio - Fraction(after)) >= 1 + Fraction(after) / 100:
+        message = (
+            f"{spelled(after)} for {spelled(held)} is not the ratio of a split that was reported "
+            "lately, so units may have been traded in between; type the action with its ex-date"
+        )
+        entry.report(Code.BROKER_DIFFERS, message)
 
 
 def _share_with_the_taxpayers_accounts(entry: Entry, action: Action, ratio: Fraction) -> None:
@@ -175,6 +190,11 @@ def _share_with_the_taxpayers_accounts(entry: Entry, action: Action, ratio: Frac
                 entry.apply(action, portfolio)
     elif first and rules.window:
         _flag_disposals_between(entry, security, first)
+    own = rules.evidence.splits_near(entry.portfolio.account, security, action.date)
+    for portfolio in rules.portfolios if first and len(own) > 1 else ():
+        theirs = rules.evidence.splits_near(portfolio.account, security, action.date)
+        if portfolio.holds(security) and len(theirs) < len(own):
+            portfolio.note(Code.BROKER_ROW, entry.in_one_account_only, entry.cause, action.listing)
 
 
 def _flag_disposals_between(entry: Entry, security: Security, first: dt.date) -> None:

@@ -1,0 +1,48 @@
+"""Two actions that each end one stock. The first takes every unit, and the second finds none."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+
+from ledger.domain.records import ENDINGS, EventCode
+from projections.actions.action import Action
+from projections.actions.calendar import Calendar
+from projections.actions.sources import has_the_terms_of
+from projections.actions.statements import SAME_ACTION_WITHIN
+from projections.findings import Code, Doubt, Finding
+
+
+def second_endings(calendar: Calendar) -> Iterator[Finding]:
+    # A code that is used after its stock has ended is another security's, so these go by code.
+    by_code: dict[str, list[Action]] = defaultdict(list)
+    for security, actions in calendar.actions.items():
+        days = {a.date: a.listing for a in actions if _ends_the_stock(a)}
+        for date, listing in days.items():
+            applied = (offer.default for offer in calendar.offers_on(date, *listing))
+            by_code[security.name_on(date, listing.exchange)] += filter(_ends_the_stock, applied)
+    for endings in by_code.values():
+        told = set()
+        for first, second in permutations(endings, 2):
+            if second not in told and _clash(first, second):
+                told.add(first)
+                message = (
+                    f"{second.sources[0]} ends the stock as well, and only one can apply; type "
+                    "them as the parts of one action, or the wrong one with Status R"
+                )
+                finding = first.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+                yield replace(finding, securities=(first.security,))
+
+
+def _ends_the_stock(action: Action) -> bool:
+    is_split_up = action.event == EventCode.DIST and action.stock and action.stock.ratio == 0
+    return bool(action.event in ENDINGS or is_split_up) and not action.fault
+
+
+def _clash(first: Action, second: Action) -> bool:
+    exchanges = {first.listing.exchange, second.listing.exchange} - {None}
+    is_one_stock = first.security is second.security or len(exchanges) < 2
+    is_next = first.date <= second.date <= first.date + SAME_ACTION_WITHIN
+    # A takeover is often recorded again as the merger that completes it.
+    is_same = first.securities[1:] == second.securities[1:] and has_the_terms_of(first, second)
+    return is_one_stock and is_next and not is_same
