@@ -148,8 +148,8 @@ def _may_count_new_units(entry: Entry, listing: Listing, ratio: Fraction) -> boo
         if lot.received < since
     )
     before, held = Fraction(sum(earlier, ZERO)), Fraction(position.units)
-    is_confirmed = ratio == _ratio_elsewhere(entry, listing.security)
-    if is_confirmed or not before or before == held or ratio < 1:
+    is_compared = _ratio_elsewhere(entry, listing.security) is not None
+    if is_compared or not before or before == held or ratio < 1:
         return False
     return (held * (ratio - 1) / before).denominator == 1
 
