@@ -47,10 +47,16 @@ def test_two_brokers_ratios_for_one_split_are_compared(desk):
     assert flags == {("A", None), ("B", "broker-differs")}
 
 
-def test_another_account_shows_the_ratio_that_a_small_holding_cannot(desk):
+@pytest.mark.parametrize("day", ["12", "14"])
+def test_another_account_shows_the_ratio_that_a_small_holding_cannot(desk, day):
     """At 3 for 2, B's 5 units drop half a unit, which has a basis of 10."""
     desk.load("p.toml", ONE_TAXPAYER)
-    load(desk, "A", "01/05/2021,Buy,AAA,100,$30.00,,-$3000.00", "06/12/2023,Stock Split,AAA,50,,,")
+    load(
+        desk,
+        "A",
+        "01/05/2021,Buy,AAA,100,$30.00,,-$3000.00",
+        f"06/{day}/2023,Stock Split,AAA,50,,,",
+    )
     later = "06/13/2023,Stock Split,AAA,2,,,", "06/15/2023,Cash In Lieu,AAA,,,,$12.00"
     load(desk, "B", "01/05/2021,Buy,AAA,5,$30.00,,-$150.00", *later)
     assert [(row.taxable, row.review) for row in desk.book.tax()] == [(2, None)]
@@ -73,11 +79,12 @@ def test_a_usual_ratio_is_seen_through_printed_fractions(desk):
     assert desk.rows("review") == []
 
 
-def test_a_wash_sale_across_a_rounded_split_is_flagged(desk):
-    """15 units became 2, which may be 1 for 10 rounded up."""
+@pytest.mark.parametrize("removed", [13, 14])
+def test_a_wash_sale_across_a_rounded_split_is_flagged(desk, removed):
+    """15 units became 2 or 1, either of which may be 1 for 10, rounded."""
     desk.load("p.toml", ONE_TAXPAYER)
     before = "01/05/2021,Buy,AAA,1015,$3.00,,-$3045.00", "06/01/2023,Sell,AAA,1000,$2.00,,$2000.00"
-    after = "06/09/2023,Stock Split,AAA,-13,,,", "06/20/2023,Buy,AAA,100,$20.00,,-$2000.00"
+    after = f"06/09/2023,Stock Split,AAA,-{removed},,,", "06/20/2023,Buy,AAA,100,$20.00,,-$2000.00"
     load(desk, "A", *before, *after)
     assert [row.review for row in desk.book.tax()] == ["not-covered"]
 

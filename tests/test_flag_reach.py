@@ -232,3 +232,12 @@ def test_a_pending_change_of_code_flags_a_purchase_under_the_new_code(desk, rule
         "a.csv", f"Event,Date,Old Local,New Local,Status\nLCC,2023-06-08,{exchange}:AAA,BBB,P"
     )
     assert flags(desk, "tax", "security") == {"AAA": "not-covered"}
+
+
+def test_capital_that_is_returned_after_a_takeover_flags_its_gain(desk):
+    load_policy(desk, "us")
+    desk.load(
+        "t.csv", f"{HEADING}A,2021-01-05,buy,AAA,100,3000\nA,2024-01-05,capital-return,AAA,,500"
+    )
+    desk.load("a.csv", "Event,Date,Old Local,Value,Parcel\nTKOVR,2023-12-20,AAA,40,C\n")
+    assert flags(desk, "tax --year 2023", "event") == {"TKOVR": "not-covered"}

@@ -97,14 +97,17 @@ def _closes_after_a_split(
 def _other_order(
     factors: list[FactorEvent], actions: list[Action], told: list[Action]
 ) -> Iterator[Finding]:
-    """AF's Closes show cash on the old units, which another source puts after the day's split."""
+    """AF's Closes put cash on one side of the day's split, and another source on the other."""
     if not any(_is_of_a_split(event.record) and event.record.close for event in factors):
         return
     priced = {event.source for event in factors if event.record.close}
-    on_old_units = [a for a in told if a.sources[0] in priced and a.cash and not a.is_on_new_units]
-    for own, action in product(on_old_units, actions):
-        if action.is_on_new_units and has_the_terms_of(action, own):
-            what = "a Close and a Factor for cash on the units before that day's split"
+    ranks = [a.rank for a in actions if a.event in RECONSTRUCTIONS and a.rank is not None]
+    for own, action in product((a for a in told if a.sources[0] in priced and a.cash), actions):
+        is_ranked_first = action.rank is not None and any(action.rank < rank for rank in ranks)
+        is_on_new_units = action.is_on_new_units and not is_ranked_first
+        if is_on_new_units != own.is_on_new_units and has_the_terms_of(action, own):
+            side = "after" if own.is_on_new_units else "before"
+            what = f"a Close and a Factor for cash on the units {side} that day's split"
             yield _contradicted(action, own.sources[0], what)
 
 

@@ -109,7 +109,7 @@ def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
 
 def _in_brokers_rows(dates: Iterable[dt.date], security: Security, rules: Rules) -> Iterator[_Gap]:
     own = rules.reported_splits.get(security, {})
-    for date in (date for date, ratio in own.items() if not is_usual_ratio(ratio)):
+    for date in (date for date, ratio in own.items() if ratio < 1 or not is_usual_ratio(ratio)):
         message = (
             f"it was matched across the split of {date} at a ratio that was taken from a holding, "
             "which may have been rounded; type the split as an action"

@@ -43,6 +43,17 @@ def _clash(first: Action, second: Action) -> bool:
     exchanges = {first.listing.exchange, second.listing.exchange} - {None}
     is_one_stock = first.security is second.security or len(exchanges) < 2
     is_next = first.date <= second.date <= first.date + SAME_ACTION_WITHIN
-    # A takeover is often recorded again as the merger that completes it.
-    is_same = first.securities[1:] == second.securities[1:] and has_the_terms_of(first, second)
-    return is_one_stock and is_next and not is_same
+    return is_one_stock and is_next and not _agree(first, second)
+
+
+def _agree(first: Action, second: Action) -> bool:
+    """A takeover is often recorded again as the merger that completes it."""
+    if first.securities[1:] != second.securities[1:]:
+        return False
+    currencies = {leg.currency for leg in (*first.cash, *second.cash)} - {None}
+    if first.listing.exchange != second.listing.exchange and len(currencies) > 1:
+        return True  # Each listing is paid in its own currency.
+    stated: list[tuple[object, object]] = [(first.tax_status, second.tax_status)]
+    if first.feed is None or second.feed is None:  # Vendors' values differ with the day's price.
+        stated += [(a.value, b.value) for a, b in zip(first.issues, second.issues, strict=False)]
+    return has_the_terms_of(first, second) and all(a == b for a, b in stated if a and b)

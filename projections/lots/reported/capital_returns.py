@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from ledger.domain.activity import Payment
 from ledger.domain.decimals import ZERO, spelled
-from ledger.domain.records import RECONSTRUCTIONS
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
 from projections.actions.action import Action
 from projections.actions.splits import issues_only_its_own_stock
 from projections.findings import Code, Finding, HeldBack
@@ -64,7 +64,7 @@ def _flag_recent_disposals(entry: Entry, listing: Listing) -> None:
     """Units that left shortly before the payment may have been entitled to it."""
     position, since = entry.portfolio.positions[listing.security], entry.date - POSTED_WITHIN
     causes = [state.cause for lot in (*position.ended, *position) for state in lot.states()]
-    recent = [c for c in causes if c.date >= since and c.event in ("sell", "transfer")]
+    recent = [c for c in causes if c.date >= since and c.event in ("sell", "transfer", *ENDINGS)]
     if recent:
         message = f"the capital that was returned on {entry.date} may be due on these units too"
         cause = min(recent, key=lambda cause: cause.date)

@@ -111,7 +111,7 @@ def _split(entry: Entry, row: Reorganisation, listing: Listing, held: Decimal) -
     ratio = Fraction(row.ratio[0]) / Fraction(row.ratio[1]) if row.ratio else None
     evidence = entry.portfolio.rules.evidence
     if ratio is None and evidence.has_cash_in_lieu(row.account, listing.security, row.date):
-        known = _ratio_elsewhere(entry, listing.security)
+        known = _ratio_elsewhere(entry, listing.security) or _ratio_to_come(entry, listing.security)
         ratio = known if known and is_usual_ratio(known) else only_usual_ratio(held, after)
     keeps_fractions = entry.calendar.rulebook.policy.keeps_fractions(row.account)
     if ratio and not keeps_fractions and math.floor(Fraction(held) * ratio) == after:
@@ -158,6 +158,17 @@ def _ratio_elsewhere(entry: Entry, security: Security) -> Fraction | None:
     """Return the ratio of this split, if another of the taxpayer's brokers has reported it."""
     known = entry.portfolio.rules.reported_splits.get(security, {})
     return next((known[day] for day in known if abs(entry.date - day) <= POSTED_WITHIN), None)
+
+
+def _ratio_to_come(entry: Entry, security: Security) -> Fraction | None:
+    """Return the ratio in a row that is still to be applied, to an account that drops nothing."""
+    evidence = entry.portfolio.rules.evidence
+    for portfolio in (p for p in entry.portfolio.rules.portfolios if p.holds(security)):
+        held = portfolio.positions[security].units
+        for row in evidence.splits_near(portfolio.account, security, entry.date):
+            if not evidence.has_cash_in_lieu(portfolio.account, security, row.date):
+                return Fraction(held - row.units + row.new_units) / Fraction(held)
+    return None
 
 
 def _compare_with_other_brokers(
