@@ -12,7 +12,7 @@ from projections.baskets.checks import factors_of_another_kind
 from projections.factors.table import FactorTable
 from projections.findings import Code, Doubt, Finding
 from projections.history import History
-from projections.lots.factor_notices import notices_for_holders
+from projections.lots.notices import notices_for_holders
 from projections.lots.replay import calendar_of
 from projections.lots.spellings import other_spellings
 from projections.securities.register import Listing, Security

@@ -27,10 +27,10 @@ from projections.lots.duplicates import duplicates
 from projections.lots.elections import Elections
 from projections.lots.evidence import Evidence
 from projections.lots.ex_date import ExDate
-from projections.lots.factor_notices import notices_for_holders
 from projections.lots.idle_entries import idle_entries_of_accounts
 from projections.lots.lot import Lot
 from projections.lots.matching_gaps import matches_in_doubt
+from projections.lots.notices import notices_for_holders
 from projections.lots.payments import Awaited
 from projections.lots.portfolio import Portfolio
 from projections.lots.reported.reporter import Reporter

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from ledger.domain.activity import Election
 from projections.actions.calendar import RIGHTS_LAST
 from projections.countries import NETTINGS
-from projections.lots.factor_notices import notices_for_holders
+from projections.lots.notices import notices_for_holders
 from projections.lots.portfolio import Portfolio
 from projections.schedules.entries import Concern
 from projections.schedules.lots import State

@@ -15,12 +15,18 @@ from projections.factors.standing import Standing
 from projections.findings import Code, Doubt, Finding
 from projections.kinship import SUSPICIOUSLY_NEAR, family_of
 from projections.lots.factor_checks import factors_against_actions
-from projections.lots.second_endings import second_endings
+from projections.lots.lost_endings import held_back_under_one_code, second_endings
 
 
 def notices_for_holders(calendar: Calendar) -> dict[dt.date, list[Finding]]:
     notices = defaultdict(list)
-    checks = _factors_without_actions, _rescinded_elsewhere, factors_against_actions, second_endings
+    checks = (
+        _factors_without_actions,
+        _rescinded_elsewhere,
+        factors_against_actions,
+        second_endings,
+        held_back_under_one_code,
+    )
     for finding in chain.from_iterable(check(calendar) for check in checks):
         notices[finding.date].append(finding)
     return notices

@@ -1,9 +1,9 @@
-"""Two actions that each end one stock. The first takes every unit, and the second finds none."""
+"""Mergers and takeovers that reach no holding, since another record has ended or claimed it."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import permutations
+from itertools import chain, permutations
 
 from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action
@@ -14,6 +14,7 @@ from projections.findings import Code, Doubt, Finding
 
 
 def second_endings(calendar: Calendar) -> Iterator[Finding]:
+    """Of two actions that end one stock, the first takes every unit and the second finds none."""
     # A code that is used after its stock has ended is another security's, so these go by code.
     by_code: dict[str, list[Action]] = defaultdict(list)
     for security, actions in calendar.actions.items():
@@ -32,6 +33,16 @@ def second_endings(calendar: Calendar) -> Iterator[Finding]:
                 )
                 finding = first.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
                 yield replace(finding, securities=(first.security,))
+
+
+def held_back_under_one_code(calendar: Calendar) -> Iterator[Finding]:
+    """A successor that keeps the code may be given the old trades, until its merger applies."""
+    for action in chain.from_iterable(calendar.actions.values()):
+        if action.fault and action.event in ENDINGS:
+            for successor in set(action.securities) - {action.security}:
+                codes = [{t.label for t in each.codes} for each in (action.security, successor)]
+                if codes[0] & codes[1]:
+                    yield replace(action.held_back(action.fault, None), securities=(successor,))
 
 
 def _ends_the_stock(action: Action) -> bool:
