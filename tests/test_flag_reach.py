@@ -206,10 +206,11 @@ def test_only_australia_has_a_rule_for_capital_paid_on_shares_since_sold(
     assert [row.review for row in desk.book.tax()] == [flag, flag]
 
 
-def test_capital_that_is_returned_after_a_sale_flags_the_year_of_the_sale(desk):
+@pytest.mark.parametrize("paid", ["2024-01-05", "2024-02-20"])
+def test_capital_that_is_returned_after_a_sale_flags_the_year_of_the_sale(desk, paid):
     load_policy(desk, "us")
     rows = "A,2021-01-05,buy,AAA,100,3000\nA,2023-12-20,sell,AAA,100,3000\n"
-    desk.load("t.csv", f"{HEADING}{rows}A,2024-01-05,capital-return,AAA,,500\n")
+    desk.load("t.csv", f"{HEADING}{rows}A,{paid},capital-return,AAA,,500\n")
     assert flags(desk, "tax --year 2023", "event") == {"sell": "not-covered"}
 
 

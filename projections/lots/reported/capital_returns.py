@@ -18,6 +18,7 @@ from projections.lots.reported.entry import Entry, is_same_units
 from projections.securities.register import Listing, Security
 
 _REMEDY = "type the action with its ex-date"
+_PAID_WITHIN = dt.timedelta(days=90)  # of the ex-date
 
 
 def return_capital(entry: Entry, row: Payment, action: Action) -> None:
@@ -26,8 +27,8 @@ def return_capital(entry: Entry, row: Payment, action: Action) -> None:
     held = position.units
     entitled = (held, _held_before_a_split(position, row.date))
     if not held or (row.units and not any(is_same_units(row.units, units) for units in entitled)):
-        entry.named += _successors(portfolio, listing.security, row.date - POSTED_WITHIN)
-        _flag_recent_disposals(entry, listing)
+        entry.named += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
+        _flag_recent_disposals(entry, listing, _PAID_WITHIN)
         message = f"it comes off the basis of units that are not the {spelled(held)} now held"
         raise HeldBack(Code.BROKER_ROW, f"{message}; {_REMEDY}")
     first = len(portfolio.tax)
@@ -36,7 +37,7 @@ def return_capital(entry: Entry, row: Payment, action: Action) -> None:
     items = portfolio.tax[first:]
     doubts = tuple(_flag_other_holders(entry, listing, is_disposal=bool(items)))
     if items and not row.units:
-        _flag_recent_disposals(entry, listing)
+        _flag_recent_disposals(entry, listing, POSTED_WITHIN)
     if portfolio.rules.pools_accounts:
         portfolio.tax[first:] = [item._replace(doubts=item.doubts + doubts) for item in items]
 
@@ -60,9 +61,9 @@ def _successors(portfolio: Portfolio, security: Security, since: dt.date) -> lis
     ]
 
 
-def _flag_recent_disposals(entry: Entry, listing: Listing) -> None:
+def _flag_recent_disposals(entry: Entry, listing: Listing, within: dt.timedelta) -> None:
     """Units that left shortly before the payment may have been entitled to it."""
-    position, since = entry.portfolio.positions[listing.security], entry.date - POSTED_WITHIN
+    position, since = entry.portfolio.positions[listing.security], entry.date - within
     causes = [state.cause for lot in (*position.ended, *position) for state in lot.states()]
     recent = [c for c in causes if c.date >= since and c.event in ("sell", "transfer", *ENDINGS)]
     if recent:
