@@ -141,6 +141,11 @@ class Action:
         return self.event == EventCode.DIV and not self.issues
 
     @property
+    def is_split_up(self) -> bool:
+        """Whether it is a distribution that leaves none of the stock."""
+        return self.event == EventCode.DIST and self.stock is not None and self.stock.ratio == 0
+
+    @property
     def is_in_conflict(self) -> bool:
         """Whether review already says that another record may be this action."""
         return any(note.code is Code.CONFLICTING_RECORDS for note in self.notes)

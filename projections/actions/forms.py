@@ -68,7 +68,7 @@ def form_of(action: Action, *, said_to_be_split_off: bool) -> Form:
     if action.event == EventCode.DIST:
         if said_to_be_split_off or _SPLIT_OFF.search(action.description or ""):
             return Form.SWAP
-        if action.stock and action.stock.ratio == 0:
+        if action.is_split_up:
             return Form.SPLIT_UP
     return _FORMS[action.event]
 

@@ -28,10 +28,10 @@ def offers_from(
     offers: list[Offer] = []
     for _, told in sorted(tiers.items()):
         offers = list(_merged(offers, offers_for(told, exchange)))
-    return _with_repeats_noted(offers)
+    return _with_same_day_repeats_noted(offers)
 
 
-def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
+def _with_same_day_repeats_noted(offers: list[Offer]) -> list[Offer]:
     """Flag a split or a spin-off that one day has twice, under two references."""
     days: dict[dt.date, list[Action]] = defaultdict(list)
     for place, offer in enumerate(offers):

@@ -46,9 +46,8 @@ def _effect(passed: PassedOver, security: Security) -> Fraction:
     if action.event in RECONSTRUCTIONS:
         return held * ((action.stock and action.stock.ratio) or 1) - held
     issues = [leg for leg in action.issues if leg.listing and leg.listing.security is security]
-    is_split_up = action.event == EventCode.DIST and action.stock and action.stock.ratio == 0
     may_be_swapped = action.event == EventCode.DIST and not action.fault
-    ends = action.event in (*ENDINGS, EventCode.SCSWP) or is_split_up or may_be_swapped
+    ends = action.event in (*ENDINGS, EventCode.SCSWP) or action.is_split_up or may_be_swapped
     given_up = held if ends and security is action.security else 0
     return held * sum(leg.ratio or 0 for leg in issues) - given_up
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, permutations
 
-from ledger.domain.records import ENDINGS, EventCode
+from ledger.domain.records import ENDINGS
 from projections.actions.action import Action
 from projections.actions.calendar import Calendar
 from projections.actions.sources import has_the_terms_of
@@ -46,8 +46,7 @@ def held_back_under_one_code(calendar: Calendar) -> Iterator[Finding]:
 
 
 def _ends_the_stock(action: Action) -> bool:
-    is_split_up = action.event == EventCode.DIST and action.stock and action.stock.ratio == 0
-    return bool(action.event in ENDINGS or is_split_up) and not action.fault
+    return (action.event in ENDINGS or action.is_split_up) and not action.fault
 
 
 def _clash(first: Action, second: Action) -> bool:

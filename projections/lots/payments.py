@@ -77,14 +77,14 @@ class Awaited(NamedTuple):
             events = [other.event for other in others if not other.is_cash_only]
             events = [e for e in events if e not in (action.event, "DRIP", "LCC", *NOTICES)]
             events += [e for e in changes if e in (*RECONSTRUCTIONS, *ENDINGS, _RENAMING)]
-        if self.is_capital and "sell" in changes and not events:
-            if not self.portfolio.rules.taxes_rights_to_payment:
-                message = "on shares sold before the payment it was counted as a gain of its own"
-                remedy = "to take it off their basis, type it with no Pay Date"
-                yield Doubt(Code.NOT_COVERED, f"{message}; {remedy}")
-        elif events:
+        is_partly_sold = self.is_capital and "sell" in changes
+        if events:
             message = f"a {events[0]} came between its ex-date and its payment; check its units"
             yield Doubt(Code.NOT_COVERED, f"{message}, or type it with no Pay Date")
+        elif is_partly_sold and not self.portfolio.rules.taxes_rights_to_payment:
+            message = "on shares sold before the payment it was counted as a gain of its own"
+            remedy = "to take it off their basis, type it with no Pay Date"
+            yield Doubt(Code.NOT_COVERED, f"{message}; {remedy}")
 
     def _changes_since_the_ex_date(self) -> Iterator[str]:
         position = self.portfolio.positions[self.action.security]

@@ -36,8 +36,7 @@ def in_linked_order(day: list[Terms]) -> list[Terms]:
 def _checked_against_its_factor(terms: Terms) -> Terms:
     """With no split beside it, a payment's factor is 1 less the payment's share of the price."""
     record = _record(terms)
-    is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
-    if not (is_cash_only and record.close and record.cash and _is_priced(record)):
+    if not (record.close and _is_priced_cash(terms)):
         return terms
     share, expected = abs(ONE - (record.factor or ONE)), _shares_of_price(record, record.close)
     if not expected or any(share / _FAR_OFF < each < share * _FAR_OFF for each in expected):
@@ -55,8 +54,7 @@ def _placed(terms: Terms, splits: list[FactorRecord]) -> Terms:
     if before and record.close and _is_close_after(record, before, factor):
         return replace(terms, is_on_new_units=True)
     close = record.close or before
-    is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
-    if not (is_cash_only and close and record.cash and _is_priced(record)):
+    if not (close and _is_priced_cash(terms)):
         return terms
     # A cash payment's factor is 1 less the payment's share of the price.
     share = abs(ONE - (record.factor or ONE))
@@ -93,6 +91,13 @@ def _shares_of_price(record: FactorRecord, close: Decimal) -> list[Decimal]:
         return []
     cash = in_whole_currency(cash, paid_in)
     return [cash / in_whole_currency(close, unit) for unit in dict.fromkeys((quoted_in, usual))]
+
+
+def _is_priced_cash(terms: Terms) -> bool:
+    """Return whether the record pays only cash, and gives both its amount and its factor."""
+    record = _record(terms)
+    is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
+    return is_cash_only and bool(record.cash) and _is_priced(record)
 
 
 def _is_priced(record: FactorRecord) -> bool:

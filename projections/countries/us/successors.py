@@ -43,8 +43,7 @@ def successions(
     """Yield what the actions turn a security into, and what those become in turn by `until`."""
     waiting = [(action, True) for action in actions]
     for action, is_direct in waiting:
-        is_split_up = action.event == EventCode.DIST and action.stock and action.stock.ratio == 0
-        if not (action.event in (*ENDINGS, EventCode.SCSWP) or is_split_up):
+        if not (action.event in (*ENDINGS, EventCode.SCSWP) or action.is_split_up):
             continue
         for leg in action.issues:
             if leg.listing and leg.listing.security is not action.security:
