@@ -17,8 +17,8 @@ demo: $(READY)
 test: lint
 	@$(BIN)/python -m compileall -q ledger projections lotbook  # many tests start a process
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
-	@$(BIN)/python -m tests.chromium
-	@$(BIN)/python -m tests.postgres
+	@$(BIN)/python -m tests.support.chromium
+	@$(BIN)/python -m tests.support.postgres
 
 bench: $(READY)
 	$(BIN)/python benchmarks/scale.py

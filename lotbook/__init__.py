@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ledger.domain.errors import InputError, LotbookError, Problem
     from lotbook.book import Book
-    from lotbook.loading import LoadError, LoadResult
+    from lotbook.commands.loads import LoadError, LoadResult
     from lotbook.report import Report, Stamp
-    from projections.rows import (
+    from projections.values.rows import (
         Allocation,
         BasketLevel,
         Branch,
@@ -63,9 +63,9 @@ __all__ = [
 # Imported on first use, so that `lotbook --help` does not wait for a database library.
 _HOMES = (
     "ledger.domain.errors",
-    "projections.rows",
+    "projections.values.rows",
     "lotbook.report",
-    "lotbook.loading",
+    "lotbook.commands.loads",
     "lotbook.book",
 )
 

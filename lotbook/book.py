@@ -14,34 +14,36 @@ from ledger.domain.baskets import Return
 from ledger.domain.errors import LotbookError
 from ledger.domain.policy import PriceBasis
 from ledger.readers.brokers.mapping import mapping_named
-from ledger.readers.files import InputFile
 from ledger.readers.kinds import Reading
-from ledger.readers.locales import Locale
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
 from ledger.readers.positions import read_positions
 from ledger.store.application import Ledger
-from ledger.store.clerk import Clerk
-from ledger.store.copying import copy
+from ledger.store.backup import copy
+from ledger.store.command_handler import Clerk
 from ledger.store.location import location_of, shown
 from ledger.store.opening import has_book, opened
 from lotbook.arguments import amount_of, name_of_account, name_of_user, one_line, several
 from lotbook.clocks import Day, Moment, date_of, day_of, period_of
+from lotbook.commands.loads import Loader, LoadError, LoadResult, Progress
 from lotbook.fetching import Dataset
 from lotbook.fetching.databento import Databento, symbols_of
 from lotbook.fetching.edi import Edi
 from lotbook.fetching.job import fetch
-from lotbook.loading import Loader, LoadError, LoadResult, Progress
-from lotbook.questions import auditing, pricing, reporting, taxing
-from lotbook.questions.baskets import BasketEnquiry
-from lotbook.questions.enquiry import Enquiry, FilePath
-from lotbook.questions.plots import plot_adjusted, plot_levels
-from lotbook.questions.verification import verify
+from lotbook.queries import audit, price_factors, reports, tax_years
+from lotbook.queries.baskets import BasketEnquiry
+from lotbook.queries.context import Enquiry, FilePath
+from lotbook.queries.plots import plot_adjusted, plot_levels
+from lotbook.queries.verification import verify
 from lotbook.read_models.cluster import runner_for
-from lotbook.read_models.refreshing import catch_up, refresh
+from lotbook.read_models.refresh import catch_up, refresh
 from lotbook.report import Report
 from projections.audit.log import log_entries, log_entry
 from projections.audit.reconciliation import Tolerances
-from projections.prices.steps import Wanted
-from projections.rows import (
+from projections.price_factors.cumulative import Wanted
+from projections.reports.source import Grouping
+from projections.reports.tax_period import Period
+from projections.values.rows import (
     Allocation,
     BasketLevel,
     Branch,
@@ -62,11 +64,9 @@ from projections.rows import (
     TaxRow,
     TaxYear,
 )
-from projections.schedules.entries import Grouping
-from projections.tax.period import Period
 
 if TYPE_CHECKING:
-    from lotbook.questions.adjusting import Adjuster
+    from lotbook.queries.adjusted_prices import Adjuster
 
 
 class Book:
@@ -186,7 +186,7 @@ class Book:
             raise LotbookError(f"the period to {end} has not ended. Close it then.")
         with opened(self._location) as ledger:
             asked = Enquiry(ledger, as_of=end)
-            close = self._clerk(ledger).close(end, partial(auditing.closing_figures, asked))
+            close = self._clerk(ledger).close(end, partial(audit.closing_figures, asked))
             catch_up(ledger)
             return log_entry(close, ledger.journal())
 
@@ -231,7 +231,7 @@ class Book:
     ) -> Report[Holding]:
         """Units and basis by lot, by parcel (lots received together) or by security."""
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return reporting.holdings(asked, by)
+        return reports.holdings(asked, by)
 
     def tax(
         self,
@@ -249,7 +249,7 @@ class Book:
         """One row for each taxable item and lot, from `start` to `end` and within `year`."""
         period = Period.of(*period_of(start, end), year)
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return reporting.tax(asked, period)
+        return reports.tax(asked, period)
 
     def tax_summary(
         self,
@@ -263,7 +263,7 @@ class Book:
     ) -> Report[TaxYear]:
         """Each taxpayer's years, netted by their rules. `year` is like 2024, or 2024-25."""
         asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
-        return taxing.summary(asked, year)
+        return tax_years.summary(asked, year)
 
     def tax_return(
         self,
@@ -277,7 +277,7 @@ class Book:
     ) -> Report[ReturnLine]:
         """The figures for Australia's return, for Schedule D or for SA108, by the rules."""
         asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
-        return taxing.return_lines(asked, year)
+        return tax_years.return_lines(asked, year)
 
     def form_8949(
         self,
@@ -291,7 +291,7 @@ class Book:
     ) -> Report[Form8949Row]:
         """The disposals of the accounts under the US rules, by year and box."""
         asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
-        return taxing.form_8949(asked, year)
+        return tax_years.form_8949(asked, year)
 
     def what_if(
         self,
@@ -311,7 +311,7 @@ class Book:
         The default is all the units, at the last close. `price` is in the trades' whole currency.
         """
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return taxing.supposing(asked, security, units, price, fees)
+        return tax_years.supposing(asked, security, units, price, fees)
 
     def review(
         self,
@@ -325,7 +325,7 @@ class Book:
     ) -> Report[ReviewItem]:
         """What needs a person: each item gives its cause and its remedy."""
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return reporting.review(asked)
+        return reports.review(asked)
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None
@@ -347,7 +347,7 @@ class Book:
     ) -> Report[Step]:
         """Each step from the purchase on. `lot` is a lot's or a trade's id, or a tax `item`."""
         asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
-        return auditing.explain(asked, lot.strip())
+        return audit.explain(asked, lot.strip())
 
     def lineage(
         self,
@@ -360,7 +360,7 @@ class Book:
     ) -> Report[Branch]:
         """A security's family tree, whoever holds it, in the order of drawing."""
         asked = Enquiry(self._location, None, security, as_of, known_at, published_by, policy)
-        return auditing.lineage_of(asked, security)
+        return audit.lineage_of(asked, security)
 
     def diff(
         self,
@@ -376,7 +376,7 @@ class Book:
     ) -> Report[Change]:
         """The holdings, tax and basket levels restated since a point, and the loads behind."""
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return auditing.diff(asked, since, basket)
+        return audit.diff(asked, since, basket)
 
     def reconcile(
         self,
@@ -402,7 +402,7 @@ class Book:
         stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
         as_of = min(row.date for row in stated)
         asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
-        return auditing.reconcile(asked, file, stated, tolerances)
+        return audit.reconcile(asked, file, stated, tolerances)
 
     def factors(
         self,
@@ -415,7 +415,7 @@ class Book:
     ) -> Report[FactorRow]:
         """The price adjustment factors in force. An event that two sources carry is there once."""
         asked = Enquiry(self._location, None, security, as_of, known_at, published_by, policy)
-        return pricing.factors(asked)
+        return price_factors.factors(asked)
 
     def adjust(
         self,
@@ -440,7 +440,7 @@ class Book:
         per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
         each review item that touches the prices, goes to `notify` or else is a Python warning.
         """
-        from lotbook.questions.adjusting import (
+        from lotbook.queries.adjusted_prices import (
             Adjuster,
             as_given,
             in_words,
@@ -462,7 +462,9 @@ class Book:
     ) -> Report[Dilution]:
         """ASX's dilution factors, from a file of terms. A book is needed only for absent prices."""
         file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = pricing.calculator_for(file, self._location, known_at, published_by)
+        calculator, stamp = price_factors.calculator_for(
+            file, self._location, known_at, published_by
+        )
         return Report(calculator.dilutions(), Dilution.model_fields, (), file.warnings, stamp)
 
     def allocation(
@@ -477,7 +479,9 @@ class Book:
         if price not in get_args(PriceBasis):
             raise LotbookError(f"{price!r} is not a price. Use close, open, mid or vwap.")
         file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = pricing.calculator_for(file, self._location, known_at, published_by)
+        calculator, stamp = price_factors.calculator_for(
+            file, self._location, known_at, published_by
+        )
         rows = calculator.allocations(price)
         return Report(rows, Allocation.model_fields, (), file.warnings, stamp)
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ledger.domain.errors import LotbookError
-from ledger.domain.journal import Journal
+from ledger.domain.load_log import Journal
 
 Day = dt.date | str
 Moment = dt.datetime | dt.date | str

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 from ledger.domain.events import Value
-from projections.rows import ReviewItem
+from projections.values.rows import ReviewItem
 
 Row = TypeVar("Row", bound=Value)
 

@@ -4,9 +4,9 @@ from contextlib import ExitStack, closing
 import pytest
 from hypothesis import settings
 
-from tests import postgres
-from tests.desk import Desk
-from tests.serving import Served
+from tests.support import postgres
+from tests.support.desk import Desk
+from tests.support.serving import Served
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -12,11 +12,11 @@ from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.markets import edi_exchange
 from ledger.domain.names import account_name, parse_name
-from ledger.readers.check_digits import checked_isin
-from ledger.readers.delimited import SYNONYMS, Header, Layout, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.numbers import places_of
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.check_digits import checked_isin
+from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.numbers import places_of
+from ledger.readers.parsing.table import Row, Table
 
 _TYPES = {squashed(name): name for name in SHAPES}
 _TYPES |= dict.fromkeys(("b", "bought", "purchase"), "buy")

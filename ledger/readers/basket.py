@@ -8,11 +8,11 @@ from ledger.domain.errors import InputError, Problem
 from ledger.domain.events import Value
 from ledger.domain.loads import Submission
 from ledger.domain.names import in_capitals, parse_name
-from ledger.readers.check_digits import checked_name
-from ledger.readers.files import InputFile
+from ledger.readers.parsing.check_digits import checked_name
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.toml_file import TomlFile
+from ledger.readers.parsing.toml_models import Spellings, tidied, validated
 from ledger.readers.rates import parse_whole_currency
-from ledger.readers.toml_file import TomlFile
-from ledger.readers.toml_models import Spellings, tidied, validated
 
 _LARGEST = 10**18
 

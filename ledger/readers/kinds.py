@@ -4,27 +4,15 @@ from dataclasses import dataclass
 
 from ledger.domain.errors import Problem
 from ledger.domain.loads import Submission
-from ledger.readers import (
-    activity,
-    asx_report,
-    basket,
-    central_banks,
-    databento,
-    factor_feeds,
-    policy,
-    positions,
-    prices,
-    rates,
-    se_feed,
-    typed_actions,
-)
+from ledger.readers import activity, basket, manual_actions, policy, positions, prices, rates
 from ledger.readers.brokers import recognition
 from ledger.readers.brokers.mapping import Mapping, is_mapping
-from ledger.readers.delimited import find_header
-from ledger.readers.edi_files import feed_of, kind_of
-from ledger.readers.files import InputFile, Unrecognised
-from ledger.readers.json_lines import is_json_lines
-from ledger.readers.locales import Locale
+from ledger.readers.parsing.delimited import find_header
+from ledger.readers.parsing.files import InputFile, Unrecognised
+from ledger.readers.parsing.json_lines import is_json_lines
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.vendors import asx_report, central_banks, databento, factor_feeds, se_feed
+from ledger.readers.vendors.edi_files import feed_of, kind_of
 
 # A header with this many known columns is taken to be meant, and is refused if it is faulty.
 _FEWEST_KNOWN_COLUMNS = 2
@@ -61,8 +49,8 @@ def read(file: InputFile, reading: Reading) -> Submission:
 
 def _read_table(file: InputFile, account: str | None) -> Submission:
     as_activity = find_header(file, activity.LAYOUT)
-    as_actions = find_header(file, typed_actions.LAYOUT)
-    if not (activity.LAYOUT.fits(as_activity) or typed_actions.LAYOUT.fits(as_actions)):
+    as_actions = find_header(file, manual_actions.LAYOUT)
+    if not (activity.LAYOUT.fits(as_activity) or manual_actions.LAYOUT.fits(as_actions)):
         for module in (databento, asx_report, prices, rates):
             if module.LAYOUT.fits(header := find_header(file, module.LAYOUT)):
                 submission: Submission = module.read(file, header)
@@ -76,7 +64,7 @@ def _read_table(file: InputFile, account: str | None) -> Submission:
         remedy = "Add one, or compare the file with the book by `lotbook reconcile`"
         raise Unrecognised([Problem(file.path, message, remedy, as_activity.line)])
     if as_actions.known > as_activity.known:
-        return typed_actions.read(file, as_actions)
+        return manual_actions.read(file, as_actions)
     return activity.read(file, as_activity, account)
 
 

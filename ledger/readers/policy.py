@@ -10,11 +10,11 @@ from ledger.domain.loads import Submission
 from ledger.domain.names import account_name
 from ledger.domain.policy import Policy, Settings
 from ledger.domain.records import STATUSES, event_code
-from ledger.readers.check_digits import checked_name
-from ledger.readers.files import InputFile
+from ledger.readers.parsing.check_digits import checked_name
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.toml_file import TomlFile
+from ledger.readers.parsing.toml_models import Spellings, tidied, validated
 from ledger.readers.tax_settings import faults_in, parse_quarter, parse_taxpayer_type
-from ledger.readers.toml_file import TomlFile
-from ledger.readers.toml_models import Spellings, tidied, validated
 
 
 def _parse_event(text: str) -> str:

@@ -6,9 +6,9 @@ from functools import partial
 from ledger.domain.currencies import checked_currency, currency_of, in_whole_currency, unit_signed
 from ledger.domain.names import account_name
 from ledger.domain.positions import StatedPosition
-from ledger.readers.delimited import SYNONYMS, Header, Layout, find_header
-from ledger.readers.files import InputFile
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, find_header
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.table import Row, Table
 
 LAYOUT = Layout(
     name="positions file",

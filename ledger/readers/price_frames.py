@@ -10,11 +10,11 @@ import polars as pl
 
 from ledger.domain.errors import InputError, LotbookError, Problem, refusing
 from ledger.readers import prices
-from ledger.readers.dates import date_order, parse_date
-from ledger.readers.delimited import Header, find_header, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Locale
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.dates import date_order, parse_date
+from ledger.readers.parsing.delimited import Header, find_header, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.parsing.table import Row, Table
 
 _PER_SHARE = re.compile(
     r"(open|high|low|close|mid|bid|ask|last|vwap|price)(price|px)?"

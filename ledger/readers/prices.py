@@ -11,9 +11,9 @@ from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.prices import Bar, Heading, PriceSheet, shelved
-from ledger.readers.delimited import SYNONYMS, Header, Layout, squashed
-from ledger.readers.files import InputFile, Unrecognised
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
+from ledger.readers.parsing.files import InputFile, Unrecognised
+from ledger.readers.parsing.table import Row, Table
 from ledger.readers.unknown_currencies import warnings_about_currencies
 
 _FIGURES = ("close", "open", "high", "low", "volume", "vwap")

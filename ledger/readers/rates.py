@@ -8,9 +8,9 @@ from decimal import Decimal
 from ledger.domain.currencies import checked_currency, currency_of
 from ledger.domain.loads import Submission
 from ledger.domain.rates import Fixing, Pair, RateSheet
-from ledger.readers.delimited import Header, Layout
-from ledger.readers.files import InputFile
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import Header, Layout
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.table import Row, Table
 
 LAYOUT = Layout(
     name="file of exchange rates",

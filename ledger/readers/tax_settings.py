@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ledger.domain.errors import Problem
 from ledger.domain.policy import CURRENCIES, Policy, Settings
 from ledger.domain.taxpayers import SHARED, TYPES, identity_of, taxpayer_of
-from ledger.readers.toml_file import TomlFile
+from ledger.readers.parsing.toml_file import TomlFile
 
 _OTHER_SPELLINGS = dict.fromkeys(("super", "superfund", "smsf"), "super-fund")
 

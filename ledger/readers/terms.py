@@ -2,12 +2,12 @@
 
 from decimal import Decimal
 
+from ledger.domain.dilution_terms import NEEDS, Terms
 from ledger.domain.names import parse_name
-from ledger.domain.terms import NEEDS, Terms
-from ledger.readers.action_rows import ratio_of
-from ledger.readers.delimited import SYNONYMS, Layout, find_header, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import SYNONYMS, Layout, find_header, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.table import Row, Table
+from ledger.readers.vendors.action_rows import ratio_of
 
 _MONEY = ("cum", "price", "value", "dividend", "exercise", "vwap")
 

@@ -6,11 +6,11 @@ import re
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.rates import Pair
 from ledger.domain.ticks import Tick
-from ledger.readers.delimited import Layout, find_header
-from ledger.readers.files import InputFile
+from ledger.readers.parsing.delimited import Layout, find_header
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.table import Row, Table
 from ledger.readers.prices import unit_of
 from ledger.readers.rates import parse_whole_currency
-from ledger.readers.table import Row, Table
 
 LAYOUT = Layout(
     name="file of quotes",

@@ -12,7 +12,7 @@ from eventsourcing.utils import Environment, EnvType
 
 from ledger.domain.account import Account
 from ledger.domain.events import Event
-from ledger.domain.journal import Journal
+from ledger.domain.load_log import Journal
 from ledger.domain.loads import MARKET_DATA, FileLoaded, Load
 from ledger.store.database import Database
 from ledger.store.mapper import EventMapper, decoded

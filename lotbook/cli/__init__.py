@@ -10,11 +10,11 @@ from functools import cache
 from typer.main import get_command
 
 from ledger.domain.errors import BrokenInvariant, LotbookError
-from lotbook.cli import auditing, baskets, fetching, pricing, recording, reporting, serving, taxing
+from lotbook.cli import audit, baskets, downloads, loads, price_factors, reports, server, tax
 from lotbook.cli.app import app
 from lotbook.cli.console import REFUSED, say
 
-for group in (recording, fetching, reporting, taxing, auditing, pricing, baskets, serving):
+for group in (loads, downloads, reports, tax, audit, price_factors, baskets, server):
     app.add_typer(group.commands)
 
 

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option, Typer
 from ledger.domain.errors import LotbookError
 from lotbook.cli import options
 from lotbook.cli.app import book
-from lotbook.cli.printing import flag, show
+from lotbook.cli.output import flag, show
 
 commands = Typer()
 

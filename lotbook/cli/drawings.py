@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ledger.domain.decimals import plain
-from lotbook.writers.reading import STATUSES, terms_of
+from lotbook.writers.display import STATUSES, terms_of
 from lotbook.writers.text import inert, printable
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from ledger.domain.errors import LotbookError
-from lotbook.cli.printing import write, writing_to
+from lotbook.cli.output import write, writing_to
 from lotbook.cli.table import as_table
 from lotbook.writers.columns import Cells, Columns
+from lotbook.writers.display import PRICE_PLACES
 from lotbook.writers.exact import as_json
-from lotbook.writers.reading import PRICE_PLACES
 from lotbook.writers.text import inert
 
 _NUMBER = r"^[+-]?[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?$"

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from lotbook.cli.console import say
-from lotbook.writers.reading import counted
+from lotbook.writers.display import counted
 from lotbook.writers.text import printable
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from itertools import zip_longest
 from textwrap import wrap
 
 from lotbook.writers.columns import Columns, are_figures
-from lotbook.writers.reading import MONEY_PLACES, all_for_reading, worth_showing
+from lotbook.writers.display import MONEY_PLACES, all_for_reading, worth_showing
 from lotbook.writers.text import printable
 
 _WRAPPED_AT = {"message": 72, "detail": 72, "cause": 60, "note": 60, "formula": 50}

@@ -9,12 +9,12 @@ from hashlib import sha256
 from typing import get_args
 
 from ledger.domain.errors import LotbookError
+from lotbook.commands.loads import LoadResult
 from lotbook.fetching import Dataset
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra
 from lotbook.fetching.withdrawals import KeptFactors
-from lotbook.loading import LoadResult
-from projections.rows import Holding
+from projections.values.rows import Holding
 
 # A record may be rescinded years after its ex-date, so the default is all that there is.
 _HISTORY_BEGINS = dt.date(2018, 5, 1)

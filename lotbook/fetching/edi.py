@@ -8,9 +8,9 @@ from contextlib import closing
 from typing import NamedTuple
 
 from ledger.domain.errors import LotbookError, Problem
+from lotbook.commands.loads import LoadResult
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra
-from lotbook.loading import LoadResult
 
 # Stricter than the reader's, and matched whole: it admits no path, and no upload under way.
 _NAME = re.compile(

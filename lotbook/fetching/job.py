@@ -5,12 +5,12 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Protocol
 
-from ledger.domain.journal import Journal
+from ledger.domain.load_log import Journal
 from ledger.domain.loads import FileLoaded, Submission
 from ledger.store.location import Location
 from ledger.store.opening import has_book, opened
+from lotbook.commands.loads import LoadError, LoadResult
 from lotbook.fetching.folder import Folder, locked
-from lotbook.loading import LoadError, LoadResult
 
 
 class Vendor(Protocol):

@@ -14,7 +14,7 @@ import databento
 from databento.common.error import BentoClientError, BentoHttpError, BentoWarning
 
 from ledger.domain.errors import LotbookError
-from ledger.readers.packing import from_zstd
+from ledger.readers.parsing.containers import from_zstd
 from lotbook.fetching import Dataset
 from lotbook.fetching.guards import DATABENTO_KEY, guarded, quoted, setting
 

@@ -18,10 +18,10 @@ from ledger.domain.rates import RatesRecorded
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import Entry
-from lotbook.memory import without_collection
+from lotbook.garbage_collection import without_collection
 from lotbook.read_models import version
-from lotbook.read_models.building import Built, Job
-from lotbook.read_models.refreshing import Runner
+from lotbook.read_models.jobs import Built, Job
+from lotbook.read_models.refresh import Runner
 
 _SECONDS_TO_CONNECT = 15
 _SECONDS_WITH_NO_WORKER = 60

@@ -17,8 +17,8 @@ from sqlalchemy import (
 )
 
 from ledger.store.schema import Exact, Name
-from projections.rows import ReviewItem, TaxRow, TaxYear
-from projections.schedules.entries import Held, Owner
+from projections.reports.source import Held, Owner
+from projections.values.rows import ReviewItem, TaxRow, TaxYear
 
 _SQL_TYPES: dict[object, Any] = {Decimal: Exact, dt.date: Date, bool: Boolean, int: Integer}
 

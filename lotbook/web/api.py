@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 import lotbook
-from lotbook.web import questions
-from lotbook.web.answers import XLSX, answer, as_file
+from lotbook.web import parameters
+from lotbook.web.responses import XLSX, answer, as_file
 
 routes = APIRouter(prefix="/api")
 
@@ -59,15 +59,15 @@ def _schema_of(row: type[BaseModel]) -> dict[str, Any]:
     return {"title": row.__name__, "type": "object", "properties": written}
 
 
-_offer("holdings", questions.Holdings, lotbook.Holding)
+_offer("holdings", parameters.Holdings, lotbook.Holding)
 _offer(
-    "tax", questions.Tax, lotbook.TaxRow, lotbook.TaxYear, lotbook.ReturnLine, lotbook.Form8949Row
+    "tax", parameters.Tax, lotbook.TaxRow, lotbook.TaxYear, lotbook.ReturnLine, lotbook.Form8949Row
 )
-_offer("what-if", questions.WhatIf, lotbook.SaleOption)
-_offer("review", questions.Review, lotbook.ReviewItem)
-_offer("log", questions.Log, lotbook.LogEntry)
-_offer("explain", questions.Explain, lotbook.Step)
-_offer("lineage", questions.Lineage, lotbook.Branch)
-_offer("diff", questions.Diff, lotbook.Change)
-_offer("factors", questions.Factors, lotbook.FactorRow)
-_offer("basket", questions.Basket, lotbook.BasketLevel, lotbook.Constituent, lotbook.DivisorChange)
+_offer("what-if", parameters.WhatIf, lotbook.SaleOption)
+_offer("review", parameters.Review, lotbook.ReviewItem)
+_offer("log", parameters.Log, lotbook.LogEntry)
+_offer("explain", parameters.Explain, lotbook.Step)
+_offer("lineage", parameters.Lineage, lotbook.Branch)
+_offer("diff", parameters.Diff, lotbook.Change)
+_offer("factors", parameters.Factors, lotbook.FactorRow)
+_offer("basket", parameters.Basket, lotbook.BasketLevel, lotbook.Constituent, lotbook.DivisorChange)

@@ -13,8 +13,8 @@ from lotbook.web import api, errors
 from lotbook.web.access import Access
 from lotbook.web.drafts import Drafts
 from lotbook.web.guards import guard
-from lotbook.web.pages import deciding, history, holdings, markets, overview, sign_in, tax
-from lotbook.web.visit import Elsewhere
+from lotbook.web.page_context import Elsewhere
+from lotbook.web.pages import decisions, history, holdings, markets, overview, sign_in, tax
 
 
 def make_app(book: Book, access: Access) -> FastAPI:
@@ -27,7 +27,7 @@ def make_app(book: Book, access: Access) -> FastAPI:
     )
     app.state.book, app.state.access, app.state.drafts = book, access, Drafts()
     app.include_router(api.routes)
-    for pages in (overview, holdings, tax, history, markets, deciding, sign_in):
+    for pages in (overview, holdings, tax, history, markets, decisions, sign_in):
         app.include_router(pages.routes, include_in_schema=False)
     app.mount("/static", StaticFiles(packages=[("lotbook.web", "static")]))
     app.middleware("http")(guard)

@@ -6,7 +6,7 @@ from threading import Lock
 
 from fastapi import HTTPException
 
-from lotbook.desk.previewing import Preview
+from lotbook.commands.previews import Preview
 
 _MOST = 16
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from lotbook import Branch
-from lotbook.desk.lookups import HELD, OTHER, Flows, Movement
-from lotbook.writers.reading import for_reading, terms_of
+from lotbook.queries.page_lookups import HELD, OTHER, Flows, Movement
+from lotbook.writers.display import for_reading, terms_of
 
 _CAPTIONS, _LANE, _HEAD, _LINE = 290, 150, 52, 15
 _THINNEST, _THICKEST = 1.5, 9

@@ -7,7 +7,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from lotbook.writers.reading import counted, for_reading
+from lotbook.writers.display import counted, for_reading
 from lotbook.writers.text import printable_lines
 
 

@@ -9,7 +9,7 @@ from ledger.domain.decimals import plain
 from lotbook import Report
 from lotbook.web.rendering import moment
 from lotbook.writers.columns import Columns, are_figures, columns_of
-from lotbook.writers.reading import (
+from lotbook.writers.display import (
     MONEY_PLACES,
     UNKNOWN,
     all_for_reading,

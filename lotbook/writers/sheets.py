@@ -7,8 +7,7 @@ from typing import Any
 from xlsxwriter import Workbook
 
 from lotbook.writers.columns import Cells, Columns, are_figures
-from lotbook.writers.exact import exact
-from lotbook.writers.reading import (
+from lotbook.writers.display import (
     MONEY_PLACES,
     UNKNOWN,
     for_reading,
@@ -17,6 +16,7 @@ from lotbook.writers.reading import (
     places_of,
     word_for_null,
 )
+from lotbook.writers.exact import exact
 from lotbook.writers.text import printable_lines
 
 ROWS_IN_A_SHEET = 1_048_575  # under its header

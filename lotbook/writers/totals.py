@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO
 from lotbook.writers.columns import Cells
-from lotbook.writers.reading import UNKNOWN, word_for_null
-from projections.rows import Change, Constituent, Form8949Row, Holding, TaxRow, TaxYear
+from lotbook.writers.display import UNKNOWN, word_for_null
+from projections.values.rows import Change, Constituent, Form8949Row, Holding, TaxRow, TaxYear
 
 _ALL = "all"
 

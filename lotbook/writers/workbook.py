@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from lotbook.report import Report, Stamp
 from lotbook.writers.columns import Columns, columns_of
-from lotbook.writers.reading import MONEY_PLACES
+from lotbook.writers.display import MONEY_PLACES
 from lotbook.writers.totals import totals_of
-from projections.rows import ReviewItem
+from projections.values.rows import ReviewItem
 
 _DIGITS = "A cell keeps 15 digits. Totals are of the exact figures, which CSV and JSON give."
 

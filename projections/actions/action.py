@@ -12,8 +12,8 @@ from ledger.domain.factors import FactorSource
 from ledger.domain.policy import RulesName
 from ledger.domain.records import EventCode, Payout, TaxStatus
 from ledger.domain.tables import in_force
-from projections.findings import Code, Doubt, Finding
-from projections.securities.register import Listing, Security
+from projections.securities.master import Listing, Security
+from projections.values.findings import Code, Doubt, Finding
 
 
 @dataclass(frozen=True, slots=True, eq=False)

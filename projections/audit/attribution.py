@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import TypeVar
 
 from ledger.domain.decimals import CONTEXT, ZERO
-from projections.archive import Archive
 from projections.lots.position import DUST
+from projections.replay.known_at import Archive
 
 K = TypeVar("K", bound=Hashable)
 Figures = Mapping[K, Decimal | None]  # None is unknown, and what is not there is 0

@@ -6,7 +6,7 @@ from fractions import Fraction
 from ledger.domain.decimals import spelled
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.lots.portfolio import PassedOver, Portfolio
-from projections.securities.register import Security
+from projections.securities.master import Security
 
 
 def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None) -> str | None:

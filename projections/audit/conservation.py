@@ -5,8 +5,8 @@ from decimal import localcontext
 
 from ledger.domain.decimals import CONTEXT, ZERO, spelled
 from projections.lots.portfolio import OUTFLOWS, Flow
-from projections.lots.replay import Replay
-from projections.rows import Check
+from projections.replay.replay import Replay
+from projections.values.rows import Check
 
 
 def conservation(replay: Replay) -> Iterator[Check]:

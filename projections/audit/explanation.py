@@ -10,12 +10,12 @@ from ledger.domain.decimals import CONTEXT, ZERO, reported
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Source
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
-from projections.figures import Figure, worked
-from projections.findings import Finding
 from projections.lots.lot import Cause, Lot, Working
-from projections.lots.replay import Replay
 from projections.lots.tax_item import TaxItem, with_ids
-from projections.rows import Step
+from projections.replay.replay import Replay
+from projections.values.figures import Figure, worked
+from projections.values.findings import Finding
+from projections.values.rows import Step
 
 
 class Explained(NamedTuple):

@@ -9,8 +9,8 @@ from ledger.domain.decimals import CONTEXT, ZERO, reported
 from ledger.domain.events import Value
 from projections.audit.lineage import Lineage
 from projections.lots.lot import Lot
-from projections.lots.replay import Replay
-from projections.rows import Branch
+from projections.replay.replay import Replay
+from projections.values.rows import Branch
 
 OTHER = "trades and other events"
 HELD = "held"

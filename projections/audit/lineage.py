@@ -9,11 +9,11 @@ from typing import Literal
 from ledger.domain.decimals import CONTEXT, reported
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
-from projections.actions.calendar import Calendar
-from projections.actions.ratios import written
-from projections.findings import Finding, codes_of
-from projections.rows import Branch
-from projections.securities.register import Listing, Security
+from projections.actions.reference_data import Calendar
+from projections.actions.terms.ratios import written
+from projections.securities.master import Listing, Security
+from projections.values.findings import Finding, codes_of
+from projections.values.rows import Branch
 
 _A_DAY = dt.timedelta(days=1)
 

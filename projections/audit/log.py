@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import partial
 
-from ledger.domain.journal import Journal
+from ledger.domain.load_log import Journal
 from ledger.domain.loads import (
     FeedReplaced,
     FileLoaded,
@@ -13,7 +13,7 @@ from ledger.domain.loads import (
     PeriodClosed,
     PeriodReopened,
 )
-from projections.rows import LogEntry
+from projections.values.rows import LogEntry
 
 
 def log_entries(journal: Journal, published_by: dt.date | None) -> Iterator[LogEntry]:

@@ -8,13 +8,13 @@ from hashlib import sha256
 
 from ledger.domain.decimals import CONTEXT, in_cents, spelled
 from ledger.domain.loads import PeriodClosed
-from projections.archive import Archive
 from projections.audit.restatement import Key, Restatement
-from projections.countries import RULES
-from projections.findings import Code, Doubt, Finding
-from projections.lots.replay import Replay
-from projections.rows import Change
-from projections.securities.register import Security
+from projections.replay.known_at import Archive
+from projections.replay.replay import Replay
+from projections.securities.master import Security
+from projections.tax.countries import RULES
+from projections.values.findings import Code, Doubt, Finding
+from projections.values.rows import Change
 
 
 def digest_of(replays: Iterable[Replay]) -> str:

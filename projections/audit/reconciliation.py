@@ -12,14 +12,14 @@ from ledger.domain.errors import InputError, Problem
 from ledger.domain.names import parse_name
 from ledger.domain.positions import StatedPosition
 from projections.audit.causes import likely_cause
-from projections.figures import summed
-from projections.findings import Finding
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
-from projections.lots.replay import Replay
-from projections.rows import Break
-from projections.securities.register import Security
-from projections.selection import Selection
+from projections.replay.replay import Replay
+from projections.securities.master import Security
+from projections.values.figures import summed
+from projections.values.findings import Finding
+from projections.values.rows import Break
+from projections.values.selection import Selection
 
 
 class Tolerances(NamedTuple):
@@ -46,7 +46,7 @@ class Reconciliation:
                 replay = replay.at(date)
                 portfolio = replay.portfolio(account)
                 self.breaks += _paired(list(self._compare(replay, portfolio, rows)))
-                self.findings += filter(self._selection.is_about, portfolio.findings)
+                self.findings += filter(self._selection.has_finding, portfolio.findings)
         self.breaks.sort(key=lambda found: (found.date, found.account, found.security))
 
     def _compare(

@@ -7,14 +7,14 @@ from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
-from projections.archive import Archive
 from projections.audit.attribution import differs, loads_behind
-from projections.lots.replay import Replay
-from projections.lots.rules import Rules
-from projections.rows import Change
-from projections.securities.register import Security
-from projections.selection import Selection
+from projections.lots.jurisdiction import Rules
+from projections.replay.known_at import Archive
+from projections.replay.replay import Replay
+from projections.securities.master import Security
 from projections.tax.years import Years
+from projections.values.rows import Change
+from projections.values.selection import Selection
 
 _NETTED = ("net_gain", "losses_carried", "payable")
 _FIELDS = ("units", "basis", "taxable", "proceeds", *_NETTED)

@@ -7,9 +7,9 @@ from ledger.domain.decimals import spelled
 from ledger.domain.factors import IN_ANOTHER_SECURITY, FactorRecord
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.actions.calendar import Calendar
-from projections.findings import Code, Doubt, Finding
-from projections.kinship import SUSPICIOUSLY_NEAR, family_of
+from projections.actions.reference_data import Calendar
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, family_of
+from projections.values.findings import Code, Doubt, Finding
 
 _LARGE_ADJUSTMENT = Decimal("1.25")
 _LARGE_MOVE = Decimal("1.5")

@@ -11,18 +11,18 @@ from ledger.domain.decimals import ONE, ZERO, spelled
 from ledger.domain.events import Source
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, Offer
-from projections.actions.forms import check_legs, form_of
-from projections.actions.turns import reaches_the_days_issues, turn_of
-from projections.baskets.line import Adjustment, Issue, Line
+from projections.actions.action_types import check_legs, form_of
+from projections.actions.same_day_order import reaches_the_days_issues, turn_of
+from projections.baskets.action_context import Occasion
+from projections.baskets.constituent import Adjustment, Issue, Line
 from projections.baskets.market import Market
+from projections.baskets.membership import Roster
 from projections.baskets.notices import NOTICES
-from projections.baskets.occasion import Occasion
 from projections.baskets.payouts import Payouts
-from projections.baskets.roster import Roster
 from projections.baskets.treatments import TREATMENTS
-from projections.figures import worked
-from projections.findings import Code, Doubt, Finding, HeldBack
-from projections.securities.register import Listing, Security
+from projections.securities.master import Listing, Security
+from projections.values.figures import worked
+from projections.values.findings import Code, Doubt, Finding, HeldBack
 
 _STILL_TRADING = dt.timedelta(days=7)  # an older close is no price for a newcomer
 # Beyond these, repeated slips have left figures that the arithmetic cannot hold exactly.

@@ -11,12 +11,12 @@ from ledger.domain.decimals import CONTEXT, ONE, ZERO, reported
 from ledger.domain.errors import LotbookError
 from ledger.domain.names import Identifiers
 from ledger.domain.ticks import Tick
-from projections.baskets.line import Line
+from projections.baskets.constituent import Line
+from projections.baskets.daily_calculation import Walk
+from projections.baskets.membership import Roster
 from projections.baskets.reports import BasketReports, placed
-from projections.baskets.roster import Roster
-from projections.baskets.walk import Walk
-from projections.findings import Code, Doubt, Finding, HeldBack, codes_of
-from projections.rows import BasketLevel
+from projections.values.findings import Code, Doubt, Finding, HeldBack, codes_of
+from projections.values.rows import BasketLevel
 
 _REMEDY = "add it to the quotes"
 

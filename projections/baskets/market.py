@@ -8,12 +8,12 @@ from decimal import Decimal
 from ledger.domain.baskets import Basket
 from ledger.domain.currencies import is_known_currency
 from ledger.domain.decimals import ONE
-from projections.actions.calendar import Calendar
-from projections.baskets.line import Line
-from projections.figures import Figure
-from projections.findings import Code, Doubt, Finding, HeldBack
-from projections.prices.rates import Rate
-from projections.securities.register import Listing
+from projections.actions.reference_data import Calendar
+from projections.baskets.constituent import Line
+from projections.reference.rates import Rate
+from projections.securities.master import Listing
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt, Finding, HeldBack
 
 _A_DAY = dt.timedelta(days=1)
 _SATURDAY = 5

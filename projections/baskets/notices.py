@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from ledger.domain.records import EventCode
-from projections.actions.forms import missing
-from projections.baskets.line import Adjustment
-from projections.baskets.occasion import Occasion
-from projections.securities.register import Listing
+from projections.actions.action_types import missing
+from projections.baskets.action_context import Occasion
+from projections.baskets.constituent import Adjustment
+from projections.securities.master import Listing
 
 
 def no_treatment(on: Occasion) -> Adjustment:

@@ -9,13 +9,13 @@ from ledger.domain.baskets import Basket, Member
 from ledger.domain.records import EventCode, Payout
 from ledger.domain.tables import table
 from projections.actions.action import Action
-from projections.actions.calendar import Calendar
-from projections.baskets.line import Line
-from projections.baskets.markings import Markings, cash_of
-from projections.baskets.wording import Wording, wording_of
-from projections.figures import Figure
-from projections.findings import Code, Doubt, HeldBack
-from projections.securities.register import Security
+from projections.actions.reference_data import Calendar
+from projections.baskets.constituent import Line
+from projections.baskets.dividend_marks import Markings, cash_of
+from projections.baskets.dividend_wording import Wording, wording_of
+from projections.securities.master import Security
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt, HeldBack
 
 # FINRA too treats a dividend of a quarter of the price as out of the ordinary.
 _TOO_LARGE_TO_ASSUME = Decimal("0.25")

@@ -8,12 +8,12 @@ from decimal import localcontext
 from ledger.domain.baskets import Return, about_eligibility
 from ledger.domain.decimals import CONTEXT, ZERO, reported, spelled
 from ledger.domain.errors import LotbookError
-from projections.baskets.line import Line
-from projections.baskets.roster import Roster
-from projections.baskets.walk import Walk
-from projections.findings import Code, Doubt, Finding, codes_of
-from projections.history import History
-from projections.rows import BasketLevel, Constituent, DivisorChange
+from projections.baskets.constituent import Line
+from projections.baskets.daily_calculation import Walk
+from projections.baskets.membership import Roster
+from projections.log.facts import History
+from projections.values.findings import Code, Doubt, Finding, codes_of
+from projections.values.rows import BasketLevel, Constituent, DivisorChange
 
 _TOTAL_RETURNS: tuple[Return, ...] = ("gross", "net")
 

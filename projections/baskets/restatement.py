@@ -8,13 +8,13 @@ from typing import NamedTuple, get_args
 from ledger.domain.baskets import Return
 from ledger.domain.decimals import ZERO, reported
 from ledger.domain.errors import LotbookError
-from projections.archive import Archive
 from projections.audit.attribution import differs, loads_behind
-from projections.baskets.roster import Roster
-from projections.baskets.walk import Walk
-from projections.history import History
-from projections.rows import Change
-from projections.securities.register import Register, Security
+from projections.baskets.daily_calculation import Walk
+from projections.baskets.membership import Roster
+from projections.log.facts import History
+from projections.replay.known_at import Archive
+from projections.securities.master import Register, Security
+from projections.values.rows import Change
 
 CUT_OFF = dt.timedelta(days=60)
 _RETURNS: tuple[Return, ...] = get_args(Return)

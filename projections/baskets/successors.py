@@ -5,11 +5,11 @@ from decimal import Decimal
 from ledger.domain.decimals import ZERO
 from ledger.domain.records import EventCode
 from projections.actions.action import Leg
-from projections.baskets.issues import received_for
-from projections.baskets.line import Adjustment, Line
-from projections.baskets.occasion import Occasion
-from projections.figures import Figure
-from projections.findings import Code, Doubt, HeldBack
+from projections.baskets.action_context import Occasion
+from projections.baskets.constituent import Adjustment, Line
+from projections.baskets.issue_prices import received_for
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt, HeldBack
 
 _FACTOR_FITS_WITHIN = Decimal("0.01")
 

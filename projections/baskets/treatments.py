@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from ledger.domain.decimals import ONE, ZERO
-from projections.actions.forms import Form
-from projections.actions.slips import unused
-from projections.baskets.issues import spun_off_price, worth_of
-from projections.baskets.line import Adjustment, Issue
-from projections.baskets.occasion import Occasion
+from projections.actions.action_types import Form
+from projections.actions.terms.unused_fields import unused
+from projections.baskets.action_context import Occasion
+from projections.baskets.constituent import Adjustment, Issue
+from projections.baskets.issue_prices import spun_off_price, worth_of
 from projections.baskets.successors import replaced, swapped
-from projections.figures import Figure, total
-from projections.findings import Code, Doubt, HeldBack
+from projections.values.figures import Figure, total
+from projections.values.findings import Code, Doubt, HeldBack
 
 _ONE = Figure("1", ONE)
 _NAMES = {"ordinary": "an ordinary dividend", "special": "a special dividend"}

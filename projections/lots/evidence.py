@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, CashInLieu, Opening, Reorganisation, types_of
-from projections.securities.register import Register, Security
+from projections.securities.master import Register, Security
 
 # A broker posts new units once it has them, which can be weeks from the ex-date.
 POSTED_WITHIN = dt.timedelta(days=31)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ledger.domain.events import Source
 from ledger.domain.records import TaxStatus
-from projections.figures import Figure, Traded
-from projections.securities.register import Listing, Security
+from projections.securities.master import Listing, Security
+from projections.values.figures import Figure, Traded
 
 # What a figure is called, and how it was worked out.
 Working = tuple[str, Figure]

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, NamedTuple
 from ledger.domain.decimals import ZERO
 from ledger.domain.errors import BrokenInvariant
 from projections.actions.action import Action
-from projections.figures import Figure
-from projections.findings import Code, Doubt, Finding
 from projections.lots.lot import Cause, Lot, lot_id
 from projections.lots.position import Position
 from projections.lots.tax_item import Kind, TaxItem
-from projections.securities.register import Listing, Security
+from projections.securities.master import Listing, Security
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt, Finding
 
-if TYPE_CHECKING:
-    from projections.lots.rules import Rules
+if TYPE_CHECKING:  # An account and its jurisdiction call each other.
+    from projections.lots.jurisdiction import Rules
 
 
 class Flow(StrEnum):

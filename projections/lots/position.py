@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.policy import Method
-from projections.figures import Figure, pro_rata, summed
 from projections.lots.lot import Cause, Lot
+from projections.values.figures import Figure, pro_rata, summed
 
 # Thirds never add up exactly. A difference below the last reported place is no difference.
 DUST = Decimal("1e-12")

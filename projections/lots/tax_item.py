@@ -8,10 +8,10 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ledger.domain.decimals import ZERO
-from projections.figures import Figure
-from projections.findings import Finding
 from projections.lots.lot import Cause, Lot, digest
-from projections.securities.register import Listing, Security
+from projections.securities.master import Listing, Security
+from projections.values.figures import Figure
+from projections.values.findings import Finding
 
 Kind = Literal["income", "gain"]
 Match = Literal["same-day", "30-day", "section-104"]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.policy import Losses
-from projections.countries import NETTINGS
-from projections.countries.netting import Netted
-from projections.findings import Finding
-from projections.lots.rules import Rules
+from projections.lots.jurisdiction import Rules
 from projections.lots.tax_item import TaxItem
+from projections.tax.countries import NETTINGS
+from projections.tax.netting import Netted
+from projections.values.findings import Finding
 
 
 class Assessed(NamedTuple):

@@ -20,11 +20,11 @@ from ledger.domain.decimals import ZERO, reported
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.statement import Entry, Kind, Leg, Statement
 from ledger.readers.brokers.symbols import exchange_called, security_in
-from ledger.readers.delimited import Layout
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Locale
-from ledger.readers.table import Row
-from ledger.readers.xml_file import Cells, ElementTable, Tree, parse_xml
+from ledger.readers.parsing.delimited import Layout
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.parsing.table import Row
+from ledger.readers.parsing.xml_file import Cells, ElementTable, Tree, parse_xml
 
 _TYPED = {
     "Trade": (

@@ -13,10 +13,10 @@ from ledger.domain.loads import Submission
 from ledger.readers.brokers.mapping import Mapping
 from ledger.readers.brokers.statement import Entry, Statement
 from ledger.readers.brokers.symbols import exchange_called, security_in
-from ledger.readers.delimited import Header, Layout, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Locale
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import Header, Layout, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.parsing.table import Row, Table
 
 _NUMBERS = ("units", "price", "net", "fees", "fx", "inverse_fx")
 

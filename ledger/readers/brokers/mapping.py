@@ -14,11 +14,11 @@ from ledger.domain.events import Value
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.markets import edi_exchange
 from ledger.domain.names import in_capitals
-from ledger.readers.delimited import Header, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Mark, Order
-from ledger.readers.toml_file import TomlFile
-from ledger.readers.toml_models import Spellings, tidied, validated
+from ledger.readers.parsing.delimited import Header, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Mark, Order
+from ledger.readers.parsing.toml_file import TomlFile
+from ledger.readers.parsing.toml_models import Spellings, tidied, validated
 
 _SHIPPED = Path(__file__).parent / "mappings"
 _NEEDED = ("date", "type", "security")

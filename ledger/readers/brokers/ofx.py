@@ -14,11 +14,11 @@ from ledger.domain.loads import Submission
 from ledger.readers.brokers.ofx_tree import parse_ofx
 from ledger.readers.brokers.statement import Entry, Leg, Statement
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
-from ledger.readers.delimited import Layout
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Locale
-from ledger.readers.table import Row
-from ledger.readers.xml_file import Cells, ElementTable, Tree
+from ledger.readers.parsing.delimited import Layout
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.parsing.table import Row
+from ledger.readers.parsing.xml_file import Cells, ElementTable, Tree
 
 _CHARGES = ("COMMISSION", "FEES", "TAXES", "LOAD")
 _WITHHELD = ("WITHHOLDING", "STATEWITHHOLDING", "PENALTY")

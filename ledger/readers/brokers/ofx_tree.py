@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 
 from ofxtools.Parser import ParseError, TreeBuilder
 
-from ledger.readers.files import InputFile
-from ledger.readers.xml_file import Tree, refuse_entities
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.xml_file import Tree, refuse_entities
 
 _CDATA = re.compile(r"<!\[CDATA\[(.{0,1000}?)\]\]>", re.DOTALL)
 _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from ledger.domain.loads import Submission
 from ledger.readers.brokers import mapped, schwab, trading212
 from ledger.readers.brokers.mapping import Mapping, shipped
-from ledger.readers.delimited import opening_rows
-from ledger.readers.files import InputFile
-from ledger.readers.xml_file import has_root
+from ledger.readers.parsing.delimited import opening_rows
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.xml_file import has_root
 
 
 def read_markup(file: InputFile, account: str | None) -> Submission | None:

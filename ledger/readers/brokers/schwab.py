@@ -8,10 +8,10 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.statement import Entry, Kind, Leg, Statement
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
-from ledger.readers.delimited import Header, Layout, squashed
-from ledger.readers.files import InputFile
-from ledger.readers.locales import Locale
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.delimited import Header, Layout, squashed
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.parsing.table import Row, Table
 
 _FIGURES = ("Quantity", "Price", "Fees & Comm", "Amount")
 LAYOUT = Layout(

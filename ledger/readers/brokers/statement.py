@@ -22,9 +22,9 @@ from ledger.domain.decimals import CONTEXT, ZERO, in_cents
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name
 from ledger.domain.row_identity import content_of
-from ledger.readers.files import InputFile
-from ledger.readers.numbers import places_of
-from ledger.readers.table import Row, Table
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.numbers import places_of
+from ledger.readers.parsing.table import Row, Table
 from ledger.readers.unknown_currencies import warnings_about_currencies
 
 Kind = Literal["split", "renaming", "merger"]

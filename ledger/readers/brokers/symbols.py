@@ -2,7 +2,7 @@
 
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.names import in_capitals, parse_name
-from ledger.readers.table import Row
+from ledger.readers.parsing.table import Row
 
 UNITED_STATES = "USCOMP"
 

@@ -5,22 +5,22 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 
 from lotbook import Book, LogEntry, Report
-from lotbook.desk import lookups
-from lotbook.web import questions
+from lotbook.queries import page_lookups
+from lotbook.web import parameters
 from lotbook.web.family_tree import FamilyTree
-from lotbook.web.visit import Visiting
+from lotbook.web.page_context import Visiting
 
 routes = APIRouter()
 
 
-class _Log(questions.Dated, questions.Log):
+class _Log(parameters.Dated, parameters.Log):
     def put_to(self, book: Book) -> Report[Any]:
         """The latest first."""
         log = super().put_to(book)
         return Report(log[::-1], log.columns, stamp=log.stamp)
 
 
-class _Diff(questions.OfHolding):
+class _Diff(parameters.OfHolding):
     since: str | None = None
     basket: str | None = None
 
@@ -43,15 +43,15 @@ def diff(visit: Visiting, asked: Annotated[_Diff, Query()]) -> Response:
     closes = [entry for entry in visit.log if entry.kind == "close" and not entry.ended_by]
     if asked.since is None:
         return visit.render("diff.html", asked=asked, closes=closes, table=None)
-    question = questions.Diff(**asked.model_dump())
+    question = parameters.Diff(**asked.model_dump())
     links = {"loads": lambda _: visit.link("/log")}
     return visit.show("diff", question, visit.rows(question), links=links, closes=closes)
 
 
 @routes.get("/lineage")
-def lineage(visit: Visiting, asked: Annotated[questions.OfHolding, Query()]) -> Response:
+def lineage(visit: Visiting, asked: Annotated[parameters.OfHolding, Query()]) -> Response:
     if asked.security is None:
         return visit.render("lineage.html", asked=asked, table=None)
-    flows, movements = lookups.flows(visit.book, asked.security, asked.account, visit.clocks)
+    flows, movements = page_lookups.flows(visit.book, asked.security, asked.account, visit.clocks)
     rows = visit.page_of(asked).of(movements)
     return visit.show("lineage", asked, rows, tree=FamilyTree(flows))

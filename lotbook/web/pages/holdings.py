@@ -8,19 +8,19 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from lotbook import Book, Holding, Report, Step
-from lotbook.desk import sources
 from lotbook.paging import Page
-from lotbook.web import questions
+from lotbook.queries import source_lines
+from lotbook.web import parameters
+from lotbook.web.page_context import Visit, Visiting
 from lotbook.web.tables import name_of
-from lotbook.web.visit import Visit, Visiting
-from lotbook.writers.reading import STATUSES
+from lotbook.writers.display import STATUSES
 
 routes = APIRouter()
 
 _CITATION = re.compile(r"((.+?) line (\d+)(?: \(load (\d+)\))?)(?:; |$)")
 
 
-class _Parcel(questions.Holdings):
+class _Parcel(parameters.Holdings):
     received: dt.date
 
     def page_from(self, book: Book, page: Page) -> Report[Any]:
@@ -29,19 +29,19 @@ class _Parcel(questions.Holdings):
         return page.of(Report(rows, lots.columns, lots.review, lots.warnings, lots.stamp))
 
 
-class _Holdings(questions.Holdings):
+class _Holdings(parameters.Holdings):
     by: Literal["lot", "parcel", "security"] = "security"
     received: dt.date | None = None
 
-    def narrowed(self) -> questions.Holdings:
+    def narrowed(self) -> parameters.Holdings:
         """A plain question where it can be, so that the book can page it."""
         given = self.model_dump(exclude_none=True)
         if self.received and self.by != "security":
             return _Parcel(**given)
-        return questions.Holdings(**{name: v for name, v in given.items() if name != "received"})
+        return parameters.Holdings(**{name: v for name, v in given.items() if name != "received"})
 
 
-class _Source(questions.Dated):
+class _Source(parameters.Dated):
     file: str
     line: int = Field(ge=1)
     load: int | None = None
@@ -73,7 +73,7 @@ def holdings(visit: Visiting, asked: Annotated[_Holdings, Query()]) -> Response:
 
 
 @routes.get("/explain")
-def explain(visit: Visiting, asked: Annotated[questions.Explain, Query()]) -> Response:
+def explain(visit: Visiting, asked: Annotated[parameters.Explain, Query()]) -> Response:
     steps: Report[Step] = visit.rows(asked)
     cited = [_cited(visit, step) for step in steps]
     return visit.show("explain", asked, steps, cited=cited, statuses=STATUSES)
@@ -81,7 +81,9 @@ def explain(visit: Visiting, asked: Annotated[questions.Explain, Query()]) -> Re
 
 @routes.get("/source")
 def source(visit: Visiting, asked: Annotated[_Source, Query()]) -> Response:
-    found = sources.tellings(visit.book, asked.file, asked.line, asked.load, visit.stamp.known_at)
+    found = source_lines.tellings(
+        visit.book, asked.file, asked.line, asked.load, visit.stamp.known_at
+    )
     return visit.render("source.html", asked=asked, tellings=found)
 
 

@@ -4,28 +4,28 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from lotbook.desk import lookups
 from lotbook.paging import Page
-from lotbook.web import questions
-from lotbook.web.answers import answer
+from lotbook.queries import page_lookups
+from lotbook.web import parameters
 from lotbook.web.charts import Chart
+from lotbook.web.page_context import Elsewhere, Visiting
+from lotbook.web.responses import answer
 from lotbook.web.tables import name_of
-from lotbook.web.visit import Elsewhere, Visiting
-from lotbook.writers.reading import PRICE_PLACES
+from lotbook.writers.display import PRICE_PLACES
 
 routes = APIRouter()
 
 
-class _Basket(questions.Basket):
+class _Basket(parameters.Basket):
     name: str = ""
 
 
 @routes.get("/prices")
-def prices(visit: Visiting, asked: Annotated[questions.Factors, Query()]) -> Response:
+def prices(visit: Visiting, asked: Annotated[parameters.Factors, Query()]) -> Response:
     if asked.security is None:
         links = {"security": lambda row: visit.link("/prices", security=name_of(row))}
         return visit.show("factors", asked, visit.rows(asked), links=links)
-    closes = lookups.closes(visit.book, asked.security, visit.clocks)
+    closes = page_lookups.closes(visit.book, asked.security, visit.clocks)
     traded = [row for row in closes if row.close]  # a close of 0 is no trade
     chart = None
     # Pence and pounds on one axis would draw a crash that never was.
@@ -42,7 +42,7 @@ def prices(visit: Visiting, asked: Annotated[questions.Factors, Query()]) -> Res
 @routes.get("/basket")
 def basket(visit: Visiting, asked: Annotated[_Basket, Query()]) -> Response:
     if not asked.name:
-        names = lookups.baskets(visit.book, visit.clocks)
+        names = page_lookups.baskets(visit.book, visit.clocks)
         if len(names) == 1:
             raise Elsewhere(visit.here(name=names[0]))
         return visit.render("baskets.html", names=names)

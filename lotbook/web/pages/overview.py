@@ -8,11 +8,11 @@ from fastapi import APIRouter, Query, Response
 
 from lotbook import Report, ReviewItem
 from lotbook.paging import Page
-from lotbook.web import questions
-from lotbook.web.answers import answer
+from lotbook.web import parameters
+from lotbook.web.page_context import Visit, Visiting
 from lotbook.web.pages.tax import links_from_years
+from lotbook.web.responses import answer
 from lotbook.web.tables import Grid, Table
-from lotbook.web.visit import Visit, Visiting
 from lotbook.writers.totals import totals_of
 
 routes = APIRouter()
@@ -23,11 +23,11 @@ _ELECTIONS |= {"open-rights": "lapse", "cash-due": "cash-in-lieu"}
 
 
 @routes.get("/")
-def overview(visit: Visiting, _: Annotated[questions.Dated, Query()]) -> Response:
+def overview(visit: Visiting, _: Annotated[parameters.Dated, Query()]) -> Response:
     book, dates = visit.book, visit.dates
-    held = answer(book, questions.Holdings.model_validate(dates | {"by": "security"}), Page())
-    review = answer(book, questions.Review.model_validate(dates), Page())
-    by_year = questions.Tax.model_validate(dates | {"summary": True})
+    held = answer(book, parameters.Holdings.model_validate(dates | {"by": "security"}), Page())
+    review = answer(book, parameters.Review.model_validate(dates), Page())
+    by_year = parameters.Tax.model_validate(dates | {"summary": True})
     years = answer(book, by_year, Page(limit=_FEW, sort="year", descending=True))
     loads = Page(limit=_FEW, descending=True).of(visit.log)
     detail = ("rules", "franking", "gains", "losses", "losses_used", "discount", "exempt")
@@ -48,7 +48,7 @@ def overview(visit: Visiting, _: Annotated[questions.Dated, Query()]) -> Respons
 
 
 @routes.get("/review")
-def review(visit: Visiting, asked: Annotated[questions.Review, Query()]) -> Response:
+def review(visit: Visiting, asked: Annotated[parameters.Review, Query()]) -> Response:
     items: Report[ReviewItem] = visit.rows(asked)
     remedies = [_remedy(visit, item) for item in ([] if asked.format else items)]
     return visit.show("review", asked, items, remedies=remedies)

@@ -5,16 +5,16 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from lotbook import TaxYear
-from lotbook.desk import lookups
-from lotbook.web import questions
+from lotbook.queries import page_lookups
+from lotbook.web import parameters
+from lotbook.web.page_context import Visit, Visiting
 from lotbook.web.tables import Link
-from lotbook.web.visit import Visit, Visiting
 
 routes = APIRouter()
 
 
 @routes.get("/tax")
-def tax(visit: Visiting, asked: Annotated[questions.Tax, Query()]) -> Response:
+def tax(visit: Visiting, asked: Annotated[parameters.Tax, Query()]) -> Response:
     rows = visit.rows(asked)
     if asked.summary:
         return visit.show("tax", asked, rows, links=links_from_years(visit))
@@ -25,7 +25,7 @@ def tax(visit: Visiting, asked: Annotated[questions.Tax, Query()]) -> Response:
 
 
 def links_from_years(visit: Visit) -> dict[str, Link]:
-    taxpayers = lookups.taxpayers(visit.book, visit.stamp.known_at)
+    taxpayers = page_lookups.taxpayers(visit.book, visit.stamp.known_at)
 
     def account_of(row: TaxYear) -> str | None:
         """A taxpayer's name is no account, and would select nothing."""

@@ -1,0 +1,125 @@
+"""Files that hold other files: gzip, zstd, zip, and the sheets of a workbook."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+from ledger.readers.parsing import limits
+
+_GZIP, _ZSTD, _ZIP, _XLS = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CHUNK = 2**20
+_ZSTD_CHUNK = 256  # so few bytes may unpack to 8 MB
+_DAMAGED = "is damaged or cut short", "Download it again"
+_TOO_LARGE = f"unpacks to more than {limits.FILE_BYTES // 2**20:,} MB", "Split it"
+
+
+class Part(NamedTuple):
+    name: str | None  # of a zip's file, or a sheet
+    content: bytes
+    is_sheet: bool = False
+    typed: frozenset[str] = frozenset()  # a sheet's numbers and dates, as they are written here
+    hidden: tuple[str, ...] = ()  # the sheets beside it that are not read
+
+
+def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[Part]:
+    """Refuses with `ValueError(message, remedy)`. A pack within a pack is left as it is."""
+    if content.startswith(_XLS):
+        return _sheets(content)
+    if content.startswith(_ZIP):
+        try:
+            return _from_zip(content, may_be_packed=may_be_packed)
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError) as error:
+            if type(error) is ValueError and error.args[1:]:  # a refusal of ours
+                raise
+            raise ValueError(f"is a zip file that {_DAMAGED[0]}", _DAMAGED[1]) from None
+        except (RuntimeError, NotImplementedError):
+            raise ValueError(
+                "is a zip file that is locked, or packed unusually", "Unzip it"
+            ) from None
+    if may_be_packed and content.startswith((_GZIP, _ZSTD)):
+        chunks = _gunzipped(content) if content.startswith(_GZIP) else from_zstd(content)
+        return parts_of(_within_the_limit(chunks), may_be_packed=False)
+    return [Part(None, content)]
+
+
+def is_passed_over(name: str) -> bool:
+    """A hidden file, a README or a spreadsheet's lock."""
+    return name.startswith((".", "~$", "README", "__MACOSX"))
+
+
+def _from_zip(content: bytes, *, may_be_packed: bool) -> list[Part]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = sorted(archive.infolist(), key=lambda member: member.filename)
+        # Reading stops at the size that a member declares, so this is a true bound.
+        if sum(member.file_size for member in members) > limits.FILE_BYTES:
+            raise ValueError(*_TOO_LARGE)
+        if len(members) > limits.PACKED_FILES:
+            raise ValueError(f"holds more than {limits.PACKED_FILES:,} files", "Unzip it")
+        if "xl/workbook.xml" in archive.namelist():
+            return _sheets(content, archive)
+        if not may_be_packed:
+            raise ValueError("is packed twice", "Unpack it")
+        parts, size = [], 0
+        for member in members:
+            if member.is_dir() or any(map(is_passed_over, PurePosixPath(member.filename).parts)):
+                continue
+            for inner in parts_of(archive.read(member), may_be_packed=False):
+                name = f"{member.filename}[{inner.name}]" if inner.name else member.filename
+                parts.append(inner._replace(name=name, is_sheet=False))
+                size += len(inner.content)
+                if size > limits.FILE_BYTES:
+                    raise ValueError(*_TOO_LARGE)
+    return parts or [Part(None, b"")]
+
+
+def _sheets(content: bytes, archive: zipfile.ZipFile | None = None) -> list[Part]:
+    from ledger.readers.parsing import (
+        cell_signs,
+        workbooks,  # only a workbook waits for these
+    )
+
+    if archive:
+        workbooks.check_sheets(archive)
+    found = workbooks.sheets_as_text(content, cell_signs.signs_by_sheet(archive) if archive else {})
+    texts, hidden = list(found), workbooks.hidden_sheets(content)
+    sheets = [Part(name, text.encode(), True, typed, hidden) for name, text, typed in texts]
+    return sheets or [Part(None, b"")]
+
+
+def _within_the_limit(chunks: Iterator[bytes]) -> bytes:
+    whole = io.BytesIO()
+    for chunk in chunks:
+        whole.write(chunk)
+        if whole.tell() > limits.FILE_BYTES:
+            raise ValueError(*_TOO_LARGE)
+    return whole.getvalue()
+
+
+def _gunzipped(content: bytes) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            yield from iter(lambda: file.read(_CHUNK), b"")
+    except (OSError, EOFError, zlib.error):
+        raise ValueError(f"is a gzip file that {_DAMAGED[0]}", _DAMAGED[1]) from None
+
+
+def from_zstd(content: bytes) -> Iterator[bytes]:
+    """Frame by frame, as a download may be several, and the stream reader misses a cut one."""
+    import zstandard
+
+    frame, read = None, 0
+    with suppress(zstandard.ZstdError):
+        while read < len(content):
+            frame = frame or zstandard.ZstdDecompressor().decompressobj()
+            chunk = content[read : read + _ZSTD_CHUNK]
+            yield frame.decompress(chunk)
+            read += len(chunk)
+            if frame.eof:
+                read, frame = read - len(frame.unused_data), None
+    if frame is not None:
+        raise ValueError(f"is a zstd file that {_DAMAGED[0]}", _DAMAGED[1])

@@ -1,0 +1,143 @@
+"""Questions about baskets."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import cast, get_args
+
+from ledger.domain.baskets import Return, basket_name
+from ledger.domain.errors import LotbookError, refusing
+from ledger.domain.names import parse_name
+from ledger.readers.parsing.files import InputFile
+from ledger.readers.ticks import read_ticks
+from lotbook.clocks import day_of
+from lotbook.garbage_collection import without_collection
+from lotbook.queries.context import Enquiry
+from lotbook.read_models.dependency_index import BASKETS
+from lotbook.report import Report
+from projections.baskets.daily_calculation import Walk
+from projections.baskets.intraday import Intraday
+from projections.baskets.membership import Roster
+from projections.baskets.reports import BasketReports, findings_of_all
+from projections.baskets.restatement import BasketRestatement
+from projections.log.references import labels_of
+from projections.replay.known_at import Archive
+from projections.replay.replay import calendar_of
+from projections.values.findings import Finding
+from projections.values.review_rows import review_items
+from projections.values.rows import BasketLevel, Change, Constituent, DivisorChange
+
+
+class BasketEnquiry:
+    def __init__(self, asked: Enquiry, name: str, returns: str) -> None:
+        if returns not in get_args(Return):
+            raise LotbookError(f"{returns!r} is not a return. Use price, gross or net.")
+        self._asked = asked
+        self._returns = cast(Return, returns)
+        self.name = _known_name(asked, name)
+        with without_collection():
+            self._roster = Roster(asked.securities().history, self.name)
+
+    def levels(self, first: dt.date, last: dt.date) -> Report[BasketLevel]:
+        walk, reports = self._walk(last)
+        columns = [name for name in BasketLevel.model_fields if name != "time"]
+        rows = reports.levels(first)
+        review = review_items(reports.findings(first, min(last, self._asked.date)))
+        warnings = *reports.warnings(), *self._unless(rows, walk)
+        return Report(rows, columns, review, warnings, self._asked.stamp)
+
+    def divisor_changes(self, first: dt.date, last: dt.date) -> Report[DivisorChange]:
+        walk, reports = self._walk(last)
+        since = min((r.eve for r in walk.rebasings if r.date >= first), default=first)
+        review = review_items(reports.findings(min(since, first), last))
+        rows = reports.divisor_changes(first)
+        return Report(
+            rows, DivisorChange.model_fields, review, reports.warnings(), self._asked.stamp
+        )
+
+    def constituents(self) -> Report[Constituent]:
+        _, reports = self._walk(self._asked.date)
+        rows = reports.constituents()
+        review = review_items(reports.findings(rows[0].date, rows[0].date) if rows else ())
+        return Report(rows, Constituent.model_fields, review, reports.warnings(), self._asked.stamp)
+
+    def intraday(self, file: InputFile) -> Report[BasketLevel]:
+        ticks = read_ticks(file)
+        asked_for = day_of(self._asked.as_of, "as-of")
+        if (day := ticks[0].date or asked_for) is None:
+            raise file.refusal("does not say which day it is for", "Date it, or give --as-of")
+        if asked_for not in (None, day):
+            raise file.refusal(f"is for {day}, not {asked_for}", "Leave out --as-of")
+        with without_collection():
+            done = Intraday(self._roster, self._returns, day, ticks)
+        warnings = *file.warnings, *done.warnings
+        review, stamp = review_items(done.findings), replace(self._asked.stamp, as_of=day)
+        return Report(done.levels, BasketLevel.model_fields, review, warnings, stamp)
+
+    def _walk(self, last: dt.date) -> tuple[Walk, BasketReports]:
+        with without_collection():
+            until = min(last, self._asked.date, self._roster.last_priced)
+            walk = Walk(self._roster, self._returns, until)
+        return walk, BasketReports(walk)
+
+    def _unless(self, rows: list[BasketLevel], walk: Walk) -> Iterator[str]:
+        if walk.closes and not rows:
+            yield f"the last level by then is of {walk.closes[-1].date}"
+
+
+def restated_baskets(asked: Enquiry, name: str | None, since: int) -> list[Change]:
+    """With no name, every basket, unless an account was asked for."""
+    archive = _with_members(asked)
+    if name is not None:
+        names = [_known_name(asked, name)]
+    else:
+        names = [] if asked.account else sorted(archive.history_at(since).baskets)
+    with without_collection():
+        return [
+            change
+            for each in names
+            for change in BasketRestatement(archive, each, since, asked.date).changes()
+            if not asked.security or (change.security and asked.selection.has(change.security))
+        ]
+
+
+def basket_findings(asked: Enquiry) -> list[Finding]:
+    """A basket has securities of its own, so only their names can be compared with others."""
+    with without_collection():
+        findings = findings_of_all(_with_members(asked).history, asked.date)
+        return [replace(finding, securities=()) for finding in findings]
+
+
+def securities_of_baskets(asked: Enquiry) -> set[str]:
+    """Return the keys of the securities that any basket names, and of all that those issue."""
+    history = _with_members(asked).history
+    names = [parse_name(name) for own in history.baskets.values() for name in own.basket.names]
+    calendar = calendar_of(history, also_named=names)
+    matches = (calendar.register.find(name, asked.date) for name in names)
+    found = list({listing.security for match in matches for listing in match.listings})
+    for security in found:
+        issues = {s for action in calendar.actions.get(security, ()) for s in action.securities}
+        found += issues.difference(found)
+    return {security.key for security in found}
+
+
+def baskets_in(asked: Enquiry) -> list[str]:
+    return sorted(asked.securities([BASKETS]).history.baskets)
+
+
+def _with_members(asked: Enquiry) -> Archive:
+    """Of every definition that any basket has had."""
+    names = (name for defined in asked.securities([BASKETS]).baskets for name in defined.names)
+    return asked.securities({BASKETS, *labels_of(*names)})
+
+
+def _known_name(asked: Enquiry, name: str) -> str:
+    with refusing(repr(name)):
+        name = basket_name(name)
+    known = baskets_in(asked)
+    if name in known:
+        return name
+    close = get_close_matches(name, known, n=3, cutoff=0)
+    remedy = f"It has {', '.join(close)}" if close else "Load its definition"
+    raise LotbookError(f"the book has no basket {name}. {remedy}.")

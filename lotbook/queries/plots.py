@@ -1,0 +1,88 @@
+"""Charts, drawn to a file."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ledger.domain.errors import LotbookError
+from ledger.readers.parsing.delimited import squashed
+from projections.values.rows import BasketLevel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from lotbook.queries.adjusted_prices import Adjusted
+
+_MOST_PANELS = 6
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def plot_adjusted(prices: "Adjusted", path: Path) -> Iterator[str]:
+    """The close, raw and adjusted, in a panel for each security. Gives any warning."""
+    columns = prices.raw.per_share
+    column = next((name for name in columns if squashed(name) == "close"), columns[0])
+    names = prices.names[:_MOST_PANELS]
+    figure = _figure(path, len(names))
+    for number, name in enumerate(names):
+        axes = figure.add_subplot(len(names), 1, number + 1)
+        for frame, label, colour in (
+            (prices.raw.frame, "raw", "0.6"),
+            (prices.frame, "adjusted", "C0"),
+        ):
+            own = frame.filter(prices.numbers == number).sort("date")
+            axes.plot(
+                own["date"].to_numpy(), own[column].to_numpy(), colour, label=label, linewidth=1.2
+            )
+        _dress(axes, str(name), column)
+    _save(figure, path)
+    if prices.names[_MOST_PANELS:]:
+        yield f"the plot has only the first {_MOST_PANELS} of {len(prices.names)} securities"
+
+
+def plot_levels(levels: Sequence[BasketLevel], title: str, path: Path) -> None:
+    if not levels:
+        raise LotbookError("there are no levels to draw. Check the dates.")
+    figure = _figure(path, 1)
+    from matplotlib.dates import ConciseDateFormatter, date2num
+
+    axes = figure.add_subplot()
+    for rows, label, style in (
+        (levels, "level", "C0-" if levels[1:] else "C0o"),
+        ([row for row in levels if row.review], "touched by a review item", "C1."),
+    ):
+        if rows:
+            moments = [dt.datetime.combine(row.date, row.time or dt.time.min) for row in rows]
+            days = date2num(moments)  # type: ignore[no-untyped-call]
+            axes.plot(days, [float(row.level) for row in rows], style, label=label, linewidth=1.2)
+    axes.xaxis_date()
+    locator = axes.xaxis.get_major_locator()
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    _dress(axes, title, "level")
+    _save(figure, path)
+
+
+def _dress(axes: "Axes", title: str, measure: str) -> None:
+    axes.set_title(title, loc="left", parse_math=False)
+    axes.set_ylabel(measure, parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+
+
+def _save(figure: "Figure", path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=120)
+    except OSError as error:
+        raise LotbookError(f"cannot write {path} ({error.strerror}). Name another file.") from None
+
+
+def _figure(path: Path, panels: int) -> "Figure":
+    if path.suffix.lower() not in _FORMATS:
+        raise LotbookError(f"cannot draw to {path}. End its name in {', '.join(_FORMATS)}.")
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise LotbookError("a plot needs the extra named plot: pip install '.[plot]'") from None
+    return Figure(figsize=(10, 1 + 3 * panels), layout="constrained")

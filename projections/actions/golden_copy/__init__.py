@@ -1,0 +1,1 @@
+"""Which records of corporate actions count."""

@@ -1,0 +1,129 @@
+"""The terms of the actions in EDI's AF feed."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+
+from ledger.domain.factors import (
+    CASH_AND_SCRIP,
+    CASH_DIVIDEND,
+    IN_ANOTHER_SECURITY,
+    REASONS,
+    FactorRecord,
+)
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
+from projections.actions.golden_copy.factor_records import Standing
+from projections.actions.golden_copy.other_vendors.af_order import in_linked_order
+from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
+from projections.actions.golden_copy.other_vendors.vendor_terms import (
+    AT_A_PRICE,
+    BY_HAND,
+    Terms,
+    as_reclassification,
+    by_day,
+    statements_of,
+)
+from projections.actions.golden_copy.record_sets import Statement
+from projections.values.findings import Code
+
+_IN_CASH = (EventCode.CALL, EventCode.RCAP)
+_SCRIP_DIVIDENDS = ("015", "016")
+_BONUS_OF_THE_STOCK = ("025",)
+_FACTOR_FITS_WITHIN = Decimal("0.01")
+# Both cash and stock, cash, stock, and to be announced.
+_PAYMENT_TYPES = ("B", "C", "S", "T")
+
+
+def from_factors(records: Iterable[Standing]) -> Iterator[Statement]:
+    told = (_terms(standing) for standing in records if standing.event.record.vendor == "af")
+    days = (list(_with_missing_halves_noted(day)) for day in by_day(filter(None, told)))
+    return statements_of((terms for day in days for terms in in_linked_order(day)), "af")
+
+
+def _terms(standing: Standing) -> Terms | None:
+    record = standing.event.record
+    reason, event = "".join(record.reasons), "".join(record.events) or "AF"
+    pays_cash, pays_scrip = _what_it_pays(record, event, reason)
+    terms: Terms | None
+    terms = Terms(
+        feed=" ".join(("AF", *standing.teller)),
+        origin=standing.event,
+        event=event,
+        date=record.date,
+        is_pending=record.status == "P" or record.payment_type == "T",
+        stock=record.security,
+        is_home=record.is_home,
+        ref=record.event_id or record.period,
+        choice=record.choice,
+        cash=record.cash,
+        currency=record.currency,
+        new_units=record.new_units,
+        old_units=record.old_units,
+        resultant=record.resultant,
+        pays_cash=pays_cash,
+        pays_scrip=pays_scrip,
+        is_of_another=reason in IN_ANOTHER_SECURITY,
+        paid=record.paid,
+    )
+    terms = _with_unknowns(with_dividend_type(terms, record.period), record)
+    if event == EventCode.SECRC and (terms := as_reclassification(terms)) is None:
+        return None
+    if not _ratio_gives_factor(terms, record):
+        return terms.held_back("its Ratio does not give its Factor")
+    return terms
+
+
+def _what_it_pays(record: FactorRecord, event: str, reason: str) -> tuple[bool, bool]:
+    """Return whether the record pays cash, and whether it issues units."""
+    if event in _IN_CASH:
+        return True, record.payment_type in ("B", "S") and bool(record.new_units)
+    if event in AT_A_PRICE:
+        return record.payment_type == "B", True
+    if event != EventCode.DIV:
+        return bool(record.cash) or record.payment_type == "B", True
+    # A dividend in both cash and scrip may come as one record or as one for each.
+    if reason == CASH_DIVIDEND or reason in _SCRIP_DIVIDENDS:
+        return reason == CASH_DIVIDEND, reason != CASH_DIVIDEND
+    return bool(record.cash) or not record.new_units, bool(record.new_units)
+
+
+def _with_unknowns(terms: Terms, record: FactorRecord) -> Terms:
+    for reason in record.reasons:
+        if reason not in REASONS:
+            terms = terms.held_back(f"its Reason {reason} is not known", Code.UNKNOWN_EVENT)
+        elif REASONS[reason][0] != terms.event:
+            message = f"its Reason {reason} is that of a {REASONS[reason][1]}"
+            terms = terms.held_back(message, Code.CONFLICTING_RECORDS)
+    if record.payment_type not in (None, *_PAYMENT_TYPES):
+        terms = terms.held_back(f"lotbook has no rule for its PayType {record.payment_type}")
+    for column in record.other_columns or ():
+        terms = terms.with_unknown(f"the column {column}")
+    return terms
+
+
+def _with_missing_halves_noted(day: list[Terms]) -> Iterator[Terms]:
+    """A dividend in both cash and scrip comes as two records, and one of them may be absent."""
+    for terms in day:
+        record = terms.origin.record
+        is_half = record.payment_type == "B" or (
+            isinstance(record, FactorRecord) and record.reasons == (CASH_AND_SCRIP,)
+        )
+        halves = [
+            t for t in day if (t.event, t.ref, t.choice) == (terms.event, terms.ref, terms.choice)
+        ]
+        is_whole = any(t.pays_cash for t in halves) and any(t.pays_scrip for t in halves)
+        if terms.event == EventCode.DIV and is_half and not is_whole:
+            absent = "scrip" if terms.pays_cash else "cash"
+            message = f"it is paid in both cash and scrip, and no record gives the {absent}"
+            yield terms.noted(Code.MISSING_INPUT, f"{message}; load that record, or {BY_HAND}")
+        else:
+            yield terms
+
+
+def _ratio_gives_factor(terms: Terms, record: FactorRecord) -> bool:
+    is_bonus = record.reasons == _BONUS_OF_THE_STOCK
+    if not (is_bonus or terms.event in RECONSTRUCTIONS):
+        return True
+    if record.errors or record.status != "A" or not (record.new_units and record.old_units):
+        return True
+    units = record.new_units / record.old_units + is_bonus
+    return abs((record.factor or 0) * units - 1) <= _FACTOR_FITS_WITHIN

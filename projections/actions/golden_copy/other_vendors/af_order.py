@@ -1,0 +1,111 @@
+"""The order of AF's linked events, such as a split and then a dividend on the new shares.
+
+The feed gives each linked event its own record, and no priority. A record's Close and Factor
+still show which shares it is for, since a price after a split is not the price before it.
+"""
+
+from dataclasses import replace
+from decimal import Decimal
+from math import prod
+
+from ledger.domain.currencies import currency_of, in_whole_currency
+from ledger.domain.decimals import ONE
+from ledger.domain.exchanges import QUOTE_UNITS
+from ledger.domain.factors import FactorRecord
+from ledger.domain.records import RECONSTRUCTIONS, EventCode
+from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, Terms
+from projections.values.findings import Code
+
+_FITS_WITHIN = Decimal("0.01")
+_FAR_OFF = 3  # Rounding, tax withheld or the day's other payments explain less than this.
+_IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
+
+
+def in_linked_order(day: list[Terms]) -> list[Terms]:
+    """Mark those of one security's records of a day that are for the shares after a split."""
+    splits = [
+        terms
+        for terms in day
+        if terms.changes_units and terms.event != EventCode.DIV and _is_priced(_record(terms))
+    ]
+    if not splits:
+        return [_checked_against_its_factor(terms) for terms in day]
+    return [_placed(terms, [_record(s) for s in splits if s is not terms]) for terms in day]
+
+
+def _checked_against_its_factor(terms: Terms) -> Terms:
+    """With no split beside it, a payment's factor is 1 less the payment's share of the price."""
+    record = _record(terms)
+    if not (record.close and _is_priced_cash(terms)):
+        return terms
+    share, expected = abs(ONE - (record.factor or ONE)), _shares_of_price(record, record.close)
+    if not expected or any(share / _FAR_OFF < each < share * _FAR_OFF for each in expected):
+        return terms
+    message = f"its Cash and Close do not give its Factor; check the amount, and {BY_HAND}"
+    return terms.noted(Code.CONFLICTING_RECORDS, message)
+
+
+def _placed(terms: Terms, splits: list[FactorRecord]) -> Terms:
+    record = _record(terms)
+    if not splits or terms.event in RECONSTRUCTIONS:
+        return terms
+    factor = prod((split.factor or ONE for split in splits), start=ONE)
+    before = next((split.close for split in splits if split.close), None)
+    if before and record.close and _is_close_after(record, before, factor):
+        return replace(terms, is_on_new_units=True)
+    close = record.close or before
+    if not (close and _is_priced_cash(terms)):
+        return terms
+    # A cash payment's factor is 1 less the payment's share of the price.
+    share = abs(ONE - (record.factor or ONE))
+    rounding = ONE.scaleb(int((record.factor or ONE).as_tuple().exponent)) / 2
+    fits = sorted(
+        (abs(expected - share), is_new)
+        for on_old in _shares_of_price(record, close)
+        for is_new, expected in ((False, on_old), (True, on_old / factor))
+        if abs(expected - share) <= rounding + expected * _FITS_WITHIN
+    )
+    if fits:
+        return replace(terms, is_on_new_units=fits[0][1])
+    message = (
+        "its Close and Factor do not show whether its cash is for the units before that day's "
+        f"{splits[0].events[0]} or after it, and it was paid on those before; check it, and "
+        f"{BY_HAND}"
+    )
+    return terms.noted(Code.CONFLICTING_RECORDS, message)
+
+
+def _is_close_after(record: FactorRecord, before: Decimal, factor: Decimal) -> bool:
+    """Return whether the record's Close is the split's Close, adjusted for the split."""
+    close = record.close or before
+    distance = abs(close - before * factor)
+    return distance <= close * _FITS_WITHIN and distance < abs(close - before)
+
+
+def _shares_of_price(record: FactorRecord, close: Decimal) -> list[Decimal]:
+    """Return the cash over the Close. On a market that quotes in pence, either may be in pounds."""
+    cash, usual = record.cash or ONE, QUOTE_UNITS.get(record.security.exchange)
+    quoted_in = record.trading_currency or usual
+    paid_in = record.currency or quoted_in
+    if paid_in and quoted_in and currency_of(paid_in) != currency_of(quoted_in):
+        return []
+    cash = in_whole_currency(cash, paid_in)
+    return [cash / in_whole_currency(close, unit) for unit in dict.fromkeys((quoted_in, usual))]
+
+
+def _is_priced_cash(terms: Terms) -> bool:
+    """Return whether the record pays only cash, and gives both its amount and its factor."""
+    record = _record(terms)
+    is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
+    return is_cash_only and bool(record.cash) and _is_priced(record)
+
+
+def _is_priced(record: FactorRecord) -> bool:
+    return record.status == "A" and record.factor is not None and 0 < record.factor != 1
+
+
+def _record(terms: Terms) -> FactorRecord:
+    record = terms.origin.record
+    if not isinstance(record, FactorRecord):
+        raise TypeError(f"{terms.origin.source} is not an AF record")
+    return record

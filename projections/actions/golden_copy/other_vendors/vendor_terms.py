@@ -1,0 +1,189 @@
+"""What one vendor's record says that a holder gets, and the same in the SE feed's records."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from ledger.domain.factors import FactorSource
+from ledger.domain.names import Identifiers
+from ledger.domain.records import (
+    CONTINUATIONS,
+    ENDINGS,
+    RECONSTRUCTIONS,
+    ActionRecord,
+    EventCode,
+    Parcel,
+    Payout,
+)
+from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent, RecordPublished
+from projections.actions.action import TaxNote
+from projections.actions.golden_copy.other_vendors.dividend_breakdown import Breakdown
+from projections.actions.golden_copy.record_sets import Key, Statement, by_key, key_of
+from projections.values.findings import Code, Doubt
+
+BY_HAND = "type the action by hand"
+AT_A_PRICE = (EventCode.ENT, EventCode.RTS)
+_OF_ANOTHER_SECURITY = (EventCode.DIST, EventCode.DMRGR, EventCode.SCSWP, *ENDINGS)
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """One record's part of an action. Several records may make up one action."""
+
+    feed: str
+    origin: FactorEvent | AnnouncementEvent
+    event: str
+    date: dt.date
+    stock: Identifiers
+    is_home: bool
+    ref: str | None
+    choice: int | None
+    cash: Decimal | None  # for each unit held; for an offer, the price of each new unit
+    currency: str | None
+    new_units: Decimal | None
+    old_units: Decimal | None
+    resultant: Identifiers | None
+    paid: dt.date | None
+    is_pending: bool = False
+    pays_cash: bool = False
+    pays_scrip: bool = False
+    is_of_another: bool = False
+    round: str | None = None
+    serial: int | None = None
+    payout: Payout | None = None
+    is_default: bool = False
+    rank: int | None = None
+    is_on_new_units: bool = False
+    breakdown: Breakdown | None = None
+    fault: Doubt | None = None
+    notes: tuple[Doubt, ...] = ()
+    tax_notes: tuple[TaxNote, ...] = ()
+
+    @property
+    def issue(self) -> Identifiers:
+        """The security that the holder gets: the stock itself, unless the record names another."""
+        stock, other = self.stock, self.resultant
+        if other is None:
+            return stock
+        if self.event in CONTINUATIONS:
+            return stock.model_copy(update=other.model_dump(exclude_none=True))
+        return other if other.differs_from(stock) else stock
+
+    @property
+    def changes_units(self) -> bool:
+        """Whether it changes the number of units of the stock that every holder has."""
+        is_free_issue = self.event in (EventCode.BON, EventCode.DIV) and self.pays_scrip
+        return self.event in RECONSTRUCTIONS or (is_free_issue and self.issue is self.stock)
+
+    def held_back(self, reason: str, code: Code = Code.MISSING_INPUT) -> "Terms":
+        """Return these terms with a fault. The first fault that was found is kept."""
+        return replace(self, fault=self.fault or Doubt(code, f"{reason}; {BY_HAND}"))
+
+    def noted(self, code: Code, message: str) -> "Terms":
+        return replace(self, notes=(*self.notes, Doubt(code, message)))
+
+    def with_unknown(self, what: str) -> "Terms":
+        message = (
+            f"lotbook has no rule for {what}, and passed over it; check the action, and {BY_HAND}"
+        )
+        return self.noted(Code.UNUSED_FIGURE, message)
+
+
+def as_reclassification(terms: Terms) -> Terms | None:
+    """Return the terms of a SECRC, or None if the holder is left with the same units.
+
+    If the security stays the same and only the number of units changes, it is a split or a
+    consolidation.
+    """
+    if terms.issue is not terms.stock or terms.pays_cash:
+        return terms
+    if not (terms.new_units and terms.old_units):
+        return terms.held_back("it gives no ratio")
+    if terms.new_units == terms.old_units:
+        return None
+    event = EventCode.SD if terms.new_units > terms.old_units else EventCode.CONSD
+    return replace(terms, event=event, is_of_another=False)
+
+
+def by_day(told: Iterable[Terms]) -> Iterable[list[Terms]]:
+    """Group the terms that one feed gives for one security and date."""
+    days: dict[object, list[Terms]] = defaultdict(list)
+    for terms in told:
+        days[terms.feed, terms.stock.strongest, terms.date].append(terms)
+    return days.values()
+
+
+def statements_of(told: Iterable[Terms], vendor: FactorSource) -> Iterator[Statement]:
+    feeds: dict[str, list[RecordEvent]] = defaultdict(list)
+    terms_of: dict[int, Terms] = {}  # by the identity of each event made from them
+    for terms in map(_checked, told):
+        place = terms.origin.model_dump(include={"originator_id", "originator_version", "load"})
+        for record in _records(terms):
+            made = RecordPublished(**place, source=terms.origin.source, record=record)
+            feeds[terms.feed].append(made)
+            terms_of[id(made)] = terms
+    for feed, events in feeds.items():
+        # A repeated record counts once, but whatever is in doubt about either copy is kept.
+        parts: dict[Key, list[Terms]] = defaultdict(list)
+        for event in events:
+            parts[key_of(event.record, feed)].append(terms_of[id(event)])
+        for key, batch in by_key(events, feed).items():
+            yield _statement(key, batch, parts[key], vendor)
+
+
+def _statement(
+    key: Key, events: list[RecordEvent], parts: list[Terms], vendor: FactorSource
+) -> Statement:
+    return Statement(
+        key,
+        events,
+        fault=next((terms.fault for terms in parts if terms.fault), None),
+        notes=list(dict.fromkeys(note for terms in parts for note in terms.notes)),
+        derived_from=vendor,
+        tax_notes=tuple(dict.fromkeys(note for terms in parts for note in terms.tax_notes)),
+        is_default=any(terms.is_default for terms in parts),
+        rank=parts[0].rank,
+        is_on_new_units=any(terms.is_on_new_units for terms in parts),
+        breakdown=parts[0].breakdown,
+    )
+
+
+def _checked(terms: Terms) -> Terms:
+    is_of_another = terms.is_of_another or terms.event in _OF_ANOTHER_SECURITY
+    if is_of_another and terms.pays_scrip and terms.issue is terms.stock:
+        return terms.held_back("it does not name the security that it issues")
+    has_no_place_for_cash = terms.event in (*CONTINUATIONS, *AT_A_PRICE, EventCode.SCSWP)
+    if terms.pays_cash and has_no_place_for_cash and not terms.fault:
+        message = "it also pays cash, which was not counted; type it by hand, and the cash as an"
+        return terms.noted(Code.UNUSED_FIGURE, f"{message} action of its own")
+    return terms
+
+
+def _records(terms: Terms) -> Iterator[ActionRecord]:
+    """Yield the records that the SE feed would give, less their factors and market values."""
+
+    def record(parcel: Parcel, new: Identifiers, **figures: object) -> ActionRecord:
+        shared = {"event": terms.event, "date": terms.date, "ref": terms.ref, "old": terms.stock}
+        shared |= {"status": "P" if terms.is_pending else "A", "choice": terms.choice}
+        shared |= {"home": terms.stock.exchange if terms.is_home else None, "round": terms.round}
+        shared |= {"payout": terms.payout, "paid": terms.paid}
+        # Two serials with equal figures are two payments, and must not be taken for a repeat.
+        shared |= {"other_columns": {"serial": str(terms.serial)} if terms.serial else None}
+        return ActionRecord.model_validate(shared | figures | {"parcel": parcel, "new": new})
+
+    has_ratio = terms.new_units and terms.old_units
+    ratio = {"ratio": terms.new_units, "ratio_per": terms.old_units} if has_ratio else {}
+    if terms.event in CONTINUATIONS:
+        yield record(Parcel.STOCK, terms.issue, **ratio)
+    elif terms.event in AT_A_PRICE:
+        yield record(Parcel.ISSUE, terms.issue, **ratio, price=terms.cash, currency=terms.currency)
+    elif not (terms.pays_cash or terms.pays_scrip):
+        yield record(Parcel.STOCK, terms.stock)
+    else:
+        if terms.pays_cash:
+            value = terms.cash or None
+            yield record(Parcel.CASH, terms.stock, value=value, currency=terms.currency)
+        if terms.pays_scrip:
+            yield record(Parcel.ISSUE, terms.issue, **ratio)

@@ -1,0 +1,120 @@
+"""Allocation factors: working out the blank ones, and making them add up to exactly 1."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from ledger.domain.decimals import ONE, ZERO, plain, spelled
+from projections.actions.action import Leg
+from projections.actions.terms.ratios import written
+from projections.securities.master import Security
+from projections.values.findings import Code, Doubt
+
+_TOLERANCE = Decimal("0.001")
+
+_Factors = list[Decimal | None]
+
+
+class _Worth(NamedTuple):
+    ratio: Fraction
+    value: Decimal
+
+    @property
+    def amount(self) -> Fraction:
+        return self.ratio * Fraction(self.value)
+
+    def __str__(self) -> str:
+        return f"{written(self.ratio)} × {spelled(self.value)}"
+
+
+@dataclass(frozen=True, slots=True)
+class Allocation:
+    """The legs that share the stock's basis."""
+
+    security: Security
+    stock: Leg | None
+    issues: list[Leg]
+    cash: list[Leg]
+    stock_survives: bool
+    may_work_out: bool
+
+    def settled(self) -> tuple[list[Leg], list[Leg], Doubt | None]:
+        """The issues and the cash with their final factors, or the reason that there are none."""
+        legs = self.issues + self.cash
+        factors = [leg.factor for leg in legs]
+        if self.stock_survives:
+            factors.append(self.stock.factor if self.stock else None)
+        notes: dict[int, str] = {}
+        if None in factors and self.may_work_out:
+            factors, notes = self._worked_out(factors)
+        known = [factor for factor in factors if factor is not None]
+        if fault := self._fault(known, len(factors)):
+            return self.issues, self.cash, fault
+        # The largest leg takes the remainder: a small one could be taken below zero.
+        largest = max(reversed(range(len(known))), key=known.__getitem__)
+        if not notes and sum(known) != ONE:
+            notes[largest] = (
+                f"takes the difference, as the factors add up to {plain(sum(known, ZERO))}"
+            )
+        known[largest] += ONE - sum(known)
+        whence = [leg.money_note for leg in (self.stock, *legs) if notes and leg and leg.money_note]
+        legs = [_with_factor(leg, known[n], notes.get(n), whence) for n, leg in enumerate(legs)]
+        return legs[: len(self.issues)], legs[len(self.issues) :], None
+
+    def _worked_out(self, factors: _Factors) -> tuple[_Factors, dict[int, str]]:
+        """Blank factors share what the others leave, by market value. Each comes with its sum."""
+        blanks = [place for place, factor in enumerate(factors) if factor is None]
+        left = ONE - sum((factor for factor in factors if factor is not None), ZERO)
+        if len(blanks) == 1:
+            note = f"is blank, so it is what the others leave: {spelled(left)}"
+            return [left if factor is None else factor for factor in factors], {blanks[0]: note}
+        every = self._worths()
+        worths = {place: worth for place in blanks if (worth := every[place]) is not None}
+        total = sum(worth.amount for worth in worths.values())
+        if len(worths) < len(blanks) or not total:
+            return factors, {}
+        shares = {place: _times(left, worth.amount / total) for place, worth in worths.items()}
+        of_left = "" if left == ONE else f"{spelled(left)} × "
+        whole = " + ".join(map(str, worths.values()))
+        notes = {
+            place: f"is blank, so it goes by Ratio × Value: {of_left}{worth} / ({whole})"
+            for place, worth in worths.items()
+        }
+        return [shares.get(place, factor) for place, factor in enumerate(factors)], notes
+
+    def _worths(self) -> list[_Worth | None]:
+        """Each leg's worth for one unit of the stock, in the order of the factors."""
+        own = [leg for leg in self.issues if leg.listing and leg.listing.security is self.security]
+        stock_value = next((leg.value for leg in [self.stock, *own] if leg and leg.value), None)
+        if stock_value is None and len(own) == len(self.issues) and not self.cash:
+            stock_value = ONE  # every leg is the same security, so its price cancels out
+        terms = [
+            (leg.ratio, stock_value if leg in own and leg.value is None else leg.value)
+            for leg in self.issues
+        ]
+        terms += [(Fraction(1), leg.value) for leg in self.cash] + [(Fraction(1), stock_value)]
+        priced = [leg for leg in [self.stock, *self.issues, *self.cash] if leg and leg.value]
+        if len({leg.currency for leg in priced} - {None}) > 1:
+            return [None] * len(terms)
+        return [None if r is None or v is None else _Worth(r, v) for r, v in terms]
+
+    def _fault(self, known: list[Decimal], wanted: int) -> Doubt | None:
+        if len(known) < wanted or not known:
+            remedy = "give a Factor, or a Value in one currency, for the stock and for each issue"
+            return Doubt(Code.MISSING_INPUT, f"a Factor is missing; {remedy}")
+        if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
+            listed = ", ".join(map(spelled, known))
+            message = f"its factors ({listed}) are not shares that add up to 1"
+            return Doubt(Code.FACTOR_SUM, f"{message}; type the action by hand with the right ones")
+        return None
+
+
+def _with_factor(leg: Leg, factor: Decimal, note: str | None, whence: list[str]) -> Leg:
+    """`whence` tells where the values came from."""
+    lines = [f"the factor in {leg.source} {note}", *whence] if note else []
+    return replace(leg, factor=factor, factor_note="\n".join(lines) or None)
+
+
+def _times(amount: Decimal, share: Fraction) -> Decimal:
+    return amount * share.numerator / share.denominator

@@ -1,0 +1,252 @@
+"""From a statement's records to an action: first its securities, then its terms."""
+
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
+from ledger.domain.names import Identifiers
+from ledger.domain.records import (
+    CONTINUATIONS,
+    ENDINGS,
+    NOTICES,
+    RECONSTRUCTIONS,
+    STATUSES,
+    ActionRecord,
+    EventCode,
+    Parcel,
+    TaxStatus,
+)
+from ledger.domain.security import RecordEvent
+from projections.actions.action import Action, Leg
+from projections.actions.golden_copy.record_sets import Statement, legs_of
+from projections.actions.terms.basis_allocation import Allocation
+from projections.actions.terms.leg_roles import is_another_security, roles_of
+from projections.actions.terms.ratios import exact_ratio, written
+from projections.actions.terms.unused_fields import slips_in, unused
+from projections.actions.terms.valuation import Valuer
+from projections.reference.resolved_policy import Rulebook
+from projections.securities.identity_resolution import Mention, Role
+from projections.securities.master import Listing
+from projections.values.findings import Code, Doubt
+
+_ERROR_FLAGS = {
+    0x01: "stock does not exist",
+    0x02: "stock has not traded",
+    0x04: "issue does not exist",
+    0x08: "issue has not traded",
+    0x10: "terms not generated",
+}
+_NO_CASH_IN_FORMULA = (
+    *CONTINUATIONS,
+    *NOTICES,
+    *(EventCode.DRIP, EventCode.ENT, EventCode.RTS_T, EventCode.SCSWP),
+)
+_OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
+_BY_HAND = "type the action by hand"
+
+
+class Draft:
+    """Its mentions go to the survey; once they are placed, it can give its action."""
+
+    def __init__(self, statement: Statement, *, outranked: bool = False) -> None:
+        self.statement = statement
+        self._event = statement.key.event
+        self._roles = roles_of(statement.records)
+        # A record that is not applied still shows who holds a code, but changes none.
+        applies = not (outranked or statement.is_pending or statement.fault)
+        self.stock = self._stock_mention(applies)
+        self._issues = {
+            place: self._issue_mention(record)
+            for place, record in enumerate(statement.records)
+            if self._roles[place] is Parcel.ISSUE
+            and self._event not in CONTINUATIONS
+            and is_another_security(record)
+        }
+
+    @property
+    def mentions(self) -> list[Mention]:
+        return [self.stock, *self._issues.values()]
+
+    def action(self, listing: Listing, rulebook: Rulebook, valuer: Valuer) -> Action:
+        key, events = self.statement.key, self.statement.events
+        legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
+        for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
+            own = self._issues[place].listing if place in self._issues else listing
+            legs[role].append(self._leg(event, own, listing, rulebook))
+        stock, issues = next(iter(legs[Parcel.STOCK]), None), legs[Parcel.ISSUE]
+        cash, notes = legs[Parcel.CASH], [*self.statement.notes, *self._error_flags()]
+        notes += slips_in(self.statement, self._roles)
+        if self._event in _NO_CASH_IN_FORMULA:
+            notes += [unused(f"the cash in {leg.source}") for leg in cash if leg.value]
+            cash = []
+        if self._event in RECONSTRUCTIONS:
+            # Where there are two records, the one that changes the units is the stock's.
+            stock = next((leg for leg in issues if leg.ratio not in (None, 0)), stock)
+            issues = []
+        elif stock and issues and self._has_odd_ratio(stock):
+            notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
+        is_derived = self.statement.derived_from is not None
+        if is_derived and issues:
+            stock, issues, marks = valuer.value(self.statement, listing, issues, bool(cash))
+            notes += marks
+        issues, cash, factor_fault = Allocation(
+            listing.security,
+            stock,
+            issues,
+            cash,
+            stock_survives=not self._ends_the_stock(),
+            may_work_out=self.statement.is_typed or is_derived or self._is_from_before_parcels(),
+        ).settled()
+        if is_derived and factor_fault:
+            message = "its source gives no allocation; load the ex-date's prices of the stock and"
+            factor_fault = Doubt(Code.MISSING_INPUT, f"{message} its issues, or {_BY_HAND}")
+        return Action(
+            listing=listing,
+            name=str(self.stock.ids),
+            date=key.date,
+            event=key.event,
+            ref=key.ref,
+            choice=key.choice,
+            feed=key.feed,
+            description=next((e.record.description for e in events if e.record.description), None),
+            tax_status=self._tax_status(),
+            payout=next((e.record.payout for e in events if e.record.payout), None),
+            moves_to=self.stock.moves_to,
+            stock=stock,
+            issues=tuple(issues),
+            cash=tuple(cash),
+            sources=tuple(event.source for event in events),
+            fault=self._fault(),
+            factor_fault=factor_fault or self._whose_factor(),
+            notes=tuple(notes),
+            derived_from=self.statement.derived_from,
+            paid=next((e.record.paid for e in events if e.record.paid), None),
+            tax_notes=self.statement.tax_notes,
+            is_default=self.statement.is_default,
+            rank=self.statement.rank,
+            is_on_new_units=self.statement.is_on_new_units,
+        )
+
+    def _stock_mention(self, applies: bool) -> Mention:
+        records = self.statement.records
+        first = max(records, key=lambda record: (bool(record.old.secid), bool(record.old.isin)))
+        mention = Mention(Role.STOCK, first.old, first.date, self._record_of(Parcel.STOCK).home)
+        if applies and self._event in CONTINUATIONS:
+            shares = [
+                r for r, role in zip(records, self._roles, strict=True) if role != Parcel.CASH
+            ]
+            changed = [r.new for r in shares if not r.new.is_blank and r.new != r.old]
+            mention.role, mention.becomes = Role.CONTINUES, next(iter(changed), None)
+        elif applies and self._event in ENDINGS:
+            mention.role = Role.ENDS
+        return mention
+
+    def _issue_mention(self, record: ActionRecord) -> Mention:
+        if self._event != EventCode.RTS_T:
+            return Mention(Role.ISSUE, record.new, record.date, stock=self.stock)
+        ids = record.new
+        if not ids.differs_from(record.old):
+            ids = Identifiers(exchange=ids.exchange, code=ids.code)
+        return Mention(Role.RIGHTS, ids, record.date, stock=self.stock)
+
+    def _record_of(self, role: Parcel) -> ActionRecord:
+        """Failing that, the first."""
+        return self.statement.records[self._roles.index(role) if role in self._roles else 0]
+
+    def _leg(
+        self, event: RecordEvent, own: Listing | None, stock: Listing, rulebook: Rulebook
+    ) -> Leg:
+        record = event.record
+        parent = stock if self._event in _OFFERS else None
+        unit = record.currency or rulebook.quote_unit(own or stock, record.date, parent)
+
+        def money(figure: Decimal | None) -> Decimal | None:
+            return None if figure is None or figure < 0 else in_whole_currency(figure, unit)
+
+        others = {other.new.code for other in self.statement.records} - {record.old.code}
+        ratio = exact_ratio(record, others)
+        leg = Leg(
+            name=record.new.code or str(record.new) or record.old.code or "",
+            listing=own,
+            ratio=None if ratio is None or ratio < 0 else ratio,
+            round=record.round or self._record_of(Parcel.STOCK).round,
+            factor=record.factor,
+            price=money(record.price),
+            value=money(record.value),
+            currency=unit and currency_of(unit),
+            source=event.source,
+            money_note=conversion_of(unit),
+            is_boot=bool(record.is_boot),
+            franked=record.franked,
+            franking_credit=money(record.franking_credit),
+        )
+        # Beside an error flag, a Value of 0 stands for a price that the vendor did not have.
+        return replace(leg, value=None) if record.errors and not leg.value else leg
+
+    def _ends_the_stock(self) -> bool:
+        is_split_up = Parcel.STOCK in self._roles and self._record_of(Parcel.STOCK).ratio == 0
+        return self._event in ENDINGS or (self._event == EventCode.DIST and is_split_up)
+
+    def _has_odd_ratio(self, stock: Leg) -> bool:
+        may_have_any = self._event in (*ENDINGS, EventCode.SCSWP, EventCode.DIST, EventCode.LCC)
+        return not may_have_any and stock.ratio not in (None, 1)
+
+    def _is_from_before_parcels(self) -> bool:
+        first, *others = self.statement.records
+        one_record_events = (EventCode.DIV, EventCode.DRIP, EventCode.RCAP)
+        return not others and first.parcel is None and first.event in one_record_events
+
+    def _whose_factor(self) -> Doubt | None:
+        record = self.statement.records[0]
+        is_unmarked = self._is_from_before_parcels() and record.security_type != "CSH"
+        if is_unmarked and (record.factor or 0) >= Decimal("0.5"):
+            message = "its one Factor may be the stock's or the payment's"
+            return Doubt(Code.MISSING_INPUT, f"{message}; {_BY_HAND}, with Parcel C on the cash")
+        return None
+
+    def _tax_status(self) -> TaxStatus | None:
+        pairs = sorted(zip(self._roles, self.statement.records, strict=True), key=_stock_last)
+        record = next((record for _, record in pairs if record.tax_status), None)
+        if record is None:
+            return None
+        # The feed marks everything but dividends F, so on these two its F says nothing.
+        is_the_feeds = not self.statement.is_typed or record.event_class is not None
+        says_nothing = self._event in (EventCode.RCAP, EventCode.CALL) and record.tax_status == "F"
+        return None if is_the_feeds and says_nothing else record.tax_status
+
+    def _error_flags(self) -> list[Doubt]:
+        flags = 0
+        for record in self.statement.records:
+            flags |= record.errors
+        if not flags or self.statement.is_pending:
+            return []
+        meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if flags & flag)
+        message = f"it carries error flags {flags:04X} ({meanings or 'not known'})"
+        return [Doubt(Code.ERROR_FLAGS, f"{message}; check its terms, and if need be {_BY_HAND}")]
+
+    def _fault(self) -> Doubt | None:
+        legs = legs_of(self.statement.events)
+        if self.statement.fault:
+            return self.statement.fault
+        if self.statement.is_pending:
+            return Doubt(Code.PENDING, f"it is pending; load the active record, or {_BY_HAND}")
+        if self._event not in (*STATUSES, EventCode.RTS):
+            message = f"the event code is not known; if it moves units or basis, {_BY_HAND}"
+            return Doubt(Code.UNKNOWN_EVENT, message)
+        if None in self._roles:
+            message = f"its records do not show which is the stock's; {_BY_HAND}, with a Parcel"
+            return Doubt(Code.CONFLICTING_RECORDS, message)
+        if len(set(legs)) < len(legs):
+            message = f"two records give one part of it; {_BY_HAND}, with an Action for each event"
+            return Doubt(Code.CONFLICTING_RECORDS, message)
+        if any(mention.listing is None for mention in self._issues.values()):
+            message = "New Local fits several securities; write it with its exchange"
+            return Doubt(Code.AMBIGUOUS_SECURITY, message)
+        if self._event == EventCode.LCC and self.stock.becomes is None:
+            return Doubt(Code.MISSING_INPUT, f"it gives no new code; {_BY_HAND}, with New Local")
+        return None
+
+
+def _stock_last(pair: tuple[Parcel | None, ActionRecord]) -> bool:
+    return pair[0] is Parcel.STOCK

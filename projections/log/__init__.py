@@ -1,0 +1,1 @@
+"""The facts that are in force at one point in the log."""

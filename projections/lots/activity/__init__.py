@@ -1,0 +1,1 @@
+"""What rows of activity do to lots."""

@@ -1,0 +1,1 @@
+"""What corporate actions do to lots."""

@@ -1,0 +1,185 @@
+"""Checks of an action's terms against whatever else the book knows. Each gives only doubts."""
+
+import datetime as dt
+from collections.abc import Iterator
+from decimal import Decimal
+
+from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.exchanges import may_be_in_the_united_states
+from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
+from projections.actions.action import Leg
+from projections.lots.entitlements.entitlement import Setting
+from projections.lots.evidence import POSTED_WITHIN
+from projections.lots.lot import Cause, Lot
+from projections.lots.portfolio import Portfolio
+from projections.securities.master import Listing
+from projections.values.event_groups import SUSPICIOUSLY_NEAR
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt
+
+_A_DAY = dt.timedelta(days=1)
+# No discount or move in the market is this large, but pence taken for pounds are.
+_WRONG_UNIT_FROM = 30
+# A subscriber pays the offer's own price, give or take fees and a scale-back.
+_WRONG_PRICE_FROM = 2
+# From this share of the price, US exchanges put the ex-date after the day of payment.
+_DUE_BILL_FROM = Decimal("0.25")
+
+
+def doubts_about_terms(
+    setting: Setting, cause: Cause, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[Doubt]:
+    yield from _unused_franking(setting, portfolio)
+    if setting.used_close:
+        yield from _split_beside_the_close(setting, portfolio)
+        yield from _rights_beside_the_close(setting)
+    if setting.action.feed is None:
+        yield from _far_from_the_close(setting, lots[0], portfolio)
+        yield from _more_than_the_price(setting, lots[0], portfolio)
+    if cause.status == "T" and setting.action.is_cash_dividend:
+        yield from _bought_with_a_due_bill(setting, lots, portfolio)
+
+
+def doubts_about_price_paid(paid: Figure, leg: Leg) -> Iterator[Doubt]:
+    """Compare what a row paid for each new unit with the Price in the offer."""
+    value, currency = paid.as_traded
+    is_comparable = leg.currency is None or currency in (None, leg.currency)
+    if value and leg.price and is_comparable and _is_far(value, leg.price, _WRONG_PRICE_FROM):
+        yield Doubt(
+            Code.CONFLICTING_RECORDS,
+            f"the row pays {spelled(value)} for each unit, but the Price in {leg.source} comes to "
+            f"{spelled(leg.price)}; correct the wrong one, which may be in pence or cents",
+        )
+
+
+def _unused_franking(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+    action = setting.action
+    if action.feed and not portfolio.rules.has_franking_credits:
+        return
+    # The stock's leg in a derived action is a copy of an issue's, made to hold its price.
+    stock = None if action.derived_from else action.stock
+    for leg in (stock, *action.issues, *action.cash, *action.dividend):
+        if leg and (leg.franked or leg.franking_credit) and leg not in setting.used_franking:
+            yield Doubt(
+                Code.UNUSED_FIGURE,
+                f"the franking in {leg.source} was not used, as it counts only on a taxable "
+                "dividend under a country's rules; check the status and the account's rules",
+            )
+
+
+def _split_beside_the_close(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+    """A split that the broker has yet to post may already be in the close that was used."""
+    action, rules = setting.action, portfolio.rules
+    posted = rules.reported_splits.get(action.security, {})
+    near = rules.calendar.actions_between(
+        action.listing, action.date - POSTED_WITHIN, action.date + POSTED_WITHIN
+    )
+    if any(other.event in RECONSTRUCTIONS for other in near):
+        return
+    for row in rules.evidence.splits_near(portfolio.account, action.security, action.date):
+        if row.date not in posted and row.date - action.date <= SUSPICIOUSLY_NEAR:
+            yield Doubt(
+                Code.MISSING_INPUT,
+                f"it was valued at a close that may follow the split of {row.date}; type that "
+                "split with its ex-date",
+            )
+
+
+def _rights_beside_the_close(setting: Setting) -> Iterator[Doubt]:
+    """A close on the ex-date of an offer leaves out the value of the rights."""
+    action = setting.action
+    for other in setting.rest_of_day.actions if action.is_cash_only else ():
+        if other.security is action.security and other.event in (EventCode.ENT, EventCode.RTS_T):
+            yield Doubt(
+                Code.NOT_COVERED,
+                f"the holding was valued at a close that leaves out that day's {other.event}; "
+                "type it with the Value of a share and its rights, under Parcel O",
+            )
+
+
+def _more_than_the_price(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
+    """A share cannot pay more than it was worth the day before, though it may leave little."""
+    action = setting.action
+    if action.event not in (EventCode.DIV, EventCode.RCAP) or not action.is_cash_only:
+        return
+    for leg in action.cash:
+        before = _close_near(
+            setting, lot.listing, leg, portfolio, action.date - _A_DAY, POSTED_WITHIN
+        )
+        close = before or _close_near(setting, lot.listing, leg, portfolio, action.date)
+        if close and (leg.value or 0) > close.value * (1 if before else _WRONG_UNIT_FROM):
+            yield _wrong_unit("Value", leg.value or ZERO, leg, close)
+
+
+def _far_from_the_close(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
+    action = setting.action
+    figures: list[tuple[str, Decimal | None, Leg, Listing]] = []
+    if action.stock and action.event not in RECONSTRUCTIONS:
+        figures.append(("Value", action.stock.value, action.stock, lot.listing))
+    for leg in action.issues:
+        listing = leg.listing.beside(lot.listing) if leg.listing else lot.listing
+        # Rights are exercised into the stock, so that is what their Price buys.
+        bought = lot.listing if action.event == EventCode.RTS_T else listing
+        figures += [("Value", leg.value, leg, listing), ("Price", leg.price, leg, bought)]
+    if action.event in ENDINGS and action.is_cash_only and len(action.cash) == 1:
+        figures.append(("Value", action.cash[0].value, action.cash[0], lot.listing))
+    for column, figure, leg, listing in figures:
+        close = _close_near(setting, listing, leg, portfolio, action.date) if figure else None
+        if figure and close and _is_far(figure, close.value, _WRONG_UNIT_FROM):
+            yield _wrong_unit(column, figure, leg, close)
+
+
+def _wrong_unit(column: str, figure: Decimal, leg: Leg, close: Figure) -> Doubt:
+    return Doubt(
+        Code.CURRENCY,
+        f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
+        f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
+    )
+
+
+def _close_near(
+    setting: Setting,
+    listing: Listing,
+    leg: Leg,
+    portfolio: Portfolio,
+    date: dt.date,
+    within: dt.timedelta = SUSPICIOUSLY_NEAR,
+) -> Figure | None:
+    """Return the last recent close up to the date, if it is in the leg's currency."""
+    last = setting.quotes.until(listing, date).last_traded(date)
+    if last is None or date - last > within:
+        return None
+    close = setting.quotes.close("close", listing, last, leg.currency)
+    if close is None or leg.currency not in (None, close.currency):
+        return None
+    if last < (ex_date := setting.action.date):
+        units = portfolio.rules.units_become(listing, last, ex_date - _A_DAY)
+        return close / Figure("units that one has since become", units)
+    return setting.rest_of_day.value_at_close(close, listing.security, is_entitled=False)
+
+
+def _bought_with_a_due_bill(
+    setting: Setting, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[Doubt]:
+    """A buyer after the record date gets the dividend from the seller, as part of the price."""
+    action, listing = setting.action, lots[0].listing
+    if not portfolio.rules.has_due_bills or not listing.exchange:
+        return
+    if not may_be_in_the_united_states(listing.exchange):
+        return
+    since = action.date - dt.timedelta(days=31)
+    recent = [lot for lot in lots if lot.cause.event == "buy" and lot.acquired >= since]
+    if not recent:
+        return
+    cash = sum(leg.value or 0 for leg in action.cash)
+    is_large = any(0 < lot.basis * _DUE_BILL_FROM <= cash * lot.units for lot in recent)
+    if is_large or (action.paid and action.paid < action.date):
+        yield Doubt(
+            Code.NOT_COVERED,
+            "it was counted as income on shares bought just before a large dividend; on any that "
+            "were bought after the record date it reduces the basis instead, so check that date",
+        )
+
+
+def _is_far(one: Decimal, other: Decimal, times: int) -> bool:
+    return one >= other * times or other >= one * times

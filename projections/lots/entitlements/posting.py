@@ -1,0 +1,154 @@
+"""Putting a plan into an account: changed lots, new lots and taxable items."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+
+from ledger.domain.decimals import ZERO
+from projections.actions.action import Leg
+from projections.lots.entitlements.cash_in_lieu import note_remnants
+from projections.lots.entitlements.entitlement import Issued, Outcome
+from projections.lots.entitlements.plan import Plan
+from projections.lots.lot import Bought, Cause, Lot, Working
+from projections.lots.portfolio import Flow, Portfolio
+from projections.lots.tax_item import Franking
+from projections.securities.master import Listing
+from projections.values.figures import Figure, pro_rata, summed, total
+
+
+class Posting:
+    def __init__(self, plan: Plan, portfolio: Portfolio, sequence: Iterator[int]) -> None:
+        self._plan = plan
+        self._portfolio = portfolio
+        self._sequence = sequence
+        # The law may treat two lots of one holding under different rules.
+        self._causes = {o.rule: plan.cause.under(o.rule) for _, o in plan.outcomes}
+
+    def post(self) -> list[Lot]:
+        """Returns the new lots."""
+        plan, portfolio = self._plan, self._portfolio
+        made = self._new_lots()
+        note_remnants(plan, portfolio, made)
+        changed = [self._post_stock(lot, outcome) for lot, outcome in plan.outcomes]
+        portfolio.positions[plan.action.security].update(lot for lot in changed if lot is not None)
+        lots = [lot for lots in made.values() for lot in lots]
+        for lot in lots:
+            portfolio.positions[lot.security].add(lot)
+        portfolio.rules.changed(plan.action.securities)
+        return lots
+
+    def _post_stock(self, lot: Lot, outcome: Outcome) -> Lot | None:
+        portfolio, cause = self._portfolio, self._causes[outcome.rule]
+        for kind, proceeds, relieved, franking in outcome.taxed:
+            basis = relieved or Figure("no basis", ZERO, proceeds.currency)
+            item = portfolio.item(cause, kind, lot, lot.units, proceeds, basis)
+            portfolio.assess(item._replace(franking=franking) if franking else item)
+            portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
+        flows = Flow.CALLED, Flow.RETURNED, Flow.UPLIFTED
+        for flow, amount in zip(
+            flows, (outcome.called, outcome.returned, outcome.uplift), strict=True
+        ):
+            if amount:
+                portfolio.count(flow, lot.currency, amount.value)
+        for issued in outcome.issued:
+            if not issued.part.due.value:
+                given_up = lot.units - (outcome.units.value if outcome.units else ZERO)
+                self._dispose_for_nothing(cause, lot, given_up, issued.basis)
+        workings = [(n, f) for n, f in (("units", outcome.units), ("basis", outcome.basis)) if f]
+        if not workings:
+            return None
+        units = outcome.units.value if outcome.units else lot.units
+        basis = outcome.basis or lot.cost("stock basis")
+        if not units and outcome.basis is None:
+            self._dispose_for_nothing(cause, lot, lot.units, basis)
+        changed = lot.changed(cause, units, basis if units else Figure("", ZERO), *workings)
+        exchange = self._plan.action.moves_to
+        return changed._replace(listing=Listing(lot.security, exchange)) if exchange else changed
+
+    def _dispose_for_nothing(self, cause: Cause, lot: Lot, units: Decimal, basis: Figure) -> None:
+        """The stock is gone and no whole unit is due for it."""
+        portfolio, nothing = self._portfolio, Figure("nothing", ZERO, lot.currency)
+        portfolio.assess(portfolio.item(cause, "gain", lot, units, nothing, basis))
+        portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
+
+    def _new_lots(self) -> dict[Leg, list[Lot]]:
+        """Those that trace to one purchase merge, or 40 reinvestments would make 2^40 lots."""
+        plan, portfolio = self._plan, self._portfolio
+        groups: dict[tuple[object, ...], list[Issued]] = defaultdict(list)
+        outcomes: dict[tuple[object, ...], Outcome] = {}
+        for lot, outcome in plan.outcomes:
+            for issued in outcome.issued:
+                if issued.part.due.value:
+                    dates = None if issued.at_value else (lot.acquired, lot.tacked)
+                    key = issued.part.leg, lot.purchase, dates, lot.currency
+                    groups[key].append(issued)
+                    outcomes.setdefault(key, outcome)
+        fees: list[Figure | None] = [None] * len(groups)
+        if plan.fees and groups:
+            units = [sum((i.part.due.value for i in group), ZERO) for group in groups.values()]
+            fees = [*pro_rata(plan.fees, units, of="units taken up")]
+        made: dict[Leg, list[Lot]] = defaultdict(list)
+        for group, outcome, fee in zip(groups.values(), outcomes.values(), fees, strict=True):
+            lot = self._merged(group, self._causes[outcome.rule], fee)
+            made[group[0].part.leg].append(lot)
+            portfolio.cast_doubts(portfolio.doubts.get(plan.action.security, ()), lot.security)
+            self._account_for(lot, group, outcome, fee)
+        return made
+
+    def _merged(self, group: list[Issued], cause: Cause, fee: Figure | None) -> Lot:
+        first, date = group[0], cause.date
+        parent, leg = first.part.lot, first.part.leg
+        workings: list[Working] = []
+        for issued in group:
+            whence = f" from {issued.part.lot.id}" if group[1:] else ""
+            workings += [(f"units{whence}", issued.part.due), (f"basis{whence}", issued.basis)]
+        if fee:
+            workings.append(("fees added to basis", fee))
+        basis = summed("the sum of these", [*(i.basis for i in group), *([fee] if fee else [])])
+        if group[1:] or fee:
+            workings.append(("basis", basis))
+        parts = parent.purchase.lot, parent.acquired, date, cause.event, leg.name
+        made = self._portfolio.new_lot_id(*parts)
+        anew = date if first.at_value else first.subscribed
+        return Lot(
+            id=made,
+            account=self._portfolio.account,
+            listing=leg.listing.beside(parent.listing) if leg.listing else parent.listing,
+            currency=(first.at_value and first.basis.currency) or parent.currency,
+            units=sum((issued.part.due.value for issued in group), ZERO),
+            basis=basis.value,
+            acquired=anew or parent.acquired,
+            received=date,
+            purchase=parent.purchase,
+            parent=parent.id,
+            sequence=next(self._sequence),
+            cause=cause,
+            workings=tuple(workings),
+            before=parent,
+            traded=basis.traded,
+            tacked=first.tacked if anew else parent.tacked,
+            bought=Bought(anew, made) if anew else parent.bought,
+        )
+
+    def _account_for(
+        self, lot: Lot, group: list[Issued], outcome: Outcome, fee: Figure | None
+    ) -> None:
+        portfolio = self._portfolio
+        paid = sum((issued.paid.value for issued in group if issued.paid), ZERO)
+        portfolio.count(Flow.PAID_IN, lot.currency, paid + (fee.value if fee else ZERO))
+        if not group[0].at_value:
+            return
+        value = sum((issued.basis.value for issued in group), ZERO)
+        portfolio.count(Flow.TAXED_ON_RECEIPT, lot.currency, value - paid)
+        if outcome.issues_are_income:
+            proceeds = Figure("issue units", lot.units) * group[0].part.value
+            cost = Figure("application money" if paid else "no basis", paid, lot.currency)
+            item = portfolio.item(lot.cause, "income", lot, lot.units, proceeds, cost)
+            portfolio.assess(item._replace(franking=_franking_of(group)))
+
+
+def _franking_of(group: list[Issued]) -> Franking | None:
+    parts = [issued.franking for issued in group if issued.franking]
+    if not parts:
+        return None
+    return Franking(total(part.franked for part in parts), total(part.credit for part in parts))

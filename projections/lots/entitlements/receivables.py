@@ -1,0 +1,109 @@
+"""Entitlements that a country's rules count on the day of payment, not on the ex-date."""
+
+import datetime as dt
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import takewhile
+from typing import NamedTuple
+
+from ledger.domain.decimals import ZERO, settled
+from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
+from projections.actions.action import Action
+from projections.actions.reference_data import Calendar
+from projections.lots.entitlements.elections import Answers
+from projections.lots.lot import Cause, Lot
+from projections.lots.portfolio import Portfolio
+from projections.lots.position import DUST
+from projections.values.figures import Figure
+from projections.values.findings import Code, Doubt
+
+SOLD_BEFORE_PAYMENT = "right-to-payment"
+_LONGEST_WAIT = dt.timedelta(days=365)
+_RENAMING = "change of name"
+# After these it is still plain which lots the capital comes off, and how much off each.
+_HARMLESS = {
+    *("sell", "worthless", "cash-in-lieu", "average", "CALL", "DIV", "LCC", "RCAP"),
+    *RECONSTRUCTIONS,
+    *NOTICES,
+}
+
+
+class Awaited(NamedTuple):
+    portfolio: Portfolio
+    action: Action
+    answers: Answers
+    entitled: list[Lot]  # as they were on the ex-date
+    is_capital: bool
+
+    def lots(self) -> Iterator[tuple[Lot, Decimal]]:
+        """Yield each lot that the payment reaches, with the units of the ex-date that it is for.
+
+        Capital comes off the basis of what is still held. What was sold has no basis left.
+        """
+        if not self.is_capital:
+            yield from ((lot, lot.units) for lot in self.entitled)
+            return
+        held = {lot.id: lot for lot in self.portfolio.positions[self.action.security].lots}
+        for lot in self.entitled:
+            kept = held.get(lot.id)
+            gone = lot.units - _in_units_of(lot, kept) if kept else lot.units
+            if kept:
+                yield kept, lot.units - gone if gone > DUST else lot.units
+            if gone > DUST:
+                cause = Cause(self.action.date, SOLD_BEFORE_PAYMENT, self.action.sources)
+                units = Figure("units entitled and sold before the payment", gone)
+                yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units)), gone
+
+    def doubt_about_the_wait(self) -> Doubt | None:
+        """A mistyped year would keep the payment out of every report until then."""
+        paid = self.action.paid
+        if paid is None or paid - self.action.date <= _LONGEST_WAIT:
+            return None
+        message = f"it is not counted until {paid}, over a year after its ex-date"
+        return Doubt(Code.CONFLICTING_RECORDS, f"{message}; check its Pay Date")
+
+    def doubts(self, calendar: Calendar, date: dt.date) -> Iterator[Doubt]:
+        action, listing = self.action, self.entitled[0].listing
+        if not (self.is_capital or action.issues):
+            return
+        between = calendar.actions_between(listing, action.date - dt.timedelta(days=1), date)
+        others = [other for other in between if other.sources[0] not in action.sources]
+        changes = list(self._changes_since_the_ex_date())
+        if self.is_capital:
+            has_scrip = any(other.event == EventCode.DIV and other.issues for other in others)
+            events = [e for e in changes if e not in _HARMLESS or (e == "DIV" and has_scrip)]
+        else:
+            # The Ratio and the Value of the new units may be from before the change, or after it.
+            events = [other.event for other in others if not other.is_cash_only]
+            events = [e for e in events if e not in (action.event, "DRIP", "LCC", *NOTICES)]
+            events += [e for e in changes if e in (*RECONSTRUCTIONS, *ENDINGS, _RENAMING)]
+        is_partly_sold = self.is_capital and "sell" in changes
+        if events:
+            message = f"a {events[0]} came between its ex-date and its payment; check its units"
+            yield Doubt(Code.NOT_COVERED, f"{message}, or type it with no Pay Date")
+        elif is_partly_sold and not self.portfolio.rules.taxes_rights_to_payment:
+            message = "on shares sold before the payment it was counted as a gain of its own"
+            remedy = "to take it off their basis, type it with no Pay Date"
+            yield Doubt(Code.NOT_COVERED, f"{message}; {remedy}")
+
+    def _changes_since_the_ex_date(self) -> Iterator[str]:
+        position = self.portfolio.positions[self.action.security]
+        latest = {lot.id: lot for lot in (*position.ended, *position)}
+        for lot in self.entitled:
+            if lot.id in latest:
+                yield from (state.cause.event for state in _states_since(lot, latest[lot.id]))
+            elif self.is_capital or not position:
+                yield _RENAMING
+
+
+def _states_since(earlier: Lot, lot: Lot) -> Iterator[Lot]:
+    return takewhile(lambda state: state is not earlier, lot.states())
+
+
+def _in_units_of(earlier: Lot, lot: Lot) -> Decimal:
+    """Return a lot's units as they would be without the splits since an earlier state of it."""
+    units = lot.units
+    for state in _states_since(earlier, lot):
+        if state.cause.event in RECONSTRUCTIONS and state.before:
+            units = settled(units * state.before.units / state.units)
+    return units

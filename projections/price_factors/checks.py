@@ -1,0 +1,69 @@
+"""What is doubtful about one factor record."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+
+from ledger.domain.decimals import spelled
+from ledger.domain.factors import FactorRecord
+from projections.values.findings import Code, Doubt
+from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
+
+_ERROR_FLAGS = {
+    0x01: "no recent close",
+    0x02: "no open price",
+    0x04: "currencies could not be converted",
+    0x08: "the issue price is not below the stock's",
+    0x10: "the issue is of options",
+    0x20: "the primary exchange's close was used",
+    0x40: "the primary exchange's open was used",
+    0x80: "the primary exchange's factor was used",
+}
+_NOT_CALCULATED = 0x01 | 0x02 | 0x04
+_FAR = Decimal("1.25")
+_NEED_NO_PRICE = {"SD", "CONSD", "CAPRD", "BON"}
+_BACK_DOOR = re.compile(r"back[- ]?door", re.IGNORECASE)
+
+
+def is_pending(record: FactorRecord) -> bool:
+    return record.status == "P" or record.factor is None
+
+
+def is_usable(record: FactorRecord) -> bool:
+    """A 1 beside these flags only holds the place of a factor."""
+    if record.factor is None or is_pending(record) or is_absurd(record.factor):
+        return False
+    return record.factor > 0 and not (record.factor == 1 and record.errors & _NOT_CALCULATED)
+
+
+def doubts_about(record: FactorRecord) -> Iterator[Doubt]:
+    if record.factor is None or is_pending(record):
+        yield Doubt(Code.PENDING, "it is to be advised, so prices are not adjusted; load it then")
+        return
+    if is_absurd(record.factor):
+        message = f"it {BEYOND_ANY_ACTION}, so prices are not adjusted; ask the vendor"
+        yield Doubt(Code.ERROR_FLAGS, message)
+        return
+    if record.new_units and record.old_units and is_absurd(record.new_units / record.old_units):
+        message = f"its ratio {BEYOND_ANY_ACTION}, and was not used for volumes; ask the vendor"
+        yield Doubt(Code.ERROR_FLAGS, message)
+    if record.factor <= 0:
+        message = f"it is {spelled(record.factor)}, as when more than the price is paid out"
+        yield Doubt(Code.NEGATIVE_FACTOR, f"{message}; `adjust --negative-factors` applies it")
+    elif record.sentiment and _is_far_from_the_market(record, record.factor, record.sentiment):
+        message = f"it is {spelled(record.factor)}, but the last close over the open was"
+        yield Doubt(Code.SENTIMENT, f"{message} {spelled(record.sentiment)}; ask the vendor")
+    if record.errors:
+        meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if record.errors & flag)
+        message = f"it carries error flags {record.errors:04X} ({meanings or 'not known'})"
+        yield Doubt(Code.ERROR_FLAGS, f"{message}; check the prices on either side of it")
+    if _BACK_DOOR.search(f"{record.comment} {record.detail}"):
+        message = "it marks a back-door listing; do not compare the prices on either side of it"
+        yield Doubt(Code.SERIES_BREAK, message)
+
+
+def _is_far_from_the_market(record: FactorRecord, factor: Decimal, sentiment: Decimal) -> bool:
+    """Sentiment is near 1 / factor, although the guides compare it with the factor."""
+    if not record.close and _NEED_NO_PRICE.issuperset(record.events):
+        return False  # it is then not worked out
+    return not any(1 / _FAR <= ratio <= _FAR for ratio in (sentiment * factor, sentiment / factor))

@@ -1,0 +1,1 @@
+"""The day-by-day replay, and the checks around it."""

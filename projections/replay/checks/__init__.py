@@ -1,0 +1,1 @@
+"""Checks that look across rows, records and accounts."""

@@ -1,0 +1,69 @@
+"""Mergers and takeovers that reach no holding, since another record has ended or claimed it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, permutations
+
+from ledger.domain.records import ENDINGS
+from projections.actions.action import Action
+from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
+from projections.actions.golden_copy.source_priority import has_the_terms_of
+from projections.actions.reference_data import Calendar
+from projections.values.findings import Code, Doubt, Finding
+
+
+def second_endings(calendar: Calendar) -> Iterator[Finding]:
+    """Of two actions that end one stock, the first takes every unit and the second finds none."""
+    # A code that is used after its stock has ended is another security's, so these go by code.
+    by_code: dict[str, list[Action]] = defaultdict(list)
+    for security, actions in calendar.actions.items():
+        days = {a.date: a.listing for a in actions if _ends_the_stock(a)}
+        for date, listing in days.items():
+            applied = (offer.default for offer in calendar.offers_on(date, *listing))
+            by_code[security.name_on(date, listing.exchange)] += filter(_ends_the_stock, applied)
+    for endings in by_code.values():
+        told = set()
+        for first, second in permutations(endings, 2):
+            if second not in told and _clash(first, second):
+                told.add(first)
+                message = (
+                    f"{second.sources[0]} ends the stock as well, and only one can apply; type "
+                    "them as the parts of one action, or the wrong one with Status R"
+                )
+                finding = first.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+                yield replace(finding, securities=(first.security,))
+
+
+def held_back_under_one_code(calendar: Calendar) -> Iterator[Finding]:
+    """A successor that keeps the code may be given the old trades, until its merger applies."""
+    for action in chain.from_iterable(calendar.actions.values()):
+        if action.fault and action.event in ENDINGS:
+            for successor in set(action.securities) - {action.security}:
+                codes = [{t.label for t in each.codes} for each in (action.security, successor)]
+                if codes[0] & codes[1]:
+                    yield replace(action.held_back(action.fault, None), securities=(successor,))
+
+
+def _ends_the_stock(action: Action) -> bool:
+    return (action.event in ENDINGS or action.is_split_up) and not action.fault
+
+
+def _clash(first: Action, second: Action) -> bool:
+    exchanges = {first.listing.exchange, second.listing.exchange} - {None}
+    is_one_stock = first.security is second.security or len(exchanges) < 2
+    is_next = first.date <= second.date <= first.date + SAME_ACTION_WITHIN
+    return is_one_stock and is_next and not _agree(first, second)
+
+
+def _agree(first: Action, second: Action) -> bool:
+    """A takeover is often recorded again as the merger that completes it."""
+    if first.securities[1:] != second.securities[1:]:
+        return False
+    currencies = {leg.currency for leg in (*first.cash, *second.cash)} - {None}
+    if first.listing.exchange != second.listing.exchange and len(currencies) > 1:
+        return True  # Each listing is paid in its own currency.
+    stated: list[tuple[object, object]] = [(first.tax_status, second.tax_status)]
+    if first.feed is None or second.feed is None:  # Vendors' values differ with the day's price.
+        stated += [(a.value, b.value) for a, b in zip(first.issues, second.issues, strict=False)]
+    return has_the_terms_of(first, second) and all(a == b for a, b in stated if a and b)

@@ -1,0 +1,62 @@
+"""The schedule of taxable items."""
+
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+
+from ledger.domain.decimals import CONTEXT, ZERO, reported
+from projections.lots.portfolio import Portfolio
+from projections.lots.tax_item import TaxItem, with_ids
+from projections.reports.review_impact import Concerns
+from projections.reports.source import Taxed
+from projections.values.figures import Figure
+from projections.values.rows import TaxRow
+
+
+def taxed_in(portfolio: Portfolio, concerns: Concerns) -> list[Taxed]:
+    with localcontext(CONTEXT):
+        return list(_taxed(portfolio, concerns))
+
+
+def _taxed(portfolio: Portfolio, concerns: Concerns) -> Iterator[Taxed]:
+    has_wash_sales = portfolio.rules.taxpayer.rules == "us"
+    restatements = concerns.restatements(portfolio.account)
+    for name, item in with_ids(portfolio.tax):
+        security, stock, review = item.listing.security, item.stock, None
+        if item.doubts or restatements:
+            restated = restatements.get((security, item.date))
+            review = concerns.flags(item.doubts, *filter(None, [restated]))
+        yield Taxed(
+            _row(name, item, has_wash_sales, review), security.key, stock.key if stock else None
+        )
+
+
+def _row(name: str, item: TaxItem, has_wash_sales: bool, review: str | None) -> TaxRow:
+    (security, exchange), cause, lot, taxable = item.listing, item.cause, item.lot, item.taxable
+    return TaxRow(
+        account=item.account,
+        date=cause.date,
+        security=security.name_on(cause.date, exchange),
+        event=cause.event,
+        kind=item.kind,
+        status=cause.status,
+        lot=lot.id if lot else None,
+        units=None if item.units is None else reported(item.units),
+        acquired=lot.acquired if lot else None,
+        proceeds=reported(item.proceeds.value),
+        basis=_value_of(item.basis),
+        taxable=None if taxable is None else reported(taxable),
+        currency=item.currency,
+        term=item.term,
+        discountable=item.discountable,
+        match=item.match,
+        disallowed=_value_of(item.disallowed) or (ZERO if has_wash_sales and item.term else None),
+        indexation=_value_of(item.indexation),
+        disregarded=_value_of(item.disregarded),
+        franking=_value_of(item.franking and item.franking.credit),
+        item=name,
+        review=review,
+    )
+
+
+def _value_of(figure: Figure | None) -> Decimal | None:
+    return None if figure is None else reported(figure.value)

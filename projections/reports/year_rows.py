@@ -1,0 +1,137 @@
+"""The schedule of tax years."""
+
+import datetime as dt
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+
+from ledger.domain.decimals import CONTEXT, in_cents, reported, spelled
+from projections.lots.jurisdiction import Rules
+from projections.lots.tax_item import with_ids
+from projections.reports.review_impact import Concerns
+from projections.reports.source import YearEnd
+from projections.tax.countries.us.form_8949 import entry_for
+from projections.tax.countries.us.rules import sold_on
+from projections.tax.years import Assessed, Years
+from projections.values.findings import Code
+from projections.values.review_rows import in_order, review_items
+from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
+
+# Where a feed gives no day of payment, income this near a year's end may belong to the next.
+_PAID_WITHIN = dt.timedelta(days=31)
+# These cannot turn income into a gain. Where they touch a gain, later years inherit them from it.
+_CANNOT_MOVE_LOSSES = (
+    *(Code.CURRENCY, Code.MISSING_RATE, Code.STALE_RATE),
+    *(Code.PRIOR_PERIOD, Code.PROVISIONAL),
+)
+_OF_GAINS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
+
+
+class YearEnds:
+    """One taxpayer's."""
+
+    def __init__(self, rules: Rules, as_of: dt.date, concerns: Concerns, *, in_full: bool) -> None:
+        """Only `in_full` do they have a row for each disposal."""
+        self._rules = rules
+        self._taxpayer = rules.taxpayer
+        self._years = Years(rules, as_of)
+        self._concerns = concerns
+        self._accounts = [portfolio.account for portfolio in rules.portfolios]
+        self._has_form = in_full and rules.taxpayer.rules == "us"
+        portfolios = rules.portfolios if self._has_form else ()
+        self._ids = {id(item): name for p in portfolios for name, item in with_ids(p.tax)}
+
+    def __iter__(self) -> Iterator[YearEnd]:
+        concerns = [c for account in self._accounts for c in self._concerns.of(account, "tax")]
+        # The items of each currency's last year that could have changed the losses it carried.
+        carried: dict[str | None, list[ReviewItem]] = {}
+        for assessed in self._years:
+            netted = assessed.netted
+            borne = {*assessed.inherited, *(f for item in netted.items for f in item.doubts)}
+            review = review_items(self._concerns.still_open(borne))
+            review += [concern.item for concern in concerns if concern.touches_tax(*netted.year)]
+            review = in_order([*review, *carried.get(assessed.currency, ())])
+            may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
+            codes = " ".join(sorted({item.code for item in review})) or None
+            known = {kind: assessed.is_known(kind) for kind in ("gain", "income")}
+            with localcontext(CONTEXT):
+                carried[assessed.currency] = may_be_gains if netted.carried.total else []
+                cautions = *self._years.warnings, *self._years.netting.cautions(netted)
+                year_end = YearEnd(
+                    account=min(self._accounts),
+                    rules=self._taxpayer.rules,
+                    row=self._row(assessed, known, codes),
+                    starts=netted.year.first.year,
+                    is_quiet=not (netted.items or netted.net_gain),
+                    lines=list(self._lines(assessed, known, codes)),
+                    form_8949=list(self._form_8949(assessed)) if self._has_form else [],
+                    review=review,
+                    cautions=[*cautions, *self._about_payment(assessed)],
+                )
+            yield year_end
+
+    def _row(self, assessed: Assessed, known: dict[str, bool], review: str | None) -> TaxYear:
+        netted = assessed.netted
+        return TaxYear(
+            account=self._taxpayer.name,
+            year=str(netted.year),
+            rules=self._taxpayer.rules,
+            income=_if(known["income"], netted.income),
+            franking=reported(netted.franking),
+            **{name: _if(known["gain"], getattr(netted, name)) for name in _OF_GAINS},
+            losses_carried=_if(known["gain"], netted.carried.total),
+            payable=_if(all(known.values()), netted.payable),
+            currency=assessed.currency,
+            review=review,
+        )
+
+    def _lines(
+        self, assessed: Assessed, known: dict[str, bool], review: str | None
+    ) -> Iterator[ReturnLine]:
+        for form, line, description, amount in self._years.netting.lines(assessed.netted):
+            yield ReturnLine(
+                account=self._taxpayer.name,
+                year=str(assessed.netted.year),
+                form=form,
+                line=line or None,
+                description=description,
+                amount=_if(known["income" if form == "dividends" else "gain"], in_cents(amount)),
+                review=review,
+            )
+
+    def _form_8949(self, assessed: Assessed) -> Iterator[Form8949Row]:
+        items = [item for item in assessed.netted.items if item.kind == "gain"]
+        entries = [(entry_for(item, self._taxpayer), item) for item in items]
+        for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
+            is_known, (security, exchange) = item.basis is not None, item.listing
+            units = "" if item.units is None else f"{spelled(item.units)} sh. "
+            yield Form8949Row(
+                account=item.account,
+                year=str(assessed.netted.year),
+                box=entry.box,
+                description=f"{units}{security.name_on(item.date, exchange)}",
+                acquired=item.lot.acquired if item.lot else item.held_from,
+                sold=sold_on(item),
+                proceeds=_if(item.proceeds.currency == "USD", entry.proceeds),
+                basis=_if(is_known, entry.basis),
+                code=entry.code,
+                adjustment=entry.adjustment if entry.code else None,
+                gain=_if(is_known, entry.amounts[-1]),
+                item=self._ids[id(item)],
+                review=self._concerns.flags(item.doubts),
+            )
+
+    def _about_payment(self, assessed: Assessed) -> Iterator[str]:
+        year, actions = assessed.netted.year, self._rules.calendar.actions
+        for item in assessed.netted.items if self._taxpayer.rules != "edi" else ():
+            if item.kind == "income" and year.last - item.date < _PAID_WITHIN:
+                own = actions.get(item.listing.security, ())
+                if any(action.date == item.date and not action.paid for action in own):
+                    yield (
+                        f"income that went ex in the last month of {year} may have been paid "
+                        "after it; type its Pay Date"
+                    )
+                    return
+
+
+def _if(is_known: bool, figure: Decimal | None) -> Decimal | None:
+    return reported(figure) if is_known and figure is not None else None

@@ -1,0 +1,91 @@
+"""An Australian income year: losses, then the discount; and the labels of the return."""
+
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_DOWN, Decimal
+
+from ledger.domain.decimals import ONE, ZERO
+from ledger.domain.exchanges import QUOTE_UNITS
+from ledger.domain.policy import Losses
+from ledger.domain.tables import in_force
+from projections.lots.tax_item import TaxItem
+from projections.tax.countries.au.reform import DEFERRED, START
+from projections.tax.countries.au.rules import discount_of
+from projections.tax.netting import Line, Netted, Netting, Year
+
+_REFUNDED_TO = ("individual", "super-fund")
+
+
+class AustralianNetting(Netting):
+    starts = 7, 1
+
+    def totalled(self, year: Year, items: Sequence[TaxItem], brought: Losses) -> Netted:
+        netted = super().totalled(year, items, brought)
+        netted.franking = sum(map(_credit, items), ZERO)
+        return netted
+
+    def income_from(self, item: TaxItem) -> Decimal:
+        return super().income_from(item) + _credit(item)
+
+    def relief_order(self, item: TaxItem) -> tuple[object, ...]:
+        """Gains with no discount first; but the reform makes deferred gains come before them."""
+        return item.cause.event != DEFERRED, bool(item.discountable), *super().relief_order(item)
+
+    def discount_on(self, gain: Decimal, item: TaxItem) -> Decimal:
+        share = discount_of(self.taxpayer, item.date)
+        return gain * share.numerator / share.denominator if item.discountable else ZERO
+
+    def rate_on(self, item: TaxItem) -> Decimal | None:
+        rate = super().rate_on(item)
+        has_floor = item.kind == "gain" and item.cause.event != DEFERRED
+        if rate is None or not has_floor or self.taxpayer.type != "individual":
+            return rate
+        return max(rate, Decimal(in_force("au", "minimum_rate", item.date)))
+
+    def payable(self, netted: Netted, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+        if (tax := super().payable(netted, gains)) is None:
+            return None
+        tax -= netted.franking
+        return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
+
+    def lines(self, netted: Netted) -> Iterator[Line]:
+        """The labels are an individual's. Other returns ask for the same figures."""
+        gains = [result for result in self.results(netted.items) if result.amount > 0]
+        discountable = sum((gain for gain, item in gains if item.discountable), ZERO)
+        indexed = sum((gain for gain, item in gains if item.indexation), ZERO)
+        net_gain = netted.net_gain.quantize(ONE, ROUND_DOWN)
+        for label, description, amount in (
+            ("", "gains that may be discounted", discountable),
+            ("", "indexed gains", indexed),
+            ("", "other gains", netted.gains - discountable - indexed),
+            ("18H", "total current year capital gains", netted.gains),
+            ("", "current year capital losses", netted.losses),
+            ("", "earlier years' losses applied", netted.losses_used),
+            ("", "CGT discount", netted.discount),
+            ("18A", "net capital gain, in whole dollars", net_gain),
+            ("18V", "net capital losses carried forward", netted.carried.total),
+        ):
+            yield Line("capital gains", label, description, amount)
+        income = [item for item in netted.items if item.kind == "income"]
+        foreign = sum((item.taxable or ZERO for item in income if _is_foreign(item)), ZERO)
+        franked = sum((item.franking.franked.value for item in income if item.franking), ZERO)
+        rest = netted.income - netted.franking - franked - foreign
+        yield Line("dividends", "11S", "income with no franking given", rest)
+        yield Line("dividends", "11T", "franked amount", franked)
+        yield Line("dividends", "11U", "franking credits", netted.franking)
+        yield Line("dividends", "", "unfranked income from shares listed abroad", foreign)
+
+    def cautions(self, netted: Netted) -> Iterator[str]:
+        is_small = netted.franking <= in_force("au", "small_shareholder", netted.year.last)
+        if netted.franking and not (is_small and self.taxpayer.type == "individual"):
+            yield "its franking credits are subject to the 45-day rule, which is not tested"
+        if netted.year.first >= START and netted.gains:
+            yield "the rules from 1 July 2027 follow the explanatory memorandum, not the Act"
+
+
+def _is_foreign(item: TaxItem) -> bool:
+    currency = QUOTE_UNITS.get(item.listing.exchange) or item.proceeds.as_traded.currency
+    return not item.franking and currency != "AUD"
+
+
+def _credit(item: TaxItem) -> Decimal:
+    return item.franking.credit.value if item.franking and item.basis else ZERO

@@ -1,0 +1,225 @@
+"""Where the three countries agree with each other, and not with the manual."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import ClassVar
+
+from ledger.domain.decimals import ONE, ZERO
+from ledger.domain.records import EventCode
+from ledger.domain.tables import in_force
+from projections.actions.action import Action, Leg
+from projections.actions.action_types import Form, missing
+from projections.lots.entitlements.entitlement import Issued, Outcome, Part, Stake, Taxed
+from projections.lots.entitlements.later_actions import factors_are_by_value, shared_with
+from projections.lots.entitlements.treatments import (
+    NOTHING,
+    TREATMENTS,
+    Treatments,
+    allocated,
+    cash_paid,
+    less,
+    taxed_on_receipt,
+)
+from projections.lots.jurisdiction import Rules
+from projections.lots.lot import Lot
+from projections.lots.tax_item import Franking
+from projections.values.figures import Figure, adding_up_to, total
+from projections.values.findings import Code
+
+PAID_IN_CASH = (Form.CASH_DIVIDEND, Form.CAPITAL_RETURN)
+_INCOME = (*PAID_IN_CASH, Form.REINVESTMENT, Form.SCRIP_DIVIDEND)
+_ONE = Figure("1", ONE)
+# A plan's discount, or a rounded Ratio, explains a small excess over the dividend.
+_MOST_BOUGHT_BY_A_DIVIDEND = Decimal("1.1")
+
+
+def is_long_term(held_from: dt.date, date: dt.date) -> bool:
+    """More than a calendar year, counted from the day after the purchase."""
+    first = held_from + dt.timedelta(days=1)
+    return (date.year - 1, date.month, date.day) >= (first.year, first.month, first.day)
+
+
+def grant_behind(rights: Lot) -> Lot | None:
+    """The state in which rights were granted for nothing. None if they were bought or taxed."""
+    own = [state for state in rights.states() if state.security is rights.security]
+    is_free = (own[-1].cause.event, own[-1].cause.status) == (EventCode.RTS_T, "F")
+    return own[-1] if is_free else None
+
+
+def dividend(stake: Stake) -> Outcome:
+    """The cash and the issues are income, and either may carry franking credits."""
+    outcome = taxed_on_receipt(stake)
+    stake.setting.used_franking.update(issue.leg for issue in stake.issues)
+    return outcome._replace(
+        issued=[
+            issued._replace(franking=_franking(stake, issued.part.leg, issued.basis))
+            for issued in outcome.issued
+        ],
+        taxed=[_income(stake, cash.leg, cash.value) for cash in stake.cash],
+    )
+
+
+def issued_free(stake: Stake) -> Outcome:
+    """More of the same stock, tax-free: the basis is spread evenly over old and new units."""
+    setting = stake.setting
+    if stake.cash:
+        message = "its cash was taken to be a part disposal, which these rules may not allow"
+        setting.note(Code.NOT_COVERED, f"{message}; enter the cash as an action of its own")
+    if not setting.is_free_issue:
+        return allocated(stake)
+    if any(i.has_factor for i in stake.issues) and not factors_are_by_value(setting.action):
+        message = "its Factor was not used, as the law gives identical shares one basis per unit"
+        setting.note(Code.UNUSED_FIGURE, f"{message}; check its Ratio, and leave Factor blank")
+    units = total([stake.units, *(issue.units for issue in stake.issues)])
+    rivals = setting.rest_of_day.rivals_of(is_free_issue=True)
+    in_all = ONE - stake.units.value / units.value
+    issued = []
+    for issue in stake.issues_due:
+        share = stake.basis * issue.units / units
+        if rivals:
+            share = stake.basis * shared_with(rivals, (issue.units / units).step("factor"), in_all)
+        issued.append(Issued(issue, share))
+    basis = less(stake.basis, [issue.basis for issue in issued])
+    return Outcome(basis=basis, issued=issued, is_by_units=True)
+
+
+def reinvested(stake: Stake) -> Outcome:
+    """The whole dividend is income, whatever is left over from buying whole units."""
+    setting, lot = stake.setting, stake.lot
+    prices = [issue.price if issue.leg.price else issue.value for issue in stake.issues]
+    cash = [(leg, leg.value) for leg in setting.action.dividend if leg.value]
+    paid = [(leg, setting.money("dividend", value, leg, lot)) for leg, value in cash]
+    worths = [(i.leg, i.ratio * price) for i, price in zip(stake.issues, prices, strict=True)]
+    paid = _with_the_plans_franking(stake, paid) or worths
+    each = total(amount for _, amount in paid)
+    if total(worth for _, worth in worths).value > each.value * _MOST_BOUGHT_BY_A_DIVIDEND:
+        message = "its Ratio and Price buy more than the dividend pays for; check all three"
+        setting.note(Code.CONFLICTING_RECORDS, message)
+    costs = [(i, i.units * price) for i, price in zip(stake.issues, prices, strict=True)]
+    whole, spent = stake.units * each, total(cost for _, cost in costs)
+    if spent.currency == whole.currency and spent.value > whole.value:
+        # A plan that rounds up gives the extra fraction away, so the dividend is the whole cost.
+        shares = [whole * (cost / spent) for _, cost in costs] if len(costs) > 1 else [whole]
+        costs = list(zip(stake.issues, shares, strict=True))
+    return Outcome(
+        issued=[
+            Issued(issue, cost, cost, at_value=True) for issue, cost in costs if issue.due.value
+        ],
+        taxed=[_income(stake, leg, each) for leg, each in paid],
+        rule="a reinvested dividend is all income, and the new units are a purchase",
+    )
+
+
+def _with_the_plans_franking(
+    stake: Stake, paid: list[tuple[Leg, Figure]]
+) -> list[tuple[Leg, Figure]]:
+    """Franking may be entered on the reinvestment in place of the dividend, or on both."""
+    plan = stake.issues[0].leg
+    terms = plan.franked, plan.franking_credit
+    if len(paid) != 1 or not any(terms):
+        return paid
+    ((leg, each),) = paid
+    if (leg.franked, leg.franking_credit) not in (terms, (None, None)):
+        return paid
+    stake.setting.used_franking |= {plan, leg}
+    return [(replace(leg, franked=plan.franked, franking_credit=plan.franking_credit), each)]
+
+
+def returned_down_to_nil(stake: Stake, rule: str) -> Outcome:
+    cash = cash_paid(stake)
+    if (stake.basis - cash).value >= 0:
+        return Outcome(basis=stake.basis - cash, returned=cash, rule=rule)
+    basis = NOTHING if stake.basis.value else None
+    return Outcome(basis=basis, taxed=[Taxed("gain", cash, stake.basis)], rule=rule)
+
+
+def subscribed(stake: Stake, *, tacked: int = 0) -> list[Issued]:
+    """Units taken up under an offer, at their price and with a date of their own."""
+    costs = [(issue, issue.units * issue.price) for issue in stake.issues_due]
+    day = stake.setting.taken_up_on
+    return [Issued(issue, paid, paid, subscribed=day, tacked=tacked) for issue, paid in costs]
+
+
+def worth_of_issues(stake: Stake, issues: Sequence[Part]) -> Figure | None:
+    """For one unit of the stock, fractions included."""
+    values = [issue.market_value for issue in issues]
+    if all(values):
+        worths = [i.ratio * value for i, value in zip(issues, values, strict=True) if value]
+        return total(worths) if worths else NOTHING
+    # Factors go by market value, so the cash's gives the scale.
+    if (
+        stake.cash
+        and all(p.has_factor for p in (*issues, *stake.cash))
+        and cash_factor(stake).value
+    ):
+        cash = total(cash.value for cash in stake.cash)
+        return cash * total(issue.factor for issue in issues) / cash_factor(stake)
+    return None
+
+
+def cash_factor(stake: Stake) -> Figure:
+    return total(cash.factor for cash in stake.cash)
+
+
+def shared_among(stake: Stake, issues: Sequence[Part], basis: Figure) -> list[Issued]:
+    """All of a basis, over the issues that replace the stock."""
+    if len(issues) == 1:
+        return [Issued(issues[0], basis)]
+    weights = _weights(issues)
+    shares = adding_up_to(basis, [basis * (weight / total(weights)) for weight in weights])
+    return [Issued(issue, share) for issue, share in zip(issues, shares, strict=True)]
+
+
+def spun_off_from(stake: Stake, basis: Figure) -> Outcome:
+    """A basis shared between the stock and its issues alone, the cash having been dealt with."""
+    rest = _ONE - cash_factor(stake)
+    issued = [Issued(i, i.share_of(basis, i.factor / rest)) for i in stake.issues_due]
+    return Outcome(basis=less(basis, [issue.basis for issue in issued]), issued=issued)
+
+
+def _weights(issues: Sequence[Part]) -> list[Figure]:
+    if all(issue.has_factor for issue in issues):
+        return [issue.factor for issue in issues]
+    values = [(issue, issue.market_value) for issue in issues]
+    if lacking := [issue.leg.name for issue, value in values if value is None]:
+        raise missing(f"Value for {lacking[0]}")
+    return [issue.ratio * value for issue, value in values if value]
+
+
+def _income(stake: Stake, leg: Leg, each: Figure) -> Taxed:
+    cash = stake.units * each
+    return Taxed("income", cash, franking=_franking(stake, leg, cash))
+
+
+def _franking(stake: Stake, leg: Leg, cash: Figure) -> Franking | None:
+    """Return the franking on a lot's dividend, whose value is `cash`."""
+    if not (leg.franked or leg.franking_credit):
+        return None
+    stake.setting.used_franking.add(leg)
+    rate = Figure("company rate", Decimal(in_force("au", "franking_rate", stake.setting.date)))
+    franked = cash * Figure("share franked", leg.franked or ZERO)
+    credit = franked * rate / (_ONE - rate)
+    if leg.franking_credit:
+        credit = stake.units * stake.setting.money("credit", leg.franking_credit, leg, stake.lot)
+    if not leg.franked:
+        franked = min(credit * (_ONE - rate) / rate, cash, key=lambda figure: figure.value)
+    if credit.value * (1 - rate.value) > cash.value * rate.value * Decimal("1.01"):
+        message = "its Franking Credit is more than a fully franked dividend carries; check it"
+        stake.setting.note(Code.NOT_COVERED, message)
+    return Franking(franked, credit)
+
+
+class CountryRules(Rules):
+    treatments: ClassVar[Treatments] = {
+        **TREATMENTS,
+        **{key: dividend for key, own in TREATMENTS.items() if own is taxed_on_receipt},
+        (Form.BONUS, "F"): issued_free,
+        (Form.REINVESTMENT, "F"): issued_free,
+        (Form.SCRIP_DIVIDEND, "F"): issued_free,
+        (Form.REINVESTMENT, "T"): reinvested,
+    }
+
+    def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
+        return status == "T" and form in _INCOME

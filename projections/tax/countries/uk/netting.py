@@ -1,0 +1,56 @@
+"""A UK tax year: its losses, earlier ones down to the exempt amount, and the boxes of SA108."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from ledger.domain.decimals import ONE, ZERO, reported
+from ledger.domain.tables import in_force, table
+from projections.lots.tax_item import TaxItem
+from projections.tax.netting import Line, Netted, Netting, Result, Year
+
+_DATES = table("uk")["dates"]
+
+
+class BritishNetting(Netting):
+    starts = 4, 6
+
+    def results(self, items: Sequence[TaxItem]) -> list[Result]:
+        """A day's sales of one security are one disposal, however they were matched (s 105)."""
+        disposals: dict[object, list[Result]] = defaultdict(list)
+        for result in super().results(items):
+            disposals[result.item.date, result.item.listing.security].append(result)
+        return [
+            Result(sum((r.amount for r in own), ZERO), own[0].item) for own in disposals.values()
+        ]
+
+    def exempt_amount(self, year: Year) -> Decimal:
+        return Decimal(in_force("uk", "exempt_amount", year.first)[self.taxpayer.type])
+
+    def lines(self, netted: Netted) -> Iterator[Line]:
+        """In whole pounds, rounded in the taxpayer's favour. Selling fees go with the costs."""
+        items = [item for item in netted.items if item.kind == "gain"]
+        fees = sum((item.fees or ZERO for item in items), ZERO)
+        proceeds = sum((item.proceeds.value for item in items), fees)
+        costs = sum((item.basis.value for item in items if item.basis), fees)
+        results = self.results(items)
+        for box, description, amount, rounding in (
+            ("23", "number of disposals", Decimal(len(results)), ROUND_FLOOR),
+            ("24", "disposal proceeds", proceeds, ROUND_FLOOR),
+            ("25", "allowable costs", costs, ROUND_CEILING),
+            ("26", "gains in the year, before losses", netted.gains, ROUND_FLOOR),
+            ("27", "losses in the year", netted.losses, ROUND_CEILING),
+            ("45", "losses brought forward and used", netted.losses_used, ROUND_CEILING),
+            ("47", "losses to be carried forward", netted.carried.total, ROUND_CEILING),
+            ("", "annual exempt amount used", netted.exempt, ROUND_CEILING),
+            ("", "taxable gain", netted.net_gain, ROUND_FLOOR),
+        ):
+            yield Line("SA108", box, description, reported(amount).quantize(ONE, rounding))
+        if netted.year.first < (change := _DATES["rate_change"]) <= netted.year.last:
+            later = sum((gain for gain, item in results if gain > 0 and item.date >= change), ZERO)
+            description = f"gains from {change}, on which box 51 is worked out"
+            yield Line("SA108", "", description, reported(later).quantize(ONE, ROUND_FLOOR))
+
+    def cautions(self, netted: Netted) -> Iterator[str]:
+        if netted.gains and not _DATES["pooling"] <= netted.year.first <= _DATES["known_until"]:
+            yield f"the exempt amount of {netted.year} is not known, so the nearest year's was used"

@@ -1,0 +1,1 @@
+"""Figures, review findings and the rows of the reports."""

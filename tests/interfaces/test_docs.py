@@ -1,0 +1,70 @@
+"""The examples in the docs work, and the tables in them are complete."""
+
+import re
+
+import pytest
+
+from ledger.domain.activity import SHAPES
+from projections.values.findings import Code
+from tests.support.desk import FIXTURES, ROOT
+from tests.support.transcripts import blocks, fits, follow, page
+
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [name for name in PAGES if blocks(name, "console") and name != "docs/tutorial.md"]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_a_page_prints_what_it_shows(desk, name):
+    (desk.folder / "fixtures").symlink_to(FIXTURES)
+    follow(desk, name)
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        ("a 1\nb 2\n", True),
+        ("a ...\n...\n", True),
+        ("...\nb 2\n", True),
+        ("", False),
+        ("a 1\n", False),
+        ("a ...\n", False),
+        ("...\nb 3\n", False),
+    ],
+)
+def test_only_dots_let_an_example_leave_something_out(shown, is_right):
+    assert fits(shown, "a 1\nb 2\n") == is_right
+
+
+def test_the_readmes_python_runs(desk, capsys):
+    (desk.folder / "fixtures").symlink_to(FIXTURES)
+    exec(blocks("README.md", "python")[0])
+    assert "2008-05-08 ANZ DRIP 624.6" in capsys.readouterr().out  # 30 × 20.82
+
+
+def test_the_example_files_load(desk):
+    activity, actions, positions = blocks("docs/formats.md", "csv")
+    desk.load("activity.csv", activity)
+    desk.load("actions.csv", actions)
+    assert {row["code"] for row in desk.rows("review")} == {"no-holding"}  # nobody holds AAA
+    assert desk.book.reconcile(desk.write("positions.csv", positions)) == []
+    desk.load("policy.toml", blocks("docs/formats.md", "toml")[0])
+    assert desk.positions()["ANZ"][0] == 600
+
+
+def test_the_example_basket_and_quotes_are_read(desk):
+    desk.book.load(FIXTURES / "nordic")
+    desk.load("basket.toml", blocks("docs/baskets.md", "toml")[0])
+    quotes = desk.write("quotes.csv", blocks("docs/baskets.md", "csv")[0])
+    assert [row.market_value for row in desk.book.basket("NORDIC", quotes=quotes)] == [125_800]
+
+
+def test_the_example_mapping_reads_its_export(desk):
+    export = desk.write("a.csv", blocks("docs/brokers.md", "csv")[0])
+    mapping = desk.write("bank.toml", blocks("docs/brokers.md", "toml")[0])
+    desk.book.load(export, account="A", mapping=mapping)
+    assert desk.positions() == {"AAA": (1000, 2511)}
+
+
+def test_every_review_code_and_type_of_activity_is_documented():
+    assert re.findall(r"^\| `([a-z-]+)` ", page("docs/review.md"), re.MULTILINE) == list(Code)
+    assert [name for name in SHAPES if f"`{name}`" not in page("docs/formats.md")] == []

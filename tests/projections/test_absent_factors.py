@@ -1,0 +1,68 @@
+"""Databento leaves out a factor that it cancels on its day of publication, with no rescind."""
+
+import pytest
+
+from tests.support.factor_files import databento_file
+
+
+def factor(number, date, value, **fields):
+    record = {"event": "DIV", "event_id": f"E-{number}-DIV", "ex_date": date, "factor": value}
+    return record | {"ts_created": f"{date}T06:00:00Z"} | fields
+
+
+MARCH = factor(1, "2020-03-02", 0.5)
+JUNE = factor(2, "2020-06-01", 0.8)
+SEPTEMBER = factor(3, "2020-09-01", 0.9)
+THAT_EVENING = {"ts_created": "2020-06-01T20:00:00Z"}
+
+
+def adjusted(desk, *answers):
+    """Load each answer, and return January's price of 100 as adjusted, with the review's codes."""
+    for number, answer in enumerate(answers):
+        desk.load(f"answer{number}.jsonl", databento_file(answer) + "\n" * number)
+    desk.write("p.csv", "date,security,close\n2020-01-06,XASX:AAA,100\n")
+    (row,) = desk.rows("adjust p.csv")
+    codes = [item["code"] for item in desk.rows("review")]
+    assert desk.run("adjust p.csv --strict").code == bool(codes)
+    (models,) = (check for check in desk.book.verify() if check.check == "read models")
+    assert models.detail.endswith("rows are those of a fresh replay")
+    return round(float(row["close"]), 9), codes
+
+
+@pytest.mark.parametrize("status", ["A", "P"])
+def test_a_newer_answer_without_the_factor_withdraws_it(desk, status):
+    assert adjusted(desk, [MARCH, JUNE | {"status": status}], [MARCH, SEPTEMBER]) == (45, [])
+
+
+def test_an_answer_that_may_be_the_older_withdraws_it_with_a_flag(desk):
+    assert adjusted(desk, [MARCH, JUNE], [MARCH]) == (50, ["conflicting-records"])
+    assert "`undo 2`" in desk.rows("review")[0]["message"]
+    assert [row["factor"] for row in desk.rows("factors")] == ["0.5"]
+
+
+@pytest.mark.parametrize(("third", "price"), [([MARCH, SEPTEMBER], 45), ([MARCH, JUNE], 40)])
+def test_a_third_answer_settles_it(desk, third, price):
+    assert adjusted(desk, [MARCH, JUNE], [MARCH], third) == (price, [])
+
+
+@pytest.mark.parametrize(
+    ("change", "price"),
+    [({"factor": 0.6}, 30), ({"event_id": "E-9-DIV"}, 40), ({"ex_date": "2020-06-02"}, 40)],
+)
+def test_a_factor_that_is_issued_again_that_day_counts_once(desk, change, price):
+    assert adjusted(desk, [MARCH, JUNE], [MARCH, JUNE | THAT_EVENING | change]) == (price, [])
+
+
+@pytest.mark.parametrize(
+    "answers",
+    [
+        ([MARCH, JUNE], [SEPTEMBER]),  # only what is new
+        ([MARCH, JUNE], [JUNE, SEPTEMBER]),  # from a later date
+        ([JUNE], [MARCH, SEPTEMBER]),  # what a fetch from an earlier date adds
+        ([MARCH, JUNE, SEPTEMBER], [MARCH]),  # a much older download
+        ([MARCH, JUNE, SEPTEMBER], [MARCH, SEPTEMBER]),  # June's was final, so this is a selection
+        ([MARCH, JUNE, SEPTEMBER], [MARCH | {"local_code": "BBB", "security_id": "S-2"}]),
+    ],
+)
+def test_a_file_that_is_not_the_next_answer_withdraws_nothing(desk, answers):
+    assert adjusted(desk, *answers) == (36, [])
