@@ -14,13 +14,13 @@ from ledger.domain.baskets import Return
 from ledger.domain.errors import LotbookError
 from ledger.domain.policy import PriceBasis
 from ledger.readers.brokers.mapping import mapping_named
-from ledger.readers.kinds import Reading
+from ledger.readers.kinds import ReadOptions
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.positions import read_positions
 from ledger.store.application import Ledger
 from ledger.store.backup import copy
-from ledger.store.command_handler import Clerk
+from ledger.store.command_handler import CommandHandler
 from ledger.store.location import location_of, shown
 from ledger.store.opening import has_book, opened
 from lotbook.arguments import amount_of, name_of_account, name_of_user, one_line, several
@@ -31,8 +31,8 @@ from lotbook.fetching.databento import Databento, symbols_of
 from lotbook.fetching.edi import Edi
 from lotbook.fetching.job import fetch
 from lotbook.queries import audit, price_factors, reports, tax_years
-from lotbook.queries.baskets import BasketEnquiry
-from lotbook.queries.context import Enquiry, FilePath
+from lotbook.queries.baskets import BasketQuery
+from lotbook.queries.context import FilePath, QueryContext
 from lotbook.queries.plots import plot_adjusted, plot_levels
 from lotbook.queries.verification import verify
 from lotbook.read_models.cluster import runner_for
@@ -40,7 +40,7 @@ from lotbook.read_models.refresh import catch_up, refresh
 from lotbook.report import Report
 from projections.audit.log import log_entries, log_entry
 from projections.audit.reconciliation import Tolerances
-from projections.price_factors.cumulative import Wanted
+from projections.price_factors.cumulative import FactorFilter
 from projections.reports.source import Grouping
 from projections.reports.tax_period import Period
 from projections.values.rows import (
@@ -125,10 +125,10 @@ class Book:
             raise LotbookError("--through limits a replacement. Give --replace too.")
         job = map(Path, paths), replace and replace.strip().upper(), day_of(through, "through")
         layout = None if mapping is None else mapping_named(os.fspath(mapping))
-        reading = Reading(name_of_account(account or None), layout, self._locale)
+        reading = ReadOptions(name_of_account(account or None), layout, self._locale)
         scratch = dry_run and not has_book(self._location)
         with opened(None if scratch else self._location, create=True) as ledger:
-            loader = Loader(self._clerk(ledger), reading, progress)
+            loader = Loader(self._handler(ledger), reading, progress)
             results = loader.rehearse(*job) if dry_run else loader.load(*job)
             if not dry_run and (warning := catch_up(ledger)) and results:
                 results[-1] = dataclasses.replace(
@@ -175,9 +175,9 @@ class Book:
     def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
         """Reverse a load with compensating events. An undo can itself be undone."""
         with opened(self._location) as ledger:
-            undo = self._clerk(ledger).undo(load, one_line(reason))
+            undo = self._handler(ledger).undo(load, one_line(reason))
             catch_up(ledger)
-            return log_entry(undo, ledger.journal())
+            return log_entry(undo, ledger.load_log())
 
     def close(self, date: Day) -> LogEntry:
         """Close the period that ends on a date, with a digest of its holdings and tax."""
@@ -185,19 +185,19 @@ class Book:
         if end > dt.date.today():
             raise LotbookError(f"the period to {end} has not ended. Close it then.")
         with opened(self._location) as ledger:
-            asked = Enquiry(ledger, as_of=end)
-            close = self._clerk(ledger).close(end, partial(audit.closing_figures, asked))
+            asked = QueryContext(ledger, as_of=end)
+            close = self._handler(ledger).close(end, partial(audit.closing_figures, asked))
             catch_up(ledger)
-            return log_entry(close, ledger.journal())
+            return log_entry(close, ledger.load_log())
 
     def reopen(self, date: Day, *, reason: str) -> LogEntry:
         """Reopen a closed period. Its figures as closed can still be had with `known_at`."""
         if not (why := one_line(reason)):
             raise LotbookError("a period is reopened for a reason. Give one.")
         with opened(self._location) as ledger:
-            reopening = self._clerk(ledger).reopen(date_of(date, "the period's end"), why)
+            reopening = self._handler(ledger).reopen(date_of(date, "the period's end"), why)
             catch_up(ledger)
-            return log_entry(reopening, ledger.journal())
+            return log_entry(reopening, ledger.load_log())
 
     def backup(self, path: FilePath) -> None:
         """Copy the book, with its hashes, to a new file or to an empty PostgreSQL schema.
@@ -230,7 +230,9 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Holding]:
         """Units and basis by lot, by parcel (lots received together) or by security."""
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return reports.holdings(asked, by)
 
     def tax(
@@ -248,7 +250,9 @@ class Book:
     ) -> Report[TaxRow]:
         """One row for each taxable item and lot, from `start` to `end` and within `year`."""
         period = Period.of(*period_of(start, end), year)
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return reports.tax(asked, period)
 
     def tax_summary(
@@ -262,7 +266,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[TaxYear]:
         """Each taxpayer's years, netted by their rules. `year` is like 2024, or 2024-25."""
-        asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
         return tax_years.summary(asked, year)
 
     def tax_return(
@@ -276,7 +280,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReturnLine]:
         """The figures for Australia's return, for Schedule D or for SA108, by the rules."""
-        asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
         return tax_years.return_lines(asked, year)
 
     def form_8949(
@@ -290,7 +294,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Form8949Row]:
         """The disposals of the accounts under the US rules, by year and box."""
-        asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
         return tax_years.form_8949(asked, year)
 
     def what_if(
@@ -310,7 +314,9 @@ class Book:
 
         The default is all the units, at the last close. `price` is in the trades' whole currency.
         """
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return tax_years.supposing(asked, security, units, price, fees)
 
     def review(
@@ -324,15 +330,17 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
         """What needs a person: each item gives its cause and its remedy."""
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return reports.review(asked)
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[LogEntry]:
         """The loads, in the order in which they were recorded."""
-        asked = Enquiry(self._location, known_at=known_at)
-        entries = log_entries(asked.journal, day_of(published_by, "published-by"))
+        asked = QueryContext(self._location, known_at=known_at)
+        entries = log_entries(asked.load_log, day_of(published_by, "published-by"))
         return Report(entries, LogEntry.model_fields, stamp=asked.stamp.undated())
 
     def explain(
@@ -346,7 +354,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Step]:
         """Each step from the purchase on. `lot` is a lot's or a trade's id, or a tax `item`."""
-        asked = Enquiry(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
         return audit.explain(asked, lot.strip())
 
     def lineage(
@@ -359,7 +367,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Branch]:
         """A security's family tree, whoever holds it, in the order of drawing."""
-        asked = Enquiry(self._location, None, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
         return audit.lineage_of(asked, security)
 
     def diff(
@@ -375,7 +383,9 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Change]:
         """The holdings, tax and basket levels restated since a point, and the loads behind."""
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return audit.diff(asked, since, basket)
 
     def reconcile(
@@ -401,7 +411,9 @@ class Book:
         file = InputFile.at(Path(positions), self._locale)
         stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
         as_of = min(row.date for row in stated)
-        asked = Enquiry(self._location, account, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(
+            self._location, account, security, as_of, known_at, published_by, policy
+        )
         return audit.reconcile(asked, file, stated, tolerances)
 
     def factors(
@@ -414,7 +426,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[FactorRow]:
         """The price adjustment factors in force. An event that two sources carry is there once."""
-        asked = Enquiry(self._location, None, security, as_of, known_at, published_by, policy)
+        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
         return price_factors.factors(asked)
 
     def adjust(
@@ -446,8 +458,8 @@ class Book:
             in_words,
         )  # polars is slow to import
 
-        wanted = Wanted.of(several(events), several(reasons), negative_factors)
-        asked = Enquiry(self._location, None, security, as_of, known_at, published_by, policy)
+        wanted = FactorFilter.of(several(events), several(reasons), negative_factors)
+        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
         self._adjuster = self._adjuster or Adjuster(self._locale)
         done = self._adjuster.adjust(prices, asked, wanted, several(columns))
         for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
@@ -502,8 +514,8 @@ class Book:
         """A basket's level at each close; or with a file of `quotes`, at each of its times."""
         if quotes and (start or end):
             raise LotbookError("quotes are for one day. Leave out --from and --to.")
-        asked = Enquiry(self._location, None, None, as_of, known_at, published_by, policy)
-        basket = BasketEnquiry(asked, name, returns)
+        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        basket = BasketQuery(asked, name, returns)
         levels = (
             basket.intraday(InputFile.at(Path(quotes), self._locale))
             if quotes
@@ -524,8 +536,8 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Constituent]:
         """What a basket held at its last close by `as_of`, with that day's adjustment factors."""
-        asked = Enquiry(self._location, None, None, as_of, known_at, published_by, policy)
-        return BasketEnquiry(asked, name, returns).constituents()
+        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        return BasketQuery(asked, name, returns).constituents()
 
     def divisor_changes(
         self,
@@ -540,8 +552,8 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[DivisorChange]:
         """Each change in a basket's divisor, with its cause and its formula."""
-        asked = Enquiry(self._location, None, None, as_of, known_at, published_by, policy)
-        return BasketEnquiry(asked, name, returns).divisor_changes(*period_of(start, end))
+        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        return BasketQuery(asked, name, returns).divisor_changes(*period_of(start, end))
 
     def verify(self, *, head: str | None = None) -> Report[Check]:
         """Check the log and its figures. The book is sound if no row's result is "failed".
@@ -550,5 +562,5 @@ class Book:
         """
         return Report(verify(self._location, head), Check.model_fields)
 
-    def _clerk(self, ledger: Ledger) -> Clerk:
-        return Clerk(ledger, name_of_user(self._user))
+    def _handler(self, ledger: Ledger) -> CommandHandler:
+        return CommandHandler(ledger, name_of_user(self._user))

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ledger.domain.errors import LotbookError
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 
 Day = dt.date | str
 Moment = dt.datetime | dt.date | str
@@ -30,20 +30,20 @@ def period_of(start: Day | None, end: Day | None) -> tuple[dt.date, dt.date]:
     return first, last
 
 
-def last_load_known(known_at: Moment | None, journal: Journal, name: str = "known-at") -> int:
+def last_load_known(known_at: Moment | None, load_log: LoadLog, name: str = "known-at") -> int:
     """The number of the last load that was recorded by then; 0 if none was."""
     if known_at is None:
-        return journal.version
+        return load_log.version
     if isinstance(known_at, str) and (
         load := re.fullmatch(r"load:([0-9]{1,12})", known_at.strip())
     ):
-        if int(load[1]) > journal.version:
+        if int(load[1]) > load_log.version:
             raise LotbookError(
-                f"there is no load {load[1]}: the last is {journal.version}. See `lotbook log`."
+                f"there is no load {load[1]}: the last is {load_log.version}. See `lotbook log`."
             )
-        return next(end for end in journal.known_points() if end >= int(load[1]))
+        return next(end for end in load_log.known_points() if end >= int(load[1]))
     moment = _moment_of(known_at, name)
-    return sum(1 for loaded in journal.loads if loaded.recorded <= moment)
+    return sum(1 for loaded in load_log.loads if loaded.recorded <= moment)
 
 
 def _moment_of(known_at: Moment, name: str) -> dt.datetime:

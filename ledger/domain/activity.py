@@ -20,7 +20,7 @@ class Activity(Value):
     unused: dict[str, str] | None = None
 
 
-class Priced(Activity):
+class MoneyActivity(Activity):
     """A row in which money moves. Its figures are in `currency`, which may be a minor unit."""
 
     fees: Decimal | None = None
@@ -29,14 +29,14 @@ class Priced(Activity):
     fx_to: str | None = None  # what a broker's fx converts to. A typed one is to the account's
 
 
-class Buy(Priced):
+class Buy(MoneyActivity):
     type: Literal["buy"]
     units: Decimal
     amount: Decimal
     price: Decimal | None = None
 
 
-class Opening(Priced):
+class Opening(MoneyActivity):
     type: Literal["opening"]
     units: Decimal
     amount: Decimal
@@ -44,7 +44,7 @@ class Opening(Priced):
     acquired: dt.date
 
 
-class Sell(Priced):
+class Sell(MoneyActivity):
     type: Literal["sell"]
     units: Decimal
     amount: Decimal
@@ -85,7 +85,7 @@ class Election(Activity):
     choice: int | None = None
 
 
-class TakeUp(Election, Priced):
+class TakeUp(Election, MoneyActivity):
     type: Literal["take-up"]
     units: Decimal | None = None
     amount: Decimal | None = None
@@ -102,7 +102,7 @@ class Choose(Election):
     choice: int
 
 
-class Allocation(Election):
+class AllocationElection(Election):
     type: Literal["allocate", "no-allocate"]
 
 
@@ -112,7 +112,7 @@ class CashElection(Election):
     type: Literal["cost-to-nil", "part-disposal"]
 
 
-class Exercise(Priced):
+class Exercise(MoneyActivity):
     type: Literal["exercise"]
     units: Decimal | None = None
     amount: Decimal | None = None
@@ -127,16 +127,16 @@ class WriteOff(Activity):
     lot: str | None = None
 
 
-class CashInLieu(Priced):
+class CashInLieu(MoneyActivity):
     type: Literal["cash-in-lieu"]
     amount: Decimal
 
 
-class Reported(Activity):
+class ReportedAction(Activity):
     """What befell a holding, as the account saw it. A feed may tell of the same thing."""
 
 
-class Payment(Reported, Priced):
+class Payment(ReportedAction, MoneyActivity):
     type: Literal["dividend", "capital-return"]
     amount: Decimal  # before any tax withheld
     units: Decimal | None = None
@@ -144,14 +144,14 @@ class Payment(Reported, Priced):
     called: str | None = None  # what it is, if it may not be an ordinary dividend of that day
 
 
-class Reinvestment(Reported, Priced):
+class Reinvestment(ReportedAction, MoneyActivity):
     type: Literal["reinvest"]
     units: Decimal
     amount: Decimal
     price: Decimal | None = None
 
 
-class Reorganisation(Reported, Priced):
+class Reorganisation(ReportedAction, MoneyActivity):
     """`units` left the account, and `new_units` and `amount` came. A split may give only one."""
 
     type: Literal["split", "renaming", "merger"]
@@ -163,7 +163,7 @@ class Reorganisation(Reported, Priced):
     ratio: tuple[Decimal, Decimal] | None = None  # new for old
 
 
-class Reversal(Reported):
+class Reversal(ReportedAction):
     """A broker's cancellation that gives the figures of its row, and not the id."""
 
     type: Literal["reversal"]
@@ -177,7 +177,7 @@ class Reversal(Reported):
 Reason = Literal["unknown", "terms", "transfer", "instrument", "figures", "currency", "unnamed"]
 
 
-class Query(Reported):
+class UnresolvedRow(ReportedAction):
     """A broker's row that lacks its terms, or that lotbook does not know."""
 
     type: Literal["query"]
@@ -198,7 +198,7 @@ _Shapes = (
     | TakeUp
     | Swap
     | Choose
-    | Allocation
+    | AllocationElection
     | CashElection
     | Exercise
     | WriteOff
@@ -206,9 +206,11 @@ _Shapes = (
     | Payment
     | Reinvestment
 )
-AnyActivity = Annotated[_Shapes | Reorganisation | Reversal | Query, Field(discriminator="type")]
+AnyActivity = Annotated[
+    _Shapes | Reorganisation | Reversal | UnresolvedRow, Field(discriminator="type")
+]
 
-AnyReported = Payment | Reinvestment | Reorganisation | Reversal | Query
+AnyReported = Payment | Reinvestment | Reorganisation | Reversal | UnresolvedRow
 
 # Those that can be typed.
 SHAPES: dict[str, type[Activity]] = {

@@ -19,7 +19,7 @@ NEEDS: dict[str, tuple[str, ...]] = {
 }
 
 
-class Terms(NamedTuple):
+class DilutionTerms(NamedTuple):
     """Money is for one share, and all in one unit."""
 
     line: int

@@ -18,7 +18,7 @@ from ledger.domain.loads import (
 )
 
 
-class Journal:
+class LoadLog:
     id: ClassVar[str] = "loads"
 
     def __init__(self) -> None:
@@ -58,8 +58,8 @@ class Journal:
                     raise TypeError(f"{event.TOPIC} has no place in the list of loads")
         return self
 
-    def up_to(self, load: int) -> "Journal":
-        return Journal().after(self.loads[:load])
+    def up_to(self, load: int) -> "LoadLog":
+        return LoadLog().after(self.loads[:load])
 
     def known_points(self) -> list[int]:
         """The loads after which the book could be read. A replacement came all at once."""

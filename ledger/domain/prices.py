@@ -37,7 +37,7 @@ class Bar(NamedTuple):
         return cls(dt.date.fromisoformat(date), int(line), Decimal(close), *figures)
 
 
-class Heading(NamedTuple):
+class SeriesKey(NamedTuple):
     """Whose prices a series holds, and their currency if the file gave one."""
 
     security: Identifiers
@@ -56,12 +56,12 @@ class Heading(NamedTuple):
 
 
 @lru_cache(maxsize=65536)
-def _heading(text: str) -> Heading:
+def _heading(text: str) -> SeriesKey:
     exchange, code, isin, secid, currency = (cell or None for cell in text.split("\t"))
-    return Heading(Identifiers(exchange=exchange, code=code, isin=isin, secid=secid), currency)
+    return SeriesKey(Identifiers(exchange=exchange, code=code, isin=isin, secid=secid), currency)
 
 
-def unpacked(series: str) -> tuple[Heading, list[str]]:
+def unpacked(series: str) -> tuple[SeriesKey, list[str]]:
     """A stored series' heading and rows."""
     heading, _, rows = series.rpartition("\t")
     return _heading(heading), rows.split()
@@ -77,7 +77,7 @@ class PriceSheet(Value):
         return sum(len(unpacked(text)[1]) for own in self.series.values() for text in own)
 
     @property
-    def headings(self) -> set[Heading]:
+    def headings(self) -> set[SeriesKey]:
         return {_heading(text.rpartition("\t")[0]) for own in self.series.values() for text in own}
 
     @property
@@ -86,19 +86,19 @@ class PriceSheet(Value):
         return dt.date.fromisoformat(min(rows, default="9999-12-31")[:10])
 
 
-def shelf_of(label: str) -> int:
+def shard_of(label: str) -> int:
     return crc32(label.encode()) % _SHELVES
 
 
-def shelved(prices: Iterable[tuple[Heading, Iterable[Bar]]]) -> Iterator[PriceSheet]:
+def in_shards(prices: Iterable[tuple[SeriesKey, Iterable[Bar]]]) -> Iterator[PriceSheet]:
     shelves: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for heading, bars in prices:
         rows = (",".join("" if cell is None else str(cell) for cell in bar) for bar in bars)
         home, *others = heading.labels
-        shelves[shelf_of(home)][home].append(f"{heading}\t{' '.join(r.rstrip(',') for r in rows)}")
+        shelves[shard_of(home)][home].append(f"{heading}\t{' '.join(r.rstrip(',') for r in rows)}")
         # A book may know the security by only one of its identifiers.
         for label in others:
-            shelves[shelf_of(label)][label].append(f"{heading}\t")
+            shelves[shard_of(label)][label].append(f"{heading}\t")
     return (PriceSheet(shelf=shelf, series=series) for shelf, series in sorted(shelves.items()))
 
 

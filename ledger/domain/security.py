@@ -56,7 +56,7 @@ class AnnouncementWithdrawn(AnnouncementEvent):
 
 
 @dataclass(slots=True)
-class Security:
+class SecurityAggregate:
     """Accepts every record, so it needs its last version and none of its history.
 
     Its id is the strongest identifier on the record. Which ids are one security is for a
@@ -71,7 +71,7 @@ class Security:
     @staticmethod
     def id_for(record: Record) -> str:
         ids = record.old if isinstance(record, ActionRecord) else record.security
-        return Security.PREFIX + ids.strongest
+        return SecurityAggregate.PREFIX + ids.strongest
 
     def publish(self, record: Record, source: Source, load: int) -> Event:
         self.version += 1

@@ -19,7 +19,7 @@ _FEWEST_KNOWN_COLUMNS = 2
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class ReadOptions:
     """What the user says of the files of one command."""
 
     account: str | None
@@ -27,7 +27,7 @@ class Reading:
     locale: Locale
 
 
-def read(file: InputFile, reading: Reading) -> Submission:
+def read(file: InputFile, reading: ReadOptions) -> Submission:
     if feed_of(file.name):
         return se_feed.read(file) if kind_of(file.name) == "se" else factor_feeds.read(file)
     if file.name.lower().endswith(".toml"):

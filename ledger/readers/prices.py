@@ -10,7 +10,7 @@ from ledger.domain.errors import Problem
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
-from ledger.domain.prices import Bar, Heading, PriceSheet, shelved
+from ledger.domain.prices import Bar, PriceSheet, SeriesKey, in_shards
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile, Unrecognised
 from ledger.readers.parsing.table import Row, Table
@@ -80,7 +80,7 @@ def _currency_parser(headings: tuple[str, ...]) -> Callable[[str], str]:
 
 
 def _series(table: Table) -> Iterator[tuple[int, PriceSheet]]:
-    series: dict[Heading, dict[dt.date, Bar]] = defaultdict(dict)
+    series: dict[SeriesKey, dict[dt.date, Bar]] = defaultdict(dict)
     unpriced = [line for line, added in table.read(partial(_add, series=series)) if not added]
     if unpriced:
         told = f"rows with no close were passed over ({len(unpriced)}, from line {unpriced[0]})"
@@ -89,11 +89,11 @@ def _series(table: Table) -> Iterator[tuple[int, PriceSheet]]:
         (heading.currency, next(iter(days.values())).line) for heading, days in series.items()
     )
     table.file.warnings.extend(warnings_about_currencies(first_lines))
-    for sheet in shelved((heading, days.values()) for heading, days in series.items()):
+    for sheet in in_shards((heading, days.values()) for heading, days in series.items()):
         yield table.header.line, sheet
 
 
-def _add(row: Row, series: dict[Heading, dict[dt.date, Bar]]) -> bool:
+def _add(row: Row, series: dict[SeriesKey, dict[dt.date, Bar]]) -> bool:
     """False for a day with no close."""
     if is_second_header(row):
         return True
@@ -112,7 +112,7 @@ def _add(row: Row, series: dict[Heading, dict[dt.date, Bar]]) -> bool:
     if (close := figures.pop("close")) is None:
         return False
     bar = Bar(date=row.day("date"), line=row.line, close=close, **figures)
-    heading = Heading(security, unit_of(row, "close", security))
+    heading = SeriesKey(security, unit_of(row, "close", security))
     first = series[heading].setdefault(bar.date, bar)
     if first is not bar and first._replace(line=bar.line) != bar:
         raise row.refusal("date", f"has other prices on line {first.line}", "Keep one of the rows")

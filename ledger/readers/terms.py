@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from ledger.domain.dilution_terms import NEEDS, Terms
+from ledger.domain.dilution_terms import NEEDS, DilutionTerms
 from ledger.domain.names import parse_name
 from ledger.readers.parsing.delimited import SYNONYMS, Layout, find_header, squashed
 from ledger.readers.parsing.files import InputFile
@@ -42,14 +42,14 @@ _EVENTS = {squashed(event): event for event in NEEDS} | {
 }
 
 
-def read_terms(file: InputFile) -> list[Terms]:
+def read_terms(file: InputFile) -> list[DilutionTerms]:
     file.refuse_if_garbled()
     table = Table(file, LAYOUT, find_header(file, LAYOUT))
     table.refuse_mistyped_headings()
     return [terms for _, terms in table.read(_terms)]
 
 
-def _terms(row: Row) -> Terms:
+def _terms(row: Row) -> DilutionTerms:
     row.refuse_surplus()
     row.require(*LAYOUT.required)
     event = str(row.parsed("event", _parse_event))
@@ -67,7 +67,7 @@ def _terms(row: Row) -> Terms:
         remedy = "Write new for old: 4:1 is a split, although ASX's report prints it as 1:4"
         raise row.refusal("ratio", f"is not that of a {event}", remedy)
     security, issue = (row.parsed(column, parse_name) for column in ("security", "issue"))
-    return Terms(
+    return DilutionTerms(
         line=row.line,
         date=row.day("date"),
         security=str(security),

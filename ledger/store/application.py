@@ -12,7 +12,7 @@ from eventsourcing.utils import Environment, EnvType
 
 from ledger.domain.account import Account
 from ledger.domain.events import Event
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import MARKET_DATA, FileLoaded, Load
 from ledger.store.database import Database
 from ledger.store.mapper import EventMapper, decoded
@@ -27,7 +27,7 @@ class Ledger(Application[str]):
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        self._journal = Journal()
+        self._load_log = LoadLog()
         super().__init__()
 
     def construct_env(self, name: str, env: EnvType | None = None) -> Environment:
@@ -47,19 +47,19 @@ class Ledger(Application[str]):
         super().close()
         self.database.close()
 
-    def journal(self) -> Journal:
+    def load_log(self) -> LoadLog:
         """The loads so far, brought up to date with what any process has recorded."""
-        newer = self.events.get(Journal.id, gt=self._journal.version)
-        return self._journal.after(cast(Iterator[Load], newer))
+        newer = self.events.get(LoadLog.id, gt=self._load_log.version)
+        return self._load_log.after(cast(Iterator[Load], newer))
 
-    def forget_journal(self) -> None:
+    def forget_load_log(self) -> None:
         """After a rollback, which may have taken loads back."""
-        self._journal = Journal()
+        self._load_log = LoadLog()
 
     def events_to(self, load: int) -> Iterator[Event]:
         """Every event up to the end of a load: the book as then known, without market data."""
         start = 1
-        for is_market_data, run in groupby(self.journal().loads[:load], _is_market_data):
+        for is_market_data, run in groupby(self.load_log().loads[:load], _is_market_data):
             loads = list(run)
             yield from loads if is_market_data else self.events_between(start, loads[-1].position)
             start = loads[-1].position + 1

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from ledger.domain.account import Account
 from ledger.domain.errors import LotbookError
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import (
     Compensation,
     FeedReplaced,
@@ -23,7 +23,7 @@ from ledger.domain.loads import (
     Withdrawn,
 )
 from ledger.store.application import Ledger
-from ledger.store.file_import import Intake
+from ledger.store.file_import import FileImport
 
 L = TypeVar("L", bound=Load)
 
@@ -38,7 +38,7 @@ class Receipt:
     contradicts: frozenset[int] = frozenset()  # loads with rows of its period that it lacks
 
 
-class Clerk:
+class CommandHandler:
     def __init__(self, ledger: Ledger, user: str) -> None:
         self.ledger = ledger
         self._user = user
@@ -49,22 +49,22 @@ class Clerk:
         replacement, edition = self._replacement, submission.edition
         part_of = replacement.load if replacement and edition and replacement.covers(edition) else 0
         with self.ledger.database.savepoint():
-            journal = self.ledger.journal()
-            if earlier := journal.already_loaded(submission, since=part_of):
+            load_log = self.ledger.load_log()
+            if earlier := load_log.already_loaded(submission, since=part_of):
                 return Receipt(earlier, repeated=True)
-            intake = Intake(self.ledger, submission, journal.version + 1)
-            intake.take_all()
+            importer = FileImport(self.ledger, submission, load_log.version + 1)
+            importer.take_all()
             loaded = self._conclude(
                 FileLoaded,
                 kind=submission.kind,
                 file=submission.file,
                 sha256=submission.sha256,
-                records=intake.recorded,
+                records=importer.recorded,
                 edition=edition,
                 account=submission.account,
                 part_of=part_of or None,
             )
-        return Receipt(loaded, rows_known=intake.known, contradicts=intake.loads_contradicted())
+        return Receipt(loaded, rows_known=importer.known, contradicts=importer.loads_contradicted())
 
     @contextmanager
     def replacing(
@@ -79,11 +79,11 @@ class Clerk:
                 yield self._replacement
             finally:
                 self._replacement = None
-                self.ledger.forget_journal()
+                self.ledger.forget_load_log()
 
     def undo(self, number: int, reason: str | None) -> LoadUndone:
         with self.ledger.database.writing():
-            self.ledger.journal().check_undo(number)
+            self.ledger.load_log().check_undo(number)
             return self._conclude(LoadUndone, undone=number, reason=reason)
 
     def close(
@@ -91,7 +91,7 @@ class Clerk:
     ) -> PeriodClosed:
         """The figures are worked out under the lock, so no load can slip in before the close."""
         with self.ledger.database.writing():
-            if closed := self.ledger.journal().closed.get(date):
+            if closed := self.ledger.load_log().closed.get(date):
                 raise LotbookError(
                     f"the period to {date} was closed by load {closed.load}. "
                     "To close it on today's figures, reopen it first."
@@ -101,17 +101,17 @@ class Clerk:
 
     def reopen(self, date: dt.date, reason: str) -> PeriodReopened:
         with self.ledger.database.writing():
-            if date not in self.ledger.journal().closed:
+            if date not in self.ledger.load_log().closed:
                 raise LotbookError(f"no closed period ends on {date}. See `lotbook log`.")
             return self._conclude(PeriodReopened, date=date, reason=reason)
 
     def _conclude(self, happened: type[L], **details: Any) -> L:
         """End a load, after compensating for the files that it puts out of force, or back in."""
-        journal = self.ledger.journal()
-        number = journal.version + 1
-        now = journal.time_of_next(dt.datetime.now(dt.UTC))
+        load_log = self.ledger.load_log()
+        number = load_log.version + 1
+        now = load_log.time_of_next(dt.datetime.now(dt.UTC))
         load = happened(
-            originator_id=Journal.id,
+            originator_id=LoadLog.id,
             originator_version=number,
             load=number,
             # The loads of a replacement became known together.
@@ -121,20 +121,20 @@ class Clerk:
             **details,
         )
         try:
-            self._compensate(journal, journal.take(load))
-            journal.loads[-1] = load = load.model_copy(update={"position": self._next_position()})
+            self._compensate(load_log, load_log.take(load))
+            load_log.loads[-1] = load = load.model_copy(update={"position": self._next_position()})
             self.ledger.save(load)
         except BaseException:
-            self.ledger.forget_journal()
+            self.ledger.forget_load_log()
             raise
         return load
 
-    def _compensate(self, journal: Journal, changes: dict[int, bool]) -> None:
+    def _compensate(self, load_log: LoadLog, changes: dict[int, bool]) -> None:
         versions: dict[str, int] = {}
         events: list[Compensation] = []
         for of_load, stands in changes.items():
-            after = journal.loads[of_load - 2].position if of_load > 1 else 0
-            before = journal.loads[of_load - 1].position
+            after = load_log.loads[of_load - 2].position if of_load > 1 else 0
+            before = load_log.loads[of_load - 1].position
             for originator in self.ledger.recorder.originators_between(after, before):
                 last = versions.get(originator) or self.ledger.recorder.last_version(originator)
                 versions[originator] = last + 1
@@ -142,7 +142,7 @@ class Clerk:
                     (Reinstated if stands else Withdrawn)(
                         originator_id=originator,
                         originator_version=last + 1,
-                        load=journal.version,
+                        load=load_log.version,
                         of_load=of_load,
                     )
                 )

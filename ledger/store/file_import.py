@@ -12,11 +12,11 @@ from ledger.domain.loads import Fact, Submission
 from ledger.domain.policy import PolicyAdopted
 from ledger.domain.prices import PriceSheet, PricesRecorded
 from ledger.domain.rates import RateSheet, RatesRecorded
-from ledger.domain.security import Record, Security
+from ledger.domain.security import Record, SecurityAggregate
 from ledger.store.application import BATCH, Ledger
 
 
-class Intake:
+class FileImport:
     """Hands one file's facts to their aggregates, and stores the events in batches."""
 
     def __init__(self, ledger: Ledger, submission: Submission, load: int) -> None:
@@ -24,7 +24,7 @@ class Intake:
         self._submission = submission
         self._load = load
         self._accounts: dict[str, Account] = {}
-        self._securities: dict[str, Security] = {}
+        self._securities: dict[str, SecurityAggregate] = {}
         self._versions: dict[str, int] = {}
         self.recorded = 0
         self.known = 0
@@ -68,7 +68,7 @@ class Intake:
         if isinstance(fact, Activity):
             return self._account(Account.id_for(fact)).record(fact, source, self._load)
         if isinstance(fact, Record):
-            return self._security(Security.id_for(fact)).publish(fact, source, self._load)
+            return self._security(SecurityAggregate.id_for(fact)).publish(fact, source, self._load)
         if isinstance(fact, PriceSheet):
             stream = PricesRecorded.stream_of(fact.shelf)
             return PricesRecorded(**self._next_in(stream), source=source, sheet=fact)
@@ -90,8 +90,8 @@ class Intake:
             self._accounts[account_id] = self._ledger.account(account_id)
         return self._accounts[account_id]
 
-    def _security(self, security_id: str) -> Security:
+    def _security(self, security_id: str) -> SecurityAggregate:
         if security_id not in self._securities:
             version = self._ledger.recorder.last_version(security_id)
-            self._securities[security_id] = Security(security_id, version)
+            self._securities[security_id] = SecurityAggregate(security_id, version)
         return self._securities[security_id]

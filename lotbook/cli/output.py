@@ -61,14 +61,14 @@ def form_of(form: str | None, output: Path | None, *, also: Collection[str] = ()
 
 
 def workbook_of(context: Context, report: "Report[Any]", prices: Columns | None = None) -> bytes:
-    from lotbook.writers.workbook import Question, as_workbook
+    from lotbook.writers.workbook import ReportRequest, as_workbook
 
     given = {
         option.opts[0]: ", ".join(value) if isinstance(value, list | tuple) else value
         for option in context.command.params
         if option.name not in _NOT_OF_THE_QUESTION and (value := context.params[str(option.name)])
     }
-    question = Question(str(context.info_name), given)
+    question = ReportRequest(str(context.info_name), given)
     return as_workbook(question, report, prices, PRICE_PLACES if prices else MONEY_PLACES)
 
 

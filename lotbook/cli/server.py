@@ -27,9 +27,9 @@ def serve(
     try:
         import python_multipart  # noqa: F401  (FastAPI would miss it with a traceback)
 
-        from lotbook.web.server import Server
+        from lotbook.web.server import WebServer
     except ModuleNotFoundError:
         raise LotbookError("serve needs the extra named web: pip install '.[web]'") from None
-    server = Server(book(context), host, port, read_only=read_only, names=allow_host or ())
+    server = WebServer(book(context), host, port, read_only=read_only, names=allow_host or ())
     print(f"serving at {server.url}{' (read-only)' * read_only}; Ctrl-C stops it", flush=True)
     server.run()

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import FileLoaded
 from ledger.store.command_handler import Receipt
 
 
-def cautions_about(receipt: Receipt, journal: Journal) -> Iterator[str]:
+def cautions_about(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
     this = receipt.load
     if this.edition:
-        yield from _about_a_vendors_file(receipt, journal)
+        yield from _about_a_vendors_file(receipt, load_log)
         return
     if this.kind not in ("actions", "activity", "broker", "policy"):
         return
-    alike = [f for f in journal.files if f.kind == this.kind and not journal.ended_by(f)]
+    alike = [f for f in load_log.files if f.kind == this.kind and not load_log.ended_by(f)]
     if this.kind == "policy":
         if alike[-1].sha256 != this.sha256:
             yield (
@@ -42,14 +42,14 @@ def dropped_by_replacement(withdrawn: list[FileLoaded], after: list[FileLoaded])
         )
 
 
-def _about_a_vendors_file(receipt: Receipt, journal: Journal) -> Iterator[str]:
+def _about_a_vendors_file(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
     this = receipt.load
-    if ender := journal.ended_by(this):
+    if ender := load_log.ended_by(this):
         what = f"{ender.file} (load {ender.load})" if isinstance(ender, FileLoaded) else None
         remedy = f"if that is wrong, `undo {ender.load}`"
         yield f"it is not in force, since {what or f'load {ender.load}'} replaces it; {remedy}"
     elif not receipt.repeated:
-        for file in journal.replaced_by(this):
+        for file in load_log.replaced_by(this):
             if file.edition == this.edition:
                 yield f"it replaces load {file.load}, which had this name and other content"
             elif file.part_of and not this.part_of:

@@ -12,7 +12,7 @@ from ledger.domain.loads import Fact, FileLoaded
 from ledger.readers import kinds
 from ledger.readers.parsing.files import InputFile, Unrecognised, files_in
 from ledger.readers.vendors.edi_files import feed_of, kind_of
-from ledger.store.command_handler import Clerk
+from ledger.store.command_handler import CommandHandler
 from lotbook.commands.load_warnings import cautions_about, dropped_by_replacement
 from lotbook.garbage_collection import without_collection
 
@@ -57,8 +57,10 @@ class _CalledOff(Exception):
 
 
 class Loader:
-    def __init__(self, clerk: Clerk, reading: kinds.Reading, progress: Progress | None) -> None:
-        self._clerk = clerk
+    def __init__(
+        self, handler: CommandHandler, reading: kinds.ReadOptions, progress: Progress | None
+    ) -> None:
+        self._handler = handler
         self._reading = reading
         self._progress = progress or (lambda file, done: None)
         self._places: dict[_Found, int] = {}
@@ -86,7 +88,7 @@ class Loader:
     def rehearse(
         self, paths: Iterable[Path], feed: str | None, through: dt.date | None
     ) -> list[LoadResult]:
-        with self._clerk.ledger.database.savepoint() as point:
+        with self._handler.ledger.database.savepoint() as point:
             results = self.load(paths, feed, through)
             point.rollback()
         return results
@@ -96,7 +98,9 @@ class Loader:
             if not path.is_dir():
                 path.stat()
                 return [_Found(path, was_named=True)]
-            found = [file for file in files_in(path) if not self._clerk.ledger.database.owns(file)]
+            found = [
+                file for file in files_in(path) if not self._handler.ledger.database.owns(file)
+            ]
         except OSError as error:
             message = f"cannot be read ({error.strerror})"
             remedy = "Check the path and its permissions"
@@ -109,14 +113,14 @@ class Loader:
                 f"no file of {feed} was given, so nothing was loaded. --replace takes the start "
                 "of the files' names, such as AU_XASX; to withdraw one file, use `undo`."
             )
-        journal = self._clerk.ledger.journal
+        load_log = self._handler.ledger.load_log
         of_kinds = tuple(sorted({kind_of(file.path.name) for file in files}))
-        with suppress(_CalledOff), self._clerk.ledger.database.writing():
-            before = journal().in_force(feed)
-            with self._clerk.replacing(feed, of_kinds, through) as replacement:
+        with suppress(_CalledOff), self._handler.ledger.database.writing():
+            before = load_log().in_force(feed)
+            with self._handler.replacing(feed, of_kinds, through) as replacement:
                 outcomes = [self._load(file, is_wanted=True) for file in files]
                 results = [result for own in outcomes for result in own]
-                after = journal().in_force(feed)
+                after = load_log().in_force(feed)
                 if any(r.problems for r in results) or _contents(after) == _contents(before):
                     raise _CalledOff
                 if all(file.part_of != replacement.load for file in after):
@@ -170,20 +174,20 @@ class Loader:
         path = file.path
         try:
             submission = kinds.read(file, self._reading)
-            undo = self._clerk.ledger.journal().undo_of(submission)
+            undo = self._handler.ledger.load_log().undo_of(submission)
             if undo and not is_wanted:
                 warning = f"skipped, as load {undo.load} undid it; name the file to load it again"
                 return LoadResult(path, "skipped", submission.kind, warnings=(warning,))
             facts = _told(submission.facts, file, tell)
             with without_collection():
-                receipt = self._clerk.record(replace(submission, facts=facts))
+                receipt = self._handler.record(replace(submission, facts=facts))
         except InputError as refusal:
             if isinstance(refusal, Unrecognised) and not is_wanted:
                 warning = "skipped, as no kind that lotbook reads"
                 return LoadResult(path, "skipped", warnings=(warning,))
             problems = tuple(replace(problem, file=path) for problem in refusal.problems)
             return LoadResult(path, "refused", problems=problems)
-        cautions = list(cautions_about(receipt, self._clerk.ledger.journal()))
+        cautions = list(cautions_about(receipt, self._handler.ledger.load_log()))
         if undo and not receipt.repeated:
             cautions.append(f"it is in force again, although load {undo.load} undid it")
         return LoadResult(

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.policy import Policy
-from ledger.readers.kinds import Reading
+from ledger.readers.kinds import ReadOptions
 from ledger.readers.parsing.locales import Locale
 from ledger.store.application import Ledger
-from ledger.store.command_handler import Clerk
+from ledger.store.command_handler import CommandHandler
 from ledger.store.opening import opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.book import Book
 from lotbook.commands.loads import Loader, LoadError, LoadResult
 from lotbook.queries.audit import restated
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from lotbook.queries.reports import review
 from lotbook.read_models.refresh import catch_up
 from lotbook.report import Report
@@ -50,7 +50,7 @@ class Preview:
         return any(result.outcome == "recorded" for result in self.results)
 
 
-class Overtaken(LotbookError):
+class StalePreview(LotbookError):
     """The book has changed since the preview, so the effect may be another."""
 
 
@@ -60,12 +60,12 @@ def preview(book: Book, proposal: Proposal) -> Preview:
     Raises LoadError if any of the files would be refused.
     """
     with opened(book._location) as ledger, ledger.database.writing():
-        before = Enquiry(ledger)
-        last, open_before = before.journal.version, dict.fromkeys(review(before))
+        before = QueryContext(ledger)
+        last, open_before = before.load_log.version, dict.fromkeys(review(before))
         files = proposal.files(before.policy_in_force, last + 1)
         with ledger.database.savepoint() as point:
             results = _load(ledger, files, proposal.account, None)
-            after = Enquiry(ledger, as_of=before.date)
+            after = QueryContext(ledger, as_of=before.date)
             changes, open_after = restated(after, last)[0], dict.fromkeys(review(after))
             point.rollback()
     columns = [name for name in Change.model_fields if name not in ("loads", "basket", "note")]
@@ -79,8 +79,10 @@ def record(book: Book, seen: Preview, user: str | None) -> list[LoadResult]:
     """All of the files or none, since the effect that was seen is that of them all."""
     with opened(book._location) as ledger:
         with ledger.database.writing():
-            if ledger.journal().version != seen.after_load:
-                raise Overtaken("the book has changed since the preview. Look at the effect again.")
+            if ledger.load_log().version != seen.after_load:
+                raise StalePreview(
+                    "the book has changed since the preview. Look at the effect again."
+                )
             results = _load(ledger, seen.files, seen.proposal.account, user)
         catch_up(ledger)
     return results
@@ -88,7 +90,9 @@ def record(book: Book, seen: Preview, user: str | None) -> list[LoadResult]:
 
 def _load(ledger: Ledger, files: Files, account: str | None, user: str | None) -> list[LoadResult]:
     loader = Loader(
-        Clerk(ledger, name_of_user(user)), Reading(name_of_account(account), None, Locale()), None
+        CommandHandler(ledger, name_of_user(user)),
+        ReadOptions(name_of_account(account), None, Locale()),
+        None,
     )
     with TemporaryDirectory() as folder:
         paths = [_saved(Path(folder), name, content) for name, content in files.items()]

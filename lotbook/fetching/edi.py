@@ -38,10 +38,10 @@ class Edi:
 
     def download(self, folder: Folder, loaded: Collection[str]) -> list[LoadResult]:
         with importing_the_extra():
-            from lotbook.fetching.sftp import Server
+            from lotbook.fetching.sftp import SftpServer
 
         faults = []
-        with closing(Server()) as server:
+        with closing(SftpServer()) as server:
             server.connect()
             offered = server.names()
             self._refuse_if_absent(offered, server.place)

@@ -5,7 +5,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Protocol
 
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import FileLoaded, Submission
 from ledger.store.location import Location
 from ledger.store.opening import has_book, opened
@@ -25,12 +25,12 @@ def fetch(
     vendor: Vendor, into: Path, book: Location, load: Callable[..., list[LoadResult]] | None
 ) -> list[LoadResult]:
     with locked(into) as folder:
-        results = vendor.download(folder, {file.file for file in _journal_of(book).files})
+        results = vendor.download(folder, {file.file for file in _load_log_of(book).files})
         if load is None:
             results += [LoadResult(str(path), "downloaded") for path in folder.written]
         else:
             # Read afresh, since a load may have been undone during the download.
-            due, undone = _due(folder, vendor.in_order(folder.names()), _journal_of(book))
+            due, undone = _due(folder, vendor.in_order(folder.names()), _load_log_of(book))
             results += undone
             try:
                 results += load(*due) if due else []
@@ -41,17 +41,19 @@ def fetch(
     return results
 
 
-def _journal_of(book: Location) -> Journal:
+def _load_log_of(book: Location) -> LoadLog:
     if not has_book(book):
-        return Journal()
+        return LoadLog()
     with opened(book) as ledger:
-        return ledger.journal()
+        return ledger.load_log()
 
 
-def _due(folder: Folder, names: list[str], journal: Journal) -> tuple[list[Path], list[LoadResult]]:
+def _due(
+    folder: Folder, names: list[str], load_log: LoadLog
+) -> tuple[list[Path], list[LoadResult]]:
     """The files to load, with any that an earlier run left unloaded; and those held back."""
     # Two days' files of EDI's can be alike to the byte, so their names count too.
-    seen = {(file.file if file.edition else None, file.sha256): file for file in journal.files}
+    seen = {(file.file if file.edition else None, file.sha256): file for file in load_log.files}
     written = set(folder.written)
     due, undone = [], []
     for name in names:
@@ -59,7 +61,7 @@ def _due(folder: Folder, names: list[str], journal: Journal) -> tuple[list[Path]
         earlier = seen.get((name, digest)) or seen.get((None, digest))
         if earlier and path not in written:
             continue
-        if earlier and (undo := journal.undo_of(_resubmitted(earlier))):
+        if earlier and (undo := load_log.undo_of(_resubmitted(earlier))):
             warning = f"skipped, as load {undo.load} undid it; name it to `load` to have it again"
             undone.append(LoadResult(str(path), "skipped", earlier.kind, warnings=(warning,)))
         else:

@@ -10,7 +10,7 @@ import paramiko
 
 from ledger.domain.errors import LotbookError, Problem
 from lotbook.fetching.guards import guarded, quoted
-from lotbook.fetching.sftp_settings import Settings, credentials
+from lotbook.fetching.sftp_settings import SftpSettings, credentials
 
 TIMEOUT_SECONDS = 60.0
 LARGEST_FILE = 256 * 2**20
@@ -32,11 +32,11 @@ class _RefuseUnknownKeys(paramiko.MissingHostKeyPolicy):
         raise _UnknownKey(key.fingerprint)
 
 
-class Server:
+class SftpServer:
     _sftp: paramiko.SFTPClient
 
     def __init__(self) -> None:
-        self._at = Settings.from_environment()
+        self._at = SftpSettings.from_environment()
         self._client = paramiko.SSHClient()
         self._client.set_log_channel(_UNHEARD.name)
         self._client.set_missing_host_key_policy(_RefuseUnknownKeys())

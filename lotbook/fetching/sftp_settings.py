@@ -16,7 +16,7 @@ _KEY_FILE = "LOTBOOK_EDI_KEY_FILE"
 
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class SftpSettings:
     """Holds no secret. A value that is refused is not repeated, in case it is one."""
 
     host: str

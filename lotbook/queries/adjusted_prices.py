@@ -15,10 +15,14 @@ from ledger.readers.parsing.locales import Locale
 from ledger.readers.price_frames import PriceFrame, read_frame
 from ledger.readers.prices import LAYOUT, NAMES, security_of
 from lotbook.garbage_collection import without_collection
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from projections.price_factors.back_adjust import back_adjusted, numbered
-from projections.price_factors.cumulative import Staircase, Staircases, Wanted
-from projections.securities.master import Register
+from projections.price_factors.cumulative import (
+    CumulativeFactorBuilder,
+    CumulativeFactors,
+    FactorFilter,
+)
+from projections.securities.master import SecurityMaster
 from projections.values.review_rows import review_items
 from projections.values.rows import ReviewItem
 from projections.values.selection import listings_named
@@ -39,18 +43,21 @@ class Adjuster:
 
     def __init__(self, locale: Locale) -> None:
         self._locale = locale
-        self._last: tuple[object, Staircases] | None = None
+        self._last: tuple[object, CumulativeFactorBuilder] | None = None
 
     def adjust(
-        self, prices: Any, asked: Enquiry, wanted: Wanted, columns: Sequence[str]
+        self, prices: Any, asked: QueryContext, wanted: FactorFilter, columns: Sequence[str]
     ) -> Adjusted:
         raw = read_frame(_source(prices), columns, self._locale)
         question, last = (asked.fingerprint, wanted), self._last
         with without_collection():
             if last is None or last[0] != question:
-                calendar = asked.calendar(for_lots=False)
-                last = self._last = question, Staircases(calendar, asked.date, wanted)
-            numbers, names = _names(raw, asked, last[1].calendar.register)
+                reference_data = asked.reference_data(for_lots=False)
+                last = self._last = (
+                    question,
+                    CumulativeFactorBuilder(reference_data, asked.date, wanted),
+                )
+            numbers, names = _names(raw, asked, last[1].reference_data.master)
             stairs = list(map(last[1].of, names))
         steps = [own.steps for own in stairs]
         frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
@@ -58,7 +65,7 @@ class Adjuster:
 
 
 def _notices(
-    raw: PriceFrame, names: list[Identifiers], stairs: list[Staircase]
+    raw: PriceFrame, names: list[Identifiers], stairs: list[CumulativeFactors]
 ) -> Iterator[str | ReviewItem]:
     first = raw.frame["date"].min()
     since = first if isinstance(first, dt.date) else dt.date.min
@@ -103,7 +110,7 @@ def _source(prices: Any) -> Path | pl.DataFrame:
 
 
 def _names(
-    raw: PriceFrame, asked: Enquiry, register: Register
+    raw: PriceFrame, asked: QueryContext, master: SecurityMaster
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Each row's number, and the names that those stand for."""
     columns = raw.names
@@ -118,9 +125,7 @@ def _names(
     if any(name.is_blank for name in names):
         raise LotbookError("some of the prices name no security. Fill in their names.")
     return (
-        (numbers, names)
-        if asked.security is None
-        else _picked(raw, numbers, names, asked, register)
+        (numbers, names) if asked.security is None else _picked(raw, numbers, names, asked, master)
     )
 
 
@@ -128,16 +133,16 @@ def _picked(
     raw: PriceFrame,
     numbers: pl.Series,
     names: list[Identifiers],
-    asked: Enquiry,
-    register: Register,
+    asked: QueryContext,
+    master: SecurityMaster,
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Leaves in `raw` only the rows of the security asked for, whose exchange a bare code takes."""
-    securities = {x.security for x in listings_named(str(asked.security), register, asked.date)}
+    securities = {x.security for x in listings_named(str(asked.security), master, asked.date)}
     wanted = parse_name(str(asked.security))
     picked = {}
     for number, name in enumerate(names):
         name = name.model_copy(update={"exchange": name.exchange or wanted.exchange})
-        listings = register.find_by_any(name, asked.date).listings[:1]
+        listings = master.find_by_any(name, asked.date).listings[:1]
         is_same = any(listing.security in securities for listing in listings)
         if name == wanted or (is_same and wanted.is_on(name.exchange)):
             picked[number] = name

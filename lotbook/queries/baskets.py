@@ -13,31 +13,31 @@ from ledger.readers.parsing.files import InputFile
 from ledger.readers.ticks import read_ticks
 from lotbook.clocks import day_of
 from lotbook.garbage_collection import without_collection
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from lotbook.read_models.dependency_index import BASKETS
 from lotbook.report import Report
-from projections.baskets.daily_calculation import Walk
+from projections.baskets.daily_calculation import DailyCalculation
 from projections.baskets.intraday import Intraday
-from projections.baskets.membership import Roster
+from projections.baskets.membership import Membership
 from projections.baskets.reports import BasketReports, findings_of_all
 from projections.baskets.restatement import BasketRestatement
-from projections.log.references import labels_of
-from projections.replay.known_at import Archive
-from projections.replay.replay import calendar_of
-from projections.values.findings import Finding
+from projections.log.references import identifiers_of
+from projections.replay.known_at import KnownLog
+from projections.replay.replay import reference_data_of
+from projections.values.findings import ReviewFinding
 from projections.values.review_rows import review_items
 from projections.values.rows import BasketLevel, Change, Constituent, DivisorChange
 
 
-class BasketEnquiry:
-    def __init__(self, asked: Enquiry, name: str, returns: str) -> None:
+class BasketQuery:
+    def __init__(self, asked: QueryContext, name: str, returns: str) -> None:
         if returns not in get_args(Return):
             raise LotbookError(f"{returns!r} is not a return. Use price, gross or net.")
         self._asked = asked
         self._returns = cast(Return, returns)
         self.name = _known_name(asked, name)
         with without_collection():
-            self._roster = Roster(asked.securities().history, self.name)
+            self._membership = Membership(asked.securities().facts, self.name)
 
     def levels(self, first: dt.date, last: dt.date) -> Report[BasketLevel]:
         walk, reports = self._walk(last)
@@ -70,69 +70,71 @@ class BasketEnquiry:
         if asked_for not in (None, day):
             raise file.refusal(f"is for {day}, not {asked_for}", "Leave out --as-of")
         with without_collection():
-            done = Intraday(self._roster, self._returns, day, ticks)
+            done = Intraday(self._membership, self._returns, day, ticks)
         warnings = *file.warnings, *done.warnings
         review, stamp = review_items(done.findings), replace(self._asked.stamp, as_of=day)
         return Report(done.levels, BasketLevel.model_fields, review, warnings, stamp)
 
-    def _walk(self, last: dt.date) -> tuple[Walk, BasketReports]:
+    def _walk(self, last: dt.date) -> tuple[DailyCalculation, BasketReports]:
         with without_collection():
-            until = min(last, self._asked.date, self._roster.last_priced)
-            walk = Walk(self._roster, self._returns, until)
+            until = min(last, self._asked.date, self._membership.last_priced)
+            walk = DailyCalculation(self._membership, self._returns, until)
         return walk, BasketReports(walk)
 
-    def _unless(self, rows: list[BasketLevel], walk: Walk) -> Iterator[str]:
+    def _unless(self, rows: list[BasketLevel], walk: DailyCalculation) -> Iterator[str]:
         if walk.closes and not rows:
             yield f"the last level by then is of {walk.closes[-1].date}"
 
 
-def restated_baskets(asked: Enquiry, name: str | None, since: int) -> list[Change]:
+def restated_baskets(asked: QueryContext, name: str | None, since: int) -> list[Change]:
     """With no name, every basket, unless an account was asked for."""
-    archive = _with_members(asked)
+    known_log = _with_members(asked)
     if name is not None:
         names = [_known_name(asked, name)]
     else:
-        names = [] if asked.account else sorted(archive.history_at(since).baskets)
+        names = [] if asked.account else sorted(known_log.facts_at(since).baskets)
     with without_collection():
         return [
             change
             for each in names
-            for change in BasketRestatement(archive, each, since, asked.date).changes()
+            for change in BasketRestatement(known_log, each, since, asked.date).changes()
             if not asked.security or (change.security and asked.selection.has(change.security))
         ]
 
 
-def basket_findings(asked: Enquiry) -> list[Finding]:
+def basket_findings(asked: QueryContext) -> list[ReviewFinding]:
     """A basket has securities of its own, so only their names can be compared with others."""
     with without_collection():
-        findings = findings_of_all(_with_members(asked).history, asked.date)
+        findings = findings_of_all(_with_members(asked).facts, asked.date)
         return [replace(finding, securities=()) for finding in findings]
 
 
-def securities_of_baskets(asked: Enquiry) -> set[str]:
+def securities_of_baskets(asked: QueryContext) -> set[str]:
     """Return the keys of the securities that any basket names, and of all that those issue."""
-    history = _with_members(asked).history
-    names = [parse_name(name) for own in history.baskets.values() for name in own.basket.names]
-    calendar = calendar_of(history, also_named=names)
-    matches = (calendar.register.find(name, asked.date) for name in names)
+    facts = _with_members(asked).facts
+    names = [parse_name(name) for own in facts.baskets.values() for name in own.basket.names]
+    reference_data = reference_data_of(facts, also_named=names)
+    matches = (reference_data.master.find(name, asked.date) for name in names)
     found = list({listing.security for match in matches for listing in match.listings})
     for security in found:
-        issues = {s for action in calendar.actions.get(security, ()) for s in action.securities}
+        issues = {
+            s for action in reference_data.actions.get(security, ()) for s in action.securities
+        }
         found += issues.difference(found)
     return {security.key for security in found}
 
 
-def baskets_in(asked: Enquiry) -> list[str]:
-    return sorted(asked.securities([BASKETS]).history.baskets)
+def baskets_in(asked: QueryContext) -> list[str]:
+    return sorted(asked.securities([BASKETS]).facts.baskets)
 
 
-def _with_members(asked: Enquiry) -> Archive:
+def _with_members(asked: QueryContext) -> KnownLog:
     """Of every definition that any basket has had."""
     names = (name for defined in asked.securities([BASKETS]).baskets for name in defined.names)
-    return asked.securities({BASKETS, *labels_of(*names)})
+    return asked.securities({BASKETS, *identifiers_of(*names)})
 
 
-def _known_name(asked: Enquiry, name: str) -> str:
+def _known_name(asked: QueryContext, name: str) -> str:
     with refusing(repr(name)):
         name = basket_name(name)
     known = baskets_in(asked)

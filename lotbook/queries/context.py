@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ledger.domain.caching import cached_property
 from ledger.domain.errors import BookError, LotbookError
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.policy import Policy
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.policy import read_policy
@@ -19,22 +19,22 @@ from ledger.store.opening import database_at
 from lotbook.arguments import name_of_account, name_of_security
 from lotbook.clocks import Day, Moment, day_of, is_a_time, last_load_known
 from lotbook.garbage_collection import without_collection
-from lotbook.read_models.extracts import Extract, Scope
+from lotbook.read_models.extracts import Extract, Extractor
 from lotbook.read_models.refresh import is_fresh, refresh
 from lotbook.report import Stamp
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.log.facts import Streams
-from projections.log.references import Trace, labels_of
-from projections.replay.known_at import Archive
-from projections.replay.replay import calendar_of
-from projections.reports.from_replay import Replayed
+from projections.log.references import SecurityReference, identifiers_of
+from projections.replay.known_at import KnownLog
+from projections.replay.replay import reference_data_of
+from projections.reports.from_replay import ReplayRowSource
 from projections.values.selection import Selection, listings_named, unknown_account
 
 FilePath = str | os.PathLike[str]
 
 
 @dataclass
-class Enquiry:
+class QueryContext:
     book: Location | Ledger  # a Ledger is left open
     account: str | None = None
     security: str | None = None
@@ -61,22 +61,22 @@ class Enquiry:
         return day_of(self.as_of, "as-of") or self.today
 
     @cached_property
-    def journal(self) -> Journal:
+    def load_log(self) -> LoadLog:
         """As it was at the known-at point."""
         if is_a_time(self.known_at):
             self.ledger.database.wait_for_writers()
-        journal = self.ledger.journal()
-        return journal.up_to(last_load_known(self.known_at, journal))
+        load_log = self.ledger.load_log()
+        return load_log.up_to(last_load_known(self.known_at, load_log))
 
     @property
     def position(self) -> int:
-        return self.journal.loads[-1].position if self.journal.loads else 0
+        return self.load_log.loads[-1].position if self.load_log.loads else 0
 
     @cached_property
     def stamp(self) -> Stamp:
-        recorded = self.journal.loads[-1].recorded if self.journal.loads else None
+        recorded = self.load_log.loads[-1].recorded if self.load_log.loads else None
         head = self.ledger.recorder.hash_at(self.position)
-        return Stamp(self.date, self.journal.version, recorded, head)
+        return Stamp(self.date, self.load_log.version, recorded, head)
 
     @property
     def fingerprint(self) -> object:
@@ -89,13 +89,13 @@ class Enquiry:
 
     def since(self, moment: Moment) -> int:
         """The last load known at an earlier point."""
-        load = last_load_known(moment, self.ledger.journal(), "since")
-        if load > self.journal.version:
+        load = last_load_known(moment, self.ledger.load_log(), "since")
+        if load > self.load_log.version:
             raise LotbookError(f"since {moment} is after known-at {self.known_at}. Swap them.")
         return load
 
     @cached_property
-    def scope(self) -> Scope | None:
+    def scope(self) -> Extractor | None:
         """None if the read models are stale and cannot be written. The whole log is then read."""
         what_if, position = self._what_if, self.position
         try:
@@ -104,22 +104,22 @@ class Enquiry:
         except BookError as fault:
             self._unrefreshed = str(fault).rstrip(".")
             return None
-        return Scope(self.ledger, position, what_if[0] if what_if else None)
+        return Extractor(self.ledger, position, what_if[0] if what_if else None)
 
     @cached_property
     def selection(self) -> Selection:
         if self.security is None:
             return Selection(name_of_account(self.account), None, ())
-        return self.selection_in(self.calendar([self.security], for_lots=True))
+        return self.selection_in(self.reference_data([self.security], for_lots=True))
 
-    def selection_in(self, calendar: Calendar) -> Selection:
+    def selection_in(self, reference_data: ReferenceData) -> Selection:
         name = self.security
-        listings = () if name is None else listings_named(name, calendar.register, self.date)
+        listings = () if name is None else listings_named(name, reference_data.master, self.date)
         return Selection(name_of_account(self.account), name, listings)
 
     def every_account(self) -> set[str]:
         if self.scope is None:
-            return self._whole.accounts | self._whole.history.accounts
+            return self._whole.accounts | self._whole.facts.accounts
         return self.scope.accounts
 
     @property
@@ -137,22 +137,24 @@ class Enquiry:
             every = {other for group in self.scope.tied_to(every) for other in group}
         return every if account is None else every & {account}
 
-    def archive(self, accounts: Collection[str], names: Iterable[str] = ()) -> Archive:
+    def known_log(self, accounts: Collection[str], names: Iterable[str] = ()) -> KnownLog:
         """With these accounts and all that they are tied to, and with the named securities."""
         if self.scope is None:
             return self._whole
         tied = {account for group in self.scope.tied_to(accounts) for account in group}
         return self.unpacked(self.scope.of_accounts(tied, _labels(names)))
 
-    def replays(self, accounts: Collection[str], names: Collection[str] = ()) -> Iterator[Replayed]:
+    def replays(
+        self, accounts: Collection[str], names: Collection[str] = ()
+    ) -> Iterator[ReplayRowSource]:
         """A batch at a time, so that a large book need not fit in memory."""
         batches = self.scope.batches(accounts) if self.scope else [[list(accounts)]]
         for groups in batches if accounts else ():
             own = {account for group in groups for account in group if account in accounts}
             with without_collection():
-                yield Replayed(self.archive(own, names), self.date, own)
+                yield ReplayRowSource(self.known_log(own, names), self.date, own)
 
-    def securities(self, labels: Iterable[str] | None = None) -> Archive:
+    def securities(self, labels: Iterable[str] | None = None) -> KnownLog:
         """With no accounts, and with the securities that have these labels or else with all."""
         if self.scope is None:
             return self._whole
@@ -160,24 +162,26 @@ class Enquiry:
         bearers = index.bearers() if labels is None else index.family_of(labels)
         return self.unpacked(self.scope.extract(bearers))
 
-    def calendar(self, names: Collection[str] | None = None, *, for_lots: bool) -> Calendar:
-        history = self.securities(None if names is None else _labels(names)).history
+    def reference_data(
+        self, names: Collection[str] | None = None, *, for_lots: bool
+    ) -> ReferenceData:
+        facts = self.securities(None if names is None else _labels(names)).facts
         with without_collection():
-            return calendar_of(history, for_lots=for_lots)
+            return reference_data_of(facts, for_lots=for_lots)
 
     @cached_property
     def policy_in_force(self) -> Policy:
-        return self.securities(()).history.policy
+        return self.securities(()).facts.policy
 
-    def unpacked(self, extract: Extract) -> Archive:
+    def unpacked(self, extract: Extract) -> KnownLog:
         with without_collection():
-            return extract.archive(self._market, self._published_by, self._what_if)
+            return extract.known_log(self._market, self._published_by, self._what_if)
 
     def warnings(self, *, of_names: bool = True) -> Iterator[str]:
         """A mistyped name would otherwise read as an empty holding."""
         if of_names and (account := self.selection.account) and not self._in_use([account]):
             yield unknown_account(account, self._in_use(self.every_account()), self.policy_in_force)
-        if not self.journal.loads and is_a_time(self.known_at):
+        if not self.load_log.loads and is_a_time(self.known_at):
             yield f"nothing had been recorded by {self.known_at}; for a business date, give --as-of"
         if self._unrefreshed:
             yield f"the whole log was replayed, as the read models are stale: {self._unrefreshed}"
@@ -186,15 +190,17 @@ class Enquiry:
 
     def _in_use(self, accounts: Collection[str]) -> set[str]:
         if self.scope is None:
-            return self._whole.history.accounts.intersection(accounts)
-        spans = self.scope.index.spans_of(str(Trace("account", name)) for name in accounts)
-        return {span.trace.name for span in spans if span.covers(self.journal.version)}
+            return self._whole.facts.accounts.intersection(accounts)
+        spans = self.scope.index.spans_of(
+            str(SecurityReference("account", name)) for name in accounts
+        )
+        return {span.trace.name for span in spans if span.covers(self.load_log.version)}
 
     @cached_property
-    def _whole(self) -> Archive:
+    def _whole(self) -> KnownLog:
         with without_collection():
-            events = list(self.ledger.events_to(self.journal.version))
-        return Archive(events, self._market, self._published_by, self._what_if)
+            events = list(self.ledger.events_to(self.load_log.version))
+        return KnownLog(events, self._market, self._published_by, self._what_if)
 
     @cached_property
     def _market(self) -> Streams:
@@ -211,4 +217,4 @@ class Enquiry:
 
 
 def _labels(names: Iterable[str]) -> set[str]:
-    return labels_of(*map(name_of_security, names))
+    return identifiers_of(*map(name_of_security, names))

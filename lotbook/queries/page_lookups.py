@@ -10,14 +10,14 @@ from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries import reports
 from lotbook.queries.baskets import baskets_in
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from lotbook.report import Report
 from projections.audit.flows import HELD, OTHER, Flows, Movement
 from projections.audit.lineage import Lineage
-from projections.log.references import labels_of
-from projections.price_factors.closes import Close, closes_of
-from projections.replay.replay import calendar_of
-from projections.reports.from_replay import Replayed
+from projections.log.references import identifiers_of
+from projections.price_factors.closes import AdjustedClose, closes_of
+from projections.replay.replay import reference_data_of
+from projections.reports.from_replay import ReplayRowSource
 from projections.reports.source import Grouping
 from projections.reports.tax_period import Period
 from projections.values.review_rows import review_items
@@ -36,31 +36,31 @@ class Clocks(NamedTuple):
 
 def holdings_page(book: Book, page: Page, *, by: Grouping, **options: Any) -> Report[Holding]:
     """As `Book.holdings`, but cut in the database where it can be."""
-    return reports.holdings(Enquiry(book._location, **options), by, page)
+    return reports.holdings(QueryContext(book._location, **options), by, page)
 
 
 def tax_page(
     book: Book, page: Page, *, start: Day | None, end: Day | None, year: str | None, **options: Any
 ) -> Report[TaxRow]:
     period = Period.of(*period_of(start, end), year)
-    return reports.tax(Enquiry(book._location, **options), period, page)
+    return reports.tax(QueryContext(book._location, **options), period, page)
 
 
 def baskets(book: Book, clocks: Clocks) -> list[str]:
     return baskets_in(_enquiry(book, clocks))
 
 
-def closes(book: Book, security: str, clocks: Clocks) -> Report[Close]:
+def closes(book: Book, security: str, clocks: Clocks) -> Report[AdjustedClose]:
     asked, name = _enquiry(book, clocks), name_of_security(security)
-    history = asked.securities(labels_of(name)).history
-    calendar = calendar_of(history, for_lots=False)
-    if not listings_named(security, calendar.register, asked.date):
+    facts = asked.securities(identifiers_of(name)).facts
+    reference_data = reference_data_of(facts, for_lots=False)
+    if not listings_named(security, reference_data.master, asked.date):
         # The book may know it only by its prices.
-        calendar = calendar_of(history, also_named=[parse_name(name)], for_lots=False)
+        reference_data = reference_data_of(facts, also_named=[parse_name(name)], for_lots=False)
     rows, findings, warnings = closes_of(
-        calendar, listing_named(security, calendar.register, asked.date), asked.date
+        reference_data, listing_named(security, reference_data.master, asked.date), asked.date
     )
-    return Report(rows, Close.model_fields, review_items(findings), warnings, asked.stamp)
+    return Report(rows, AdjustedClose.model_fields, review_items(findings), warnings, asked.stamp)
 
 
 def flows(
@@ -68,10 +68,12 @@ def flows(
 ) -> tuple[Flows, Report[Movement]]:
     asked = _enquiry(book, clocks, account, security)
     with without_collection():
-        schedules = Replayed(asked.archive(asked.accounts(), [security]), asked.date)
-    replay = schedules.replay
+        row_source = ReplayRowSource(asked.known_log(asked.accounts(), [security]), asked.date)
+    replay = row_source.replay
     tree = Lineage(
-        replay.calendar, listing_named(security, replay.calendar.register, asked.date), asked.date
+        replay.reference_data,
+        listing_named(security, replay.reference_data.master, asked.date),
+        asked.date,
     )
     found = Flows(tree, replay, asked.selection.account)
     touching = [
@@ -79,22 +81,22 @@ def flows(
         for name, portfolio in replay.portfolios.items()
         if asked.selection.has_account(name)
         for member in tree.nodes
-        for finding in portfolio.doubts.get(member, ())
+        for finding in portfolio.flags.get(member, ())
     ]
     placed = {finding.source for finding in touching}
     unplaced = (finding for finding in tree.findings if finding.source not in placed)
-    review = review_items([*schedules.doubts.still_open(touching), *unplaced])
+    review = review_items([*row_source.flags.still_open(touching), *unplaced])
     columns = [name for name in Movement.model_fields if name not in ("action", "node")]
     return found, Report(found.movements, columns, review, asked.warnings(), asked.stamp)
 
 
 def taxpayers(book: Book, known_at: str) -> set[str]:
     """The names under which the policy nets several accounts together."""
-    policy = Enquiry(book._location, known_at=known_at).policy_in_force
+    policy = QueryContext(book._location, known_at=known_at).policy_in_force
     return {own.taxpayer for own in (policy.defaults, *policy.accounts.values()) if own.taxpayer}
 
 
 def _enquiry(
     book: Book, clocks: Clocks, account: str | None = None, security: str | None = None
-) -> Enquiry:
-    return Enquiry(book._location, account, security, *clocks)
+) -> QueryContext:
+    return QueryContext(book._location, account, security, *clocks)

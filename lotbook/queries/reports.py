@@ -9,19 +9,19 @@ from ledger.domain.errors import LotbookError
 from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries.baskets import basket_findings, securities_of_baskets
-from lotbook.queries.context import Enquiry
-from lotbook.queries.row_sources import drawn_from_schedules, unheld
-from lotbook.read_models.stored_rows import Stored
+from lotbook.queries.context import QueryContext
+from lotbook.queries.row_sources import drawn_from_rows, unheld
+from lotbook.read_models.stored_rows import StoredRowSource
 from lotbook.report import Report, Row
 from projections.replay.checks.unused_policy import idle_entries
-from projections.replay.replay import calendar_of
+from projections.replay.replay import reference_data_of
 from projections.reports.holdings import days_of, holdings_of, misfits, on_holdings, on_tax
-from projections.reports.market_value import Valuing
-from projections.reports.review_impact import concern_of
-from projections.reports.source import Concern, Grouping, Held, Schedules
+from projections.reports.market_value import MarketValues
+from projections.reports.review_impact import impact_of
+from projections.reports.source import Grouping, Impact, LotRow, RowSource
 from projections.reports.tax_period import Period
 from projections.securities.master import label_in
-from projections.values.findings import Code
+from projections.values.findings import ReviewCode
 from projections.values.review_rows import in_order
 from projections.values.rows import Holding, ReviewItem, TaxRow
 
@@ -31,23 +31,27 @@ _OF_A_LOT = ("lot", "parent", "acquired", "held_from", "pre_cgt")
 _TOO_FINE_FOR = {"lot": (), "parcel": _OF_A_LOT, "security": (*_OF_A_LOT, "received")}
 
 
-def holdings(asked: Enquiry, by: Grouping, page: Page | None = None) -> Report[Holding]:
+def holdings(asked: QueryContext, by: Grouping, page: Page | None = None) -> Report[Holding]:
     if by not in get_args(Grouping):
         raise LotbookError(f"cannot group by {by!r}. Use lot, parcel or security.")
     columns = [name for name in Holding.model_fields if name not in _TOO_FINE_FOR[by]]
     selection, review, totals = asked.selection, list[ReviewItem](), list[int]()
     accounts = asked.accounts()
 
-    def draw(schedules: Schedules) -> list[Held]:
-        review.extend(on_holdings(schedules.concerns("holdings"), selection))
-        if page and isinstance(schedules, Stored) and len(schedules.owners) == len(accounts):
+    def draw(row_source: RowSource) -> list[LotRow]:
+        review.extend(on_holdings(row_source.impacts("holdings"), selection))
+        if (
+            page
+            and isinstance(row_source, StoredRowSource)
+            and len(row_source.owners) == len(accounts)
+        ):
             page.check(columns)
-            if cut := schedules.page_held(by, selection.keys, page, columns):
+            if cut := row_source.page_held(by, selection.keys, page, columns):
                 totals.append(cut[1])
                 return cut[0]
-        return list(schedules.held(by, selection.keys))
+        return list(row_source.held(by, selection.keys))
 
-    held = _joined(drawn_from_schedules(asked, accounts, "holdings", draw))
+    held = _joined(drawn_from_rows(asked, accounts, "holdings", draw))
     valuing = _valuing(asked, held)
     with without_collection():
         rows = holdings_of(held, valuing)
@@ -55,69 +59,73 @@ def holdings(asked: Enquiry, by: Grouping, page: Page | None = None) -> Report[H
     return _paged(Report(rows, columns, in_order(review), warnings, asked.stamp), page, totals)
 
 
-def tax(asked: Enquiry, period: Period, page: Page | None = None) -> Report[TaxRow]:
+def tax(asked: QueryContext, period: Period, page: Page | None = None) -> Report[TaxRow]:
     selection, review, totals = asked.selection, list[ReviewItem](), list[int]()
     accounts = asked.accounts()
     warnings: list[str] = []
 
-    def draw(schedules: Schedules) -> list[TaxRow]:
-        days = days_of(period, schedules.owners)
-        review.extend(on_tax(schedules.concerns("tax"), selection, days))
-        warnings.extend(misfits(period, schedules.owners))
-        if page and isinstance(schedules, Stored) and len(schedules.owners) == len(accounts):
+    def draw(row_source: RowSource) -> list[TaxRow]:
+        days = days_of(period, row_source.owners)
+        review.extend(on_tax(row_source.impacts("tax"), selection, days))
+        warnings.extend(misfits(period, row_source.owners))
+        if (
+            page
+            and isinstance(row_source, StoredRowSource)
+            and len(row_source.owners) == len(accounts)
+        ):
             page.check(tuple(TaxRow.model_fields))
-            if cut := schedules.page_taxed(days, selection.keys, page):
+            if cut := row_source.page_taxed(days, selection.keys, page):
                 totals.append(cut[1])
                 return [taxed.row for taxed in cut[0]]
-        return [taxed.row for taxed in schedules.taxed(days, selection.keys)]
+        return [taxed.row for taxed in row_source.taxed(days, selection.keys)]
 
-    rows = _joined(drawn_from_schedules(asked, accounts, "tax", draw))
+    rows = _joined(drawn_from_rows(asked, accounts, "tax", draw))
     warnings = [*asked.warnings(), *sorted(warnings)]
     report = Report(rows, TaxRow.model_fields, in_order(review), warnings, asked.stamp)
     return _paged(report, page, totals)
 
 
-def review(asked: Enquiry) -> Report[ReviewItem]:
+def review(asked: QueryContext) -> Report[ReviewItem]:
     met: set[str] = set()
 
-    def draw(schedules: Schedules) -> list[Concern]:
-        met.update(schedules.occasions_met())
-        return list(schedules.concerns("review"))
+    def draw(row_source: RowSource) -> list[Impact]:
+        met.update(row_source.occasions_met())
+        return list(row_source.impacts("review"))
 
-    concerns = list(chain(*drawn_from_schedules(asked, asked.accounts(), "review", draw)))
+    impacts = list(chain(*drawn_from_rows(asked, asked.accounts(), "review", draw)))
     if asked.account is None:
-        concerns += _of_no_account(asked, met)
-        concerns += [concern_of(f, None) for f in basket_findings(asked)]
-    items = in_order(c.item for c in concerns if asked.selection.is_about(c.name, c.securities))
+        impacts += _of_no_account(asked, met)
+        impacts += [impact_of(f, None) for f in basket_findings(asked)]
+    items = in_order(c.item for c in impacts if asked.selection.is_about(c.name, c.securities))
     return Report(items, ReviewItem.model_fields, items, asked.warnings(), asked.stamp)
 
 
-def _of_no_account(asked: Enquiry, met: set[str]) -> Iterator[Concern]:
-    concerns, fitted = unheld(asked, met)
-    yield from _without_those_for_prices(asked, concerns)
+def _of_no_account(asked: QueryContext, met: set[str]) -> Iterator[Impact]:
+    impacts, fitted = unheld(asked, met)
+    yield from _without_those_for_prices(asked, impacts)
     names = asked.policy_in_force.securities_named
-    calendar = asked.calendar(names, for_lots=True)
-    yield from (concern_of(f, None) for f in idle_entries(calendar, fitted, asked.date))
+    reference_data = asked.reference_data(names, for_lots=True)
+    yield from (impact_of(f, None) for f in idle_entries(reference_data, fitted, asked.date))
 
 
-def _without_those_for_prices(asked: Enquiry, concerns: list[Concern]) -> list[Concern]:
+def _without_those_for_prices(asked: QueryContext, impacts: list[Impact]) -> list[Impact]:
     """An action needs no holding if it is for a basket, or if the book keeps only prices."""
-    unreached = [concern for concern in concerns if concern.item.code == Code.NO_HOLDING]
+    unreached = [impact for impact in impacts if impact.item.code == ReviewCode.NO_HOLDING]
     if not unreached:
-        return concerns
-    others = [concern for concern in concerns if concern.item.code != Code.NO_HOLDING]
+        return impacts
+    others = [impact for impact in impacts if impact.item.code != ReviewCode.NO_HOLDING]
     if not asked.has_accounts:
         return others
     members = securities_of_baskets(asked)
-    return others + [concern for concern in unreached if members.isdisjoint(concern.securities)]
+    return others + [impact for impact in unreached if members.isdisjoint(impact.securities)]
 
 
-def _valuing(asked: Enquiry, held: list[Held]) -> Valuing | None:
-    if not (held and any(file.kind == "prices" for file in asked.journal.files)):
+def _valuing(asked: QueryContext, held: list[LotRow]) -> MarketValues | None:
+    if not (held and any(file.kind == "prices" for file in asked.load_log.files)):
         return None
-    history = asked.securities(map(label_in, {each.security_key for each in held})).history
+    facts = asked.securities(map(label_in, {each.security_key for each in held})).facts
     with without_collection():
-        return Valuing(calendar_of(history), asked.date)
+        return MarketValues(reference_data_of(facts), asked.date)
 
 
 def _joined(parts: list[list[T]]) -> list[T]:

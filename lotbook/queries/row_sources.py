@@ -4,22 +4,22 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
 from lotbook.garbage_collection import without_collection
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from lotbook.read_models import lookups
-from lotbook.read_models.extracts import Scope
+from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.refresh import tracked_position
-from lotbook.read_models.stored_rows import Question, Stored, coverage
-from projections.reports.source import Concern, Schedules
-from projections.reports.unheld_securities import Records
+from lotbook.read_models.stored_rows import Question, StoredRowSource, coverage
+from projections.reports.source import Impact, RowSource
+from projections.reports.unheld_securities import RecordChecks
 
 T = TypeVar("T")
 
 
-def drawn_from_schedules(
-    asked: Enquiry,
+def drawn_from_rows(
+    asked: QueryContext,
     accounts: Collection[str],
     question: Question,
-    draw: Callable[[Schedules], T],
+    draw: Callable[[RowSource], T],
 ) -> list[T]:
     left, drawn = set(accounts), []
     if scope := asked.scope:
@@ -30,9 +30,9 @@ def drawn_from_schedules(
     return drawn + [draw(replayed) for replayed in asked.replays(left)]
 
 
-def unheld(asked: Enquiry, met: Collection[str]) -> tuple[list[Concern], set[str]]:
+def unheld(asked: QueryContext, met: Collection[str]) -> tuple[list[Impact], set[str]]:
     """The doubts that met no account; and the entries of the policy that fit an action."""
-    concerns: list[Concern] = []
+    impacts: list[Impact] = []
     fitted: set[str] = set()
     if scope := asked.scope:
         with asked.ledger.database.snapshot():
@@ -42,30 +42,30 @@ def unheld(asked: Enquiry, met: Collection[str]) -> tuple[list[Concern], set[str
                 return lookups.unmet(asked.date, scope.index), lookups.fitted(entries, scope.index)
     for records in _records(asked):
         fitted.update(entry for _, entry in records.entries_fitted())
-        concerns += [c for _, occasion, c in records.unheld() if occasion not in met]
-    return [concern for concern in concerns if concern.item.date <= asked.date], fitted
+        impacts += [c for _, occasion, c in records.unheld() if occasion not in met]
+    return [impact for impact in impacts if impact.item.date <= asked.date], fitted
 
 
 def _stored(
-    asked: Enquiry, scope: Scope, accounts: Collection[str], question: Question
-) -> Iterator[Stored]:
+    asked: QueryContext, scope: Extractor, accounts: Collection[str], question: Question
+) -> Iterator[StoredRowSource]:
     """Called within a snapshot, as another process may have loaded since the question was put."""
     if not asked.is_as_recorded or (tracked_position(asked.ledger) or 0) < asked.position:
         return
-    every, date, journal = coverage(scope.index), asked.date, asked.journal
+    every, date, load_log = coverage(scope.index), asked.date, asked.load_log
     wanted = [every[account] for account in sorted(accounts) if account in every]
-    wanted = [c for c in wanted if c.refreshed <= journal.version]
+    wanted = [c for c in wanted if c.refreshed <= load_log.version]
     current = [c.owner for c in wanted if c.is_current_on(date)]
-    past = [c.owner for c in wanted if c.has_the_past(date, question, journal.closed)]
+    past = [c.owner for c in wanted if c.has_the_past(date, question, load_log.closed)]
     for owners, day in ((current, None), (past, date)):
         if owners:
-            yield Stored(scope.index, owners, day, is_everyone=len(owners) == len(every))
+            yield StoredRowSource(scope.index, owners, day, is_everyone=len(owners) == len(every))
 
 
-def _records(asked: Enquiry) -> Iterable[Records]:
+def _records(asked: QueryContext) -> Iterable[RecordChecks]:
     if (scope := asked.scope) is None:
-        yield Records(asked.securities().history)
+        yield RecordChecks(asked.securities().facts)
         return
     for bearers in scope.families(scope.index.bearers()):
         with without_collection():
-            yield Records(asked.unpacked(scope.extract(bearers)).history)
+            yield RecordChecks(asked.unpacked(scope.extract(bearers)).facts)

@@ -21,23 +21,27 @@ Fields = dict[str, str]
 _BOOKKEEPING = {"originator_id", "originator_version", "load", "source", "key", "rank"}
 
 
-class Telling(NamedTuple):
+class RecordedLine(NamedTuple):
     load: LogEntry
     facts: list[Fields]
 
 
-def tellings(book: Book, file: str, line: int, load: int | None, known_at: str) -> list[Telling]:
+def recorded_lines(
+    book: Book, file: str, line: int, load: int | None, known_at: str
+) -> list[RecordedLine]:
     """One for each load of a file of that name, the latest first."""
     with opened(book._location) as ledger:
-        journal = ledger.journal().up_to(last_load_known(known_at, ledger.journal()))
-        loads = [f for f in reversed(journal.files) if f.file == file and load in (None, f.load)]
+        load_log = ledger.load_log().up_to(last_load_known(known_at, ledger.load_log()))
+        loads = [f for f in reversed(load_log.files) if f.file == file and load in (None, f.load)]
         if not loads:
             raise LotbookError(f"no file named {file} had been loaded by {known_at}. See Loads.")
-        return [Telling(log_entry(own, journal), list(_facts(ledger, own, line))) for own in loads]
+        return [
+            RecordedLine(log_entry(own, load_log), list(_facts(ledger, own, line))) for own in loads
+        ]
 
 
 def _facts(ledger: Ledger, load: FileLoaded, line: int) -> Iterator[Fields]:
-    after = ledger.journal().loads[load.load - 2].position if load.load > 1 else 0
+    after = ledger.load_log().loads[load.load - 2].position if load.load > 1 else 0
     mark = b'"line":%d}' % line  # only the events that may be of this line are decoded
     for start in range(after + 1, load.position, BATCH):
         for stored in ledger.recorder.select_notifications(start, BATCH, load.position - 1):

@@ -7,11 +7,11 @@ from itertools import chain
 from ledger.domain.errors import LotbookError
 from lotbook.arguments import amount_of
 from lotbook.garbage_collection import without_collection
-from lotbook.queries.context import Enquiry
-from lotbook.queries.row_sources import drawn_from_schedules
+from lotbook.queries.context import QueryContext
+from lotbook.queries.row_sources import drawn_from_rows
 from lotbook.report import Report, Row
 from projections.replay.replay import Replay
-from projections.reports.source import Owner, Schedules, YearEnd
+from projections.reports.source import Owner, RowSource, YearEnd
 from projections.reports.tax_period import Period
 from projections.reports.tax_summary import Summary
 from projections.reports.what_if import WhatIf
@@ -21,18 +21,18 @@ from projections.values.rows import Form8949Row, ReturnLine, SaleOption, TaxYear
 Amount = Decimal | int | str
 
 
-def summary(asked: Enquiry, year: int | str | None) -> Report[TaxYear]:
+def summary(asked: QueryContext, year: int | str | None) -> Report[TaxYear]:
     chosen = _chosen(asked, year, in_full=False)
     return _report(asked, chosen, [end.row for end in chosen.year_ends], TaxYear)
 
 
-def return_lines(asked: Enquiry, year: int | str | None) -> Report[ReturnLine]:
+def return_lines(asked: QueryContext, year: int | str | None) -> Report[ReturnLine]:
     chosen = _chosen(asked, year, in_full=False)
     chosen.keep_to("au", "us", "uk")
     return _report(asked, chosen, [x for end in chosen.year_ends for x in end.lines], ReturnLine)
 
 
-def form_8949(asked: Enquiry, year: int | str | None) -> Report[Form8949Row]:
+def form_8949(asked: QueryContext, year: int | str | None) -> Report[Form8949Row]:
     chosen = _chosen(asked, year, in_full=True)
     chosen.keep_to("us")
     rows = [row for end in chosen.year_ends for row in end.form_8949]
@@ -40,21 +40,21 @@ def form_8949(asked: Enquiry, year: int | str | None) -> Report[Form8949Row]:
 
 
 def supposing(
-    asked: Enquiry, security: str, units: Amount | None, price: Amount | None, fees: Amount
+    asked: QueryContext, security: str, units: Amount | None, price: Amount | None, fees: Amount
 ) -> Report[SaleOption]:
     number = None if units is None else amount_of(units, "a number of units")
     if number == 0:
         raise LotbookError("a sale of no units changes nothing. Give more, or leave --units out.")
     terms = number, None if price is None else amount_of(price, "a price"), amount_of(fees, "a fee")
     with without_collection():
-        replay = Replay(asked.archive(asked.accounts()).history, asked.date)
+        replay = Replay(asked.known_log(asked.accounts()).facts, asked.date)
         what_if = WhatIf(replay, asked.selection, security)
         options = list(what_if.options(*terms))
     review = review_items(what_if.findings)
     return Report(options, SaleOption.model_fields, review, what_if.warnings, asked.stamp)
 
 
-def _chosen(asked: Enquiry, year: int | str | None, *, in_full: bool) -> Summary:
+def _chosen(asked: QueryContext, year: int | str | None, *, in_full: bool) -> Summary:
     period, name = Period.of(dt.date.min, dt.date.max, year), asked.selection.account
     accounts = asked.every_account()
     if name is not None:
@@ -65,9 +65,9 @@ def _chosen(asked: Enquiry, year: int | str | None, *, in_full: bool) -> Summary
         }
     owners: list[Owner] = []
 
-    def draw(schedules: Schedules) -> list[YearEnd]:
-        owners.extend(schedules.owners)
-        return list(schedules.year_ends())
+    def draw(row_source: RowSource) -> list[YearEnd]:
+        owners.extend(row_source.owners)
+        return list(row_source.year_ends())
 
     if in_full:  # a row for each disposal is not stored
         ends: list[YearEnd] = []
@@ -75,11 +75,11 @@ def _chosen(asked: Enquiry, year: int | str | None, *, in_full: bool) -> Summary
             owners += replayed.owners
             ends += replayed.year_ends(in_full=True)
     else:
-        ends = list(chain(*drawn_from_schedules(asked, accounts, "years", draw)))
+        ends = list(chain(*drawn_from_rows(asked, accounts, "years", draw)))
     return Summary(owners, ends, name, period)
 
 
-def _report(asked: Enquiry, chosen: Summary, rows: list[Row], row: type[Row]) -> Report[Row]:
+def _report(asked: QueryContext, chosen: Summary, rows: list[Row], row: type[Row]) -> Report[Row]:
     review = in_order(item for end in chosen.year_ends for item in end.review)
     warnings = *chosen.warnings, *asked.warnings(of_names=not rows)
     return Report(rows, row.model_fields, review, warnings, asked.stamp)

@@ -10,10 +10,10 @@ from ledger.store.inspection import Inspection, inspect
 from ledger.store.location import Location
 from ledger.store.opening import opened
 from lotbook.garbage_collection import without_collection
-from lotbook.read_models.comparison import StoredRows
+from lotbook.read_models.comparison import RowComparison
 from projections.audit.conservation import conservation
 from projections.audit.periods import digest_of
-from projections.replay.known_at import Archive
+from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.values.rows import Check
 
@@ -44,13 +44,13 @@ def _checks(ledger: Ledger, kept_head: str | None) -> list[Check]:
             # Figures from a record that has been touched would prove nothing.
             if found.faults or found.damage:
                 return checks
-            archive = Archive(list(ledger.events_to(ledger.journal().version)), ledger.stream)
-            stored = StoredRows(ledger, dt.date.today())
+            known_log = KnownLog(list(ledger.events_to(ledger.load_log().version)), ledger.stream)
+            stored = RowComparison(ledger, dt.date.today())
     except BookError as error:
         return [*checks, Check(check="database", result="failed", detail=str(error))]
     try:
-        checks += _of_the_figures(archive)
-        checks += stored.compared_with(archive)
+        checks += _of_the_figures(known_log)
+        checks += stored.compared_with(known_log)
     except BrokenInvariant as fault:
         checks.append(Check(check="basis", result="failed", detail=str(fault)))
     return checks
@@ -79,10 +79,10 @@ def _of_the_record(found: Inspection, kept_head: str | None) -> Iterator[Check]:
         yield Check(check="database", result="ok", detail="sound, and refuses changes to events")
 
 
-def _of_the_figures(archive: Archive) -> Iterator[Check]:
-    yield from conservation(Replay(archive.history, dt.date.max))
-    for date, close in sorted(archive.journal.closed.items()):
-        is_same = digest_of([archive.as_known_at(close.load, date)]) == close.digest
+def _of_the_figures(known_log: KnownLog) -> Iterator[Check]:
+    yield from conservation(Replay(known_log.facts, dt.date.max))
+    for date, close in sorted(known_log.load_log.closed.items()):
+        is_same = digest_of([known_log.as_known_at(close.load, date)]) == close.digest
         verdict = "give its digest" if is_same else _OTHER_FIGURES
         yield Check(
             check="period",

@@ -9,7 +9,7 @@ from ledger.store.database import Database
 from ledger.store.recorder import in_parts
 
 
-class Queries:
+class BulkSql:
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -8,16 +8,16 @@ from typing import Any
 from sqlalchemy import func, select
 
 from lotbook.read_models import tables
-from lotbook.read_models.bulk_sql import Queries
-from projections.log.references import Span, Trace
+from lotbook.read_models.bulk_sql import BulkSql
+from projections.log.references import ReferenceRange, SecurityReference
 
 BASKETS = "basket:"  # the label of every basket's stream
 HEADING = "heading:"  # how a bearer starts that is the heading of some prices
-_OF_ACCOUNTS = str(Trace("account", ""))
+_OF_ACCOUNTS = str(SecurityReference("account", ""))
 _AFTER_ACCOUNTS = "account;"
 
 
-class Index(Queries):
+class DependencyIndex(BulkSql):
     def family_of(self, labels: Iterable[str]) -> set[str]:
         """The bearers of these labels, and of any label that those bear, and so on."""
         columns, bearers, seen = tables.labels.c, set[str](), set[str]()
@@ -47,12 +47,15 @@ class Index(Queries):
         rows = self.rows(
             named.where(columns.trace >= _OF_ACCOUNTS, columns.trace < _AFTER_ACCOUNTS)
         )
-        return [(Trace.written_as(trace).name, account) for trace, account in rows]
+        return [(SecurityReference.written_as(trace).name, account) for trace, account in rows]
 
-    def spans_of(self, traces: Iterable[str]) -> list[Span]:
+    def spans_of(self, traces: Iterable[str]) -> list[ReferenceRange]:
         """In the whole book."""
         rows = self.among(select(tables.spans), tables.spans.c.trace, traces)
-        return [Span(Trace.written_as(trace), since, until) for trace, since, until in rows]
+        return [
+            ReferenceRange(SecurityReference.written_as(trace), since, until)
+            for trace, since, until in rows
+        ]
 
     def priced_until(self, date: dt.date) -> set[str]:
         """The labels of the securities for which a price of this day could matter."""
@@ -67,7 +70,7 @@ class Index(Queries):
         self._database.insert(tables.labels, sorted(pairs - known))
         return {bearer for _, bearer in pairs - known}
 
-    def note_spans(self, account: str, spans: Collection[Span]) -> set[str]:
+    def note_spans(self, account: str, spans: Collection[ReferenceRange]) -> set[str]:
         """Returns the traces whose spans in this account have changed."""
         columns = tables.traces.c
         old = set(map(tuple, self.rows(select(tables.traces).where(columns.account == account))))

@@ -7,17 +7,17 @@ from typing import NamedTuple
 from ledger.domain.account import Account
 from ledger.domain.baskets import BasketDefined
 from ledger.domain.caching import cached_property
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.policy import Policy, PolicyAdopted
-from ledger.domain.security import Security
+from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import Entry, in_parts
-from lotbook.read_models.dependency_index import Index
+from lotbook.read_models.dependency_index import DependencyIndex
 from projections.log.account_groups import groups_of
 from projections.log.facts import Streams
-from projections.log.references import Span, Trace, labels_of
-from projections.replay.known_at import Archive
+from projections.log.references import ReferenceRange, SecurityReference, identifiers_of
+from projections.replay.known_at import KnownLog
 
 # A replay holds about 11 kB for each event, and surveys its securities again for each batch.
 EVENTS_IN_A_BATCH = 15_000
@@ -29,23 +29,23 @@ class Extract(NamedTuple):
     """Events as they are stored, so that it can be sent to another process."""
 
     entries: list[Entry]
-    elsewhere: list[Span]
+    elsewhere: list[ReferenceRange]
 
-    def archive(
+    def known_log(
         self,
         streams: Streams,
         published_by: dt.date | None = None,
         what_if: tuple[Policy, str] | None = None,
-    ) -> Archive:
+    ) -> KnownLog:
         events = [decoded(topic, state) for _, topic, state in self.entries]
-        return Archive(events, streams, published_by, what_if, self.elsewhere)
+        return KnownLog(events, streams, published_by, what_if, self.elsewhere)
 
 
-class Scope:
+class Extractor:
     """Of the log up to a position, which the index must have reached."""
 
     def __init__(self, ledger: Ledger, position: int, what_if: Policy | None = None) -> None:
-        self.index = Index(ledger.database)
+        self.index = DependencyIndex(ledger.database)
         self._recorder = ledger.recorder
         self._position = position
         self._what_if = what_if
@@ -108,17 +108,21 @@ class Scope:
         return self.extract(index.family_of(wanted), accounts)
 
     def extract(self, bearers: set[str], accounts: Iterable[str] = ()) -> Extract:
-        streams = {b for b in bearers if b.startswith((Security.PREFIX, BasketDefined.PREFIX))}
-        named = {str(Trace("account", a)) for p in self.policies for a in p.accounts_named}
+        streams = {
+            b for b in bearers if b.startswith((SecurityAggregate.PREFIX, BasketDefined.PREFIX))
+        }
+        named = {
+            str(SecurityReference("account", a)) for p in self.policies for a in p.accounts_named
+        }
         elsewhere = self.index.spans_of((bearers - streams) | named)
-        streams |= {Journal.id, PolicyAdopted.STREAM, *(Account.PREFIX + a for a in accounts)}
+        streams |= {LoadLog.id, PolicyAdopted.STREAM, *(Account.PREFIX + a for a in accounts)}
         return Extract(self._recorder.select_streams(streams, self._position), elsewhere)
 
     @cached_property
     def _named_by_rules(self) -> set[tuple[str, frozenset[str]]]:
         """A dated rule for one account is checked against its security, even if that is unheld."""
         return {
-            (rule.account, frozenset(labels_of(rule.security) if rule.security else ()))
+            (rule.account, frozenset(identifiers_of(rule.security) if rule.security else ()))
             for policy in self.policies
             for rule in policy.status
             if rule.account and rule.date

@@ -7,14 +7,14 @@ from operator import itemgetter
 
 from lotbook.read_models import tables
 from lotbook.read_models.extracts import Extract, Groups
-from projections.actions.reference_data import Calendar
-from projections.log.facts import History, Streams
+from projections.actions.reference_data import ReferenceData
+from projections.log.facts import EffectiveFacts, Streams
 from projections.lots.portfolio import Portfolio
-from projections.reports.from_replay import Replayed
+from projections.reports.from_replay import ReplayRowSource
 from projections.reports.lot_rows import State, held_over_time, states_in, summed_by
 from projections.reports.tax_rows import taxed_in
-from projections.reports.unheld_securities import Records
-from projections.reports.validity import Outlook
+from projections.reports.unheld_securities import RecordChecks
+from projections.reports.validity import Validity
 from projections.securities.master import label_in
 
 Cells = tuple[object, ...]
@@ -37,9 +37,9 @@ class AccountsJob:
 
     def run(self, market: Streams) -> Built:
         accounts = [account for group in self.groups for account in group]
-        schedules = Replayed(self.extract.archive(market), self.today, accounts)
-        built = of_accounts(schedules, self.groups)
-        schedules.replay.release()
+        row_source = ReplayRowSource(self.extract.known_log(market), self.today, accounts)
+        built = of_accounts(row_source, self.groups)
+        row_source.replay.release()
         return built
 
 
@@ -49,7 +49,7 @@ class SecuritiesJob:
     streams: list[str]
 
     def run(self, market: Streams) -> Built:
-        built = of_securities(self.extract.archive(market).history)
+        built = of_securities(self.extract.known_log(market).facts)
         built.streams = self.streams
         return built
 
@@ -57,51 +57,54 @@ class SecuritiesJob:
 Job = AccountsJob | SecuritiesJob
 
 
-def of_accounts(schedules: Replayed, groups: Groups) -> Built:
-    replay, outlook, states = schedules.replay, Outlook(schedules), states_in(schedules.replay)
-    built = Built(accounts=schedules.accounts)
+def of_accounts(row_source: ReplayRowSource, groups: Groups) -> Built:
+    replay, validity, states = row_source.replay, Validity(row_source), states_in(row_source.replay)
+    built = Built(accounts=row_source.accounts)
     rows = built.rows
-    for portfolio in schedules.portfolios:
-        _add_lots(rows, schedules, portfolio, states[portfolio.account])
+    for portfolio in row_source.portfolios:
+        _add_lots(rows, row_source, portfolio, states[portfolio.account])
         rows[tables.tax_rows.name] += [
             (*vars(row).values(), key, stock, place)
-            for place, (row, key, stock) in enumerate(taxed_in(portfolio, schedules.doubts))
+            for place, (row, key, stock) in enumerate(taxed_in(portfolio, row_source.flags))
         ]
     places: dict[str, int] = defaultdict(int)
-    for end in schedules.year_ends():
+    for end in row_source.year_ends():
         places[end.account] += 1
         cells = *vars(end.row).values(), end.account, places[end.account], end.model_dump_json()
         rows[tables.tax_years.name].append(cells)
-    rows[tables.met.name] += set(schedules.meetings())
-    concerns = {a: list(schedules.doubts.of(a, "review")) for a in schedules.accounts}
-    good_until = {a: day for group in groups for day in [outlook.good_until(group)] for a in group}
-    for owner in schedules.owners:
-        account, own = owner.account, concerns[owner.account]
+    rows[tables.met.name] += set(row_source.meetings())
+    impacts = {a: list(row_source.flags.of(a, "review")) for a in row_source.accounts}
+    good_until = {a: day for group in groups for day in [validity.good_until(group)] for a in group}
+    for owner in row_source.owners:
+        account, own = owner.account, impacts[owner.account]
         rows[tables.review_items.name] += [
-            (*vars(concern.item).values(), account, concern.model_dump_json()) for concern in own
+            (*vars(impact.item).values(), account, impact.model_dump_json()) for impact in own
         ]
-        clear_until = outlook.clear_until(account, states[account], own)
-        dates = replay.as_of, good_until.get(account), clear_until, schedules.rates_until(account)
-        rows[tables.accounts.name].append((*owner, *dates, schedules.archive.journal.version))
-    built.priced = _priced(replay.calendar)
+        clear_until = validity.clear_until(account, states[account], own)
+        dates = replay.as_of, good_until.get(account), clear_until, row_source.rates_until(account)
+        rows[tables.accounts.name].append((*owner, *dates, row_source.known_log.load_log.version))
+    built.priced = _priced(replay.reference_data)
     return built
 
 
-def of_securities(history: History) -> Built:
-    records, built = Records(history), Built()
+def of_securities(facts: EffectiveFacts) -> Built:
+    records, built = RecordChecks(facts), Built()
     built.rows[tables.unheld.name] += [
-        (stream, occasion, concern.item.date, concern.model_dump_json())
-        for stream, occasion, concern in records.unheld()
+        (stream, occasion, impact.item.date, impact.model_dump_json())
+        for stream, occasion, impact in records.unheld()
     ]
     built.rows[tables.met.name] += records.entries_fitted()
-    built.priced = _priced(records.calendar)
+    built.priced = _priced(records.reference_data)
     return built
 
 
 def _add_lots(
-    rows: dict[str, list[Cells]], schedules: Replayed, portfolio: Portfolio, states: list[State]
+    rows: dict[str, list[Cells]],
+    row_source: ReplayRowSource,
+    portfolio: Portfolio,
+    states: list[State],
 ) -> None:
-    as_of, flags = schedules.replay.as_of, schedules.doubts.holding_flags
+    as_of, flags = row_source.replay.as_of, row_source.flags.holding_flags
     lots = sorted(held_over_time(states, portfolio, as_of, flags), key=lambda lot: lot[0].security)
     rows[tables.lots.name] += [
         (*held, since, until, n) for n, (held, since, until) in enumerate(lots)
@@ -111,6 +114,6 @@ def _add_lots(
     rows[tables.positions.name] += [(*held, place) for place, held in enumerate(summed)]
 
 
-def _priced(calendar: Calendar) -> dict[str, dt.date]:
-    asked = sorted(calendar.quotes.asked.items(), key=itemgetter(1))
+def _priced(reference_data: ReferenceData) -> dict[str, dt.date]:
+    asked = sorted(reference_data.quotes.asked.items(), key=itemgetter(1))
     return {label_in(security.key): day for security, day in asked}

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from sqlalchemy import Connection, delete, insert, inspect, select
 
 from ledger.domain.errors import BookError, BrokenInvariant
-from ledger.domain.security import Security
+from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
 from ledger.store.schema import book
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models import tables, version
-from lotbook.read_models.extracts import Scope
+from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.jobs import AccountsJob, Built, Job, SecuritiesJob
-from lotbook.read_models.staleness import Follower, Touched
+from lotbook.read_models.staleness import Stale, StalenessTracker
 
 Runner = Callable[[Iterable[Job]], Iterable[Built]]
 
@@ -40,9 +40,9 @@ def refresh(
         position, head = connection.execute(select(book.c.head_position, book.c.head_hash)).one()
         if (tracked := None if anew else tracked_position(ledger)) is None:
             _clear(connection)
-        scope = Scope(ledger, position)
+        scope = Extractor(ledger, position)
         with without_collection():
-            touched = Follower(ledger, scope, tracked or 0, position).follow()
+            touched = StalenessTracker(ledger, scope, tracked or 0, position).follow()
         touched.accounts |= _expired(connection, today)
         touched.accounts |= scope.accounts - set(
             connection.scalars(select(tables.accounts.c.account))
@@ -92,10 +92,10 @@ def _clear(connection: Connection) -> None:
         table.create(connection)
 
 
-def _jobs(scope: Scope, touched: Touched, today: dt.date) -> Iterator[Job]:
+def _jobs(scope: Extractor, touched: Stale, today: dt.date) -> Iterator[Job]:
     for bearers in scope.families(touched.bearers):
         touched.accounts |= scope.dealers_in(bearers)
-        if streams := [bearer for bearer in bearers if bearer.startswith(Security.PREFIX)]:
+        if streams := [bearer for bearer in bearers if bearer.startswith(SecurityAggregate.PREFIX)]:
             yield SecuritiesJob(scope.extract(bearers), streams)
     for groups in scope.batches(touched.accounts):
         accounts = {account for group in groups for account in group}
@@ -113,7 +113,7 @@ def _here(ledger: Ledger) -> Runner:
     return run
 
 
-def _store(ledger: Ledger, scope: Scope, built: Built) -> int:
+def _store(ledger: Ledger, scope: Extractor, built: Built) -> int:
     for columns, keys in ((tables.OF_ACCOUNTS, built.accounts), (tables.OF_STREAMS, built.streams)):
         for column in columns:
             scope.index.remove(column, keys)

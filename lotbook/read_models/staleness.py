@@ -14,38 +14,40 @@ from ledger.domain.loads import PeriodReopened, Reinstated, Withdrawn
 from ledger.domain.policy import PolicyAdopted
 from ledger.domain.prices import PricesRecorded
 from ledger.domain.rates import RatesRecorded
-from ledger.domain.security import RECORD_TOPICS, Security, identifiers_in
+from ledger.domain.security import RECORD_TOPICS, SecurityAggregate, identifiers_in
 from ledger.store.application import Ledger
 from lotbook.read_models import tables
 from lotbook.read_models.dependency_index import BASKETS, HEADING
-from lotbook.read_models.extracts import Scope
+from lotbook.read_models.extracts import Extractor
 from projections.log.account_groups import resembling
-from projections.log.references import Trace, spans_in
+from projections.log.references import SecurityReference, ranges_in
 
 
 @dataclass(slots=True)
-class Touched:
+class Stale:
     accounts: set[str] = field(default_factory=set)
     bearers: set[str] = field(default_factory=set)  # of the labels of securities
 
 
-class Follower:
+class StalenessTracker:
     """Takes the index from one position to another."""
 
-    def __init__(self, ledger: Ledger, scope: Scope, after: int, until: int) -> None:
+    def __init__(self, ledger: Ledger, scope: Extractor, after: int, until: int) -> None:
         self._ledger = ledger
         self._scope = scope
         self._index = scope.index
         self._after, self._until = after, until
         self._streams = set(ledger.recorder.originators_between(after, until + 1))
 
-    def follow(self) -> Touched:
+    def follow(self) -> Stale:
         accounts = {s.removeprefix(Account.PREFIX) for s in self._new(Account.PREFIX)}
         self._index.note_labels(labels_in(self._events(*RECORD_TOPICS, BasketDefined.TOPIC)))
         changed, headings = self._note_traces(accounts), self._note_headings()
         if not self._after or PolicyAdopted.STREAM in self._streams or self._has_reopening():
-            return Touched(self._scope.accounts, self._index.bearers())
-        touched = Touched(accounts | self._rated(), self._new(Security.PREFIX) | self._priced())
+            return Stale(self._scope.accounts, self._index.bearers())
+        touched = Stale(
+            accounts | self._rated(), self._new(SecurityAggregate.PREFIX) | self._priced()
+        )
         touched.bearers |= headings
         named = {account for policy in self._scope.policies for account in policy.accounts_named}
         for trace in changed:
@@ -55,14 +57,16 @@ class Follower:
                 touched.accounts.update(resembling(trace.name, self._scope.accounts))
         return touched
 
-    def _note_traces(self, accounts: Iterable[str]) -> set[Trace]:
+    def _note_traces(self, accounts: Iterable[str]) -> set[SecurityReference]:
         """Returns those that have come into use in the book, or gone out of it."""
         changed: set[str] = set()
         for account in sorted(accounts):
             events = list(self._ledger.stream(Account.PREFIX + account))
-            changed |= self._index.note_spans(account, list(spans_in(account, events)))
-        self._index.note_labels({trace: Trace.written_as(trace).labels for trace in changed})
-        return set(map(Trace.written_as, self._index.merge_spans(changed)))
+            changed |= self._index.note_spans(account, list(ranges_in(account, events)))
+        self._index.note_labels(
+            {trace: SecurityReference.written_as(trace).labels for trace in changed}
+        )
+        return set(map(SecurityReference.written_as, self._index.merge_spans(changed)))
 
     def _note_headings(self) -> set[str]:
         """A price under a code and an ISIN is the ISIN's if the book knows it, so it links them."""
@@ -92,7 +96,7 @@ class Follower:
         return min((sheet.first_day for sheet in sheets), default=dt.date.max)
 
     def _has_reopening(self) -> bool:
-        loads = self._ledger.journal().loads
+        loads = self._ledger.load_log().loads
         return any(isinstance(x, PeriodReopened) and x.position > self._after for x in loads)
 
     def _new(self, prefix: str) -> set[str]:

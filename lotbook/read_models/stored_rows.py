@@ -25,19 +25,19 @@ from ledger.store.recorder import in_parts
 from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
-from lotbook.read_models.bulk_sql import Queries
+from lotbook.read_models.bulk_sql import BulkSql
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
-    Concern,
     Days,
     Grouping,
-    Held,
+    Impact,
+    KeyedTaxRow,
+    LotRow,
     Owner,
-    Taxed,
     Topic,
     YearEnd,
 )
-from projections.tax.countries import RULES
+from projections.tax.countries import JURISDICTIONS
 from projections.values.rows import TaxRow
 
 _TAX_FIELDS = tuple(TaxRow.model_fields)
@@ -63,10 +63,10 @@ class Coverage(NamedTuple):
         if date >= min(self.as_of, self.clear_until) or is_within_a_period or question == "years":
             return False
         # Where a later purchase can change a disposal, only its last state is stored.
-        return question == "holdings" or not RULES[self.owner.rules or "edi"].window
+        return question == "holdings" or not JURISDICTIONS[self.owner.rules or "edi"].window
 
 
-def coverage(queries: Queries) -> dict[str, Coverage]:
+def coverage(queries: BulkSql) -> dict[str, Coverage]:
     rows = queries.rows(select(tables.accounts))
     return {
         r.account: Coverage(
@@ -76,9 +76,9 @@ def coverage(queries: Queries) -> dict[str, Coverage]:
     }
 
 
-class Stored:
+class StoredRowSource:
     def __init__(
-        self, queries: Queries, owners: list[Owner], past: dt.date | None, *, is_everyone: bool
+        self, queries: BulkSql, owners: list[Owner], past: dt.date | None, *, is_everyone: bool
     ) -> None:
         """With no `past` date, the rows are the current ones."""
         self._queries = queries
@@ -86,35 +86,35 @@ class Stored:
         self.owners = owners
         self._parts = [None] if is_everyone else list(in_parts(o.account for o in owners))
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[Held]:
+    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for accounts in self._parts:
-            lots = map(Held._make, self._queries.rows(self._held(by, keys, accounts)))
+            lots = map(LotRow._make, self._queries.rows(self._held(by, keys, accounts)))
             yield from lots if self._is_summed(by) else summed_by(by, lots)
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[Taxed]:
+    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for accounts in self._parts:
             yield from map(_taxed, self._queries.rows(self._taxed(days, keys, accounts)))
 
     def page_held(
         self, by: Grouping, keys: frozenset[str] | None, page: Page, shown: Collection[str]
-    ) -> tuple[list[Held], int] | None:
+    ) -> tuple[list[LotRow], int] | None:
         """With the number of rows before paging. None if it cannot be cut in SQL."""
         if self._parts[1:] or not (by == "lot" or self._is_summed(by)):
             return None
         found = self._page(self._held(by, keys, self._parts[0]), page, shown)
-        return (list(map(Held._make, found[0])), found[1]) if found else None
+        return (list(map(LotRow._make, found[0])), found[1]) if found else None
 
     def page_taxed(
         self, days: Days, keys: frozenset[str] | None, page: Page
-    ) -> tuple[list[Taxed], int] | None:
+    ) -> tuple[list[KeyedTaxRow], int] | None:
         if self._parts[1:]:
             return None
         found = self._page(self._taxed(days, keys, self._parts[0]), page, TaxRow.model_fields)
         return (list(map(_taxed, found[0])), found[1]) if found else None
 
-    def concerns(self, topic: Topic | None) -> Iterator[Concern]:
+    def impacts(self, topic: Topic | None) -> Iterator[Impact]:
         details = () if self._past else self._own(tables.review_items.c.detail)
-        return map(Concern.model_validate_json, details)
+        return map(Impact.model_validate_json, details)
 
     def year_ends(self) -> Iterator[YearEnd]:
         columns = tables.tax_years.c
@@ -136,7 +136,7 @@ class Stored:
         self, by: Grouping, keys: frozenset[str] | None, accounts: list[str] | None
     ) -> Select[Any]:
         table = tables.positions if self._is_summed(by) else tables.lots
-        query = _of(select(*self._cells(table, Held._fields)), table.c.account, accounts)
+        query = _of(select(*self._cells(table, LotRow._fields)), table.c.account, accounts)
         if self._past:
             is_to_come = or_(table.c.valid_to.is_(None), table.c.valid_to > self._past)
             query = query.where(table.c.valid_from <= self._past, is_to_come)
@@ -201,8 +201,8 @@ def _of(query: Select[Any], column: Column[Any], keys: Collection[str] | None) -
     return query if keys is None else query.where(column.in_(keys))
 
 
-def _taxed(cells: Any) -> Taxed:
-    return Taxed(TaxRow(**dict(zip(_TAX_FIELDS, cells, strict=False))), *cells[-2:])
+def _taxed(cells: Any) -> KeyedTaxRow:
+    return KeyedTaxRow(TaxRow(**dict(zip(_TAX_FIELDS, cells, strict=False))), *cells[-2:])
 
 
 def _order_of(table: Any) -> list[Column[Any]]:

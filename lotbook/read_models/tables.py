@@ -17,7 +17,7 @@ from sqlalchemy import (
 )
 
 from ledger.store.schema import Exact, Name
-from projections.reports.source import Held, Owner
+from projections.reports.source import LotRow, Owner
 from projections.values.rows import ReviewItem, TaxRow, TaxYear
 
 _SQL_TYPES: dict[object, Any] = {Decimal: Exact, dt.date: Date, bool: Boolean, int: Integer}
@@ -59,9 +59,15 @@ accounts = _table(
     unique=True,
 )
 lots = _table(
-    "lots", Held, valid_from=Date, valid_to=Date, place=Integer, by=("account place",), unique=True
+    "lots",
+    LotRow,
+    valid_from=Date,
+    valid_to=Date,
+    place=Integer,
+    by=("account place",),
+    unique=True,
 )
-positions = _table("positions", Held, place=Integer, by=("account place",), unique=True)
+positions = _table("positions", LotRow, place=Integer, by=("account place",), unique=True)
 tax_rows = _table(
     "tax_rows",
     TaxRow,

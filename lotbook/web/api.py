@@ -59,15 +59,26 @@ def _schema_of(row: type[BaseModel]) -> dict[str, Any]:
     return {"title": row.__name__, "type": "object", "properties": written}
 
 
-_offer("holdings", parameters.Holdings, lotbook.Holding)
+_offer("holdings", parameters.HoldingsQuery, lotbook.Holding)
 _offer(
-    "tax", parameters.Tax, lotbook.TaxRow, lotbook.TaxYear, lotbook.ReturnLine, lotbook.Form8949Row
+    "tax",
+    parameters.TaxQuery,
+    lotbook.TaxRow,
+    lotbook.TaxYear,
+    lotbook.ReturnLine,
+    lotbook.Form8949Row,
 )
-_offer("what-if", parameters.WhatIf, lotbook.SaleOption)
-_offer("review", parameters.Review, lotbook.ReviewItem)
-_offer("log", parameters.Log, lotbook.LogEntry)
-_offer("explain", parameters.Explain, lotbook.Step)
-_offer("lineage", parameters.Lineage, lotbook.Branch)
-_offer("diff", parameters.Diff, lotbook.Change)
-_offer("factors", parameters.Factors, lotbook.FactorRow)
-_offer("basket", parameters.Basket, lotbook.BasketLevel, lotbook.Constituent, lotbook.DivisorChange)
+_offer("what-if", parameters.WhatIfQuery, lotbook.SaleOption)
+_offer("review", parameters.ReviewQuery, lotbook.ReviewItem)
+_offer("log", parameters.LogQuery, lotbook.LogEntry)
+_offer("explain", parameters.ExplainQuery, lotbook.Step)
+_offer("lineage", parameters.LineageQuery, lotbook.Branch)
+_offer("diff", parameters.DiffQuery, lotbook.Change)
+_offer("factors", parameters.FactorsQuery, lotbook.FactorRow)
+_offer(
+    "basket",
+    parameters.BasketLevelsQuery,
+    lotbook.BasketLevel,
+    lotbook.Constituent,
+    lotbook.DivisorChange,
+)

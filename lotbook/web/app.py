@@ -13,7 +13,7 @@ from lotbook.web import api, errors
 from lotbook.web.access import Access
 from lotbook.web.drafts import Drafts
 from lotbook.web.guards import guard
-from lotbook.web.page_context import Elsewhere
+from lotbook.web.page_context import Redirection
 from lotbook.web.pages import decisions, history, holdings, markets, overview, sign_in, tax
 
 
@@ -34,5 +34,5 @@ def make_app(book: Book, access: Access) -> FastAPI:
     for error in (LotbookError, BrokenInvariant, RequestValidationError, HTTPException):
         app.add_exception_handler(error, errors.explain)
     app.add_exception_handler(Exception, errors.apologise)
-    app.add_exception_handler(Elsewhere, Elsewhere.redirect)
+    app.add_exception_handler(Redirection, Redirection.redirect)
     return app

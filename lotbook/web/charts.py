@@ -12,7 +12,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 1060, 14, 270
 _TICKS = 5
 
 
-class Tick(NamedTuple):
+class AxisTick(NamedTuple):
     at: float
     label: str
 
@@ -29,8 +29,8 @@ class Chart:
         levels = _round_levels(min(figures), max(figures))
         self._days = dates[0].toordinal(), dates[-1].toordinal()
         self._range = float(levels[0]), float(levels[-1])
-        self.levels = [Tick(self._y(level), f"{level:,f}") for level in levels]
-        self.dates = [Tick(self._x(date), str(date)) for date in _spread(dates[0], dates[-1])]
+        self.levels = [AxisTick(self._y(level), f"{level:,f}") for level in levels]
+        self.dates = [AxisTick(self._x(date), str(date)) for date in _spread(dates[0], dates[-1])]
         self.lines = {name: self._points(line) for name, line in lines.items()}
         self.flagged = self._points(flagged)
 

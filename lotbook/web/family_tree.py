@@ -27,19 +27,19 @@ class Arrow(NamedTuple):
     is_idle: bool  # it brought these holders nothing
 
 
-class Mark(NamedTuple):
+class TreeMarker(NamedTuple):
     x: int
     lines: list[str]
 
 
-class Row(NamedTuple):
+class TreeRow(NamedTuple):
     y: int
     height: int
     title: str
     terms: list[str]
     source: Branch | None
     arrows: list[Arrow]
-    marks: list[Mark]
+    marks: list[TreeMarker]
 
 
 class FamilyTree:
@@ -55,7 +55,7 @@ class FamilyTree:
         nodes = dict.fromkeys(filter(None, [*ends, 1]))
         self._x = {node: _CAPTIONS + _LANE * place for place, node in enumerate(nodes)}
         self._tops: dict[int, int] = {}
-        self.rows: list[Row] = []
+        self.rows: list[TreeRow] = []
         self.height = _HEAD
         for place, legs in enumerate(flows.actions):
             self._add(f"{legs[0].date}  {legs[0].event}", self._moved[place], legs)
@@ -83,8 +83,8 @@ class FamilyTree:
                 weight = _THINNEST + _THICKEST * float(max(arrived, default=0) / self._most) ** 0.5
                 start, end = self._x[leg.parent_node], self._x[leg.node]
                 arrows.append(Arrow(start, end, round(weight, 1), not arrived))
-        marks = [Mark(self._x[node], own) for node, own in lines.items()]
-        self.rows.append(Row(y, height, title, terms, legs[0] if legs else None, arrows, marks))
+        marks = [TreeMarker(self._x[node], own) for node, own in lines.items()]
+        self.rows.append(TreeRow(y, height, title, terms, legs[0] if legs else None, arrows, marks))
         self.height += height
 
     def _figures(self, own: Movement) -> list[str]:

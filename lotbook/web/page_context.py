@@ -15,17 +15,17 @@ from lotbook.clocks import day_of
 from lotbook.paging import Page
 from lotbook.queries.page_lookups import Clocks
 from lotbook.report import Stamp
-from lotbook.web.parameters import Paged
+from lotbook.web.parameters import PagingParameters
 from lotbook.web.rendering import render
 from lotbook.web.responses import answer, as_file
-from lotbook.web.tables import Table
+from lotbook.web.tables import HtmlTable
 from lotbook.writers.display import MONEY_PLACES
 
 ROWS_ON_A_PAGE = 50
 _MOST_ROWS_ON_A_PAGE = 1000
 
 
-class Elsewhere(Exception):
+class Redirection(Exception):
     """The page is at a fuller address."""
 
     @staticmethod
@@ -33,7 +33,7 @@ class Elsewhere(Exception):
         return RedirectResponse(str(elsewhere), HTTPStatus.SEE_OTHER)
 
 
-class Visit:
+class PageContext:
     """A page's address names a day and a load, so that it always shows the same figures."""
 
     def __init__(self, request: Request) -> None:
@@ -52,7 +52,7 @@ class Visit:
         self.query |= self.dates
         request.state.visit = self
         if request.method == "GET" and self.query != dict(request.query_params):
-            raise Elsewhere(self.here())
+            raise Redirection(self.here())
 
     @property
     def dates(self) -> dict[str, str]:
@@ -67,20 +67,20 @@ class Visit:
     def here(self, **changes: object) -> str:
         return self.link(self.path, **(self.query | changes))
 
-    def page_of(self, question: Paged) -> Page:
+    def page_of(self, question: PagingParameters) -> Page:
         """A download has every row."""
         limit = min(question.limit or ROWS_ON_A_PAGE, _MOST_ROWS_ON_A_PAGE)
         if question.format:
             return replace(question.page, offset=0, limit=None)
         return replace(question.page, limit=limit)
 
-    def rows(self, question: Paged) -> Report[Any]:
+    def rows(self, question: PagingParameters) -> Report[Any]:
         return answer(self.book, question, self.page_of(question))
 
     def show(
         self,
         name: str,
-        question: Paged,
+        question: PagingParameters,
         rows: Report[Any],
         /,
         *,
@@ -92,7 +92,7 @@ class Visit:
         """A page with one table; or that table as a file, if the question gives a format."""
         if question.format:
             return as_file(name, question, rows, most_places)
-        table = Table(rows, self.link, links, leaving_out, most_places)
+        table = HtmlTable(rows, self.link, links, leaving_out, most_places)
         page = self.page_of(question)
         return self.render(f"{name}.html", asked=question, table=table, page=page, **values)
 
@@ -102,4 +102,4 @@ class Visit:
         return render(self.request, template, status, **values)
 
 
-Visiting = Annotated[Visit, Depends(Visit)]
+CurrentPage = Annotated[PageContext, Depends(PageContext)]

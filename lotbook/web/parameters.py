@@ -12,7 +12,7 @@ _MOST_ROWS = 10**9
 _WAYS_TO_NAME = "XASX:ANZ, an ISIN, secid:60064 or ANZ."
 
 
-class Paged(BaseModel):
+class PagingParameters(BaseModel):
     """A parameter that is not known is refused: a misspelt filter would give other figures."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -30,7 +30,7 @@ class Paged(BaseModel):
 
     def options(self, *leaving_out: str) -> dict[str, Any]:
         """As Book's keyword arguments."""
-        return self.model_dump(exclude={*Paged.model_fields, "strict", *leaving_out})
+        return self.model_dump(exclude={*PagingParameters.model_fields, "strict", *leaving_out})
 
     def put_to(self, book: Book) -> Report[Any]:
         raise NotImplementedError
@@ -39,30 +39,30 @@ class Paged(BaseModel):
         return page.of(self.put_to(book))
 
 
-class Known(Paged):
+class KnownAtParameters(PagingParameters):
     known_at: str | None = Field(None, description="An ISO time, a date or load:N. Default: now.")
     published_by: str | None = Field(None, description="Only vendors' files dated up to this day.")
 
 
-class Dated(Known):
+class AsOfParameters(KnownAtParameters):
     as_of: str | None = Field(None, description="The end of this business date. Default: today.")
     strict: bool = Field(False, description="Answer 409 if a review item touches the figures.")
 
 
-class OfAccount(Dated):
+class AccountParameters(AsOfParameters):
     account: str | None = Field(None, description="Only this account.")
 
 
-class OfHolding(OfAccount):
+class HoldingParameters(AccountParameters):
     security: str | None = Field(None, description=f"Only this security: {_WAYS_TO_NAME}")
 
 
-class OfPeriod(Dated):
+class PeriodParameters(AsOfParameters):
     start: str | None = Field(None, alias="from", description="The first day.")
     end: str | None = Field(None, alias="to", description="The last day.")
 
 
-class Holdings(OfHolding):
+class HoldingsQuery(HoldingParameters):
     """Units and basis, by lot, parcel or security."""
 
     by: Literal["lot", "parcel", "security"] = "lot"
@@ -71,7 +71,7 @@ class Holdings(OfHolding):
         return page_lookups.holdings_page(book, page, **self.options())
 
 
-class Tax(OfHolding, OfPeriod):
+class TaxQuery(HoldingParameters, PeriodParameters):
     """Income and gains: one row for each item and lot, or by tax year."""
 
     year: str | None = Field(None, description="Only this tax year: 2024, or 2024-25.")
@@ -93,7 +93,7 @@ class Tax(OfHolding, OfPeriod):
         return page.of(report)
 
 
-class WhatIf(OfAccount):
+class WhatIfQuery(AccountParameters):
     """A sale on as_of, under each method of relief. Nothing is recorded."""
 
     security: str = Field(description=_WAYS_TO_NAME)
@@ -105,21 +105,21 @@ class WhatIf(OfAccount):
         return book.what_if(**self.options())
 
 
-class Review(OfHolding):
+class ReviewQuery(HoldingParameters):
     """What needs a person, with its cause and remedy."""
 
     def put_to(self, book: Book) -> Report[Any]:
         return book.review(**self.options())
 
 
-class Log(Known):
+class LogQuery(KnownAtParameters):
     """The loads, in the order of recording."""
 
     def put_to(self, book: Book) -> Report[Any]:
         return book.log(known_at=self.known_at, published_by=self.published_by)
 
 
-class Explain(OfAccount):
+class ExplainQuery(AccountParameters):
     """Each step of a lot or a tax row, with its formula and source."""
 
     lot: str = Field(description="A lot's id, a tax row's item, or the id of a buy.")
@@ -128,7 +128,7 @@ class Explain(OfAccount):
         return book.explain(**self.options())
 
 
-class Lineage(Dated):
+class LineageQuery(AsOfParameters):
     """A security's family tree."""
 
     security: str = Field(description=_WAYS_TO_NAME)
@@ -137,7 +137,7 @@ class Lineage(Dated):
         return book.lineage(**self.options())
 
 
-class Diff(OfHolding):
+class DiffQuery(HoldingParameters):
     """What was restated in holdings, tax and baskets, and by which loads."""
 
     since: str = Field(description="An ISO time, a date or load:N.")
@@ -147,7 +147,7 @@ class Diff(OfHolding):
         return book.diff(**self.options())
 
 
-class Factors(Dated):
+class FactorsQuery(AsOfParameters):
     """The price adjustment factors in force."""
 
     security: str | None = Field(None, description=f"Only this security: {_WAYS_TO_NAME}")
@@ -156,7 +156,7 @@ class Factors(Dated):
         return book.factors(**self.options())
 
 
-class Basket(OfPeriod):
+class BasketLevelsQuery(PeriodParameters):
     """A basket's level, divisor and market value for each business day."""
 
     name: str

@@ -8,11 +8,11 @@ from fastapi import HTTPException, Response
 
 from lotbook import Book, Report
 from lotbook.paging import Page
-from lotbook.web.parameters import Dated, Paged
+from lotbook.web.parameters import AsOfParameters, PagingParameters
 from lotbook.writers.columns import columns_of
 from lotbook.writers.display import MONEY_PLACES, counted
 from lotbook.writers.exact import as_csv, as_json
-from lotbook.writers.workbook import Question, as_workbook
+from lotbook.writers.workbook import ReportRequest, as_workbook
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -20,10 +20,10 @@ _WARNINGS_TOLD = 8  # a header has to be short
 _LONGEST_WARNING = 300
 
 
-def answer(book: Book, question: Paged, page: Page) -> Report[Any]:
+def answer(book: Book, question: PagingParameters, page: Page) -> Report[Any]:
     """Every table and every route of the API gets its rows here."""
     report = question.page_from(book, page)
-    if isinstance(question, Dated) and question.strict and report.review:
+    if isinstance(question, AsOfParameters) and question.strict and report.review:
         codes = ", ".join(sorted({item.code for item in report.review}))
         items = counted(len(report.review), "review item")
         raise HTTPException(HTTPStatus.CONFLICT, f"these figures are touched by {items} ({codes}).")
@@ -31,7 +31,7 @@ def answer(book: Book, question: Paged, page: Page) -> Report[Any]:
 
 
 def as_file(
-    name: str, question: Paged, report: Report[Any], most_places: int = MONEY_PLACES
+    name: str, question: PagingParameters, report: Report[Any], most_places: int = MONEY_PLACES
 ) -> Response:
     """What the command would write. What it would say beside that is in the headers."""
     headers = _about(report)
@@ -47,7 +47,7 @@ def as_file(
         return Response(text, headers=headers, media_type="text/csv")
     told = {"format", "as_of", "known_at"}
     given = question.model_dump(by_alias=True, exclude_defaults=True, exclude=told)
-    content = as_workbook(Question(name, given), report, most_places=most_places)
+    content = as_workbook(ReportRequest(name, given), report, most_places=most_places)
     return Response(content, headers=headers, media_type=XLSX)
 
 

@@ -13,7 +13,7 @@ from lotbook.web.access import Access
 from lotbook.web.app import make_app
 
 
-class Server:
+class WebServer:
     """Whatever can be refused is refused before it listens."""
 
     def __init__(

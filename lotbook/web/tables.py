@@ -25,7 +25,7 @@ _FIT_ON_A_SCREEN = 13
 _IDS = ("lot", "item", "sha256", "isin")
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     name: str
     label: str
     style: str
@@ -49,7 +49,7 @@ class Grid:
         self.rows = list(map(list, zip(*cells, strict=True)))
 
 
-class Table(Grid):
+class HtmlTable(Grid):
     """`links` are by column. A line, a lot and a review code have theirs in every table."""
 
     def __init__(
@@ -94,15 +94,15 @@ def _usual_links(link: Callable[..., str]) -> dict[str, Link]:
     }
 
 
-def _heading(name: str, has_figures: bool) -> Heading:
+def _heading(name: str, has_figures: bool) -> ColumnHeading:
     label = _LABELS.get(name, name.replace("_", " ").capitalize())
     if has_figures or word_for_null(name):
-        return Heading(name, label, "figure")
+        return ColumnHeading(name, label, "figure")
     style = "prose" if name in _PROSE else "id" if name in _IDS else ""
-    return Heading(name, label, "flag" if name in ("review", "code") else style)
+    return ColumnHeading(name, label, "flag" if name in ("review", "code") else style)
 
 
-def _cell(heading: Heading, value: object, text: str) -> Cell:
+def _cell(heading: ColumnHeading, value: object, text: str) -> Cell:
     if isinstance(value, dt.datetime):
         text = moment(value)
     is_unknown = text == UNKNOWN and heading.style == "figure"

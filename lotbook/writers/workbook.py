@@ -14,7 +14,7 @@ from projections.values.rows import ReviewItem
 _DIGITS = "A cell keeps 15 digits. Totals are of the exact figures, which CSV and JSON give."
 
 
-class Question(NamedTuple):
+class ReportRequest(NamedTuple):
     """The report's name, and the options that it was given."""
 
     report: str
@@ -22,7 +22,7 @@ class Question(NamedTuple):
 
 
 def as_workbook(
-    question: Question,
+    question: ReportRequest,
     report: Report[Any],
     columns: Columns | None = None,
     most_places: int = MONEY_PLACES,
@@ -49,7 +49,7 @@ def as_workbook(
 
 
 def _about(
-    question: Question, report: Report[Any], count: int, titles: Sequence[str]
+    question: ReportRequest, report: Report[Any], count: int, titles: Sequence[str]
 ) -> Iterator[tuple[str, object]]:
     yield "report", question.report
     yield from ((f"option {name}", str(value)) for name, value in question.options.items())

@@ -13,7 +13,7 @@ from ledger.domain.policy import RulesName
 from ledger.domain.records import EventCode, Payout, TaxStatus
 from ledger.domain.tables import in_force
 from projections.securities.master import Listing, Security
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,7 +39,7 @@ class Leg:
 class TaxNote(NamedTuple):
     """A doubt about how an action is taxed. It does not concern a basket."""
 
-    doubt: Doubt
+    flag: ReviewFlag
     rules: tuple[RulesName, ...] | None = None  # those under which it matters; None is all
 
 
@@ -109,9 +109,9 @@ class Action:
     issues: tuple[Leg, ...]
     cash: tuple[Leg, ...]
     sources: tuple[Source, ...]
-    fault: Doubt | None  # holds it back under any status
-    factor_fault: Doubt | None  # holds it back if its formula uses the factors
-    notes: tuple[Doubt, ...]
+    fault: ReviewFlag | None  # holds it back under any status
+    factor_fault: ReviewFlag | None  # holds it back if its formula uses the factors
+    notes: tuple[ReviewFlag, ...]
     derived_from: FactorSource | None
     paid: dt.date | None  # the day of payment, where its source gives one
     dividend: tuple[Leg, ...] = ()  # the cash that a reinvestment takes the place of
@@ -148,12 +148,12 @@ class Action:
     @property
     def is_in_conflict(self) -> bool:
         """Whether review already says that another record may be this action."""
-        return any(note.code is Code.CONFLICTING_RECORDS for note in self.notes)
+        return any(note.code is ReviewCode.CONFLICTING_RECORDS for note in self.notes)
 
     def under(self, rules: RulesName) -> list["Action"]:
         """Return the action as these rules tax it. A reclassified dividend becomes two actions."""
         action = self
-        if notes := [n.doubt for n in self.tax_notes if n.rules is None or rules in n.rules]:
+        if notes := [n.flag for n in self.tax_notes if n.rules is None or rules in n.rules]:
             action = replace(action, notes=(*self.notes, *notes))
         if self.franking and rules == "au":
             return [self.franking.applied_to(action)]
@@ -161,16 +161,18 @@ class Action:
             return self.capital_part.split_from(action)
         return [action]
 
-    def finding(self, doubt: Doubt, account: str | None, verdict: str = "") -> Finding:
-        placed = Doubt(doubt.code, f"{self.event}{verdict}: {doubt.message}")
-        return Finding(placed, self.date, self.name, self.securities, self.sources[0], account)
+    def finding(self, flag: ReviewFlag, account: str | None, verdict: str = "") -> ReviewFinding:
+        placed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")
+        return ReviewFinding(
+            placed, self.date, self.name, self.securities, self.sources[0], account
+        )
 
-    def held_back(self, doubt: Doubt, account: str | None) -> Finding:
-        return self.finding(doubt, account, " not applied")
+    def held_back(self, flag: ReviewFlag, account: str | None) -> ReviewFinding:
+        return self.finding(flag, account, " not applied")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Offer:
+class EventOptions:
     """The choices of one event, lowest first. Exactly one applies to an account."""
 
     choices: tuple[Action, ...]

@@ -5,10 +5,10 @@ from enum import StrEnum
 
 from ledger.domain.records import NOTICES, EventCode
 from projections.actions.action import Action
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 
-class Form(StrEnum):
+class ActionType(StrEnum):
     """An event, told apart as far as its formulas differ."""
 
     BONUS = "bonus"
@@ -30,65 +30,67 @@ class Form(StrEnum):
     TAKEOVER = "merger or takeover"
 
 
-_FORMS: dict[str, Form] = {
-    EventCode.BON: Form.BONUS,
-    EventCode.CALL: Form.CALL,
-    EventCode.CAPRD: Form.RECONSTRUCTION,
-    EventCode.CONSD: Form.RECONSTRUCTION,
-    EventCode.CONV: Form.TAKEOVER,
-    EventCode.DIST: Form.SPIN_OFF,
-    EventCode.DIV: Form.CASH_DIVIDEND,
-    EventCode.DMRGR: Form.SPIN_OFF,
-    EventCode.DRIP: Form.REINVESTMENT,
-    EventCode.ENT: Form.OFFER,
-    EventCode.LCC: Form.CODE_CHANGE,
-    EventCode.MRGR: Form.TAKEOVER,
-    EventCode.RCAP: Form.CAPITAL_RETURN,
-    EventCode.RTS: Form.OFFER,
-    EventCode.RTS_T: Form.RIGHTS,
-    EventCode.SCSWP: Form.SWAP,
-    EventCode.SD: Form.RECONSTRUCTION,
-    EventCode.SECRC: Form.TAKEOVER,
-    EventCode.TKOVR: Form.TAKEOVER,
-    **dict.fromkeys(NOTICES, Form.NOTICE),
+_ACTION_TYPES: dict[str, ActionType] = {
+    EventCode.BON: ActionType.BONUS,
+    EventCode.CALL: ActionType.CALL,
+    EventCode.CAPRD: ActionType.RECONSTRUCTION,
+    EventCode.CONSD: ActionType.RECONSTRUCTION,
+    EventCode.CONV: ActionType.TAKEOVER,
+    EventCode.DIST: ActionType.SPIN_OFF,
+    EventCode.DIV: ActionType.CASH_DIVIDEND,
+    EventCode.DMRGR: ActionType.SPIN_OFF,
+    EventCode.DRIP: ActionType.REINVESTMENT,
+    EventCode.ENT: ActionType.OFFER,
+    EventCode.LCC: ActionType.CODE_CHANGE,
+    EventCode.MRGR: ActionType.TAKEOVER,
+    EventCode.RCAP: ActionType.CAPITAL_RETURN,
+    EventCode.RTS: ActionType.OFFER,
+    EventCode.RTS_T: ActionType.RIGHTS,
+    EventCode.SCSWP: ActionType.SWAP,
+    EventCode.SD: ActionType.RECONSTRUCTION,
+    EventCode.SECRC: ActionType.TAKEOVER,
+    EventCode.TKOVR: ActionType.TAKEOVER,
+    **dict.fromkeys(NOTICES, ActionType.NOTICE),
 }
 _SPLIT_OFF = re.compile(r"\bsplit[- ]?off\b", re.IGNORECASE)
-WITHOUT_LEGS = (Form.CODE_CHANGE, Form.NOTICE)
-_IN_CASH = (Form.CALL, Form.CAPITAL_RETURN, Form.CASH_DIVIDEND)
-_MAY_BE_ALL_CASH = (Form.SPIN_OFF, Form.SPLIT_UP, Form.TAKEOVER)
+WITHOUT_LEGS = (ActionType.CODE_CHANGE, ActionType.NOTICE)
+_IN_CASH = (ActionType.CALL, ActionType.CAPITAL_RETURN, ActionType.CASH_DIVIDEND)
+_MAY_BE_ALL_CASH = (ActionType.SPIN_OFF, ActionType.SPLIT_UP, ActionType.TAKEOVER)
 
 
 def missing(what: str) -> HeldBack:
-    return HeldBack(Code.MISSING_INPUT, f"it gives no {what}; type the action by hand, with one")
+    return HeldBack(
+        ReviewCode.MISSING_INPUT, f"it gives no {what}; type the action by hand, with one"
+    )
 
 
-def form_of(action: Action, *, said_to_be_split_off: bool) -> Form:
+def action_type_of(action: Action, *, said_to_be_split_off: bool) -> ActionType:
     if action.event == EventCode.DIV and action.issues:
-        return Form.SCRIP_DIVIDEND
+        return ActionType.SCRIP_DIVIDEND
     if action.event == EventCode.DIST:
         if said_to_be_split_off or _SPLIT_OFF.search(action.description or ""):
-            return Form.SWAP
+            return ActionType.SWAP
         if action.is_split_up:
-            return Form.SPLIT_UP
-    return _FORMS[action.event]
+            return ActionType.SPLIT_UP
+    return _ACTION_TYPES[action.event]
 
 
-def check_legs(action: Action, form: Form) -> None:
-    if form in WITHOUT_LEGS:
+def check_legs(action: Action, action_type: ActionType) -> None:
+    if action_type in WITHOUT_LEGS:
         return
-    if form is Form.RECONSTRUCTION:
+    if action_type is ActionType.RECONSTRUCTION:
         if action.stock is None:
             raise missing("Ratio")
-    elif form in _IN_CASH:
+    elif action_type in _IN_CASH:
         if action.issues:
             message = "it issues a security, for which it has no formula; type it as a DIST"
-            raise HeldBack(Code.NO_FORMULA, message)
+            raise HeldBack(ReviewCode.NO_FORMULA, message)
         if not action.cash:
             raise missing("record for the cash")
-    elif not action.issues and not (action.cash and form in _MAY_BE_ALL_CASH):
+    elif not action.issues and not (action.cash and action_type in _MAY_BE_ALL_CASH):
         raise missing("record with the issue's New Local and Ratio")
-    elif form is Form.RIGHTS and action.security in action.securities[1:]:
+    elif action_type is ActionType.RIGHTS and action.security in action.securities[1:]:
         raise missing("New Local for the line of rights")
-    elif form is Form.SWAP and (action.cash or action.issues[1:]):
+    elif action_type is ActionType.SWAP and (action.cash or action.issues[1:]):
         message = "a swap has a formula for one issue and no cash; type the rest as other actions"
-        raise HeldBack(Code.NO_FORMULA, message)
+        raise HeldBack(ReviewCode.NO_FORMULA, message)

@@ -10,78 +10,88 @@ from ledger.domain.announcements import Announcement
 from ledger.domain.names import Identifiers
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from ledger.domain.security import RecordEvent
-from projections.actions.action import Action, Leg, Offer
-from projections.actions.golden_copy.factor_lookup import Placing
-from projections.actions.golden_copy.factor_records import Standing, StandingFactors
+from projections.actions.action import Action, EventOptions, Leg
+from projections.actions.golden_copy.factor_lookup import FactorLookup
+from projections.actions.golden_copy.factor_records import FactorInForce, FactorsInForce
 from projections.actions.golden_copy.in_force import in_force
 from projections.actions.golden_copy.manual_overrides import note_what_is_lost, outranked_among
 from projections.actions.golden_copy.other_vendors.breakdown_matching import Stated
 from projections.actions.golden_copy.other_vendors.supplements import Supplements
 from projections.actions.golden_copy.source_priority import offers_from
 from projections.actions.splits import units_become
-from projections.actions.terms.builder import Draft
+from projections.actions.terms.builder import ActionBuilder
 from projections.actions.terms.valuation import Valuer
-from projections.log.facts import History
+from projections.log.facts import EffectiveFacts
 from projections.reference.quotes import Quotes
 from projections.reference.rates import Rates
-from projections.reference.resolved_policy import Rulebook
-from projections.securities.identity_resolution import Mention, Pairs, Role, survey
-from projections.securities.master import Listing, Register, Security
-from projections.values.findings import Code, Doubt, Finding
+from projections.reference.resolved_policy import ResolvedPolicy
+from projections.securities.identity_resolution import (
+    IdentifierUse,
+    Pairs,
+    Role,
+    resolve_identities,
+)
+from projections.securities.master import Listing, Security, SecurityMaster
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 # The feed gives no closing date, but few rights issues stay open as long as this.
 RIGHTS_LAST = dt.timedelta(days=60)
 
 
-class Calendar:
+class ReferenceData:
     def __init__(
-        self, history: History, named: set[Identifiers], pairs: Pairs, *, for_lots: bool = True
+        self, facts: EffectiveFacts, named: set[Identifiers], pairs: Pairs, *, for_lots: bool = True
     ) -> None:
         """Unless it is `for_lots`, it leaves out AF's cash dividends, which are many."""
-        self.factors = StandingFactors(history)
+        self.factors = FactorsInForce(facts)
         records = self.factors.records
         wanted = [r for r in records if for_lots or not r.event.record.is_cash_dividend]
-        standing = in_force(history, wanted)
-        drafts = [Draft(statement) for statement in standing.statements]
+        standing = in_force(facts, wanted)
+        builders = [ActionBuilder(record_set) for record_set in standing.record_sets]
         changes, self.rescinds = standing.isin_changes, standing.rescinds
-        self.register, self.placed_factors = _surveyed(drafts, changes, records, named, pairs)
-        outranked = outranked_among(drafts)
-        if any(draft.stock.role is not Role.STOCK for draft in outranked):
+        self.master, self.placed_factors = _surveyed(builders, changes, records, named, pairs)
+        outranked = outranked_among(builders)
+        if any(builder.stock.role is not Role.STOCK for builder in outranked):
             # A vendor's change of code that a typed action overrules must not rename anything.
-            drafts = [Draft(draft.statement, outranked=draft in outranked) for draft in drafts]
-            self.register, self.placed_factors = _surveyed(drafts, changes, records, named, pairs)
-            outranked = outranked_among(drafts)
-        note_what_is_lost(drafts, outranked)
-        self.outranked = [draft for draft in drafts if draft in outranked]
+            builders = [
+                ActionBuilder(builder.record_set, outranked=builder in outranked)
+                for builder in builders
+            ]
+            self.master, self.placed_factors = _surveyed(builders, changes, records, named, pairs)
+            outranked = outranked_among(builders)
+        note_what_is_lost(builders, outranked)
+        self.outranked = [builder for builder in builders if builder in outranked]
         # The securities for which an action entered by hand has replaced a vendor's.
         self.corrected = {d.stock.listing.security for d in outranked if d.stock.listing}
-        self.rulebook = Rulebook(history.policy, history.policy_file, self.register)
-        self.quotes = Quotes(history, self.register, self.rulebook)
-        self.rates = Rates(history)
+        self.resolved_policy = ResolvedPolicy(facts.policy, facts.policy_file, self.master)
+        self.quotes = Quotes(facts, self.master, self.resolved_policy)
+        self.rates = Rates(facts)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
         self.pay_days: set[dt.date] = set()
-        self.notices: dict[dt.date, list[Finding]] = defaultdict(list)
+        self.notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)
         self._grants: dict[Security, list[tuple[Action, Leg]]] = defaultdict(list)
-        self._offers: dict[tuple[Security, str | None], dict[dt.date, list[Offer]]] = {}
-        self._valuer = Valuer(self.quotes, history.policy.factors.allocation, self._applicable)
-        self._supplements = Supplements(self.register, standing.cancellations, history.records)
+        self._offers: dict[tuple[Security, str | None], dict[dt.date, list[EventOptions]]] = {}
+        self._valuer = Valuer(self.quotes, facts.policy.factors.allocation, self._applicable)
+        self._supplements = Supplements(self.master, standing.cancellations, facts.records)
         # What is valued from prices comes last, since it must know of any split beside it.
-        for draft in sorted(drafts, key=_may_be_valued):
-            if draft not in outranked:
-                self._enter(draft)
-            elif draft.statement.derived_from and (listing := draft.stock.listing):
-                action = draft.action(listing, self.rulebook, self._valuer)
+        for builder in sorted(builders, key=_may_be_valued):
+            if builder not in outranked:
+                self._enter(builder)
+            elif builder.record_set.derived_from and (listing := builder.stock.listing):
+                action = builder.action(listing, self.resolved_policy, self._valuer)
                 self._supplements.outranked[listing.security].append(action)
                 self.pay_days.update(filter(None, [action.paid]))
         for rescind in standing.unmatched:
             self.notices[rescind.record.date].append(self._unmatched(rescind))
 
-    def offers_on(self, date: dt.date, security: Security, exchange: str | None) -> list[Offer]:
+    def offers_on(
+        self, date: dt.date, security: Security, exchange: str | None
+    ) -> list[EventOptions]:
         if (security, exchange) not in self._offers:
             by_date = self._offers[security, exchange] = defaultdict(list)
             actions = self.actions.get(security, [])
-            offers = offers_from(actions, exchange, self.rulebook.policy.factors)
+            offers = offers_from(actions, exchange, self.resolved_policy.policy.factors)
             for offer in self._supplements.applied_to(offers, security, exchange, actions):
                 by_date[offer.default.date].append(offer)
         return self._offers[security, exchange].get(date, [])
@@ -117,20 +127,20 @@ class Calendar:
 
     def _applicable(self, listing: Listing) -> list[Action]:
         told = self.actions.get(listing.security, [])
-        offers = offers_from(told, listing.exchange, self.rulebook.policy.factors)
+        offers = offers_from(told, listing.exchange, self.resolved_policy.policy.factors)
         return [offer.default for offer in offers]
 
-    def _enter(self, draft: Draft) -> None:
-        stock, source = draft.stock, draft.statement.events[0].source
+    def _enter(self, builder: ActionBuilder) -> None:
+        stock, source = builder.stock, builder.record_set.events[0].source
         if stock.listing is None or stock.namesakes:
-            doubt = _about_namesakes(draft)
-            finding = Finding(doubt, stock.date, str(stock.ids), stock.namesakes, source)
+            flag = _about_namesakes(builder)
+            finding = ReviewFinding(flag, stock.date, str(stock.ids), stock.namesakes, source)
             self.notices[stock.date].append(finding)
         if stock.listing is None:
             return
-        action = draft.action(stock.listing, self.rulebook, self._valuer)
+        action = builder.action(stock.listing, self.resolved_policy, self._valuer)
         self.days[action.date][action.security] = None
-        if breakdown := draft.statement.breakdown:
+        if breakdown := builder.record_set.breakdown:
             self._supplements.breakdowns[action.security].append(Stated(action, breakdown))
         else:
             self.actions[action.security].append(action)
@@ -141,50 +151,50 @@ class Calendar:
                 if leg.listing and leg.listing.security is not action.security:
                     self._grants[leg.listing.security].append((action, leg))
 
-    def _unmatched(self, rescind: RecordEvent) -> Finding:
+    def _unmatched(self, rescind: RecordEvent) -> ReviewFinding:
         record = rescind.record
-        listings = self.register.find(record.old, record.date).listings[:1]
+        listings = self.master.find(record.old, record.date).listings[:1]
         message = (
             f"This rescind of a {record.event} matches no record, and has no effect; "
             "load the file with the original, or check its Action and Choice"
         )
         securities = tuple(listing.security for listing in listings)
-        doubt = Doubt(Code.UNMATCHED_RESCIND, message)
-        return Finding(doubt, record.date, str(record.old), securities, rescind.source)
+        flag = ReviewFlag(ReviewCode.UNMATCHED_RESCIND, message)
+        return ReviewFinding(flag, record.date, str(record.old), securities, rescind.source)
 
 
-def _may_be_valued(draft: Draft) -> bool:
-    is_split = draft.statement.key.event in (*RECONSTRUCTIONS, EventCode.BON)
-    return draft.statement.derived_from is not None and not is_split
+def _may_be_valued(builder: ActionBuilder) -> bool:
+    is_split = builder.record_set.key.event in (*RECONSTRUCTIONS, EventCode.BON)
+    return builder.record_set.derived_from is not None and not is_split
 
 
 def _surveyed(
-    drafts: list[Draft],
+    builders: list[ActionBuilder],
     isin_changes: list[Announcement],
-    factors: list[Standing],
+    factors: list[FactorInForce],
     named: Iterable[Identifiers],
     pairs: Pairs,
-) -> tuple[Register, Placing]:
-    placing = Placing(factors)
-    mentions = [mention for draft in drafts for mention in draft.mentions]
-    mentions += map(_isin_change, isin_changes)
-    return survey(mentions + placing.mentions, named, pairs), placing
+) -> tuple[SecurityMaster, FactorLookup]:
+    placing = FactorLookup(factors)
+    uses = [use for builder in builders for use in builder.uses]
+    uses += map(_isin_change, isin_changes)
+    return resolve_identities(uses + placing.uses, named, pairs), placing
 
 
-def _isin_change(record: Announcement) -> Mention:
+def _isin_change(record: Announcement) -> IdentifierUse:
     """A change of ISIN moves no lot. It only shows that two names are of one security."""
     date = record.date or record.other_date or record.published.date()
     new = Identifiers(isin=record.outturn and record.outturn.isin)
-    return Mention(Role.CONTINUES, record.security, date, becomes=new)
+    return IdentifierUse(Role.CONTINUES, record.security, date, becomes=new)
 
 
-def _about_namesakes(draft: Draft) -> Doubt:
-    event, name = draft.statement.key.event, draft.stock.ids
-    if draft.stock.listing is None:
+def _about_namesakes(builder: ActionBuilder) -> ReviewFlag:
+    event, name = builder.record_set.key.event, builder.stock.ids
+    if builder.stock.listing is None:
         message = f"{event} not applied: {name} fits several securities; write its exchange"
     else:
         message = (
             f"{event} taken to be another issuer's, since {name} was not this security's code on "
             "that date; if it is this one's, type it under the code of the day"
         )
-    return Doubt(Code.AMBIGUOUS_SECURITY, message)
+    return ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.reference.resolved_policy import Rulebook
+from projections.reference.resolved_policy import ResolvedPolicy
 
 # All of these are counted on the previous close's position. Cash comes first and issues of the
 # stock itself last, so that what is spun off shares in the whole of the basis.
@@ -17,9 +17,11 @@ _PLACES = {event: place for place, event in enumerate(_ENTITLEMENTS + _THEREAFTE
 _PLACES |= dict.fromkeys(ENDINGS, _PLACES["MRGR"])
 
 
-def turn_of(action: Action, agenda: Sequence[Action], rulebook: Rulebook) -> tuple[object, ...]:
+def order_in_day(
+    action: Action, agenda: Sequence[Action], resolved_policy: ResolvedPolicy
+) -> tuple[object, ...]:
     """Return a sort key. The policy's order comes first, then the source's, then the usual one."""
-    order = rulebook.order_of(action.security, action.date)
+    order = resolved_policy.order_of(action.security, action.date)
     if action.event in order:
         return (-1, order.index(action.event), 0, 0, action.name, action.ref or "")
     usual = _PLACES.get(action.event, 0)
@@ -46,9 +48,9 @@ def _follows(action: Action, other: Action) -> bool:
     return action.is_on_new_units and is_split and not other.is_on_new_units
 
 
-def reaches_the_days_issues(action: Action, rulebook: Rulebook) -> bool:
+def reaches_the_days_issues(action: Action, resolved_policy: ResolvedPolicy) -> bool:
     """Whether it counts what the actions before it left, and not the previous close's position."""
-    is_reordered = action.event in rulebook.order_of(action.security, action.date)
+    is_reordered = action.event in resolved_policy.order_of(action.security, action.date)
     return is_reordered or action.is_on_new_units or action.event in _THEREAFTER
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ledger.domain.decimals import CONTEXT, ZERO
 from projections.lots.position import DUST
-from projections.replay.known_at import Archive
+from projections.replay.known_at import KnownLog
 
 K = TypeVar("K", bound=Hashable)
 Figures = Mapping[K, Decimal | None]  # None is unknown, and what is not there is 0
@@ -22,13 +22,13 @@ def differs(key: K, before: Figures[K], after: Figures[K]) -> bool:
 
 def loads_behind(
     keys: Iterable[K],
-    archive: Archive,
+    known_log: KnownLog,
     since: int,
     ends: tuple[Figures[K], Figures[K]],
     figures_at: Callable[[int], Figures[K]],
 ) -> dict[K, list[int]]:
     """By halves, since a replay for each of a year's loads would be slow."""
-    points = [point for point in archive.journal.known_points() if point >= since]
+    points = [point for point in known_log.load_log.known_points() if point >= since]
     causes: dict[K, list[int]] = defaultdict(list)
 
     def search(low: int, first: Figures[K], high: int, last: Figures[K], keys: Iterable[K]) -> None:
@@ -43,6 +43,6 @@ def loads_behind(
             search(middle, between, high, last, keys)
 
     # A policy that is only supposed is no load's doing.
-    recorded = figures_at(points[-1]) if archive.what_if else ends[1]
+    recorded = figures_at(points[-1]) if known_log.what_if else ends[1]
     search(0, ends[0], len(points) - 1, recorded, keys)
     return causes

@@ -31,13 +31,13 @@ def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None
         more = f", like {len(passed) - 1} before it," if passed[1:] else ""
         return f"possibly {_told(passed[-1], more)}"
     told = {p.action.sources[0] for p in portfolio.passed_over if security in p.action.securities}
-    doubts = [f for f in portfolio.doubts.get(security, ()) if f.source not in told]
-    if not doubts:
+    flags = [f for f in portfolio.flags.get(security, ()) if f.source not in told]
+    if not flags:
         return None
     # A pool or a transfer brings other accounts' doubts, whose figures are not this one's.
-    finding = ([f for f in doubts if f.account == portfolio.account] or doubts)[-1]
+    finding = ([f for f in flags if f.account == portfolio.account] or flags)[-1]
     whose = "the" if finding.account in (None, portfolio.account) else f"{finding.account}'s"
-    return f"possibly {whose} {finding.doubt.code} item of {finding.date}: {finding.doubt.message}"
+    return f"possibly {whose} {finding.flag.code} item of {finding.date}: {finding.flag.message}"
 
 
 def _effect(passed: PassedOver, security: Security) -> Fraction:

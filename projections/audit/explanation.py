@@ -14,22 +14,22 @@ from projections.lots.lot import Cause, Lot, Working
 from projections.lots.tax_item import TaxItem, with_ids
 from projections.replay.replay import Replay
 from projections.values.figures import Figure, worked
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 from projections.values.rows import Step
 
 
 class Explained(NamedTuple):
     steps: list[Step]
-    doubts: tuple[Finding, ...]
+    flags: tuple[ReviewFinding, ...]
     is_of_tax: bool  # and not of a holding
 
 
 class Explanation:
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
-        history = replay.history
+        facts = replay.facts
         told: list[ActivityEvent | RecordEvent | FactorEvent | AnnouncementEvent]
-        told = [*history.activity, *history.records, *history.factors, *history.announcements]
+        told = [*facts.activity, *facts.records, *facts.factors, *facts.announcements]
         # By identity: one file may be loaded for two accounts, and its sources are then equal.
         self._loads = {id(event.source): event.load for event in told}
         self._items: dict[str, TaxItem] = {}
@@ -44,19 +44,19 @@ class Explanation:
         """`name` is the id of a lot, of a tax row, or of a buy or a sale."""
         with localcontext(CONTEXT):
             if item := self._items.get(name.capitalize()):
-                return Explained(self._of_item(item), item.doubts, is_of_tax=True)
+                return Explained(self._of_item(item), item.flags, is_of_tax=True)
             if lot := self._lot(name, account):
-                doubts = self._replay.portfolios[lot.account].doubts.get(lot.security, ())
-                return Explained(list(map(self._step_to, _states_of(lot))), doubts, is_of_tax=False)
+                flags = self._replay.portfolios[lot.account].flags.get(lot.security, ())
+                return Explained(list(map(self._step_to, _states_of(lot))), flags, is_of_tax=False)
             items = self._items_of_sale(name, account)
             steps = dict.fromkeys(step for item in items for step in self._of_item(item))
-            doubts = tuple(doubt for item in items for doubt in item.doubts)
-            return Explained(list(steps), doubts, is_of_tax=True)
+            flags = tuple(flag for item in items for flag in item.flags)
+            return Explained(list(steps), flags, is_of_tax=True)
 
     def _items_of_sale(self, name: str, account: str | None) -> list[TaxItem]:
         sales = {
             (row.account, event.source)
-            for event in self._replay.history.activity
+            for event in self._replay.facts.activity
             if (row := event.activity).id == name and account in (None, row.account)
         }
         items = [i for i in self._items.values() if (i.account, i.cause.sources[0]) in sales]

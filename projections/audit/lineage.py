@@ -9,10 +9,10 @@ from typing import Literal
 from ledger.domain.decimals import CONTEXT, reported
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.actions.terms.ratios import written
 from projections.securities.master import Listing, Security
-from projections.values.findings import Finding, codes_of
+from projections.values.findings import ReviewFinding, codes_of
 from projections.values.rows import Branch
 
 _A_DAY = dt.timedelta(days=1)
@@ -21,18 +21,18 @@ _A_DAY = dt.timedelta(days=1)
 class Lineage:
     """`branches` are in the order of drawing: each under the last one that is less deep."""
 
-    def __init__(self, calendar: Calendar, root: Listing, as_of: dt.date) -> None:
-        self._calendar = calendar
+    def __init__(self, reference_data: ReferenceData, root: Listing, as_of: dt.date) -> None:
+        self._reference_data = reference_data
         self._root, self._exchange = root
         self._as_of = as_of
         self.nodes: dict[Security, int] = {root.security: 1}
         # Each is drawn once, or a child that takes its parent over would never end.
         self._drawn: set[Leg | Action] = set()
         self._issuers: dict[Security, dict[Security, None]] = defaultdict(dict)
-        for stock, actions in calendar.actions.items():
+        for stock, actions in reference_data.actions.items():
             for issue in {issue for action in actions for issue in action.securities} - {stock}:
                 self._issuers[issue][stock] = None
-        self.findings: list[Finding] = []
+        self.findings: list[ReviewFinding] = []
         name = root.security.name_on(as_of, root.exchange)
         with localcontext(CONTEXT):
             descendants = list(self._descendants(root.security, dt.date.min, 1))
@@ -65,9 +65,9 @@ class Lineage:
 
     def _actions(self, stock: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
         """Without cash dividends, which would bury the rest."""
-        dates = {action.date for action in self._calendar.actions.get(stock, ())}
+        dates = {action.date for action in self._reference_data.actions.get(stock, ())}
         for date in sorted(date for date in dates if first <= date <= last):
-            for offer in self._calendar.offers_on(date, stock, self._exchange):
+            for offer in self._reference_data.offers_on(date, stock, self._exchange):
                 for action in offer.choices:
                     if not action.is_cash_dividend and action.event != EventCode.RTS:
                         yield action
@@ -103,7 +103,7 @@ class Lineage:
             node=child and self._node(child.security),
             file=source.file,
             line=source.line,
-            review=codes_of(finding.doubt for finding in findings),
+            review=codes_of(finding.flag for finding in findings),
         )
 
     def _node(self, security: Security) -> int:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import partial
 
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import (
     FeedReplaced,
     FileLoaded,
@@ -16,14 +16,14 @@ from ledger.domain.loads import (
 from projections.values.rows import LogEntry
 
 
-def log_entries(journal: Journal, published_by: dt.date | None) -> Iterator[LogEntry]:
-    for load in journal.loads:
+def log_entries(load_log: LoadLog, published_by: dt.date | None) -> Iterator[LogEntry]:
+    for load in load_log.loads:
         if not isinstance(load, FileLoaded) or load.was_published_by(published_by):
-            yield log_entry(load, journal)
+            yield log_entry(load, load_log)
 
 
-def log_entry(load: Load, journal: Journal) -> LogEntry:
-    ender = journal.ended_by(load)
+def log_entry(load: Load, load_log: LoadLog) -> LogEntry:
+    ender = load_log.ended_by(load)
     entry = partial(
         LogEntry,
         load=load.load,
@@ -41,7 +41,7 @@ def log_entry(load: Load, journal: Journal) -> LogEntry:
             through = f" through {load.through}" if load.through else ""
             return entry(kind="replace", note=f"replaced the {kinds} files of {load.feed}{through}")
         case LoadUndone():
-            undone = log_entry(journal.loads[load.undone - 1], journal)
+            undone = log_entry(load_log.loads[load.undone - 1], load_log)
             reason = f": {load.reason}" if load.reason else ""
             note = f"undid load {load.undone} ({undone.file or undone.kind}){reason}"
             return entry(kind="undo", note=note)

@@ -8,12 +8,12 @@ from hashlib import sha256
 
 from ledger.domain.decimals import CONTEXT, in_cents, spelled
 from ledger.domain.loads import PeriodClosed
-from projections.audit.restatement import Key, Restatement
-from projections.replay.known_at import Archive
+from projections.audit.restatement import FigureKey, Restatement
+from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
-from projections.tax.countries import RULES
-from projections.values.findings import Code, Doubt, Finding
+from projections.tax.countries import JURISDICTIONS
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 from projections.values.rows import Change
 
 
@@ -23,10 +23,10 @@ def digest_of(replays: Iterable[Replay]) -> str:
     return sha256("\n".join(sorted(lines)).encode()).hexdigest()
 
 
-def open_at_close(replay: Replay, today: dt.date) -> Iterator[Finding]:
+def open_at_close(replay: Replay, today: dt.date) -> Iterator[ReviewFinding]:
     """A disposal that was provisional at the period's end may have been settled since."""
     for finding in replay.findings:
-        if finding.doubt.code != Code.PROVISIONAL or today < finding.date + replay.window:
+        if finding.flag.code != ReviewCode.PROVISIONAL or today < finding.date + replay.window:
             yield finding
 
 
@@ -53,23 +53,23 @@ def _cell(cell: object) -> str:
 class PriorPeriods:
     """The closed figures that differ in a replay. Each period costs replays, so ask for little."""
 
-    def __init__(self, archive: Archive, replay: Replay) -> None:
-        self._archive = archive
+    def __init__(self, known_log: KnownLog, replay: Replay) -> None:
+        self._known_log = known_log
         self._replay = replay
-        self._changes: dict[int, dict[Key, Change]] = {}
-        closes = sorted(archive.journal.closed.values(), key=lambda close: close.date)
+        self._changes: dict[int, dict[FigureKey, Change]] = {}
+        closes = sorted(known_log.load_log.closed.values(), key=lambda close: close.date)
         self.last_closed = closes[-1].date if closes else dt.date.min
         self._past = [close for close in closes if close.date < replay.as_of]
         self._current = closes[len(self._past) :][:1]
 
-    def holdings(self) -> Iterator[Finding]:
+    def holdings(self) -> Iterator[ReviewFinding]:
         """At the replay's date, if that is in a closed period."""
         return self._holdings(self._current)
 
-    def past_holdings(self) -> Iterator[Finding]:
+    def past_holdings(self) -> Iterator[ReviewFinding]:
         return self._holdings(self._past)
 
-    def tax(self) -> Iterator[Finding]:
+    def tax(self) -> Iterator[ReviewFinding]:
         """A change to what several closes froze alike is listed under the first."""
         told: set[Change] = set()
         for close in self._past + self._current:
@@ -78,29 +78,29 @@ class PriorPeriods:
             yield from self._findings(close, [key for key in dated if changes[key] not in told])
             told.update(changes[key] for key in dated)
 
-    def _holdings(self, closes: list[PeriodClosed]) -> Iterator[Finding]:
+    def _holdings(self, closes: list[PeriodClosed]) -> Iterator[ReviewFinding]:
         for close in closes:
             yield from self._findings(close, (k for k in self._changed(close) if k.date is None))
 
-    def _changed(self, close: PeriodClosed) -> dict[Key, Change]:
-        if close.load == self._archive.journal.version and not self._archive.what_if:
+    def _changed(self, close: PeriodClosed) -> dict[FigureKey, Change]:
+        if close.load == self._known_log.load_log.version and not self._known_log.what_if:
             return {}
         if close.load not in self._changes:
             date = self._date_of(close)
             restatement = Restatement(self._replay.at(date), once_settled=True)
-            as_closed = restatement.figures(self._archive.as_known_at(close.load, date))
+            as_closed = restatement.figures(self._known_log.as_known_at(close.load, date))
             self._changes[close.load] = restatement.changes_from(as_closed)
         return self._changes[close.load]
 
     def _date_of(self, close: PeriodClosed) -> dt.date:
         return min(close.date, self._replay.as_of)
 
-    def _findings(self, close: PeriodClosed, keys: Iterable[Key]) -> Iterator[Finding]:
+    def _findings(self, close: PeriodClosed, keys: Iterable[FigureKey]) -> Iterator[ReviewFinding]:
         groups: dict[tuple[str, Security | str, dt.date | None], list[Change]] = defaultdict(list)
         for key in keys:
             groups[key.account, key.security, key.date].append(self._changed(close)[key])
         for (account, security, date), changes in groups.items():
-            window = RULES[self._replay.history.policy.rules_of(account)].window
+            window = JURISDICTIONS[self._replay.facts.policy.rules_of(account)].window
             until = self._date_of(close) + (window if date else dt.timedelta(0))
             message = (
                 f"Since the period to {close.date} was closed, {', '.join(map(_told, changes))}; "
@@ -108,8 +108,8 @@ class PriorPeriods:
                 "accept it reopen the period and close it again"
             )
             securities = (security,) if isinstance(security, Security) else ()
-            doubt, day = Doubt(Code.PRIOR_PERIOD, message), date or self._date_of(close)
-            yield Finding(doubt, day, changes[0].security, securities, None, account)
+            flag, day = ReviewFlag(ReviewCode.PRIOR_PERIOD, message), date or self._date_of(close)
+            yield ReviewFinding(flag, day, changes[0].security, securities, None, account)
 
 
 def _told(change: Change) -> str:

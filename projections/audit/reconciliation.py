@@ -17,7 +17,7 @@ from projections.lots.position import DUST
 from projections.replay.replay import Replay
 from projections.securities.master import Security
 from projections.values.figures import summed
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 from projections.values.rows import Break
 from projections.values.selection import Selection
 
@@ -35,14 +35,14 @@ class Reconciliation:
         self._tolerances = tolerances
         self._file = file
         self.breaks: list[Break] = []
-        self.findings: list[Finding] = []
+        self.findings: list[ReviewFinding] = []
 
     def add(self, replay: Replay, stated: list[StatedPosition]) -> None:
-        statements: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
+        record_sets: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
         for row in stated:
-            statements[row.date, row.account].append(row)
+            record_sets[row.date, row.account].append(row)
         with localcontext(CONTEXT):
-            for (date, account), rows in sorted(statements.items()):
+            for (date, account), rows in sorted(record_sets.items()):
                 replay = replay.at(date)
                 portfolio = replay.portfolio(account)
                 self.breaks += _paired(list(self._compare(replay, portfolio, rows)))
@@ -121,7 +121,7 @@ class Reconciliation:
 
 def _named(row: StatedPosition, file: str, replay: Replay, portfolio: Portfolio) -> Security | str:
     """The code's holder on that date: a holding in a former one must not hide a break."""
-    match = replay.calendar.register.find(parse_name(row.security), row.date)
+    match = replay.reference_data.master.find(parse_name(row.security), row.date)
     held = [rival for rival in match.rivals if portfolio.holds(rival.security)]
     if held[1:]:
         message, remedy = "fits several holdings", "Write it with its exchange, or as an ISIN"

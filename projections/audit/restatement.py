@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.audit.attribution import differs, loads_behind
-from projections.lots.jurisdiction import Rules
-from projections.replay.known_at import Archive
+from projections.lots.jurisdiction import Jurisdiction
+from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
 from projections.tax.years import Years
@@ -20,7 +20,7 @@ _NETTED = ("net_gain", "losses_carried", "payable")
 _FIELDS = ("units", "basis", "taxable", "proceeds", *_NETTED)
 
 
-class Key(NamedTuple):
+class FigureKey(NamedTuple):
     """Which figure. A holding has no date, event or kind."""
 
     account: str
@@ -44,7 +44,7 @@ class Key(NamedTuple):
         return self.acquired is not None, self.field == "proceeds"
 
 
-Figures = dict[Key, Decimal | None]
+Figures = dict[FigureKey, Decimal | None]
 
 
 class Restatement:
@@ -71,7 +71,7 @@ class Restatement:
                     figures[each] = None if amount is None or so_far is None else so_far + amount
         return figures
 
-    def changes_from(self, before: Figures) -> dict[Key, Change]:
+    def changes_from(self, before: Figures) -> dict[FigureKey, Change]:
         changed = {key for key in {*before, *self._after} if differs(key, before, self._after)}
         # A year's totals are told only where the policy alone has moved them.
         explained = {self._taxpayer_of(key.account) for key in changed if key.field == "taxable"}
@@ -87,9 +87,9 @@ class Restatement:
         }
         return dict(sorted(rows.items(), key=lambda pair: _reading_order(pair[1])))
 
-    def since(self, load: int, archive: Archive, wanted: Selection) -> list[Change]:
+    def since(self, load: int, known_log: KnownLog, wanted: Selection) -> list[Change]:
         def figures_at(load: int) -> Figures:
-            return self.figures(archive.as_known_at(load, self._latest.as_of))
+            return self.figures(known_log.as_known_at(load, self._latest.as_of))
 
         before = figures_at(load)
         changes = {
@@ -97,10 +97,12 @@ class Restatement:
             for key, row in self.changes_from(before).items()
             if wanted.has_account(key.account) and wanted.has(key.security)
         }
-        causes = loads_behind(changes, archive, load, (before, self._after), figures_at)
+        causes = loads_behind(changes, known_log, load, (before, self._after), figures_at)
         return [row.model_copy(update={"loads": tuple(causes[k])}) for k, row in changes.items()]
 
-    def _amounts(self, replay: Replay) -> Iterator[tuple[Key, dt.date | None, Decimal | None]]:
+    def _amounts(
+        self, replay: Replay
+    ) -> Iterator[tuple[FigureKey, dt.date | None, Decimal | None]]:
         same = self._counterparts(replay)
         settled = replay.once_settled() if self._once_settled else replay
         yield from self._netted(settled, replay.as_of)
@@ -108,18 +110,20 @@ class Restatement:
             for lot in portfolio.lots():
                 security = same[account, lot.security]
                 currency = self._currency(account, security, lot.currency)
-                yield Key(account, security, "units"), lot.acquired, lot.units
-                yield Key(account, security, "basis", currency), lot.acquired, lot.basis
+                yield FigureKey(account, security, "units"), lot.acquired, lot.units
+                yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
             for item in (i for i in settled.portfolios[account].tax if i.date <= replay.as_of):
                 security = same.get((account, own := item.listing.security)) or self._by_name(own)
                 currency = self._currency(account, security, item.currency)
                 date, event = item.cause.date, item.cause.event
-                key = Key(account, security, "taxable", currency, date, event, item.kind)
+                key = FigureKey(account, security, "taxable", currency, date, event, item.kind)
                 acquired = item.lot.acquired if item.lot else None
                 yield key, acquired, item.taxable
                 yield key._replace(field="proceeds"), acquired, item.proceeds.value
 
-    def _netted(self, replay: Replay, as_of: dt.date) -> Iterator[tuple[Key, None, Decimal | None]]:
+    def _netted(
+        self, replay: Replay, as_of: dt.date
+    ) -> Iterator[tuple[FigureKey, None, Decimal | None]]:
         """Under the first account of each taxpayer."""
         for rules in replay.taxpayers.values():
             if not self._is_netted(rules):
@@ -129,12 +133,12 @@ class Restatement:
                 figures = netted.net_gain, netted.carried.total, netted.payable or ZERO
                 for field, figure in zip(_NETTED, figures, strict=True) if netted.items else ():
                     yield (
-                        Key(account, "", field, currency, min(netted.year.last, as_of)),
+                        FigureKey(account, "", field, currency, min(netted.year.last, as_of)),
                         None,
                         figure,
                     )
 
-    def _is_netted(self, rules: Rules) -> bool:
+    def _is_netted(self, rules: Jurisdiction) -> bool:
         """Under the manual's rules, with no rates or losses, a year is only the sum of its rows."""
         latest = self._latest.taxpayers.get((rules.taxpayer.name, rules.taxpayer.rules), rules)
         return any(
@@ -160,7 +164,7 @@ class Restatement:
 
     def _by_name(self, security: Security) -> Security | str:
         date = self._latest.as_of
-        listings = self._latest.calendar.register.find_by_any(
+        listings = self._latest.reference_data.master.find_by_any(
             security.identifiers_on(date), date
         ).listings
         if any(listing.security is security for listing in listings):
@@ -172,7 +176,7 @@ class Restatement:
         later = self._currencies.get((account, security), set())
         return next(iter(later)) if len(later) == 1 and None in (own, *later) else own
 
-    def _row(self, key: Key, before: Figures) -> Change:
+    def _row(self, key: FigureKey, before: Figures) -> Change:
         name = key.security
         if isinstance(name, Security):
             exchange = self._exchanges.get((key.account, name))

@@ -11,28 +11,28 @@ from ledger.domain.baskets import Return
 from ledger.domain.decimals import ONE, ZERO
 from projections.actions.action import Action, Leg
 from projections.actions.action_types import missing
-from projections.baskets.constituent import Line
+from projections.baskets.constituent import BasketPosition
 from projections.baskets.market import Market
 from projections.baskets.payouts import Payouts
 from projections.price_factors.table import FactorTable
 from projections.securities.master import Security
-from projections.values.event_groups import family_of
+from projections.values.event_groups import group_of
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
 
 
 @dataclass(slots=True)
-class Occasion:
+class ActionContext:
     action: Action
-    line: Line
+    line: BasketPosition
     returns: Return
     eve: dt.date  # the business day before, whose rates convert its terms
     market: Market
     payouts: Payouts
     factors: FactorTable
-    line_of: Callable[[Security], Line | None]  # None for one that is not listed
-    doubts: list[Doubt] = field(default_factory=list)
+    line_of: Callable[[Security], BasketPosition | None]  # None for one that is not listed
+    flags: list[ReviewFlag] = field(default_factory=list)
 
     @property
     def price(self) -> Figure:
@@ -47,7 +47,7 @@ class Occasion:
         return [leg for leg in self.action.issues if self._security(leg) is self.line.security]
 
     @property
-    def other_issues(self) -> list[tuple[Leg, Line | None]]:
+    def other_issues(self) -> list[tuple[Leg, BasketPosition | None]]:
         others = [leg for leg in self.action.issues if leg not in self.own_issues]
         return [(leg, self.line_of(self._security(leg))) for leg in others]
 
@@ -61,7 +61,7 @@ class Occasion:
             raise missing(f"Ratio for {leg.name}")
         if is_absurd(leg.ratio):
             message = f"its Ratio for {leg.name} {BEYOND_ANY_ACTION}; type the action, corrected"
-            raise HeldBack(Code.BASKET, message)
+            raise HeldBack(ReviewCode.BASKET, message)
         return Figure("ratio", Decimal(leg.ratio.numerator) / leg.ratio.denominator)
 
     def money(self, name: str, leg: Leg, figure: Decimal | None, column: str) -> Figure:
@@ -78,11 +78,11 @@ class Occasion:
 
     def price_factor(self) -> Figure | None:
         """The vendor's, if it has one for this spin-off."""
-        kinds = {family_of(self.action.event), self.action.event}
+        kinds = {group_of(self.action.event), self.action.event}
         for factor in self.factors.on(*self.line.listing):
             record = factor.event.record
             is_own = factor.date == self.action.date and not record.is_cash_dividend
-            fits = len(record.events) == 1 and family_of(record.events[0]) in kinds
+            fits = len(record.events) == 1 and group_of(record.events[0]) in kinds
             if is_own and fits and ZERO < factor.value < ONE:
                 note = f"the price factor is in {factor.event.source}"
                 return Figure("price factor", factor.value, note=note)
@@ -96,8 +96,8 @@ class Occasion:
                 return factor.value
         return None
 
-    def actions_from_today(self, line: Line) -> list[Action]:
-        actions = self.market.calendar.actions.get(line.security, ())
+    def actions_from_today(self, line: BasketPosition) -> list[Action]:
+        actions = self.market.reference_data.actions.get(line.security, ())
         return [action for action in actions if action.date >= self.action.date]
 
     def _security(self, leg: Leg) -> Security:

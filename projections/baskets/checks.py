@@ -7,15 +7,15 @@ from ledger.domain.decimals import spelled
 from ledger.domain.factors import IN_ANOTHER_SECURITY, FactorRecord
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
-from projections.values.event_groups import SUSPICIOUSLY_NEAR, family_of
-from projections.values.findings import Code, Doubt, Finding
+from projections.actions.reference_data import ReferenceData
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, group_of
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _LARGE_ADJUSTMENT = Decimal("1.25")
 _LARGE_MOVE = Decimal("1.5")
 
 
-def doubt_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Doubt | None:
+def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> ReviewFlag | None:
     """Return a doubt if an ex-date's close belies the adjustment that was made overnight.
 
     That is what a ratio written the wrong way round looks like, and so do prices that were already
@@ -28,16 +28,16 @@ def doubt_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Do
         f"its actions took its price from {spelled(previous)} to {spelled(opening)}, but it closed "
         f"at {spelled(close)}; check their terms, and that its prices are not already adjusted"
     )
-    return Doubt(Code.BASKET, message)
+    return ReviewFlag(ReviewCode.BASKET, message)
 
 
-def factors_of_another_kind(calendar: Calendar) -> Iterator[Finding]:
+def factors_of_another_kind(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """Yield a finding for each price factor that the actions near it cannot account for."""
-    for standing, listing in calendar.placed_factors:
+    for standing, listing in reference_data.placed_factors:
         record = standing.event.record
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
-        actions = calendar.actions.get(listing.security, ())
+        actions = reference_data.actions.get(listing.security, ())
         near = [action for action in actions if abs(action.date - record.date) <= SUSPICIOUSLY_NEAR]
         for event in record.events:
             if not any(_could_explain(action, event, record) for action in near):
@@ -45,15 +45,17 @@ def factors_of_another_kind(calendar: Calendar) -> Iterator[Finding]:
                     f"A price factor shows a {event}, and no action of that kind gives its terms; "
                     "load its SE or AF record, or type the action by hand"
                 )
-                doubt, source = Doubt(Code.FACTOR_ONLY, message), standing.event.source
-                yield Finding(doubt, record.date, str(record.security), (listing.security,), source)
+                flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), standing.event.source
+                yield ReviewFinding(
+                    flag, record.date, str(record.security), (listing.security,), source
+                )
 
 
 def _could_explain(action: Action, event: str, record: FactorRecord) -> bool:
     """Sources differ about an action's name, but not about whether the stock's units change."""
     if action.fault or action.event == event or action.event in (*ENDINGS, EventCode.SCSWP):
         return True
-    if family_of(event) == "units" and set(record.reasons).isdisjoint(IN_ANOTHER_SECURITY):
+    if group_of(event) == "units" and set(record.reasons).isdisjoint(IN_ANOTHER_SECURITY):
         issues_the_stock = action.security in action.securities[1:]
         return action.event in RECONSTRUCTIONS or issues_the_stock
     is_scrip = event == EventCode.DIV and not record.is_cash_dividend

@@ -13,7 +13,7 @@ from projections.values.figures import Figure
 
 
 @dataclass(slots=True, eq=False)
-class Line:
+class BasketPosition:
     """With no shares, it stands by for an action of the day that may issue it."""
 
     listing: Listing
@@ -59,7 +59,7 @@ class Line:
 class Issue(NamedTuple):
     """Shares in another security, for each entitled share."""
 
-    line: Line
+    line: BasketPosition
     ratio: Figure
     price: Figure  # at which a line that is not yet in the basket opens
     is_implied: bool = False

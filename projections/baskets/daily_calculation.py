@@ -8,20 +8,20 @@ from ledger.domain.baskets import Return
 from ledger.domain.decimals import CONTEXT, ZERO
 from ledger.domain.errors import LotbookError
 from ledger.domain.records import EventCode
-from projections.baskets.checks import doubt_about_close
+from projections.baskets.checks import flag_about_close
 from projections.baskets.composition import Composition, Move
-from projections.baskets.constituent import Line
+from projections.baskets.constituent import BasketPosition
 from projections.baskets.market import Market
-from projections.baskets.membership import Roster
+from projections.baskets.membership import Membership
 from projections.securities.master import Listing
-from projections.values.findings import Code, Doubt, Finding, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 # A split of one for three leaves a trace in the last of the working digits.
 _NO_CHANGE = Decimal("1e-18")
 _SMALLEST, _LARGEST = Decimal("1e-12"), Decimal("1e30")
 
 
-class Close(NamedTuple):
+class BasketClose(NamedTuple):
     date: dt.date
     market_value: Decimal
     divisor: Decimal
@@ -42,7 +42,7 @@ class Rebasing(NamedTuple):
     after: Decimal
 
 
-class Mark(NamedTuple):
+class PricedPosition(NamedTuple):
     """A line at one moment."""
 
     shares: Decimal
@@ -50,27 +50,27 @@ class Mark(NamedTuple):
     currency: str | None
 
 
-class Walk:
+class DailyCalculation:
     """One return of one basket, up to the close of its last business day by `until`."""
 
-    def __init__(self, roster: Roster, returns: Return, until: dt.date) -> None:
-        self.roster = roster
-        self.market = Market(roster.basket, roster.calendar)
-        self.composition = Composition(roster, self.market, returns)
-        self.closes: list[Close] = []
+    def __init__(self, membership: Membership, returns: Return, until: dt.date) -> None:
+        self.membership = membership
+        self.market = Market(membership.basket, membership.reference_data)
+        self.composition = Composition(membership, self.market, returns)
+        self.closes: list[BasketClose] = []
         self.rebasings: list[Rebasing] = []
         self.met: dict[Listing, dt.date] = {}
         # Of the last day opened:
         self.moves: list[Move] = []
-        self.at_eve: dict[Line, Mark] = {}
-        self.at_open: dict[Line, Mark] = {}
+        self.at_eve: dict[BasketPosition, PricedPosition] = {}
+        self.at_open: dict[BasketPosition, PricedPosition] = {}
         with localcontext(CONTEXT):
             try:
                 self._run(until)
             except HeldBack as lacking:
-                cause, _, remedy = lacking.doubt.message.partition("; ")
+                cause, _, remedy = lacking.flag.message.partition("; ")
                 raise LotbookError(
-                    f"basket {roster.basket.name} cannot be valued: {cause}. "
+                    f"basket {membership.basket.name} cannot be valued: {cause}. "
                     f"{remedy[:1].upper()}{remedy[1:]}."
                 ) from None
 
@@ -91,44 +91,46 @@ class Walk:
         return divisor if any(line.held for line in self.composition.lines.values()) else ZERO
 
     def _run(self, until: dt.date) -> None:
-        basket = self.roster.basket
+        basket = self.membership.basket
         if until < basket.start:
             return
         self._start()
         value = self._value_on(basket.start)
-        self._close(Close(basket.start, value, value / basket.level))
+        self._close(BasketClose(basket.start, value, value / basket.level))
         day = self.market.day_after(basket.start)
         while day <= until:
             following = self.market.day_after(day)
             divisor = self.open(day, marking=following > until)
             self._take_closes(day)
             if not divisor or not (value := self._value_on(day)):
-                doubt = Doubt(Code.BASKET, "it has no members left, so its levels end")
-                self.composition.findings.append(Finding(doubt, day, None, (), self.roster.source))
+                flag = ReviewFlag(ReviewCode.BASKET, "it has no members left, so its levels end")
+                self.composition.findings.append(
+                    ReviewFinding(flag, day, None, (), self.membership.source)
+                )
                 return
-            self._close(Close(day, value, divisor))
+            self._close(BasketClose(day, value, divisor))
             day = following
 
-    def _close(self, close: Close) -> None:
+    def _close(self, close: BasketClose) -> None:
         if not all(_SMALLEST <= figure <= _LARGEST for figure in (close.divisor, close.level)):
             message = (
                 f"its level or its divisor on {close.date} is too large or too small to report; "
                 "check the shares, prices and rates of that day"
             )
-            raise HeldBack(Code.BASKET, message)
+            raise HeldBack(ReviewCode.BASKET, message)
         self.closes.append(close)
 
     def _start(self) -> None:
-        start, offers_on = self.roster.basket.start, self.roster.calendar.offers_on
-        self.composition.findings += self.roster.misspelled_members()
-        for listing in self.roster.listings:
-            member, line = self.roster.members[listing.security], self.market.line_for(listing)
+        start, offers_on = self.membership.basket.start, self.membership.reference_data.offers_on
+        self.composition.findings += self.membership.misspelled_members()
+        for listing in self.membership.listings:
+            member, line = self.membership.members[listing.security], self.market.line_for(listing)
             if (traded := line.prices.last_traded(start)) is None:
                 message = f"{member.security} has no close by {start}; load its prices"
-                raise HeldBack(Code.MISSING_INPUT, message)
-            if since := self.roster.calendar.actions_between(listing, traded, start):
+                raise HeldBack(ReviewCode.MISSING_INPUT, message)
+            if since := self.membership.reference_data.actions_between(listing, traded, start):
                 message = f"{member.security} has no close from its {since[-1].event} to {start}"
-                raise HeldBack(Code.MISSING_INPUT, f"{message}; load one")
+                raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; load one")
             line.shares = member.shares
             line.take_close(traded)
             if traded < start:
@@ -154,28 +156,34 @@ class Walk:
             line.price, line.currency, line.priced = price, currency, day
             line.is_halted = line.leaves_after is not None or line.suspended == day
 
-    def _check_adjustment(self, line: Line, close: Decimal, day: dt.date) -> None:
+    def _check_adjustment(self, line: BasketPosition, close: Decimal, day: dt.date) -> None:
         """After a gap in its prices a member may well have moved far, so it is not checked."""
         previous, source = self.composition.unconfirmed.pop(line)
         is_next_close = line.priced is not None and self.market.day_after(line.priced) == day
-        if is_next_close and (doubt := doubt_about_close(previous, line.price, close)):
-            finding = Finding(doubt, day, line.name_on(day), (line.security,), source)
+        if is_next_close and (flag := flag_about_close(previous, line.price, close)):
+            finding = ReviewFinding(flag, day, line.name_on(day), (line.security,), source)
             self.composition.findings.append(finding)
 
-    def _note_new_currency(self, line: Line, currency: str | None, day: dt.date) -> None:
+    def _note_new_currency(self, line: BasketPosition, currency: str | None, day: dt.date) -> None:
         message = (
             f"its close is in {currency}, and its last price was in {line.currency}; "
             "correct the prices' currency, or type a CURRD"
         )
-        doubt = Doubt(Code.CURRENCY, message)
+        flag = ReviewFlag(ReviewCode.CURRENCY, message)
         self.composition.findings.append(
-            Finding(doubt, day, line.name_on(day), (line.security,), line.prices.on(day).source)
+            ReviewFinding(
+                flag, day, line.name_on(day), (line.security,), line.prices.on(day).source
+            )
         )
 
     def _value_on(self, day: dt.date) -> Decimal:
         lines = self.composition.lines.values()
         return sum((self.composition.value_of(line, day) for line in lines), ZERO)
 
-    def _marks(self) -> dict[Line, Mark]:
+    def _marks(self) -> dict[BasketPosition, PricedPosition]:
         lines = self.composition.lines.values()
-        return {line: Mark(line.held, line.price, line.currency) for line in lines if line.held}
+        return {
+            line: PricedPosition(line.held, line.price, line.currency)
+            for line in lines
+            if line.held
+        }

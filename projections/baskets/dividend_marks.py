@@ -18,8 +18,8 @@ from ledger.domain.events import Source
 from ledger.domain.factors import FactorRecord
 from ledger.domain.records import EventCode
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
-from projections.baskets.constituent import Line
+from projections.actions.reference_data import ReferenceData
+from projections.baskets.constituent import BasketPosition
 from projections.baskets.dividend_wording import Wording, wording_of
 from projections.securities.master import Security
 
@@ -56,12 +56,12 @@ class Marking(NamedTuple):
 
 
 class Markings:
-    def __init__(self, calendar: Calendar) -> None:
-        self._calendar = calendar
+    def __init__(self, reference_data: ReferenceData) -> None:
+        self._reference_data = reference_data
 
-    def of(self, action: Action, line: Line) -> tuple[list[Marking], list[Marking]]:
+    def of(self, action: Action, line: BasketPosition) -> tuple[list[Marking], list[Marking]]:
         """Return the marks that are this dividend's, and the notable ones that may be."""
-        offers = self._calendar.offers_on(action.date, *line.listing)
+        offers = self._reference_data.offers_on(action.date, *line.listing)
         others = [o.default for o in offers if o.default.is_cash_dividend]
         others = [other for other in others if other.sources != action.sources]
         markings = self._by_day.get((action.security, action.date), [])
@@ -91,7 +91,7 @@ class Markings:
         return found
 
     def _in_actions(self) -> Iterator[tuple[_Day, Marking]]:
-        for security, actions in self._calendar.actions.items():
+        for security, actions in self._reference_data.actions.items():
             for action in actions:
                 if action.is_cash_dividend and action.feed:
                     feed = action.feed, action.listing.exchange, action.choice or 1
@@ -100,16 +100,16 @@ class Markings:
 
     def _overruled(self) -> Iterator[tuple[_Day, Marking]]:
         """Someone who corrects a vendor's amount by hand does not mean to change its class."""
-        for draft in self._calendar.outranked:
-            key, first = draft.statement.key, draft.statement.events[0]
-            if key.event == EventCode.DIV and draft.stock.listing:
+        for builder in self._reference_data.outranked:
+            key, first = builder.record_set.key, builder.record_set.events[0]
+            if key.event == EventCode.DIV and builder.stock.listing:
                 payout, description = first.record.payout, first.record.description
                 wording = Wording(payout) if payout else wording_of(description)
                 marking = Marking(wording, first.source, (key.feed, key.exchange, key.choice or 1))
-                yield (draft.stock.listing.security, key.date), marking
+                yield (builder.stock.listing.security, key.date), marking
 
     def _in_factors(self) -> Iterator[tuple[_Day, Marking]]:
-        for standing, listing in self._calendar.placed_factors:
+        for standing, listing in self._reference_data.placed_factors:
             record = standing.event.record
             if record.is_cash_dividend:
                 # Databento's may be in another currency than the dividend that was applied.

@@ -10,22 +10,22 @@ from ledger.domain.errors import LotbookError
 from ledger.domain.names import parse_name
 from projections.actions.spellings import other_spellings
 from projections.baskets.checks import factors_of_another_kind
-from projections.log.facts import History
+from projections.log.facts import EffectiveFacts
 from projections.price_factors.table import FactorTable
 from projections.replay.checks.holder_notices import notices_for_holders
-from projections.replay.replay import calendar_of
+from projections.replay.replay import reference_data_of
 from projections.securities.master import Listing, Security
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 from projections.values.selection import listings_named
 
 
-class Roster:
-    def __init__(self, history: History, name: str) -> None:
-        defined = history.baskets[name]
+class Membership:
+    def __init__(self, facts: EffectiveFacts, name: str) -> None:
+        defined = facts.baskets[name]
         self.basket, self.source = basket, _ = defined.basket, defined.source
         # A calendar of its own, so that a member's code cannot make an account's ambiguous.
-        self.calendar = calendar_of(history, also_named=map(parse_name, basket.names))
-        self._traded = history.names
+        self.reference_data = reference_data_of(facts, also_named=map(parse_name, basket.names))
+        self._traded = facts.names
         self.members: dict[Security, Member] = {}
         self.listings: list[Listing] = []  # of the members that it starts with
         for member in basket.members:
@@ -45,15 +45,15 @@ class Roster:
 
     @cached_property
     def factors(self) -> FactorTable:
-        return FactorTable(self.calendar)
+        return FactorTable(self.reference_data)
 
     @cached_property
-    def notices(self) -> dict[dt.date, list[Finding]]:
+    def notices(self) -> dict[dt.date, list[ReviewFinding]]:
         """What any holder would be told."""
-        notices = defaultdict(list, notices_for_holders(self.calendar))
-        for date, findings in self.calendar.notices.items():
+        notices = defaultdict(list, notices_for_holders(self.reference_data))
+        for date, findings in self.reference_data.notices.items():
             notices[date] += findings
-        for finding in factors_of_another_kind(self.calendar):
+        for finding in factors_of_another_kind(self.reference_data):
             if all(other.securities != finding.securities for other in notices[finding.date]):
                 notices[finding.date].append(finding)
         return notices
@@ -64,7 +64,7 @@ class Roster:
         reach = dict.fromkeys(self.listings, self.basket.start)
         waiting = list(reach)
         for listing in waiting:
-            for action in self.calendar.actions.get(listing.security, ()):
+            for action in self.reference_data.actions.get(listing.security, ()):
                 issues = [leg.listing.beside(listing) for leg in action.issues if leg.listing]
                 issues += [Listing(listing.security, action.moves_to)] if action.moves_to else []
                 for issue in issues if action.date >= reach[listing] else ():
@@ -75,46 +75,46 @@ class Roster:
 
     @property
     def last_priced(self) -> dt.date:
-        series = map(self.calendar.quotes.of, self.reach)
+        series = map(self.reference_data.quotes.of, self.reach)
         return max([self.basket.start, *(prices.dates[-1] for prices in series if prices.dates)])
 
-    def misspelled_members(self) -> Iterator[Finding]:
+    def misspelled_members(self) -> Iterator[ReviewFinding]:
         """Yield a finding for each member whose actions may be recorded under another name."""
         for listing in self.listings:
             name = self.members[listing.security].security
-            for other in other_spellings(parse_name(name), listing.security, self.calendar):
+            for other in other_spellings(parse_name(name), listing.security, self.reference_data):
                 message = (
                     f"{name} has no records, but {other} has, and they do not reach it; "
                     "if they are one security, use that name or its ISIN in the basket"
                 )
-                doubt = Doubt(Code.AMBIGUOUS_SECURITY, message)
-                yield Finding(doubt, self.basket.start, name, (listing.security,), self.source)
+                flag = ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)
+                yield ReviewFinding(flag, self.basket.start, name, (listing.security,), self.source)
 
     def idle_entries(self) -> Iterator[str]:
         """A mistyped name would otherwise leave the default treatment silently in force."""
         reachable = {listing.security for listing in self.reach}
         for name in self.basket.names:
-            found = self.calendar.register.find(parse_name(name), self.basket.start).listings
+            found = self.reference_data.master.find(parse_name(name), self.basket.start).listings
             if reachable.isdisjoint(listing.security for listing in found):
                 yield f"the basket names {name}, which none of its actions brings in"
 
     def strays(self) -> Iterator[str]:
         """Typed actions under a name that nothing else in the book has."""
         reachable = {listing.security for listing in self.reach}
-        for security, actions in self.calendar.actions.items():
+        for security, actions in self.reference_data.actions.items():
             if security in reachable or any(action.feed for action in actions):
                 continue
             last = max(actions, key=lambda action: action.date)
             is_traded = any(
-                self.calendar.register.find(name, last.date).includes(security)
+                self.reference_data.master.find(name, last.date).includes(security)
                 for name in self._traded
             )
             if (
                 last.date > self.basket.start
                 and not is_traded
-                and not self.calendar.quotes.of(last.listing).dates
+                and not self.reference_data.quotes.of(last.listing).dates
             ):
                 yield f"{last.sources[0]} is about {last.name}, which is no member and is unpriced"
 
     def _find(self, name: str, date: dt.date) -> Listing:
-        return listings_named(name, self.calendar.register, date)[0]
+        return listings_named(name, self.reference_data.master, date)[0]

@@ -4,21 +4,21 @@ from collections.abc import Callable
 
 from ledger.domain.records import EventCode
 from projections.actions.action_types import missing
-from projections.baskets.action_context import Occasion
+from projections.baskets.action_context import ActionContext
 from projections.baskets.constituent import Adjustment
 from projections.securities.master import Listing
 
 
-def no_treatment(on: Occasion) -> Adjustment:
+def no_treatment(on: ActionContext) -> Adjustment:
     return Adjustment("no treatment")
 
 
-def suspended(on: Occasion) -> Adjustment:
+def suspended(on: ActionContext) -> Adjustment:
     on.line.is_halted, on.line.suspended = True, on.action.date
     return Adjustment("kept at its last price until it trades")
 
 
-def bankrupt(on: Occasion) -> Adjustment:
+def bankrupt(on: ActionContext) -> Adjustment:
     """Clients get a day's notice."""
     line = on.line
     line.is_halted = True
@@ -26,12 +26,12 @@ def bankrupt(on: Occasion) -> Adjustment:
     return Adjustment(f"to be removed after the close of {line.leaves_after}")
 
 
-def delisted(on: Occasion) -> Adjustment:
+def delisted(on: ActionContext) -> Adjustment:
     on.line.is_delisted = True
     return Adjustment("removed at its last price")
 
 
-def relisted(on: Occasion) -> Adjustment:
+def relisted(on: ActionContext) -> Adjustment:
     """The new listing opens at its own last close, or failing that at the old one's price."""
     line, exchange = on.line, on.action.moves_to
     if exchange is None:
@@ -47,7 +47,7 @@ def relisted(on: Occasion) -> Adjustment:
     return Adjustment(f"its listing on {exchange} takes the place of the old")
 
 
-def redenominated(on: Occasion) -> Adjustment:
+def redenominated(on: ActionContext) -> Adjustment:
     """With no set rate only the nominal value changes, and the quote does not."""
     terms = on.action.stock
     if terms is None or terms.ratio in (None, 1):
@@ -58,7 +58,7 @@ def redenominated(on: Occasion) -> Adjustment:
     return Adjustment(f"converted to {terms.currency} at the set rate", price)
 
 
-NOTICES: dict[str, Callable[[Occasion], Adjustment]] = {
+NOTICES: dict[str, Callable[[ActionContext], Adjustment]] = {
     EventCode.BB: no_treatment,
     EventCode.BKRP: bankrupt,
     EventCode.CURRD: redenominated,

@@ -9,13 +9,13 @@ from ledger.domain.baskets import Basket, Member
 from ledger.domain.records import EventCode, Payout
 from ledger.domain.tables import table
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
-from projections.baskets.constituent import Line
+from projections.actions.reference_data import ReferenceData
+from projections.baskets.constituent import BasketPosition
 from projections.baskets.dividend_marks import Markings, cash_of
 from projections.baskets.dividend_wording import Wording, wording_of
 from projections.securities.master import Security
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 # FINRA too treats a dividend of a quarter of the price as out of the ordinary.
 _TOO_LARGE_TO_ASSUME = Decimal("0.25")
@@ -34,21 +34,23 @@ _SWISS = (
 class Classed(NamedTuple):
     payout: Payout
     reason: str | None = None
-    doubt: Doubt | None = None
+    flag: ReviewFlag | None = None
 
 
 class Payouts:
     def __init__(
-        self, basket: Basket, members: Mapping[Security, Member], calendar: Calendar
+        self, basket: Basket, members: Mapping[Security, Member], reference_data: ReferenceData
     ) -> None:
         self._basket = basket
         self._members = members
-        self._calendar = calendar
-        self._markings = Markings(calendar)
+        self._reference_data = reference_data
+        self._markings = Markings(reference_data)
         self._editions = {dt.date.fromisoformat(d): r for d, r in table("withholding").items()}
         self.warnings: dict[str, None] = {}
 
-    def class_of(self, action: Action, line: Line, size: Decimal, *, is_capital: bool) -> Classed:
+    def class_of(
+        self, action: Action, line: BasketPosition, size: Decimal, *, is_capital: bool
+    ) -> Classed:
         """`size` is the payment's share of the previous close."""
         if action.payout == "pid" and action.pid_share is not None:
             return self._class_with_breakdown(action, line, size)
@@ -58,15 +60,15 @@ class Payouts:
             return self._class_of_capital(action, line)
         return self._class_by_marks(action, line, size)
 
-    def _class_with_breakdown(self, action: Action, line: Line, size: Decimal) -> Classed:
+    def _class_with_breakdown(self, action: Action, line: BasketPosition, size: Decimal) -> Classed:
         """A vendor's PID record settles the tax, but not whether the dividend is special."""
         marked = self._class_by_marks(action, line, size)
         if marked.payout == "special":
             return marked
-        doubt = marked.doubt if marked.payout == "ordinary" else None
-        return Classed("pid", "as its record says", doubt)
+        flag = marked.flag if marked.payout == "ordinary" else None
+        return Classed("pid", "as its record says", flag)
 
-    def _class_by_marks(self, action: Action, line: Line, size: Decimal) -> Classed:
+    def _class_by_marks(self, action: Action, line: BasketPosition, size: Decimal) -> Classed:
         worded = wording_of(action.description)
         if worded and worded != Wording("ordinary"):
             return self._as_worded(worded, "by its Description", action, line)
@@ -75,13 +77,13 @@ class Payouts:
             if marking.wording and marking.is_notable:
                 return self._as_worded(marking.wording, f"as {marking.source} says", action, line)
         if unplaced:
-            return _doubted("ordinary", f"{unplaced[0].source} marks one of that day otherwise")
+            return _flagged("ordinary", f"{unplaced[0].source} marks one of that day otherwise")
         is_marked = worded or any(marking.wording for marking in own)
         if size >= _TOO_LARGE_TO_ASSUME and not is_marked:
-            return _doubted("ordinary", f"it is {size:.0%} of the price")
+            return _flagged("ordinary", f"it is {size:.0%} of the price")
         return Classed("ordinary")
 
-    def tax_rate(self, action: Action, line: Line, payout: Payout) -> Figure:
+    def tax_rate(self, action: Action, line: BasketPosition, payout: Payout) -> Figure:
         rate = self._rate_for(action, line, payout)
         if payout != "pid" or action.pid_share is None or action.pid_share == 1:
             return rate
@@ -89,13 +91,13 @@ class Payouts:
         rest = Figure("share that is not", 1 - action.pid_share)
         return (share * rate + rest * self._rate_for(action, line, "ordinary")).step("tax rate")
 
-    def _rate_for(self, action: Action, line: Line, payout: Payout) -> Figure:
+    def _rate_for(self, action: Action, line: BasketPosition, payout: Payout) -> Figure:
         country = "PID" if payout == "pid" else self._country_of(line, action.date)
         if country is None:
             message = (
                 "its country is not known; give it one as a member, with shares = 0 if need be"
             )
-            raise HeldBack(Code.WITHHOLDING, message)
+            raise HeldBack(ReviewCode.WITHHOLDING, message)
         own = [
             (entry.start or dt.date.min, entry.rate)
             for entry in self._basket.withholding
@@ -107,34 +109,36 @@ class Payouts:
         edition = max((date for date in self._editions if date <= action.date), default=first)
         if country not in self._editions[edition]:
             message = f"there is no withholding rate for {country}; add one to the basket"
-            raise HeldBack(Code.WITHHOLDING, message)
+            raise HeldBack(ReviewCode.WITHHOLDING, message)
         if action.date < first:
             warning = f"dividends before {first} are taxed at that day's rates"
             self.warnings[f"{warning}; [[basket.withholding]] gives others"] = None
         note = f"the rate for {country} is from the table of {edition}"
         return Figure("tax rate", Decimal(self._editions[edition][country]), note=note)
 
-    def _as_worded(self, wording: Wording, reason: str, action: Action, line: Line) -> Classed:
+    def _as_worded(
+        self, wording: Wording, reason: str, action: Action, line: BasketPosition
+    ) -> Classed:
         if not wording.is_clear:
-            return _doubted(wording.payout, "its description could mean otherwise")
+            return _flagged(wording.payout, "its description could mean otherwise")
         is_british = line.listing.exchange == "XLON" or self._country_of(line, action.date) == "GB"
         if wording.payout == "pid" and not is_british:
-            return _doubted("ordinary", "it is called property income, and may be a UK company's")
+            return _flagged("ordinary", "it is called property income, and may be a UK company's")
         return Classed(wording.payout, reason)
 
-    def _class_of_capital(self, action: Action, line: Line) -> Classed:
+    def _class_of_capital(self, action: Action, line: BasketPosition) -> Classed:
         member = self._members.get(action.security)
         if member and member.capital_returns:
             return Classed(member.capital_returns, "as the basket says")
         if self._recurs(action, line):
             return Classed("ordinary", "being at least the third in a pattern")
         is_swiss = self._country_of(line, action.date) == "CH"
-        return Classed("special", doubt=Doubt(Code.BASKET, _SWISS) if is_swiss else None)
+        return Classed("special", flag=ReviewFlag(ReviewCode.BASKET, _SWISS) if is_swiss else None)
 
-    def _recurs(self, action: Action, line: Line) -> bool:
+    def _recurs(self, action: Action, line: BasketPosition) -> bool:
         """Only earlier payments count, so that a third does not restate the first two."""
         eve = action.date - _A_DAY
-        before = self._calendar.actions_between(line.listing, dt.date.min, eve)
+        before = self._reference_data.actions_between(line.listing, dt.date.min, eve)
         earlier = [other for other in before if _is_alike(other, action) and not other.fault]
         if len(earlier) < 2:
             return False
@@ -142,20 +146,20 @@ class Payouts:
         gaps = second.date - first.date, action.date - second.date
         is_regular = all(dt.timedelta(0) < gap <= _RECURS_WITHIN for gap in gaps)
         sizes = [
-            _worth(each) / self._calendar.units_become(line.listing, each.date - _A_DAY, eve)
+            _worth(each) / self._reference_data.units_become(line.listing, each.date - _A_DAY, eve)
             for each in (first, second, action)
         ]
         return is_regular and max(sizes) <= _SIMILAR_WITHIN * min(sizes)
 
-    def _country_of(self, line: Line, date: dt.date) -> str | None:
+    def _country_of(self, line: BasketPosition, date: dt.date) -> str | None:
         member = self._members.get(line.security)
         isin = line.security.isin_on(date) or line.prices.isin
         return (member and member.country) or (isin and isin[:2])
 
 
-def _doubted(payout: Payout, although: str) -> Classed:
+def _flagged(payout: Payout, although: str) -> Classed:
     message = f"it was taken to be {_NAMES[payout]}, but {although}; {_REMEDY}"
-    return Classed(payout, doubt=Doubt(Code.BASKET, message))
+    return Classed(payout, flag=ReviewFlag(ReviewCode.BASKET, message))
 
 
 def _is_alike(other: Action, action: Action) -> bool:

@@ -8,25 +8,25 @@ from decimal import localcontext
 from ledger.domain.baskets import Return, about_eligibility
 from ledger.domain.decimals import CONTEXT, ZERO, reported, spelled
 from ledger.domain.errors import LotbookError
-from projections.baskets.constituent import Line
-from projections.baskets.daily_calculation import Walk
-from projections.baskets.membership import Roster
-from projections.log.facts import History
-from projections.values.findings import Code, Doubt, Finding, codes_of
+from projections.baskets.constituent import BasketPosition
+from projections.baskets.daily_calculation import DailyCalculation
+from projections.baskets.membership import Membership
+from projections.log.facts import EffectiveFacts
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag, codes_of
 from projections.values.rows import BasketLevel, Constituent, DivisorChange
 
 _TOTAL_RETURNS: tuple[Return, ...] = ("gross", "net")
 
 
 class BasketReports:
-    def __init__(self, walk: Walk) -> None:
+    def __init__(self, walk: DailyCalculation) -> None:
         self._walk = walk
-        self._basket = walk.roster.basket
+        self._basket = walk.membership.basket
         # What was wrong at one open stays in the divisor, so these touch every later day.
         self._lasting = [*walk.composition.findings, *walk.market.unknown_currencies()]
-        self._since: dict[Code, Finding] = {}
+        self._since: dict[ReviewCode, ReviewFinding] = {}
         for finding in sorted(self._lasting, key=lambda finding: finding.date):
-            self._since.setdefault(finding.doubt.code, finding)
+            self._since.setdefault(finding.flag.code, finding)
 
     def levels(self, first: dt.date) -> list[BasketLevel]:
         return [
@@ -76,29 +76,29 @@ class BasketReports:
             )
             return sorted(rows, key=lambda row: (row.security, row.exchange or ""))
 
-    def findings(self, first: dt.date, last: dt.date) -> list[Finding]:
+    def findings(self, first: dt.date, last: dt.date) -> list[ReviewFinding]:
         lasting = [finding for finding in self._lasting if finding.date <= last]
         found = *lasting, *self._walk.market.findings(first, last)
-        return [placed(finding, self._walk.roster) for finding in found]
+        return [placed(finding, self._walk.membership) for finding in found]
 
     def warnings(self) -> Iterator[str]:
         for (security, exchange), date in self._walk.met.items():
             if warning := about_eligibility(security.name_on(date, exchange), exchange):
                 yield warning
-        yield from self._walk.roster.idle_entries()
-        yield from self._walk.roster.strays()
+        yield from self._walk.membership.idle_entries()
+        yield from self._walk.membership.strays()
         yield from self._walk.composition.payouts.warnings
         if not self._walk.closes:
             yield f"basket {self._basket.name} starts on {self._basket.start}"
 
-    def _constituent(self, line: Line) -> Constituent:
+    def _constituent(self, line: BasketPosition) -> Constituent:
         walk = self._walk
         date, total = walk.closes[-1].date, walk.closes[-1].market_value
         eve, opening = walk.at_eve.get(line), walk.at_open.get(line)
         moves = [m for m in walk.moves if line in (m.line, *(i.line for i in m.adjustment.issues))]
         value = walk.composition.value_of(line, date)
         source = line.prices.on(line.priced).source if line.priced else None
-        lasting = [f.doubt for f in self._lasting if line.security in f.securities]
+        lasting = [f.flag for f in self._lasting if line.security in f.securities]
         return Constituent(
             date=date,
             security=line.name_on(date),
@@ -123,25 +123,28 @@ class BasketReports:
         )
 
     def _flags(self, date: dt.date, priced: dt.date) -> str | None:
-        lasting = [finding.doubt for finding in self._since.values() if finding.date <= date]
+        lasting = [finding.flag for finding in self._since.values() if finding.date <= date]
         return codes_of([*lasting, *self._walk.market.stale_on(priced)])
 
 
-def placed(finding: Finding, roster: Roster) -> Finding:
-    doubt = Doubt(finding.doubt.code, f"Basket {roster.basket.name}: {finding.doubt.message}")
-    return replace(finding, doubt=doubt)
+def placed(finding: ReviewFinding, membership: Membership) -> ReviewFinding:
+    flag = ReviewFlag(finding.flag.code, f"Basket {membership.basket.name}: {finding.flag.message}")
+    return replace(finding, flag=flag)
 
 
-def findings_of_all(history: History, as_of: dt.date) -> Iterator[Finding]:
+def findings_of_all(facts: EffectiveFacts, as_of: dt.date) -> Iterator[ReviewFinding]:
     """For `review`. The price return meets nothing that the other two do not."""
-    for name, defined in history.baskets.items():
+    for name, defined in facts.baskets.items():
         try:
-            roster = Roster(history, name)
-            walks = [Walk(roster, r, min(as_of, roster.last_priced)) for r in _TOTAL_RETURNS]
+            membership = Membership(facts, name)
+            walks = [
+                DailyCalculation(membership, r, min(as_of, membership.last_priced))
+                for r in _TOTAL_RETURNS
+            ]
         except LotbookError as refusal:
             message = str(refusal).removesuffix(".")
-            doubt = Doubt(Code.BASKET, message[0].upper() + message[1:])
-            yield Finding(doubt, defined.basket.start, None, (), defined.source)
+            flag = ReviewFlag(ReviewCode.BASKET, message[0].upper() + message[1:])
+            yield ReviewFinding(flag, defined.basket.start, None, (), defined.source)
         else:
             for walk in walks:
                 yield from BasketReports(walk).findings(dt.date.min, as_of)

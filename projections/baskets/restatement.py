@@ -9,18 +9,18 @@ from ledger.domain.baskets import Return
 from ledger.domain.decimals import ZERO, reported
 from ledger.domain.errors import LotbookError
 from projections.audit.attribution import differs, loads_behind
-from projections.baskets.daily_calculation import Walk
-from projections.baskets.membership import Roster
-from projections.log.facts import History
-from projections.replay.known_at import Archive
-from projections.securities.master import Register, Security
+from projections.baskets.daily_calculation import DailyCalculation
+from projections.baskets.membership import Membership
+from projections.log.facts import EffectiveFacts
+from projections.replay.known_at import KnownLog
+from projections.securities.master import Security, SecurityMaster
 from projections.values.rows import Change
 
 CUT_OFF = dt.timedelta(days=60)
 _RETURNS: tuple[Return, ...] = get_args(Return)
 
 
-class _Key(NamedTuple):
+class _BasketFigureKey(NamedTuple):
     date: dt.date
     field: str
     kind: str | None = None
@@ -30,12 +30,12 @@ class _Key(NamedTuple):
 class BasketRestatement:
     """Only days that had been published can be restated, so later ones are no difference."""
 
-    def __init__(self, archive: Archive, name: str, since: int, as_of: dt.date) -> None:
-        self._archive = archive
+    def __init__(self, known_log: KnownLog, name: str, since: int, as_of: dt.date) -> None:
+        self._known_log = known_log
         self._name = name
         self._since = since
-        self._earlier = self._roster(archive.history_at(since))
-        self._latest = self._roster(archive.history)
+        self._earlier = self._membership(known_log.facts_at(since))
+        self._latest = self._membership(known_log.facts)
         self._until = min(as_of, self._earlier.last_priced) if self._earlier else as_of
 
     def changes(self) -> Iterator[Change]:
@@ -45,10 +45,10 @@ class BasketRestatement:
         after = self._figures(self._latest)
         keys = sorted((key for key in {*before, *after} if differs(key, before, after)), key=_order)
 
-        def figures_at(load: int) -> dict[_Key, Decimal]:
-            return self._figures(self._roster(self._archive.history_at(load)))
+        def figures_at(load: int) -> dict[_BasketFigureKey, Decimal]:
+            return self._figures(self._membership(self._known_log.facts_at(load)))
 
-        causes = loads_behind(keys, self._archive, self._since, (before, after), figures_at)
+        causes = loads_behind(keys, self._known_log, self._since, (before, after), figures_at)
         for key in keys:
             was, now = (x.get(key, ZERO if key.security and x else None) for x in (before, after))
             yield Change(
@@ -63,42 +63,46 @@ class BasketRestatement:
 
     def _about_the_cut_off(self, date: dt.date, loads: list[int]) -> str | None:
         """It is counted back from the day on which the correction was recorded."""
-        journal = self._archive.journal
-        corrected = journal.loads[max(loads) - 1].recorded.date() if loads else dt.date.today()
+        load_log = self._known_log.load_log
+        corrected = load_log.loads[max(loads) - 1].recorded.date() if loads else dt.date.today()
         return f"beyond the {CUT_OFF.days}-day cut-off" if corrected - date > CUT_OFF else None
 
-    def _roster(self, history: History) -> Roster | None:
+    def _membership(self, facts: EffectiveFacts) -> Membership | None:
         try:
-            return Roster(history, self._name) if self._name in history.baskets else None
+            return Membership(facts, self._name) if self._name in facts.baskets else None
         except LotbookError:
             return None
 
-    def _figures(self, roster: Roster | None) -> dict[_Key, Decimal]:
+    def _figures(self, membership: Membership | None) -> dict[_BasketFigureKey, Decimal]:
         """Nothing, where the basket could not be valued."""
-        if roster is None:
+        if membership is None:
             return {}
         try:
-            walks = {returns: Walk(roster, returns, self._until) for returns in _RETURNS}
+            walks = {
+                returns: DailyCalculation(membership, returns, self._until) for returns in _RETURNS
+            }
         except LotbookError:
             return {}
         figures = {
-            _Key(close.date, "level", returns): close.level
+            _BasketFigureKey(close.date, "level", returns): close.level
             for returns, walk in walks.items()
             for close in walk.closes
         }
         for line in walks["price"].composition.lines.values():
-            name = self._name_of(line.security, roster.calendar.register, line.listing.exchange)
-            key = _Key(self._until, "shares", None, name)
+            name = self._name_of(
+                line.security, membership.reference_data.master, line.listing.exchange
+            )
+            key = _BasketFigureKey(self._until, "shares", None, name)
             figures[key] = figures.get(key, ZERO) + line.held
         return figures
 
-    def _name_of(self, security: Security, register: Register, exchange: str | None) -> str:
+    def _name_of(self, security: Security, master: SecurityMaster, exchange: str | None) -> str:
         """As the latest point knows it, so that a late change of code is no difference."""
-        latest = self._latest.calendar.register if self._latest else register
+        latest = self._latest.reference_data.master if self._latest else master
         ids = security.identifiers_on(self._until)
         found = latest.find_by_any(ids, self._until).listings
         return (found[0].security if found else security).name_on(self._until, exchange)
 
 
-def _order(key: _Key) -> tuple[object, ...]:
+def _order(key: _BasketFigureKey) -> tuple[object, ...]:
     return key.field, key.date, key.security or "", _RETURNS.index(key.kind) if key.kind else 0

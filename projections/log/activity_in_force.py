@@ -11,7 +11,7 @@ from ledger.domain.events import Event, Source
 from ledger.domain.loads import Reinstated, Withdrawn
 
 
-class _Telling(NamedTuple):
+class _FileLine(NamedTuple):
     """One file's line for a row."""
 
     event: ActivityEvent
@@ -22,12 +22,12 @@ class _Telling(NamedTuple):
     rank: int
 
 
-def standing_rows(events: list[Event], withdrawn: set[tuple[str, int]]) -> list[ActivityEvent]:
+def rows_in_force(events: list[Event], withdrawn: set[tuple[str, int]]) -> list[ActivityEvent]:
     if not withdrawn and RowsRepeated not in set(map(type, events)):
         rows = [event for event in events if isinstance(event, ActivityEvent)]
         if len({row.load for row in rows}) < 2:
             return rows
-    days: dict[tuple[str, dt.date], list[_Telling]] = defaultdict(list)
+    days: dict[tuple[str, dt.date], list[_FileLine]] = defaultdict(list)
     for telling in _tellings(events):
         row = telling.event
         if (row.originator_id, telling.load) not in withdrawn:
@@ -62,7 +62,7 @@ def withdrawn_in(events: Iterable[Event]) -> set[tuple[str, int]]:
     return withdrawn
 
 
-def loads_telling(events: Iterable[Event]) -> dict[tuple[str, str], set[int]]:
+def loads_reporting(events: Iterable[Event]) -> dict[tuple[str, str], set[int]]:
     """By each row's account and key, the loads whose files have had it."""
     loads = defaultdict(set)
     for telling in _tellings(events):
@@ -70,26 +70,26 @@ def loads_telling(events: Iterable[Event]) -> dict[tuple[str, str], set[int]]:
     return loads
 
 
-def _tellings(events: Iterable[Event]) -> Iterator[_Telling]:
+def _tellings(events: Iterable[Event]) -> Iterator[_FileLine]:
     recorded: dict[tuple[str, int], ActivityEvent] = {}
     for event in events:
         if isinstance(event, ActivityEvent):
             recorded[event.originator_id, event.originator_version] = event
             source = event.source
-            yield _Telling(event, event.load, source.file, source.sha256, source.line, event.rank)
+            yield _FileLine(event, event.load, source.file, source.sha256, source.line, event.rank)
         elif isinstance(event, RowsRepeated):
             for version, (line, rank) in event.rows.items():
                 if row := recorded.get((event.originator_id, version)):
-                    yield _Telling(row, event.load, event.file, event.sha256, line, rank)
+                    yield _FileLine(row, event.load, event.file, event.sha256, line, rank)
 
 
-def _each_once(day: list[_Telling]) -> list[ActivityEvent]:
+def _each_once(day: list[_FileLine]) -> list[ActivityEvent]:
     """One account's day, in the order of the file with the most of it, whichever came first."""
     if all(telling.load == telling.event.load == day[0].load for telling in day):
         return [telling.event for telling in day]
     sizes = Counter(telling.load for telling in day)
-    first: dict[str, _Telling] = {}
-    fullest: dict[str, _Telling] = {}
+    first: dict[str, _FileLine] = {}
+    fullest: dict[str, _FileLine] = {}
     for telling in day:
         first.setdefault(telling.event.key, telling)
     for telling in sorted(day, key=lambda t: (-sizes[t.load], t.file, t.sha256)):
@@ -98,6 +98,6 @@ def _each_once(day: list[_Telling]) -> list[ActivityEvent]:
     return [_as_told(first[t.event.key], rank) for rank, t in enumerate(ordered, 1)]
 
 
-def _as_told(telling: _Telling, rank: int) -> ActivityEvent:
+def _as_told(telling: _FileLine, rank: int) -> ActivityEvent:
     source = Source(file=telling.file, sha256=telling.sha256, line=telling.line)
     return telling.event.model_copy(update={"source": source, "load": telling.load, "rank": rank})

@@ -11,28 +11,28 @@ from ledger.domain.events import Event
 from ledger.domain.loads import FileLoaded, Kind
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.policy import Policy, PolicyAdopted
-from ledger.domain.prices import PricesRecorded, shelf_of
+from ledger.domain.prices import PricesRecorded, shard_of
 from ledger.domain.rates import RatesRecorded
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
 from projections.log.activity_in_force import (
-    loads_telling,
-    standing_rows,
+    loads_reporting,
+    rows_in_force,
     uncancelled,
     withdrawn_in,
 )
-from projections.log.references import Trace, pairs_in, traces_in
+from projections.log.references import SecurityReference, pairs_in, references_in
 
 # Gives every event of one aggregate, whenever it was recorded.
 Streams = Callable[[str], Iterable[Event]]
 
 
-class History:
+class EffectiveFacts:
     def __init__(
         self,
         events: list[Event],
         streams: Streams,
         published_by: dt.date | None,
-        elsewhere: Iterable[Trace] = (),
+        elsewhere: Iterable[SecurityReference] = (),
     ) -> None:
         """`elsewhere` stands for the accounts whose events are not among these."""
         self._elsewhere = set(elsewhere)
@@ -66,19 +66,19 @@ class History:
 
     @cached_property
     def activity(self) -> list[ActivityEvent]:
-        return standing_rows(self._events, self._withdrawn)
+        return rows_in_force(self._events, self._withdrawn)
 
     @cached_property
     def rows_and_cancels(self) -> tuple[list[ActivityEvent], list[ActivityEvent]]:
         return uncancelled(self.activity)
 
     @cached_property
-    def loads_telling(self) -> dict[tuple[str, str], set[int]]:
-        return loads_telling(self._events)
+    def loads_reporting(self) -> dict[tuple[str, str], set[int]]:
+        return loads_reporting(self._events)
 
     @cached_property
-    def traces(self) -> set[Trace]:
-        return traces_in(row.activity for row in self.rows_and_cancels[0]) | self._elsewhere
+    def traces(self) -> set[SecurityReference]:
+        return references_in(row.activity for row in self.rows_and_cancels[0]) | self._elsewhere
 
     @property
     def names(self) -> set[Identifiers]:
@@ -100,7 +100,7 @@ class History:
 
     def prices_under(self, label: str) -> list[PricesRecorded]:
         """The events whose sheets have a series under this label."""
-        if (shelf := shelf_of(label)) not in self._shelves:
+        if (shelf := shard_of(label)) not in self._shelves:
             by_label = self._shelves[shelf] = defaultdict(list)
             for event in self._standing_in(PricesRecorded.stream_of(shelf)):
                 if isinstance(event, PricesRecorded):

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, CashInLieu, Opening, Reorganisation, types_of
-from projections.securities.master import Register, Security
+from projections.securities.master import Security, SecurityMaster
 
 # A broker posts new units once it has them, which can be weeks from the ex-date.
 POSTED_WITHIN = dt.timedelta(days=31)
@@ -20,14 +20,14 @@ _TYPES = types_of(Opening) | types_of(CashInLieu) | types_of(Reorganisation) | {
 class Evidence:
     """The opening, cash-in-lieu and capital-return rows, and the brokers' reorganisations."""
 
-    def __init__(self, events: Iterable[ActivityEvent], register: Register) -> None:
+    def __init__(self, events: Iterable[ActivityEvent], master: SecurityMaster) -> None:
         self._openings: dict[Security, list[Opening]] = defaultdict(list)
         self._cash: dict[tuple[str, Security], list[dt.date]] = defaultdict(list)
         self._capital: dict[tuple[str, Security], list[dt.date]] = defaultdict(list)
         self._reorganisations: dict[tuple[str, Security], list[Reorganisation]] = defaultdict(list)
         for row in (e.activity for e in events if e.activity.type in _TYPES):
             for name in filter(None, (row.security, getattr(row, "into", None))):
-                for listing in register.find_written(name, row.date).listings:
+                for listing in master.find_written(name, row.date).listings:
                     if isinstance(row, CashInLieu):
                         self._cash[row.account, listing.security].append(row.date)
                     elif isinstance(row, Opening):

@@ -13,19 +13,19 @@ from ledger.domain.policy import Method
 from ledger.domain.records import EventCode
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
-from projections.actions.action_types import Form
-from projections.actions.reference_data import Calendar
+from projections.actions.action_types import ActionType
+from projections.actions.reference_data import ReferenceData
 from projections.actions.splits import issues_only_its_own_stock, units_become
 from projections.lots.entitlements.treatments import TREATMENTS, Treatments
 from projections.lots.evidence import Evidence
 from projections.lots.lot import Cause, Lot
-from projections.lots.portfolio import Flow, Portfolio, Remnant
+from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
 from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
-from projections.reference.resolved_policy import Ruling
+from projections.reference.resolved_policy import StatusDecision
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure, total
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 
 @dataclass(slots=True, eq=False)
@@ -61,7 +61,7 @@ class Disposal(NamedTuple):
         return sum((portion.units for portion in self.portions), ZERO)
 
 
-class Rules:
+class Jurisdiction:
     """One taxpayer's during a replay. A country's replace treatments, and override these steps."""
 
     treatments: ClassVar[Treatments] = TREATMENTS
@@ -79,9 +79,11 @@ class Rules:
     # Whether a large dividend that comes by a seller's due bill reduces the buyer's basis.
     has_due_bills: ClassVar[bool] = True
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
+    def __init__(
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+    ) -> None:
         self.taxpayer = taxpayer
-        self.calendar = calendar
+        self.reference_data = reference_data
         self.evidence = evidence
         self.portfolios: list[Portfolio] = []
         self.gifts: list[Disposal] = []
@@ -90,7 +92,7 @@ class Rules:
 
     def units_become(self, listing: Listing, after: dt.date, until: dt.date) -> Decimal:
         """Return what one unit held at the end of `after` has become by `until`."""
-        actions = self.calendar.actions_between(listing, after, until)
+        actions = self.reference_data.actions_between(listing, after, until)
         units = units_become(actions, after, until, self._reaches_every_share)
         for date, ratio in self.reported_splits.get(listing.security, {}).items():
             if after < date <= until:
@@ -114,13 +116,13 @@ class Rules:
     def begin_day(self, date: dt.date) -> None:
         pass
 
-    def status_of(self, action: Action, account: str) -> Ruling:
-        return self.calendar.rulebook.status_of(action, account)
+    def status_of(self, action: Action, account: str) -> StatusDecision:
+        return self.reference_data.resolved_policy.status_of(action, account)
 
     def before_action(self, action: Action, portfolio: Portfolio) -> None:
         pass
 
-    def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
+    def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
         return False
 
     def units_entitled(self, security: Security, own: Decimal) -> Decimal:
@@ -144,8 +146,8 @@ class Rules:
             except HeldBack as mixed:
                 item = item._replace(basis=None)
                 if not portfolio.currency:  # or else the missing rate is in review already
-                    message = f"the gain is unknown: {mixed.doubt.message}"
-                    portfolio.note(Code.CURRENCY, message, cause, disposal.listing)
+                    message = f"the gain is unknown: {mixed.flag.message}"
+                    portfolio.note(ReviewCode.CURRENCY, message, cause, disposal.listing)
             items += portfolio.assess(item._replace(fees=fees * units / whole) if fees else item)
         return items
 
@@ -163,7 +165,9 @@ class Rules:
         """`shares` have the rights' dates, and their basis with the price added."""
         return shares
 
-    def absorbs(self, cash: Figure, remnant: Remnant, cause: Cause, portfolio: Portfolio) -> bool:
+    def absorbs(
+        self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
+    ) -> bool:
         """Whether it has dealt with the cash for a fraction otherwise than as a disposal."""
         return False
 

@@ -17,10 +17,10 @@ from projections.lots.position import Position
 from projections.lots.tax_item import Kind, TaxItem
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 if TYPE_CHECKING:  # An account and its jurisdiction call each other.
-    from projections.lots.jurisdiction import Rules
+    from projections.lots.jurisdiction import Jurisdiction
 
 
 class Flow(StrEnum):
@@ -41,7 +41,7 @@ OUTFLOWS = (Flow.RELIEVED, Flow.RETURNED, Flow.TRANSFERRED_OUT)
 
 
 @dataclass(slots=True, eq=False)
-class Remnant:
+class DroppedFraction:
     """A fraction that an action dropped. Its basis stays in some lots until cash is paid for it."""
 
     cause: Cause
@@ -53,7 +53,7 @@ class Remnant:
     kept_in: Security
     lots: set[str]
     share: Figure | None  # of those lots' basis
-    awaited: Finding | None = None
+    awaited: ReviewFinding | None = None
 
 
 class PassedOver(NamedTuple):
@@ -69,22 +69,26 @@ class Portfolio:
     account: str
     opened: dt.date
     currency: str | None
-    rules: "Rules"
+    rules: "Jurisdiction"
     changes: list[Lot] = field(default_factory=list)  # each state that a lot has had, in turn
     positions: dict[Security, Position] = field(init=False)
     plans: set[Security] = field(default_factory=set)  # dividend reinvestment
-    remnants: dict[Security, list[Remnant]] = field(default_factory=dict)
+    dropped_fractions: dict[Security, list[DroppedFraction]] = field(default_factory=dict)
     tax: list[TaxItem] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
-    of_items: list[Finding] = field(default_factory=list)  # that touch one tax row, and no lot
-    backdated: list[Finding] = field(default_factory=list)  # made after the day that they bear
+    findings: list[ReviewFinding] = field(default_factory=list)
+    of_items: list[ReviewFinding] = field(
+        default_factory=list
+    )  # that touch one tax row, and no lot
+    backdated: list[ReviewFinding] = field(
+        default_factory=list
+    )  # made after the day that they bear
     passed_over: list[PassedOver] = field(default_factory=list)
     # The findings that touch each security, its ancestors' among them.
-    doubts: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)
+    flags: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     # The findings about an issue whose parent is not named, by each security that it might be.
-    suspected: dict[Security, tuple[Finding, ...]] = field(default_factory=dict)
+    suspected: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
-    doubted_since: dt.date = dt.date.max  # even by a finding that was later withdrawn
+    flagged_since: dt.date = dt.date.max  # even by a finding that was later withdrawn
     _made: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -117,25 +121,25 @@ class Portfolio:
     def count(self, flow: Flow, currency: str | None, amount: Decimal) -> None:
         self.flows[currency, flow] = self.flows.get((currency, flow), ZERO) + amount
 
-    def report(self, finding: Finding) -> None:
+    def report(self, finding: ReviewFinding) -> None:
         self.findings.append(finding)
-        self.doubted_since = min(self.doubted_since, finding.date)
+        self.flagged_since = min(self.flagged_since, finding.date)
         for security in finding.securities:
-            self.cast_doubts((finding,), security)
+            self.add_flags((finding,), security)
 
-    def withdraw(self, finding: Finding) -> None:
+    def withdraw(self, finding: ReviewFinding) -> None:
         """Flags that it has cast are dropped when the reports are made."""
         self.findings.remove(finding)
 
-    def cast_doubts(self, findings: tuple[Finding, ...], on: Security) -> None:
+    def add_flags(self, findings: tuple[ReviewFinding, ...], on: Security) -> None:
         if findings:
-            self.doubts[on] = tuple(dict.fromkeys((*self.doubts.get(on, ()), *findings)))
+            self.flags[on] = tuple(dict.fromkeys((*self.flags.get(on, ()), *findings)))
 
-    def suspect(self, finding: Finding, securities: Iterable[Security]) -> None:
+    def suspect(self, finding: ReviewFinding, securities: Iterable[Security]) -> None:
         """One of these may have lost basis, so their reports and later disposals are flagged."""
         for security in dict.fromkeys(securities):
             self.suspected[security] = (*self.suspected.get(security, ()), finding)
-            self.doubted_since = min(self.doubted_since, finding.date)
+            self.flagged_since = min(self.flagged_since, finding.date)
 
     def item(
         self,
@@ -163,11 +167,11 @@ class Portfolio:
     def assess(self, item: TaxItem) -> list[TaxItem]:
         """Record it as the account's rules have it, which may be as several."""
         items = self.rules.assessed(self.known_if_converted(item), self)
-        doubts = self.doubts.get(item.listing.security, ())
+        flags = self.flags.get(item.listing.security, ())
         if self.suspected and item.kind == "gain":
-            doubts += self.suspected.get(item.listing.security, ())
-        if doubts:
-            items = [each._replace(doubts=(*doubts, *each.doubts)) for each in items]
+            flags += self.suspected.get(item.listing.security, ())
+        if flags:
+            items = [each._replace(flags=(*flags, *each.flags)) for each in items]
         self.tax += items
         return items
 
@@ -183,20 +187,20 @@ class Portfolio:
         place = next(n for n in reversed(range(len(self.tax))) if self.tax[n] is item)
         self.tax[place : place + 1] = items
 
-    def doubt(self, doubt: Doubt, cause: Cause, listing: Listing) -> Finding:
+    def flag(self, flag: ReviewFlag, cause: Cause, listing: Listing) -> ReviewFinding:
         name = listing.security.name_on(cause.date, listing.exchange)
-        placed = Doubt(doubt.code, f"{cause.event}: {doubt.message}")
-        return Finding(
+        placed = ReviewFlag(flag.code, f"{cause.event}: {flag.message}")
+        return ReviewFinding(
             placed, cause.date, name, (listing.security,), cause.sources[0], self.account
         )
 
-    def flagged(self, item: TaxItem, code: Code, message: str) -> TaxItem:
+    def flagged(self, item: TaxItem, code: ReviewCode, message: str) -> TaxItem:
         """For a doubt about one item's tax that leaves the lots as they are."""
-        self.of_items.append(self.doubt(Doubt(code, message), item.cause, item.listing))
-        return item._replace(doubts=(*item.doubts, self.of_items[-1]))
+        self.of_items.append(self.flag(ReviewFlag(code, message), item.cause, item.listing))
+        return item._replace(flags=(*item.flags, self.of_items[-1]))
 
-    def note(self, code: Code, message: str, cause: Cause, listing: Listing) -> None:
-        self.report(self.doubt(Doubt(code, message), cause, listing))
+    def note(self, code: ReviewCode, message: str, cause: Cause, listing: Listing) -> None:
+        self.report(self.flag(ReviewFlag(code, message), cause, listing))
 
     def check_conservation(self) -> None:
         """Paid in + taxed on receipt + calls = held + relieved + returned, to the last digit."""

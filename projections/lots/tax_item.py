@@ -11,7 +11,7 @@ from ledger.domain.decimals import ZERO
 from projections.lots.lot import Cause, Lot, digest
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
 Kind = Literal["income", "gain"]
 Match = Literal["same-day", "30-day", "section-104"]
@@ -33,7 +33,7 @@ class TaxItem(NamedTuple):
     units: Decimal | None
     proceeds: Figure
     basis: Figure | None
-    doubts: tuple[Finding, ...] = ()
+    flags: tuple[ReviewFinding, ...] = ()
     held_from: dt.date | None = None
     fees: Decimal | None = None  # that have come off the proceeds
     # What a country's rules add:

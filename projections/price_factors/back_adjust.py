@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from projections.price_factors.cumulative import Step
+from projections.price_factors.cumulative import FactorStep
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _DAYS = 2**22  # more than there are dates, so that a name's number and a date make one key
@@ -17,7 +17,7 @@ _DAYS = 2**22  # more than there are dates, so that a name's number and a date m
 def back_adjusted(
     prices: pl.DataFrame,
     numbers: pl.Series,
-    staircases: Sequence[Sequence[Step]],
+    staircases: Sequence[Sequence[FactorStep]],
     per_share: list[str],
     volumes: list[str],
 ) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ledger.domain.decimals import spelled
 from ledger.domain.factors import FactorRecord
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
 
 _ERROR_FLAGS = {
@@ -36,30 +36,38 @@ def is_usable(record: FactorRecord) -> bool:
     return record.factor > 0 and not (record.factor == 1 and record.errors & _NOT_CALCULATED)
 
 
-def doubts_about(record: FactorRecord) -> Iterator[Doubt]:
+def flags_about(record: FactorRecord) -> Iterator[ReviewFlag]:
     if record.factor is None or is_pending(record):
-        yield Doubt(Code.PENDING, "it is to be advised, so prices are not adjusted; load it then")
+        yield ReviewFlag(
+            ReviewCode.PENDING, "it is to be advised, so prices are not adjusted; load it then"
+        )
         return
     if is_absurd(record.factor):
         message = f"it {BEYOND_ANY_ACTION}, so prices are not adjusted; ask the vendor"
-        yield Doubt(Code.ERROR_FLAGS, message)
+        yield ReviewFlag(ReviewCode.ERROR_FLAGS, message)
         return
     if record.new_units and record.old_units and is_absurd(record.new_units / record.old_units):
         message = f"its ratio {BEYOND_ANY_ACTION}, and was not used for volumes; ask the vendor"
-        yield Doubt(Code.ERROR_FLAGS, message)
+        yield ReviewFlag(ReviewCode.ERROR_FLAGS, message)
     if record.factor <= 0:
         message = f"it is {spelled(record.factor)}, as when more than the price is paid out"
-        yield Doubt(Code.NEGATIVE_FACTOR, f"{message}; `adjust --negative-factors` applies it")
+        yield ReviewFlag(
+            ReviewCode.NEGATIVE_FACTOR, f"{message}; `adjust --negative-factors` applies it"
+        )
     elif record.sentiment and _is_far_from_the_market(record, record.factor, record.sentiment):
         message = f"it is {spelled(record.factor)}, but the last close over the open was"
-        yield Doubt(Code.SENTIMENT, f"{message} {spelled(record.sentiment)}; ask the vendor")
+        yield ReviewFlag(
+            ReviewCode.SENTIMENT, f"{message} {spelled(record.sentiment)}; ask the vendor"
+        )
     if record.errors:
         meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if record.errors & flag)
         message = f"it carries error flags {record.errors:04X} ({meanings or 'not known'})"
-        yield Doubt(Code.ERROR_FLAGS, f"{message}; check the prices on either side of it")
+        yield ReviewFlag(
+            ReviewCode.ERROR_FLAGS, f"{message}; check the prices on either side of it"
+        )
     if _BACK_DOOR.search(f"{record.comment} {record.detail}"):
         message = "it marks a back-door listing; do not compare the prices on either side of it"
-        yield Doubt(Code.SERIES_BREAK, message)
+        yield ReviewFlag(ReviewCode.SERIES_BREAK, message)
 
 
 def _is_far_from_the_market(record: FactorRecord, factor: Decimal, sentiment: Decimal) -> bool:

@@ -6,13 +6,13 @@ from decimal import Decimal
 
 from ledger.domain.decimals import CONTEXT, reported
 from ledger.domain.events import Value
-from projections.actions.reference_data import Calendar
-from projections.price_factors.cumulative import Staircases, Wanted
+from projections.actions.reference_data import ReferenceData
+from projections.price_factors.cumulative import CumulativeFactorBuilder, FactorFilter
 from projections.securities.master import Listing
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
 
-class Close(Value):
+class AdjustedClose(Value):
     date: dt.date
     close: Decimal
     factor: Decimal  # cumulative
@@ -23,19 +23,19 @@ class Close(Value):
 
 
 def closes_of(
-    calendar: Calendar, listing: Listing, as_of: dt.date
-) -> tuple[list[Close], list[Finding], list[str]]:
+    reference_data: ReferenceData, listing: Listing, as_of: dt.date
+) -> tuple[list[AdjustedClose], list[ReviewFinding], list[str]]:
     """By the steps that `adjust` applies. Also gives the doubts and warnings about them."""
     name = listing.security.identifiers_on(as_of)
     name = name.model_copy(update={"exchange": listing.exchange})
-    stairs = Staircases(calendar, as_of, Wanted.of((), (), False)).of(name)
+    stairs = CumulativeFactorBuilder(reference_data, as_of, FactorFilter.of((), (), False)).of(name)
     starts = [step.start for step in stairs.steps]
     factors = [Decimal(f"{step.price:.15g}") for step in stairs.steps]
     closes = []
-    for date, quote in calendar.quotes.between(listing, dt.date.min, as_of).items():
+    for date, quote in reference_data.quotes.between(listing, dt.date.min, as_of).items():
         factor = factors[bisect_right(starts, date) - 1]
         closes.append(
-            Close(
+            AdjustedClose(
                 date=date,
                 close=quote.bar.close,
                 factor=factor,

@@ -10,13 +10,13 @@ from ledger.domain.errors import LotbookError
 from ledger.domain.factors import REASONS
 from ledger.domain.names import Identifiers
 from ledger.domain.records import RECONSTRUCTIONS, EventCode, event_code
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.price_factors.checks import is_pending
 from projections.price_factors.factor import CHANGE_VOLUMES, Factor
 from projections.price_factors.table import FactorTable
 from projections.securities.master import Listing
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 from projections.values.ratio_limits import is_absurd
 
 _EVENTS = sorted({event for event, _ in REASONS.values()})
@@ -25,7 +25,7 @@ _MOVE_UNITS = {*RECONSTRUCTIONS, EventCode.BON}
 _WIDEST = 1e100
 
 
-class Step(NamedTuple):
+class FactorStep(NamedTuple):
     """From `start` until the next step, prices are multiplied and volumes divided by these."""
 
     start: dt.date
@@ -33,7 +33,7 @@ class Step(NamedTuple):
     volume: float
 
 
-class Wanted(NamedTuple):
+class FactorFilter(NamedTuple):
     """The factors to apply: those of any of these events or reasons, or with neither all."""
 
     events: frozenset[str]
@@ -43,7 +43,7 @@ class Wanted(NamedTuple):
     @classmethod
     def of(
         cls, events: Collection[str], reasons: Collection[str | int], negative: bool
-    ) -> "Wanted":
+    ) -> "FactorFilter":
         codes = frozenset(map(event_code, events))
         if unknown := sorted(codes.difference(_EVENTS)):
             raise LotbookError(f"{unknown[0]} has no factors. Use one of {', '.join(_EVENTS)}.")
@@ -62,30 +62,30 @@ class Wanted(NamedTuple):
 
 
 @dataclass(slots=True)
-class Staircase:
+class CumulativeFactors:
     """One name's steps, the first from the beginning of time, and what is doubtful about them."""
 
-    steps: list[Step] = field(default_factory=list)
+    steps: list[FactorStep] = field(default_factory=list)
     has_factors: bool = False
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[ReviewFinding] = field(default_factory=list)
     warnings: list[tuple[dt.date, str]] = field(default_factory=list)  # for prices before the date
 
 
-class Staircases:
-    def __init__(self, calendar: Calendar, as_of: dt.date, wanted: Wanted) -> None:
-        self.calendar = calendar
+class CumulativeFactorBuilder:
+    def __init__(self, reference_data: ReferenceData, as_of: dt.date, wanted: FactorFilter) -> None:
+        self.reference_data = reference_data
         self._as_of = as_of
         self._wanted = wanted
-        self._table = FactorTable(calendar)
-        self._built: dict[Identifiers, Staircase] = {}
+        self._table = FactorTable(reference_data)
+        self._built: dict[Identifiers, CumulativeFactors] = {}
 
-    def of(self, name: Identifiers) -> Staircase:
+    def of(self, name: Identifiers) -> CumulativeFactors:
         if (built := self._built.get(name)) is None:
             built = self._built[name] = self._build(name)
         return built
 
-    def _build(self, name: Identifiers) -> Staircase:
-        stairs = Staircase()
+    def _build(self, name: Identifiers) -> CumulativeFactors:
+        stairs = CumulativeFactors()
         holders = dict(self._holders(name, stairs))
         for start, end in pairwise([*holders, dt.date.max]):
             listing = holders[start]
@@ -95,14 +95,14 @@ class Staircases:
         return stairs
 
     def _holders(
-        self, name: Identifiers, stairs: Staircase
+        self, name: Identifiers, stairs: CumulativeFactors
     ) -> Iterator[tuple[dt.date, Listing | None]]:
-        register = self.calendar.register
-        tenures = [*register.holders_of(name), *register.by_isin.get(name.isin or "", ())]
-        changes = {day for tenure in tenures for day in (tenure.since, tenure.end) if day}
-        is_shared = len({tenure.security for tenure in tenures}) > 1
+        master = self.reference_data.master
+        periods = [*master.holders_of(name), *master.by_isin.get(name.isin or "", ())]
+        changes = {day for period in periods for day in (period.since, period.end) if day}
+        is_shared = len({period.security for period in periods}) > 1
         for day in sorted({dt.date.min, *(changes if is_shared else ())}):
-            match = register.find_by_any(name, day)
+            match = master.find_by_any(name, day)
             if len(match.rivals) > 1:
                 names = " or ".join(sorted(f"{x.exchange}:{name}" for x in match.rivals))
                 raise LotbookError(f"{name} fits several securities. Write {names}.")
@@ -111,11 +111,13 @@ class Staircases:
                 stairs.warnings.append((day, warning))
             yield day, next(iter(match.listings), None)
 
-    def _factors(self, listing: Listing, exchange: str | None, stairs: Staircase) -> list[Factor]:
+    def _factors(
+        self, listing: Listing, exchange: str | None, stairs: CumulativeFactors
+    ) -> list[Factor]:
         factors = self._table.on(listing.security, exchange or listing.exchange)
         if not (factors or exchange):
             factors = self._table.on(listing.security, None)
-        for action in self.calendar.actions.get(listing.security, ()):
+        for action in self.reference_data.actions.get(listing.security, ()):
             if action.event not in _MOVE_UNITS or action.date > self._as_of:
                 continue
             others = (f for f in factors if not f.event.record.is_cash_dividend)
@@ -124,7 +126,7 @@ class Staircases:
                 stairs.warnings.append((action.date, f"{what} has no price factor to apply"))
         return factors
 
-    def _applied(self, factors: list[Factor], stairs: Staircase) -> Iterator[Factor]:
+    def _applied(self, factors: list[Factor], stairs: CumulativeFactors) -> Iterator[Factor]:
         wanted = self._wanted
         for factor in factors:
             if factor.date > self._as_of or not wanted.takes(factor):
@@ -145,17 +147,17 @@ class Staircases:
                 yield factor
 
 
-def _steps(factors: list[Factor], start: dt.date, end: dt.date) -> list[Step]:
+def _steps(factors: list[Factor], start: dt.date, end: dt.date) -> list[FactorStep]:
     """Back from the latest, each factor reaching the days before its ex-date."""
-    steps: list[Step] = []
+    steps: list[FactorStep] = []
     price = volume = 1.0
     for factor in reversed([factor for factor in factors if factor.date > start]):
         if factor.date < end and not (steps and steps[-1].start == factor.date):
-            steps.append(Step(factor.date, price, volume))
+            steps.append(FactorStep(factor.date, price, volume))
         price, volume = price * float(factor.value), volume * float(factor.of_volume)
         if not all(1 / _WIDEST <= abs(product) <= _WIDEST for product in (price or 1, volume)):
             raise LotbookError(
                 f"the factors of {factor.event.record.security} from {factor.date} on multiply to "
                 "a figure that is too large or too small to apply. Check them with `factors`."
             )
-    return [Step(start, price, volume), *reversed(steps)]
+    return [FactorStep(start, price, volume), *reversed(steps)]

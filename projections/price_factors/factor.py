@@ -9,8 +9,8 @@ from ledger.domain.decimals import ONE
 from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND
 from ledger.domain.security import FactorEvent
 from projections.securities.master import Listing, Security
-from projections.values.event_groups import family_of
-from projections.values.findings import Doubt, Finding
+from projections.values.event_groups import group_of
+from projections.values.findings import ReviewFinding, ReviewFlag
 from projections.values.ratio_limits import is_absurd
 
 CHANGE_VOLUMES = {"SD", "CONSD"}
@@ -21,7 +21,7 @@ class Factor:
     listing: Listing
     event: FactorEvent
     teller: tuple[str, ...]
-    doubts: list[Doubt] = field(default_factory=list)
+    flags: list[ReviewFlag] = field(default_factory=list)
 
     @property
     def date(self) -> dt.date:
@@ -58,18 +58,20 @@ class Factor:
         has_dividend = any(record.is_ordinary_dividend for record in records)
         return self.is_like(other) or (has_asx and not has_dividend)
 
-    def findings(self) -> Iterator[Finding]:
-        for doubt in self.doubts:
-            yield finding_about(self.event, doubt, (self.listing.security,))
+    def findings(self) -> Iterator[ReviewFinding]:
+        for flag in self.flags:
+            yield finding_about(self.event, flag, (self.listing.security,))
 
     def _families(self) -> set[str]:
         record = self.event.record
         is_scrip = CASH_DIVIDEND not in record.reasons and CASH_AND_SCRIP not in record.reasons
-        return {family_of(event, issues_shares=is_scrip) for event in record.events}
+        return {group_of(event, issues_shares=is_scrip) for event in record.events}
 
 
-def finding_about(event: FactorEvent, doubt: Doubt, securities: tuple[Security, ...]) -> Finding:
+def finding_about(
+    event: FactorEvent, flag: ReviewFlag, securities: tuple[Security, ...]
+) -> ReviewFinding:
     record = event.record
     subject = f"{' and '.join(record.events)} factor" if record.events else "Factor"
-    placed = Doubt(doubt.code, f"{subject}: {doubt.message}")
-    return Finding(placed, record.date, str(record.security), securities, event.source)
+    placed = ReviewFlag(flag.code, f"{subject}: {flag.message}")
+    return ReviewFinding(placed, record.date, str(record.security), securities, event.source)

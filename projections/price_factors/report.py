@@ -6,14 +6,14 @@ from ledger.domain.decimals import plain
 from projections.price_factors.checks import is_pending
 from projections.price_factors.factor import Factor
 from projections.price_factors.table import FactorTable
-from projections.values.findings import Finding, codes_of
+from projections.values.findings import ReviewFinding, codes_of
 from projections.values.rows import FactorRow
 from projections.values.selection import Selection
 
 
 def factor_rows(
     table: FactorTable, selection: Selection, as_of: dt.date
-) -> tuple[list[FactorRow], list[Finding]]:
+) -> tuple[list[FactorRow], list[ReviewFinding]]:
     factors = [f for f in table if f.date <= as_of and selection.has_listing(f.listing)]
     rows = [_row(factor, as_of) for factor in factors if not is_pending(factor.event.record)]
     findings = [finding for factor in factors for finding in factor.findings()]
@@ -35,5 +35,5 @@ def _row(factor: Factor, as_of: dt.date) -> FactorRow:
         detail=record.detail,
         file=source.file,
         line=source.line,
-        review=codes_of(factor.doubts),
+        review=codes_of(factor.flags),
     )

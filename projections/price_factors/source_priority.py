@@ -13,7 +13,7 @@ from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
 from projections.price_factors.checks import is_pending, is_usable
 from projections.price_factors.factor import Factor
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 from projections.values.ratio_limits import is_absurd
 
 _ASX_ROUNDING = Decimal("0.00005")
@@ -35,11 +35,11 @@ def each_event_once(told: list[Factor], settings: FactorSettings) -> list[Factor
     for _, theirs in sorted(tellers.items(), key=lambda pair: pair[0]):
         counted += _news(theirs, counted, settings.tolerance) if counted else theirs
     counted.sort(key=lambda f: (f.date, f.event.record.reasons, f.event.source.file))
-    _doubt_repeats(counted)
+    _flag_repeats(counted)
     return counted
 
 
-def _doubt_repeats(counted: list[Factor]) -> None:
+def _flag_repeats(counted: list[Factor]) -> None:
     """Within a month, one EventID or one figure for a split is likely to be one event."""
     alike: dict[object, list[Factor]] = defaultdict(list)
     for factor in counted:
@@ -52,7 +52,9 @@ def _doubt_repeats(counted: list[Factor]) -> None:
         for earlier, later in pairwise(factors):
             if dt.timedelta(0) < later.date - earlier.date <= SAME_ACTION_WITHIN:
                 message = f"{earlier.event.source} has it on {earlier.date} too, and both apply"
-                later.doubts.append(Doubt(Code.CONFLICTING_RECORDS, f"{message}; ask the vendor"))
+                later.flags.append(
+                    ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; ask the vendor")
+                )
 
 
 def _lowest_choices(told: list[Factor]) -> list[Factor]:
@@ -124,7 +126,7 @@ def _disagree(mine: list[Factor], theirs: list[Factor], about: str) -> None:
             f"{mine[0].event.record.vendor}'s {_in_words(mine)} is used, and "
             f"{other.source} gives {about}; if that is right, prefer its source in the policy"
         )
-        mine[0].doubts.append(Doubt(Code.FACTORS_DISAGREE, message))
+        mine[0].flags.append(ReviewFlag(ReviewCode.FACTORS_DISAGREE, message))
 
 
 def _in_words(factors: Iterable[Factor]) -> str:

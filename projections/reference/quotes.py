@@ -11,10 +11,10 @@ from ledger.domain.currencies import currency_of, in_whole_currency
 from ledger.domain.events import Source
 from ledger.domain.names import Identifiers
 from ledger.domain.policy import PriceBasis
-from ledger.domain.prices import Bar, Heading, PricesRecorded, unpacked
-from projections.log.facts import History
-from projections.reference.resolved_policy import Rulebook
-from projections.securities.master import Listing, Register, Security
+from ledger.domain.prices import Bar, PricesRecorded, SeriesKey, unpacked
+from projections.log.facts import EffectiveFacts
+from projections.reference.resolved_policy import ResolvedPolicy
+from projections.securities.master import Listing, Security, SecurityMaster
 from projections.values.figures import Figure
 
 # How long after its ex-date an issue may first trade, and still value the action.
@@ -88,13 +88,15 @@ class Prices:
 
 
 class Quotes:
-    def __init__(self, history: History, register: Register, rulebook: Rulebook) -> None:
-        self._history = history
-        self._register = register
-        self._rulebook = rulebook
+    def __init__(
+        self, facts: EffectiveFacts, master: SecurityMaster, resolved_policy: ResolvedPolicy
+    ) -> None:
+        self._facts = facts
+        self._master = master
+        self._resolved_policy = resolved_policy
         self._prices: dict[Listing, Prices] = {}
         self.asked: dict[Security, dt.date] = {}  # the last day whose price could matter
-        self._is_empty = not history.has("prices")
+        self._is_empty = not facts.has("prices")
 
     def of(self, listing: Listing) -> Prices:
         if listing not in self._prices:
@@ -133,7 +135,7 @@ class Quotes:
 
     def _rows_of(self, listing: Listing) -> Iterator[tuple[dt.date, tuple[str, Series]]]:
         """In the order of loading. Prices may be under any name that it had on their day."""
-        verdicts: dict[Heading, tuple[bool | None, str | None]] = {}
+        verdicts: dict[SeriesKey, tuple[bool | None, str | None]] = {}
         for event, heading, rows in self._series_of(listing.security):
             ids = heading.security
             if heading not in verdicts:
@@ -145,36 +147,36 @@ class Quotes:
                 if is_always or self._names(ids, listing, date):
                     yield date, (row, series)
 
-    def _series_of(self, security: Security) -> list[tuple[PricesRecorded, Heading, list[str]]]:
-        def under(labels: Iterable[str]) -> list[tuple[PricesRecorded, Heading, list[str]]]:
+    def _series_of(self, security: Security) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
+        def under(labels: Iterable[str]) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
             return [
                 (event, *unpacked(series))
                 for label in sorted(labels)
-                for event in self._history.prices_under(label)
+                for event in self._facts.prices_under(label)
                 for series in event.sheet.series[label]
             ]
 
-        labels = {tenure.label for tenure in security.codes + security.isins}
+        labels = {period.label for period in security.codes + security.isins}
         labels |= {security.secid} if security.secid else set()
         found = under(labels)
         found += under({heading.labels[0] for _, heading, rows in found if not rows} - labels)
         return sorted(found, key=lambda series: series[0].load)
 
-    def _unit(self, heading: Heading, listing: Listing) -> str | None:
+    def _unit(self, heading: SeriesKey, listing: Listing) -> str | None:
         listed = Listing(listing.security, listing.exchange or heading.security.exchange)
-        return heading.currency or self._rulebook.quote_unit(listed, None)
+        return heading.currency or self._resolved_policy.quote_unit(listed, None)
 
     def _is_always(self, ids: Identifiers, listing: Listing) -> bool | None:
         """Whether a name is the listing's. None if that depends on the day."""
         if not ids.is_on(listing.exchange):
             return False
-        register = self._register
-        tenures = [*register.holders_of(ids), *register.by_isin.get(ids.isin or "", ())]
-        is_shared = len({tenure.security for tenure in tenures}) > 1
+        master = self._master
+        periods = [*master.holders_of(ids), *master.by_isin.get(ids.isin or "", ())]
+        is_shared = len({period.security for period in periods}) > 1
         return None if is_shared else self._names(ids, listing, dt.date.min)
 
     def _names(self, ids: Identifiers, listing: Listing, date: dt.date) -> bool:
-        match = self._register.find_by_any(ids, date)
+        match = self._master.find_by_any(ids, date)
         likeliest = [found.security for found in match.listings[:1]]
         return len(match.rivals) < 2 and likeliest == [listing.security]
 

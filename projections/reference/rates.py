@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ledger.domain.caching import cached_property
 from ledger.domain.decimals import CONTEXT, ONE, plain
 from ledger.domain.rates import Fixing, Pair, RatesRecorded
-from projections.log.facts import History
+from projections.log.facts import EffectiveFacts
 from projections.values.figures import Figure
 
 
@@ -55,8 +55,8 @@ class Rate(NamedTuple):
 
 
 class Rates:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, facts: EffectiveFacts) -> None:
+        self._facts = facts
         self.asked: dt.date | None = None  # the last day whose rate could matter
         self._series: dict[Pair, tuple[list[dt.date], dict[dt.date, _Leg]]] = {}
 
@@ -79,14 +79,14 @@ class Rates:
     @cached_property
     def _partners(self) -> dict[str, set[str]]:
         partners = defaultdict(set)
-        for base, quote in {pair for event in self._history.rates for pair in event.sheet.pairs}:
+        for base, quote in {pair for event in self._facts.rates for pair in event.sheet.pairs}:
             partners[base].add(quote)
             partners[quote].add(base)
         return partners
 
     def _leg(self, pair: Pair, date: dt.date) -> _Leg | None:
         if pair not in self._series:
-            legs = {leg.fixing.date: leg for e in self._history.rates for leg in _legs(e, pair)}
+            legs = {leg.fixing.date: leg for e in self._facts.rates for leg in _legs(e, pair)}
             self._series[pair] = sorted(legs), legs
         dates, legs = self._series[pair]
         place = bisect_right(dates, date)

@@ -7,8 +7,8 @@ from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.names import parse_name
 from ledger.domain.policy import Policy, SecurityDay, StatusRule
 from ledger.domain.records import STATUSES, TaxStatus
-from projections.securities.master import Listing, Register, Security
-from projections.values.findings import Code, HeldBack
+from projections.securities.master import Listing, Security, SecurityMaster
+from projections.values.findings import HeldBack, ReviewCode
 
 
 class ActionSummary(Protocol):
@@ -27,20 +27,20 @@ class ActionSummary(Protocol):
     def tax_status(self) -> TaxStatus | None: ...
 
 
-class Ruling(NamedTuple):
+class StatusDecision(NamedTuple):
     status: TaxStatus
     reason: str
     is_the_policys: bool = False
 
 
-class Rulebook:
-    def __init__(self, policy: Policy, file: str, register: Register) -> None:
+class ResolvedPolicy:
+    def __init__(self, policy: Policy, file: str, master: SecurityMaster) -> None:
         self.policy = policy
         self._file = file
-        self._register = register
+        self._master = master
         self._rules = [(len(rule.conditions), rule) for rule in policy.status]
 
-    def status_of(self, action: ActionSummary, account: str | None) -> Ruling:
+    def status_of(self, action: ActionSummary, account: str | None) -> StatusDecision:
         """The policy decides; failing that the record; failing that the event's default."""
         fitting = [(keys, rule) for keys, rule in self._rules if self.fits(rule, action, account)]
         if fitting:
@@ -50,12 +50,14 @@ class Rulebook:
                 # Reading the policy cannot show that two names are one security.
                 if other.status != first.status:
                     message = f"{first} ties with {other}; name one more key in one of them"
-                    raise HeldBack(Code.POLICY, message)
+                    raise HeldBack(ReviewCode.POLICY, message)
             place = self.policy.status.index(first) + 1
-            return Ruling(first.status, f"{first} (status rule {place} of {self._file})", True)
+            return StatusDecision(
+                first.status, f"{first} (status rule {place} of {self._file})", True
+            )
         if action.tax_status is not None:
-            return Ruling(action.tax_status, "the record's Tax Status")
-        return Ruling(STATUSES[action.event][0], f"the default for {action.event}")
+            return StatusDecision(action.tax_status, "the record's Tax Status")
+        return StatusDecision(STATUSES[action.event][0], f"the default for {action.event}")
 
     def fits(self, rule: StatusRule, action: ActionSummary, account: str | None) -> bool:
         return (
@@ -89,14 +91,14 @@ class Rulebook:
                 if is_there and (
                     self.names(name, security, date)
                     if date
-                    else self._register.find(parse_name(name), dt.date.min).includes(security)
+                    else self._master.find(parse_name(name), dt.date.min).includes(security)
                 ):
                     return settings.currency
         return QUOTE_UNITS.get(listing.exchange)
 
     def names(self, name: str, security: Security, date: dt.date) -> bool:
         # As for an action, the name is that of the night before: a takeover may pass the code on.
-        match = self._register.find(parse_name(name), date - dt.timedelta(days=1))
+        match = self._master.find(parse_name(name), date - dt.timedelta(days=1))
         return any(listing.security is security for listing in match.rivals or match.listings[:1])
 
     def _is_day(self, day: SecurityDay, security: Security, date: dt.date) -> bool:

@@ -7,17 +7,17 @@ was calculated before the finding was made, and what the taxpayer's other accoun
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.tax_item import TaxItem
 from projections.securities.master import Security
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
 
-def follow_lots(findings: Iterable[Finding], portfolios: Mapping[str, Portfolio]) -> None:
+def follow_lots(findings: Iterable[ReviewFinding], portfolios: Mapping[str, Portfolio]) -> None:
     """Flag what came of a holding after the date of a finding that was made only at the end."""
-    about: dict[tuple[str | None, Security], list[Finding]] = defaultdict(list)
+    about: dict[tuple[str | None, Security], list[ReviewFinding]] = defaultdict(list)
     for finding in findings:
         for security in finding.securities:
             about[finding.account, security].append(finding)
@@ -25,42 +25,42 @@ def follow_lots(findings: Iterable[Finding], portfolios: Mapping[str, Portfolio]
         return
     for portfolio in portfolios.values():
         for lot in list(portfolio.every_lot()):
-            portfolio.cast_doubts(_inherited_by(lot, about), lot.security)
+            portfolio.add_flags(_inherited_by(lot, about), lot.security)
         for place, item in enumerate(portfolio.tax):
             own = about.get((item.account, item.listing.security), ())
-            doubts = [*own, *(_inherited_by(item.lot, about) if item.lot else ())]
-            portfolio.tax[place] = _doubted(item, (f for f in doubts if f.date <= item.date))
+            flags = [*own, *(_inherited_by(item.lot, about) if item.lot else ())]
+            portfolio.tax[place] = _flagged(item, (f for f in flags if f.date <= item.date))
 
 
-def reach_matched_disposals(rules: Rules) -> None:
+def reach_matched_disposals(rules: Jurisdiction) -> None:
     """Flag the disposals that the law matches with purchases about which there is a doubt."""
-    if not rules.window or not any(portfolio.doubts for portfolio in rules.portfolios):
+    if not rules.window or not any(portfolio.flags for portfolio in rules.portfolios):
         return
-    about: dict[Security, dict[Finding, None]] = defaultdict(dict)
+    about: dict[Security, dict[ReviewFinding, None]] = defaultdict(dict)
     for portfolio in rules.portfolios:
-        for security, findings in portfolio.doubts.items():
+        for security, findings in portfolio.flags.items():
             about[security] |= dict.fromkeys(findings)
     for portfolio in rules.portfolios:
-        for security, doubts in about.items():
+        for security, flags in about.items():
             if rules.pools_accounts and portfolio.holds(security):
-                portfolio.cast_doubts(tuple(doubts), security)
+                portfolio.add_flags(tuple(flags), security)
         for place, item in enumerate(portfolio.tax):
             if item.listing.security in about and rules.may_be_matched(item):
                 near = (f for f in about[item.listing.security] if _could_change(f, item, rules))
-                portfolio.tax[place] = _doubted(item, near)
+                portfolio.tax[place] = _flagged(item, near)
 
 
-def _could_change(finding: Finding, item: TaxItem, rules: Rules) -> bool:
+def _could_change(finding: ReviewFinding, item: TaxItem, rules: Jurisdiction) -> bool:
     if finding.date <= item.date and rules.pools_accounts:
         return True
     return abs(finding.date - item.date) <= rules.window
 
 
 def _inherited_by(
-    lot: Lot, about: Mapping[tuple[str | None, Security], list[Finding]]
-) -> tuple[Finding, ...]:
+    lot: Lot, about: Mapping[tuple[str | None, Security], list[ReviewFinding]]
+) -> tuple[ReviewFinding, ...]:
     """Return the findings on each holding that the lot came out of, made by the day it did."""
-    found: list[Finding] = []
+    found: list[ReviewFinding] = []
     for state in lot.states():
         before = state.before
         if before and (before.account, before.security) != (state.account, state.security):
@@ -69,6 +69,6 @@ def _inherited_by(
     return tuple(found)
 
 
-def _doubted(item: TaxItem, findings: Iterable[Finding]) -> TaxItem:
-    doubts = tuple(dict.fromkeys((*item.doubts, *findings)))
-    return item if doubts == item.doubts else item._replace(doubts=doubts)
+def _flagged(item: TaxItem, findings: Iterable[ReviewFinding]) -> TaxItem:
+    flags = tuple(dict.fromkeys((*item.flags, *findings)))
+    return item if flags == item.flags else item._replace(flags=flags)

@@ -8,15 +8,15 @@ from ledger.domain.account import Account
 from ledger.domain.baskets import Basket, BasketDefined
 from ledger.domain.caching import cached_property
 from ledger.domain.events import Event
-from ledger.domain.load_log import Journal
+from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import Load
 from ledger.domain.policy import Policy
-from projections.log.facts import History, Streams
-from projections.log.references import Span
+from projections.log.facts import EffectiveFacts, Streams
+from projections.log.references import ReferenceRange
 from projections.replay.replay import Replay
 
 
-class Archive:
+class KnownLog:
     """All of the log, or the part that some accounts need, with the traces of the others."""
 
     def __init__(
@@ -25,7 +25,7 @@ class Archive:
         streams: Streams,
         published_by: dt.date | None = None,
         what_if: tuple[Policy, str] | None = None,
-        elsewhere: Sequence[Span] = (),
+        elsewhere: Sequence[ReferenceRange] = (),
     ) -> None:
         """`what_if` is a policy and its file's name, taken as if it were the last thing loaded."""
         self.events = events
@@ -33,15 +33,15 @@ class Archive:
         self._published_by = published_by
         self._elsewhere = elsewhere
         self.what_if = what_if
-        loads = (event for event in events if event.originator_id == Journal.id)
-        self.journal = Journal().after(load for load in loads if isinstance(load, Load))
+        loads = (event for event in events if event.originator_id == LoadLog.id)
+        self.load_log = LoadLog().after(load for load in loads if isinstance(load, Load))
 
     @cached_property
-    def history(self) -> History:
-        history = self.history_at(self.journal.version)
+    def facts(self) -> EffectiveFacts:
+        facts = self.facts_at(self.load_log.version)
         if self.what_if:
-            history.policy, history.policy_file = self.what_if
-        return history
+            facts.policy, facts.policy_file = self.what_if
+        return facts
 
     @property
     def accounts(self) -> set[str]:
@@ -54,9 +54,9 @@ class Archive:
         return [event.basket for event in self.events if isinstance(event, BasketDefined)]
 
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
-        return Replay(self.history_at(load), as_of)
+        return Replay(self.facts_at(load), as_of)
 
-    def history_at(self, load: int) -> History:
+    def facts_at(self, load: int) -> EffectiveFacts:
         end = bisect_right(self.events, load, key=lambda event: event.load)
         traces = (span.trace for span in self._elsewhere if span.covers(load))
-        return History(self.events[:end], self._streams, self._published_by, traces)
+        return EffectiveFacts(self.events[:end], self._streams, self._published_by, traces)

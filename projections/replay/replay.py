@@ -9,23 +9,23 @@ from itertools import chain, count
 from typing import NamedTuple
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import Confirm, Reported, types_of
+from ledger.domain.activity import Confirm, ReportedAction, types_of
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.names import Identifiers
 from ledger.domain.policy import Method
 from ledger.domain.taxpayers import identity_of, taxpayer_of
-from projections.actions.reference_data import Calendar
-from projections.log.facts import History
+from projections.actions.reference_data import ReferenceData
+from projections.log.facts import EffectiveFacts
 from projections.lots.activity.confirmations import Confirmations
-from projections.lots.activity.handlers import Deal
-from projections.lots.activity.same_day_order import before_and_after_actions, doubts_about
-from projections.lots.broker_reported.matching import Reporter
+from projections.lots.activity.handlers import ActivityHandler
+from projections.lots.activity.same_day_order import before_and_after_actions, flags_about
+from projections.lots.broker_reported.matching import BrokerMatcher
 from projections.lots.broker_reported.splits import splits_reported, tell_holders_with_no_row
 from projections.lots.entitlements.elections import Elections
 from projections.lots.entitlements.ex_date import ExDate
-from projections.lots.entitlements.receivables import Awaited
+from projections.lots.entitlements.receivables import Receivable
 from projections.lots.evidence import Evidence
-from projections.lots.jurisdiction import Disposal, Gift, Rules
+from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.replay import flag_propagation
@@ -36,20 +36,20 @@ from projections.replay.checks.matching_gaps import matches_in_doubt
 from projections.replay.checks.unused_manual_actions import concerned_by, unreached_notices
 from projections.replay.checks.unused_policy import idle_entries_of_accounts
 from projections.securities.master import Security
-from projections.tax.countries import RULES
+from projections.tax.countries import JURISDICTIONS
 from projections.values.figures import Figure
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
-Occasion = tuple[dt.date, Security] | Finding
+ActionOrNotice = tuple[dt.date, Security] | ReviewFinding
 
 
-_REPORTED = types_of(Reported)
+_REPORTED = types_of(ReportedAction)
 # Each run settles one more link in a chain of transfers between taxpayers.
 _MOST_RUNS = 12
 _SAME_COST = Decimal("1e-9")
 
 
-class Supposed(NamedTuple):
+class WhatIfSale(NamedTuple):
     """A sale that has not been made."""
 
     sale: ActivityEvent
@@ -61,16 +61,16 @@ class Replay:
 
     def __init__(
         self,
-        history: History,
+        facts: EffectiveFacts,
         as_of: dt.date,
-        calendar: Calendar | None = None,
-        supposed: Supposed | None = None,
+        reference_data: ReferenceData | None = None,
+        supposed: WhatIfSale | None = None,
     ) -> None:
-        self.history = history
+        self.facts = facts
         self.as_of = as_of
-        self.calendar = calendar or calendar_of(history)
+        self.reference_data = reference_data or reference_data_of(facts)
         self._supposed = supposed
-        self._splits = splits_reported(history, self.calendar)
+        self._splits = splits_reported(facts, self.reference_data)
         self._transfer_costs: dict[tuple[str, str], Figure] = {}
         with localcontext(CONTEXT):
             for _ in range(_MOST_RUNS):
@@ -82,20 +82,20 @@ class Replay:
 
     def _start_and_run(self) -> None:
         self.portfolios: dict[str, Portfolio] = {}
-        self.taxpayers: dict[tuple[str, str], Rules] = {}
-        self.awaited: dict[dt.date, list[Awaited]] = {}
+        self.taxpayers: dict[tuple[str, str], Jurisdiction] = {}
+        self.awaited: dict[dt.date, list[Receivable]] = {}
         # The accounts that each day's actions on a security reached, and that each notice did.
-        self.reached: dict[Occasion, list[str]] = defaultdict(list)
+        self.reached: dict[ActionOrNotice, list[str]] = defaultdict(list)
         self._changes: list[Lot] = []
         self._day_ends: list[tuple[dt.date, int]] = []
         self._sequence = count()
         self._today = self.as_of
-        rows = self.history.rows_and_cancels[0]
-        self._elections = Elections(rows, self.calendar.register)
+        rows = self.facts.rows_and_cancels[0]
+        self._elections = Elections(rows, self.reference_data.master)
         self._confirmed = Confirmations(rows)
-        self._evidence = Evidence(rows, self.calendar.register)
-        self.reporter = Reporter(self.calendar, self.portfolio, self._sequence)
-        rows = self.reporter.set_apart([e for e in rows if type(e.activity) is not Confirm])
+        self._evidence = Evidence(rows, self.reference_data.master)
+        self.broker_matcher = BrokerMatcher(self.reference_data, self.portfolio, self._sequence)
+        rows = self.broker_matcher.set_apart([e for e in rows if type(e.activity) is not Confirm])
         self._run([*rows, self._supposed.sale] if self._supposed else rows)
 
     def _unsettled_gifts(self) -> list[tuple[Gift, Disposal]]:
@@ -109,18 +109,20 @@ class Replay:
         ]
 
     def _finish(self, unsettled: list[tuple[Gift, Disposal]]) -> None:
-        history, calendar, as_of = self.history, self.calendar, self.as_of
+        facts, reference_data, as_of = self.facts, self.reference_data, self.as_of
         end_of_replay.mark_provisional(self.taxpayers.values(), as_of)
         late = [
-            *doubts_about(history.rows_and_cancels[1], history.activity, calendar.register),
-            *self._confirmed.unmatched(history.activity),
-            *end_of_replay.unmatched_elections(self._elections, calendar, as_of),
-            *end_of_replay.open_rights(self.portfolios.values(), calendar, as_of),
+            *flags_about(facts.rows_and_cancels[1], facts.activity, reference_data.master),
+            *self._confirmed.unmatched(facts.activity),
+            *end_of_replay.unmatched_elections(self._elections, reference_data, as_of),
+            *end_of_replay.open_rights(self.portfolios.values(), reference_data, as_of),
             *end_of_replay.unsettled_gifts(unsettled),
-            *idle_entries_of_accounts(calendar, self.portfolios),
-            *end_of_replay.misspelled_accounts(history, self.portfolios),
+            *idle_entries_of_accounts(reference_data, self.portfolios),
+            *end_of_replay.misspelled_accounts(facts, self.portfolios),
             *end_of_replay.twin_accounts(self.portfolios),
-            *matches_in_doubt(self.taxpayers.values(), calendar, chain(*self._splits.values())),
+            *matches_in_doubt(
+                self.taxpayers.values(), reference_data, chain(*self._splits.values())
+            ),
         ]
         late = [finding for finding in late if finding.account and finding.date <= as_of]
         for finding in late:
@@ -132,13 +134,13 @@ class Replay:
             for disposal in rules.gifts:
                 if disposal.gift:  # An earlier date may see another cost, so it must be replayed.
                     taker = disposal.gift.taker
-                    taker.doubted_since = min(taker.doubted_since, disposal.cause.date)
+                    taker.flagged_since = min(taker.flagged_since, disposal.cause.date)
         for portfolio in self.portfolios.values():
             portfolio.check_conservation()
 
     def at(self, date: dt.date) -> "Replay":
         """The same history at another date. The two have the same Security objects."""
-        return self if date == self.as_of else Replay(self.history, date, self.calendar)
+        return self if date == self.as_of else Replay(self.facts, date, self.reference_data)
 
     def once_settled(self) -> "Replay":
         """The same history when no purchase can any longer change a disposal of this one's."""
@@ -149,7 +151,7 @@ class Replay:
         return max((rules.window for rules in self.taxpayers.values()), default=dt.timedelta(0))
 
     @property
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[ReviewFinding]:
         for portfolio in self.portfolios.values():
             yield from portfolio.findings
             yield from portfolio.of_items
@@ -167,23 +169,31 @@ class Replay:
             portfolio.positions.clear()
             portfolio.tax.clear()
         self._changes.clear()
-        vars(self.history).clear()
+        vars(self.facts).clear()
         vars(self).clear()
 
     def _run(self, rows: list[ActivityEvent]) -> None:
         by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
         for event in rows:
             by_date[event.activity.date].append(event)
-        for date, event in self.reporter.due:
+        for date, event in self.broker_matcher.due:
             by_date[date].append(event)
         told_twice = self._duplicates()
-        for_holders = notices_for_holders(self.calendar) if rows else {}
-        calendar = self.calendar
+        for_holders = notices_for_holders(self.reference_data) if rows else {}
+        reference_data = self.reference_data
         splits = self._splits
-        typed = unreached_notices(calendar)
-        days = {*by_date, *calendar.days, *calendar.notices, *calendar.pay_days, *for_holders}
+        typed = unreached_notices(reference_data)
+        days = {
+            *by_date,
+            *reference_data.days,
+            *reference_data.notices,
+            *reference_data.pay_days,
+            *for_holders,
+        }
         days.update(splits)
-        for date in sorted(days.union(told_twice, *(rules.dates for rules in RULES.values()))):
+        for date in sorted(
+            days.union(told_twice, *(rules.dates for rules in JURISDICTIONS.values()))
+        ):
             if date > self.as_of:
                 break
             self._today = date
@@ -191,7 +201,7 @@ class Replay:
                 rules.begin_day(date)
             enrolments, deals = before_and_after_actions(by_date.get(date, []))
             self._deal(enrolments)
-            for notice in self.calendar.notices.get(date, ()):
+            for notice in self.reference_data.notices.get(date, ()):
                 self.reached[notice] += self._tell_holders(notice)
             for notice in for_holders.get(date, ()):
                 self._tell_holders(notice)
@@ -209,23 +219,23 @@ class Replay:
                 rules.end_day(date)
             self._day_ends.append((date, len(self._changes)))
 
-    def _duplicates(self) -> dict[dt.date, list[Finding]]:
-        by_date: dict[dt.date, list[Finding]] = defaultdict(list)
-        for finding in duplicates(self.history, self.calendar.register, self._confirmed):
+    def _duplicates(self) -> dict[dt.date, list[ReviewFinding]]:
+        by_date: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
+        for finding in duplicates(self.facts, self.reference_data.master, self._confirmed):
             by_date[finding.date].append(finding)
         return by_date
 
     def _deal(self, events: list[ActivityEvent]) -> None:
         for event in events:
             if event.activity.type in _REPORTED:
-                self.reporter.apply(event)
+                self.broker_matcher.apply(event)
                 continue
             is_supposed = self._supposed and event is self._supposed.sale
             method = self._supposed.method if self._supposed and is_supposed else None
             confirmed = self._confirmed.of(event.activity)
-            Deal(
+            ActivityHandler(
                 event,
-                self.calendar,
+                self.reference_data,
                 self.portfolio,
                 self._sequence,
                 method,
@@ -233,18 +243,23 @@ class Replay:
                 self._transfer_costs,
             ).apply()
 
-    def _tell_holders(self, notice: Finding) -> list[str]:
+    def _tell_holders(self, notice: ReviewFinding) -> list[str]:
         holders = [p for p in self.portfolios.values() if any(map(p.holds, notice.securities))]
         for portfolio in holders:
             portfolio.report(replace(notice, account=portfolio.account))
         return [portfolio.account for portfolio in holders]
 
     def _go_ex(self, date: dt.date) -> None:
-        securities = self.calendar.days.get(date, {})
+        securities = self.reference_data.days.get(date, {})
         if not securities and date not in self.awaited:
             return
         ex_date = ExDate(
-            date, self.calendar, self._elections, self._sequence, self.awaited, self.reporter.feed
+            date,
+            self.reference_data,
+            self._elections,
+            self._sequence,
+            self.awaited,
+            self.broker_matcher.feed,
         )
         for portfolio in self.portfolios.values():
             if held := [security for security in securities if portfolio.holds(security)]:
@@ -253,7 +268,7 @@ class Replay:
         for awaited in self.awaited.pop(date, ()):
             ex_date.pay(awaited)
 
-    def _report(self, finding: Finding) -> None:
+    def _report(self, finding: ReviewFinding) -> None:
         if finding.account is not None and finding.date <= self.as_of:
             self._today = finding.date  # on which it opens, if it has no activity
             self.portfolio(finding.account).report(finding)
@@ -261,11 +276,11 @@ class Replay:
     def portfolio(self, account: str) -> Portfolio:
         """It is opened if need be."""
         if account not in self.portfolios:
-            policy = self.history.policy
+            policy = self.facts.policy
             if (identity := identity_of(account, policy)) not in self.taxpayers:
                 taxpayer = taxpayer_of(account, policy)
-                self.taxpayers[identity] = RULES[taxpayer.rules](
-                    taxpayer, self.calendar, self._evidence
+                self.taxpayers[identity] = JURISDICTIONS[taxpayer.rules](
+                    taxpayer, self.reference_data, self._evidence
                 )
             rules, currency = self.taxpayers[identity], policy.currency_of(account)
             self.portfolios[account] = Portfolio(
@@ -275,9 +290,9 @@ class Replay:
         return self.portfolios[account]
 
 
-def calendar_of(
-    history: History, *, also_named: Iterable[Identifiers] = (), for_lots: bool = True
-) -> Calendar:
-    named = history.names.union(also_named)
+def reference_data_of(
+    facts: EffectiveFacts, *, also_named: Iterable[Identifiers] = (), for_lots: bool = True
+) -> ReferenceData:
+    named = facts.names.union(also_named)
     with localcontext(CONTEXT):
-        return Calendar(history, named, history.pairs, for_lots=for_lots)
+        return ReferenceData(facts, named, facts.pairs, for_lots=for_lots)

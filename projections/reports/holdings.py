@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
-from projections.reports.market_value import Mark, Valuing
-from projections.reports.source import Concern, Days, Held, Owner
+from projections.reports.market_value import MarketValue, MarketValues
+from projections.reports.source import Days, Impact, LotRow, Owner
 from projections.reports.tax_period import Period
 from projections.values.rows import Holding, ReviewItem
 from projections.values.selection import Selection
 
 
-def holdings_of(held: Iterable[Held], valuing: Valuing | None) -> list[Holding]:
+def holdings_of(held: Iterable[LotRow], valuing: MarketValues | None) -> list[Holding]:
     with localcontext(CONTEXT):
         return [_holding(each, valuing.mark_of(each) if valuing else None) for each in held]
 
@@ -28,22 +28,21 @@ def misfits(period: Period, owners: Iterable[Owner]) -> Iterator[str]:
             yield f"{period.about(account, rules)}, so {outcome}"
 
 
-def on_holdings(concerns: Iterable[Concern], selection: Selection) -> Iterator[ReviewItem]:
-    return (c.item for c in concerns if c.on_holdings and selection.is_about(c.name, c.securities))
+def on_holdings(impacts: Iterable[Impact], selection: Selection) -> Iterator[ReviewItem]:
+    return (c.item for c in impacts if c.on_holdings and selection.is_about(c.name, c.securities))
 
 
-def on_tax(concerns: Iterable[Concern], selection: Selection, days: Days) -> Iterator[ReviewItem]:
-    for concern in concerns:
-        first, last = days.get(concern.account or "", (dt.date.max, dt.date.min))
-        rows = (dates for key, dates in concern.on_rows.items() if selection.has_any([key]))
+def on_tax(impacts: Iterable[Impact], selection: Selection, days: Days) -> Iterator[ReviewItem]:
+    for impact in impacts:
+        first, last = days.get(impact.account or "", (dt.date.max, dt.date.min))
+        rows = (dates for key, dates in impact.on_rows.items() if selection.has_any([key]))
         if (
-            concern.touches_tax(first, last)
-            and selection.is_about(concern.name, concern.securities)
+            impact.touches_tax(first, last) and selection.is_about(impact.name, impact.securities)
         ) or any(first <= date <= last for dates in rows for date in dates):
-            yield concern.item
+            yield impact.item
 
 
-def _holding(held: Held, mark: Mark | None) -> Holding:
+def _holding(held: LotRow, mark: MarketValue | None) -> Holding:
     value: Decimal = held.units * mark.price if mark else ZERO
     return Holding(
         account=held.account,

@@ -13,7 +13,7 @@ from ledger.domain.decimals import CONTEXT, ZERO
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.replay.replay import Replay
-from projections.reports.source import Grouping, Held
+from projections.reports.source import Grouping, LotRow
 from projections.securities.master import Security
 from projections.values.figures import Traded
 
@@ -26,7 +26,7 @@ class State(NamedTuple):
     valid_to: dt.date | None  # the first day on which it no longer held
 
 
-def held_now(portfolio: Portfolio, as_of: dt.date, flags: Flags) -> list[Held]:
+def held_now(portfolio: Portfolio, as_of: dt.date, flags: Flags) -> list[LotRow]:
     lots = sorted(portfolio.lots(), key=order_of)
     held = [as_held(lot, as_of, portfolio, flags(portfolio, lot.security)) for lot in lots]
     return sorted(held, key=attrgetter("security"))
@@ -37,9 +37,9 @@ def order_of(lot: Lot) -> tuple[object, ...]:
     return lot.received, lot.acquired, lot.sequence, -lot.tacked, lot.id
 
 
-def as_held(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> Held:
+def as_held(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
     security, exchange = lot.listing
-    return Held(
+    return LotRow(
         account=lot.account,
         security=security.name_on(date, exchange),
         exchange=exchange,
@@ -79,7 +79,7 @@ def states_in(replay: Replay) -> dict[str, list[State]]:
 
 def held_over_time(
     states: list[State], portfolio: Portfolio, as_of: dt.date, flags: Flags
-) -> Iterator[tuple[Held, dt.date, dt.date | None]]:
+) -> Iterator[tuple[LotRow, dt.date, dt.date | None]]:
     """In order within each security. A state is parted where its name or its law changed."""
     turns = {
         security: sorted(d for d in {*security.renamings, *portfolio.rules.dates} if d <= as_of)
@@ -97,19 +97,19 @@ def held_over_time(
         yield held._replace(review=review) if review else held, since, until
 
 
-def summed_by(by: Grouping, lots: Iterable[Held]) -> Iterator[Held]:
+def summed_by(by: Grouping, lots: Iterable[LotRow]) -> Iterator[LotRow]:
     """`lots` are in order."""
     if by == "lot":
         yield from lots
         return
     for _, named in groupby(lots, attrgetter("account", "security")):
-        groups: dict[object, list[Held]] = defaultdict(list)
+        groups: dict[object, list[LotRow]] = defaultdict(list)
         for lot in named:
             groups[lot.security_key, lot.currency, by == "parcel" and lot.received].append(lot)
         yield from (_sum_of(group, by) for group in groups.values())
 
 
-def _sum_of(lots: list[Held], by: Grouping) -> Held:
+def _sum_of(lots: list[LotRow], by: Grouping) -> LotRow:
     traded = Traded(None, None)
     with localcontext(CONTEXT):
         if is_converted := any(lot.is_converted for lot in lots):
@@ -130,7 +130,7 @@ def _sum_of(lots: list[Held], by: Grouping) -> Held:
     )
 
 
-def _as_traded(lot: Held) -> Traded:
+def _as_traded(lot: LotRow) -> Traded:
     if lot.is_converted:
         return Traded(lot.trade_basis, lot.trade_currency)
     return Traded(lot.basis, lot.currency)

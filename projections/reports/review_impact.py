@@ -9,15 +9,15 @@ from ledger.domain.records import ENDINGS
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.replay import Replay
-from projections.reports.source import Concern, Topic
+from projections.reports.source import Impact, Topic
 from projections.securities.master import Security
-from projections.values.findings import Finding, codes_of
+from projections.values.findings import ReviewFinding, codes_of
 from projections.values.review_rows import review_item
 
-_Restated = dict[str | None, list[Finding]]
+_Restated = dict[str | None, list[ReviewFinding]]
 
 
-class Concerns:
+class Impacts:
     """Closed periods cost replays, so each kind of restatement is found only when it is wanted."""
 
     def __init__(self, replay: Replay, prior_periods: PriorPeriods) -> None:
@@ -26,39 +26,39 @@ class Concerns:
         self._open = set(replay.findings)
         self._holding_flags: dict[tuple[str, Security], str | None] = {}
 
-    def of(self, account: str, topic: Topic | None) -> Iterator[Concern]:
+    def of(self, account: str, topic: Topic | None) -> Iterator[Impact]:
         """With no topic, the replay's own, without the closed periods'."""
         if portfolio := self._replay.portfolios.get(account):
             yield from self._of_portfolio(portfolio)
         if topic in ("holdings", "review"):
             for finding in self._holdings_restated[account]:
-                yield concern_of(finding, account).model_copy(update={"on_holdings": True})
+                yield impact_of(finding, account).model_copy(update={"on_holdings": True})
         if topic in ("tax", "review"):
             for finding in self._tax_restated[account]:
-                yield concern_of(finding, account).model_copy(update={"on_tax": "its day"})
+                yield impact_of(finding, account).model_copy(update={"on_tax": "its day"})
         if topic == "review":
-            yield from (concern_of(f, account) for f in self._past_holdings_restated[account])
+            yield from (impact_of(f, account) for f in self._past_holdings_restated[account])
 
-    def still_open(self, findings: Iterable[Finding]) -> list[Finding]:
+    def still_open(self, findings: Iterable[ReviewFinding]) -> list[ReviewFinding]:
         return [finding for finding in findings if finding in self._open]
 
-    def flags(self, findings: Iterable[Finding], *restated: Finding) -> str | None:
-        return codes_of(finding.doubt for finding in (*self.still_open(findings), *restated))
+    def flags(self, findings: Iterable[ReviewFinding], *restated: ReviewFinding) -> str | None:
+        return codes_of(finding.flag for finding in (*self.still_open(findings), *restated))
 
     def holding_flags(self, portfolio: Portfolio, security: Security) -> str | None:
         key = portfolio.account, security
         if key not in self._holding_flags:
             restated = (f for f in self._holdings_restated[key[0]] if security in f.securities)
-            self._holding_flags[key] = self.flags(portfolio.doubts.get(security, ()), *restated)
+            self._holding_flags[key] = self.flags(portfolio.flags.get(security, ()), *restated)
         return self._holding_flags[key]
 
-    def restatements(self, account: str) -> dict[tuple[Security, dt.date], Finding]:
+    def restatements(self, account: str) -> dict[tuple[Security, dt.date], ReviewFinding]:
         """Of its tax."""
         return {(s, f.date): f for f in self._tax_restated[account] for s in f.securities}
 
-    def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Concern]:
-        cast_on: dict[Finding, set[str]] = defaultdict(set)
-        for security, findings in (*portfolio.doubts.items(), *portfolio.suspected.items()):
+    def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Impact]:
+        cast_on: dict[ReviewFinding, set[str]] = defaultdict(set)
+        for security, findings in (*portfolio.flags.items(), *portfolio.suspected.items()):
             for finding in findings:
                 cast_on[finding].add(security.key)
         on_rows = _rows_touched(portfolio)
@@ -70,7 +70,7 @@ class Concerns:
         for finding in self.still_open(dict.fromkeys(every)):
             about = {security.key for security in finding.securities} if finding in own else set()
             is_on_lots, lasts = finding in on_lots, finding.is_lasting or finding.source in lasting
-            yield Concern(
+            yield Impact(
                 account=portfolio.account,
                 item=review_item(finding),
                 name=None if finding.securities else finding.name,
@@ -93,9 +93,9 @@ class Concerns:
         return _by_account(self._prior_periods.tax())
 
 
-def concern_of(finding: Finding, account: str | None) -> Concern:
+def impact_of(finding: ReviewFinding, account: str | None) -> Impact:
     """One that is listed, and touches no figure."""
-    return Concern(
+    return Impact(
         account=account,
         item=review_item(finding),
         name=None if finding.securities else finding.name,
@@ -103,17 +103,17 @@ def concern_of(finding: Finding, account: str | None) -> Concern:
     )
 
 
-def _by_account(findings: Iterable[Finding]) -> _Restated:
+def _by_account(findings: Iterable[ReviewFinding]) -> _Restated:
     by_account: _Restated = defaultdict(list)
     for finding in findings:
         by_account[finding.account].append(finding)
     return by_account
 
 
-def _rows_touched(portfolio: Portfolio) -> dict[Finding, dict[str, set[dt.date]]]:
-    touched: dict[Finding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
+def _rows_touched(portfolio: Portfolio) -> dict[ReviewFinding, dict[str, set[dt.date]]]:
+    touched: dict[ReviewFinding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
     for item in portfolio.tax:
-        for finding in item.doubts:
+        for finding in item.flags:
             for security in filter(None, (item.listing.security, item.stock)):
                 touched[finding][security.key].add(item.date)
     return touched

@@ -21,7 +21,7 @@ class Owner(NamedTuple):
     rules: RulesName | None
 
 
-class Held(NamedTuple):
+class LotRow(NamedTuple):
     """A lot, or several summed. Its figures are not yet rounded."""
 
     account: str
@@ -44,13 +44,13 @@ class Held(NamedTuple):
     review: str | None
 
 
-class Taxed(NamedTuple):
+class KeyedTaxRow(NamedTuple):
     row: TaxRow
     security_key: str
     stock_key: str | None  # an issue taxed on receipt belongs to its stock's report too
 
 
-class Concern(Value):
+class Impact(Value):
     """A review item, with the figures of one account that it touches."""
 
     account: str | None
@@ -72,7 +72,7 @@ class Unheld(NamedTuple):
 
     stream: str
     occasion: str | None
-    concern: Concern
+    impact: Impact
 
 
 class YearEnd(Value):
@@ -92,17 +92,17 @@ class YearEnd(Value):
 Days = dict[str, tuple[dt.date, dt.date]]  # the first and the last that are wanted, by account
 
 
-class Schedules(Protocol):
+class RowSource(Protocol):
     """Of some accounts at one date, from a replay or as stored. Each is in order of account."""
 
     @property
     def owners(self) -> list[Owner]: ...
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[Held]: ...
+    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[LotRow]: ...
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterable[Taxed]: ...
+    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterable[KeyedTaxRow]: ...
 
-    def concerns(self, topic: Topic | None) -> Iterable[Concern]:
+    def impacts(self, topic: Topic | None) -> Iterable[Impact]:
         """At least those that bear on the topic. With none, closed periods' are optional."""
 
     def year_ends(self) -> Iterable[YearEnd]: ...

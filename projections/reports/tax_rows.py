@@ -6,26 +6,26 @@ from decimal import Decimal, localcontext
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.lots.portfolio import Portfolio
 from projections.lots.tax_item import TaxItem, with_ids
-from projections.reports.review_impact import Concerns
-from projections.reports.source import Taxed
+from projections.reports.review_impact import Impacts
+from projections.reports.source import KeyedTaxRow
 from projections.values.figures import Figure
 from projections.values.rows import TaxRow
 
 
-def taxed_in(portfolio: Portfolio, concerns: Concerns) -> list[Taxed]:
+def taxed_in(portfolio: Portfolio, impacts: Impacts) -> list[KeyedTaxRow]:
     with localcontext(CONTEXT):
-        return list(_taxed(portfolio, concerns))
+        return list(_taxed(portfolio, impacts))
 
 
-def _taxed(portfolio: Portfolio, concerns: Concerns) -> Iterator[Taxed]:
+def _taxed(portfolio: Portfolio, impacts: Impacts) -> Iterator[KeyedTaxRow]:
     has_wash_sales = portfolio.rules.taxpayer.rules == "us"
-    restatements = concerns.restatements(portfolio.account)
+    restatements = impacts.restatements(portfolio.account)
     for name, item in with_ids(portfolio.tax):
         security, stock, review = item.listing.security, item.stock, None
-        if item.doubts or restatements:
+        if item.flags or restatements:
             restated = restatements.get((security, item.date))
-            review = concerns.flags(item.doubts, *filter(None, [restated]))
-        yield Taxed(
+            review = impacts.flags(item.flags, *filter(None, [restated]))
+        yield KeyedTaxRow(
             _row(name, item, has_wash_sales, review), security.key, stock.key if stock else None
         )
 

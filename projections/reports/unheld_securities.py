@@ -6,8 +6,8 @@ from itertools import count
 
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.events import Source
-from projections.actions.reference_data import Calendar
-from projections.log.facts import History
+from projections.actions.reference_data import ReferenceData
+from projections.log.facts import EffectiveFacts
 from projections.lots.broker_reported.applied_actions import AppliedActions
 from projections.lots.entitlements.elections import Elections
 from projections.lots.entitlements.ex_date import ExDate
@@ -15,53 +15,61 @@ from projections.lots.lot import digest
 from projections.price_factors.table import FactorTable
 from projections.replay.checks.unused_manual_actions import unreached_notices
 from projections.replay.checks.unused_policy import entries_fitted
-from projections.replay.replay import Occasion, calendar_of
-from projections.reports.review_impact import concern_of
+from projections.replay.replay import ActionOrNotice, reference_data_of
+from projections.reports.review_impact import impact_of
 from projections.reports.source import Unheld
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
 
-class Records:
+class RecordChecks:
     """Of the securities in one history. Each result is filed under the stream of its record."""
 
-    def __init__(self, history: History) -> None:
-        self.calendar = calendar_of(history)
+    def __init__(self, facts: EffectiveFacts) -> None:
+        self.reference_data = reference_data_of(facts)
         self._streams: dict[Source | None, str] = {
             event.source: event.originator_id
-            for events in (history.records, history.factors, history.announcements)
+            for events in (facts.records, facts.factors, facts.announcements)
             for event in events
         }
 
     def unheld(self) -> Iterator[Unheld]:
-        calendar = self.calendar
-        occasions: list[Occasion] = [n for notices in calendar.notices.values() for n in notices]
-        occasions += [n for notices in unreached_notices(calendar).values() for n in notices]
-        occasions += [(day, security) for day, own in calendar.days.items() for security in own]
+        reference_data = self.reference_data
+        occasions: list[ActionOrNotice] = [
+            n for notices in reference_data.notices.values() for n in notices
+        ]
+        occasions += [n for notices in unreached_notices(reference_data).values() for n in notices]
+        occasions += [
+            (day, security) for day, own in reference_data.days.items() for security in own
+        ]
         for occasion in occasions:
-            for finding in doubts_on(occasion, calendar):
+            for finding in findings_on(occasion, reference_data):
                 yield self._unheld(finding, name_of(occasion))
-        yield from (self._unheld(finding, None) for finding in FactorTable(calendar).findings())
+        yield from (
+            self._unheld(finding, None) for finding in FactorTable(reference_data).findings()
+        )
 
     def entries_fitted(self) -> set[tuple[str, str]]:
-        return {(self._streams[a.sources[0]], entry) for entry, a in entries_fitted(self.calendar)}
+        return {
+            (self._streams[a.sources[0]], entry) for entry, a in entries_fitted(self.reference_data)
+        }
 
-    def _unheld(self, finding: Finding, occasion: str | None) -> Unheld:
-        return Unheld(self._streams[finding.source], occasion, concern_of(finding, None))
+    def _unheld(self, finding: ReviewFinding, occasion: str | None) -> Unheld:
+        return Unheld(self._streams[finding.source], occasion, impact_of(finding, None))
 
 
-def doubts_on(occasion: Occasion, calendar: Calendar) -> list[Finding]:
+def findings_on(occasion: ActionOrNotice, reference_data: ReferenceData) -> list[ReviewFinding]:
     """If it meets no account. One that it meets has findings of its own."""
-    if isinstance(occasion, Finding):
+    if isinstance(occasion, ReviewFinding):
         return [occasion]
     date, security = occasion
     ex_date = ExDate(
-        date, calendar, Elections((), calendar.register), count(), {}, AppliedActions()
+        date, reference_data, Elections((), reference_data.master), count(), {}, AppliedActions()
     )
     with localcontext(CONTEXT):
         return list(ex_date.faults_of(security))
 
 
-def name_of(occasion: Occasion) -> str:
-    if isinstance(occasion, Finding):
-        return f"{occasion.date} {digest((repr(occasion.source), occasion.doubt.message))}"
+def name_of(occasion: ActionOrNotice) -> str:
+    if isinstance(occasion, ReviewFinding):
+        return f"{occasion.date} {digest((repr(occasion.source), occasion.flag.message))}"
     return f"{occasion[0]} {occasion[1].key}"

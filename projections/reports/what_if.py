@@ -12,10 +12,10 @@ from ledger.domain.names import parse_name
 from ledger.domain.policy import Method
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
-from projections.replay.replay import Replay, Supposed
+from projections.replay.replay import Replay, WhatIfSale
 from projections.tax.netting import Netted
 from projections.tax.years import Years
-from projections.values.findings import Code, Finding, codes_of
+from projections.values.findings import ReviewCode, ReviewFinding, codes_of
 from projections.values.rows import SaleOption
 from projections.values.selection import Selection
 
@@ -27,7 +27,7 @@ class WhatIf:
     def __init__(self, replay: Replay, selection: Selection, security: str) -> None:
         self._replay = replay
         self._security = security
-        self.findings: list[Finding] = []
+        self.findings: list[ReviewFinding] = []
         self.warnings: list[str] = []
         holders = {
             portfolio: lots
@@ -67,7 +67,9 @@ class WhatIf:
         event = ActivityRecorded(**place, source=_SOURCE, key="supposed", activity=sale)
         replay, before = self._replay, self._this_year(self._portfolio)
         for method in self._portfolio.rules.methods or ("fifo",):
-            tried = Replay(replay.history, replay.as_of, replay.calendar, Supposed(event, method))
+            tried = Replay(
+                replay.facts, replay.as_of, replay.reference_data, WhatIfSale(event, method)
+            )
             with localcontext(CONTEXT):
                 option = self._option(method, tried.portfolios[sale.account], sale, before)
             yield option
@@ -76,8 +78,10 @@ class WhatIf:
         self, method: Method, portfolio: Portfolio, sale: Sell, before: dict[object, Netted]
     ) -> SaleOption:
         items = [item for item in portfolio.tax if item.cause.sources[0] is _SOURCE]
-        doubts = [f for item in items for f in item.doubts if f.doubt.code is not Code.PROVISIONAL]
-        self.findings += doubts
+        flags = [
+            f for item in items for f in item.flags if f.flag.code is not ReviewCode.PROVISIONAL
+        ]
+        self.findings += flags
         currency = portfolio.currency or (items[0].currency if items else sale.currency)
         was, now = before.get(currency), self._this_year(portfolio).get(currency)
         is_known = all(item.basis for item in items)
@@ -106,7 +110,7 @@ class WhatIf:
             payable=change("payable") if portfolio.rules.taxpayer.rates else None,
             currency=currency,
             lots=tuple(dict.fromkeys(item.lot.id for item in sold if item.lot)),
-            review=codes_of(finding.doubt for finding in doubts),
+            review=codes_of(finding.flag for finding in flags),
         )
 
     def _this_year(self, portfolio: Portfolio) -> dict[object, Netted]:
@@ -114,10 +118,10 @@ class WhatIf:
         return {year.currency: year.netted for year in Years(portfolio.rules, self._replay.as_of)}
 
     def _last_close(self, lot: Lot) -> tuple[Decimal, str | None]:
-        prices = self._replay.calendar.quotes.of(lot.listing)
+        prices = self._replay.reference_data.quotes.of(lot.listing)
         if (traded := prices.last_traded(self._replay.as_of)) is None:
             raise LotbookError(f"the book has no price of {self._security}. Give --price.")
-        moved = self._replay.calendar.actions_between(lot.listing, traded, self._replay.as_of)
+        moved = self._replay.reference_data.actions_between(lot.listing, traded, self._replay.as_of)
         if any(not action.is_cash_only for action in moved):
             raise LotbookError(f"an action has followed the last close, of {traded}. Give --price.")
         self.warnings.append(f"the price is the close of {traded}")
@@ -128,7 +132,7 @@ class WhatIf:
         own, as_of = self._portfolio.currency, self._replay.as_of
         if not own or currency in (None, own):
             return None
-        rate = self._replay.calendar.rates.latest(str(currency), own, as_of)
+        rate = self._replay.reference_data.rates.latest(str(currency), own, as_of)
         if rate and rate.date < as_of:
             self.warnings.append(f"the exchange rate is that of {rate.date}")
         return rate and rate.value

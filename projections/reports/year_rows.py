@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from decimal import Decimal, localcontext
 
 from ledger.domain.decimals import CONTEXT, in_cents, reported, spelled
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.tax_item import with_ids
-from projections.reports.review_impact import Concerns
+from projections.reports.review_impact import Impacts
 from projections.reports.source import YearEnd
 from projections.tax.countries.us.form_8949 import entry_for
 from projections.tax.countries.us.rules import sold_on
 from projections.tax.years import Assessed, Years
-from projections.values.findings import Code
+from projections.values.findings import ReviewCode
 from projections.values.review_rows import in_order, review_items
 from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 
@@ -20,8 +20,8 @@ from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 _PAID_WITHIN = dt.timedelta(days=31)
 # These cannot turn income into a gain. Where they touch a gain, later years inherit them from it.
 _CANNOT_MOVE_LOSSES = (
-    *(Code.CURRENCY, Code.MISSING_RATE, Code.STALE_RATE),
-    *(Code.PRIOR_PERIOD, Code.PROVISIONAL),
+    *(ReviewCode.CURRENCY, ReviewCode.MISSING_RATE, ReviewCode.STALE_RATE),
+    *(ReviewCode.PRIOR_PERIOD, ReviewCode.PROVISIONAL),
 )
 _OF_GAINS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
 
@@ -29,26 +29,28 @@ _OF_GAINS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
 class YearEnds:
     """One taxpayer's."""
 
-    def __init__(self, rules: Rules, as_of: dt.date, concerns: Concerns, *, in_full: bool) -> None:
+    def __init__(
+        self, rules: Jurisdiction, as_of: dt.date, impacts: Impacts, *, in_full: bool
+    ) -> None:
         """Only `in_full` do they have a row for each disposal."""
         self._rules = rules
         self._taxpayer = rules.taxpayer
         self._years = Years(rules, as_of)
-        self._concerns = concerns
+        self._impacts = impacts
         self._accounts = [portfolio.account for portfolio in rules.portfolios]
         self._has_form = in_full and rules.taxpayer.rules == "us"
         portfolios = rules.portfolios if self._has_form else ()
         self._ids = {id(item): name for p in portfolios for name, item in with_ids(p.tax)}
 
     def __iter__(self) -> Iterator[YearEnd]:
-        concerns = [c for account in self._accounts for c in self._concerns.of(account, "tax")]
+        impacts = [c for account in self._accounts for c in self._impacts.of(account, "tax")]
         # The items of each currency's last year that could have changed the losses it carried.
         carried: dict[str | None, list[ReviewItem]] = {}
         for assessed in self._years:
             netted = assessed.netted
-            borne = {*assessed.inherited, *(f for item in netted.items for f in item.doubts)}
-            review = review_items(self._concerns.still_open(borne))
-            review += [concern.item for concern in concerns if concern.touches_tax(*netted.year)]
+            borne = {*assessed.inherited, *(f for item in netted.items for f in item.flags)}
+            review = review_items(self._impacts.still_open(borne))
+            review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
             review = in_order([*review, *carried.get(assessed.currency, ())])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
             codes = " ".join(sorted({item.code for item in review})) or None
@@ -87,14 +89,16 @@ class YearEnds:
     def _lines(
         self, assessed: Assessed, known: dict[str, bool], review: str | None
     ) -> Iterator[ReturnLine]:
-        for form, line, description, amount in self._years.netting.lines(assessed.netted):
+        for action_type, line, description, amount in self._years.netting.lines(assessed.netted):
             yield ReturnLine(
                 account=self._taxpayer.name,
                 year=str(assessed.netted.year),
-                form=form,
+                action_type=action_type,
                 line=line or None,
                 description=description,
-                amount=_if(known["income" if form == "dividends" else "gain"], in_cents(amount)),
+                amount=_if(
+                    known["income" if action_type == "dividends" else "gain"], in_cents(amount)
+                ),
                 review=review,
             )
 
@@ -117,11 +121,11 @@ class YearEnds:
                 adjustment=entry.adjustment if entry.code else None,
                 gain=_if(is_known, entry.amounts[-1]),
                 item=self._ids[id(item)],
-                review=self._concerns.flags(item.doubts),
+                review=self._impacts.flags(item.flags),
             )
 
     def _about_payment(self, assessed: Assessed) -> Iterator[str]:
-        year, actions = assessed.netted.year, self._rules.calendar.actions
+        year, actions = assessed.netted.year, self._rules.reference_data.actions
         for item in assessed.netted.items if self._taxpayer.rules != "edi" else ():
             if item.kind == "income" and year.last - item.date < _PAID_WITHIN:
                 own = actions.get(item.listing.security, ())

@@ -10,9 +10,9 @@ from ledger.domain.exchanges import market_of, may_share_market
 from ledger.domain.names import Identifiers
 from projections.securities.master import (
     Listing,
-    Register,
     Security,
-    Tenure,
+    SecurityMaster,
+    SymbolPeriod,
     by_claim,
     rivals_among,
 )
@@ -27,7 +27,7 @@ class Role(Enum):
 
 
 @dataclass(slots=True, eq=False)
-class Mention:
+class IdentifierUse:
     """One side of one record. The survey fills in what it means."""
 
     role: Role
@@ -35,7 +35,7 @@ class Mention:
     date: dt.date
     home: str | None = None
     becomes: Identifiers | None = None  # for a security that continues
-    stock: "Mention | None" = None  # for an issue
+    stock: "IdentifierUse | None" = None  # for an issue
     listing: Listing | None = None  # stays None if the name is ambiguous
     # For an ambiguous name, those that fit; for a disused code, those that have used it.
     namesakes: tuple[Security, ...] = ()
@@ -56,29 +56,31 @@ class Mention:
 Pairs = Mapping[Identifiers, dt.date]
 
 
-def survey(mentions: list[Mention], named: Iterable[Identifiers], pairs: Pairs) -> Register:
-    surveyor = _Surveyor(sorted(set(named), key=lambda name: (not name.exchange, str(name))))
-    for mention in sorted(mentions, key=_order_of_evidence):
-        surveyor.place(mention)
-    surveyor.finish(mentions, pairs)
-    return surveyor.register
+def resolve_identities(
+    uses: list[IdentifierUse], named: Iterable[Identifiers], pairs: Pairs
+) -> SecurityMaster:
+    surveyor = _Resolver(sorted(set(named), key=lambda name: (not name.exchange, str(name))))
+    for use in sorted(uses, key=_order_of_evidence):
+        surveyor.place(use)
+    surveyor.finish(uses, pairs)
+    return surveyor.master
 
 
-def _order_of_evidence(mention: Mention) -> tuple[object, ...]:
+def _order_of_evidence(use: IdentifierUse) -> tuple[object, ...]:
     """Strong identifiers first, so that weak ones have something to be matched with.
 
     Within each, the changes of code come first, since they say who held a code when.
     """
-    ids = mention.ids
+    ids = use.ids
     weakness = (
         int(ids.has_databento_id) if ids.secid else 2 if ids.isin else 3 if ids.exchange else 4
     )
-    return weakness, not mention.gives_up_code, mention.date, mention.role.value, ids.strongest
+    return weakness, not use.gives_up_code, use.date, use.role.value, ids.strongest
 
 
-class _Surveyor:
+class _Resolver:
     def __init__(self, named: list[Identifiers]) -> None:
-        self.register = Register()
+        self.master = SecurityMaster()
         self._named = named
         self._traded_on: dict[str | None, dict[str | None, str]] = defaultdict(dict)
         for name in named:
@@ -87,56 +89,56 @@ class _Surveyor:
         self._merged_into: dict[Security, Security] = {}
         self._in_databento: set[Security] = set()
 
-    def place(self, mention: Mention) -> None:
-        ids = self._near_its_stock(mention)
-        fitting = self._fitting(ids, mention)
+    def place(self, use: IdentifierUse) -> None:
+        ids = self._near_its_stock(use)
+        fitting = self._fitting(ids, use)
         if len(fitting) > 1:
-            mention.namesakes = tuple(listing.security for listing in fitting)
+            use.namesakes = tuple(listing.security for listing in fitting)
             return
-        if not fitting and not (ids.secid or ids.isin) and mention.stock is None:
-            holders = self.register.holders_of(ids)
-            mention.namesakes = tuple(t.security for t in holders if not t.covers(mention.date))
+        if not fitting and not (ids.secid or ids.isin) and use.stock is None:
+            holders = self.master.holders_of(ids)
+            use.namesakes = tuple(t.security for t in holders if not t.covers(use.date))
         security, exchange = fitting[0] if fitting else (Security(), self._sole_exchange(ids))
         exchange = ids.exchange or exchange
-        mention.listing = Listing(security, exchange)
-        security.home = security.home or mention.home
-        self._sight(security, ids, exchange, mention.date)
-        if mention.role is Role.ENDS:
-            _end([t for t in security.codes if t.is_on(exchange)], mention.date)
-        elif mention.role is Role.RIGHTS:
+        use.listing = Listing(security, exchange)
+        security.home = security.home or use.home
+        self._sight(security, ids, exchange, use.date)
+        if use.role is Role.ENDS:
+            _end([t for t in security.codes if t.is_on(exchange)], use.date)
+        elif use.role is Role.RIGHTS:
             # Rights codes are used again for each issue, so a line cannot be older than its own.
-            for tenure in security.codes:
-                if tenure.first_seen == mention.date:
-                    tenure.start = mention.date
-        elif mention.becomes is not None:
-            self._continue(security, ids, mention.becomes, exchange, mention.date)
+            for period in security.codes:
+                if period.first_seen == use.date:
+                    period.start = use.date
+        elif use.becomes is not None:
+            self._continue(security, ids, use.becomes, exchange, use.date)
 
-    def finish(self, mentions: list[Mention], pairs: Pairs) -> None:
-        recorded = {t.security for tenures in self.register.by_isin.values() for t in tenures}
+    def finish(self, uses: list[IdentifierUse], pairs: Pairs) -> None:
+        recorded = {t.security for periods in self.master.by_isin.values() for t in periods}
         # Trades may arrive before the feed, or with no feed at all.
         for name in self._named:
-            if not self.register.find(name, dt.date.min).listings:
+            if not self.master.find(name, dt.date.min).listings:
                 self._sight(Security(), name, name.exchange, dt.date.min)
         for ids in sorted(pairs, key=lambda ids: (pairs[ids], str(ids), ids.isin)):
             self._pair(ids, pairs[ids], recorded)
-        for mention in mentions:
-            mention.namesakes = tuple(map(self._survivor, mention.namesakes))
-            if mention.listing is not None:
-                security = self._survivor(mention.listing.security)
-                exchange = mention.listing.exchange or next(iter(security.exchanges), None)
-                mention.listing = Listing(security, exchange)
+        for use in uses:
+            use.namesakes = tuple(map(self._survivor, use.namesakes))
+            if use.listing is not None:
+                security = self._survivor(use.listing.security)
+                exchange = use.listing.exchange or next(iter(security.exchanges), None)
+                use.listing = Listing(security, exchange)
 
     def _pair(self, ids: Identifiers, date: dt.date, recorded: set[Security]) -> None:
         """A pair fills in what the records leave open, and never overrules them."""
         isin = Identifiers(isin=ids.isin)
-        match = self.register.find(ids.model_copy(update={"isin": None}), date)
+        match = self.master.find(ids.model_copy(update={"isin": None}), date)
         holder = match.listings[0].security if match.listings and not match.rivals[1:] else None
-        known = next((x.security for x in self.register.find(isin, date).listings), None)
+        known = next((x.security for x in self.master.find(isin, date).listings), None)
         if known and holder and holder is not known and not (holder.isins or holder.secid):
             # A code with no exchange would rename the security on all of them.
             if ids.exchange or not (known in recorded and known.codes):
-                for tenure in holder.codes:
-                    tenure.first_seen = date if tenure.since == dt.date.min else tenure.first_seen
+                for period in holder.codes:
+                    period.first_seen = date if period.since == dt.date.min else period.first_seen
                 self._merge(holder, into=known)
         elif not known and (holder is None or _is_of_another_country(ids, holder)):
             self._sight(Security(), isin, None, date)
@@ -144,13 +146,13 @@ class _Surveyor:
             self._sight(holder, isin, None, date)
 
     def _sole_exchange(self, ids: Identifiers) -> str | None:
-        exchanges = {market_of(t.exchange): t.exchange for t in self.register.holders_of(ids)}
+        exchanges = {market_of(t.exchange): t.exchange for t in self.master.holders_of(ids)}
         exchanges |= self._traded_on[ids.code]
         return next(iter(exchanges.values())) if len(exchanges) == 1 else None
 
-    def _near_its_stock(self, mention: Mention) -> Identifiers:
+    def _near_its_stock(self, use: IdentifierUse) -> Identifiers:
         """An issue typed with no exchange is on its stock's, unless it is traded elsewhere."""
-        ids, stock = mention.ids, mention.stock
+        ids, stock = use.ids, use.stock
         if ids.exchange or stock is None or stock.listing is None:
             return ids
         traded_on = self._traded_on[ids.code]
@@ -158,36 +160,36 @@ class _Surveyor:
             return ids
         return ids.model_copy(update={"exchange": stock.listing.exchange})
 
-    def _fitting(self, ids: Identifiers, mention: Mention) -> list[Listing]:
-        if known := self.register.by_secid.get(ids.secid or ""):
+    def _fitting(self, ids: Identifiers, use: IdentifierUse) -> list[Listing]:
+        if known := self.master.by_secid.get(ids.secid or ""):
             return [Listing(known, None)]
         if ids.secid and not ids.has_databento_id:
             return []
-        fitting = self._fitting_without_secid(ids, mention)
+        fitting = self._fitting_without_secid(ids, use)
         return [x for x in fitting if not (ids.secid and x.security in self._in_databento)]
 
-    def _fitting_without_secid(self, ids: Identifiers, mention: Mention) -> list[Listing]:
-        if holders := by_claim(self.register.by_isin.get(ids.isin or "", ()), mention.date):
+    def _fitting_without_secid(self, ids: Identifiers, use: IdentifierUse) -> list[Listing]:
+        if holders := by_claim(self.master.by_isin.get(ids.isin or "", ()), use.date):
             return [Listing(holders[0].security, None)]
-        tenures = [t for t in self.register.holders_of(ids) if not (ids.isin and t.security.isins)]
-        day = mention.date
-        if mention.gives_up_code:
+        periods = [t for t in self.master.holders_of(ids) if not (ids.isin and t.security.isins)]
+        day = use.date
+        if use.gives_up_code:
             # Whoever is first seen with the code after this is its next holder.
-            tenures = [t for t in tenures if t.first_seen <= day and t.start != day]
-        if mention.stock and mention.stock.listing:
+            periods = [t for t in periods if t.first_seen <= day and t.start != day]
+        if use.stock and use.stock.listing:
             # A holding company may take the code of the stock that it replaces.
-            stock = self._survivor(mention.stock.listing.security)
-            tenures = [t for t in tenures if t.security is not stock]
-        if any(t.end == day for t in tenures):
+            stock = self._survivor(use.stock.listing.security)
+            periods = [t for t in periods if t.security is not stock]
+        if any(t.end == day for t in periods):
             day -= dt.timedelta(days=1)  # an action is on the stock as it stood the night before
-        current = rivals_among(by_claim(tenures, day), day)
+        current = rivals_among(by_claim(periods, day), day)
         return [Listing(t.security, t.exchange) for t in current] + self._only_traded(ids)
 
     def _only_traded(self, ids: Identifiers) -> list[Listing]:
         """Securities with this bare code that the activity names and no record has."""
         if ids.exchange:
             return []
-        surveyed = {market_of(tenure.exchange) for tenure in self.register.holders_of(ids)}
+        surveyed = {market_of(period.exchange) for period in self.master.holders_of(ids)}
         exchanges = [e for m, e in self._traded_on[ids.code].items() if m not in surveyed]
         listings = [Listing(Security(), exchange) for exchange in exchanges]
         if len(listings) + len(surveyed) > 1:
@@ -201,13 +203,13 @@ class _Surveyor:
     ) -> None:
         if ids.secid:
             security.secid = security.secid or ids.secid
-            self.register.by_secid[ids.secid] = security
+            self.master.by_secid[ids.secid] = security
         if ids.has_databento_id:
             self._in_databento.add(security)
         if ids.isin:
-            _seen(security, security.isins, self.register.by_isin, ids.isin, None, date)
+            _seen(security, security.isins, self.master.by_isin, ids.isin, None, date)
         if ids.code:
-            _seen(security, security.codes, self.register.by_code, ids.code, exchange, date)
+            _seen(security, security.codes, self.master.by_code, ids.code, exchange, date)
 
     def _continue(
         self,
@@ -227,10 +229,10 @@ class _Surveyor:
             _end([t for t in security.codes if t.label == old.code and t.is_on(exchange)], date)
             traded_on = list(self._traded_on[new.code].values())
             exchange = new.exchange or exchange or (traded_on[0] if len(traded_on) == 1 else None)
-            _begin(security, security.codes, self.register.by_code, new.code, exchange, date)
+            _begin(security, security.codes, self.master.by_code, new.code, exchange, date)
         if new.isin and old.isin and new.isin != old.isin:
             _end([t for t in security.isins if t.label == old.isin], date)
-            _begin(security, security.isins, self.register.by_isin, new.isin, None, date)
+            _begin(security, security.isins, self.master.by_isin, new.isin, None, date)
         self._sight(security, new, new.exchange if moves else exchange, date)
 
     def _later_self(
@@ -238,25 +240,25 @@ class _Surveyor:
     ) -> Security | None:
         """The security already surveyed under the identifiers that this one takes."""
         if new.secid:
-            return self.register.by_secid.get(new.secid)
-        if holders := self.register.by_isin.get(new.isin or ""):
+            return self.master.by_secid.get(new.secid)
+        if holders := self.master.by_isin.get(new.isin or ""):
             return by_claim(holders, date)[0].security
         if new.code == old.code and not moves:
             return None
-        holders = self.register.holders_of(Identifiers(code=new.code, exchange=exchange))
+        holders = self.master.holders_of(Identifiers(code=new.code, exchange=exchange))
         later = [t for t in holders if t.start is None and t.first_seen >= date]
         rivals = rivals_among(by_claim(later, date), date)
         return rivals[0].security if len(rivals) == 1 else None
 
     def _merge(self, absorbed: Security, into: Security) -> None:
         self._merged_into[absorbed] = into
-        for tenure in absorbed.codes + absorbed.isins:
-            tenure.security = into
+        for period in absorbed.codes + absorbed.isins:
+            period.security = into
         into.codes += absorbed.codes
         into.isins += absorbed.isins
         into.secid, into.home = into.secid or absorbed.secid, into.home or absorbed.home
         if absorbed.secid:
-            by_secid = self.register.by_secid
+            by_secid = self.master.by_secid
             by_secid.update({secid: into for secid, held in by_secid.items() if held is absorbed})
 
     def _survivor(self, security: Security) -> Security:
@@ -267,47 +269,47 @@ class _Surveyor:
 
 def _is_of_another_country(ids: Identifiers, holder: Security) -> bool:
     """Only a code with no exchange can be a foreign namesake's."""
-    countries = {tenure.label[:2] for tenure in holder.isins}
+    countries = {period.label[:2] for period in holder.isins}
     return bool(countries) and not ids.exchange and str(ids.isin)[:2] not in countries
 
 
-_Index = dict[str, list[Tenure]]
+_Index = dict[str, list[SymbolPeriod]]
 
 
 def _seen(
     security: Security,
-    held: list[Tenure],
+    held: list[SymbolPeriod],
     index: _Index,
     label: str,
     exchange: str | None,
     date: dt.date,
 ) -> None:
-    own = [tenure for tenure in held if tenure.label == label and tenure.is_on(exchange)]
+    own = [period for period in held if period.label == label and period.is_on(exchange)]
     if not own:
-        held.append(Tenure(security, label, exchange, date, date))
+        held.append(SymbolPeriod(security, label, exchange, date, date))
         index[label].append(held[-1])
         return
-    tenure = min(own, key=lambda tenure: tenure.claim_on(date))
-    tenure.first_seen, tenure.last_seen = min(tenure.first_seen, date), max(tenure.last_seen, date)
+    period = min(own, key=lambda period: period.claim_on(date))
+    period.first_seen, period.last_seen = min(period.first_seen, date), max(period.last_seen, date)
 
 
 def _begin(
     security: Security,
-    held: list[Tenure],
+    held: list[SymbolPeriod],
     index: _Index,
     label: str,
     exchange: str | None,
     date: dt.date,
 ) -> None:
-    for tenure in held:
-        if tenure.label == label and tenure.is_on(exchange) and tenure.covers(date):
-            tenure.start = tenure.start or date
+    for period in held:
+        if period.label == label and period.is_on(exchange) and period.covers(date):
+            period.start = period.start or date
             return
-    held.append(Tenure(security, label, exchange, date, date, start=date))
+    held.append(SymbolPeriod(security, label, exchange, date, date, start=date))
     index[label].append(held[-1])
 
 
-def _end(tenures: list[Tenure], date: dt.date) -> None:
-    for tenure in tenures:
-        if tenure.covers(date):
-            tenure.end = date
+def _end(periods: list[SymbolPeriod], date: dt.date) -> None:
+    for period in periods:
+        if period.covers(date):
+            period.end = date

@@ -16,7 +16,7 @@ _GRACE = dt.timedelta(days=366)
 
 
 @dataclass(slots=True, eq=False)
-class Tenure:
+class SymbolPeriod:
     """One security's hold on one code or ISIN. Either end is open until a record fixes it."""
 
     security: "Security"
@@ -50,8 +50,8 @@ class Tenure:
 class Security:
     secid: str | None = None
     home: str | None = None
-    codes: list[Tenure] = field(default_factory=list)
-    isins: list[Tenure] = field(default_factory=list)
+    codes: list[SymbolPeriod] = field(default_factory=list)
+    isins: list[SymbolPeriod] = field(default_factory=list)
     _key: str | None = None
 
     @property
@@ -69,13 +69,13 @@ class Security:
     @property
     def renamings(self) -> set[dt.date]:
         """The days on which its code or its ISIN may change."""
-        several = (tenures for tenures in (self.codes, self.isins) if tenures[1:])
+        several = (periods for periods in (self.codes, self.isins) if periods[1:])
         return {day for own in several for t in own for day in (t.since, t.end) if day}
 
     @property
     def exchanges(self) -> list[str]:
         """Its home first."""
-        listed = {tenure.exchange for tenure in self.codes if tenure.exchange}
+        listed = {period.exchange for period in self.codes if period.exchange}
         return sorted(listed, key=lambda exchange: (exchange != self.home, exchange))
 
     def isin_on(self, date: dt.date) -> str | None:
@@ -90,7 +90,7 @@ class Security:
         if len(self.codes) == 1:  # as most have
             return self.codes[0].label
         exchange = exchange or next(iter(self.exchanges), None)
-        codes = [tenure for tenure in self.codes if tenure.is_on(exchange)] or self.codes
+        codes = [period for period in self.codes if period.is_on(exchange)] or self.codes
         return _label_on(codes, date) or self.isin_on(date) or f"secid:{self.secid}"
 
 
@@ -98,8 +98,8 @@ def label_in(key: str) -> str:
     return key.rpartition("#")[0]
 
 
-def _label_on(tenures: list[Tenure], date: dt.date) -> str | None:
-    return min(tenures, key=lambda tenure: tenure.claim_on(date)).label if tenures else None
+def _label_on(periods: list[SymbolPeriod], date: dt.date) -> str | None:
+    return min(periods, key=lambda period: period.claim_on(date)).label if periods else None
 
 
 class Listing(NamedTuple):
@@ -111,7 +111,7 @@ class Listing(NamedTuple):
         if self.security is parent.security:
             return parent
         own = parent.exchange
-        is_there = own is not None and any(tenure.is_on(own) for tenure in self.security.codes)
+        is_there = own is not None and any(period.is_on(own) for period in self.security.codes)
         return Listing(self.security, own) if is_there else self
 
 
@@ -122,7 +122,7 @@ class Match:
     listings: tuple[Listing, ...]
     # Those with an equal claim, on different exchanges. More than one is an ambiguity.
     rivals: tuple[Listing, ...] = ()
-    doubt: str | None = None
+    flag: str | None = None
     is_taken: bool = False  # the likeliest is known to have had the code by then
     former: frozenset[Security] = frozenset()  # those that did not have it on the date
 
@@ -130,24 +130,24 @@ class Match:
         return any(listing.security is security for listing in self.listings)
 
 
-class Register:
+class SecurityMaster:
     def __init__(self) -> None:
         self.by_secid: dict[str, Security] = {}
-        self.by_code: dict[str, list[Tenure]] = defaultdict(list)
-        self.by_isin: dict[str, list[Tenure]] = defaultdict(list)
+        self.by_code: dict[str, list[SymbolPeriod]] = defaultdict(list)
+        self.by_isin: dict[str, list[SymbolPeriod]] = defaultdict(list)
         self._lasting: dict[str, tuple[dt.date, Match]] = {}
 
     def __iter__(self) -> Iterator[Security]:
-        tenures = chain(*self.by_code.values(), *self.by_isin.values())
-        return iter(dict.fromkeys((*self.by_secid.values(), *(t.security for t in tenures))))
+        periods = chain(*self.by_code.values(), *self.by_isin.values())
+        return iter(dict.fromkeys((*self.by_secid.values(), *(t.security for t in periods))))
 
     def find_written(self, text: str, date: dt.date) -> Match:
         """Once the survey is done. Most names keep one meaning, which is then remembered."""
         if (known := self._lasting.get(text)) and known[0] <= date:
             return known[1]
         name = parse_name(text)
-        match, tenures = self.find(name, date), self.holders_of(name)
-        if len(match.listings) == 1 and all(t.since <= date and not t.end for t in tenures):
+        match, periods = self.find(name, date), self.holders_of(name)
+        if len(match.listings) == 1 and all(t.since <= date and not t.end for t in periods):
             self._lasting[text] = date, match
         return match
 
@@ -157,26 +157,26 @@ class Register:
             return Match(() if known is None else (_at_home(known),))
         if name.isin:
             holders = by_claim(self.by_isin.get(name.isin, ()), date)
-            return Match(tuple(_at_home(tenure.security) for tenure in holders))
-        tenures = by_claim(self.holders_of(name), date)
-        if not tenures:
+            return Match(tuple(_at_home(period.security) for period in holders))
+        periods = by_claim(self.holders_of(name), date)
+        if not periods:
             return Match(())
         # The exchange is the one named, since XNYS and USCOMP share their codes.
         listings = {
-            tenure: Listing(
-                tenure.security,
-                name.exchange or tenure.exchange or _at_home(tenure.security).exchange,
+            period: Listing(
+                period.security,
+                name.exchange or period.exchange or _at_home(period.security).exchange,
             )
-            for tenure in tenures
+            for period in periods
         }
-        rivals = tuple(listings[tenure] for tenure in rivals_among(tenures, date))
-        current = {tenure.security for tenure in tenures if tenure.covers(date)}
+        rivals = tuple(listings[period] for period in rivals_among(periods, date))
+        current = {period.security for period in periods if period.covers(date)}
         return Match(
             tuple(listings.values()),
             rivals,
-            _doubt_about(tenures, date),
-            is_taken=tenures[0].covers(date) and tenures[0].since <= date,
-            former=frozenset(tenure.security for tenure in tenures) - current,
+            _flag_about(periods, date),
+            is_taken=periods[0].covers(date) and periods[0].since <= date,
+            former=frozenset(period.security for period in periods) - current,
         )
 
     def find_by_any(self, ids: Identifiers, date: dt.date) -> Match:
@@ -191,43 +191,43 @@ class Register:
         """For a row that has an ISIN beside its code. The ISIN decides, if it is known."""
         known = self.find(Identifiers(isin=isin), date).listings
         if not known:
-            return replace(by_name, doubt=f"has the ISIN {isin}, and its records have another")
+            return replace(by_name, flag=f"has the ISIN {isin}, and its records have another")
         own = [x for x in by_name.listings if x.security is known[0].security]
         exchange = parse_name(name).exchange or (own or known)[0].exchange
         return Match((Listing(known[0].security, exchange),))
 
-    def holders_of(self, name: Identifiers) -> list[Tenure]:
+    def holders_of(self, name: Identifiers) -> list[SymbolPeriod]:
         return [t for t in self.by_code.get(name.code or "", ()) if t.is_on(name.exchange)]
 
 
-def by_claim(tenures: Iterable[Tenure], date: dt.date) -> list[Tenure]:
-    def best_first(tenure: Tenure) -> tuple[bool, bool, object]:
+def by_claim(periods: Iterable[SymbolPeriod], date: dt.date) -> list[SymbolPeriod]:
+    def best_first(period: SymbolPeriod) -> tuple[bool, bool, object]:
         # Of one security's listings the home comes first, whichever was seen last.
-        listed_at_home = tenure.security.home in (None, tenure.exchange)
-        is_away = not listed_at_home and _shares_code_with_home(tenure)
-        return not tenure.covers(date), is_away, tenure.claim_on(date)
+        listed_at_home = period.security.home in (None, period.exchange)
+        is_away = not listed_at_home and _shares_code_with_home(period)
+        return not period.covers(date), is_away, period.claim_on(date)
 
-    return sorted(tenures, key=best_first)
+    return sorted(periods, key=best_first)
 
 
-def rivals_among(by_their_claim: list[Tenure], date: dt.date) -> list[Tenure]:
+def rivals_among(by_their_claim: list[SymbolPeriod], date: dt.date) -> list[SymbolPeriod]:
     """The current holder on each market, one for each security."""
-    holders: list[Tenure] = []
-    for tenure in by_their_claim:
-        if tenure.covers(date) and not any(tenure.is_on(other.exchange) for other in holders):
-            holders.append(tenure)
-    of_security: dict[Security, Tenure] = {}
-    for tenure in holders:
-        of_security.setdefault(tenure.security, tenure)
+    holders: list[SymbolPeriod] = []
+    for period in by_their_claim:
+        if period.covers(date) and not any(period.is_on(other.exchange) for other in holders):
+            holders.append(period)
+    of_security: dict[Security, SymbolPeriod] = {}
+    for period in holders:
+        of_security.setdefault(period.security, period)
     return list(of_security.values())
 
 
-def _shares_code_with_home(tenure: Tenure) -> bool:
-    security = tenure.security
+def _shares_code_with_home(period: SymbolPeriod) -> bool:
+    security = period.security
     return any(
-        other.label == tenure.label
+        other.label == period.label
         and other.exchange == security.home
-        and not other.is_on(tenure.exchange)
+        and not other.is_on(period.exchange)
         for other in security.codes
     )
 
@@ -236,8 +236,8 @@ def _at_home(security: Security) -> Listing:
     return Listing(security, next(iter(security.exchanges), None))
 
 
-def _doubt_about(tenures: list[Tenure], date: dt.date) -> str | None:
-    best, *others = tenures
+def _flag_about(periods: list[SymbolPeriod], date: dt.date) -> str | None:
+    best, *others = periods
     if not best.covers(date):
         changed = best.end if best.end and best.end <= date else best.since
         if abs(date - changed) > _GRACE:

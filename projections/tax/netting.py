@@ -29,8 +29,8 @@ class Result(NamedTuple):
     item: TaxItem
 
 
-class Line(NamedTuple):
-    form: str
+class ReturnFigure(NamedTuple):
+    action_type: str
     line: str
     description: str
     amount: Decimal
@@ -131,7 +131,7 @@ class Netting:
     def exempt_amount(self, year: Year) -> Decimal:
         return ZERO
 
-    def lines(self, netted: Netted) -> Iterator[Line]:
+    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
         """The figures for the return. The manual's rules have none."""
         return iter(())
 

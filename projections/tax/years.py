@@ -8,24 +8,26 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.policy import Losses
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries import NETTINGS
 from projections.tax.netting import Netted
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 
 
 class Assessed(NamedTuple):
     netted: Netted
     currency: str | None
-    inherited: tuple[Finding, ...]  # doubts about earlier gains, which the losses carried may bear
+    inherited: tuple[
+        ReviewFinding, ...
+    ]  # doubts about earlier gains, which the losses carried may bear
 
     def is_known(self, kind: str) -> bool:
         return all(item.basis is not None for item in self.netted.items if item.kind == kind)
 
 
 class Years:
-    def __init__(self, rules: Rules, as_of: dt.date) -> None:
+    def __init__(self, rules: Jurisdiction, as_of: dt.date) -> None:
         self.rules = rules
         self.netting = NETTINGS[rules.taxpayer.rules](rules.taxpayer)
         self.warnings: list[str] = []
@@ -46,11 +48,11 @@ class Years:
             opening = Losses()
             self.warnings.append("opening_losses were not used, as there are several currencies")
         for currency, years in sorted(self._items.items(), key=lambda pair: pair[0] or ""):
-            brought, inherited = opening, dict[Finding, None]()
+            brought, inherited = opening, dict[ReviewFinding, None]()
             for start in range(min(years), self._last + 1):
                 items = years.get(start, [])
                 with localcontext(CONTEXT):
                     netted = self.netting.net(self.netting.year_from(start), items, brought)
                 yield Assessed(netted, currency, tuple(inherited))
                 brought = netted.carried
-                inherited |= {f: None for item in items if item.kind == "gain" for f in item.doubts}
+                inherited |= {f: None for item in items if item.kind == "gain" for f in item.flags}

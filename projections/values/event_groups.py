@@ -13,5 +13,5 @@ _FAMILIES = {
 }
 
 
-def family_of(event: str, *, issues_shares: bool = False) -> str:
+def group_of(event: str, *, issues_shares: bool = False) -> str:
     return "units" if event == "DIV" and issues_shares else _FAMILIES.get(event, event)

@@ -7,7 +7,7 @@ from operator import add
 from typing import NamedTuple
 
 from ledger.domain.decimals import ZERO, plain, settled, spelled
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 _SUMS = ("+", "−")
 _PLACES_THAT_FEEDS_PRINT = 16
@@ -125,7 +125,7 @@ class Figure:
         """The currency of a sum of the two. Different currencies are never summed."""
         if self.currency and other.currency and self.currency != other.currency:
             raise HeldBack(
-                Code.CURRENCY,
+                ReviewCode.CURRENCY,
                 f"it would mix {self.currency} with {other.currency}, for want of a rate; "
                 "load one and give the account a currency, or correct the row's or the security's",
             )

@@ -9,7 +9,7 @@ from ledger.domain.events import Source
 from projections.securities.master import Security
 
 
-class Code(StrEnum):
+class ReviewCode(StrEnum):
     PENDING = "pending"
     ERROR_FLAGS = "error-flags"
     UNKNOWN_EVENT = "unknown-event"
@@ -55,31 +55,31 @@ class Code(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Doubt:
+class ReviewFlag:
     """A cause and its remedy."""
 
-    code: Code
+    code: ReviewCode
     message: str
 
 
-def codes_of(doubts: Iterable[Doubt]) -> str | None:
+def codes_of(flags: Iterable[ReviewFlag]) -> str | None:
     """What a row shows under `review`."""
-    return " ".join(sorted({doubt.code for doubt in doubts})) or None
+    return " ".join(sorted({flag.code for flag in flags})) or None
 
 
 class HeldBack(Exception):
     """An action or a row cannot be applied. Raised before anything has changed."""
 
-    def __init__(self, code: Code, message: str) -> None:
+    def __init__(self, code: ReviewCode, message: str) -> None:
         super().__init__(code, message)
-        self.doubt = Doubt(code, message)
+        self.flag = ReviewFlag(code, message)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Finding:
+class ReviewFinding:
     """A doubt, placed. It has no account if it touches nobody's figures."""
 
-    doubt: Doubt
+    flag: ReviewFlag
     date: dt.date
     name: str | None  # of the security, as the row or the record gives it
     securities: tuple[Security, ...]

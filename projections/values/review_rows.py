@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from ledger.domain.names import parse_name
-from projections.values.findings import Finding
+from projections.values.findings import ReviewFinding
 from projections.values.rows import ReviewItem
 
 
-def review_items(findings: Iterable[Finding]) -> list[ReviewItem]:
+def review_items(findings: Iterable[ReviewFinding]) -> list[ReviewItem]:
     return in_order(map(review_item, findings))
 
 
@@ -23,7 +23,7 @@ def in_order(items: Iterable[ReviewItem]) -> list[ReviewItem]:
     )
 
 
-def review_item(finding: Finding) -> ReviewItem:
+def review_item(finding: ReviewFinding) -> ReviewItem:
     name = finding.name and parse_name(finding.name)
     security = name.code if name else None
     if name and not security:
@@ -33,8 +33,8 @@ def review_item(finding: Finding) -> ReviewItem:
         account=finding.account,
         date=finding.date,
         security=security,
-        code=finding.doubt.code.value,
-        message=f"{finding.doubt.message}.",
+        code=finding.flag.code.value,
+        message=f"{finding.flag.message}.",
         file=finding.source.file if finding.source else None,
         line=finding.source.line if finding.source else None,
     )

@@ -85,7 +85,7 @@ class ReturnLine(Value):
 
     account: str
     year: str
-    form: str
+    action_type: str
     line: str | None
     description: str
     amount: Decimal | None

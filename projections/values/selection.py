@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import parse_name
 from ledger.domain.policy import Policy
-from projections.securities.master import Listing, Register, Security
-from projections.values.findings import Finding
+from projections.securities.master import Listing, Security, SecurityMaster
+from projections.values.findings import ReviewFinding
 
 
 class Selection:
@@ -44,7 +44,7 @@ class Selection:
         is_there = self._name is None or parse_name(self._name).is_on(listing.exchange)
         return is_there and self.has(listing.security)
 
-    def has_finding(self, finding: Finding) -> bool:
+    def has_finding(self, finding: ReviewFinding) -> bool:
         return self.is_about(finding.name, [security.key for security in finding.securities])
 
     def is_about(self, name: str | None, keys: Collection[str]) -> bool:
@@ -61,18 +61,18 @@ def unknown_account(account: str, accounts: Collection[str], policy: Policy) -> 
     return f"the book has no account {account}{hint}"
 
 
-def listings_named(name: str, register: Register, date: dt.date) -> tuple[Listing, ...]:
+def listings_named(name: str, master: SecurityMaster, date: dt.date) -> tuple[Listing, ...]:
     """What a name on the command line could mean, likeliest first."""
     with refusing(repr(name)):
-        match = register.find(parse_name(name), date)
+        match = master.find(parse_name(name), date)
     if len(match.rivals) > 1:
         names = sorted(f"{rival.exchange}:{name.upper()}" for rival in match.rivals)
         raise LotbookError(f"{name} fits several securities. Write {' or '.join(names)}.")
     return match.listings
 
 
-def listing_named(name: str, register: Register, date: dt.date) -> Listing:
+def listing_named(name: str, master: SecurityMaster, date: dt.date) -> Listing:
     """The likeliest, for a report that is of one security."""
-    if not (listings := listings_named(name, register, date)):
+    if not (listings := listings_named(name, master, date)):
         raise LotbookError(f"the book has no security {name}. Check its code.")
     return listings[0]

@@ -83,6 +83,6 @@ def test_a_treatment_that_lost_basis_would_stop_the_replay(desk, monkeypatch):
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,AAA,10,100\n")
     desk.load("actions.csv", "Event,Date,Old Local,Ratio\nSD,2020-03-02,AAA,2\n")
     leaky = {(Form.RECONSTRUCTION, "F"): lambda stake: Outcome(basis=stake.basis - stake.units)}
-    monkeypatch.setattr("projections.lots.jurisdiction.Rules.treatments", TREATMENTS | leaky)
+    monkeypatch.setattr("projections.lots.jurisdiction.Jurisdiction.treatments", TREATMENTS | leaky)
     with pytest.raises(BrokenInvariant, match="not conserved in account A: 10"):
         desk.book.rebuild()

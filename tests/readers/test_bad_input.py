@@ -54,7 +54,7 @@ def facts_of(name, text):
         return read_positions(file, None, None)
     if name == "terms.csv":
         return read_terms(file)
-    return list(kinds.read(file, kinds.Reading("A", None, Locale())).facts)
+    return list(kinds.read(file, kinds.ReadOptions("A", None, Locale())).facts)
 
 
 @pytest.mark.parametrize("name", FILES)

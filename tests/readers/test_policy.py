@@ -3,7 +3,7 @@
 import pytest
 
 from ledger.domain.records import STATUSES
-from projections.actions.action_types import _FORMS, Form
+from projections.actions.action_types import _FORMS, ActionType
 from projections.lots.entitlements.treatments import TREATMENTS
 
 TAX_NONE = '[[status]]\nevent = "div"\nstatus = "n"\n'
@@ -101,4 +101,4 @@ def test_every_status_that_a_policy_may_give_has_a_treatment():
     assert _FORMS.keys() == {*STATUSES, "RTS"}
     for event, statuses in STATUSES.items():
         assert {status for form, status in TREATMENTS if form is _FORMS[event]} == set(statuses)
-    assert {form for form, _ in TREATMENTS} == set(Form)
+    assert {form for form, _ in TREATMENTS} == set(ActionType)

@@ -117,7 +117,7 @@ def facts_in(path):
     file = InputFile.at(path)
     if path.name == "positions.csv":
         return [row._replace(line=0) for row in read_positions(file, None, None)]
-    facts = [fact for _, fact in kinds.read(file, kinds.Reading("A", None, Locale())).facts]
+    facts = [fact for _, fact in kinds.read(file, kinds.ReadOptions("A", None, Locale())).facts]
     # A sheet of prices or rates keeps each row's line, after its date.
     return [
         re.sub(r"(-\d\d),\d+", r"\1", str(fact.series)) if hasattr(fact, "series") else fact

@@ -47,17 +47,17 @@ def wait_for(path, process):
 
 
 def test_a_load_that_is_killed_leaves_whole_files_and_can_be_run_again(files):
-    journal, chance, mid_write = files.folder / "book.db-journal", random.Random(7), 0
+    load_log, chance, mid_write = files.folder / "book.db-journal", random.Random(7), 0
     for _ in range(8):
-        for path in (files.db, journal):
+        for path in (files.db, load_log):
             path.unlink(missing_ok=True)
         files.load("policy.toml", "[defaults]")
         with start(files, "load", "in") as process:
-            wait_for(journal, process)
+            wait_for(load_log, process)
             time.sleep(chance.uniform(0, 0.3))
-            wait_for(journal, process)
+            wait_for(load_log, process)
             process.kill()
-        mid_write += journal.exists()
+        mid_write += load_log.exists()
         whole_files(files.book)
     assert mid_write
     files.book.load("in")

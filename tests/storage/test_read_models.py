@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from ledger.store import mapper
 from lotbook.paging import Page
 from lotbook.queries import page_lookups
-from lotbook.queries.context import Enquiry
+from lotbook.queries.context import QueryContext
 from projections.replay.replay import Replay
 from tests.support.desk import FIXTURES, Desk, se_file
 from tests.support.histories import day_of, files_of, histories, methods
@@ -32,7 +32,7 @@ SPLIT = {"Event": "SD", "Date": "2020-03-02", "Old Local": "AAA", "Ratio": 2}
 
 
 def from_the_whole_log():
-    return patch.object(Enquiry, "scope", None)
+    return patch.object(QueryContext, "scope", None)
 
 
 @contextmanager
@@ -193,7 +193,8 @@ def test_an_action_that_was_loaded_ahead_applies_when_its_day_comes(firm):
 
 def test_models_that_a_crash_left_behind_or_half_built_are_not_served(firm):
     with patch(
-        "lotbook.read_models.dependency_index.Index.note_priced", side_effect=KeyboardInterrupt
+        "lotbook.read_models.dependency_index.DependencyIndex.note_priced",
+        side_effect=KeyboardInterrupt,
     ):
         with pytest.raises(KeyboardInterrupt):
             firm.book.load(firm.write("AU_XASX_SE200302.txt", se_file([SPLIT])))

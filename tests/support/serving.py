@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import requests
 
-from lotbook.web.server import Server
+from lotbook.web.server import WebServer
 
 TRADES = """account,date,type,security,units,amount
 A,2020-01-06,buy,XASX:AAA,100,1000
@@ -25,7 +25,7 @@ DMRGR,2020-06-01,XASX:BBB,KID,1:2,0.2,,3
 class Served:
     def __init__(self, book, token="", read_only=False, names=()):
         with patch.dict(os.environ, {"LOTBOOK_TOKEN": token}):
-            self._server = Server(book, "127.0.0.1", 0, read_only=read_only, names=names)
+            self._server = WebServer(book, "127.0.0.1", 0, read_only=read_only, names=names)
         self._thread = Thread(target=self._server.run)
         self.url = self._server.url
         self.session = requests.Session()

@@ -18,7 +18,7 @@ from ibflex.parser import FlexParserError, parse_data_element
 from ledger.domain.currencies import parse_currency
 from ledger.domain.decimals import ZERO, reported
 from ledger.domain.loads import Submission
-from ledger.readers.brokers.statement import Entry, Kind, Leg, Statement
+from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, Kind, ReorganisationLeg
 from ledger.readers.brokers.symbols import exchange_called, security_in
 from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile
@@ -91,7 +91,7 @@ _MICS = {
 
 
 def read(file: InputFile, account: str | None) -> Submission:
-    tree, statement = parse_xml(file), Statement(file, account)
+    tree, statement = parse_xml(file), BrokerStatement(file, account)
     if not any(element.tag in _SECTIONS for element in tree.lines):
         remedy = "Run an Activity Flex query with Trades, Cash Transactions and Corporate Actions"
         raise file.refusal("has no section that lotbook reads", remedy, 1)
@@ -120,7 +120,7 @@ def _is_detail(element: Element) -> bool:
     return element.tag in _ROWS and element.get("levelOfDetail", "") in ("", "EXECUTION", "DETAIL")
 
 
-def _take(statement: Statement, row: Row) -> None:
+def _take(statement: BrokerStatement, row: Row) -> None:
     element = row.text("element")
     if element == "Summary":
         remedy = "Run the query with Execution for trades, and Detail for the other sections"
@@ -153,7 +153,7 @@ def _typed(row: Row, element: str) -> object:
         return None
 
 
-def _trade(statement: Statement, row: Row, entry: Entry, trade: Types.Trade) -> None:
+def _trade(statement: BrokerStatement, row: Row, entry: BrokerRow, trade: Types.Trade) -> None:
     row.require("quantity", "tradePrice", "currency")
     units, notes = trade.quantity or ZERO, (row.text("notes") or "").split(";")
     is_cancel = trade.buySell in _CANCELS or trade.transactionType in _CANCELS or "Ca" in notes
@@ -188,7 +188,7 @@ def _cancelled(row: Row) -> str | None:
     return None if ref == "0" else ref
 
 
-def _fees(row: Row, entry: Entry, trade: Types.Trade) -> Decimal | None:
+def _fees(row: Row, entry: BrokerRow, trade: Types.Trade) -> Decimal | None:
     row.require("ibCommission")
     commission, currency = trade.ibCommission or ZERO, row.upper("ibCommissionCurrency")
     if commission and currency not in (None, entry.currency):
@@ -198,7 +198,9 @@ def _fees(row: Row, entry: Entry, trade: Types.Trade) -> Decimal | None:
     return -commission - (trade.taxes or ZERO)
 
 
-def _cash(statement: Statement, row: Row, entry: Entry, cash: Types.CashTransaction) -> None:
+def _cash(
+    statement: BrokerStatement, row: Row, entry: BrokerRow, cash: Types.CashTransaction
+) -> None:
     row.require("type")
     words = row.upper("description") or ""
     if cash.type is CashAction.COMMADJ:
@@ -214,7 +216,9 @@ def _cash(statement: Statement, row: Row, entry: Entry, cash: Types.CashTransact
         statement.payment(entry, "dividend", cash.amount, is_unusual=is_unusual)
 
 
-def _action(statement: Statement, row: Row, entry: Entry, action: Types.CorporateAction) -> None:
+def _action(
+    statement: BrokerStatement, row: Row, entry: BrokerRow, action: Types.CorporateAction
+) -> None:
     """Older statements give no type, so the kind is taken from the description."""
     terms = (row.upper("description") or "").rsplit(" (", 1)[0]
     entry = replace(entry, called=terms or entry.called)
@@ -229,15 +233,17 @@ def _action(statement: Statement, row: Row, entry: Entry, action: Types.Corporat
     elif kind is None:
         statement.query(entry, "terms", units)
     else:
-        statement.leg(row.text("actionID") or terms, Leg(entry, kind, units, cash, ratio))
+        statement.leg(
+            row.text("actionID") or terms, ReorganisationLeg(entry, kind, units, cash, ratio)
+        )
 
 
-def _entry(statement: Statement, row: Row) -> Entry:
+def _entry(statement: BrokerStatement, row: Row) -> BrokerRow:
     if symbol := row.text("symbol"):
         row.cells["symbol"] = symbol.removesuffix(".OLD")
     base = row.parsed("base", parse_currency)
     dated = next((name for name in _DATES if name in row.cells), "dateTime")
-    return Entry(
+    return BrokerRow(
         line=row.line,
         account=statement.account_of(row, "accountId"),
         date=row.day(dated),

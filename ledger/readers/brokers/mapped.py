@@ -11,7 +11,7 @@ from ledger.domain.currencies import currency_of, in_whole_currency, parse_curre
 from ledger.domain.decimals import ONE, ZERO, reported, settled
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.mapping import Mapping
-from ledger.readers.brokers.statement import Entry, Statement
+from ledger.readers.brokers.statement import BrokerRow, BrokerStatement
 from ledger.readers.brokers.symbols import exchange_called, security_in
 from ledger.readers.parsing.delimited import Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile
@@ -64,11 +64,11 @@ class _MappedTable(Table):
 
 
 def read(file: InputFile, header: Header, mapping: Mapping, account: str | None) -> Submission:
-    statement, table = Statement(file, account), _MappedTable(file, header, mapping)
+    statement, table = BrokerStatement(file, account), _MappedTable(file, header, mapping)
     return statement.read(table, partial(_take, statement, table, mapping))
 
 
-def _take(statement: Statement, table: _MappedTable, mapping: Mapping, row: Row) -> None:
+def _take(statement: BrokerStatement, table: _MappedTable, mapping: Mapping, row: Row) -> None:
     at = partial(table.heading, row)
     row.refuse_surplus()
     kind = _type_of(row.text(at("type")), mapping)
@@ -128,7 +128,9 @@ def _fees(table: _MappedTable, row: Row) -> Decimal | None:
     return sum((abs(row.number(h) or ZERO) for h in headings), ZERO) if headings else None
 
 
-def _entry(statement: Statement, table: _MappedTable, mapping: Mapping, row: Row) -> Entry:
+def _entry(
+    statement: BrokerStatement, table: _MappedTable, mapping: Mapping, row: Row
+) -> BrokerRow:
     at = partial(table.heading, row)
     exchange = exchange_called(row.text(at("exchange")), mapping.exchanges) or mapping.exchange
     currency = row.parsed(at("currency"), parse_currency) or mapping.currency
@@ -138,7 +140,7 @@ def _entry(statement: Statement, table: _MappedTable, mapping: Mapping, row: Row
             raise row.refusal(at(column), f"is not in {currency}", "Give the row's currency")
         currency = currency or shown
     inverse = row.number(at("inverse_fx"))
-    return Entry(
+    return BrokerRow(
         line=row.line,
         account=statement.account_of(row, at("account")),
         date=row.day(at("date")),

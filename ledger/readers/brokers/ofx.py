@@ -12,7 +12,7 @@ from ledger.domain.currencies import parse_currency
 from ledger.domain.decimals import ZERO
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.ofx_tree import parse_ofx
-from ledger.readers.brokers.statement import Entry, Leg, Statement
+from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, ReorganisationLeg
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
 from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile
@@ -47,7 +47,7 @@ _INCOME_TYPES = {
 
 
 def read(file: InputFile, account: str | None) -> Submission:
-    tree, statement = parse_ofx(file), Statement(file, account)
+    tree, statement = parse_ofx(file), BrokerStatement(file, account)
     if tree.root.find(".//INVSTMTRS") is None:
         raise file.refusal("has no investment statement", "Export the brokerage account", 1)
     return statement.read(ElementTable(file, _LAYOUT, _elements(tree)), partial(_take, statement))
@@ -88,7 +88,7 @@ def _payment_in(cells: Cells) -> tuple[str | None, ...]:
     return cells.get("UNIQUEID"), cells.get("DTTRADE", "")[:8], cells.get("INCOMETYPE"), digits
 
 
-def _take(statement: Statement, row: Row) -> None:
+def _take(statement: BrokerStatement, row: Row) -> None:
     element = row.cells["element"]
     if element in _CASH and row.text("TRNTYPE") != "DIV":
         return statement.pass_over(row.line)
@@ -118,7 +118,7 @@ def _take(statement: Statement, row: Row) -> None:
     return None
 
 
-def _trade(statement: Statement, row: Row, entry: Entry, kind: str) -> None:
+def _trade(statement: BrokerStatement, row: Row, entry: BrokerRow, kind: str) -> None:
     row.require("UNITS", "TOTAL")
     units, total, fees = _sum(row, "UNITS"), _sum(row, "TOTAL"), _sum(row, *_CHARGES)
     price = row.number("UNITPRICE")
@@ -134,7 +134,7 @@ def _trade(statement: Statement, row: Row, entry: Entry, kind: str) -> None:
         statement.trade(entry, kind, units, price, fees, abs(total))
 
 
-def _income(statement: Statement, row: Row, entry: Entry) -> None:
+def _income(statement: BrokerStatement, row: Row, entry: BrokerRow) -> None:
     row.require("TOTAL")
     element, total = row.cells["element"], _sum(row, "TOTAL")
     called = _INCOME_TYPES.get(row.text("INCOMETYPE") or "")
@@ -155,19 +155,19 @@ def _income(statement: Statement, row: Row, entry: Entry) -> None:
     statement.payment(paid, kind, total, is_unusual=bool(called))
 
 
-def _its_income(entry: Entry) -> Entry:
+def _its_income(entry: BrokerRow) -> BrokerRow:
     return replace(entry, id=entry.id and f"{entry.id}-income")
 
 
-def _its_cash(entry: Entry) -> Entry:
+def _its_cash(entry: BrokerRow) -> BrokerRow:
     return replace(entry, id=entry.id and f"{entry.id}-cash")
 
 
-def _split(statement: Statement, row: Row, entry: Entry) -> None:
+def _split(statement: BrokerStatement, row: Row, entry: BrokerRow) -> None:
     new, old = _sum(row, "NUMERATOR"), _sum(row, "DENOMINATOR")
     ratio = (new, old) if new > 0 and old > 0 else None
     for units in (-_sum(row, "OLDUNITS"), _sum(row, "NEWUNITS")):
-        statement.leg(entry, Leg(entry, "split", units, ratio=ratio))
+        statement.leg(entry, ReorganisationLeg(entry, "split", units, ratio=ratio))
     if cash := row.number("FRACCASH"):
         statement.payment(_its_cash(entry), "cash-in-lieu", cash)
 
@@ -176,12 +176,12 @@ def _sum(row: Row, *columns: str) -> Decimal:
     return sum((row.number(column) or ZERO for column in columns), ZERO)
 
 
-def _entry(statement: Statement, row: Row) -> Entry:
+def _entry(statement: BrokerStatement, row: Row) -> BrokerRow:
     base = row.parsed("CURDEF", parse_currency)
     currency = row.parsed("CURSYM", parse_currency) or base
     scheme = row.upper("UNIQUEIDTYPE")
     exchange = UNITED_STATES if (scheme, currency) == ("CUSIP", "USD") else None
-    return Entry(
+    return BrokerRow(
         line=row.line,
         account=statement.account_of(row, "ACCTID"),
         date=row.day("DTTRADE"),

@@ -6,7 +6,7 @@ from functools import partial
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.loads import Submission
-from ledger.readers.brokers.statement import Entry, Kind, Leg, Statement
+from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, Kind, ReorganisationLeg
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
 from ledger.readers.parsing.delimited import Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile
@@ -46,12 +46,12 @@ _AS_OF = re.compile(r"\s+as of\s+", re.IGNORECASE)
 
 
 def read(file: InputFile, header: Header, account: str | None) -> Submission:
-    statement = Statement(file, account)
+    statement = BrokerStatement(file, account)
     table = Table(file, LAYOUT, header)
     return statement.read(table, partial(_take, statement), is_newest_first=True)
 
 
-def _take(statement: Statement, row: Row) -> None:
+def _take(statement: BrokerStatement, row: Row) -> None:
     row.refuse_surplus()
     row.require("Date", "Action")
     action, entry = squashed(row.cells["Action"]), _entry(statement, row)
@@ -72,12 +72,16 @@ def _take(statement: Statement, row: Row) -> None:
     elif action in _IN_LEGS:
         # The old shares of a stock deal go by their CUSIP, so only the day ties its rows.
         deal = entry.security if action.startswith("cash") else action
-        statement.leg(deal, Leg(entry, _IN_LEGS[action], units or ZERO, amount or ZERO))
+        statement.leg(
+            deal, ReorganisationLeg(entry, _IN_LEGS[action], units or ZERO, amount or ZERO)
+        )
     else:
         _take_another(statement, entry, action, units)
 
 
-def _take_another(statement: Statement, entry: Entry, action: str, units: Decimal | None) -> None:
+def _take_another(
+    statement: BrokerStatement, entry: BrokerRow, action: str, units: Decimal | None
+) -> None:
     if not units and _CASH.fullmatch(action):
         statement.pass_over(entry.line)
     elif _TRANSFER.fullmatch(action):
@@ -88,11 +92,11 @@ def _take_another(statement: Statement, entry: Entry, action: str, units: Decima
         statement.query(entry, "terms" if units else "unknown", units)
 
 
-def _entry(statement: Statement, row: Row) -> Entry:
+def _entry(statement: BrokerStatement, row: Row) -> BrokerRow:
     """A split is effective after the close of its "as of" day, so it keeps the day of posting."""
     place = 0 if "split" in row.cells["Action"].lower() else -1
     row.cells["Date"] = _AS_OF.split(row.cells["Date"])[place]
-    return Entry(
+    return BrokerRow(
         line=row.line,
         account=statement.account_of(row),
         date=row.day("Date"),

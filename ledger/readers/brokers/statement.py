@@ -11,12 +11,12 @@ from ledger.domain.activity import (
     SHAPES,
     Activity,
     Cancel,
+    MoneyActivity,
     Payment,
-    Priced,
-    Query,
     Reason,
     Reorganisation,
     Reversal,
+    UnresolvedRow,
 )
 from ledger.domain.decimals import CONTEXT, ZERO, in_cents
 from ledger.domain.loads import Submission
@@ -36,7 +36,7 @@ _DEAREST_SHARE, _DEAREST_FEE = Decimal("0.02"), Decimal(100)
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class BrokerRow:
     """What every row says, whatever it is."""
 
     line: int
@@ -63,24 +63,24 @@ class Entry:
         return self.naming | {"currency": self.currency, "fx": self.fx, "fx_to": self.fx_to}
 
 
-class Leg(NamedTuple):
+class ReorganisationLeg(NamedTuple):
     """One of the rows in which a broker posts a reorganisation."""
 
-    entry: Entry
+    entry: BrokerRow
     kind: Kind
     units: Decimal  # below zero for those that left
     cash: Decimal = ZERO
     ratio: Ratio | None = None
 
 
-class Statement:
+class BrokerStatement:
     def __init__(self, file: InputFile, account: str | None) -> None:
         file.refuse_if_garbled()
         self._file = file
         self._account = account
         self._is_account_used = False
         self._rows: list[tuple[int, Activity]] = []
-        self._legs: dict[Hashable, list[Leg]] = defaultdict(list)
+        self._legs: dict[Hashable, list[ReorganisationLeg]] = defaultdict(list)
         self._not_relevant: list[int] = []
         self._moments: dict[int, str] = {}  # each line's date as written, with any time
 
@@ -96,13 +96,13 @@ class Statement:
     def pass_over(self, line: int) -> None:
         self._not_relevant.append(line)
 
-    def query(self, entry: Entry, reason: Reason, units: Decimal | None = None) -> None:
+    def query(self, entry: BrokerRow, reason: Reason, units: Decimal | None = None) -> None:
         cells = entry.naming | {"called": entry.called, "reason": reason, "units": units or None}
-        self._rows.append((entry.line, Query(type="query", **cells)))
+        self._rows.append((entry.line, UnresolvedRow(type="query", **cells)))
 
     def trade(
         self,
-        entry: Entry,
+        entry: BrokerRow,
         kind: str,
         units: Decimal | None,
         price: Decimal | None,
@@ -126,7 +126,7 @@ class Statement:
 
     def payment(
         self,
-        entry: Entry,
+        entry: BrokerRow,
         kind: str,
         amount: Decimal | None,
         units: Decimal | None = None,
@@ -146,23 +146,25 @@ class Statement:
             cells = {"type": kind, "amount": amount, "units": units or None, **entry.pricing}
             self._record(entry, Payment(**cells, called=entry.called if is_unusual else None))
 
-    def cancel(self, entry: Entry, ref: str) -> None:
+    def cancel(self, entry: BrokerRow, ref: str) -> None:
         self._rows.append((entry.line, Cancel(type="cancel", **entry.naming, ref=ref)))
 
-    def reversal(self, entry: Entry, of: str, **figures: Decimal | None) -> None:
+    def reversal(self, entry: BrokerRow, of: str, **figures: Decimal | None) -> None:
         if not (figures.get("price") or figures.get("amount")):
             return self.query(entry, "figures")
         cells = {name: abs(figure) for name, figure in figures.items() if figure}
         return self._record(entry, Reversal(type="reversal", of=of, **entry.naming, **cells))
 
-    def split_by(self, entry: Entry, change: Decimal | None, ratio: Ratio | None = None) -> None:
+    def split_by(
+        self, entry: BrokerRow, change: Decimal | None, ratio: Ratio | None = None
+    ) -> None:
         """For a broker that gives only the units that were added or taken."""
         if not change:
             return self.query(entry, "terms")
         cells = {"units": max(-change, ZERO), "new_units": max(change, ZERO), "ratio": ratio}
         return self._record(entry, Reorganisation(type="split", **entry.naming, **cells))
 
-    def leg(self, action: Hashable, leg: Leg) -> None:
+    def leg(self, action: Hashable, leg: ReorganisationLeg) -> None:
         """`action` tells apart the reorganisations of one account and day."""
         self._legs[leg.entry.account, leg.entry.date, action].append(leg)
 
@@ -186,7 +188,7 @@ class Statement:
                 self._join(legs)
         if self._account and self._rows and not self._is_account_used:
             self._file.warnings.append("it names its own accounts, so --account was not used")
-        priced = ((line, row) for line, row in self._rows if isinstance(row, Priced))
+        priced = ((line, row) for line, row in self._rows if isinstance(row, MoneyActivity))
         codes = ((code, line) for line, row in priced for code in (row.currency, row.fx_to))
         self._file.warnings.extend(warnings_about_currencies(codes))
         return Submission(
@@ -196,16 +198,18 @@ class Statement:
             self._with_ids(),
             account=self._account if self._is_account_used else None,
             not_relevant=tuple(self._not_relevant),
-            for_review=tuple(sorted(line for line, row in self._rows if isinstance(row, Query))),
+            for_review=tuple(
+                sorted(line for line, row in self._rows if isinstance(row, UnresolvedRow))
+            ),
         )
 
-    def _record(self, entry: Entry, row: Activity) -> None:
+    def _record(self, entry: BrokerRow, row: Activity) -> None:
         if row.security:
             self._rows.append((entry.line, row))
         else:
             self.query(entry, "unnamed")
 
-    def _join(self, legs: list[Leg]) -> None:
+    def _join(self, legs: list[ReorganisationLeg]) -> None:
         """Its terms are there if one holding left, and at most one came."""
         out, into = ([leg for leg in legs if sign * leg.units > 0] for sign in (-1, 1))
         cash, first = sum((leg.cash for leg in legs), ZERO), legs[0]

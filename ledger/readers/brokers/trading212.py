@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency
 from ledger.domain.decimals import ONE, ZERO, reported, settled
 from ledger.domain.loads import Submission
-from ledger.readers.brokers.statement import Entry, Leg, Statement
+from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, ReorganisationLeg
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
 from ledger.readers.parsing.delimited import Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile
@@ -58,11 +58,11 @@ def read(file: InputFile, header: Header, account: str | None) -> Submission:
         columns=(*LAYOUT.columns, *money, *currencies),
         numbers=(*LAYOUT.numbers, *money),
     )
-    statement = Statement(file, account)
+    statement = BrokerStatement(file, account)
     return statement.read(Table(file, layout, header), partial(_take, statement, money))
 
 
-def _take(statement: Statement, money: dict[str, re.Match[str]], row: Row) -> None:
+def _take(statement: BrokerStatement, money: dict[str, re.Match[str]], row: Row) -> None:
     row.refuse_surplus()
     row.require("Action", "Time")
     action, units = squashed(row.cells["Action"]), row.number(_UNITS)
@@ -73,7 +73,9 @@ def _take(statement: Statement, money: dict[str, re.Match[str]], row: Row) -> No
     price = _sum_in(row, _PRICE)
     entry = _entry(statement, row, price and price.currency)
     if action in _SPLIT:
-        statement.leg(row.cells["Time"], Leg(entry, "split", _SPLIT[action] * (units or ZERO)))
+        statement.leg(
+            row.cells["Time"], ReorganisationLeg(entry, "split", _SPLIT[action] * (units or ZERO))
+        )
     elif action.startswith("transfer"):
         statement.query(entry, "transfer", units and (-abs(units) if "out" in action else units))
     elif not (trade := _TRADE.fullmatch(action)) and not action.startswith("dividend"):
@@ -89,8 +91,8 @@ def _take(statement: Statement, money: dict[str, re.Match[str]], row: Row) -> No
 
 
 def _trade(
-    statement: Statement,
-    entry: Entry,
+    statement: BrokerStatement,
+    entry: BrokerRow,
     kind: str,
     units: Decimal,
     price: _Sum,
@@ -117,7 +119,12 @@ def _trade(
 
 
 def _dividend(
-    statement: Statement, entry: Entry, units: Decimal, price: _Sum, total: _Sum, withheld: _Sum
+    statement: BrokerStatement,
+    entry: BrokerRow,
+    units: Decimal,
+    price: _Sum,
+    total: _Sum,
+    withheld: _Sum,
 ) -> None:
     """The price and the Total are both after the tax withheld."""
     net = total.amount if total.currency == price.currency else abs(units * price.amount)
@@ -148,12 +155,12 @@ def _sum_in(row: Row, column: str, currency: str | None = None) -> _Sum | None:
     return _Sum(in_whole_currency(amount, unit), unit and currency_of(unit))
 
 
-def _entry(statement: Statement, row: Row, currency: str | None) -> Entry:
+def _entry(statement: BrokerStatement, row: Row, currency: str | None) -> BrokerRow:
     """It names no exchange, but sterling shows London, and dollars with a US ISIN the US."""
     isin = row.identifier("ISIN")
     is_american = currency == "USD" and (isin or "").startswith("US")
     exchange = "XLON" if currency == "GBP" else UNITED_STATES if is_american else None
-    return Entry(
+    return BrokerRow(
         line=row.line,
         account=statement.account_of(row),
         date=row.day("Time"),

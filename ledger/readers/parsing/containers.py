@@ -18,7 +18,7 @@ _DAMAGED = "is damaged or cut short", "Download it again"
 _TOO_LARGE = f"unpacks to more than {limits.FILE_BYTES // 2**20:,} MB", "Split it"
 
 
-class Part(NamedTuple):
+class ContainedFile(NamedTuple):
     name: str | None  # of a zip's file, or a sheet
     content: bytes
     is_sheet: bool = False
@@ -26,7 +26,7 @@ class Part(NamedTuple):
     hidden: tuple[str, ...] = ()  # the sheets beside it that are not read
 
 
-def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[Part]:
+def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[ContainedFile]:
     """Refuses with `ValueError(message, remedy)`. A pack within a pack is left as it is."""
     if content.startswith(_XLS):
         return _sheets(content)
@@ -44,7 +44,7 @@ def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[Part]:
     if may_be_packed and content.startswith((_GZIP, _ZSTD)):
         chunks = _gunzipped(content) if content.startswith(_GZIP) else from_zstd(content)
         return parts_of(_within_the_limit(chunks), may_be_packed=False)
-    return [Part(None, content)]
+    return [ContainedFile(None, content)]
 
 
 def is_passed_over(name: str) -> bool:
@@ -52,7 +52,7 @@ def is_passed_over(name: str) -> bool:
     return name.startswith((".", "~$", "README", "__MACOSX"))
 
 
-def _from_zip(content: bytes, *, may_be_packed: bool) -> list[Part]:
+def _from_zip(content: bytes, *, may_be_packed: bool) -> list[ContainedFile]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         # Reading stops at the size that a member declares, so this is a true bound.
@@ -74,10 +74,10 @@ def _from_zip(content: bytes, *, may_be_packed: bool) -> list[Part]:
                 size += len(inner.content)
                 if size > limits.FILE_BYTES:
                     raise ValueError(*_TOO_LARGE)
-    return parts or [Part(None, b"")]
+    return parts or [ContainedFile(None, b"")]
 
 
-def _sheets(content: bytes, archive: zipfile.ZipFile | None = None) -> list[Part]:
+def _sheets(content: bytes, archive: zipfile.ZipFile | None = None) -> list[ContainedFile]:
     from ledger.readers.parsing import (
         cell_signs,
         workbooks,  # only a workbook waits for these
@@ -87,8 +87,10 @@ def _sheets(content: bytes, archive: zipfile.ZipFile | None = None) -> list[Part
         workbooks.check_sheets(archive)
     found = workbooks.sheets_as_text(content, cell_signs.signs_by_sheet(archive) if archive else {})
     texts, hidden = list(found), workbooks.hidden_sheets(content)
-    sheets = [Part(name, text.encode(), True, typed, hidden) for name, text, typed in texts]
-    return sheets or [Part(None, b"")]
+    sheets = [
+        ContainedFile(name, text.encode(), True, typed, hidden) for name, text, typed in texts
+    ]
+    return sheets or [ContainedFile(None, b"")]
 
 
 def _within_the_limit(chunks: Iterator[bytes]) -> bytes:

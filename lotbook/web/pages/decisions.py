@@ -18,8 +18,8 @@ from lotbook.paging import Page
 from lotbook.report import Report
 from lotbook.web import guards, parameters
 from lotbook.web.drafts import Drafts
-from lotbook.web.page_context import ROWS_ON_A_PAGE, Visit, Visiting
-from lotbook.web.tables import Table
+from lotbook.web.page_context import ROWS_ON_A_PAGE, CurrentPage, PageContext
+from lotbook.web.tables import HtmlTable
 from lotbook.writers.display import STATUSES
 
 routes = APIRouter()
@@ -64,34 +64,34 @@ class _Status(_Action):
     event: str = ""
 
 
-class _Preview(parameters.Dated):
+class _Preview(parameters.AsOfParameters):
     draft: str
     again: bool = False
 
 
 @routes.get("/review/election")
-def election_form(visit: Visiting) -> Response:
+def election_form(visit: CurrentPage) -> Response:
     return _form(visit, "election", visit.query)
 
 
 @routes.get("/review/status")
-def status_form(visit: Visiting) -> Response:
+def status_form(visit: CurrentPage) -> Response:
     return _form(visit, "status", visit.query)
 
 
 @routes.get(guards.UPLOAD)
-def upload_form(visit: Visiting) -> Response:
+def upload_form(visit: CurrentPage) -> Response:
     return _form(visit, "upload", visit.query)
 
 
 @routes.post("/review/election")
-def elect(visit: Visiting, form: Annotated[_Election, Form()]) -> Response:
+def elect(visit: CurrentPage, form: Annotated[_Election, Form()]) -> Response:
     cells = form.model_dump()
     return _propose(visit, "election", cells, lambda: decisions.election(cells))
 
 
 @routes.post("/review/status")
-def set_status(visit: Visiting, form: Annotated[_Status, Form()]) -> Response:
+def set_status(visit: CurrentPage, form: Annotated[_Status, Form()]) -> Response:
     keys = (text or None for text in (form.event, form.security, form.date, form.account))
     cells = form.model_dump()
     return _propose(visit, "status", cells, lambda: decisions.tax_status(form.status, *keys))
@@ -99,7 +99,7 @@ def set_status(visit: Visiting, form: Annotated[_Status, Form()]) -> Response:
 
 @routes.post(guards.UPLOAD)
 def upload(
-    visit: Visiting,
+    visit: CurrentPage,
     files: Annotated[list[UploadFile], File()],
     account: Annotated[str, Form()] = "",
 ) -> Response:
@@ -113,12 +113,12 @@ def upload(
 
 
 @routes.get("/review/preview")
-def preview(visit: Visiting, asked: Annotated[_Preview, Query()]) -> Response:
+def preview(visit: CurrentPage, asked: Annotated[_Preview, Query()]) -> Response:
     seen = _drafts(visit).get(asked.draft)
 
-    def table_of(items: list[ReviewItem]) -> Table:
+    def table_of(items: list[ReviewItem]) -> HtmlTable:
         first = Page(limit=ROWS_ON_A_PAGE).of(Report(items, ReviewItem.model_fields))
-        return Table(first, visit.link, leaving_out=("file", "line"))
+        return HtmlTable(first, visit.link, leaving_out=("file", "line"))
 
     texts = {
         name: content.decode(errors="replace")
@@ -139,13 +139,13 @@ def preview(visit: Visiting, asked: Annotated[_Preview, Query()]) -> Response:
 
 @routes.post("/review/record")
 def record(
-    visit: Visiting, draft: Annotated[str, Form()], user: Annotated[str, Form()] = ""
+    visit: CurrentPage, draft: Annotated[str, Form()], user: Annotated[str, Form()] = ""
 ) -> Response:
     drafts = _drafts(visit)
     seen = drafts.get(draft)
     try:
         previews.record(visit.book, seen, user)
-    except previews.Overtaken:
+    except previews.StalePreview:
         return _to_preview(visit, previews.preview(visit.book, seen.proposal), again="true")
     finally:
         drafts.drop(draft)
@@ -153,7 +153,7 @@ def record(
 
 
 def _propose(
-    visit: Visit, form: str, cells: dict[str, str], make: Callable[[], previews.Proposal]
+    visit: PageContext, form: str, cells: dict[str, str], make: Callable[[], previews.Proposal]
 ) -> Response:
     """A refusal brings the form back, as it was filled in."""
     try:
@@ -165,18 +165,20 @@ def _propose(
     return _to_preview(visit, seen)
 
 
-def _form(visit: Visit, name: str, cells: dict[str, str], faults: Sequence[str] = ()) -> Response:
+def _form(
+    visit: PageContext, name: str, cells: dict[str, str], faults: Sequence[str] = ()
+) -> Response:
     status = HTTPStatus.BAD_REQUEST if faults else HTTPStatus.OK
     limit = guards.MOST_MEGABYTES
     return visit.render(f"{name}.html", status, cells=cells, faults=faults, limit=limit, **_CHOICES)
 
 
-def _to_preview(visit: Visit, seen: previews.Preview, again: str | None = None) -> Response:
+def _to_preview(visit: PageContext, seen: previews.Preview, again: str | None = None) -> Response:
     dates = {"as_of": seen.as_of, "known_at": f"load:{seen.after_load}", "published_by": None}
     link = visit.link("/review/preview", draft=_drafts(visit).keep(seen), again=again, **dates)
     return RedirectResponse(link, HTTPStatus.SEE_OTHER)
 
 
-def _drafts(visit: Visit) -> Drafts:
+def _drafts(visit: PageContext) -> Drafts:
     drafts: Drafts = visit.request.app.state.drafts
     return drafts

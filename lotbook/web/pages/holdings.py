@@ -11,7 +11,7 @@ from lotbook import Book, Holding, Report, Step
 from lotbook.paging import Page
 from lotbook.queries import source_lines
 from lotbook.web import parameters
-from lotbook.web.page_context import Visit, Visiting
+from lotbook.web.page_context import CurrentPage, PageContext
 from lotbook.web.tables import name_of
 from lotbook.writers.display import STATUSES
 
@@ -20,7 +20,7 @@ routes = APIRouter()
 _CITATION = re.compile(r"((.+?) line (\d+)(?: \(load (\d+)\))?)(?:; |$)")
 
 
-class _Parcel(parameters.Holdings):
+class _Parcel(parameters.HoldingsQuery):
     received: dt.date
 
     def page_from(self, book: Book, page: Page) -> Report[Any]:
@@ -29,26 +29,28 @@ class _Parcel(parameters.Holdings):
         return page.of(Report(rows, lots.columns, lots.review, lots.warnings, lots.stamp))
 
 
-class _Holdings(parameters.Holdings):
+class _Holdings(parameters.HoldingsQuery):
     by: Literal["lot", "parcel", "security"] = "security"
     received: dt.date | None = None
 
-    def narrowed(self) -> parameters.Holdings:
+    def narrowed(self) -> parameters.HoldingsQuery:
         """A plain question where it can be, so that the book can page it."""
         given = self.model_dump(exclude_none=True)
         if self.received and self.by != "security":
             return _Parcel(**given)
-        return parameters.Holdings(**{name: v for name, v in given.items() if name != "received"})
+        return parameters.HoldingsQuery(
+            **{name: v for name, v in given.items() if name != "received"}
+        )
 
 
-class _Source(parameters.Dated):
+class _Source(parameters.AsOfParameters):
     file: str
     line: int = Field(ge=1)
     load: int | None = None
 
 
 @routes.get("/holdings")
-def holdings(visit: Visiting, asked: Annotated[_Holdings, Query()]) -> Response:
+def holdings(visit: CurrentPage, asked: Annotated[_Holdings, Query()]) -> Response:
     def finer(row: Holding, by: str) -> str:
         whose = {"account": row.account, "security": name_of(row)}
         return visit.link("/holdings", by=by, **whose, received=row.received)
@@ -73,21 +75,21 @@ def holdings(visit: Visiting, asked: Annotated[_Holdings, Query()]) -> Response:
 
 
 @routes.get("/explain")
-def explain(visit: Visiting, asked: Annotated[parameters.Explain, Query()]) -> Response:
+def explain(visit: CurrentPage, asked: Annotated[parameters.ExplainQuery, Query()]) -> Response:
     steps: Report[Step] = visit.rows(asked)
     cited = [_cited(visit, step) for step in steps]
     return visit.show("explain", asked, steps, cited=cited, statuses=STATUSES)
 
 
 @routes.get("/source")
-def source(visit: Visiting, asked: Annotated[_Source, Query()]) -> Response:
-    found = source_lines.tellings(
+def source(visit: CurrentPage, asked: Annotated[_Source, Query()]) -> Response:
+    found = source_lines.recorded_lines(
         visit.book, asked.file, asked.line, asked.load, visit.stamp.known_at
     )
     return visit.render("source.html", asked=asked, tellings=found)
 
 
-def _cited(visit: Visit, step: Step) -> list[tuple[str, str]]:
+def _cited(visit: PageContext, step: Step) -> list[tuple[str, str]]:
     return [
         (words, visit.link("/source", file=file, line=line, load=load or None))
         for words, file, line, load in _CITATION.findall(step.sources)

@@ -8,7 +8,7 @@ from lotbook.paging import Page
 from lotbook.queries import page_lookups
 from lotbook.web import parameters
 from lotbook.web.charts import Chart
-from lotbook.web.page_context import Elsewhere, Visiting
+from lotbook.web.page_context import CurrentPage, Redirection
 from lotbook.web.responses import answer
 from lotbook.web.tables import name_of
 from lotbook.writers.display import PRICE_PLACES
@@ -16,12 +16,12 @@ from lotbook.writers.display import PRICE_PLACES
 routes = APIRouter()
 
 
-class _Basket(parameters.Basket):
+class _Basket(parameters.BasketLevelsQuery):
     name: str = ""
 
 
 @routes.get("/prices")
-def prices(visit: Visiting, asked: Annotated[parameters.Factors, Query()]) -> Response:
+def prices(visit: CurrentPage, asked: Annotated[parameters.FactorsQuery, Query()]) -> Response:
     if asked.security is None:
         links = {"security": lambda row: visit.link("/prices", security=name_of(row))}
         return visit.show("factors", asked, visit.rows(asked), links=links)
@@ -40,11 +40,11 @@ def prices(visit: Visiting, asked: Annotated[parameters.Factors, Query()]) -> Re
 
 
 @routes.get("/basket")
-def basket(visit: Visiting, asked: Annotated[_Basket, Query()]) -> Response:
+def basket(visit: CurrentPage, asked: Annotated[_Basket, Query()]) -> Response:
     if not asked.name:
         names = page_lookups.baskets(visit.book, visit.clocks)
         if len(names) == 1:
-            raise Elsewhere(visit.here(name=names[0]))
+            raise Redirection(visit.here(name=names[0]))
         return visit.render("baskets.html", names=names)
     whole = answer(visit.book, asked, Page())
     chart = None

@@ -9,10 +9,10 @@ from fastapi import APIRouter, Query, Response
 from lotbook import Report, ReviewItem
 from lotbook.paging import Page
 from lotbook.web import parameters
-from lotbook.web.page_context import Visit, Visiting
+from lotbook.web.page_context import CurrentPage, PageContext
 from lotbook.web.pages.tax import links_from_years
 from lotbook.web.responses import answer
-from lotbook.web.tables import Grid, Table
+from lotbook.web.tables import Grid, HtmlTable
 from lotbook.writers.totals import totals_of
 
 routes = APIRouter()
@@ -23,11 +23,11 @@ _ELECTIONS |= {"open-rights": "lapse", "cash-due": "cash-in-lieu"}
 
 
 @routes.get("/")
-def overview(visit: Visiting, _: Annotated[parameters.Dated, Query()]) -> Response:
+def overview(visit: CurrentPage, _: Annotated[parameters.AsOfParameters, Query()]) -> Response:
     book, dates = visit.book, visit.dates
-    held = answer(book, parameters.Holdings.model_validate(dates | {"by": "security"}), Page())
-    review = answer(book, parameters.Review.model_validate(dates), Page())
-    by_year = parameters.Tax.model_validate(dates | {"summary": True})
+    held = answer(book, parameters.HoldingsQuery.model_validate(dates | {"by": "security"}), Page())
+    review = answer(book, parameters.ReviewQuery.model_validate(dates), Page())
+    by_year = parameters.TaxQuery.model_validate(dates | {"summary": True})
     years = answer(book, by_year, Page(limit=_FEW, sort="year", descending=True))
     loads = Page(limit=_FEW, descending=True).of(visit.log)
     detail = ("rules", "franking", "gains", "losses", "losses_used", "discount", "exempt")
@@ -41,20 +41,20 @@ def overview(visit: Visiting, _: Annotated[parameters.Dated, Query()]) -> Respon
         totals=Grid(totals),
         review=review,
         codes=Counter(item.code for item in review).most_common(),
-        items=Table(Page(limit=_FEW).of(review), visit.link, leaving_out=("file", "line")),
-        years=Table(years, visit.link, links_from_years(visit), (*detail, "losses_carried")),
-        loads=Table(loads, visit.link, leaving_out=("sha256", "position", "ended_by")),
+        items=HtmlTable(Page(limit=_FEW).of(review), visit.link, leaving_out=("file", "line")),
+        years=HtmlTable(years, visit.link, links_from_years(visit), (*detail, "losses_carried")),
+        loads=HtmlTable(loads, visit.link, leaving_out=("sha256", "position", "ended_by")),
     )
 
 
 @routes.get("/review")
-def review(visit: Visiting, asked: Annotated[parameters.Review, Query()]) -> Response:
+def review(visit: CurrentPage, asked: Annotated[parameters.ReviewQuery, Query()]) -> Response:
     items: Report[ReviewItem] = visit.rows(asked)
     remedies = [_remedy(visit, item) for item in ([] if asked.format else items)]
     return visit.show("review", asked, items, remedies=remedies)
 
 
-def _remedy(visit: Visit, item: ReviewItem) -> tuple[str, str]:
+def _remedy(visit: PageContext, item: ReviewItem) -> tuple[str, str]:
     """The form that is likeliest to clear it, filled in as far as the item tells."""
     event = item.message.partition(":")[0].split()[0]
     about = {"account": item.account, "security": item.security}

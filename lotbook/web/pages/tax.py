@@ -7,14 +7,14 @@ from fastapi import APIRouter, Query, Response
 from lotbook import TaxYear
 from lotbook.queries import page_lookups
 from lotbook.web import parameters
-from lotbook.web.page_context import Visit, Visiting
+from lotbook.web.page_context import CurrentPage, PageContext
 from lotbook.web.tables import Link
 
 routes = APIRouter()
 
 
 @routes.get("/tax")
-def tax(visit: Visiting, asked: Annotated[parameters.Tax, Query()]) -> Response:
+def tax(visit: CurrentPage, asked: Annotated[parameters.TaxQuery, Query()]) -> Response:
     rows = visit.rows(asked)
     if asked.summary:
         return visit.show("tax", asked, rows, links=links_from_years(visit))
@@ -24,7 +24,7 @@ def tax(visit: Visiting, asked: Annotated[parameters.Tax, Query()]) -> Response:
     return visit.show("tax", asked, rows, links=links, leaving_out=("lot", "item"))
 
 
-def links_from_years(visit: Visit) -> dict[str, Link]:
+def links_from_years(visit: PageContext) -> dict[str, Link]:
     taxpayers = page_lookups.taxpayers(visit.book, visit.stamp.known_at)
 
     def account_of(row: TaxYear) -> str | None:

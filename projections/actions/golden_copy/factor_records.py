@@ -12,7 +12,7 @@ from ledger.domain.factors import CASH_AND_SCRIP, FactorRecord, may_still_change
 from ledger.domain.security import FactorEvent, FactorRescinded
 from projections.actions.golden_copy.absent_factors import Absence, absences_in
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
-from projections.log.facts import History
+from projections.log.facts import EffectiveFacts
 
 _INVERSE_WITHIN = Decimal("1e-5")
 _REDATES = re.compile(r"\b(ex|effective)[- ]?date\b", re.IGNORECASE)
@@ -20,7 +20,7 @@ _BOTH = (CASH_AND_SCRIP,)
 _UNDATED = dt.datetime.min.replace(tzinfo=dt.UTC)
 
 
-class Standing(NamedTuple):
+class FactorInForce(NamedTuple):
     """A record in force, and its feed: AU_XASX, say, or the exchange for Databento."""
 
     event: FactorEvent
@@ -34,14 +34,14 @@ class Standing(NamedTuple):
         return self.feed, record.market or "", record.security.code or ""
 
 
-class _Key(NamedTuple):
+class _FactorKey(NamedTuple):
     date: dt.date
     event_id: str | None
     reasons: tuple[str, ...]
     choice: int
     period: str | None
 
-    def is_like(self, other: "_Key") -> bool:
+    def is_like(self, other: "_FactorKey") -> bool:
         return (self.date, self.reasons, self.choice) == (other.date, other.reasons, other.choice)
 
 
@@ -52,18 +52,18 @@ class _Listing(NamedTuple):
     security: str
 
 
-class StandingFactors:
-    def __init__(self, history: History) -> None:
-        self.records: list[Standing] = []
+class FactorsInForce:
+    def __init__(self, facts: EffectiveFacts) -> None:
+        self.records: list[FactorInForce] = []
         self.unmatched: list[FactorEvent] = []
         self.replaced: list[tuple[FactorEvent, FactorEvent]] = []  # by another, with no rescind
         self.withdrawn: list[FactorEvent] = []  # the rescinds that had no re-issue
         # The rescinds of one payment on a day that still has another.
         self.withdrawn_beside_another: list[FactorEvent] = []
         self.left_out: list[Absence] = []  # the factors that a later answer no longer has
-        editions = {n: load.edition for n, load in history.loads.items() if load.edition}
+        editions = {n: load.edition for n, load in facts.loads.items() if load.edition}
         listings: dict[_Listing, list[tuple[object, FactorEvent]]] = defaultdict(list)
-        for event in history.factors:
+        for event in facts.factors:
             record, edition = event.record, editions.get(event.load)
             feed = edition.feed if edition else record.security.exchange or ""
             issue = (edition.date, edition.sequence) if edition else record.published or _UNDATED
@@ -73,7 +73,7 @@ class StandingFactors:
             is_databento = listing.vendor == "databento"
             absences = absences_in([event for _, event in issued]) if is_databento else []
             absent = {id(absence.event): absence for absence in absences}
-            standing: dict[_Key, list[FactorEvent]] = {}
+            standing: dict[_FactorKey, list[FactorEvent]] = {}
             issued.sort(key=lambda pair: (pair[0], pair[1].source.file, pair[1].source.line))
             for _, together in groupby(issued, key=lambda pair: pair[0]):
                 self._read(_each_once([event for _, event in together]), standing)
@@ -89,15 +89,17 @@ class StandingFactors:
                     self.withdrawn_beside_another.append(rescind)
             for event in chain.from_iterable(standing.values()):
                 if (absence := absent.get(id(event))) is None:
-                    self.records.append(Standing(event, listing.feed))
+                    self.records.append(FactorInForce(event, listing.feed))
                 elif not absence.is_certain:
-                    self.records.append(Standing(_as_pending(event), listing.feed, absence))
+                    self.records.append(FactorInForce(_as_pending(event), listing.feed, absence))
                 else:
                     self.left_out.append(absence)
 
-    def _read(self, together: list[FactorEvent], standing: dict[_Key, list[FactorEvent]]) -> None:
+    def _read(
+        self, together: list[FactorEvent], standing: dict[_FactorKey, list[FactorEvent]]
+    ) -> None:
         """One file's records for a listing, or those that Databento made at one moment."""
-        issues: dict[_Key, list[FactorEvent]] = defaultdict(list)
+        issues: dict[_FactorKey, list[FactorEvent]] = defaultdict(list)
         for event in together:
             if not isinstance(event, FactorRescinded):
                 issues[_key_of(event.record)].append(event)
@@ -131,9 +133,9 @@ class StandingFactors:
 
     def _issue(
         self,
-        key: _Key,
+        key: _FactorKey,
         events: list[FactorEvent],
-        standing: dict[_Key, list[FactorEvent]],
+        standing: dict[_FactorKey, list[FactorEvent]],
         *,
         is_reissue: bool,
     ) -> None:
@@ -162,11 +164,11 @@ class StandingFactors:
         standing[key] = active or earlier or events
 
 
-def _key_of(record: FactorRecord) -> _Key:
+def _key_of(record: FactorRecord) -> _FactorKey:
     if record.vendor == "asx":  # which has one factor for a day
-        return _Key(record.date, None, (), 1, None)
+        return _FactorKey(record.date, None, (), 1, None)
     period = None if record.vendor == "databento" else record.period  # its two shapes differ
-    return _Key(record.date, record.event_id, record.reasons, record.choice or 1, period)
+    return _FactorKey(record.date, record.event_id, record.reasons, record.choice or 1, period)
 
 
 def _as_pending(event: FactorEvent) -> FactorEvent:
@@ -180,7 +182,7 @@ def _is_same_day_reissue(old: FactorRecord, new: FactorRecord) -> bool:
     return old.published < new.published and may_still_change(old.published, new.published)
 
 
-def _rescinded(rescind: FactorEvent, standing: dict[_Key, list[FactorEvent]]) -> bool:
+def _rescinded(rescind: FactorEvent, standing: dict[_FactorKey, list[FactorEvent]]) -> bool:
     """The guide gives two keys, one with the EventID and one with the period. Either will do."""
     key = _key_of(rescind.record)
     alike = [k for k in standing if k.is_like(key) and standing[k]]

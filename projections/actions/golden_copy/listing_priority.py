@@ -9,10 +9,10 @@ from fractions import Fraction
 
 from ledger.domain.exchanges import may_share_market
 from ledger.domain.records import ENDINGS, EventCode
-from projections.actions.action import Action, Offer
+from projections.actions.action import Action, EventOptions
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 # Each on the left is often told as the one on the right.
 _KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
@@ -20,14 +20,14 @@ _KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
 _Teller = tuple[str, str, str]
 
 
-def offers_for(actions: list[Action], exchange: str | None) -> list[Offer]:
+def offers_for(actions: list[Action], exchange: str | None) -> list[EventOptions]:
     """The offers on one security, for a holder on one exchange."""
     occasions: dict[tuple[dt.date, str, bool], list[Action]] = defaultdict(list)
     for action in actions:
         # A vendor's action that a typed one has not outranked is another action.
         occasions[action.date, action.event, action.feed is None].append(action)
     # An offer stands for the tellings that were passed over for it, whatever their references.
-    tellings: dict[Offer, list[Action]] = {}
+    tellings: dict[EventOptions, list[Action]] = {}
     for told in occasions.values():
         offers = list(_once(told, exchange))
         tellings |= {offer: [offer.default] if offers[1:] else told for offer in offers}
@@ -42,7 +42,7 @@ def offers_for(actions: list[Action], exchange: str | None) -> list[Offer]:
     return _with_repeats_noted(_with_choices_joined(kept))
 
 
-def _with_choices_joined(offers: list[Offer]) -> list[Offer]:
+def _with_choices_joined(offers: list[EventOptions]) -> list[EventOptions]:
     """One Action may offer a dividend or a capital return. A DRIP goes by enrolment instead."""
     joined: dict[object, list[Action]] = {}
     for offer in sorted(offers, key=lambda offer: offer.default.choice or 0):
@@ -53,10 +53,10 @@ def _with_choices_joined(offers: list[Offer]) -> list[Offer]:
         if not is_a_choice or (earlier and (earlier[-1].choice or 0) >= (action.choice or 0)):
             occasion = offer
         joined.setdefault(occasion, []).extend(offer.choices)
-    return [Offer(tuple(choices)) for choices in joined.values()]
+    return [EventOptions(tuple(choices)) for choices in joined.values()]
 
 
-def _with_repeats_noted(offers: list[Offer]) -> list[Offer]:
+def _with_repeats_noted(offers: list[EventOptions]) -> list[EventOptions]:
     offers = sorted(offers, key=lambda offer: (offer.default.date, offer.default.feed is None))
     for place, offer in enumerate(offers):
         action = offer.default
@@ -124,7 +124,7 @@ def _is_next_weekday(date: dt.date, earlier: dt.date) -> bool:
     return earlier.weekday() <= FRIDAY and (date - earlier).days == days
 
 
-def _is_paid_daily(action: Action, offers: list[Offer]) -> bool:
+def _is_paid_daily(action: Action, offers: list[EventOptions]) -> bool:
     dividends = {o.default.date for o in offers if o.default.is_cash_dividend}
     near = [date for date in dividends if abs(date - action.date) < SUSPICIOUSLY_NEAR]
     return action.feed is None and action.is_cash_dividend and len(near) > 2
@@ -141,7 +141,7 @@ def _teller(action: Action) -> _Teller:
     return action.feed or "", action.listing.exchange or "", "" if action.feed else action.name
 
 
-def _preference(offers: list[Offer], exchange: str | None) -> tuple[object, ...]:
+def _preference(offers: list[EventOptions], exchange: str | None) -> tuple[object, ...]:
     """A telling that can be applied; then the holder's own exchange; then the home exchange."""
     action = offers[0].default
     listed = action.listing.exchange
@@ -159,7 +159,7 @@ def _is_told_elsewhere(action: Action, other: Action) -> bool:
     return is_near and _teller(action) != _teller(other)
 
 
-def _once(told: list[Action], exchange: str | None) -> Iterator[Offer]:
+def _once(told: list[Action], exchange: str | None) -> Iterator[EventOptions]:
     """One event on one day. A teller may have several, such as a final and a special dividend."""
     by_teller: dict[_Teller, list[Action]] = defaultdict(list)
     for action in told:
@@ -176,7 +176,7 @@ def _once(told: list[Action], exchange: str | None) -> Iterator[Offer]:
     yield from chosen
 
 
-def _offers(actions: list[Action]) -> list[Offer]:
+def _offers(actions: list[Action]) -> list[EventOptions]:
     by_ref: dict[str | None, list[Action]] = defaultdict(list)
     for action in sorted(actions, key=lambda action: (action.choice or 0, action.ref or "")):
         by_ref[action.ref].append(action)
@@ -189,10 +189,10 @@ def _offers(actions: list[Action]) -> list[Offer]:
             earlier[0] += choices
         else:
             offers.append(choices)
-    return [Offer(tuple(choices)) for choices in offers]
+    return [EventOptions(tuple(choices)) for choices in offers]
 
 
-def _compared(offer: Offer, other: Action) -> Offer:
+def _compared(offer: EventOptions, other: Action) -> EventOptions:
     """The offer, with a note if the telling that was passed over has other terms."""
     action = offer.default
 
@@ -208,7 +208,9 @@ def _compared(offer: Offer, other: Action) -> Offer:
     return noted(offer, message)
 
 
-def noted(offer: Offer, message: str) -> Offer:
+def noted(offer: EventOptions, message: str) -> EventOptions:
     default = offer.default
-    doubted = replace(default, notes=(*default.notes, Doubt(Code.CONFLICTING_RECORDS, message)))
-    return Offer(tuple(doubted if action is default else action for action in offer.choices))
+    flagged = replace(
+        default, notes=(*default.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
+    )
+    return EventOptions(tuple(flagged if action is default else action for action in offer.choices))

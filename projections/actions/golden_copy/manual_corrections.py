@@ -7,28 +7,28 @@ from collections.abc import Collection, Iterable
 from ledger.domain.records import ActionRecord
 from ledger.domain.security import RecordEvent
 from projections.actions.golden_copy.record_sets import (
-    Key,
-    Statement,
+    ActionKey,
+    RecordSet,
     figures_differ,
     is_same_reference,
     rescinds_and_issues,
 )
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _NEAR = dt.timedelta(days=21)
 
 
-class TypedFiles:
+class ManualCorrections:
     """Typed files have no order but that of loading, so only a file's own name replaces it."""
 
-    def __init__(self, vendors: dict[Key, Statement]) -> None:
-        self.standing: dict[Key, Statement] = {}
-        self.waiting: dict[Key, RecordEvent] = {}
+    def __init__(self, vendors: dict[ActionKey, RecordSet]) -> None:
+        self.standing: dict[ActionKey, RecordSet] = {}
+        self.waiting: dict[ActionKey, RecordEvent] = {}
         self._vendors = vendors
-        self._alike: dict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
+        self._alike: dict[tuple[str, str], dict[ActionKey, None]] = defaultdict(dict)
 
-    def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
-        by_known_key: dict[Key, list[RecordEvent]] = defaultdict(list)
+    def read(self, batches: dict[ActionKey, list[RecordEvent]]) -> None:
+        by_known_key: dict[ActionKey, list[RecordEvent]] = defaultdict(list)
         for key in sorted(batches, key=lambda key: key.exchange is None):
             by_known_key[self._known(key, by_known_key)] += batches[key]
         for key, batch in by_known_key.items():
@@ -46,23 +46,23 @@ class TypedFiles:
         for key in by_known_key:
             self._note_if_rekeyed(key, by_known_key)
 
-    def _note_if_rekeyed(self, key: Key, in_file: Collection[Key]) -> None:
+    def _note_if_rekeyed(self, key: ActionKey, in_file: Collection[ActionKey]) -> None:
         """Correcting a date or an Action in a file, and loading it again, makes a second action."""
-        statement, alike = self.standing.get(key), self._alike[key.security, key.event]
-        for other in alike if statement else ():
+        record_set, alike = self.standing.get(key), self._alike[key.security, key.event]
+        for other in alike if record_set else ():
             if other in in_file or other not in self.standing or abs(other.date - key.date) > _NEAR:
                 continue
             source = self.standing[other].events[0].source
-            if statement and source.file == statement.events[0].source.file:
+            if record_set and source.file == record_set.events[0].source.file:
                 told = f"dated it {other.date}" if other.date != key.date else "had it too"
                 message = (
                     f"an earlier {source.file} {told}, and both apply; if they are one action, "
                     "undo that load, or add its row again with Status R"
                 )
-                statement.notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
+                record_set.notes.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
         alike[key] = None
 
-    def _known(self, key: Key, in_file: Iterable[Key]) -> Key:
+    def _known(self, key: ActionKey, in_file: Iterable[ActionKey]) -> ActionKey:
         """ANZ and XASX:ANZ are one key, unless another exchange is typed too."""
         bare = key._replace(exchange=None)
         if key.exchange is not None:
@@ -71,30 +71,32 @@ class TypedFiles:
         alike = [other for other in typed if other._replace(exchange=None) == bare]
         return alike[0] if len(alike) == 1 else key
 
-    def _issue(self, key: Key, issues: list[RecordEvent]) -> None:
+    def _issue(self, key: ActionKey, issues: list[RecordEvent]) -> None:
         earlier = self.standing.get(key)
         file = issues[0].source.file
         others = [e for e in earlier.events if e.source.file != file] if earlier else []
         others = [event for event in others if event.record.status == "A"]
         if not others or not figures_differ(others, issues):
-            self.standing[key] = Statement(key, issues)
-        elif not Statement(key, issues).is_pending:
+            self.standing[key] = RecordSet(key, issues)
+        elif not RecordSet(key, issues).is_pending:
             both = sorted(others + issues, key=lambda event: (event.source.file, event.source.line))
             message = (
                 f"{both[0].source} and {both[-1].source} type it differently; if they are two "
                 "actions give each its own Action, else load a row with Status R and the right one"
             )
-            self.standing[key] = Statement(key, both, Doubt(Code.CONFLICTING_RECORDS, message))
+            self.standing[key] = RecordSet(
+                key, both, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
+            )
 
     def _strike(self, rescind: RecordEvent) -> bool:
         """A typed rescind with no typed action to cancel cancels the vendor's."""
         typed = rescind.record
         struck = [
             key
-            for key, statement in self._vendors.items()
+            for key, record_set in self._vendors.items()
             if (key.date, key.event) == (typed.date, typed.event)
             and typed.ref in (None, key.ref)
-            and _names(typed, statement.events[0].record)
+            and _names(typed, record_set.events[0].record)
         ]
         securities = {key.security for key in struck}
         # Each kind of feed has its own ids, so only two within one kind make the name ambiguous.

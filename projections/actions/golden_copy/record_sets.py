@@ -13,13 +13,13 @@ from ledger.domain.security import RecordEvent, RecordRescinded
 from projections.actions.action import TaxNote
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import Breakdown
 from projections.actions.terms.leg_roles import roles_of
-from projections.values.findings import Doubt
+from projections.values.findings import ReviewFlag
 
 # Exchanges can go ex on different days. Within this span, one reference is one action.
 SAME_ACTION_WITHIN = dt.timedelta(days=31)
 
 
-class Key(NamedTuple):
+class ActionKey(NamedTuple):
     """What the records of one action on one listing share. It holds no figure."""
 
     feed: str | None  # None if typed by hand
@@ -32,13 +32,13 @@ class Key(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Statement:
+class RecordSet:
     """The records in force for one key."""
 
-    key: Key
+    key: ActionKey
     events: list[RecordEvent]
-    fault: Doubt | None = None  # holds the action back
-    notes: list[Doubt] = field(default_factory=list)
+    fault: ReviewFlag | None = None  # holds the action back
+    notes: list[ReviewFlag] = field(default_factory=list)
     derived_from: FactorSource | None = None  # for one that was not told in the SE feed's terms
     # What such a feed may add. The first four become the Action's fields of the same names.
     tax_notes: tuple[TaxNote, ...] = ()
@@ -60,21 +60,23 @@ class Statement:
         return any(event.record.status == "P" for event in self.events)
 
 
-def is_same_reference(one: Key, other: Key) -> bool:
+def is_same_reference(one: ActionKey, other: ActionKey) -> bool:
     """For two keys of one security."""
     is_near = abs(one.date - other.date) <= SAME_ACTION_WITHIN
     return one.ref is not None and (one.event, one.ref) == (other.event, other.ref) and is_near
 
 
-def key_of(record: ActionRecord, feed: str | None) -> Key:
+def key_of(record: ActionRecord, feed: str | None) -> ActionKey:
     old = record.old
     is_strong = feed is not None and (old.secid or old.isin)
     security = old.strongest if is_strong else old.code or old.strongest
-    return Key(feed, old.exchange, security, record.date, record.event, record.ref, record.choice)
+    return ActionKey(
+        feed, old.exchange, security, record.date, record.event, record.ref, record.choice
+    )
 
 
-def by_key(events: list[RecordEvent], feed: str | None) -> dict[Key, list[RecordEvent]]:
-    batches: dict[Key, list[RecordEvent]] = defaultdict(list)
+def by_key(events: list[RecordEvent], feed: str | None) -> dict[ActionKey, list[RecordEvent]]:
+    batches: dict[ActionKey, list[RecordEvent]] = defaultdict(list)
     for event in events:
         record = event.record
         key = key_of(record, feed)

@@ -7,10 +7,10 @@ from fractions import Fraction
 
 from ledger.domain.policy import FactorSettings
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
-from projections.actions.action import Action, Offer
+from projections.actions.action import Action, EventOptions
 from projections.actions.golden_copy.listing_priority import both_apply, noted, offers_for
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
-from projections.values.event_groups import SUSPICIOUSLY_NEAR, family_of
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, group_of
 
 _ALIKE = Fraction(1, 200)
 _ONCE_A_DAY = {*RECONSTRUCTIONS, EventCode.DIST, EventCode.DMRGR}
@@ -20,18 +20,18 @@ _Likeness = Callable[[Action, Action], bool]
 
 def offers_from(
     actions: list[Action], exchange: str | None, settings: FactorSettings
-) -> list[Offer]:
+) -> list[EventOptions]:
     """Typed actions and the SE feed come first, then the sources of factors by preference."""
     tiers: dict[int, list[Action]] = defaultdict(list)
     for action in actions:
         tiers[settings.rank_of(action.derived_from) if action.derived_from else -1].append(action)
-    offers: list[Offer] = []
+    offers: list[EventOptions] = []
     for _, told in sorted(tiers.items()):
         offers = list(_merged(offers, offers_for(told, exchange)))
     return _with_same_day_repeats_noted(offers)
 
 
-def _with_same_day_repeats_noted(offers: list[Offer]) -> list[Offer]:
+def _with_same_day_repeats_noted(offers: list[EventOptions]) -> list[EventOptions]:
     """Flag a split or a spin-off that one day has twice, under two references."""
     days: dict[dt.date, list[Action]] = defaultdict(list)
     for place, offer in enumerate(offers):
@@ -48,7 +48,7 @@ def _is_repeat(action: Action, other: Action) -> bool:
     return is_alike and not is_flagged and has_the_terms_of(action, other)
 
 
-def _merged(better: list[Offer], worse: list[Offer]) -> Iterator[Offer]:
+def _merged(better: list[EventOptions], worse: list[EventOptions]) -> Iterator[EventOptions]:
     """Pairs are made surest first, so that a final dividend is not taken for the special."""
     likenesses: tuple[_Likeness, ...] = (_is_twin, _is_same_event, _is_kin, _is_redated)
     for is_like in likenesses if better else ():
@@ -122,7 +122,7 @@ def has_the_terms_of(one: Action, other: Action) -> bool:
 
 
 def _family(action: Action) -> str:
-    return family_of(action.event, issues_shares=bool(action.issues))
+    return group_of(action.event, issues_shares=bool(action.issues))
 
 
 def _terms(action: Action) -> tuple[Fraction | None, Fraction | None]:
@@ -136,7 +136,7 @@ def _terms(action: Action) -> tuple[Fraction | None, Fraction | None]:
     return units, sum(values, Fraction(0)) if values else None
 
 
-def _compared(offer: Offer, other: Action) -> Offer:
+def _compared(offer: EventOptions, other: Action) -> EventOptions:
     action = offer.default
     mine, theirs = _terms(action), _terms(other)
     is_one_currency = [leg.currency for leg in action.cash] == [leg.currency for leg in other.cash]

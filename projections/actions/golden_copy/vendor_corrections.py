@@ -6,24 +6,24 @@ from collections.abc import Iterable, Iterator
 from ledger.domain.records import Parcel
 from ledger.domain.security import RecordEvent
 from projections.actions.golden_copy.record_sets import (
-    Key,
-    Statement,
+    ActionKey,
+    RecordSet,
     figures_differ,
     is_same_reference,
     legs_of,
     rescinds_and_issues,
 )
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 
-class VendorFiles:
+class VendorCorrections:
     def __init__(self) -> None:
-        self.standing: dict[Key, Statement] = {}
+        self.standing: dict[ActionKey, RecordSet] = {}
         self.unmatched: list[RecordEvent] = []
-        self.rescinded: dict[Key, RecordEvent] = {}
-        self._alike: dict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
+        self.rescinded: dict[ActionKey, RecordEvent] = {}
+        self._alike: dict[tuple[str, str], dict[ActionKey, None]] = defaultdict(dict)
 
-    def read(self, batches: dict[Key, list[RecordEvent]]) -> None:
+    def read(self, batches: dict[ActionKey, list[RecordEvent]]) -> None:
         for key, batch in batches.items():
             self._adopt_from_before_choices(key, batches)
             rescinds, issues = rescinds_and_issues(batch)
@@ -49,51 +49,59 @@ class VendorFiles:
                     "load this listing's rescind, or type one"
                 )
                 for other in left:
-                    self.standing[other].notes.append(Doubt(Code.CONFLICTING_RECORDS, message))
+                    self.standing[other].notes.append(
+                        ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
+                    )
 
-    def _drop_if_pending_elsewhen(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
+    def _drop_if_pending_elsewhen(
+        self, key: ActionKey, batches: dict[ActionKey, list[RecordEvent]]
+    ) -> None:
         """A pending record is never rescinded, even if its ex-date moves."""
         for other in self._alike[key.security, key.event] if key.ref else ():
             is_moved = other._replace(date=key.date) == key and other not in batches
             if is_moved and other in self.standing and self.standing[other].is_pending:
                 del self.standing[other]
 
-    def _adopt_from_before_choices(self, key: Key, batches: dict[Key, list[RecordEvent]]) -> None:
+    def _adopt_from_before_choices(
+        self, key: ActionKey, batches: dict[ActionKey, list[RecordEvent]]
+    ) -> None:
         """A record from before 2015 has no Choice, yet its rescind or its re-issue may have."""
         older = key._replace(choice=None)
         is_only_older = older in self.standing and key not in self.standing
         if key.choice == 1 and is_only_older and older not in batches:
-            self.standing[key] = Statement(key, self.standing.pop(older).events)
+            self.standing[key] = RecordSet(key, self.standing.pop(older).events)
 
-    def _rescind(self, key: Key, rescinds: list[RecordEvent]) -> None:
-        statement = self.standing.pop(key, None)
-        if statement is None:
+    def _rescind(self, key: ActionKey, rescinds: list[RecordEvent]) -> None:
+        record_set = self.standing.pop(key, None)
+        if record_set is None:
             self.unmatched.append(rescinds[0])
-        elif len(rescinds) >= len(statement.events):
+        elif len(rescinds) >= len(record_set.events):
             self.rescinded[key] = rescinds[0]
         else:
             message = (
                 f"{rescinds[0].source} rescinds only some of its records; "
                 "load the vendor's re-issue, or type the action by hand"
             )
-            if left := _without(statement.events, rescinds):
-                self.standing[key] = Statement(key, left, Doubt(Code.PARTLY_RESCINDED, message))
+            if left := _without(record_set.events, rescinds):
+                self.standing[key] = RecordSet(
+                    key, left, ReviewFlag(ReviewCode.PARTLY_RESCINDED, message)
+                )
 
-    def _issue(self, key: Key, issues: list[RecordEvent]) -> None:
+    def _issue(self, key: ActionKey, issues: list[RecordEvent]) -> None:
         earlier = self.standing.get(key)
-        statement = Statement(key, issues)
+        record_set = RecordSet(key, issues)
         if earlier is None:
-            self.standing[key] = statement
+            self.standing[key] = record_set
             return
-        if statement.is_pending and not (earlier.is_pending or earlier.fault):
+        if record_set.is_pending and not (earlier.is_pending or earlier.fault):
             message = f"{issues[0].source} calls it pending again, with no rescind; ask the vendor"
-            earlier.notes.append(Doubt(Code.PENDING, message))
+            earlier.notes.append(ReviewFlag(ReviewCode.PENDING, message))
             return
         is_whole = len(issues) >= len(earlier.events) and not earlier.fault
         # A pending record may not yet have named its issue, so no later one could match it.
         named = [e for e in earlier.events if e.record.status == "A" or not e.record.new.is_blank]
         kept = [] if is_whole and (earlier.is_pending or issues[1:]) else _without(named, issues)
-        statement.events = kept + issues
+        record_set.events = kept + issues
         replaced = [e for e in earlier.events if e.record.status == "A" and e not in kept]
         if (
             not earlier.is_pending
@@ -102,8 +110,10 @@ class VendorFiles:
             and figures_differ(replaced, issues)
         ):
             message = f"it replaces other figures from {replaced[0].source}, with no rescind"
-            statement.notes.append(Doubt(Code.CONFLICTING_RECORDS, f"{message}; ask the vendor"))
-        self.standing[key] = statement
+            record_set.notes.append(
+                ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; ask the vendor")
+            )
+        self.standing[key] = record_set
 
 
 def _without(events: list[RecordEvent], struck: list[RecordEvent]) -> list[RecordEvent]:
@@ -111,20 +121,20 @@ def _without(events: list[RecordEvent], struck: list[RecordEvent]) -> list[Recor
     return [event for event, leg in zip(events, legs_of(events), strict=True) if leg not in legs]
 
 
-def joined(statements: Iterable[Statement]) -> Iterator[Statement]:
+def joined(record_sets: Iterable[RecordSet]) -> Iterator[RecordSet]:
     """In one feed, records that differ in Exch and repeat no leg are one statement.
 
     That is a stock on one exchange whose issue lists on another.
     """
-    groups: dict[Key, list[Statement]] = defaultdict(list)
-    for statement in statements:
-        groups[statement.key._replace(exchange=None)].append(statement)
+    groups: dict[ActionKey, list[RecordSet]] = defaultdict(list)
+    for record_set in record_sets:
+        groups[record_set.key._replace(exchange=None)].append(record_set)
     for group in groups.values():
         legs = (
-            [leg for statement in group for leg in legs_of(statement.events)] if group[1:] else []
+            [leg for record_set in group for leg in legs_of(record_set.events)] if group[1:] else []
         )
         if not legs or len(set(legs)) < len(legs) or any(s.fault for s in group):
             yield from group
         else:
-            group.sort(key=lambda statement: (Parcel.STOCK, "") not in legs_of(statement.events))
-            yield Statement(group[0].key, [event for s in group for event in s.events])
+            group.sort(key=lambda record_set: (Parcel.STOCK, "") not in legs_of(record_set.events))
+            yield RecordSet(group[0].key, [event for s in group for event in s.events])

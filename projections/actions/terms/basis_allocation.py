@@ -9,7 +9,7 @@ from ledger.domain.decimals import ONE, ZERO, plain, spelled
 from projections.actions.action import Leg
 from projections.actions.terms.ratios import written
 from projections.securities.master import Security
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _TOLERANCE = Decimal("0.001")
 
@@ -29,7 +29,7 @@ class _Worth(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Allocation:
+class BasisAllocation:
     """The legs that share the stock's basis."""
 
     security: Security
@@ -39,7 +39,7 @@ class Allocation:
     stock_survives: bool
     may_work_out: bool
 
-    def settled(self) -> tuple[list[Leg], list[Leg], Doubt | None]:
+    def settled(self) -> tuple[list[Leg], list[Leg], ReviewFlag | None]:
         """The issues and the cash with their final factors, or the reason that there are none."""
         legs = self.issues + self.cash
         factors = [leg.factor for leg in legs]
@@ -99,14 +99,16 @@ class Allocation:
             return [None] * len(terms)
         return [None if r is None or v is None else _Worth(r, v) for r, v in terms]
 
-    def _fault(self, known: list[Decimal], wanted: int) -> Doubt | None:
+    def _fault(self, known: list[Decimal], wanted: int) -> ReviewFlag | None:
         if len(known) < wanted or not known:
             remedy = "give a Factor, or a Value in one currency, for the stock and for each issue"
-            return Doubt(Code.MISSING_INPUT, f"a Factor is missing; {remedy}")
+            return ReviewFlag(ReviewCode.MISSING_INPUT, f"a Factor is missing; {remedy}")
         if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
             listed = ", ".join(map(spelled, known))
             message = f"its factors ({listed}) are not shares that add up to 1"
-            return Doubt(Code.FACTOR_SUM, f"{message}; type the action by hand with the right ones")
+            return ReviewFlag(
+                ReviewCode.FACTOR_SUM, f"{message}; type the action by hand with the right ones"
+            )
         return None
 
 

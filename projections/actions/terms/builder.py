@@ -19,16 +19,16 @@ from ledger.domain.records import (
 )
 from ledger.domain.security import RecordEvent
 from projections.actions.action import Action, Leg
-from projections.actions.golden_copy.record_sets import Statement, legs_of
-from projections.actions.terms.basis_allocation import Allocation
+from projections.actions.golden_copy.record_sets import RecordSet, legs_of
+from projections.actions.terms.basis_allocation import BasisAllocation
 from projections.actions.terms.leg_roles import is_another_security, roles_of
 from projections.actions.terms.ratios import exact_ratio, written
-from projections.actions.terms.unused_fields import slips_in, unused
+from projections.actions.terms.unused_fields import contradictions_in, unused
 from projections.actions.terms.valuation import Valuer
-from projections.reference.resolved_policy import Rulebook
-from projections.securities.identity_resolution import Mention, Role
+from projections.reference.resolved_policy import ResolvedPolicy
+from projections.securities.identity_resolution import IdentifierUse, Role
 from projections.securities.master import Listing
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _ERROR_FLAGS = {
     0x01: "stock does not exist",
@@ -46,37 +46,37 @@ _OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
 _BY_HAND = "type the action by hand"
 
 
-class Draft:
+class ActionBuilder:
     """Its mentions go to the survey; once they are placed, it can give its action."""
 
-    def __init__(self, statement: Statement, *, outranked: bool = False) -> None:
-        self.statement = statement
-        self._event = statement.key.event
-        self._roles = roles_of(statement.records)
+    def __init__(self, record_set: RecordSet, *, outranked: bool = False) -> None:
+        self.record_set = record_set
+        self._event = record_set.key.event
+        self._roles = roles_of(record_set.records)
         # A record that is not applied still shows who holds a code, but changes none.
-        applies = not (outranked or statement.is_pending or statement.fault)
-        self.stock = self._stock_mention(applies)
+        applies = not (outranked or record_set.is_pending or record_set.fault)
+        self.stock = self._stock_use(applies)
         self._issues = {
-            place: self._issue_mention(record)
-            for place, record in enumerate(statement.records)
+            place: self._issue_use(record)
+            for place, record in enumerate(record_set.records)
             if self._roles[place] is Parcel.ISSUE
             and self._event not in CONTINUATIONS
             and is_another_security(record)
         }
 
     @property
-    def mentions(self) -> list[Mention]:
+    def uses(self) -> list[IdentifierUse]:
         return [self.stock, *self._issues.values()]
 
-    def action(self, listing: Listing, rulebook: Rulebook, valuer: Valuer) -> Action:
-        key, events = self.statement.key, self.statement.events
+    def action(self, listing: Listing, resolved_policy: ResolvedPolicy, valuer: Valuer) -> Action:
+        key, events = self.record_set.key, self.record_set.events
         legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
             own = self._issues[place].listing if place in self._issues else listing
-            legs[role].append(self._leg(event, own, listing, rulebook))
+            legs[role].append(self._leg(event, own, listing, resolved_policy))
         stock, issues = next(iter(legs[Parcel.STOCK]), None), legs[Parcel.ISSUE]
-        cash, notes = legs[Parcel.CASH], [*self.statement.notes, *self._error_flags()]
-        notes += slips_in(self.statement, self._roles)
+        cash, notes = legs[Parcel.CASH], [*self.record_set.notes, *self._error_flags()]
+        notes += contradictions_in(self.record_set, self._roles)
         if self._event in _NO_CASH_IN_FORMULA:
             notes += [unused(f"the cash in {leg.source}") for leg in cash if leg.value]
             cash = []
@@ -86,21 +86,23 @@ class Draft:
             issues = []
         elif stock and issues and self._has_odd_ratio(stock):
             notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
-        is_derived = self.statement.derived_from is not None
+        is_derived = self.record_set.derived_from is not None
         if is_derived and issues:
-            stock, issues, marks = valuer.value(self.statement, listing, issues, bool(cash))
+            stock, issues, marks = valuer.value(self.record_set, listing, issues, bool(cash))
             notes += marks
-        issues, cash, factor_fault = Allocation(
+        issues, cash, factor_fault = BasisAllocation(
             listing.security,
             stock,
             issues,
             cash,
             stock_survives=not self._ends_the_stock(),
-            may_work_out=self.statement.is_typed or is_derived or self._is_from_before_parcels(),
+            may_work_out=self.record_set.is_typed or is_derived or self._is_from_before_parcels(),
         ).settled()
         if is_derived and factor_fault:
             message = "its source gives no allocation; load the ex-date's prices of the stock and"
-            factor_fault = Doubt(Code.MISSING_INPUT, f"{message} its issues, or {_BY_HAND}")
+            factor_fault = ReviewFlag(
+                ReviewCode.MISSING_INPUT, f"{message} its issues, or {_BY_HAND}"
+            )
         return Action(
             listing=listing,
             name=str(self.stock.ids),
@@ -120,51 +122,55 @@ class Draft:
             fault=self._fault(),
             factor_fault=factor_fault or self._whose_factor(),
             notes=tuple(notes),
-            derived_from=self.statement.derived_from,
+            derived_from=self.record_set.derived_from,
             paid=next((e.record.paid for e in events if e.record.paid), None),
-            tax_notes=self.statement.tax_notes,
-            is_default=self.statement.is_default,
-            rank=self.statement.rank,
-            is_on_new_units=self.statement.is_on_new_units,
+            tax_notes=self.record_set.tax_notes,
+            is_default=self.record_set.is_default,
+            rank=self.record_set.rank,
+            is_on_new_units=self.record_set.is_on_new_units,
         )
 
-    def _stock_mention(self, applies: bool) -> Mention:
-        records = self.statement.records
+    def _stock_use(self, applies: bool) -> IdentifierUse:
+        records = self.record_set.records
         first = max(records, key=lambda record: (bool(record.old.secid), bool(record.old.isin)))
-        mention = Mention(Role.STOCK, first.old, first.date, self._record_of(Parcel.STOCK).home)
+        use = IdentifierUse(Role.STOCK, first.old, first.date, self._record_of(Parcel.STOCK).home)
         if applies and self._event in CONTINUATIONS:
             shares = [
                 r for r, role in zip(records, self._roles, strict=True) if role != Parcel.CASH
             ]
             changed = [r.new for r in shares if not r.new.is_blank and r.new != r.old]
-            mention.role, mention.becomes = Role.CONTINUES, next(iter(changed), None)
+            use.role, use.becomes = Role.CONTINUES, next(iter(changed), None)
         elif applies and self._event in ENDINGS:
-            mention.role = Role.ENDS
-        return mention
+            use.role = Role.ENDS
+        return use
 
-    def _issue_mention(self, record: ActionRecord) -> Mention:
+    def _issue_use(self, record: ActionRecord) -> IdentifierUse:
         if self._event != EventCode.RTS_T:
-            return Mention(Role.ISSUE, record.new, record.date, stock=self.stock)
+            return IdentifierUse(Role.ISSUE, record.new, record.date, stock=self.stock)
         ids = record.new
         if not ids.differs_from(record.old):
             ids = Identifiers(exchange=ids.exchange, code=ids.code)
-        return Mention(Role.RIGHTS, ids, record.date, stock=self.stock)
+        return IdentifierUse(Role.RIGHTS, ids, record.date, stock=self.stock)
 
     def _record_of(self, role: Parcel) -> ActionRecord:
         """Failing that, the first."""
-        return self.statement.records[self._roles.index(role) if role in self._roles else 0]
+        return self.record_set.records[self._roles.index(role) if role in self._roles else 0]
 
     def _leg(
-        self, event: RecordEvent, own: Listing | None, stock: Listing, rulebook: Rulebook
+        self,
+        event: RecordEvent,
+        own: Listing | None,
+        stock: Listing,
+        resolved_policy: ResolvedPolicy,
     ) -> Leg:
         record = event.record
         parent = stock if self._event in _OFFERS else None
-        unit = record.currency or rulebook.quote_unit(own or stock, record.date, parent)
+        unit = record.currency or resolved_policy.quote_unit(own or stock, record.date, parent)
 
         def money(figure: Decimal | None) -> Decimal | None:
             return None if figure is None or figure < 0 else in_whole_currency(figure, unit)
 
-        others = {other.new.code for other in self.statement.records} - {record.old.code}
+        others = {other.new.code for other in self.record_set.records} - {record.old.code}
         ratio = exact_ratio(record, others)
         leg = Leg(
             name=record.new.code or str(record.new) or record.old.code or "",
@@ -193,58 +199,68 @@ class Draft:
         return not may_have_any and stock.ratio not in (None, 1)
 
     def _is_from_before_parcels(self) -> bool:
-        first, *others = self.statement.records
+        first, *others = self.record_set.records
         one_record_events = (EventCode.DIV, EventCode.DRIP, EventCode.RCAP)
         return not others and first.parcel is None and first.event in one_record_events
 
-    def _whose_factor(self) -> Doubt | None:
-        record = self.statement.records[0]
+    def _whose_factor(self) -> ReviewFlag | None:
+        record = self.record_set.records[0]
         is_unmarked = self._is_from_before_parcels() and record.security_type != "CSH"
         if is_unmarked and (record.factor or 0) >= Decimal("0.5"):
             message = "its one Factor may be the stock's or the payment's"
-            return Doubt(Code.MISSING_INPUT, f"{message}; {_BY_HAND}, with Parcel C on the cash")
+            return ReviewFlag(
+                ReviewCode.MISSING_INPUT, f"{message}; {_BY_HAND}, with Parcel C on the cash"
+            )
         return None
 
     def _tax_status(self) -> TaxStatus | None:
-        pairs = sorted(zip(self._roles, self.statement.records, strict=True), key=_stock_last)
+        pairs = sorted(zip(self._roles, self.record_set.records, strict=True), key=_stock_last)
         record = next((record for _, record in pairs if record.tax_status), None)
         if record is None:
             return None
         # The feed marks everything but dividends F, so on these two its F says nothing.
-        is_the_feeds = not self.statement.is_typed or record.event_class is not None
+        is_the_feeds = not self.record_set.is_typed or record.event_class is not None
         says_nothing = self._event in (EventCode.RCAP, EventCode.CALL) and record.tax_status == "F"
         return None if is_the_feeds and says_nothing else record.tax_status
 
-    def _error_flags(self) -> list[Doubt]:
+    def _error_flags(self) -> list[ReviewFlag]:
         flags = 0
-        for record in self.statement.records:
+        for record in self.record_set.records:
             flags |= record.errors
-        if not flags or self.statement.is_pending:
+        if not flags or self.record_set.is_pending:
             return []
         meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if flags & flag)
         message = f"it carries error flags {flags:04X} ({meanings or 'not known'})"
-        return [Doubt(Code.ERROR_FLAGS, f"{message}; check its terms, and if need be {_BY_HAND}")]
+        return [
+            ReviewFlag(
+                ReviewCode.ERROR_FLAGS, f"{message}; check its terms, and if need be {_BY_HAND}"
+            )
+        ]
 
-    def _fault(self) -> Doubt | None:
-        legs = legs_of(self.statement.events)
-        if self.statement.fault:
-            return self.statement.fault
-        if self.statement.is_pending:
-            return Doubt(Code.PENDING, f"it is pending; load the active record, or {_BY_HAND}")
+    def _fault(self) -> ReviewFlag | None:
+        legs = legs_of(self.record_set.events)
+        if self.record_set.fault:
+            return self.record_set.fault
+        if self.record_set.is_pending:
+            return ReviewFlag(
+                ReviewCode.PENDING, f"it is pending; load the active record, or {_BY_HAND}"
+            )
         if self._event not in (*STATUSES, EventCode.RTS):
             message = f"the event code is not known; if it moves units or basis, {_BY_HAND}"
-            return Doubt(Code.UNKNOWN_EVENT, message)
+            return ReviewFlag(ReviewCode.UNKNOWN_EVENT, message)
         if None in self._roles:
             message = f"its records do not show which is the stock's; {_BY_HAND}, with a Parcel"
-            return Doubt(Code.CONFLICTING_RECORDS, message)
+            return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if len(set(legs)) < len(legs):
             message = f"two records give one part of it; {_BY_HAND}, with an Action for each event"
-            return Doubt(Code.CONFLICTING_RECORDS, message)
-        if any(mention.listing is None for mention in self._issues.values()):
+            return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
+        if any(use.listing is None for use in self._issues.values()):
             message = "New Local fits several securities; write it with its exchange"
-            return Doubt(Code.AMBIGUOUS_SECURITY, message)
+            return ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)
         if self._event == EventCode.LCC and self.stock.becomes is None:
-            return Doubt(Code.MISSING_INPUT, f"it gives no new code; {_BY_HAND}, with New Local")
+            return ReviewFlag(
+                ReviewCode.MISSING_INPUT, f"it gives no new code; {_BY_HAND}, with New Local"
+            )
         return None
 
 

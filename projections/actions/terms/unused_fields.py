@@ -12,8 +12,8 @@ from ledger.domain.records import (
     EventCode,
     Parcel,
 )
-from projections.actions.golden_copy.record_sets import Statement
-from projections.values.findings import Code, Doubt
+from projections.actions.golden_copy.record_sets import RecordSet
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _HAVE_A_PRICE = (EventCode.DRIP, EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
 _HAVE_NO_RATIO = {EventCode.LCC, *NOTICES} - {EventCode.BB, EventCode.CURRD}
@@ -21,17 +21,17 @@ _IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
 _OFTEN_PAY_CASH = (*_IN_CASH, *ENDINGS)
 
 
-def slips_in(statement: Statement, roles: list[Parcel | None]) -> Iterator[Doubt]:
-    is_cash_marked = any(record.parcel is Parcel.CASH for record in statement.records)
-    for event, role in zip(statement.events, roles, strict=True):
+def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iterator[ReviewFlag]:
+    is_cash_marked = any(record.parcel is Parcel.CASH for record in record_set.records)
+    for event, role in zip(record_set.events, roles, strict=True):
         record, source = event.record, event.source
         is_one_for_one = record.ratio in (None, 0, record.ratio_per or 1)
         if record.event in _HAVE_NO_RATIO and not is_one_for_one:
             yield unused(f"the Ratio in {source}")
-        if role is not Parcel.CASH and not is_one_for_one and not statement.fault:
+        if role is not Parcel.CASH and not is_one_for_one and not record_set.fault:
             yield from _against_its_event(record, source)
         # The feed fills in every column, and a row with a Class was copied from it.
-        if not statement.is_typed or record.event_class is not None:
+        if not record_set.is_typed or record.event_class is not None:
             continue
         if record.price and record.event not in _HAVE_A_PRICE:
             yield unused(f"the Price in {source}")
@@ -42,30 +42,30 @@ def slips_in(statement: Statement, roles: list[Parcel | None]) -> Iterator[Doubt
         if record.event in CONTINUATIONS:
             yield unused(f"the Value in {source}")
         elif record.event in _OFTEN_PAY_CASH and record.ratio is None and not is_cash_marked:
-            yield Doubt(
-                Code.UNUSED_FIGURE,
+            yield ReviewFlag(
+                ReviewCode.UNUSED_FIGURE,
                 f"the Value in {source} was taken to be the share price; give it Parcel O if it "
                 "is, Parcel C if it is cash, and an Action of its own if it is a second payment",
             )
 
 
-def _against_its_event(record: ActionRecord, source: Source) -> Iterator[Doubt]:
+def _against_its_event(record: ActionRecord, source: Source) -> Iterator[ReviewFlag]:
     """A ratio is new units for old, and people often write it the other way round."""
     if record.event not in RECONSTRUCTIONS or not record.ratio or record.ratio < 0:
         return
     adds_units = record.ratio > (record.ratio_per or 1)
     if adds_units != (record.event == EventCode.SD):
-        yield Doubt(
-            Code.CONFLICTING_RECORDS,
+        yield ReviewFlag(
+            ReviewCode.CONFLICTING_RECORDS,
             f"the Ratio in {source} was applied, but it {'adds' if adds_units else 'removes'} "
             f"units, which a {record.event} does not; type it with the Ratio as new for old, or "
             f"as a {EventCode.SD if adds_units else EventCode.CONSD}",
         )
 
 
-def unused(what: str) -> Doubt:
+def unused(what: str) -> ReviewFlag:
     message = f"{what} has no place in its formula; if it matters, type it as an action of its own"
-    return Doubt(Code.UNUSED_FIGURE, message)
+    return ReviewFlag(ReviewCode.UNUSED_FIGURE, message)
 
 
 def _may_be_cash(record: ActionRecord) -> bool:

@@ -9,18 +9,18 @@ from ledger.domain.decimals import ZERO, settled, spelled
 from ledger.domain.policy import PriceBasis
 from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action, Leg
-from projections.actions.golden_copy.record_sets import Statement
+from projections.actions.golden_copy.record_sets import RecordSet
 from projections.actions.splits import units_become
 from projections.actions.terms.ratios import written
 from projections.reference.quotes import Quote, Quotes
 from projections.securities.master import Listing
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 
 class Valued(NamedTuple):
     stock: Leg | None
     issues: list[Leg]
-    notes: list[Doubt]
+    notes: list[ReviewFlag]
 
 
 class Valuer:
@@ -35,17 +35,17 @@ class Valuer:
         self._actions_on = actions_on
 
     def value(
-        self, statement: Statement, stock: Listing, issues: list[Leg], has_cash: bool
+        self, record_set: RecordSet, stock: Listing, issues: list[Leg], has_cash: bool
     ) -> Valued:
         """A price factor is no substitute: it is not the share of basis that an issue takes."""
         listings = [leg.listing or stock for leg in issues]
-        date, basis = statement.key.date, self._chosen or "close"
-        is_scrip = statement.key.event == EventCode.DIV
+        date, basis = record_set.key.date, self._chosen or "close"
+        is_scrip = record_set.key.event == EventCode.DIV
         is_of_another = any(listing.security is not stock.security for listing in listings)
-        if statement.fault or not (is_scrip or is_of_another or has_cash):
+        if record_set.fault or not (is_scrip or is_of_another or has_cash):
             return Valued(None, issues, [])
         # A stock that is taken over has no later price, and keeps none of the basis.
-        stock_ends = statement.key.event in ENDINGS
+        stock_ends = record_set.key.event in ENDINGS
         found = self._quotes.first_together(
             listings if stock_ends else [stock, *listings], date, basis
         )
@@ -55,7 +55,7 @@ class Valuer:
         def valued(leg: Leg, quote: Quote) -> Leg:
             is_stock = leg.listing is None or leg.listing.security is stock.security
             actions = self._actions_on(leg.listing) if leg.listing else ()
-            later = [a for a in actions if not (is_stock and _comes_before(a, statement))]
+            later = [a for a in actions if not (is_stock and _comes_before(a, record_set))]
             return self._at(leg, quote, units_become(later, date, quote.bar.date))
 
         own = None
@@ -71,7 +71,9 @@ class Valuer:
             "the issuer's figures, or accept these by setting allocation in the policy's [factors]"
         )
         return Valued(
-            own, issues, [] if self._chosen else [Doubt(Code.CALCULATED_ALLOCATION, message)]
+            own,
+            issues,
+            [] if self._chosen else [ReviewFlag(ReviewCode.CALCULATED_ALLOCATION, message)],
         )
 
     def _at(self, leg: Leg, quote: Quote, units: Fraction) -> Leg:
@@ -93,8 +95,8 @@ class Valuer:
         return replace(leg, value=value, currency=currency, money_note=note)
 
 
-def _comes_before(action: Action, statement: Statement) -> bool:
+def _comes_before(action: Action, record_set: RecordSet) -> bool:
     """Return whether the statement's terms are for the units that this action of its day leaves."""
-    if not statement.is_on_new_units or action.date != statement.key.date:
+    if not record_set.is_on_new_units or action.date != record_set.key.date:
         return False
-    return action.rank is None or statement.rank is None or action.rank < statement.rank
+    return action.rank is None or record_set.rank is None or action.rank < record_set.rank

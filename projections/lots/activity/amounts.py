@@ -4,27 +4,32 @@ import datetime as dt
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ledger.domain.activity import Buy, Opening, Priced, Sell
+from ledger.domain.activity import Buy, MoneyActivity, Opening, Sell
 from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
 from projections.lots.currency_conversion import Converter
-from projections.reference.resolved_policy import Rulebook
+from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.master import Listing
 from projections.values.figures import Figure
 
 
 @dataclass(frozen=True, slots=True)
-class Money:
-    row: Priced
+class RowAmounts:
+    row: MoneyActivity
     currency: str | None
     date: dt.date
     convert: Converter
 
     @classmethod
     def on(
-        cls, row: Priced, listing: Listing, date: dt.date, rulebook: Rulebook, convert: Converter
-    ) -> "Money":
+        cls,
+        row: MoneyActivity,
+        listing: Listing,
+        date: dt.date,
+        resolved_policy: ResolvedPolicy,
+        convert: Converter,
+    ) -> "RowAmounts":
         """The row's own currency; else the exchange's; else the account's."""
-        unit = row.currency or rulebook.quote_unit(listing, date)
+        unit = row.currency or resolved_policy.quote_unit(listing, date)
         # An opening lot's cost was paid when it was acquired.
         date = row.acquired if isinstance(row, Opening) else date
         return cls(row, currency_of(unit) if unit else convert.currency, date, convert)

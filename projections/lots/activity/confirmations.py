@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, Confirm
 from ledger.domain.events import Source
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 class Confirmations:
@@ -20,13 +20,13 @@ class Confirmations:
     def of(self, row: Activity) -> Source | None:
         return self._sources.get((row.account, row.id))
 
-    def unmatched(self, events: Iterable[ActivityEvent]) -> Iterator[Finding]:
+    def unmatched(self, events: Iterable[ActivityEvent]) -> Iterator[ReviewFinding]:
         ids = {(e.activity.account, e.activity.id) for e in events} if self._rows else set()
         for row, source in self._rows:
             if (row.account, row.ref) not in ids:
                 message = f"confirm not applied: no row has the id {row.ref}; load it, or check ref"
-                doubt = Doubt(Code.UNMATCHED_ELECTION, message)
-                yield Finding(doubt, row.date, None, (), source, row.account)
+                flag = ReviewFlag(ReviewCode.UNMATCHED_ELECTION, message)
+                yield ReviewFinding(flag, row.date, None, (), source, row.account)
 
 
 def how_to_confirm(row: Activity) -> str:

@@ -7,7 +7,7 @@ from typing import assert_never
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import (
-    Allocation,
+    AllocationElection,
     Buy,
     Cancel,
     CashElection,
@@ -16,10 +16,9 @@ from ledger.domain.activity import (
     Confirm,
     Enrolment,
     Exercise,
+    MoneyActivity,
     Opening,
     Payment,
-    Priced,
-    Query,
     Reinvestment,
     Reorganisation,
     Reversal,
@@ -27,6 +26,7 @@ from ledger.domain.activity import (
     Swap,
     TakeUp,
     Transfer,
+    UnresolvedRow,
     WriteOff,
 )
 from ledger.domain.decimals import ONE, ZERO, spelled
@@ -35,14 +35,14 @@ from ledger.domain.events import Source
 from ledger.domain.policy import Method
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
-from projections.lots.activity.amounts import Money
+from projections.actions.reference_data import ReferenceData
+from projections.lots.activity.amounts import RowAmounts
 from projections.lots.activity.confirmations import how_to_confirm
-from projections.lots.activity.security_lookup import Naming
-from projections.lots.activity.transfers import Moving, TransferCosts
+from projections.lots.activity.security_lookup import SecurityLookup
+from projections.lots.activity.transfers import LotTransfer, TransferCosts
 from projections.lots.currency_conversion import Converter
 from projections.lots.entitlements.cash_in_lieu import pay_for
-from projections.lots.entitlements.cross_checks import doubts_about_price_paid
+from projections.lots.entitlements.cross_checks import flags_about_price_paid
 from projections.lots.entitlements.rounding import LARGEST_ROUNDING, is_rounded_holding
 from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Bought, Cause, Lot, Purchase, Working
@@ -50,18 +50,18 @@ from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
 from projections.securities.master import Listing
 from projections.values.figures import Figure, per_unit, pro_rata
-from projections.values.findings import Code, Doubt, Finding, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 _Disposal = Sell | Transfer | Exercise | WriteOff
 
 
-class Deal:
+class ActivityHandler:
     """One row, being applied."""
 
     def __init__(
         self,
         event: ActivityEvent,
-        calendar: Calendar,
+        reference_data: ReferenceData,
         portfolio_of: Callable[[str], Portfolio],
         sequence: Iterator[int],
         method: Method | None = None,
@@ -72,14 +72,14 @@ class Deal:
         self._transfer_costs = transfer_costs or {}
         self._event = event
         self._row = row = event.activity
-        self._calendar = calendar
+        self._reference_data = reference_data
         self._portfolio_of = portfolio_of
         self._portfolio = portfolio_of(row.account)
         self._sequence = sequence
         self._method = method
         self._rules = self._portfolio.rules
-        self._doubted: set[Doubt] = set()
-        self._naming = Naming(row, calendar, self._portfolio, self._report)
+        self._flagged: set[ReviewFlag] = set()
+        self._lookup = SecurityLookup(row, reference_data, self._portfolio, self._report)
         self._is_confirmed = confirmed_by is not None
         sources = (event.source,) if confirmed_by is None else (event.source, confirmed_by)
         self._cause = Cause(row.date, row.type, sources)
@@ -89,12 +89,12 @@ class Deal:
         if row.unused:
             cells = ", ".join(f"{column} {value}" for column, value in row.unused.items())
             remedy = "if it matters, cancel the row and book it another way"
-            self._report(Code.UNUSED_FIGURE, f"it has no use for its {cells}; {remedy}")
+            self._report(ReviewCode.UNUSED_FIGURE, f"it has no use for its {cells}; {remedy}")
         try:
             self._dispatch()
         except HeldBack as held_back:
-            self._report(held_back.doubt.code, held_back.doubt.message, " not applied")
-        del self._naming  # which refers back, and would keep both until garbage is collected
+            self._report(held_back.flag.code, held_back.flag.message, " not applied")
+        del self._lookup  # which refers back, and would keep both until garbage is collected
 
     def _dispatch(self) -> None:
         """Each class is named, so that mypy reports a new one that has no handler."""
@@ -113,17 +113,17 @@ class Deal:
                 self._cash_in_lieu(row)
             case Enrolment():
                 self._enrol(row)
-            case TakeUp() | Swap() | Choose() | Allocation() | CashElection():
+            case TakeUp() | Swap() | Choose() | AllocationElection() | CashElection():
                 pass  # An election takes effect with its action, on the ex-date.
             case Cancel() | Confirm():
                 raise BrokenInvariant(f"a {row.type} row was not resolved before the replay")
-            case Payment() | Reinvestment() | Reorganisation() | Reversal() | Query():
+            case Payment() | Reinvestment() | Reorganisation() | Reversal() | UnresolvedRow():
                 raise BrokenInvariant(f"a {row.type} row was not matched with the actions")
             case _:
                 assert_never(row)
 
     def _buy(self, row: Buy | Opening) -> None:
-        listing = self._naming.bought(row.security)
+        listing = self._lookup.bought(row.security)
         cost = self._money(row, listing).cost(row.amount)
         made = self._portfolio.new_lot_id(self._event.key, row.security)
         acquired = row.acquired if isinstance(row, Opening) else row.date
@@ -155,7 +155,7 @@ class Deal:
             portfolio.rules.acquired(portfolio, lot)
 
     def _sell(self, row: Sell) -> None:
-        listing, portfolio = self._naming.held(), self._portfolio
+        listing, portfolio = self._lookup.held(), self._portfolio
         money = self._money(row, listing)
         proceeds = money.proceeds(row.amount)
         portions, beyond = self._pick(row, listing, partial(self._burden, row, proceeds))
@@ -182,7 +182,7 @@ class Deal:
         return sum(((item.taxable or ZERO) * self._rules.weight_of(item) for item in items), ZERO)
 
     def _write_off(self, row: WriteOff) -> None:
-        listing = self._naming.held()
+        listing = self._lookup.held()
         portions, _ = self._pick(row, listing)
         nothing = [Figure("nothing", ZERO, portion.lot.currency) for portion in portions]
         self._dispose(
@@ -209,7 +209,7 @@ class Deal:
         self._rules.changed([listing.security])
 
     def _transfer(self, row: Transfer) -> None:
-        listing = self._naming.held()
+        listing = self._lookup.held()
         portions, _ = self._pick(row, listing)
         giver, taker = self._portfolio, self._portfolio_of(row.to_account)
         self._remove(listing, portions)
@@ -220,12 +220,12 @@ class Deal:
                 "both accounts one taxpayer, or book a sale and a purchase at market value, or "
                 f"if the law lets them carry over, {how_to_confirm(row)}"
             )
-            self._report(Code.NOT_COVERED, message)
-        moving = Moving(self._event.key, self._cause, listing, portions, giver, taker)
-        moving.post(self._calendar.rates, self._transfer_costs.get(moving.name))
+            self._report(ReviewCode.NOT_COVERED, message)
+        moving = LotTransfer(self._event.key, self._cause, listing, portions, giver, taker)
+        moving.post(self._reference_data.rates, self._transfer_costs.get(moving.name))
 
     def _exercise(self, row: Exercise) -> None:
-        rights, portfolio = self._naming.held(), self._portfolio
+        rights, portfolio = self._lookup.held(), self._portfolio
         into, price = self._terms_of_exercise(row, rights)
         portions, beyond = self._pick(row, rights)
         if not portions:
@@ -234,16 +234,16 @@ class Deal:
         if price is None:
             paid = money.figure("amount", row.amount or ZERO)
             price = per_unit("price paid", paid, sum(units) + beyond)
-        if grant := self._calendar.grant_of(rights.security, row.date, rights.exchange):
-            for doubt in doubts_about_price_paid(price, grant[1]):
-                self._report(doubt.code, doubt.message)
+        if grant := self._reference_data.grant_of(rights.security, row.date, rights.exchange):
+            for flag in flags_about_price_paid(price, grant[1]):
+                self._report(flag.code, flag.message)
         costs = [price * Figure("rights units", part) for part in units]
         if money.fees:
             fees = pro_rata(money.fees, units, of="units exercised")
             costs = [cost + fee for cost, fee in zip(costs, fees, strict=True)]
         bases = [p.basis.called("rights basis") + c for p, c in zip(portions, costs, strict=True)]
         self._remove(rights, portions)
-        portfolio.cast_doubts(portfolio.doubts.get(rights.security, ()), into.security)
+        portfolio.add_flags(portfolio.flags.get(rights.security, ()), into.security)
         for portion, cost, basis in zip(portions, costs, bases, strict=True):
             lot = portion.lot
             workings: list[Working] = [
@@ -264,50 +264,54 @@ class Deal:
 
     def _terms_of_exercise(self, row: Exercise, rights: Listing) -> tuple[Listing, Figure | None]:
         """What the rights become, and their price; None if the row's amount gives it."""
-        grant = self._calendar.grant_of(rights.security, row.date, rights.exchange)
+        grant = self._reference_data.grant_of(rights.security, row.date, rights.exchange)
         if row.into:
-            into = self._naming.bought(row.into)
+            into = self._lookup.bought(row.into)
         elif grant:
             self._check_parent_is_unchanged(grant[0])
             into = Listing(grant[0].security, rights.exchange or grant[0].listing.exchange)
         else:
             message = f"no RTS-T made {row.security}; load one, or give into and price on the row"
-            raise HeldBack(Code.MISSING_INPUT, message)
+            raise HeldBack(ReviewCode.MISSING_INPUT, message)
         if row.amount is not None:
             return into, None
         if row.price is not None:
             return into, self._money(row, rights).figure("price paid", row.price)
         if grant is None or grant[1].price is None:
-            raise HeldBack(Code.MISSING_INPUT, "the rights have no Price; give price on the row")
+            raise HeldBack(
+                ReviewCode.MISSING_INPUT, "the rights have no Price; give price on the row"
+            )
         self._cause = self._cause._replace(sources=(*self._cause.sources, grant[1].source))
         money = self._money(row, rights)
         price = Figure("rights price", grant[1].price, grant[1].currency or money.currency)
         return into, money.converted(price)
 
     def _check_parent_is_unchanged(self, grant: Action) -> None:
-        for action in self._calendar.actions[grant.security]:
+        for action in self._reference_data.actions[grant.security]:
             if action.date == grant.date and action.event in RECONSTRUCTIONS:
                 message = (
                     f"each right was taken to buy one share as it is after the {action.event} of "
                     "the same day; give into if that is right, or else enter the rights as they are"
                 )
-                self._report(Code.NOT_COVERED, message)
+                self._report(ReviewCode.NOT_COVERED, message)
             is_since = grant.date < action.date <= self._row.date
             if is_since and action.event in ENDINGS | RECONSTRUCTIONS:
                 raise HeldBack(
-                    Code.MISSING_INPUT,
+                    ReviewCode.MISSING_INPUT,
                     f"the {action.event} of {action.date} has changed the stock since the rights "
                     "were granted; give into, or type what became of the rights",
                 )
 
     def _cash_in_lieu(self, row: CashInLieu) -> None:
-        remnants = self._portfolio.remnants
+        dropped_fractions = self._portfolio.dropped_fractions
         paid_for = [
-            listing for listing in self._naming.match.listings if remnants.get(listing.security)
+            listing
+            for listing in self._lookup.match.listings
+            if dropped_fractions.get(listing.security)
         ]
-        listing = paid_for[0] if paid_for else self._naming.held()
+        listing = paid_for[0] if paid_for else self._lookup.held()
         proceeds = self._money(row, listing).proceeds(row.amount)
-        dropped = remnants.get(listing.security, [])
+        dropped = dropped_fractions.get(listing.security, [])
         if len(dropped) == 1:
             pay_for(dropped[0], proceeds, self._taxable(), self._portfolio)
             return
@@ -316,13 +320,13 @@ class Deal:
             if dropped
             else f"no action of {row.security} has an unpaid fraction; load it, or check the date"
         )
-        self._report(Code.UNMATCHED_CASH, f"its basis is unknown, since {cause}")
+        self._report(ReviewCode.UNMATCHED_CASH, f"its basis is unknown, since {cause}")
         self._portfolio.assess(
             self._portfolio.item(self._taxable(), "gain", listing, None, proceeds, None)
         )
 
     def _enrol(self, row: Enrolment) -> None:
-        security = self._naming.held().security
+        security = self._lookup.held().security
         if row.type == "drip-on":
             self._portfolio.plans.add(security)
         else:
@@ -333,23 +337,25 @@ class Deal:
     ) -> tuple[list[Portion], Decimal]:
         """The portions that leave, and the units wanted beyond them."""
         position = self._portfolio.positions[listing.security]
-        method = self._method or self._calendar.rulebook.policy.method_for(row.account, row.date)
+        method = self._method or self._reference_data.resolved_policy.policy.method_for(
+            row.account, row.date
+        )
         rule: str | None = f"the lot named, {row.lot}" if row.lot else f"relief by {method}"
         if not self._rules.methods:
             if row.lot:
                 message = (
                     "the law matches shares under this account's rules, so its lot was ignored"
                 )
-                self._report(Code.UNUSED_FIGURE, f"{message}; leave lot blank")
+                self._report(ReviewCode.UNUSED_FIGURE, f"{message}; leave lot blank")
             row, method, rule = row.model_copy(update={"lot": None}), "fifo", None
         self._cause = self._cause._replace(rule=rule)
         if method == "average" and not row.lot:
             if method not in self._rules.methods and len({lot.acquired for lot in position}) > 1:
                 message = "these rules do not average lots of different days; change the method"
-                self._report(Code.NOT_COVERED, message)
+                self._report(ReviewCode.NOT_COVERED, message)
             position.level(self._cause)
         is_dealt = isinstance(row, Sell | Exercise)
-        since = self._calendar.reissue_of(listing.security, row.date) if is_dealt else None
+        since = self._reference_data.reissue_of(listing.security, row.date) if is_dealt else None
         portions = position.pick(row.units, method, row.lot, since, burden)
         found = sum((portion.units for portion in portions), ZERO)
         beyond = ZERO if row.units is None or row.units - found < DUST else row.units - found
@@ -368,32 +374,36 @@ class Deal:
         wanted = "the holding" if row.units is None else f"{spelled(row.units)} units"
         rest = "has no basis" if isinstance(row, Sell) else "was not applied"
         if row.lot:
-            code, where, remedy = Code.LOT_NOT_FOUND, f"lot {row.lot}", "name a lot that is held"
+            code, where, remedy = (
+                ReviewCode.LOT_NOT_FOUND,
+                f"lot {row.lot}",
+                "name a lot that is held",
+            )
         else:
-            code, where = Code.BEYOND_HOLDING, "the account"
+            code, where = ReviewCode.BEYOND_HOLDING, "the account"
             remedy = "load the missing purchase, transfer or corporate action"
         message = f"it is for {wanted} and {where} holds {spelled(found)}, so the rest {rest}"
         self._report(code, f"{message}; {remedy}")
 
-    def _money(self, row: Priced, listing: Listing) -> Money:
-        convert = Converter(self._portfolio.currency, self._calendar.rates, self._doubt_once)
-        return Money.on(row, listing, row.date, self._calendar.rulebook, convert)
+    def _money(self, row: MoneyActivity, listing: Listing) -> RowAmounts:
+        convert = Converter(self._portfolio.currency, self._reference_data.rates, self._flag_once)
+        return RowAmounts.on(row, listing, row.date, self._reference_data.resolved_policy, convert)
 
-    def _doubt_once(self, doubt: Doubt) -> None:
-        if doubt not in self._doubted:
-            self._doubted.add(doubt)
-            self._report(doubt.code, doubt.message)
+    def _flag_once(self, flag: ReviewFlag) -> None:
+        if flag not in self._flagged:
+            self._flagged.add(flag)
+            self._report(flag.code, flag.message)
 
     def _taxable(self) -> Cause:
         return self._cause._replace(status="T")
 
-    def _report(self, code: Code, message: str, verdict: str = "") -> None:
-        row, match = self._row, self._naming.match
+    def _report(self, code: ReviewCode, message: str, verdict: str = "") -> None:
+        row, match = self._row, self._lookup.match
         held = [x for x in match.listings if self._portfolio.holds(x.security)]
         securities = tuple(x.security for x in (*(match.rivals or match.listings[:1]), *held))
-        doubt = Doubt(code, f"{row.type}{verdict}: {message}")
-        finding = Finding(
-            doubt,
+        flag = ReviewFlag(code, f"{row.type}{verdict}: {message}")
+        finding = ReviewFinding(
+            flag,
             row.date,
             row.security,
             securities,

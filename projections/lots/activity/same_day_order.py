@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Cancel, Election, Sell, Transfer, types_of
 from ledger.domain.names import parse_name
-from projections.securities.master import Register
-from projections.values.findings import Code, Doubt, Finding
+from projections.securities.master import SecurityMaster
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _ENROLMENTS = ("drip-on", "drip-off")
 # Every type has its place in the day, so that a new one cannot fall into place by default.
@@ -25,19 +25,19 @@ _STAGES = {name: stage for stage, names in enumerate(_ORDER_OF_A_DAY) for name i
 _SALE_OF_RIGHTS = _STAGES["exercise"] - 1
 
 
-def doubts_about(
-    cancels: list[ActivityEvent], events: list[ActivityEvent], register: Register
-) -> Iterator[Finding]:
+def flags_about(
+    cancels: list[ActivityEvent], events: list[ActivityEvent], master: SecurityMaster
+) -> Iterator[ReviewFinding]:
     by_id = {(e.activity.account, e.activity.id): e for e in events} if cancels else {}
     for event in cancels:
         if not isinstance(row := event.activity, Cancel):
             continue
-        named = register.find(parse_name(row.security), row.date).listings if row.security else ()
+        named = master.find(parse_name(row.security), row.date).listings if row.security else ()
         securities = tuple(listing.security for listing in named)
         target = by_id.get((row.account, row.ref))
         if target is None:
             message = f"cancel not applied: no row has the id {row.ref}; load it, or check ref"
-        elif _is_another(row, target, register):
+        elif _is_another(row, target, master):
             message = (
                 f"cancel: it names {row.security}, but the row that it reversed ({target.source}) "
                 f"is for {target.activity.security}; if ref is wrong, cancel this row in turn"
@@ -49,15 +49,17 @@ def doubts_about(
             )
         else:
             continue
-        doubt = Doubt(Code.UNMATCHED_CANCEL, message)
-        yield Finding(doubt, row.date, row.security or None, securities, event.source, row.account)
+        flag = ReviewFlag(ReviewCode.UNMATCHED_CANCEL, message)
+        yield ReviewFinding(
+            flag, row.date, row.security or None, securities, event.source, row.account
+        )
 
 
-def _is_another(cancel: Cancel, target: ActivityEvent, register: Register) -> bool:
+def _is_another(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -> bool:
     names = (cancel.security, target.activity.security)
     if not all(names) or names[0] == names[1]:
         return False
-    one, other = (register.find(parse_name(name), target.activity.date) for name in names)
+    one, other = (master.find(parse_name(name), target.activity.date) for name in names)
     return not any(one.includes(listing.security) for listing in other.listings)
 
 

@@ -5,28 +5,30 @@ from collections.abc import Callable, Iterator
 from ledger.domain.activity import Activity
 from ledger.domain.names import parse_name
 from ledger.domain.records import ENDINGS
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.actions.spellings import other_spellings
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Listing, Match
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 
-class Naming:
+class SecurityLookup:
     def __init__(
         self,
         row: Activity,
-        calendar: Calendar,
+        reference_data: ReferenceData,
         portfolio: Portfolio,
-        report: Callable[[Code, str], object],
+        report: Callable[[ReviewCode, str], object],
     ) -> None:
         self._row = row
-        self._calendar = calendar
+        self._reference_data = reference_data
         self._holds = portfolio.holds
         self._report = report
-        self.match = calendar.register.find_written(row.security, row.date)
+        self.match = reference_data.master.find_written(row.security, row.date)
         if row.isin:
-            self.match = calendar.register.narrowed(self.match, row.security, row.isin, row.date)
+            self.match = reference_data.master.narrowed(
+                self.match, row.security, row.isin, row.date
+            )
 
     def held(self) -> Listing:
         """An old code finds the holding, until another security has taken it."""
@@ -38,32 +40,32 @@ class Naming:
         open_to = [x for x in match.listings if not (match.is_taken and x.security in match.former)]
         found = next((x for x in open_to if self._holds(x.security)), first)
         if match.is_taken and found.security is not first.security:
-            self._doubt(f"{name} was taken to be the holding, but another security has that code")
+            self._flag(f"{name} was taken to be the holding, but another security has that code")
         return found
 
     def bought(self, name: str) -> Listing:
         match = self.match
         if name != self._row.security:
-            match = self._calendar.register.find(parse_name(name), self._row.date)
+            match = self._reference_data.master.find(parse_name(name), self._row.date)
         if len(match.rivals) > 1:
             rivals = " and ".join(sorted(str(rival.exchange) for rival in match.rivals))
             message = f"the code is in use on {rivals}; write it with its exchange"
-            raise HeldBack(Code.AMBIGUOUS_SECURITY, message)
-        if doubt := match.doubt or next(self._doubts_about(name, match), None):
-            self._doubt(f"{name} {doubt}")
+            raise HeldBack(ReviewCode.AMBIGUOUS_SECURITY, message)
+        if flag := match.flag or next(self._flags_about(name, match), None):
+            self._flag(f"{name} {flag}")
         return match.listings[0]
 
-    def _doubts_about(self, name: str, match: Match) -> Iterator[str]:
+    def _flags_about(self, name: str, match: Match) -> Iterator[str]:
         """Ways in which a purchase can miss the actions that it should meet."""
         security = match.listings[0].security
-        actions = self._calendar.actions.get(security, ())
+        actions = self._reference_data.actions.get(security, ())
         for action in actions if security in match.former else ():
             if action.event in ENDINGS and action.date <= self._row.date:
                 yield f"had ended with the {action.event} of {action.date}"
         if not self._holds(security):
-            for other in other_spellings(parse_name(name), security, self._calendar):
+            for other in other_spellings(parse_name(name), security, self._reference_data):
                 yield f"has no records, but {other} has, and they do not reach it"
 
-    def _doubt(self, message: str) -> None:
+    def _flag(self, message: str) -> None:
         remedy = "if the wrong security was taken, cancel the row and name the right one"
-        self._report(Code.AMBIGUOUS_SECURITY, f"{message}; {remedy}")
+        self._report(ReviewCode.AMBIGUOUS_SECURITY, f"{message}; {remedy}")

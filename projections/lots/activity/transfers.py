@@ -17,14 +17,14 @@ from projections.lots.position import Portion
 from projections.reference.rates import Rates
 from projections.securities.master import Listing
 from projections.values.figures import Figure, pro_rata
-from projections.values.findings import Doubt
+from projections.values.findings import ReviewFlag
 
 # The cost that each transfer carries, by the giver's account and the row's key.
 TransferCosts = Mapping[tuple[str, str], Figure]
 
 
 @dataclass(frozen=True, slots=True)
-class Moving:
+class LotTransfer:
     """The portions of one transfer row, which have already left the giver's position."""
 
     key: str
@@ -43,7 +43,7 @@ class Moving:
         giver, taker, security = self.giver, self.taker, self.listing.security
         if not self.portions:
             return
-        taker.cast_doubts(giver.doubts.get(security, ()), security)
+        taker.add_flags(giver.flags.get(security, ()), security)
         bases = [portion.basis for portion in self.portions]
         if cost:
             bases = pro_rata(cost, [p.units for p in self.portions], of="units transferred")
@@ -84,7 +84,7 @@ class Moving:
         if paid is not None:
             basis = Figure("basis as traded", paid, currency or taker.currency)
 
-        def report(doubt: Doubt) -> None:
-            taker.report(taker.doubt(doubt, self.cause, lot.listing))
+        def report(flag: ReviewFlag) -> None:
+            taker.report(taker.flag(flag, self.cause, lot.listing))
 
         return Converter(taker.currency, rates, report)(basis, lot.acquired)

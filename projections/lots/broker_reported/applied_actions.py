@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Action
-from projections.actions.action_types import Form
+from projections.actions.action_types import ActionType
 from projections.lots.entitlements.plan import Plan
 from projections.securities.master import Security
 
@@ -16,7 +16,7 @@ from projections.securities.master import Security
 @dataclass(slots=True, eq=False)
 class Applied:
     action: Action
-    form: Form
+    action_type: ActionType
     held: Decimal
     changes: dict[Security, Decimal]  # in units
     # One action may answer several rows, such as a dividend and its reinvestment, but each once.
@@ -59,7 +59,7 @@ class AppliedActions:
             for issued in outcome.issued:
                 listing = issued.part.leg.listing or action.listing
                 changes[listing.security] += issued.part.due.value
-        applied = Applied(action, plan.form, plan.held, changes)
+        applied = Applied(action, plan.action_type, plan.held, changes)
         for security in set(action.securities):
             self._by_account[account][security].append(applied)
 

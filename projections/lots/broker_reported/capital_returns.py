@@ -10,18 +10,18 @@ from ledger.domain.decimals import ZERO, spelled
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
 from projections.actions.action import Action
 from projections.actions.splits import issues_only_its_own_stock
-from projections.lots.broker_reported.reported_row import Entry, is_same_units
+from projections.lots.broker_reported.reported_row import ReportedRow, is_same_units
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import Position
 from projections.securities.master import Listing, Security
-from projections.values.findings import Code, Finding, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding
 
 _REMEDY = "type the action with its ex-date"
 _PAID_WITHIN = dt.timedelta(days=90)  # of the ex-date
 
 
-def return_capital(entry: Entry, row: Payment, action: Action) -> None:
+def return_capital(entry: ReportedRow, row: Payment, action: Action) -> None:
     listing, portfolio = action.listing, entry.portfolio
     position = portfolio.positions[listing.security]
     held = position.units
@@ -30,16 +30,16 @@ def return_capital(entry: Entry, row: Payment, action: Action) -> None:
         entry.named += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
         _flag_recent_disposals(entry, listing, _PAID_WITHIN)
         message = f"it comes off the basis of units that are not the {spelled(held)} now held"
-        raise HeldBack(Code.BROKER_ROW, f"{message}; {_REMEDY}")
+        raise HeldBack(ReviewCode.BROKER_ROW, f"{message}; {_REMEDY}")
     first = len(portfolio.tax)
     _flag_recent_issues(entry, listing)
     entry.apply(replace(action, cash=(entry.cash(row, row.amount, listing),)))
     items = portfolio.tax[first:]
-    doubts = tuple(_flag_other_holders(entry, listing, is_disposal=bool(items)))
+    flags = tuple(_flag_other_holders(entry, listing, is_disposal=bool(items)))
     if items and not row.units:
         _flag_recent_disposals(entry, listing, POSTED_WITHIN)
     if portfolio.rules.pools_accounts:
-        portfolio.tax[first:] = [item._replace(doubts=item.doubts + doubts) for item in items]
+        portfolio.tax[first:] = [item._replace(flags=item.flags + flags) for item in items]
 
 
 def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
@@ -61,7 +61,7 @@ def _successors(portfolio: Portfolio, security: Security, since: dt.date) -> lis
     ]
 
 
-def _flag_recent_disposals(entry: Entry, listing: Listing, within: dt.timedelta) -> None:
+def _flag_recent_disposals(entry: ReportedRow, listing: Listing, within: dt.timedelta) -> None:
     """Units that left shortly before the payment may have been entitled to it."""
     position, since = entry.portfolio.positions[listing.security], entry.date - within
     causes = [state.cause for lot in (*position.ended, *position) for state in lot.states()]
@@ -69,27 +69,29 @@ def _flag_recent_disposals(entry: Entry, listing: Listing, within: dt.timedelta)
     if recent:
         message = f"the capital that was returned on {entry.date} may be due on these units too"
         cause = min(recent, key=lambda cause: cause.date)
-        entry.portfolio.note(Code.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
+        entry.portfolio.note(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
         entry.portfolio.backdated.append(entry.portfolio.findings[-1])
 
 
-def _flag_recent_issues(entry: Entry, listing: Listing) -> None:
+def _flag_recent_issues(entry: ReportedRow, listing: Listing) -> None:
     """If the cash went ex first, it should have come off the basis before an issue shared it."""
     since = entry.date - POSTED_WITHIN
-    for other in entry.calendar.actions_between(listing, since, entry.date):
+    for other in entry.reference_data.actions_between(listing, since, entry.date):
         if other.issues and not issues_only_its_own_stock(other) and _has_reached(entry, other):
             entry.named += [leg.listing for leg in other.issues if leg.listing]
             message = f"it was applied after the {other.event} of {other.date}, and may precede it"
-            entry.report(Code.NOT_COVERED, f"{message}; {_REMEDY}")
+            entry.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")
 
 
-def _has_reached(entry: Entry, action: Action) -> bool:
+def _has_reached(entry: ReportedRow, action: Action) -> bool:
     positions = entry.portfolio.positions
     lots = (lot for security in action.securities for lot in positions.get(security, ()))
     return any(action.sources[0] in state.cause.sources for lot in lots for state in lot.states())
 
 
-def _flag_other_holders(entry: Entry, listing: Listing, *, is_disposal: bool) -> Iterator[Finding]:
+def _flag_other_holders(
+    entry: ReportedRow, listing: Listing, *, is_disposal: bool
+) -> Iterator[ReviewFinding]:
     """Capital is returned on every share, so the taxpayer's other accounts had it too."""
     rules = entry.portfolio.rules
     for portfolio in (p for p in rules.portfolios if p.holds(listing.security)):
@@ -97,8 +99,8 @@ def _flag_other_holders(entry: Entry, listing: Listing, *, is_disposal: bool) ->
             entry.event.activity, listing.security, portfolio.account
         )
         if not days and portfolio is not entry.portfolio:
-            portfolio.note(Code.BROKER_ROW, entry.in_one_account_only, entry.cause, listing)
+            portfolio.note(ReviewCode.BROKER_ROW, entry.in_one_account_only, entry.cause, listing)
             yield portfolio.findings[-1]
         elif is_disposal and rules.pools_accounts and days and entry.date not in days:
             message = f"{portfolio.account} has it on {days[0]}, so the pool was paid in parts"
-            yield entry.report(Code.NOT_COVERED, f"{message}; {_REMEDY}")
+            yield entry.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")

@@ -9,20 +9,25 @@ from itertools import product, takewhile
 from ledger.domain.activity import Payment, Reinvestment
 from ledger.domain.decimals import ZERO, in_cents, spelled
 from ledger.domain.records import EventCode
-from projections.actions.action_types import Form
+from projections.actions.action_types import ActionType
 from projections.lots.broker_reported.applied_actions import Applied, AppliedActions
 from projections.lots.broker_reported.capital_returns import return_capital
-from projections.lots.broker_reported.reported_row import Entry, is_same_units
+from projections.lots.broker_reported.reported_row import ReportedRow, is_same_units
 from projections.securities.master import Security
 from projections.values.figures import Figure
-from projections.values.findings import Code
+from projections.values.findings import ReviewCode
 
 # After its ex-date a dividend is nearly always paid within the first, and always the second.
 _USUALLY_PAID = dt.timedelta(days=75)
 _SURELY_PAID = dt.timedelta(days=180)
 PAID_WITHIN = dt.timedelta(days=10)
-_IN_UNITS = (Form.REINVESTMENT, Form.SCRIP_DIVIDEND)
-_PAYING = (Form.CASH_DIVIDEND, Form.CAPITAL_RETURN, Form.REINVESTMENT, Form.SPIN_OFF)
+_IN_UNITS = (ActionType.REINVESTMENT, ActionType.SCRIP_DIVIDEND)
+_PAYING = (
+    ActionType.CASH_DIVIDEND,
+    ActionType.CAPITAL_RETURN,
+    ActionType.REINVESTMENT,
+    ActionType.SPIN_OFF,
+)
 _ROUNDING = Decimal("0.02")
 
 
@@ -36,7 +41,7 @@ def is_same_cash(own: Figure, applied: list[Applied]) -> bool:
 
 
 def unanswered(
-    entry: Entry, parts: list[Payment], later: Iterable[list[Payment]], feed: AppliedActions
+    entry: ReportedRow, parts: list[Payment], later: Iterable[list[Payment]], feed: AppliedActions
 ) -> list[Payment]:
     """Of a day's payments on one security, those that no action has counted.
 
@@ -53,8 +58,8 @@ def unanswered(
     days: dict[dt.date, list[Applied]] = defaultdict(list)
     recent = feed.since(entry.date - _SURELY_PAID, first.account, [listing.security], "cash")
     for applied in recent:
-        is_paying = applied.form in _PAYING and applied.action.security is listing.security
-        if is_paying and (applied.cash or applied.form is Form.REINVESTMENT):
+        is_paying = applied.action_type in _PAYING and applied.action.security is listing.security
+        if is_paying and (applied.cash or applied.action_type is ActionType.REINVESTMENT):
             days[applied.action.date].append(applied)
     # An ordinary and a special dividend of one ex-date may be paid on different days.
     choices = [choice for day in days.values() for choice in (day, *([a] for a in day))]
@@ -78,15 +83,19 @@ def unanswered(
     if not due:
         late = [choice[0] for choice in choices if is_same_cash(own, choice)]
         late = late or _left_behind(entry, own, listing.security, feed)
-        scrip = [a for a in recent if a.form is Form.SCRIP_DIVIDEND and _is_due(a, entry.date)]
+        scrip = [
+            a
+            for a in recent
+            if a.action_type is ActionType.SCRIP_DIVIDEND and _is_due(a, entry.date)
+        ]
         for other in (late + scrip)[:1]:
             message = f"it was counted as well as {other}; if they are one, {entry.way_out}"
-            entry.report(Code.BROKER_DIFFERS, message)
+            entry.report(ReviewCode.BROKER_DIFFERS, message)
         return parts
     match = next((choice for choice in due if is_same_cash(own, choice)), due[0])
     for applied in match:
         applied.answered.add("cash")
-    is_capital = any(applied.form is Form.CAPITAL_RETURN for applied in match)
+    is_capital = any(applied.action_type is ActionType.CAPITAL_RETURN for applied in match)
     if not is_same_cash(own, match):
         entry.differs(str(in_cents(own.value)), match[0], str(in_cents(_cash_of(match))))
     elif any(row.type == "capital-return" for row in parts) and not is_capital:
@@ -95,14 +104,14 @@ def unanswered(
 
 
 def _left_behind(
-    entry: Entry, own: Figure, security: Security, feed: AppliedActions
+    entry: ReportedRow, own: Figure, security: Security, feed: AppliedActions
 ) -> list[Applied]:
     """Equal dividends that are paid after the next goes ex are each matched with that next.
 
     The first is then left with no row, and the last row with no action.
     """
     every = feed.since(dt.date.min, entry.portfolio.account, [security], None)
-    alike = [a for a in every if a.form in _PAYING and a.cash and is_same_cash(own, [a])]
+    alike = [a for a in every if a.action_type in _PAYING and a.cash and is_same_cash(own, [a])]
     if not alike or alike[0].action.paid or not _is_due(alike[0], entry.date):
         return []
     run = list(takewhile(lambda applied: "cash" in applied.answered, alike))
@@ -110,7 +119,7 @@ def _left_behind(
     return [a for a in before if run and _is_due(a, run[-1].action.date)]
 
 
-def pay(entry: Entry, row: Payment) -> None:
+def pay(entry: ReportedRow, row: Payment) -> None:
     """The row gives no ex-date, so income is the account's and not any lot's."""
     listing, portfolio = entry.listing(row.security, row.isin), entry.portfolio
     action = entry.action(EventCode.DIV if row.type == "dividend" else EventCode.RCAP, listing)
@@ -122,16 +131,16 @@ def pay(entry: Entry, row: Payment) -> None:
         item = portfolio.item(cause, "income", listing, row.units, paid, nothing)
         if row.called:
             message = f"{row.called} was counted as that day's income; check its year and its tax"
-            item = portfolio.flagged(item, Code.NOT_COVERED, message)
+            item = portfolio.flagged(item, ReviewCode.NOT_COVERED, message)
         portfolio.assess(item)
         return
     return_capital(entry, row, action)
 
 
-def is_reinvested_already(entry: Entry, row: Reinvestment, feed: AppliedActions) -> bool:
+def is_reinvested_already(entry: ReportedRow, row: Reinvestment, feed: AppliedActions) -> bool:
     security = entry.listing(row.security, row.isin).security
     recent = feed.since(entry.date - _SURELY_PAID, row.account, [security], security)
-    due = [a for a in recent if a.form in _IN_UNITS and _is_due(a, entry.date)]
+    due = [a for a in recent if a.action_type in _IN_UNITS and _is_due(a, entry.date)]
     if not due:
         return False
     due.sort(key=lambda applied: _remoteness(applied, entry.date))
@@ -142,7 +151,7 @@ def is_reinvested_already(entry: Entry, row: Reinvestment, feed: AppliedActions)
             f"it gives {spelled(row.units)} units, but {match} was counted in its place and gives "
             f"{spelled(match.change)}; to count the row instead, add a drip-off row"
         )
-        entry.report(Code.BROKER_DIFFERS, message)
+        entry.report(ReviewCode.BROKER_DIFFERS, message)
     return True
 
 

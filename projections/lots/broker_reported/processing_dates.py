@@ -6,14 +6,14 @@ A row that waits is missing from the holding until then, so it waits for nothing
 import datetime as dt
 from collections.abc import Collection, Iterator
 
-from ledger.domain.activity import Activity, Payment, Query, Reinvestment, Reorganisation
+from ledger.domain.activity import Activity, Payment, Reinvestment, Reorganisation, UnresolvedRow
 from ledger.domain.names import parse_name
 from ledger.domain.records import ENDINGS, NOTICES, EventCode
 from projections.actions.action import Action
-from projections.actions.action_types import Form, form_of
-from projections.actions.reference_data import Calendar
+from projections.actions.action_types import ActionType, action_type_of
+from projections.actions.reference_data import ReferenceData
 from projections.lots.broker_reported.payments import PAID_WITHIN
-from projections.lots.broker_reported.reorganisations import forms_like
+from projections.lots.broker_reported.reorganisations import action_types_like
 from projections.lots.evidence import POSTED_WITHIN
 from projections.securities.master import Security
 
@@ -22,19 +22,27 @@ _EX_AFTER_PAYMENT = dt.timedelta(days=4)
 
 
 def day_of(
-    row: Activity, calendar: Calendar, paydays: Collection[dt.date], *, may_be_enrolled: bool
+    row: Activity,
+    reference_data: ReferenceData,
+    paydays: Collection[dt.date],
+    *,
+    may_be_enrolled: bool,
 ) -> dt.date:
     """`paydays` are those of the account's payments on the row's security."""
     match row:
         case Payment():
-            payouts = filter(_is_payout, _gone_ex(row, calendar))
+            payouts = filter(_is_payout, _gone_ex(row, reference_data))
             actions = [action for action in payouts if not _is_anothers(action, row, paydays)]
         case Reinvestment():
-            actions = _paying_units(_gone_ex(row, calendar), may_be_enrolled=may_be_enrolled)
+            actions = _paying_units(_gone_ex(row, reference_data), may_be_enrolled=may_be_enrolled)
         case Reorganisation():
-            actions = [a for a in _coming(row, calendar) if _forms_of(a) & forms_like(row)]
-        case Query() if row.units and row.reason != "transfer":
-            actions = list(_coming(row, calendar))
+            actions = [
+                a
+                for a in _coming(row, reference_data)
+                if _action_types_of(a) & action_types_like(row)
+            ]
+        case UnresolvedRow() if row.units and row.reason != "transfer":
+            actions = list(_coming(row, reference_data))
         case _:
             actions = []
     days = (day for action in actions for day in (action.date, action.paid) if day)
@@ -63,29 +71,31 @@ def _is_payout(action: Action) -> bool:
     return action.event == EventCode.DRIP or (action.is_cash_only and action.event not in ENDINGS)
 
 
-def _forms_of(action: Action) -> set[Form]:
+def _action_types_of(action: Action) -> set[ActionType]:
     if action.event not in set(EventCode):
         return set()
-    return {form_of(action, said_to_be_split_off=said) for said in (False, True)}
+    return {action_type_of(action, said_to_be_split_off=said) for said in (False, True)}
 
 
-def _gone_ex(row: Activity, calendar: Calendar) -> list[Action]:
-    own = (calendar.actions.get(security, ()) for security in _securities_of(row, calendar))
+def _gone_ex(row: Activity, reference_data: ReferenceData) -> list[Action]:
+    own = (
+        reference_data.actions.get(security, ()) for security in _securities_of(row, reference_data)
+    )
     return [a for actions in own for a in actions if a.date <= row.date + _EX_AFTER_PAYMENT]
 
 
-def _coming(row: Activity, calendar: Calendar) -> Iterator[Action]:
+def _coming(row: Activity, reference_data: ReferenceData) -> Iterator[Action]:
     """The row may name only what was issued."""
-    securities = _securities_of(row, calendar)
+    securities = _securities_of(row, reference_data)
     for day in (row.date + dt.timedelta(days=n) for n in range(POSTED_WITHIN.days + 1)):
-        for stock in calendar.days.get(day, ()):
-            for action in calendar.actions[stock]:
+        for stock in reference_data.days.get(day, ()):
+            for action in reference_data.actions[stock]:
                 is_named = action.date == day and securities.intersection(action.securities)
                 if is_named and not _is_payout(action) and action.event not in NOTICES:
                     yield action
 
 
-def _securities_of(row: Activity, calendar: Calendar) -> set[Security]:
+def _securities_of(row: Activity, reference_data: ReferenceData) -> set[Security]:
     names = [name for name in (row.security, getattr(row, "into", None), row.isin) if name]
-    found = (calendar.register.find(parse_name(name), row.date) for name in names)
+    found = (reference_data.master.find(parse_name(name), row.date) for name in names)
     return {listing.security for match in found for listing in match.listings}

@@ -7,23 +7,23 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import Priced, Query, Reorganisation
+from ledger.domain.activity import MoneyActivity, Reorganisation, UnresolvedRow
 from ledger.domain.decimals import spelled
 from ledger.domain.records import ENDINGS
 from projections.actions.action import Action, Leg
-from projections.actions.reference_data import Calendar
-from projections.actions.terms.basis_allocation import Allocation
-from projections.lots.activity.amounts import Money
-from projections.lots.activity.security_lookup import Naming
+from projections.actions.reference_data import ReferenceData
+from projections.actions.terms.basis_allocation import BasisAllocation
+from projections.lots.activity.amounts import RowAmounts
+from projections.lots.activity.security_lookup import SecurityLookup
 from projections.lots.broker_reported.applied_actions import Applied
 from projections.lots.currency_conversion import Converter
-from projections.lots.entitlements.elections import Answers
+from projections.lots.entitlements.elections import MatchedElections
 from projections.lots.entitlements.plan import Planner
 from projections.lots.entitlements.posting import Posting
 from projections.lots.lot import Cause
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Listing
-from projections.values.findings import Code, Doubt, Finding, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 _UNITS_PRINTED = Decimal("0.001")
 
@@ -32,16 +32,16 @@ def is_same_units(one: Decimal, other: Decimal) -> bool:
     return abs(one - other) < _UNITS_PRINTED
 
 
-class Entry:
+class ReportedRow:
     def __init__(
         self,
         event: ActivityEvent,
-        calendar: Calendar,
+        reference_data: ReferenceData,
         portfolio: Portfolio,
         sequence: Iterator[int],
     ) -> None:
         self.event = event
-        self.calendar = calendar
+        self.reference_data = reference_data
         self.portfolio = portfolio
         self.date = event.activity.date
         self.cause = Cause(self.date, event.activity.type, (event.source,))
@@ -51,19 +51,25 @@ class Entry:
     def listing(self, name: str, isin: str | None) -> Listing:
         """What it reports from now on touches this security too."""
         row = self.event.activity.model_copy(update={"security": name, "isin": isin})
-        self.named.append(Naming(row, self.calendar, self.portfolio, self.report).held())
+        self.named.append(
+            SecurityLookup(row, self.reference_data, self.portfolio, self.report).held()
+        )
         return self.named[-1]
 
-    def money(self, row: Priced, listing: Listing, *, is_converted: bool = True) -> Money:
+    def money(
+        self, row: MoneyActivity, listing: Listing, *, is_converted: bool = True
+    ) -> RowAmounts:
         currency = self.portfolio.currency if is_converted else None
-        convert = Converter(currency, self.calendar.rates, lambda d: self.report(d.code, d.message))
-        return Money.on(row, listing, self.date, self.calendar.rulebook, convert)
+        convert = Converter(
+            currency, self.reference_data.rates, lambda d: self.report(d.code, d.message)
+        )
+        return RowAmounts.on(row, listing, self.date, self.reference_data.resolved_policy, convert)
 
     def leg(self, listing: Listing, ratio: Fraction, rounding: str = "F") -> Leg:
         name = listing.security.name_on(self.date, listing.exchange)
         return replace(self._blank_leg(name), listing=listing, ratio=ratio, round=rounding)
 
-    def cash(self, row: Priced, amount: Decimal, listing: Listing) -> Leg:
+    def cash(self, row: MoneyActivity, amount: Decimal, listing: Listing) -> Leg:
         """Shared over the units held. Without a rate of its own it is converted as any action."""
         held = self.portfolio.positions[listing.security].units
         paid = self.money(row, listing, is_converted=bool(row.fx)).proceeds(amount)
@@ -117,7 +123,7 @@ class Entry:
         It reaches the row's own account, unless another `portfolio` is given.
         """
         portfolio = portfolio or self.portfolio
-        issues, cash, factor_fault = Allocation(
+        issues, cash, factor_fault = BasisAllocation(
             action.security,
             action.stock,
             list(action.issues),
@@ -128,7 +134,9 @@ class Entry:
         action = replace(action, issues=tuple(issues), cash=tuple(cash), factor_fault=factor_fault)
         portfolio.rules.before_action(action, portfolio)
         lots = portfolio.positions[action.security].lots
-        plan = Planner(action, lots, portfolio, Answers(), self.calendar, self.date).plan()
+        plan = Planner(
+            action, lots, portfolio, MatchedElections(), self.reference_data, self.date
+        ).plan()
         for note in plan.notes:
             portfolio.report(action.finding(note, portfolio.account))
         for lot in Posting(plan, portfolio, self._sequence).post():
@@ -140,12 +148,14 @@ class Entry:
         try:
             yield
         except HeldBack as held_back:
-            doubt, lasts = held_back.doubt, isinstance(self.event.activity, Reorganisation)
-            self.report(doubt.code, doubt.message, " not applied", lasts=lasts)
+            flag, lasts = held_back.flag, isinstance(self.event.activity, Reorganisation)
+            self.report(flag.code, flag.message, " not applied", lasts=lasts)
 
     def differs(self, own: str, applied: Applied, theirs: str) -> None:
         message = f"it gives {own}, but {applied} was counted in its place and gives {theirs}"
-        self.report(Code.BROKER_DIFFERS, f"{message}; type the action as it was, or {self.way_out}")
+        self.report(
+            ReviewCode.BROKER_DIFFERS, f"{message}; type the action as it was, or {self.way_out}"
+        )
 
     @property
     def in_one_account_only(self) -> str:
@@ -160,13 +170,15 @@ class Entry:
         return f"add a cancel row with {row_id} in ref" if row_id else "undo the row's load"
 
     def report(
-        self, code: Code, message: str, verdict: str = "", *, lasts: bool = False
-    ) -> Finding:
+        self, code: ReviewCode, message: str, verdict: str = "", *, lasts: bool = False
+    ) -> ReviewFinding:
         row = self.event.activity
-        called = row.called if isinstance(row, Query) else row.type
-        doubt = Doubt(code, f"{called}{verdict}: {message}")
+        called = row.called if isinstance(row, UnresolvedRow) else row.type
+        flag = ReviewFlag(code, f"{called}{verdict}: {message}")
         securities = tuple(dict.fromkeys(listing.security for listing in self.named))
         name = row.security or None
-        finding = Finding(doubt, row.date, name, securities, self.event.source, row.account, lasts)
+        finding = ReviewFinding(
+            flag, row.date, name, securities, self.event.source, row.account, lasts
+        )
         self.portfolio.report(finding)
         return finding

@@ -7,38 +7,42 @@ from dataclasses import replace
 
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.actions.splits import issues_only_its_own_stock
-from projections.log.facts import History
+from projections.log.facts import EffectiveFacts
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Security
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _REMEDY = "type the split as an action, or load this account's own row for it"
 
 
-def splits_reported(history: History, calendar: Calendar) -> dict[dt.date, list[Finding]]:
+def splits_reported(
+    facts: EffectiveFacts, reference_data: ReferenceData
+) -> dict[dt.date, list[ReviewFinding]]:
     """Return a notice of each split that a broker reported and no action records, by its day."""
-    notices: dict[dt.date, list[Finding]] = defaultdict(list)
+    notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
     latest: dict[Security, dt.date] = {}
-    for name, date in sorted(history.splits, key=lambda split: split[1]):
-        match = calendar.register.find_written(name, date)
+    for name, date in sorted(facts.splits, key=lambda split: split[1]):
+        match = reference_data.master.find_written(name, date)
         for security, _ in match.rivals or match.listings[:1]:
             # Brokers post one split on different days.
             is_new = date - latest.get(security, dt.date.min) > POSTED_WITHIN
-            if is_new and not any(_is_it(a, date) for a in calendar.actions.get(security, ())):
+            if is_new and not any(
+                _is_it(a, date) for a in reference_data.actions.get(security, ())
+            ):
                 latest[security] = date
                 message = (
                     "split: another account's broker reports one on this day, and this account "
                     f"has no row for it; {_REMEDY}"
                 )
-                doubt = Doubt(Code.BROKER_ROW, message)
-                notices[date].append(Finding(doubt, date, name, (security,), None))
+                flag = ReviewFlag(ReviewCode.BROKER_ROW, message)
+                notices[date].append(ReviewFinding(flag, date, name, (security,), None))
     return notices
 
 
-def tell_holders_with_no_row(notice: Finding, portfolios: Iterable[Portfolio]) -> None:
+def tell_holders_with_no_row(notice: ReviewFinding, portfolios: Iterable[Portfolio]) -> None:
     for portfolio in holders_with_no_row(notice.securities[0], notice.date, portfolios):
         portfolio.report(replace(notice, account=portfolio.account))
 

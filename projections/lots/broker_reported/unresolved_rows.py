@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
-from ledger.domain.activity import Activity, Exercise, Opening, Query, Transfer, WriteOff
+from ledger.domain.activity import Activity, Exercise, Opening, Transfer, UnresolvedRow, WriteOff
 from ledger.domain.decimals import ZERO, spelled
 from ledger.domain.names import parse_name
 from projections.lots.broker_reported.applied_actions import AppliedActions
-from projections.lots.broker_reported.reported_row import Entry, is_same_units
+from projections.lots.broker_reported.reported_row import ReportedRow, is_same_units
 from projections.lots.evidence import POSTED_WITHIN
 from projections.securities.master import Security
-from projections.values.findings import Code
+from projections.values.findings import ReviewCode
 
 _Move = Opening | Transfer | Exercise | WriteOff
 
@@ -30,7 +30,7 @@ _REASONS = {
 }
 
 
-class Queries:
+class UnresolvedRows:
     def __init__(self, rows: Iterable[Activity], feed: AppliedActions) -> None:
         self._feed = feed
         # For each account, the rows that move its units, and whether they bring them in.
@@ -41,7 +41,7 @@ class Queries:
             if isinstance(row, Transfer):
                 self._moves[row.to_account].append((row, True))
 
-    def raise_unless_answered(self, entry: Entry, row: Query) -> None:
+    def raise_unless_answered(self, entry: ReportedRow, row: UnresolvedRow) -> None:
         security = entry.listing(row.security, row.isin).security if row.security else None
         if security and row.units:
             if self._is_moved(entry, security, row.units):
@@ -54,7 +54,9 @@ class Queries:
         parents = [x for x in dict.fromkeys(held) if _is_named_in(row, x.security)]
         entry.named += parents
         is_lasting = bool(row.units) or row.reason in ("terms", "instrument")
-        finding = entry.report(Code.BROKER_ROW, message, f"{units} not applied", lasts=is_lasting)
+        finding = entry.report(
+            ReviewCode.BROKER_ROW, message, f"{units} not applied", lasts=is_lasting
+        )
         if _ISSUED_ON_ANOTHER.search(row.called):
             named = [x.security for x in parents if x.security is not security]
             suspects = named or [listing.security for listing in held]
@@ -63,9 +65,9 @@ class Queries:
                 if not (named and portfolio is entry.portfolio):
                     portfolio.suspect(finding, filter(portfolio.holds, suspects))
 
-    def _is_moved(self, entry: Entry, security: Security, units: Decimal) -> bool:
+    def _is_moved(self, entry: ReportedRow, security: Security, units: Decimal) -> bool:
         """By one row, or by several together, as when each lot has its own opening."""
-        moves, find = self._moves[entry.portfolio.account], entry.calendar.register.find
+        moves, find = self._moves[entry.portfolio.account], entry.reference_data.master.find
         near = [
             (row, is_in)
             for row, is_in in moves
@@ -80,7 +82,7 @@ class Queries:
                 return True
         return False
 
-    def _is_issued(self, entry: Entry, security: Security, units: Decimal) -> bool:
+    def _is_issued(self, entry: ReportedRow, security: Security, units: Decimal) -> bool:
         """An action may be posted as the change, or as the old holding out and the new one in."""
         since, side = entry.date - POSTED_WITHIN, (security, units > 0)
         recent = self._feed.since(since, entry.portfolio.account, [security], side)
@@ -96,7 +98,7 @@ class Queries:
         return bool(changed)
 
 
-def _is_named_in(row: Query, security: Security) -> bool:
+def _is_named_in(row: UnresolvedRow, security: Security) -> bool:
     """A broker describes an action by its stock, as in "QUIL(US99901A1014) SPINOFF 1 FOR 4"."""
     codes = {*re.findall(r"([A-Z0-9.]+) ?\(", row.called), *re.findall(r"\((\w{12})\)", row.called)}
-    return any(tenure.label in codes for tenure in (*security.codes, *security.isins))
+    return any(period.label in codes for period in (*security.codes, *security.isins))

@@ -8,14 +8,14 @@ from ledger.domain.decimals import ZERO, spelled
 from ledger.domain.exchanges import may_be_in_the_united_states
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Leg
-from projections.lots.entitlements.entitlement import Setting
+from projections.lots.entitlements.entitlement import EntitlementContext
 from projections.lots.evidence import POSTED_WITHIN
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Listing
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _A_DAY = dt.timedelta(days=1)
 # No discount or move in the market is this large, but pence taken for pounds are.
@@ -26,9 +26,9 @@ _WRONG_PRICE_FROM = 2
 _DUE_BILL_FROM = Decimal("0.25")
 
 
-def doubts_about_terms(
-    setting: Setting, cause: Cause, lots: list[Lot], portfolio: Portfolio
-) -> Iterator[Doubt]:
+def flags_about_terms(
+    setting: EntitlementContext, cause: Cause, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[ReviewFlag]:
     yield from _unused_franking(setting, portfolio)
     if setting.used_close:
         yield from _split_beside_the_close(setting, portfolio)
@@ -40,19 +40,19 @@ def doubts_about_terms(
         yield from _bought_with_a_due_bill(setting, lots, portfolio)
 
 
-def doubts_about_price_paid(paid: Figure, leg: Leg) -> Iterator[Doubt]:
+def flags_about_price_paid(paid: Figure, leg: Leg) -> Iterator[ReviewFlag]:
     """Compare what a row paid for each new unit with the Price in the offer."""
     value, currency = paid.as_traded
     is_comparable = leg.currency is None or currency in (None, leg.currency)
     if value and leg.price and is_comparable and _is_far(value, leg.price, _WRONG_PRICE_FROM):
-        yield Doubt(
-            Code.CONFLICTING_RECORDS,
+        yield ReviewFlag(
+            ReviewCode.CONFLICTING_RECORDS,
             f"the row pays {spelled(value)} for each unit, but the Price in {leg.source} comes to "
             f"{spelled(leg.price)}; correct the wrong one, which may be in pence or cents",
         )
 
 
-def _unused_franking(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+def _unused_franking(setting: EntitlementContext, portfolio: Portfolio) -> Iterator[ReviewFlag]:
     action = setting.action
     if action.feed and not portfolio.rules.has_franking_credits:
         return
@@ -60,44 +60,48 @@ def _unused_franking(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
     stock = None if action.derived_from else action.stock
     for leg in (stock, *action.issues, *action.cash, *action.dividend):
         if leg and (leg.franked or leg.franking_credit) and leg not in setting.used_franking:
-            yield Doubt(
-                Code.UNUSED_FIGURE,
+            yield ReviewFlag(
+                ReviewCode.UNUSED_FIGURE,
                 f"the franking in {leg.source} was not used, as it counts only on a taxable "
                 "dividend under a country's rules; check the status and the account's rules",
             )
 
 
-def _split_beside_the_close(setting: Setting, portfolio: Portfolio) -> Iterator[Doubt]:
+def _split_beside_the_close(
+    setting: EntitlementContext, portfolio: Portfolio
+) -> Iterator[ReviewFlag]:
     """A split that the broker has yet to post may already be in the close that was used."""
     action, rules = setting.action, portfolio.rules
     posted = rules.reported_splits.get(action.security, {})
-    near = rules.calendar.actions_between(
+    near = rules.reference_data.actions_between(
         action.listing, action.date - POSTED_WITHIN, action.date + POSTED_WITHIN
     )
     if any(other.event in RECONSTRUCTIONS for other in near):
         return
     for row in rules.evidence.splits_near(portfolio.account, action.security, action.date):
         if row.date not in posted and row.date - action.date <= SUSPICIOUSLY_NEAR:
-            yield Doubt(
-                Code.MISSING_INPUT,
+            yield ReviewFlag(
+                ReviewCode.MISSING_INPUT,
                 f"it was valued at a close that may follow the split of {row.date}; type that "
                 "split with its ex-date",
             )
 
 
-def _rights_beside_the_close(setting: Setting) -> Iterator[Doubt]:
+def _rights_beside_the_close(setting: EntitlementContext) -> Iterator[ReviewFlag]:
     """A close on the ex-date of an offer leaves out the value of the rights."""
     action = setting.action
     for other in setting.rest_of_day.actions if action.is_cash_only else ():
         if other.security is action.security and other.event in (EventCode.ENT, EventCode.RTS_T):
-            yield Doubt(
-                Code.NOT_COVERED,
+            yield ReviewFlag(
+                ReviewCode.NOT_COVERED,
                 f"the holding was valued at a close that leaves out that day's {other.event}; "
                 "type it with the Value of a share and its rights, under Parcel O",
             )
 
 
-def _more_than_the_price(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
+def _more_than_the_price(
+    setting: EntitlementContext, lot: Lot, portfolio: Portfolio
+) -> Iterator[ReviewFlag]:
     """A share cannot pay more than it was worth the day before, though it may leave little."""
     action = setting.action
     if action.event not in (EventCode.DIV, EventCode.RCAP) or not action.is_cash_only:
@@ -111,7 +115,9 @@ def _more_than_the_price(setting: Setting, lot: Lot, portfolio: Portfolio) -> It
             yield _wrong_unit("Value", leg.value or ZERO, leg, close)
 
 
-def _far_from_the_close(setting: Setting, lot: Lot, portfolio: Portfolio) -> Iterator[Doubt]:
+def _far_from_the_close(
+    setting: EntitlementContext, lot: Lot, portfolio: Portfolio
+) -> Iterator[ReviewFlag]:
     action = setting.action
     figures: list[tuple[str, Decimal | None, Leg, Listing]] = []
     if action.stock and action.event not in RECONSTRUCTIONS:
@@ -129,16 +135,16 @@ def _far_from_the_close(setting: Setting, lot: Lot, portfolio: Portfolio) -> Ite
             yield _wrong_unit(column, figure, leg, close)
 
 
-def _wrong_unit(column: str, figure: Decimal, leg: Leg, close: Figure) -> Doubt:
-    return Doubt(
-        Code.CURRENCY,
+def _wrong_unit(column: str, figure: Decimal, leg: Leg, close: Figure) -> ReviewFlag:
+    return ReviewFlag(
+        ReviewCode.CURRENCY,
         f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
         f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
     )
 
 
 def _close_near(
-    setting: Setting,
+    setting: EntitlementContext,
     listing: Listing,
     leg: Leg,
     portfolio: Portfolio,
@@ -159,8 +165,8 @@ def _close_near(
 
 
 def _bought_with_a_due_bill(
-    setting: Setting, lots: list[Lot], portfolio: Portfolio
-) -> Iterator[Doubt]:
+    setting: EntitlementContext, lots: list[Lot], portfolio: Portfolio
+) -> Iterator[ReviewFlag]:
     """A buyer after the record date gets the dividend from the seller, as part of the price."""
     action, listing = setting.action, lots[0].listing
     if not portfolio.rules.has_due_bills or not listing.exchange:
@@ -174,8 +180,8 @@ def _bought_with_a_due_bill(
     cash = sum(leg.value or 0 for leg in action.cash)
     is_large = any(0 < lot.basis * _DUE_BILL_FROM <= cash * lot.units for lot in recent)
     if is_large or (action.paid and action.paid < action.date):
-        yield Doubt(
-            Code.NOT_COVERED,
+        yield ReviewFlag(
+            ReviewCode.NOT_COVERED,
             "it was counted as income on shares bought just before a large dividend; on any that "
             "were bought after the record date it reduces the basis instead, so check that date",
         )

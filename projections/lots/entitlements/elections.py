@@ -12,9 +12,9 @@ from ledger.domain.activity import CashElection, Election
 from ledger.domain.events import Source
 from ledger.domain.names import parse_name
 from ledger.domain.records import ENDINGS, EventCode
-from projections.actions.action import Action, Offer
-from projections.securities.master import Register
-from projections.values.findings import Code, HeldBack
+from projections.actions.action import Action, EventOptions
+from projections.securities.master import SecurityMaster
+from projections.values.findings import HeldBack, ReviewCode
 
 E = TypeVar("E", bound=Election)
 
@@ -29,7 +29,7 @@ _EVENTS_ANSWERED = {
 
 
 @dataclass(slots=True)
-class Answers:
+class MatchedElections:
     """One account's elections on one offer, earliest first."""
 
     events: list[ActivityEvent] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Answers:
     def of(self, kind: type[E]) -> list[E]:
         return [event.activity for event in self.events if isinstance(event.activity, kind)]
 
-    def chosen_from(self, offer: Offer) -> Action:
+    def chosen_from(self, offer: EventOptions) -> Action:
         """The choice that was elected last, or else the default."""
         elected = [election.choice for election in self.of(Election) if election.choice]
         if not elected:
@@ -50,17 +50,17 @@ class Answers:
             return action
         choices = ", ".join(str(action.choice or 1) for action in offer.choices)
         message = f"choice {elected[-1]} was elected, and it offers {choices}; elect one of those"
-        raise HeldBack(Code.INVALID_ELECTION, message)
+        raise HeldBack(ReviewCode.INVALID_ELECTION, message)
 
 
-def _choice(offer: Offer, number: int | None) -> Action | None:
+def _choice(offer: EventOptions, number: int | None) -> Action | None:
     by_number = {action.choice or 1: action for action in offer.choices}
     return by_number.get(number or 0)
 
 
 class Elections:
-    def __init__(self, events: Iterable[ActivityEvent], register: Register) -> None:
-        self._register = register
+    def __init__(self, events: Iterable[ActivityEvent], master: SecurityMaster) -> None:
+        self._master = master
         self._by_occasion: dict[tuple[str, dt.date | str], list[ActivityEvent]] = defaultdict(list)
         self._matched: set[tuple[str, str]] = set()
         for event in events:
@@ -70,10 +70,10 @@ class Elections:
                 )
 
     def answers(
-        self, account: str, offers: list[Offer], fellows: list[str]
-    ) -> dict[Offer, Answers]:
+        self, account: str, offers: list[EventOptions], fellows: list[str]
+    ) -> dict[EventOptions, MatchedElections]:
         """`offers` are on one security and day. `fellows` are the taxpayer's other accounts."""
-        answers = {offer: Answers() for offer in offers}
+        answers = {offer: MatchedElections() for offer in offers}
         actions = [action for offer in offers for action in offer.choices]
         occasions: set[dt.date | str] = {action.date for action in actions}
         occasions |= {action.ref for action in actions if action.ref}
@@ -100,7 +100,7 @@ class Elections:
                 if is_unmatched and isinstance(event.activity, Election):
                     yield event, event.activity
 
-    def _answered_by(self, election: Election, offers: list[Offer]) -> list[Offer]:
+    def _answered_by(self, election: Election, offers: list[EventOptions]) -> list[EventOptions]:
         fitting = [o for o in offers if any(self._fits(election, action) for action in o.choices)]
         if election.type == "choose":
             having_it = [offer for offer in fitting if _choice(offer, election.choice)]
@@ -114,5 +114,5 @@ class Elections:
             return False
         if election.ref and election.ref.upper() != action.ref:
             return False
-        match = self._register.find(parse_name(election.security), action.date)
+        match = self._master.find(parse_name(election.security), action.date)
         return any(map(match.includes, action.securities))

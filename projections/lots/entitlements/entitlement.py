@@ -19,11 +19,11 @@ from projections.lots.lot import Lot
 from projections.lots.tax_item import Franking, Kind
 from projections.reference.quotes import Quotes
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 
 @dataclass(slots=True)
-class Setting:
+class EntitlementContext:
     """What all of one account's lots share in an action."""
 
     action: Action
@@ -33,7 +33,7 @@ class Setting:
     holding: Decimal  # the units on which a threshold is tested
     taken_up_on: dt.date
     elections: list[str]
-    notes: list[Doubt]
+    notes: list[ReviewFlag]
     rest_of_day: RestOfDay
     heeded: set[str] = field(default_factory=set)
     # These record what the formulas used, so that what they did not use can be flagged.
@@ -47,8 +47,8 @@ class Setting:
         self.heeded.add(election)
         return self.elections[-1:] == [election]
 
-    def note(self, code: Code, message: str) -> None:
-        self.notes.append(Doubt(code, message))
+    def note(self, code: ReviewCode, message: str) -> None:
+        self.notes.append(ReviewFlag(code, message))
 
     def money(self, name: str, figure: Decimal, leg: Leg, lot: Lot) -> Figure:
         currency = leg.currency or lot.trade_currency
@@ -83,7 +83,7 @@ class Setting:
         if action.is_in_conflict or other.is_in_conflict:
             return factor
         self.note(
-            Code.CONFLICTING_RECORDS,
+            ReviewCode.CONFLICTING_RECORDS,
             f"the {other.event} in {other.sources[0]} also shares the basis that day, and its "
             "factor was applied to what this action left; if that is right, give the day an "
             "order in the policy, and otherwise enter both actions with their Values",
@@ -96,10 +96,10 @@ class Setting:
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class EntitledLeg:
     """One issue or payment, as it falls to one lot."""
 
-    setting: Setting
+    setting: EntitlementContext
     leg: Leg
     called: Literal["issue", "cash"]
     lot: Lot
@@ -158,17 +158,17 @@ class Part:
 
 
 @dataclass(frozen=True, slots=True)
-class Stake:
-    setting: Setting
+class Entitlement:
+    setting: EntitlementContext
     lot: Lot
     units: Figure
     basis: Figure
-    issues: Sequence[Part]  # for a split, the stock itself in its new units
-    cash: Sequence[Part]
+    issues: Sequence[EntitledLeg]  # for a split, the stock itself in its new units
+    cash: Sequence[EntitledLeg]
     swapped: Figure
 
     @property
-    def issues_due(self) -> list[Part]:
+    def issues_due(self) -> list[EntitledLeg]:
         """If no whole unit of an issue is due, the stock keeps the basis."""
         return [issue for issue in self.issues if issue.due.value]
 
@@ -179,7 +179,7 @@ class Stake:
 
 
 class Issued(NamedTuple):
-    part: Part
+    part: EntitledLeg
     basis: Figure
     paid: Figure | None = None  # the application money
     # Received at market value on the ex-date, not carried over with the stock's date.
@@ -190,7 +190,7 @@ class Issued(NamedTuple):
     franking: Franking | None = None  # on an issue that is taxed as a dividend
 
 
-class Taxed(NamedTuple):
+class TaxedAmount(NamedTuple):
     kind: Kind
     proceeds: Figure
     basis: Figure | None = None
@@ -203,7 +203,7 @@ class Outcome(NamedTuple):
     units: Figure | None = None
     basis: Figure | None = None
     issued: Sequence[Issued] = ()
-    taxed: Sequence[Taxed] = ()
+    taxed: Sequence[TaxedAmount] = ()
     issues_are_income: bool = False
     called: Figure | None = None
     returned: Figure | None = None

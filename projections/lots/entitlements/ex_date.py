@@ -9,43 +9,43 @@ from itertools import chain
 
 from ledger.domain.activity import Choose
 from ledger.domain.records import EventCode
-from projections.actions.action import Action, Offer
-from projections.actions.action_types import form_of
-from projections.actions.reference_data import Calendar
-from projections.actions.same_day_order import reaches_the_days_issues, turn_of
+from projections.actions.action import Action, EventOptions
+from projections.actions.action_types import action_type_of
+from projections.actions.reference_data import ReferenceData
+from projections.actions.same_day_order import order_in_day, reaches_the_days_issues
 from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.broker_reported.applied_actions import AppliedActions
-from projections.lots.entitlements.elections import Answers, Elections
+from projections.lots.entitlements.elections import Elections, MatchedElections
 from projections.lots.entitlements.later_actions import RestOfDay
 from projections.lots.entitlements.plan import Planner
 from projections.lots.entitlements.posting import Posting
-from projections.lots.entitlements.receivables import Awaited
+from projections.lots.entitlements.receivables import Receivable
 from projections.lots.entitlements.treatments import TREATMENTS
 from projections.lots.lot import Cause, Lot, Purchase
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Security
-from projections.values.findings import Code, Doubt, Finding, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Item:
     action: Action
-    answers: Answers
-    objection: Doubt | None = None
+    answers: MatchedElections
+    objection: ReviewFlag | None = None
 
 
 class ExDate:
     def __init__(
         self,
         date: dt.date,
-        calendar: Calendar,
+        reference_data: ReferenceData,
         elections: Elections,
         sequence: Iterator[int],
-        awaited: dict[dt.date, list[Awaited]],
+        awaited: dict[dt.date, list[Receivable]],
         applied: AppliedActions,
     ) -> None:
         self._date = date
-        self._calendar = calendar
+        self._reference_data = reference_data
         self._elections = elections
         self._sequence = sequence
         self._awaited = awaited
@@ -56,15 +56,18 @@ class ExDate:
         agenda = self._agenda(portfolio, held)
         made_today: set[str] = set()
         reached = set()
-        actions, rulebook = [item.action for item in agenda], self._calendar.rulebook
-        agenda.sort(key=lambda item: turn_of(item.action, actions, rulebook))
+        actions, resolved_policy = (
+            [item.action for item in agenda],
+            self._reference_data.resolved_policy,
+        )
+        agenda.sort(key=lambda item: order_in_day(item.action, actions, resolved_policy))
         agenda = self._with_free_issues_last(agenda, portfolio)
         for place, item in enumerate(agenda):
             action = item.action
             with suppress(HeldBack):  # which planning will meet again, and report
                 portfolio.rules.before_action(action, portfolio)
             lots = portfolio.positions[action.security].lots
-            if not reaches_the_days_issues(action, rulebook):
+            if not reaches_the_days_issues(action, resolved_policy):
                 lots = [lot for lot in lots if lot.id not in made_today]
             if lots:
                 reached.add(action.security)
@@ -74,11 +77,11 @@ class ExDate:
         self._tell_of_purchases(portfolio, made_today, [a.securities for a in actions])
         return reached
 
-    def pay(self, awaited: Awaited) -> None:
+    def pay(self, awaited: Receivable) -> None:
         portfolio, action = awaited.portfolio, awaited.action
         earlier = len(portfolio.findings)
-        for doubt in awaited.doubts(self._calendar, self._date):
-            portfolio.report(action.finding(doubt, portfolio.account))
+        for flag in awaited.flags(self._reference_data, self._date):
+            portfolio.report(action.finding(flag, portfolio.account))
         due = list(awaited.lots())
         lots, entitled = [lot for lot, _ in due], [units for _, units in due]
         made = self._apply(_Item(action, awaited.answers), lots, portfolio, entitled=entitled)
@@ -89,9 +92,11 @@ class ExDate:
         """Put a tax-free scrip dividend beside the bonuses, so a spin-off meets the whole basis."""
         if len(agenda) == 1:
             return agenda
-        rulebook = self._calendar.rulebook
+        resolved_policy = self._reference_data.resolved_policy
         places = [
-            n for n, x in enumerate(agenda) if not reaches_the_days_issues(x.action, rulebook)
+            n
+            for n, x in enumerate(agenda)
+            if not reaches_the_days_issues(x.action, resolved_policy)
         ]
 
         def is_last(item: _Item) -> bool:
@@ -107,10 +112,10 @@ class ExDate:
         """Try the later actions on the same lots, to learn what share of the basis each takes."""
         if not later:
             return None
-        rulebook, shares = self._calendar.rulebook, []
+        resolved_policy, shares = self._reference_data.resolved_policy, []
         actions = [item.action for item in later if not item.objection]
         for place, item in enumerate(later):
-            is_compounded = reaches_the_days_issues(item.action, rulebook)
+            is_compounded = reaches_the_days_issues(item.action, resolved_policy)
             if item.action.security is not action.security:
                 continue
             if is_compounded and issues_only_its_own_stock(item.action):
@@ -119,7 +124,7 @@ class ExDate:
             with suppress(HeldBack):
                 if share := self._planner(item, lots, portfolio, rest).plan().share:
                     shares.append(share)
-        is_ordered = bool(rulebook.order_of(action.security, action.date))
+        is_ordered = bool(resolved_policy.order_of(action.security, action.date))
         return RestOfDay(actions, shares, is_ordered)
 
     def _tell_of_purchases(
@@ -139,27 +144,29 @@ class ExDate:
             return False
         with suppress(HeldBack):
             status = portfolio.rules.status_of(action, portfolio.account).status
-            form = form_of(action, said_to_be_split_off=False)
-            if portfolio.rules.waits_for_payment(action, form, status):
-                awaited = Awaited(portfolio, action, item.answers, lots, is_capital=status != "T")
+            action_type = action_type_of(action, said_to_be_split_off=False)
+            if portfolio.rules.waits_for_payment(action, action_type, status):
+                awaited = Receivable(
+                    portfolio, action, item.answers, lots, is_capital=status != "T"
+                )
                 self._awaited.setdefault(action.paid, []).append(awaited)
-                if doubt := awaited.doubt_about_the_wait():
-                    portfolio.report(action.finding(doubt, portfolio.account))
+                if flag := awaited.flag_about_the_wait():
+                    portfolio.report(action.finding(flag, portfolio.account))
                 return True
         return False
 
-    def faults_of(self, security: Security) -> Iterator[Finding]:
+    def faults_of(self, security: Security) -> Iterator[ReviewFinding]:
         """What would hold back the actions of a security that nobody holds."""
-        offers = self._calendar.offers_on(self._date, security, None)
+        offers = self._reference_data.offers_on(self._date, security, None)
         # A feed of factors is mostly loaded for its factors, and was never meant to be complete.
         for action in (offer.default for offer in offers if not offer.default.derived_from):
-            item = _Item(action, Answers(), _unaccompanied(action, offers))
+            item = _Item(action, MatchedElections(), _unaccompanied(action, offers))
             if action.event != EventCode.RTS or item.objection:
                 yield from (action.finding(note, None) for note in action.notes)
                 try:
                     self._planner(item, [_notional_lot(action)], None).plan()
                 except HeldBack as held_back:
-                    yield action.held_back(held_back.doubt, None)
+                    yield action.held_back(held_back.flag, None)
 
     def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_Item]:
         """The actions on what is held, and on what those actions may issue today."""
@@ -168,7 +175,7 @@ class ExDate:
         waiting = list(held)
         while waiting:
             security = waiting.pop(0)
-            offers = self._calendar.offers_on(self._date, security, reachable[security])
+            offers = self._reference_data.offers_on(self._date, security, reachable[security])
             for item in self._items(portfolio, offers):
                 agenda.append(item)
                 for issue in item.action.securities:
@@ -177,7 +184,7 @@ class ExDate:
                         waiting.append(issue)
         return agenda
 
-    def _items(self, portfolio: Portfolio, offers: list[Offer]) -> list[_Item]:
+    def _items(self, portfolio: Portfolio, offers: list[EventOptions]) -> list[_Item]:
         items = []
         fellows = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
         for offer, answers in self._elections.answers(portfolio.account, offers, fellows).items():
@@ -185,7 +192,7 @@ class ExDate:
                 action = answers.chosen_from(offer)
                 item = _Item(action, answers, _unaccompanied(action, offers))
             except HeldBack as held_back:
-                item = _Item(offer.default, answers, held_back.doubt)
+                item = _Item(offer.default, answers, held_back.flag)
             if item.action.event == EventCode.RTS and not item.objection:
                 continue
             is_enrolled = item.action.security in portfolio.plans or _chose_the_plan(item, offers)
@@ -229,12 +236,12 @@ class ExDate:
         try:
             plan = self._planner(item, lots, portfolio, rest_of_day, entitled).plan()
         except HeldBack as held_back:
-            portfolio.report(action.held_back(held_back.doubt, account))
-            portfolio.pass_over(action, held_back.doubt.message)
+            portfolio.report(action.held_back(held_back.flag, account))
+            portfolio.pass_over(action, held_back.flag.message)
             return []
         for note in plan.notes:
             portfolio.report(action.finding(note, account))
-            if note.code is Code.NO_ELECTION:
+            if note.code is ReviewCode.NO_ELECTION:
                 portfolio.pass_over(action, note.message)
         self._applied.note(plan, account)
         return Posting(plan, portfolio, self._sequence).post()
@@ -254,7 +261,7 @@ class ExDate:
             lots,
             portfolio,
             item.answers,
-            self._calendar,
+            self._reference_data,
             self._date,
             rest_of_day,
             entitled,
@@ -267,7 +274,9 @@ def _in_place_of(dividends: list[Action], drip: Action, portfolio: Portfolio) ->
             f"it was taken to replace all {len(dividends)} cash dividends of the day; "
             "if it replaces one, type it by hand with that one's Action"
         )
-        drip = replace(drip, notes=(*drip.notes, Doubt(Code.CONFLICTING_RECORDS, message)))
+        drip = replace(
+            drip, notes=(*drip.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
+        )
     if portfolio.rules.treatments is TREATMENTS:  # the manual taxes only the units
         return drip
     sound = [dividend for dividend in dividends if not dividend.fault]
@@ -279,17 +288,17 @@ def _in_place_of(dividends: list[Action], drip: Action, portfolio: Portfolio) ->
     )
 
 
-def _chose_the_plan(item: _Item, offers: list[Offer]) -> bool:
+def _chose_the_plan(item: _Item, offers: list[EventOptions]) -> bool:
     """The feed may list a reinvestment as one of a dividend's choices."""
     is_a_choice = (item.action.choice or 0) > 1 and len(offers) > 1
     return is_a_choice and bool(item.answers.of(Choose))
 
 
-def _unaccompanied(action: Action, offers: list[Offer]) -> Doubt | None:
+def _unaccompanied(action: Action, offers: list[EventOptions]) -> ReviewFlag | None:
     if action.event != EventCode.RTS or any(o.default.event == EventCode.RTS_T for o in offers):
         return None
     message = "no RTS-T stands beside it; type one by hand, with the line of rights in New Local"
-    return Doubt(Code.RIGHTS_WITHOUT_LINE, message)
+    return ReviewFlag(ReviewCode.RIGHTS_WITHOUT_LINE, message)
 
 
 def _notional_lot(action: Action) -> Lot:

@@ -5,18 +5,29 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.domain.activity import Allocation, CashElection, Election, Swap, TakeUp
+from ledger.domain.activity import AllocationElection, CashElection, Election, Swap, TakeUp
 from ledger.domain.currencies import minor_unit_of
 from ledger.domain.decimals import ZERO, settled, spelled
 from ledger.domain.exchanges import may_be_in_the_united_states
 from projections.actions.action import Action, Leg
-from projections.actions.action_types import WITHOUT_LEGS, Form, check_legs, form_of, missing
-from projections.actions.reference_data import Calendar
-from projections.lots.activity.amounts import Money
+from projections.actions.action_types import (
+    WITHOUT_LEGS,
+    ActionType,
+    action_type_of,
+    check_legs,
+    missing,
+)
+from projections.actions.reference_data import ReferenceData
+from projections.lots.activity.amounts import RowAmounts
 from projections.lots.currency_conversion import Converter
-from projections.lots.entitlements.cross_checks import doubts_about_price_paid, doubts_about_terms
-from projections.lots.entitlements.elections import Answers
-from projections.lots.entitlements.entitlement import Outcome, Part, Setting, Stake
+from projections.lots.entitlements.cross_checks import flags_about_price_paid, flags_about_terms
+from projections.lots.entitlements.elections import MatchedElections
+from projections.lots.entitlements.entitlement import (
+    EntitledLeg,
+    Entitlement,
+    EntitlementContext,
+    Outcome,
+)
 from projections.lots.entitlements.later_actions import LaterShare, RestOfDay, factors_are_by_value
 from projections.lots.entitlements.rounding import Allotment, allot, exact_units
 from projections.lots.entitlements.treatments import TREATMENTS
@@ -24,21 +35,24 @@ from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
 from projections.values.figures import Figure, per_unit, pro_rata, total
-from projections.values.findings import Code, Doubt, HeldBack
+from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 _NO_ALLOCATION_BELOW = Decimal("0.15")
-_WITHOUT_ALLOCATION = {Form.OFFER: Form.OFFER_NOT_ALLOCATED, Form.RIGHTS: Form.RIGHTS_NOT_ALLOCATED}
+_WITHOUT_ALLOCATION = {
+    ActionType.OFFER: ActionType.OFFER_NOT_ALLOCATED,
+    ActionType.RIGHTS: ActionType.RIGHTS_NOT_ALLOCATED,
+}
 
 
 @dataclass(slots=True)
 class Plan:
     action: Action
-    form: Form
+    action_type: ActionType
     cause: Cause
     outcomes: list[tuple[Lot, Outcome]] = field(default_factory=list)
     allotments: dict[Leg, Allotment] = field(default_factory=dict)
     fees: Figure | None = None
-    notes: list[Doubt] = field(default_factory=list)
+    notes: list[ReviewFlag] = field(default_factory=list)
     held: Decimal = ZERO  # the units on which the action was counted
     share: LaterShare | None = None  # what it takes of the basis, for the day's earlier actions
 
@@ -51,8 +65,8 @@ class Planner:
         action: Action,
         lots: list[Lot],
         portfolio: Portfolio | None,
-        answers: Answers,
-        calendar: Calendar,
+        answers: MatchedElections,
+        reference_data: ReferenceData,
         date: dt.date,
         rest_of_day: RestOfDay | None = None,
         entitled: list[Decimal] | None = None,
@@ -68,22 +82,22 @@ class Planner:
         self._account = portfolio.account if portfolio else None
         self._treatments = portfolio.rules.treatments if portfolio else TREATMENTS
         self._answers = answers
-        self._rulebook = rulebook = calendar.rulebook
-        is_split_off = bool(answers.of(Swap)) or rulebook.is_split_off(action)
-        form = form_of(action, said_to_be_split_off=is_split_off)
+        self._resolved_policy = resolved_policy = reference_data.resolved_policy
+        is_split_off = bool(answers.of(Swap)) or resolved_policy.is_split_off(action)
+        action_type = action_type_of(action, said_to_be_split_off=is_split_off)
         status, reason, _ = (
             portfolio.rules.status_of(action, portfolio.account)
             if portfolio
-            else rulebook.status_of(action, None)
+            else resolved_policy.status_of(action, None)
         )
         cause = Cause(date, action.event, action.sources + answers.sources, status, reason)
-        self._plan = Plan(action, form, cause, held=self._held)
+        self._plan = Plan(action, action_type, cause, held=self._held)
         notes, currency = self._plan.notes, portfolio.currency if portfolio else None
-        self._setting = Setting(
+        self._setting = EntitlementContext(
             action=action,
             date=date,
-            convert=Converter(currency, calendar.rates, notes.append),
-            quotes=calendar.quotes,
+            convert=Converter(currency, reference_data.rates, notes.append),
+            quotes=reference_data.quotes,
             holding=portfolio.rules.units_entitled(action.security, self._held)
             if portfolio
             else self._held,
@@ -91,7 +105,7 @@ class Planner:
             elections=[
                 row.type
                 for row in answers.of(Election)
-                if isinstance(row, Allocation | CashElection)
+                if isinstance(row, AllocationElection | CashElection)
             ],
             notes=notes,
             rest_of_day=rest_of_day or RestOfDay(),
@@ -102,25 +116,28 @@ class Planner:
 
     def plan(self) -> Plan:
         plan = self._plan
-        check_legs(self._action, plan.form)
+        check_legs(self._action, plan.action_type)
         if not self._allot():
             return plan
         if self._treatments is TREATMENTS:
-            plan.form = self._as_elected(plan.form)
-        treatment = self._treatments.get((plan.form, plan.cause.status or ""))
+            plan.action_type = self._as_elected(plan.action_type)
+        treatment = self._treatments.get((plan.action_type, plan.cause.status or ""))
         if treatment is None:
             raise HeldBack(
-                Code.NO_FORMULA,
-                f"{plan.cause.rule} makes it {plan.cause.status}, for which a {plan.form} has no "
+                ReviewCode.NO_FORMULA,
+                f"{plan.cause.rule} makes it {plan.cause.status}, for which a "
+                f"{plan.action_type} has no "
                 "formula; give it another status in the policy",
             )
-        plan.outcomes = [(stake.lot, treatment(stake)) for stake in self._stakes()]
+        plan.outcomes = [
+            (entitlement.lot, treatment(entitlement)) for entitlement in self._entitlements()
+        ]
         self._check_currencies()
         self._note_doubtful_money()
         self._note_unheeded()
         plan.share = self._share_taken()
         if self._portfolio:
-            plan.notes += doubts_about_terms(self._setting, plan.cause, self._lots, self._portfolio)
+            plan.notes += flags_about_terms(self._setting, plan.cause, self._lots, self._portfolio)
         plan.notes[:] = dict.fromkeys(plan.notes)
         accounts = [allotment.account_of_it for allotment in plan.allotments.values()]
         plan.cause = plan.cause._replace(rounding="; ".join(accounts) or None)
@@ -129,21 +146,21 @@ class Planner:
     def _allot(self) -> bool:
         """Fix the units due on the whole position. False if the holder takes no part."""
         action, plan = self._action, self._plan
-        if plan.form is Form.RECONSTRUCTION and action.stock:
+        if plan.action_type is ActionType.RECONSTRUCTION and action.stock:
             plan.allotments = {action.stock: self._due(action.stock, self._held)}
-        elif plan.form is Form.SWAP:
+        elif plan.action_type is ActionType.SWAP:
             self._swapped = self._elected(self._answers.of(Swap), self._held, "swap")
             plan.allotments = {leg: self._due(leg, self._swapped) for leg in action.issues}
             return bool(self._swapped)
-        elif plan.form not in WITHOUT_LEGS:
+        elif plan.action_type not in WITHOUT_LEGS:
             plan.allotments = {leg: self._due(leg, self._held) for leg in action.issues}
-        return self._take_up() if plan.form is Form.OFFER else True
+        return self._take_up() if plan.action_type is ActionType.OFFER else True
 
     def _due(self, leg: Leg, held: Decimal) -> Allotment:
         if not leg.ratio:
             raise missing(f"Ratio for {leg.name}")
-        keeps = self._account is None or self._rulebook.policy.keeps_fractions(self._account)
-        restates = self._plan.form is Form.RECONSTRUCTION
+        keeps = self._account is None or self._resolved_policy.policy.keeps_fractions(self._account)
+        restates = self._plan.action_type is ActionType.RECONSTRUCTION
         due = allot(held, leg.ratio, leg.round, restates=restates, keep_fractions=keeps)
         if restates and due.is_by_default and self._action.feed is None and self._portfolio:
             return self._as_the_rows_show(due, leg.ratio, self._portfolio)
@@ -160,7 +177,7 @@ class Planner:
             return shown._replace(account_of_it=f"{shown.account_of_it}, as the account shows")
         if due.dropped or not rules.rounds_up_by_custom(action):
             self._note(
-                Code.MISSING_INPUT,
+                ReviewCode.MISSING_INPUT,
                 f"it gives no Round, so it was taken that {due.account_of_it}; type it with a "
                 "Round, or add the cash-in-lieu row that paid for the fraction",
             )
@@ -186,7 +203,7 @@ class Planner:
             remedy = f"add a {kind} row, with 0 units to decline"
             if most:
                 self._note(
-                    Code.NO_ELECTION,
+                    ReviewCode.NO_ELECTION,
                     f"it is open to {spelled(most)} units and has no "
                     f"election, so nothing was done; {remedy}",
                 )
@@ -194,7 +211,7 @@ class Planner:
         wanted = sum((most if e.units is None else e.units for e in elections), ZERO)
         if wanted - most > DUST:
             self._note(
-                Code.INVALID_ELECTION,
+                ReviewCode.INVALID_ELECTION,
                 f"{spelled(wanted)} units were elected and only the {spelled(most)} open to the "
                 "account were applied; correct the election, and book any more as a trade",
             )
@@ -224,7 +241,10 @@ class Planner:
             self._setting.taken_up_on,
             self._setting.convert,
         )
-        rows = [(row, Money.on(row, listing, date, self._rulebook, convert)) for row in elections]
+        rows = [
+            (row, RowAmounts.on(row, listing, date, self._resolved_policy, convert))
+            for row in elections
+        ]
         if fees := [money.fees for _, money in rows if money.fees]:
             self._plan.fees = total(fees).step("fees")
         if all(row.amount is row.price is row.fx is None for row in elections):
@@ -242,14 +262,14 @@ class Planner:
             else:
                 raise missing(f"Price for {main.name}")
         self._paid = per_unit("price paid", total(costs), units)
-        self._plan.notes += doubts_about_price_paid(self._paid, main)
+        self._plan.notes += flags_about_price_paid(self._paid, main)
 
-    def _as_elected(self, form: Form) -> Form:
+    def _as_elected(self, action_type: ActionType) -> ActionType:
         """The special case: a small tax-free issue may be given none of the stock's basis."""
-        elections = self._answers.of(Allocation)
+        elections = self._answers.of(AllocationElection)
         self._setting.heeded |= {"allocate", "no-allocate"}
         if not elections or elections[-1].type == "allocate":
-            return form
+            return action_type
         action, status = self._action, self._plan.cause.status
         if status == "F" and action.factor_fault:
             raise HeldBack(action.factor_fault.code, action.factor_fault.message)
@@ -257,16 +277,16 @@ class Planner:
         if status == "F" and factor < _NO_ALLOCATION_BELOW:
             if not may_be_in_the_united_states(self._lots[0].listing.exchange):
                 message = "no-allocate was applied, but the manual allows it only in the USA"
-                self._note(Code.INVALID_ELECTION, f"{message}; check that it is open here")
-            return _WITHOUT_ALLOCATION[form]
+                self._note(ReviewCode.INVALID_ELECTION, f"{message}; check that it is open here")
+            return _WITHOUT_ALLOCATION[action_type]
         self._note(
-            Code.INVALID_ELECTION,
+            ReviewCode.INVALID_ELECTION,
             f"no-allocate needs status F and a factor below {_NO_ALLOCATION_BELOW}, and was passed "
             f"over: the status is {status} and the factor {spelled(factor)}; cancel the election",
         )
-        return form
+        return action_type
 
-    def _stakes(self) -> list[Stake]:
+    def _entitlements(self) -> list[Entitlement]:
         action, units = self._action, self._units
         due = {
             leg: pro_rata(Figure("units due", allotment.units), units, of="units held")
@@ -276,11 +296,11 @@ class Planner:
         swaps = [Figure("swap units", part) for part in units]
         if self._swapped != self._held:
             swaps = pro_rata(Figure("swap units", self._swapped), units, of="units held")
-        stakes = []
+        entitlements = []
         for place, lot in enumerate(self._lots):
             held = Figure("stock units", units[place])
             issues = [
-                Part(
+                EntitledLeg(
                     self._setting,
                     leg,
                     "issue",
@@ -291,10 +311,10 @@ class Planner:
                 )
                 for leg, shares in due.items()
             ]
-            cash = [Part(self._setting, leg, "cash", lot, held) for leg in action.cash]
+            cash = [EntitledLeg(self._setting, leg, "cash", lot, held) for leg in action.cash]
             basis, swapped = lot.cost("stock basis"), swaps[place].called("swap units")
-            stakes.append(Stake(self._setting, lot, held, basis, issues, cash, swapped))
-        return stakes
+            entitlements.append(Entitlement(self._setting, lot, held, basis, issues, cash, swapped))
+        return entitlements
 
     def _check_currencies(self) -> None:
         """Do now, while nothing has changed, the sums that posting will do."""
@@ -311,18 +331,18 @@ class Planner:
 
     def _note_doubtful_money(self) -> None:
         action, plan, currency = self._action, self._plan, self._lots[0].trade_currency
-        is_priced = plan.cause.status == "T" or plan.form is Form.OFFER
+        is_priced = plan.cause.status == "T" or plan.action_type is ActionType.OFFER
         legs = (*action.cash, *(action.issues if is_priced else ()))
         if any(leg.currency is None for leg in legs) and (minor := minor_unit_of(currency)):
             self._note(
-                Code.CURRENCY,
+                ReviewCode.CURRENCY,
                 f"its figures were taken to be in {currency} and not {minor}, as the exchange is "
                 "not known; give the action a Currency, or the security one in the policy",
             )
         is_counted = any(outcome.issued or outcome.taxed for _, outcome in plan.outcomes)
-        if plan.form is Form.REINVESTMENT and not is_counted:
+        if plan.action_type is ActionType.REINVESTMENT and not is_counted:
             self._note(
-                Code.CASH_DUE,
+                ReviewCode.CASH_DUE,
                 "the dividend buys no whole unit, so no income was counted; "
                 "if it was paid in cash, add a drip-off row for that day",
             )
@@ -332,9 +352,11 @@ class Planner:
         for election in setting.elections[-1:]:
             if election not in setting.heeded:
                 message = f"{election} has no effect on it under this account's rules; cancel it"
-                self._note(Code.INVALID_ELECTION, message)
+                self._note(ReviewCode.INVALID_ELECTION, message)
         if "boot" not in setting.heeded and any(leg.is_boot for leg in self._action.issues):
-            self._note(Code.UNUSED_FIGURE, "only a tax-free takeover under the us rules has boot")
+            self._note(
+                ReviewCode.UNUSED_FIGURE, "only a tax-free takeover under the us rules has boot"
+            )
 
-    def _note(self, code: Code, message: str) -> None:
-        self._plan.notes.append(Doubt(code, message))
+    def _note(self, code: ReviewCode, message: str) -> None:
+        self._plan.notes.append(ReviewFlag(code, message))

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Leg
-from projections.lots.entitlements.cash_in_lieu import note_remnants
+from projections.lots.entitlements.cash_in_lieu import record_dropped_fractions
 from projections.lots.entitlements.entitlement import Issued, Outcome
 from projections.lots.entitlements.plan import Plan
 from projections.lots.lot import Bought, Cause, Lot, Working
@@ -28,7 +28,7 @@ class Posting:
         """Returns the new lots."""
         plan, portfolio = self._plan, self._portfolio
         made = self._new_lots()
-        note_remnants(plan, portfolio, made)
+        record_dropped_fractions(plan, portfolio, made)
         changed = [self._post_stock(lot, outcome) for lot, outcome in plan.outcomes]
         portfolio.positions[plan.action.security].update(lot for lot in changed if lot is not None)
         lots = [lot for lots in made.values() for lot in lots]
@@ -91,7 +91,7 @@ class Posting:
         for group, outcome, fee in zip(groups.values(), outcomes.values(), fees, strict=True):
             lot = self._merged(group, self._causes[outcome.rule], fee)
             made[group[0].part.leg].append(lot)
-            portfolio.cast_doubts(portfolio.doubts.get(plan.action.security, ()), lot.security)
+            portfolio.add_flags(portfolio.flags.get(plan.action.security, ()), lot.security)
             self._account_for(lot, group, outcome, fee)
         return made
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from ledger.domain.decimals import ZERO, settled
 from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
-from projections.lots.entitlements.elections import Answers
+from projections.actions.reference_data import ReferenceData
+from projections.lots.entitlements.elections import MatchedElections
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 SOLD_BEFORE_PAYMENT = "right-to-payment"
 _LONGEST_WAIT = dt.timedelta(days=365)
@@ -28,10 +28,10 @@ _HARMLESS = {
 }
 
 
-class Awaited(NamedTuple):
+class Receivable(NamedTuple):
     portfolio: Portfolio
     action: Action
-    answers: Answers
+    answers: MatchedElections
     entitled: list[Lot]  # as they were on the ex-date
     is_capital: bool
 
@@ -54,19 +54,19 @@ class Awaited(NamedTuple):
                 units = Figure("units entitled and sold before the payment", gone)
                 yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units)), gone
 
-    def doubt_about_the_wait(self) -> Doubt | None:
+    def flag_about_the_wait(self) -> ReviewFlag | None:
         """A mistyped year would keep the payment out of every report until then."""
         paid = self.action.paid
         if paid is None or paid - self.action.date <= _LONGEST_WAIT:
             return None
         message = f"it is not counted until {paid}, over a year after its ex-date"
-        return Doubt(Code.CONFLICTING_RECORDS, f"{message}; check its Pay Date")
+        return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; check its Pay Date")
 
-    def doubts(self, calendar: Calendar, date: dt.date) -> Iterator[Doubt]:
+    def flags(self, reference_data: ReferenceData, date: dt.date) -> Iterator[ReviewFlag]:
         action, listing = self.action, self.entitled[0].listing
         if not (self.is_capital or action.issues):
             return
-        between = calendar.actions_between(listing, action.date - dt.timedelta(days=1), date)
+        between = reference_data.actions_between(listing, action.date - dt.timedelta(days=1), date)
         others = [other for other in between if other.sources[0] not in action.sources]
         changes = list(self._changes_since_the_ex_date())
         if self.is_capital:
@@ -80,11 +80,11 @@ class Awaited(NamedTuple):
         is_partly_sold = self.is_capital and "sell" in changes
         if events:
             message = f"a {events[0]} came between its ex-date and its payment; check its units"
-            yield Doubt(Code.NOT_COVERED, f"{message}, or type it with no Pay Date")
+            yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}, or type it with no Pay Date")
         elif is_partly_sold and not self.portfolio.rules.taxes_rights_to_payment:
             message = "on shares sold before the payment it was counted as a gain of its own"
             remedy = "to take it off their basis, type it with no Pay Date"
-            yield Doubt(Code.NOT_COVERED, f"{message}; {remedy}")
+            yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}")
 
     def _changes_since_the_ex_date(self) -> Iterator[str]:
         position = self.portfolio.positions[self.action.security]

@@ -9,7 +9,7 @@ from ledger.domain.decimals import ZERO, settled, spelled
 from projections.actions.splits import FEWEST_UNITS, MOST_UNITS
 from projections.actions.terms.ratios import written
 from projections.lots.position import Portion
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 # A position made of thirds, or a third tripled, is whole although its digits fall short.
 _AS_GOOD_AS_WHOLE = Fraction(1, 10**11)
@@ -42,7 +42,7 @@ def allot(
     exact, is_by_default = exact_units(held, ratio), False
     if held and not FEWEST_UNITS <= exact < MOST_UNITS:
         message = f"its Ratio would make {spelled(held)} units into a number that no holding has"
-        raise HeldBack(Code.MISSING_INPUT, f"{message}; type the action with the right Ratio")
+        raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; type the action with the right Ratio")
     if keep_fractions or (code is None and position.denominator != 1):
         code = "F"
     elif code is None:
@@ -64,7 +64,9 @@ def _rounded(exact: Fraction, code: str) -> Fraction:
         return Fraction(math.ceil(exact))
     if code == "nearest":
         return Fraction(math.floor(exact + Fraction(1, 2)))
-    raise HeldBack(Code.MISSING_INPUT, f"Round code {code} is not known; type the action by hand")
+    raise HeldBack(
+        ReviewCode.MISSING_INPUT, f"Round code {code} is not known; type the action by hand"
+    )
 
 
 def _snapped(units: Fraction) -> Fraction:

@@ -5,106 +5,116 @@ from functools import reduce
 from operator import sub
 
 from ledger.domain.decimals import ZERO
-from projections.actions.action_types import Form
-from projections.lots.entitlements.entitlement import Issued, Outcome, Stake, Taxed
+from projections.actions.action_types import ActionType
+from projections.lots.entitlements.entitlement import Entitlement, Issued, Outcome, TaxedAmount
 from projections.values.figures import Figure, adding_up_to, total
 
 NOTHING = Figure("nothing", ZERO)
 
 
-def taxed_on_receipt(stake: Stake) -> Outcome:
+def taxed_on_receipt(entitlement: Entitlement) -> Outcome:
     return Outcome(
-        issued=[Issued(i, i.units * i.value, at_value=True) for i in stake.issues_due],
+        issued=[Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due],
         issues_are_income=True,
-        taxed=[Taxed("income", stake.units * cash.value) for cash in stake.cash],
+        taxed=[TaxedAmount("income", entitlement.units * cash.value) for cash in entitlement.cash],
     )
 
 
-def allocated(stake: Stake) -> Outcome:
-    issued = [Issued(issue, issue.share_of(stake.basis)) for issue in stake.issues_due]
-    cash_bases = [cash.share_of(stake.basis) for cash in stake.cash]
+def allocated(entitlement: Entitlement) -> Outcome:
+    issued = [Issued(issue, issue.share_of(entitlement.basis)) for issue in entitlement.issues_due]
+    cash_bases = [cash.share_of(entitlement.basis) for cash in entitlement.cash]
     return Outcome(
-        basis=less(stake.basis, [issue.basis for issue in issued] + cash_bases),
+        basis=less(entitlement.basis, [issue.basis for issue in issued] + cash_bases),
         issued=issued,
         taxed=[
-            Taxed("gain", stake.units * cash.value, basis)
-            for cash, basis in zip(stake.cash, cash_bases, strict=True)
+            TaxedAmount("gain", entitlement.units * cash.value, basis)
+            for cash, basis in zip(entitlement.cash, cash_bases, strict=True)
         ],
     )
 
 
-def capital_returned(stake: Stake) -> Outcome:
-    returned = cash_paid(stake)
-    return Outcome(basis=stake.basis - returned, returned=returned)
+def capital_returned(entitlement: Entitlement) -> Outcome:
+    returned = cash_paid(entitlement)
+    return Outcome(basis=entitlement.basis - returned, returned=returned)
 
 
-def capital_called(stake: Stake) -> Outcome:
-    called = cash_paid(stake)
-    return Outcome(basis=stake.basis + called, called=called)
+def capital_called(entitlement: Entitlement) -> Outcome:
+    called = cash_paid(entitlement)
+    return Outcome(basis=entitlement.basis + called, called=called)
 
 
-def restated(stake: Stake) -> Outcome:
-    return Outcome(units=stake.issues[0].due)
+def restated(entitlement: Entitlement) -> Outcome:
+    return Outcome(units=entitlement.issues[0].due)
 
 
-def unchanged(stake: Stake) -> Outcome:
-    return Outcome(units=stake.units)
+def unchanged(entitlement: Entitlement) -> Outcome:
+    return Outcome(units=entitlement.units)
 
 
-def offer_taxed(stake: Stake) -> Outcome:
+def offer_taxed(entitlement: Entitlement) -> Outcome:
     return Outcome(
         issued=[
             Issued(i, i.units * i.value, paid=i.units * i.price, at_value=True)
-            for i in stake.issues_due
+            for i in entitlement.issues_due
         ],
         issues_are_income=True,
     )
 
 
-def offer_allocated(stake: Stake) -> Outcome:
-    moved = [(i, i.share_of(stake.basis), i.units * i.price) for i in stake.issues_due]
+def offer_allocated(entitlement: Entitlement) -> Outcome:
+    moved = [(i, i.share_of(entitlement.basis), i.units * i.price) for i in entitlement.issues_due]
     return Outcome(
-        basis=less(stake.basis, [share for _, share, _ in moved]),
+        basis=less(entitlement.basis, [share for _, share, _ in moved]),
         issued=[Issued(issue, share + paid, paid) for issue, share, paid in moved],
     )
 
 
-def offer_not_allocated(stake: Stake) -> Outcome:
-    costs = [(issue, issue.units * issue.price) for issue in stake.issues_due]
+def offer_not_allocated(entitlement: Entitlement) -> Outcome:
+    costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
     return Outcome(issued=[Issued(issue, paid, paid) for issue, paid in costs])
 
 
-def rights_not_allocated(stake: Stake) -> Outcome:
-    return Outcome(issued=[Issued(rights, NOTHING) for rights in stake.issues_due])
+def rights_not_allocated(entitlement: Entitlement) -> Outcome:
+    return Outcome(issued=[Issued(rights, NOTHING) for rights in entitlement.issues_due])
 
 
-def swapped(stake: Stake) -> Outcome:
-    is_all = stake.swapped.value == stake.units.value
-    moved = stake.basis if is_all else stake.basis * stake.swapped / stake.units
+def swapped(entitlement: Entitlement) -> Outcome:
+    is_all = entitlement.swapped.value == entitlement.units.value
+    moved = (
+        entitlement.basis if is_all else entitlement.basis * entitlement.swapped / entitlement.units
+    )
     return Outcome(
-        units=stake.units - stake.swapped,
-        basis=stake.basis - moved,
-        issued=[Issued(stake.issues[0], moved)],
+        units=entitlement.units - entitlement.swapped,
+        basis=entitlement.basis - moved,
+        issued=[Issued(entitlement.issues[0], moved)],
     )
 
 
-def rolled_over(stake: Stake) -> Outcome:
-    shares = [part.share_of(stake.basis) for part in (*stake.cash, *stake.issues)]
-    bases = iter(adding_up_to(stake.basis, shares))
+def rolled_over(entitlement: Entitlement) -> Outcome:
+    shares = [part.share_of(entitlement.basis) for part in (*entitlement.cash, *entitlement.issues)]
+    bases = iter(adding_up_to(entitlement.basis, shares))
     return Outcome(
         units=NOTHING,
         basis=NOTHING,
-        taxed=[Taxed("gain", stake.units * cash.value, next(bases)) for cash in stake.cash],
-        issued=[Issued(issue, next(bases)) for issue in stake.issues],
+        taxed=[
+            TaxedAmount("gain", entitlement.units * cash.value, next(bases))
+            for cash in entitlement.cash
+        ],
+        issued=[Issued(issue, next(bases)) for issue in entitlement.issues],
     )
 
 
-def disposed_of(stake: Stake) -> Outcome:
-    issued = [Issued(i, i.units * i.value, at_value=True) for i in stake.issues_due]
-    received = [stake.units * cash.value for cash in stake.cash] + [i.basis for i in issued]
+def disposed_of(entitlement: Entitlement) -> Outcome:
+    issued = [Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due]
+    received = [entitlement.units * cash.value for cash in entitlement.cash] + [
+        i.basis for i in issued
+    ]
     proceeds = total(received) if received else NOTHING
     return Outcome(
-        units=NOTHING, basis=NOTHING, issued=issued, taxed=[Taxed("gain", proceeds, stake.basis)]
+        units=NOTHING,
+        basis=NOTHING,
+        issued=issued,
+        taxed=[TaxedAmount("gain", proceeds, entitlement.basis)],
     )
 
 
@@ -113,40 +123,40 @@ def less(basis: Figure, shares: Iterable[Figure]) -> Figure:
     return reduce(sub, shares, basis)
 
 
-def cash_paid(stake: Stake) -> Figure:
-    return total(stake.units * cash.value for cash in stake.cash)
+def cash_paid(entitlement: Entitlement) -> Figure:
+    return total(entitlement.units * cash.value for cash in entitlement.cash)
 
 
-Treatments = Mapping[tuple[Form, str], Callable[[Stake], Outcome]]
+Treatments = Mapping[tuple[ActionType, str], Callable[[Entitlement], Outcome]]
 
 TREATMENTS: Treatments = {
-    (Form.BONUS, "T"): taxed_on_receipt,
-    (Form.BONUS, "F"): allocated,
-    (Form.CALL, "N"): capital_called,
-    (Form.CAPITAL_RETURN, "T"): taxed_on_receipt,
-    (Form.CAPITAL_RETURN, "F"): allocated,
-    (Form.CAPITAL_RETURN, "N"): capital_returned,
-    (Form.CASH_DIVIDEND, "T"): taxed_on_receipt,
-    (Form.CASH_DIVIDEND, "F"): allocated,
-    (Form.CASH_DIVIDEND, "N"): capital_returned,
-    (Form.CODE_CHANGE, "F"): unchanged,
-    (Form.NOTICE, "F"): unchanged,
-    (Form.OFFER, "T"): offer_taxed,
-    (Form.OFFER, "F"): offer_allocated,
-    (Form.OFFER_NOT_ALLOCATED, "F"): offer_not_allocated,
-    (Form.RECONSTRUCTION, "F"): restated,
-    (Form.REINVESTMENT, "T"): taxed_on_receipt,
-    (Form.REINVESTMENT, "F"): allocated,
-    (Form.RIGHTS, "T"): taxed_on_receipt,
-    (Form.RIGHTS, "F"): allocated,
-    (Form.RIGHTS_NOT_ALLOCATED, "F"): rights_not_allocated,
-    (Form.SCRIP_DIVIDEND, "T"): taxed_on_receipt,
-    (Form.SCRIP_DIVIDEND, "F"): allocated,
-    (Form.SPIN_OFF, "T"): taxed_on_receipt,
-    (Form.SPIN_OFF, "F"): allocated,
-    (Form.SPLIT_UP, "T"): disposed_of,
-    (Form.SPLIT_UP, "F"): rolled_over,
-    (Form.SWAP, "F"): swapped,
-    (Form.TAKEOVER, "T"): disposed_of,
-    (Form.TAKEOVER, "F"): rolled_over,
+    (ActionType.BONUS, "T"): taxed_on_receipt,
+    (ActionType.BONUS, "F"): allocated,
+    (ActionType.CALL, "N"): capital_called,
+    (ActionType.CAPITAL_RETURN, "T"): taxed_on_receipt,
+    (ActionType.CAPITAL_RETURN, "F"): allocated,
+    (ActionType.CAPITAL_RETURN, "N"): capital_returned,
+    (ActionType.CASH_DIVIDEND, "T"): taxed_on_receipt,
+    (ActionType.CASH_DIVIDEND, "F"): allocated,
+    (ActionType.CASH_DIVIDEND, "N"): capital_returned,
+    (ActionType.CODE_CHANGE, "F"): unchanged,
+    (ActionType.NOTICE, "F"): unchanged,
+    (ActionType.OFFER, "T"): offer_taxed,
+    (ActionType.OFFER, "F"): offer_allocated,
+    (ActionType.OFFER_NOT_ALLOCATED, "F"): offer_not_allocated,
+    (ActionType.RECONSTRUCTION, "F"): restated,
+    (ActionType.REINVESTMENT, "T"): taxed_on_receipt,
+    (ActionType.REINVESTMENT, "F"): allocated,
+    (ActionType.RIGHTS, "T"): taxed_on_receipt,
+    (ActionType.RIGHTS, "F"): allocated,
+    (ActionType.RIGHTS_NOT_ALLOCATED, "F"): rights_not_allocated,
+    (ActionType.SCRIP_DIVIDEND, "T"): taxed_on_receipt,
+    (ActionType.SCRIP_DIVIDEND, "F"): allocated,
+    (ActionType.SPIN_OFF, "T"): taxed_on_receipt,
+    (ActionType.SPIN_OFF, "F"): allocated,
+    (ActionType.SPLIT_UP, "T"): disposed_of,
+    (ActionType.SPLIT_UP, "F"): rolled_over,
+    (ActionType.SWAP, "F"): swapped,
+    (ActionType.TAKEOVER, "T"): disposed_of,
+    (ActionType.TAKEOVER, "F"): rolled_over,
 }

@@ -9,12 +9,12 @@ from itertools import accumulate
 from operator import add, mul
 
 from ledger.domain.decimals import CONTEXT, ONE, ZERO, reported
-from ledger.domain.dilution_terms import OFFERS, Terms
+from ledger.domain.dilution_terms import OFFERS, DilutionTerms
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.names import parse_name
 from ledger.domain.policy import PriceBasis
-from projections.actions.reference_data import Calendar
-from projections.price_factors.dilution.formulas import FORMULAS, Day, Part
+from projections.actions.reference_data import ReferenceData
+from projections.price_factors.dilution.formulas import FORMULAS, ActionFactor, Day
 from projections.reference.quotes import FIRST_TRADES_WITHIN, Quote
 from projections.securities.master import Listing
 from projections.values.figures import Figure
@@ -28,14 +28,17 @@ _LAST_CLOSE_WITHIN = dt.timedelta(days=183)
 
 
 class Calculator:
-    """`calendar` gives the book's, or None. It is asked only for a price that the file lacks."""
+    """`reference_data` is called only for a price that the file lacks. It may return None."""
 
     def __init__(
-        self, file: str, terms: list[Terms], calendar: Callable[[], Calendar | None]
+        self,
+        file: str,
+        terms: list[DilutionTerms],
+        reference_data: Callable[[], ReferenceData | None],
     ) -> None:
         self._file = file
-        self._calendar = calendar
-        self._days: dict[tuple[dt.date, str], list[Terms]] = defaultdict(list)
+        self._reference_data = reference_data
+        self._days: dict[tuple[dt.date, str], list[DilutionTerms]] = defaultdict(list)
         listed = {
             parse_name(row.security).code: row.security
             for row in terms
@@ -59,7 +62,7 @@ class Calculator:
             days = (rows for _, rows in sorted(self._days.items()))
             return [row for rows in days for row in self._allocation(rows, basis)]
 
-    def _dilution(self, rows: list[Terms]) -> Dilution:
+    def _dilution(self, rows: list[DilutionTerms]) -> Dilution:
         first, events = rows[0], {row.event for row in rows}
         if "attaching-options" in events and events.isdisjoint((*OFFERS, "bonus")):
             message = "has no offer or bonus on that day to attach to"
@@ -94,7 +97,7 @@ class Calculator:
             line=first.line,
         )
 
-    def _cum(self, rows: list[Terms]) -> Figure:
+    def _cum(self, rows: list[DilutionTerms]) -> Figure:
         if cum := self._given(rows, "cum"):
             return Figure("cum", cum)
         first, eve = rows[0], rows[0].date - dt.timedelta(days=1)
@@ -108,17 +111,17 @@ class Calculator:
             raise self._refusal(first, "cum", message, remedy)
         return Figure("cum", close, note=f"cum is the close of {last.bar.date} ({last.source})")
 
-    def _ex_dates(self, row: Terms) -> Iterator[dt.date]:
+    def _ex_dates(self, row: DilutionTerms) -> Iterator[dt.date]:
         yield from (date for date, security in self._days if security == row.security)
-        if calendar := self._calendar():
-            security = self._listing(calendar, row.security, row.date).security
-            yield from (action.date for action in calendar.actions.get(security, ()))
-            placed = calendar.placed_factors
+        if reference_data := self._reference_data():
+            security = self._listing(reference_data, row.security, row.date).security
+            yield from (action.date for action in reference_data.actions.get(security, ()))
+            placed = reference_data.placed_factors
             yield from (
                 s.event.record.date for s, listing in placed if listing.security is security
             )
 
-    def _by_vwap(self, rows: list[Terms]) -> tuple[Figure | None, str]:
+    def _by_vwap(self, rows: list[DilutionTerms]) -> tuple[Figure | None, str]:
         first = rows[0]
         if vwap := self._given(rows, "vwap"):
             return Figure("vwap", vwap) / self._cum(rows), "5 day VWAP"
@@ -133,7 +136,7 @@ class Calculator:
         rough = "" if all(quote.bar.vwap for quote in traded) else " (closes weighted by volume)"
         return Figure("vwap", vwap) / self._cum(rows), f"5 day VWAP {span}{rough}"
 
-    def _allocation(self, rows: list[Terms], basis: PriceBasis) -> Iterator[Allocation]:
+    def _allocation(self, rows: list[DilutionTerms], basis: PriceBasis) -> Iterator[Allocation]:
         issues = [row for row in rows if row.event in ("spin-off", "in-specie")]
         if not issues:
             return
@@ -141,9 +144,15 @@ class Calculator:
             if row.issue is None:
                 raise self._refusal(row, "issue", "is blank", "Name the security that is spun off")
         first, names = issues[0], [issues[0].security, *(str(row.issue) for row in issues)]
-        calendar = self._calendar()
-        listings = [self._listing(calendar, name, first.date) for name in names] if calendar else []
-        quotes = calendar and calendar.quotes.first_together(listings, first.date, basis)
+        reference_data = self._reference_data()
+        listings = (
+            [self._listing(reference_data, name, first.date) for name in names]
+            if reference_data
+            else []
+        )
+        quotes = reference_data and reference_data.quotes.first_together(
+            listings, first.date, basis
+        )
         if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
             message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
             raise self._refusal(first, "date", message, "Load their prices from the ex-date on")
@@ -168,32 +177,34 @@ class Calculator:
                 source=str(quote.source),
             )
 
-    def _given(self, rows: list[Terms], column: str) -> Decimal | None:
-        figures: dict[Decimal, Terms] = {getattr(r, column): r for r in rows if getattr(r, column)}
+    def _given(self, rows: list[DilutionTerms], column: str) -> Decimal | None:
+        figures: dict[Decimal, DilutionTerms] = {
+            getattr(r, column): r for r in rows if getattr(r, column)
+        }
         if len(figures) > 1:
             *_, last = figures.values()
             raise self._refusal(last, column, "differs from the day's other rows", "Give it once")
         return next(iter(figures), None)
 
     def _quotes(self, name: str, first: dt.date, last: dt.date) -> list[Quote]:
-        if (calendar := self._calendar()) is None:
+        if (reference_data := self._reference_data()) is None:
             return []
-        listing = self._listing(calendar, name, last)
-        return list(calendar.quotes.between(listing, first, last).values())
+        listing = self._listing(reference_data, name, last)
+        return list(reference_data.quotes.between(listing, first, last).values())
 
-    def _listing(self, calendar: Calendar, name: str, date: dt.date) -> Listing:
-        return listings_named(name, calendar.register, date)[0]
+    def _listing(self, reference_data: ReferenceData, name: str, date: dt.date) -> Listing:
+        return listings_named(name, reference_data.master, date)[0]
 
-    def _refuse_if_absurd(self, row: Terms, *factors: Decimal) -> None:
+    def _refuse_if_absurd(self, row: DilutionTerms, *factors: Decimal) -> None:
         if any(factor <= 0 or is_absurd(factor) for factor in factors):
             message = f"gives a factor that {BEYOND_ANY_ACTION}"
             raise self._refusal(row, "event", message, "Correct that day's ratios and prices")
 
-    def _refusal(self, row: Terms, column: str, message: str, remedy: str) -> InputError:
+    def _refusal(self, row: DilutionTerms, column: str, message: str, remedy: str) -> InputError:
         return InputError([Problem(self._file, message, remedy, row.line, column)])
 
 
-def _repeats(row: Terms, earlier: Terms) -> bool:
+def _repeats(row: DilutionTerms, earlier: DilutionTerms) -> bool:
     """Return whether a row repeats an earlier one, with its exchange written or left out."""
     return row._replace(line=earlier.line, security=earlier.security) == earlier
 
@@ -204,7 +215,7 @@ def _formula(factor: Figure) -> str:
     )
 
 
-def _units_become(rows: list[Terms]) -> Decimal:
+def _units_become(rows: list[DilutionTerms]) -> Decimal:
     """The ex price is for the units that the day's split or bonus leaves."""
     units = ONE
     for row in rows:
@@ -213,7 +224,7 @@ def _units_become(rows: list[Terms]) -> Decimal:
     return units
 
 
-def _comment(part: Part, *, is_alone: bool) -> str | None:
+def _comment(part: ActionFactor, *, is_alone: bool) -> str | None:
     return part.comment and (part.comment if is_alone else f"{part.reason}: {part.comment}")
 
 

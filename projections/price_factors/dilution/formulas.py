@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ledger.domain.decimals import ONE, ZERO, plain
-from ledger.domain.dilution_terms import ACCELERATED, OFFERS, Terms
+from ledger.domain.dilution_terms import ACCELERATED, OFFERS, DilutionTerms
 from projections.values.figures import Figure
 
 _SPECIAL_DIVIDENDS_FROM = dt.date(2006, 1, 1)
@@ -19,11 +19,11 @@ _ONE = Figure("1", ONE)
 class Day(NamedTuple):
     """One security's actions with one ex-date. `cum` refuses if there is no such price."""
 
-    rows: list[Terms]
+    rows: list[DilutionTerms]
     cum: Callable[[], Figure]
 
 
-class Part(NamedTuple):
+class ActionFactor(NamedTuple):
     """One action's factor, or None if it gets none."""
 
     reason: str
@@ -32,19 +32,19 @@ class Part(NamedTuple):
     awaits_vwap: bool = False
 
 
-def split(terms: Terms, day: Day) -> Part:
+def split(terms: DilutionTerms, day: Day) -> ActionFactor:
     what = "share split" if terms.event == "split" else "consolidation"
-    return Part(f"{_old_to_new(terms)} {what}", _ONE / _ratio(terms))
+    return ActionFactor(f"{_old_to_new(terms)} {what}", _ONE / _ratio(terms))
 
 
-def bonus(terms: Terms, day: Day) -> Part:
+def bonus(terms: DilutionTerms, day: Day) -> ActionFactor:
     reason = f"{_new_for_old(terms)} bonus"
     if _dividend_forgone(terms, day) is None:
-        return Part(reason, _ONE / (_ONE + _ratio(terms)))
+        return ActionFactor(reason, _ONE / (_ONE + _ratio(terms)))
     return _issue(reason, _ratio(terms), [_dividend_forgone(terms, day)], day)
 
 
-def offer(terms: Terms, day: Day) -> Part:
+def offer(terms: DilutionTerms, day: Day) -> ActionFactor:
     kinds = {"rights": "renounceable issue", "entitlement": "non-renounceable issue"}
     kind = kinds.get(terms.event, terms.event.upper())
     reason = f"{_new_for_old(terms)} {kind} at {_money(terms.price)}"
@@ -55,120 +55,126 @@ def offer(terms: Terms, day: Day) -> Part:
     return part._replace(comment=part.comment or deemed)
 
 
-def options(terms: Terms, day: Day) -> Part:
+def options(terms: DilutionTerms, day: Day) -> ActionFactor:
     kind = f"entitlement at {_money(terms.price)} to" if terms.price else "bonus"
     reason = f"{_new_for_old(terms)} {kind} {_money(terms.exercise)} options"
     return _issue(reason, _ratio(terms), [_price(terms), _exercise(terms)], day)
 
 
-def attaching_options(terms: Terms, day: Day) -> Part:
+def attaching_options(terms: DilutionTerms, day: Day) -> ActionFactor:
     """Their ratio is to the new shares of the issue that they attach to."""
     primary = next(row for row in day.rows if row.event in (*OFFERS, "bonus"))
     reason = f"{_new_for_old(terms)} attaching {_money(terms.exercise)} options"
     if (primary.price or ZERO) >= day.cum().value:
-        return Part(reason, _ONE, "The issue that they attach to is out of the money")
+        return ActionFactor(reason, _ONE, "The issue that they attach to is out of the money")
     ratio = _ratio(primary).called("issue ratio") * _ratio(terms)
     return _issue(reason, ratio, [_price(terms), _exercise(terms)], day)
 
 
-def capital_return(terms: Terms, day: Day) -> Part:
+def capital_return(terms: DilutionTerms, day: Day) -> ActionFactor:
     return _paid_out(f"{_money(terms.value)} capital return", _value(terms), day)
 
 
-def special_dividend(terms: Terms, day: Day) -> Part:
+def special_dividend(terms: DilutionTerms, day: Day) -> ActionFactor:
     return _if_large(terms, f"{_money(terms.value)} special dividend", _value(terms), day)
 
 
-def in_specie(terms: Terms, day: Day) -> Part:
+def in_specie(terms: DilutionTerms, day: Day) -> ActionFactor:
     reason = f"{_new_for_old(terms)} in specie distribution"
     if terms.value is None:
-        return Part(reason, None, "no value is published", awaits_vwap=True)
+        return ActionFactor(reason, None, "no value is published", awaits_vwap=True)
     return _if_large(terms, reason, _ratio(terms) * _value(terms), day)
 
 
-def spin_off(terms: Terms, day: Day) -> Part:
+def spin_off(terms: DilutionTerms, day: Day) -> ActionFactor:
     reason = f"{_new_for_old(terms)} spin-off"
     if terms.value is None:
-        return Part(reason, None, "no value is published", awaits_vwap=True)
+        return ActionFactor(reason, None, "no value is published", awaits_vwap=True)
     return _paid_out(reason, _ratio(terms) * _value(terms), day)
 
 
-def offer_of_other(terms: Terms, day: Day) -> Part:
+def offer_of_other(terms: DilutionTerms, day: Day) -> ActionFactor:
     reason = f"{_new_for_old(terms)} entitlement to another company at {_money(terms.price)}"
     if terms.value is None:
-        return Part(reason, _ONE, "Its value cannot be ascertained")
+        return ActionFactor(reason, _ONE, "Its value cannot be ascertained")
     gain = _value(terms) - Figure("price", terms.price or ZERO)
     if gain.value <= 0:
-        return Part(reason, _ONE, "Out of the money")
+        return ActionFactor(reason, _ONE, "Out of the money")
     return _paid_out(reason, _ratio(terms) * gain, day)
 
 
-def back_door(terms: Terms, day: Day) -> Part:
+def back_door(terms: DilutionTerms, day: Day) -> ActionFactor:
     reason = f"{_old_to_new(terms)} consolidation" if terms.new_units else "consolidation"
-    return Part(reason, _ONE, "Consolidation for a back door listing, which breaks the series")
+    return ActionFactor(
+        reason, _ONE, "Consolidation for a back door listing, which breaks the series"
+    )
 
 
-def unapproved(terms: Terms, day: Day) -> Part:
-    return Part("capital event", None, "it was not approved by the ex-date", awaits_vwap=True)
+def unapproved(terms: DilutionTerms, day: Day) -> ActionFactor:
+    return ActionFactor(
+        "capital event", None, "it was not approved by the ex-date", awaits_vwap=True
+    )
 
 
-def _fixed(factor: Figure | None, comment: str, terms: Terms, day: Day) -> Part:
-    return Part(terms.event.replace("-", " "), factor, comment)
+def _fixed(factor: Figure | None, comment: str, terms: DilutionTerms, day: Day) -> ActionFactor:
+    return ActionFactor(terms.event.replace("-", " "), factor, comment)
 
 
-def _issue(reason: str, ratio: Figure, costs: list[Figure | None], day: Day) -> Part:
+def _issue(reason: str, ratio: Figure, costs: list[Figure | None], day: Day) -> ActionFactor:
     """`costs` are all that a holder gives, or goes without, for one new share."""
     first, *others = [cost for cost in costs if cost] or [Figure("price", ZERO)]
     cost, cum = sum(others, first), day.cum()
     if cost.value >= cum.value:
-        return Part(reason, _ONE, "Out of the money")
-    return Part(reason, (cum + ratio * cost) / (_ONE + ratio) / cum)
+        return ActionFactor(reason, _ONE, "Out of the money")
+    return ActionFactor(reason, (cum + ratio * cost) / (_ONE + ratio) / cum)
 
 
-def _paid_out(reason: str, worth: Figure, day: Day) -> Part:
+def _paid_out(reason: str, worth: Figure, day: Day) -> ActionFactor:
     cum = day.cum()
     if worth.value >= cum.value:
-        return Part(reason, None, "the payment is not below the cum price", awaits_vwap=True)
-    return Part(reason, (cum - worth) / cum)
+        return ActionFactor(
+            reason, None, "the payment is not below the cum price", awaits_vwap=True
+        )
+    return ActionFactor(reason, (cum - worth) / cum)
 
 
-def _if_large(terms: Terms, reason: str, worth: Figure, day: Day) -> Part:
+def _if_large(terms: DilutionTerms, reason: str, worth: Figure, day: Day) -> ActionFactor:
     if terms.date < _SPECIAL_DIVIDENDS_FROM:
-        return Part(reason, None, "Special dividends had no factor before 2006")
+        return ActionFactor(reason, None, "Special dividends had no factor before 2006")
     is_tested = (terms.announced or terms.date) >= _THRESHOLD_FROM
     if is_tested and worth.value < _THRESHOLD * day.cum().value:
-        return Part(reason, None, "It is below 5% of the cum price")
+        return ActionFactor(reason, None, "It is below 5% of the cum price")
     return _paid_out(reason, worth, day)
 
 
-def _dividend_forgone(terms: Terms, day: Day) -> Figure | None:
+def _dividend_forgone(terms: DilutionTerms, day: Day) -> Figure | None:
     """An ordinary dividend that goes ex on the same day comes first, so new shares miss it."""
     same_day = sum((row.value or ZERO for row in day.rows if row.event == "dividend"), ZERO)
     forgone = same_day if terms.dividend is None else terms.dividend
     return Figure("dividend", forgone) if forgone else None
 
 
-def _ratio(terms: Terms) -> Figure:
+def _ratio(terms: DilutionTerms) -> Figure:
     return Figure("ratio", terms.ratio)
 
 
-def _price(terms: Terms) -> Figure | None:
+def _price(terms: DilutionTerms) -> Figure | None:
     return Figure("price", terms.price) if terms.price else None
 
 
-def _value(terms: Terms) -> Figure:
+def _value(terms: DilutionTerms) -> Figure:
     return Figure("value", terms.value or ZERO)
 
 
-def _exercise(terms: Terms) -> Figure:
+def _exercise(terms: DilutionTerms) -> Figure:
     return Figure("exercise", terms.exercise or ZERO)
 
 
-def _new_for_old(terms: Terms) -> str:
+def _new_for_old(terms: DilutionTerms) -> str:
     return f"{plain(terms.new_units or ONE)}:{plain(terms.old_units or ONE)}"
 
 
-def _old_to_new(terms: Terms) -> str:
+def _old_to_new(terms: DilutionTerms) -> str:
     """As ASX prints a split or a consolidation."""
     return ":".join(reversed(_new_for_old(terms).split(":")))
 
@@ -183,7 +189,7 @@ def _money(amount: Decimal | None) -> str:
 _NOT_FOR_ALL = "Not every shareholder has the benefit"
 _TOO_COMPLEX = "Its terms of conversion cannot be valued"
 
-FORMULAS: dict[str, Callable[[Terms, Day], Part]] = {
+FORMULAS: dict[str, Callable[[DilutionTerms, Day], ActionFactor]] = {
     **dict.fromkeys(("split", "consolidation"), split),
     **dict.fromkeys(OFFERS, offer),
     "bonus": bonus,

@@ -15,36 +15,36 @@ from ledger.domain.records import RECONSTRUCTIONS
 from ledger.domain.security import FactorEvent
 from projections.actions.action import Action
 from projections.actions.golden_copy.source_priority import has_the_terms_of
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.securities.master import Listing
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 # Factors and closes are rounded.
 _SAME_WITHIN = Decimal("0.02")
 
 
-def factors_against_actions(calendar: Calendar) -> Iterator[Finding]:
+def factors_against_actions(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     days: dict[tuple[Listing, dt.date, object], list[FactorEvent]] = defaultdict(list)
-    for standing, listing in calendar.placed_factors:
+    for standing, listing in reference_data.placed_factors:
         record = standing.event.record
-        has_actions = listing.security in calendar.days.get(record.date, ())
+        has_actions = listing.security in reference_data.days.get(record.date, ())
         if has_actions and record.status == "A" and record.factor and (record.choice or 1) == 1:
             days[listing, record.date, (record.vendor, standing.teller)].append(standing.event)
     for (listing, date, _), factors in days.items():
         if len(factors) == 1 and factors[0].record.vendor == "af":
             continue  # It is the action's own record, or was compared with the one that is.
-        actions = [offer.default for offer in calendar.offers_on(date, *listing)]
+        actions = [offer.default for offer in reference_data.offers_on(date, *listing)]
         if any(action.fault or action.is_in_conflict for action in actions):
             continue
         if factors[0].record.vendor == "af":
-            yield from _closes_after_a_split(factors, actions, listing, calendar)
-            yield from _other_order(factors, actions, calendar.actions[listing.security])
+            yield from _closes_after_a_split(factors, actions, listing, reference_data)
+            yield from _other_order(factors, actions, reference_data.actions[listing.security])
         else:
             yield from _other_units(factors, actions)
             yield from _other_cash(factors, actions)
 
 
-def _other_units(factors: list[FactorEvent], actions: list[Action]) -> Iterator[Finding]:
+def _other_units(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
     splits = [action for action in actions if action.event in RECONSTRUCTIONS]
     own = [event for event in factors if _is_of_a_split(event.record)]
     if len(splits) == len(own) == 1 and (ratio := splits[0].stock and splits[0].stock.ratio):
@@ -55,7 +55,7 @@ def _other_units(factors: list[FactorEvent], actions: list[Action]) -> Iterator[
             yield _contradicted(splits[0], own[0].source, f"a price factor of {spelled(factor)}")
 
 
-def _other_cash(factors: list[FactorEvent], actions: list[Action]) -> Iterator[Finding]:
+def _other_cash(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
     """Compare the day's dividends in all, since one source may join what another gives apart."""
     dividends = [action for action in actions if action.is_cash_dividend]
     own = [event for event in factors if event.record.is_cash_dividend]
@@ -73,14 +73,17 @@ def _other_cash(factors: list[FactorEvent], actions: list[Action]) -> Iterator[F
 
 
 def _closes_after_a_split(
-    factors: list[FactorEvent], actions: list[Action], listing: Listing, calendar: Calendar
-) -> Iterator[Finding]:
+    factors: list[FactorEvent],
+    actions: list[Action],
+    listing: Listing,
+    reference_data: ReferenceData,
+) -> Iterator[ReviewFinding]:
     """With no Close on AF's split, only a loaded price shows which shares its cash is for."""
     splits = [event.record for event in factors if _is_of_a_split(event.record)]
     if len(splits) != 1 or splits[0].close:
         return
     eve = splits[0].date - dt.timedelta(days=1)
-    prices = calendar.quotes.until(listing, eve)
+    prices = reference_data.quotes.until(listing, eve)
     if (last := prices.last_traded(eve)) is None:
         return
     before = prices.close_on(last)[0]
@@ -96,7 +99,7 @@ def _closes_after_a_split(
 
 def _other_order(
     factors: list[FactorEvent], actions: list[Action], told: list[Action]
-) -> Iterator[Finding]:
+) -> Iterator[ReviewFinding]:
     """AF's Closes put cash on one side of the day's split, and another source on the other."""
     if not any(_is_of_a_split(event.record) and event.record.close for event in factors):
         return
@@ -124,6 +127,6 @@ def _is_same(one: Decimal, other: Decimal) -> bool:
     return abs(one - other) <= _SAME_WITHIN * other
 
 
-def _contradicted(action: Action, source: Source, what: str) -> Finding:
+def _contradicted(action: Action, source: Source, what: str) -> ReviewFinding:
     message = f"{source} gives {what}; check which terms are right, and undo or correct the others"
-    return action.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+    return action.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)

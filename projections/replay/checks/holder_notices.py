@@ -10,15 +10,15 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.names import Identifiers
 from ledger.domain.records import NOTICES
 from projections.actions.action import Action
-from projections.actions.golden_copy.factor_records import Standing
-from projections.actions.reference_data import Calendar
+from projections.actions.golden_copy.factor_records import FactorInForce
+from projections.actions.reference_data import ReferenceData
 from projections.replay.checks.factor_conflicts import factors_against_actions
 from projections.replay.checks.unapplied_mergers import held_back_under_one_code, second_endings
-from projections.values.event_groups import SUSPICIOUSLY_NEAR, family_of
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, group_of
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
-def notices_for_holders(calendar: Calendar) -> dict[dt.date, list[Finding]]:
+def notices_for_holders(reference_data: ReferenceData) -> dict[dt.date, list[ReviewFinding]]:
     notices = defaultdict(list)
     checks = (
         _factors_without_actions,
@@ -27,22 +27,22 @@ def notices_for_holders(calendar: Calendar) -> dict[dt.date, list[Finding]]:
         second_endings,
         held_back_under_one_code,
     )
-    for finding in chain.from_iterable(check(calendar) for check in checks):
+    for finding in chain.from_iterable(check(reference_data) for check in checks):
         notices[finding.date].append(finding)
     return notices
 
 
-def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
+def _factors_without_actions(reference_data: ReferenceData) -> Iterable[ReviewFinding]:
     """A price factor shows that something happened, and nothing says what."""
-    found: dict[object, Finding] = {}
-    for standing, listing in calendar.placed_factors:
+    found: dict[object, ReviewFinding] = {}
+    for standing, listing in reference_data.placed_factors:
         record, security = standing.event.record, listing.security
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
         is_dividend = record.is_ordinary_dividend
         near = [
             a
-            for a in calendar.actions.get(security, ())
+            for a in reference_data.actions.get(security, ())
             if abs(a.date - record.date) <= SUSPICIOUSLY_NEAR and a.event not in NOTICES
         ]
         if not any(is_dividend or a.event in record.events or not a.is_cash_dividend for a in near):
@@ -50,56 +50,56 @@ def _factors_without_actions(calendar: Calendar) -> Iterable[Finding]:
                 f"A price factor shows {' and '.join(record.events) or 'an action'}, but gives no "
                 "terms, so nothing was done; load its SE or AF record, or type the action by hand"
             )
-            doubt, source = Doubt(Code.FACTOR_ONLY, message), standing.event.source
-            finding = Finding(doubt, record.date, str(record.security), (security,), source)
+            flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), standing.event.source
+            finding = ReviewFinding(flag, record.date, str(record.security), (security,), source)
             found.setdefault((record.date, security), finding)
     return found.values()
 
 
-def _rescinded_elsewhere(calendar: Calendar) -> Iterator[Finding]:
+def _rescinded_elsewhere(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """Yield a finding for each event that one feed took back and another source still has."""
-    for rescind in calendar.factors.withdrawn:
+    for rescind in reference_data.factors.withdrawn:
         record = rescind.record
-        for action in _still_in_force(calendar, record.security, record.date, record.events):
+        for action in _still_in_force(reference_data, record.security, record.date, record.events):
             yield _taken_back(action, f"{rescind.source} rescinds it")
-    for rescind in calendar.factors.withdrawn_beside_another:
+    for rescind in reference_data.factors.withdrawn_beside_another:
         record = rescind.record
         cash = in_whole_currency(record.cash or ZERO, record.currency)
-        for action in _still_in_force(calendar, record.security, record.date, record.events):
+        for action in _still_in_force(reference_data, record.security, record.date, record.events):
             if action.derived_from != record.vendor and cash in (leg.value for leg in action.cash):
                 yield _taken_back(action, f"{rescind.source} rescinds it")
-    for absence in calendar.factors.left_out:
+    for absence in reference_data.factors.left_out:
         record = absence.event.record
-        for action in _still_in_force(calendar, record.security, record.date, record.events):
-            if not _factors_for(action, calendar):
+        for action in _still_in_force(reference_data, record.security, record.date, record.events):
+            if not _factors_for(action, reference_data):
                 yield _taken_back(action, f"{absence.later_file.file} leaves out its price factor")
-    for event in calendar.rescinds:
+    for event in reference_data.rescinds:
         own = event.record
-        for action in _still_in_force(calendar, own.old, own.date, [own.event]):
+        for action in _still_in_force(reference_data, own.old, own.date, [own.event]):
             if action.derived_from:  # The SE feed's own records are compared as they are read.
                 yield _taken_back(action, f"{event.source} rescinds it in another feed")
 
 
 def _still_in_force(
-    calendar: Calendar, ids: Identifiers, date: dt.date, events: Iterable[str]
+    reference_data: ReferenceData, ids: Identifiers, date: dt.date, events: Iterable[str]
 ) -> Iterator[Action]:
-    families = set(map(family_of, events))
-    for listing in calendar.register.find_by_any(ids, date).listings[:1]:
-        for offer in calendar.offers_on(date, *listing):
-            if family_of(offer.default.event) in families and offer.default.feed:
+    families = set(map(group_of, events))
+    for listing in reference_data.master.find_by_any(ids, date).listings[:1]:
+        for offer in reference_data.offers_on(date, *listing):
+            if group_of(offer.default.event) in families and offer.default.feed:
                 yield offer.default
 
 
-def _factors_for(action: Action, calendar: Calendar) -> list[Standing]:
+def _factors_for(action: Action, reference_data: ReferenceData) -> list[FactorInForce]:
     return [
         standing
-        for standing, listing in calendar.placed_factors
+        for standing, listing in reference_data.placed_factors
         if (listing.security, standing.event.record.date) == (action.security, action.date)
         and standing.event.record.vendor == "databento"
         and action.event in standing.event.record.events
     ]
 
 
-def _taken_back(action: Action, said: str) -> Finding:
+def _taken_back(action: Action, said: str) -> ReviewFinding:
     message = f"{said}, and it was applied; if that is right, type Status R"
-    return action.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+    return action.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)

@@ -13,14 +13,14 @@ from typing import NamedTuple
 from ledger.domain.events import Source
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.lots.broker_reported.usual_ratios import is_usual_ratio
 from projections.lots.evidence import POSTED_WITHIN
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Cause
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Listing, Security
-from projections.values.findings import Code, Doubt, Finding
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _CHANGE_THE_UNITS = (*RECONSTRUCTIONS, EventCode.BON)
 _CHANGE_THE_SECURITY = (*ENDINGS, EventCode.SCSWP)
@@ -37,34 +37,38 @@ class _Gap(NamedTuple):
 
 
 def matches_in_doubt(
-    taxpayers: Iterable[Rules], calendar: Calendar, splits: Iterable[Finding]
-) -> Iterator[Finding]:
+    taxpayers: Iterable[Jurisdiction],
+    reference_data: ReferenceData,
+    splits: Iterable[ReviewFinding],
+) -> Iterator[ReviewFinding]:
     """`splits` are the notices of those that only some account's broker reported."""
     reported: dict[Security, list[dt.date]] = defaultdict(list)
     for notice in splits:
         reported[notice.securities[0]].append(notice.date)
     eventful = {
         security
-        for security, actions in calendar.actions.items()
+        for security, actions in reference_data.actions.items()
         if any(action.event in _BEAR_ON_A_MATCH for action in actions)
     }.union(reported)
     for rules in (rules for rules in taxpayers if rules.window and eventful):
         for seller, listing, cause in _disposals(rules, eventful):
             security, last = listing.security, cause.date + rules.window
             gaps = [
-                *_in_actions(_reaching(listing, cause.date, last, calendar), rules),
+                *_in_actions(_reaching(listing, cause.date, last, reference_data), rules),
                 *_in_brokers_rows(reported.get(security, ()), security, rules),
             ]
             for gap in (gap for gap in gaps if cause.date < gap.date <= last):
                 buyers = [p for p in rules.portfolios if _acquired(p, gap.bought, gap.date, last)]
                 if buyers and not _is_flagged(rules, security, gap):
-                    finding = seller.doubt(Doubt(Code.NOT_COVERED, gap.message), cause, listing)
+                    finding = seller.flag(
+                        ReviewFlag(ReviewCode.NOT_COVERED, gap.message), cause, listing
+                    )
                     both = tuple(dict.fromkeys((security, gap.bought)))
                     for portfolio in dict.fromkeys((seller, *buyers)):
                         yield replace(finding, securities=both, account=portfolio.account)
 
 
-def _disposals(rules: Rules, of: set[Security]) -> list[tuple[Portfolio, Listing, Cause]]:
+def _disposals(rules: Jurisdiction, of: set[Security]) -> list[tuple[Portfolio, Listing, Cause]]:
     sales = {
         (portfolio, item.listing, item.date): item.cause
         for portfolio in rules.portfolios
@@ -75,17 +79,23 @@ def _disposals(rules: Rules, of: set[Security]) -> list[tuple[Portfolio, Listing
     return [*((seller, listing, cause) for (seller, listing, _), cause in sales.items()), *gifts]
 
 
-def _reaching(listing: Listing, after: dt.date, last: dt.date, calendar: Calendar) -> list[Action]:
+def _reaching(
+    listing: Listing, after: dt.date, last: dt.date, reference_data: ReferenceData
+) -> list[Action]:
     """Return the actions on a security, and on whatever it becomes, between two days."""
-    actions = calendar.actions_between(listing, after, last)
+    actions = reference_data.actions_between(listing, after, last)
     for action in actions:
         for leg in action.issues if action.event in _CHANGE_THE_SECURITY else ():
-            later = calendar.actions_between(leg.listing, action.date, last) if leg.listing else []
+            later = (
+                reference_data.actions_between(leg.listing, action.date, last)
+                if leg.listing
+                else []
+            )
             actions += [other for other in later if other not in actions]
     return actions
 
 
-def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
+def _in_actions(actions: list[Action], rules: Jurisdiction) -> Iterator[_Gap]:
     for action in actions:
         source = action.sources[0]
         what = f"a {action.event} ({source}) came between it and a purchase within 30 days"
@@ -96,7 +106,7 @@ def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
             yield _Gap(action.date, action.security, source, message)
         if action.event == EventCode.LCC and action.fault and action.stock:
             message = f"{what}, and was not applied; settle that action's own review item"
-            for new in rules.calendar.register.find_written(
+            for new in rules.reference_data.master.find_written(
                 action.stock.name, action.date
             ).listings:
                 yield _Gap(action.date, new.security, source, message)
@@ -107,7 +117,9 @@ def _in_actions(actions: list[Action], rules: Rules) -> Iterator[_Gap]:
                 yield _Gap(action.date, successor, None, message)
 
 
-def _in_brokers_rows(dates: Iterable[dt.date], security: Security, rules: Rules) -> Iterator[_Gap]:
+def _in_brokers_rows(
+    dates: Iterable[dt.date], security: Security, rules: Jurisdiction
+) -> Iterator[_Gap]:
     own = rules.reported_splits.get(security, {})
     for date in (date for date, ratio in own.items() if ratio < 1 or not is_usual_ratio(ratio)):
         message = (
@@ -135,7 +147,7 @@ def _acquired(portfolio: Portfolio, security: Security, first: dt.date, last: dt
     return False
 
 
-def _is_flagged(rules: Rules, security: Security, gap: _Gap) -> bool:
+def _is_flagged(rules: Jurisdiction, security: Security, gap: _Gap) -> bool:
     """An account that held through the action has already been told of its doubt."""
-    doubts = (finding for p in rules.portfolios for finding in p.doubts.get(security, ()))
-    return any((finding.date, finding.source) == (gap.date, gap.source) for finding in doubts)
+    flags = (finding for p in rules.portfolios for finding in p.flags.get(security, ()))
+    return any((finding.date, finding.source) == (gap.date, gap.source) for finding in flags)

@@ -9,18 +9,18 @@ from ledger.domain.records import ENDINGS
 from projections.actions.action import Action
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
 from projections.actions.golden_copy.source_priority import has_the_terms_of
-from projections.actions.reference_data import Calendar
-from projections.values.findings import Code, Doubt, Finding
+from projections.actions.reference_data import ReferenceData
+from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
-def second_endings(calendar: Calendar) -> Iterator[Finding]:
+def second_endings(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """Of two actions that end one stock, the first takes every unit and the second finds none."""
     # A code that is used after its stock has ended is another security's, so these go by code.
     by_code: dict[str, list[Action]] = defaultdict(list)
-    for security, actions in calendar.actions.items():
+    for security, actions in reference_data.actions.items():
         days = {a.date: a.listing for a in actions if _ends_the_stock(a)}
         for date, listing in days.items():
-            applied = (offer.default for offer in calendar.offers_on(date, *listing))
+            applied = (offer.default for offer in reference_data.offers_on(date, *listing))
             by_code[security.name_on(date, listing.exchange)] += filter(_ends_the_stock, applied)
     for endings in by_code.values():
         told = set()
@@ -31,13 +31,13 @@ def second_endings(calendar: Calendar) -> Iterator[Finding]:
                     f"{second.sources[0]} ends the stock as well, and only one can apply; type "
                     "them as the parts of one action, or the wrong one with Status R"
                 )
-                finding = first.finding(Doubt(Code.CONFLICTING_RECORDS, message), None)
+                finding = first.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)
                 yield replace(finding, securities=(first.security,))
 
 
-def held_back_under_one_code(calendar: Calendar) -> Iterator[Finding]:
+def held_back_under_one_code(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """A successor that keeps the code may be given the old trades, until its merger applies."""
-    for action in chain.from_iterable(calendar.actions.values()):
+    for action in chain.from_iterable(reference_data.actions.values()):
         if action.fault and action.event in ENDINGS:
             for successor in set(action.securities) - {action.security}:
                 codes = [{t.label for t in each.codes} for each in (action.security, successor)]

@@ -10,8 +10,14 @@ from ledger.domain.decimals import ONE, ZERO
 from ledger.domain.records import EventCode
 from ledger.domain.tables import in_force
 from projections.actions.action import Action, Leg
-from projections.actions.action_types import Form, missing
-from projections.lots.entitlements.entitlement import Issued, Outcome, Part, Stake, Taxed
+from projections.actions.action_types import ActionType, missing
+from projections.lots.entitlements.entitlement import (
+    EntitledLeg,
+    Entitlement,
+    Issued,
+    Outcome,
+    TaxedAmount,
+)
 from projections.lots.entitlements.later_actions import factors_are_by_value, shared_with
 from projections.lots.entitlements.treatments import (
     NOTHING,
@@ -22,14 +28,14 @@ from projections.lots.entitlements.treatments import (
     less,
     taxed_on_receipt,
 )
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.tax_item import Franking
 from projections.values.figures import Figure, adding_up_to, total
-from projections.values.findings import Code
+from projections.values.findings import ReviewCode
 
-PAID_IN_CASH = (Form.CASH_DIVIDEND, Form.CAPITAL_RETURN)
-_INCOME = (*PAID_IN_CASH, Form.REINVESTMENT, Form.SCRIP_DIVIDEND)
+PAID_IN_CASH = (ActionType.CASH_DIVIDEND, ActionType.CAPITAL_RETURN)
+_INCOME = (*PAID_IN_CASH, ActionType.REINVESTMENT, ActionType.SCRIP_DIVIDEND)
 _ONE = Figure("1", ONE)
 # A plan's discount, or a rounded Ratio, explains a small excess over the dividend.
 _MOST_BOUGHT_BY_A_DIVIDEND = Decimal("1.1")
@@ -48,101 +54,105 @@ def grant_behind(rights: Lot) -> Lot | None:
     return own[-1] if is_free else None
 
 
-def dividend(stake: Stake) -> Outcome:
+def dividend(entitlement: Entitlement) -> Outcome:
     """The cash and the issues are income, and either may carry franking credits."""
-    outcome = taxed_on_receipt(stake)
-    stake.setting.used_franking.update(issue.leg for issue in stake.issues)
+    outcome = taxed_on_receipt(entitlement)
+    entitlement.setting.used_franking.update(issue.leg for issue in entitlement.issues)
     return outcome._replace(
         issued=[
-            issued._replace(franking=_franking(stake, issued.part.leg, issued.basis))
+            issued._replace(franking=_franking(entitlement, issued.part.leg, issued.basis))
             for issued in outcome.issued
         ],
-        taxed=[_income(stake, cash.leg, cash.value) for cash in stake.cash],
+        taxed=[_income(entitlement, cash.leg, cash.value) for cash in entitlement.cash],
     )
 
 
-def issued_free(stake: Stake) -> Outcome:
+def issued_free(entitlement: Entitlement) -> Outcome:
     """More of the same stock, tax-free: the basis is spread evenly over old and new units."""
-    setting = stake.setting
-    if stake.cash:
+    setting = entitlement.setting
+    if entitlement.cash:
         message = "its cash was taken to be a part disposal, which these rules may not allow"
-        setting.note(Code.NOT_COVERED, f"{message}; enter the cash as an action of its own")
+        setting.note(ReviewCode.NOT_COVERED, f"{message}; enter the cash as an action of its own")
     if not setting.is_free_issue:
-        return allocated(stake)
-    if any(i.has_factor for i in stake.issues) and not factors_are_by_value(setting.action):
+        return allocated(entitlement)
+    if any(i.has_factor for i in entitlement.issues) and not factors_are_by_value(setting.action):
         message = "its Factor was not used, as the law gives identical shares one basis per unit"
-        setting.note(Code.UNUSED_FIGURE, f"{message}; check its Ratio, and leave Factor blank")
-    units = total([stake.units, *(issue.units for issue in stake.issues)])
+        setting.note(
+            ReviewCode.UNUSED_FIGURE, f"{message}; check its Ratio, and leave Factor blank"
+        )
+    units = total([entitlement.units, *(issue.units for issue in entitlement.issues)])
     rivals = setting.rest_of_day.rivals_of(is_free_issue=True)
-    in_all = ONE - stake.units.value / units.value
+    in_all = ONE - entitlement.units.value / units.value
     issued = []
-    for issue in stake.issues_due:
-        share = stake.basis * issue.units / units
+    for issue in entitlement.issues_due:
+        share = entitlement.basis * issue.units / units
         if rivals:
-            share = stake.basis * shared_with(rivals, (issue.units / units).step("factor"), in_all)
+            share = entitlement.basis * shared_with(
+                rivals, (issue.units / units).step("factor"), in_all
+            )
         issued.append(Issued(issue, share))
-    basis = less(stake.basis, [issue.basis for issue in issued])
+    basis = less(entitlement.basis, [issue.basis for issue in issued])
     return Outcome(basis=basis, issued=issued, is_by_units=True)
 
 
-def reinvested(stake: Stake) -> Outcome:
+def reinvested(entitlement: Entitlement) -> Outcome:
     """The whole dividend is income, whatever is left over from buying whole units."""
-    setting, lot = stake.setting, stake.lot
-    prices = [issue.price if issue.leg.price else issue.value for issue in stake.issues]
+    setting, lot = entitlement.setting, entitlement.lot
+    prices = [issue.price if issue.leg.price else issue.value for issue in entitlement.issues]
     cash = [(leg, leg.value) for leg in setting.action.dividend if leg.value]
     paid = [(leg, setting.money("dividend", value, leg, lot)) for leg, value in cash]
-    worths = [(i.leg, i.ratio * price) for i, price in zip(stake.issues, prices, strict=True)]
-    paid = _with_the_plans_franking(stake, paid) or worths
+    worths = [(i.leg, i.ratio * price) for i, price in zip(entitlement.issues, prices, strict=True)]
+    paid = _with_the_plans_franking(entitlement, paid) or worths
     each = total(amount for _, amount in paid)
     if total(worth for _, worth in worths).value > each.value * _MOST_BOUGHT_BY_A_DIVIDEND:
         message = "its Ratio and Price buy more than the dividend pays for; check all three"
-        setting.note(Code.CONFLICTING_RECORDS, message)
-    costs = [(i, i.units * price) for i, price in zip(stake.issues, prices, strict=True)]
-    whole, spent = stake.units * each, total(cost for _, cost in costs)
+        setting.note(ReviewCode.CONFLICTING_RECORDS, message)
+    costs = [(i, i.units * price) for i, price in zip(entitlement.issues, prices, strict=True)]
+    whole, spent = entitlement.units * each, total(cost for _, cost in costs)
     if spent.currency == whole.currency and spent.value > whole.value:
         # A plan that rounds up gives the extra fraction away, so the dividend is the whole cost.
         shares = [whole * (cost / spent) for _, cost in costs] if len(costs) > 1 else [whole]
-        costs = list(zip(stake.issues, shares, strict=True))
+        costs = list(zip(entitlement.issues, shares, strict=True))
     return Outcome(
         issued=[
             Issued(issue, cost, cost, at_value=True) for issue, cost in costs if issue.due.value
         ],
-        taxed=[_income(stake, leg, each) for leg, each in paid],
+        taxed=[_income(entitlement, leg, each) for leg, each in paid],
         rule="a reinvested dividend is all income, and the new units are a purchase",
     )
 
 
 def _with_the_plans_franking(
-    stake: Stake, paid: list[tuple[Leg, Figure]]
+    entitlement: Entitlement, paid: list[tuple[Leg, Figure]]
 ) -> list[tuple[Leg, Figure]]:
     """Franking may be entered on the reinvestment in place of the dividend, or on both."""
-    plan = stake.issues[0].leg
+    plan = entitlement.issues[0].leg
     terms = plan.franked, plan.franking_credit
     if len(paid) != 1 or not any(terms):
         return paid
     ((leg, each),) = paid
     if (leg.franked, leg.franking_credit) not in (terms, (None, None)):
         return paid
-    stake.setting.used_franking |= {plan, leg}
+    entitlement.setting.used_franking |= {plan, leg}
     return [(replace(leg, franked=plan.franked, franking_credit=plan.franking_credit), each)]
 
 
-def returned_down_to_nil(stake: Stake, rule: str) -> Outcome:
-    cash = cash_paid(stake)
-    if (stake.basis - cash).value >= 0:
-        return Outcome(basis=stake.basis - cash, returned=cash, rule=rule)
-    basis = NOTHING if stake.basis.value else None
-    return Outcome(basis=basis, taxed=[Taxed("gain", cash, stake.basis)], rule=rule)
+def returned_down_to_nil(entitlement: Entitlement, rule: str) -> Outcome:
+    cash = cash_paid(entitlement)
+    if (entitlement.basis - cash).value >= 0:
+        return Outcome(basis=entitlement.basis - cash, returned=cash, rule=rule)
+    basis = NOTHING if entitlement.basis.value else None
+    return Outcome(basis=basis, taxed=[TaxedAmount("gain", cash, entitlement.basis)], rule=rule)
 
 
-def subscribed(stake: Stake, *, tacked: int = 0) -> list[Issued]:
+def subscribed(entitlement: Entitlement, *, tacked: int = 0) -> list[Issued]:
     """Units taken up under an offer, at their price and with a date of their own."""
-    costs = [(issue, issue.units * issue.price) for issue in stake.issues_due]
-    day = stake.setting.taken_up_on
+    costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
+    day = entitlement.setting.taken_up_on
     return [Issued(issue, paid, paid, subscribed=day, tacked=tacked) for issue, paid in costs]
 
 
-def worth_of_issues(stake: Stake, issues: Sequence[Part]) -> Figure | None:
+def worth_of_issues(entitlement: Entitlement, issues: Sequence[EntitledLeg]) -> Figure | None:
     """For one unit of the stock, fractions included."""
     values = [issue.market_value for issue in issues]
     if all(values):
@@ -150,20 +160,22 @@ def worth_of_issues(stake: Stake, issues: Sequence[Part]) -> Figure | None:
         return total(worths) if worths else NOTHING
     # Factors go by market value, so the cash's gives the scale.
     if (
-        stake.cash
-        and all(p.has_factor for p in (*issues, *stake.cash))
-        and cash_factor(stake).value
+        entitlement.cash
+        and all(p.has_factor for p in (*issues, *entitlement.cash))
+        and cash_factor(entitlement).value
     ):
-        cash = total(cash.value for cash in stake.cash)
-        return cash * total(issue.factor for issue in issues) / cash_factor(stake)
+        cash = total(cash.value for cash in entitlement.cash)
+        return cash * total(issue.factor for issue in issues) / cash_factor(entitlement)
     return None
 
 
-def cash_factor(stake: Stake) -> Figure:
-    return total(cash.factor for cash in stake.cash)
+def cash_factor(entitlement: Entitlement) -> Figure:
+    return total(cash.factor for cash in entitlement.cash)
 
 
-def shared_among(stake: Stake, issues: Sequence[Part], basis: Figure) -> list[Issued]:
+def shared_among(
+    entitlement: Entitlement, issues: Sequence[EntitledLeg], basis: Figure
+) -> list[Issued]:
     """All of a basis, over the issues that replace the stock."""
     if len(issues) == 1:
         return [Issued(issues[0], basis)]
@@ -172,14 +184,14 @@ def shared_among(stake: Stake, issues: Sequence[Part], basis: Figure) -> list[Is
     return [Issued(issue, share) for issue, share in zip(issues, shares, strict=True)]
 
 
-def spun_off_from(stake: Stake, basis: Figure) -> Outcome:
+def spun_off_from(entitlement: Entitlement, basis: Figure) -> Outcome:
     """A basis shared between the stock and its issues alone, the cash having been dealt with."""
-    rest = _ONE - cash_factor(stake)
-    issued = [Issued(i, i.share_of(basis, i.factor / rest)) for i in stake.issues_due]
+    rest = _ONE - cash_factor(entitlement)
+    issued = [Issued(i, i.share_of(basis, i.factor / rest)) for i in entitlement.issues_due]
     return Outcome(basis=less(basis, [issue.basis for issue in issued]), issued=issued)
 
 
-def _weights(issues: Sequence[Part]) -> list[Figure]:
+def _weights(issues: Sequence[EntitledLeg]) -> list[Figure]:
     if all(issue.has_factor for issue in issues):
         return [issue.factor for issue in issues]
     values = [(issue, issue.market_value) for issue in issues]
@@ -188,38 +200,42 @@ def _weights(issues: Sequence[Part]) -> list[Figure]:
     return [issue.ratio * value for issue, value in values if value]
 
 
-def _income(stake: Stake, leg: Leg, each: Figure) -> Taxed:
-    cash = stake.units * each
-    return Taxed("income", cash, franking=_franking(stake, leg, cash))
+def _income(entitlement: Entitlement, leg: Leg, each: Figure) -> TaxedAmount:
+    cash = entitlement.units * each
+    return TaxedAmount("income", cash, franking=_franking(entitlement, leg, cash))
 
 
-def _franking(stake: Stake, leg: Leg, cash: Figure) -> Franking | None:
+def _franking(entitlement: Entitlement, leg: Leg, cash: Figure) -> Franking | None:
     """Return the franking on a lot's dividend, whose value is `cash`."""
     if not (leg.franked or leg.franking_credit):
         return None
-    stake.setting.used_franking.add(leg)
-    rate = Figure("company rate", Decimal(in_force("au", "franking_rate", stake.setting.date)))
+    entitlement.setting.used_franking.add(leg)
+    rate = Figure(
+        "company rate", Decimal(in_force("au", "franking_rate", entitlement.setting.date))
+    )
     franked = cash * Figure("share franked", leg.franked or ZERO)
     credit = franked * rate / (_ONE - rate)
     if leg.franking_credit:
-        credit = stake.units * stake.setting.money("credit", leg.franking_credit, leg, stake.lot)
+        credit = entitlement.units * entitlement.setting.money(
+            "credit", leg.franking_credit, leg, entitlement.lot
+        )
     if not leg.franked:
         franked = min(credit * (_ONE - rate) / rate, cash, key=lambda figure: figure.value)
     if credit.value * (1 - rate.value) > cash.value * rate.value * Decimal("1.01"):
         message = "its Franking Credit is more than a fully franked dividend carries; check it"
-        stake.setting.note(Code.NOT_COVERED, message)
+        entitlement.setting.note(ReviewCode.NOT_COVERED, message)
     return Franking(franked, credit)
 
 
-class CountryRules(Rules):
+class CountryJurisdiction(Jurisdiction):
     treatments: ClassVar[Treatments] = {
         **TREATMENTS,
         **{key: dividend for key, own in TREATMENTS.items() if own is taxed_on_receipt},
-        (Form.BONUS, "F"): issued_free,
-        (Form.REINVESTMENT, "F"): issued_free,
-        (Form.SCRIP_DIVIDEND, "F"): issued_free,
-        (Form.REINVESTMENT, "T"): reinvested,
+        (ActionType.BONUS, "F"): issued_free,
+        (ActionType.REINVESTMENT, "F"): issued_free,
+        (ActionType.SCRIP_DIVIDEND, "F"): issued_free,
+        (ActionType.REINVESTMENT, "T"): reinvested,
     }
 
-    def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
-        return status == "T" and form in _INCOME
+    def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        return status == "T" and action_type in _INCOME

@@ -11,19 +11,19 @@ from ledger.domain.factors import (
     FactorRecord,
 )
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
-from projections.actions.golden_copy.factor_records import Standing
+from projections.actions.golden_copy.factor_records import FactorInForce
 from projections.actions.golden_copy.other_vendors.af_order import in_linked_order
 from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
     BY_HAND,
-    Terms,
+    VendorTerms,
     as_reclassification,
     by_day,
-    statements_of,
+    record_sets_of,
 )
-from projections.actions.golden_copy.record_sets import Statement
-from projections.values.findings import Code
+from projections.actions.golden_copy.record_sets import RecordSet
+from projections.values.findings import ReviewCode
 
 _IN_CASH = (EventCode.CALL, EventCode.RCAP)
 _SCRIP_DIVIDENDS = ("015", "016")
@@ -33,18 +33,18 @@ _FACTOR_FITS_WITHIN = Decimal("0.01")
 _PAYMENT_TYPES = ("B", "C", "S", "T")
 
 
-def from_factors(records: Iterable[Standing]) -> Iterator[Statement]:
+def from_factors(records: Iterable[FactorInForce]) -> Iterator[RecordSet]:
     told = (_terms(standing) for standing in records if standing.event.record.vendor == "af")
     days = (list(_with_missing_halves_noted(day)) for day in by_day(filter(None, told)))
-    return statements_of((terms for day in days for terms in in_linked_order(day)), "af")
+    return record_sets_of((terms for day in days for terms in in_linked_order(day)), "af")
 
 
-def _terms(standing: Standing) -> Terms | None:
+def _terms(standing: FactorInForce) -> VendorTerms | None:
     record = standing.event.record
     reason, event = "".join(record.reasons), "".join(record.events) or "AF"
     pays_cash, pays_scrip = _what_it_pays(record, event, reason)
-    terms: Terms | None
-    terms = Terms(
+    terms: VendorTerms | None
+    terms = VendorTerms(
         feed=" ".join(("AF", *standing.teller)),
         origin=standing.event,
         event=event,
@@ -86,13 +86,13 @@ def _what_it_pays(record: FactorRecord, event: str, reason: str) -> tuple[bool, 
     return bool(record.cash) or not record.new_units, bool(record.new_units)
 
 
-def _with_unknowns(terms: Terms, record: FactorRecord) -> Terms:
+def _with_unknowns(terms: VendorTerms, record: FactorRecord) -> VendorTerms:
     for reason in record.reasons:
         if reason not in REASONS:
-            terms = terms.held_back(f"its Reason {reason} is not known", Code.UNKNOWN_EVENT)
+            terms = terms.held_back(f"its Reason {reason} is not known", ReviewCode.UNKNOWN_EVENT)
         elif REASONS[reason][0] != terms.event:
             message = f"its Reason {reason} is that of a {REASONS[reason][1]}"
-            terms = terms.held_back(message, Code.CONFLICTING_RECORDS)
+            terms = terms.held_back(message, ReviewCode.CONFLICTING_RECORDS)
     if record.payment_type not in (None, *_PAYMENT_TYPES):
         terms = terms.held_back(f"lotbook has no rule for its PayType {record.payment_type}")
     for column in record.other_columns or ():
@@ -100,7 +100,7 @@ def _with_unknowns(terms: Terms, record: FactorRecord) -> Terms:
     return terms
 
 
-def _with_missing_halves_noted(day: list[Terms]) -> Iterator[Terms]:
+def _with_missing_halves_noted(day: list[VendorTerms]) -> Iterator[VendorTerms]:
     """A dividend in both cash and scrip comes as two records, and one of them may be absent."""
     for terms in day:
         record = terms.origin.record
@@ -114,12 +114,14 @@ def _with_missing_halves_noted(day: list[Terms]) -> Iterator[Terms]:
         if terms.event == EventCode.DIV and is_half and not is_whole:
             absent = "scrip" if terms.pays_cash else "cash"
             message = f"it is paid in both cash and scrip, and no record gives the {absent}"
-            yield terms.noted(Code.MISSING_INPUT, f"{message}; load that record, or {BY_HAND}")
+            yield terms.noted(
+                ReviewCode.MISSING_INPUT, f"{message}; load that record, or {BY_HAND}"
+            )
         else:
             yield terms
 
 
-def _ratio_gives_factor(terms: Terms, record: FactorRecord) -> bool:
+def _ratio_gives_factor(terms: VendorTerms, record: FactorRecord) -> bool:
     is_bonus = record.reasons == _BONUS_OF_THE_STOCK
     if not (is_bonus or terms.event in RECONSTRUCTIONS):
         return True

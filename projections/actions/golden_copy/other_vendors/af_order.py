@@ -13,15 +13,15 @@ from ledger.domain.decimals import ONE
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.factors import FactorRecord
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
-from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, Terms
-from projections.values.findings import Code
+from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, VendorTerms
+from projections.values.findings import ReviewCode
 
 _FITS_WITHIN = Decimal("0.01")
 _FAR_OFF = 3  # Rounding, tax withheld or the day's other payments explain less than this.
 _IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
 
 
-def in_linked_order(day: list[Terms]) -> list[Terms]:
+def in_linked_order(day: list[VendorTerms]) -> list[VendorTerms]:
     """Mark those of one security's records of a day that are for the shares after a split."""
     splits = [
         terms
@@ -33,7 +33,7 @@ def in_linked_order(day: list[Terms]) -> list[Terms]:
     return [_placed(terms, [_record(s) for s in splits if s is not terms]) for terms in day]
 
 
-def _checked_against_its_factor(terms: Terms) -> Terms:
+def _checked_against_its_factor(terms: VendorTerms) -> VendorTerms:
     """With no split beside it, a payment's factor is 1 less the payment's share of the price."""
     record = _record(terms)
     if not (record.close and _is_priced_cash(terms)):
@@ -42,10 +42,10 @@ def _checked_against_its_factor(terms: Terms) -> Terms:
     if not expected or any(share / _FAR_OFF < each < share * _FAR_OFF for each in expected):
         return terms
     message = f"its Cash and Close do not give its Factor; check the amount, and {BY_HAND}"
-    return terms.noted(Code.CONFLICTING_RECORDS, message)
+    return terms.noted(ReviewCode.CONFLICTING_RECORDS, message)
 
 
-def _placed(terms: Terms, splits: list[FactorRecord]) -> Terms:
+def _placed(terms: VendorTerms, splits: list[FactorRecord]) -> VendorTerms:
     record = _record(terms)
     if not splits or terms.event in RECONSTRUCTIONS:
         return terms
@@ -72,7 +72,7 @@ def _placed(terms: Terms, splits: list[FactorRecord]) -> Terms:
         f"{splits[0].events[0]} or after it, and it was paid on those before; check it, and "
         f"{BY_HAND}"
     )
-    return terms.noted(Code.CONFLICTING_RECORDS, message)
+    return terms.noted(ReviewCode.CONFLICTING_RECORDS, message)
 
 
 def _is_close_after(record: FactorRecord, before: Decimal, factor: Decimal) -> bool:
@@ -93,7 +93,7 @@ def _shares_of_price(record: FactorRecord, close: Decimal) -> list[Decimal]:
     return [cash / in_whole_currency(close, unit) for unit in dict.fromkeys((quoted_in, usual))]
 
 
-def _is_priced_cash(terms: Terms) -> bool:
+def _is_priced_cash(terms: VendorTerms) -> bool:
     """Return whether the record pays only cash, and gives both its amount and its factor."""
     record = _record(terms)
     is_cash_only = terms.event in _IN_CASH and not terms.pays_scrip
@@ -104,7 +104,7 @@ def _is_priced(record: FactorRecord) -> bool:
     return record.status == "A" and record.factor is not None and 0 < record.factor != 1
 
 
-def _record(terms: Terms) -> FactorRecord:
+def _record(terms: VendorTerms) -> FactorRecord:
     record = terms.origin.record
     if not isinstance(record, FactorRecord):
         raise TypeError(f"{terms.origin.source} is not an AF record")

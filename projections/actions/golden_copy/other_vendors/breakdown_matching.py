@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import ONE, ZERO, spelled
 from ledger.domain.records import EventCode
-from projections.actions.action import Action, CapitalPart, Offer, TaxNote, VendorFranking
+from projections.actions.action import Action, CapitalPart, EventOptions, TaxNote, VendorFranking
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import (
     FRANKING,
     PROPERTY_INCOME,
@@ -18,7 +18,7 @@ from projections.actions.golden_copy.other_vendors.dividend_breakdown import (
     is_same_amount,
 )
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 
 class Stated(NamedTuple):
@@ -29,8 +29,11 @@ class Stated(NamedTuple):
 
 
 def with_breakdowns(
-    offers: list[Offer], stated: list[Stated], exchange: str | None, rescinded: Collection[dt.date]
-) -> list[Offer]:
+    offers: list[EventOptions],
+    stated: list[Stated],
+    exchange: str | None,
+    rescinded: Collection[dt.date],
+) -> list[EventOptions]:
     """Return a security's offers with each breakdown applied, or else flagged.
 
     `rescinded` has the ex-dates on which some source took back a dividend of the security.
@@ -44,19 +47,17 @@ def with_breakdowns(
             offers = [*offers, *near]
         own = _dividends_of(each, near)
         if own is None:
-            doubt = (
-                f"is for a dividend of {spelled(each.breakdown.total or ZERO)}, and was not used"
-            )
+            flag = f"is for a dividend of {spelled(each.breakdown.total or ZERO)}, and was not used"
             if each.breakdown.total is None:
-                doubt = "does not show which of the day's dividends it is for, and was not used"
+                flag = "does not show which of the day's dividends it is for, and was not used"
             each, own = (
-                each._replace(breakdown=Breakdown(each.breakdown.event).doubted(doubt)),
+                each._replace(breakdown=Breakdown(each.breakdown.event).flagged(flag)),
                 near,
             )
         is_capital_told = any(offer.default.event == EventCode.RCAP for offer in near)
         if is_capital_told and each.breakdown.part:
-            doubt = "may describe that day's RCAP, which was counted as well"
-            each = each._replace(breakdown=each.breakdown.doubted(doubt))
+            flag = "may describe that day's RCAP, which was counted as well"
+            each = each._replace(breakdown=each.breakdown.flagged(flag))
         offers = [_applied(each, offer) if offer in own else offer for offer in offers]
         if each.breakdown.event == RECLASSIFICATION and each.breakdown.share:
             days = {offer.default.date for offer in own}
@@ -64,7 +65,7 @@ def with_breakdowns(
     return offers
 
 
-def _is_a_plan_on(offer: Offer, days: Collection[dt.date]) -> bool:
+def _is_a_plan_on(offer: EventOptions, days: Collection[dt.date]) -> bool:
     return offer.default.event == EventCode.DRIP and offer.default.date in days
 
 
@@ -82,13 +83,13 @@ def _each_once(stated: list[Stated], exchange: str | None) -> list[Stated]:
     return sorted(once, key=lambda each: (each.record.date, each.record.ref or ""))
 
 
-def _dividends_near(offers: list[Offer], stated: Stated) -> list[Offer]:
+def _dividends_near(offers: list[EventOptions], stated: Stated) -> list[EventOptions]:
     """Return the dividends of its ex-date, or else of the nearest day within a week."""
     record = stated.record
     events = [EventCode.DIV]
     if stated.breakdown.event == RECLASSIFICATION:
         events.append(EventCode.RCAP)  # the other source may have reclassified it already
-    by_distance: dict[dt.timedelta, list[Offer]] = defaultdict(list)
+    by_distance: dict[dt.timedelta, list[EventOptions]] = defaultdict(list)
     for offer in offers:
         action = offer.default
         distance = (
@@ -103,16 +104,18 @@ def _is_same_event(action: Action, record: Action) -> bool:
     return (action.derived_from, action.ref) == (record.derived_from, record.ref)
 
 
-def _dividend_from(record: Action) -> Offer:
+def _dividend_from(record: Action) -> EventOptions:
     message = (
         f"no source gives the dividend that this {record.event} is for, so its amount was taken "
         "from this record; load the dividend, or type it by hand"
     )
-    note = Doubt(Code.MISSING_INPUT, message)
-    return Offer((replace(record, event=EventCode.DIV, choice=None, fault=None, notes=(note,)),))
+    note = ReviewFlag(ReviewCode.MISSING_INPUT, message)
+    return EventOptions(
+        (replace(record, event=EventCode.DIV, choice=None, fault=None, notes=(note,)),)
+    )
 
 
-def _dividends_of(stated: Stated, near: list[Offer]) -> list[Offer] | None:
+def _dividends_of(stated: Stated, near: list[EventOptions]) -> list[EventOptions] | None:
     """Return the dividends that a breakdown is for, or None if it fits none of them."""
     breakdown = stated.breakdown
     dividends = [offer for offer in near if offer.default.event == EventCode.DIV]
@@ -130,7 +133,9 @@ def _dividends_of(stated: Stated, near: list[Offer]) -> list[Offer] | None:
     return dividends if is_same_amount(in_all, breakdown.total) else None
 
 
-def _is_reclassified_already(breakdown: Breakdown, amounts: dict[Offer, Decimal | None]) -> bool:
+def _is_reclassified_already(
+    breakdown: Breakdown, amounts: dict[EventOptions, Decimal | None]
+) -> bool:
     if breakdown.event != RECLASSIFICATION or not (breakdown.part and breakdown.total):
         return False
     capital = sum(
@@ -140,7 +145,7 @@ def _is_reclassified_already(breakdown: Breakdown, amounts: dict[Offer, Decimal 
     return is_same_amount(capital, breakdown.part) and is_same_amount(in_all, breakdown.total)
 
 
-def _cash_of(offer: Offer, currency: str | None) -> Decimal | None:
+def _cash_of(offer: EventOptions, currency: str | None) -> Decimal | None:
     """Return the cash for each unit under the first choice that pays any in that currency."""
     for action in offer.choices:
         legs = [leg for leg in action.cash if currency is None or leg.currency in (None, currency)]
@@ -149,7 +154,7 @@ def _cash_of(offer: Offer, currency: str | None) -> Decimal | None:
     return None
 
 
-def _applied(stated: Stated, offer: Offer) -> Offer:
+def _applied(stated: Stated, offer: EventOptions) -> EventOptions:
     if all(_is_settled(action, stated.breakdown) for action in offer.choices):
         return offer
     breakdown, share = stated.breakdown, stated.breakdown.share
@@ -158,16 +163,16 @@ def _applied(stated: Stated, offer: Offer) -> Offer:
         if cash and (breakdown.part < cash or is_same_amount(breakdown.part, cash)):
             share = min(breakdown.part / cash, ONE)
         else:
-            breakdown = breakdown.doubted("has an amount that does not fit it, and was not used")
-    actions = [_with_doubts(action, stated.record, breakdown) for action in offer.choices]
+            breakdown = breakdown.flagged("has an amount that does not fit it, and was not used")
+    actions = [_with_flags(action, stated.record, breakdown) for action in offer.choices]
     if not share:
-        return Offer(tuple(actions))
+        return EventOptions(tuple(actions))
     if breakdown.event == FRANKING:
         franking = VendorFranking(share, breakdown.company_rate, breakdown.total)
-        return Offer(tuple(replace(action, franking=franking) for action in actions))
+        return EventOptions(tuple(replace(action, franking=franking) for action in actions))
     if breakdown.event == PROPERTY_INCOME:
-        return Offer(tuple(_as_property_income(action, share) for action in actions))
-    return Offer(tuple(_reclassified(action, share, stated.record) for action in actions))
+        return EventOptions(tuple(_as_property_income(action, share) for action in actions))
+    return EventOptions(tuple(_reclassified(action, share, stated.record) for action in actions))
 
 
 def _is_settled(action: Action, breakdown: Breakdown) -> bool:
@@ -179,20 +184,22 @@ def _is_settled(action: Action, breakdown: Breakdown) -> bool:
     return breakdown.event == PROPERTY_INCOME and is_typed
 
 
-def _with_doubts(action: Action, record: Action, breakdown: Breakdown) -> Action:
+def _with_flags(action: Action, record: Action, breakdown: Breakdown) -> Action:
     source, remedy = record.sources[0], _remedy(record)
-    doubts = [Doubt(Code.NOT_COVERED, f"{source} {doubt}; {remedy}") for doubt in breakdown.doubts]
-    doubts += [
-        Doubt(doubt.code, f"in {source}, {doubt.message}")
-        for doubt in (*record.notes, *filter(None, [record.fault]))
-        if doubt.code is not Code.UNKNOWN_EVENT
+    flags = [
+        ReviewFlag(ReviewCode.NOT_COVERED, f"{source} {flag}; {remedy}") for flag in breakdown.flags
+    ]
+    flags += [
+        ReviewFlag(flag.code, f"in {source}, {flag.message}")
+        for flag in (*record.notes, *filter(None, [record.fault]))
+        if flag.code is not ReviewCode.UNKNOWN_EVENT
     ]
     action = replace(action, sources=tuple(dict.fromkeys((*action.sources, source))))
-    if breakdown.event == FRANKING and not breakdown.doubts:
+    if breakdown.event == FRANKING and not breakdown.flags:
         action = replace(action, payout=action.payout or record.payout)
     if breakdown.event == PROPERTY_INCOME:  # which matters to a basket
-        return replace(action, notes=(*action.notes, *doubts))
-    notes = [TaxNote(doubt, ("au",) if breakdown.event == FRANKING else None) for doubt in doubts]
+        return replace(action, notes=(*action.notes, *flags))
+    notes = [TaxNote(flag, ("au",) if breakdown.event == FRANKING else None) for flag in flags]
     return replace(action, tax_notes=(*action.tax_notes, *notes))
 
 
@@ -206,10 +213,10 @@ def _reclassified(action: Action, share: Decimal, record: Action) -> Action:
         message = (
             f"{source} calls part of the dividend capital, which its new units do not allow for"
         )
-        note = TaxNote(Doubt(Code.NOT_COVERED, f"{message}; {remedy}"))
+        note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}"))
         return replace(action, tax_notes=(*action.tax_notes, note))
     message = f"{source} calls part of it capital for US tax, and it was all counted as income"
-    note = TaxNote(Doubt(Code.NOT_COVERED, f"{message}; {remedy}"), ("au", "uk"))
+    note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}"), ("au", "uk"))
     capital = CapitalPart(share, source)
     return replace(action, tax_notes=(*action.tax_notes, note), capital_part=capital)
 

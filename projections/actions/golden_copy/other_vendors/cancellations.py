@@ -8,11 +8,11 @@ from typing import Literal
 from ledger.domain.events import Source
 from ledger.domain.names import Identifiers
 from ledger.domain.records import EventCode
-from projections.actions.action import Action, Offer
+from projections.actions.action import Action, EventOptions
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import is_same_amount
 from projections.actions.golden_copy.source_priority import has_the_terms_of
-from projections.values.event_groups import SUSPICIOUSLY_NEAR, family_of
-from projections.values.findings import Code, Doubt
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, group_of
+from projections.values.findings import ReviewCode, ReviewFlag
 
 # The issuer cancels, moves or postpones an action. The vendor deletes a record that it had wrong.
 Verb = Literal["cancels", "postpones", "moves", "deletes"]
@@ -36,8 +36,8 @@ class Cancellation:
 
 
 def with_cancellation(
-    offers: list[Offer], cancellation: Cancellation, told: list[Action]
-) -> list[Offer]:
+    offers: list[EventOptions], cancellation: Cancellation, told: list[Action]
+) -> list[EventOptions]:
     """Return a security's offers, with a doubt on each choice that the cancellation is about.
 
     `told` is every source's version of the security's actions.
@@ -66,7 +66,7 @@ def with_cancellation(
     if not struck:
         return offers
     return [
-        Offer(tuple(_doubted(a, cancellation) if a in struck else a for a in offer.choices))
+        EventOptions(tuple(_flagged(a, cancellation) if a in struck else a for a in offer.choices))
         for offer in offers
     ]
 
@@ -75,7 +75,7 @@ def _is_alike(action: Action, cancellation: Cancellation) -> bool:
     if abs(action.date - cancellation.date) > SUSPICIOUSLY_NEAR:
         return False
     if cancellation.event != EventCode.DIV:
-        return family_of(action.event) == family_of(cancellation.event)
+        return group_of(action.event) == group_of(cancellation.event)
     if action.event != EventCode.DIV:
         return False
     has_cash = cancellation.is_of_cash and bool(action.cash)
@@ -104,7 +104,7 @@ def _has_its_cash(action: Action, cancellation: Cancellation) -> bool:
     return any(cash and leg.value and is_same_amount(leg.value, cash) for leg in action.cash)
 
 
-def _doubted(action: Action, cancellation: Cancellation) -> Action:
+def _flagged(action: Action, cancellation: Cancellation) -> Action:
     """A vendor's dividend is held back. Anything else is applied, as when a feed rescinds it."""
     said = f"{cancellation.source} {cancellation.verb} it"
     said += f" to {cancellation.moved_to}" if cancellation.moved_to else ""
@@ -112,8 +112,14 @@ def _doubted(action: Action, cancellation: Cancellation) -> Action:
         return action  # the person who typed it has answered this very record
     keep = f"type it by hand with Action {cancellation.ref}"
     if action.feed and action.event == EventCode.DIV and cancellation.verb != "deletes":
-        code = Code.PENDING if cancellation.verb == "postpones" else Code.CONFLICTING_RECORDS
+        code = (
+            ReviewCode.PENDING
+            if cancellation.verb == "postpones"
+            else ReviewCode.CONFLICTING_RECORDS
+        )
         message = f"{said}; if that is right type it with Status R, and if it was paid {keep}"
-        return replace(action, fault=Doubt(code, message))
+        return replace(action, fault=ReviewFlag(code, message))
     message = f"{said}, and it was applied; if that is right type Status R, and if not {keep}"
-    return replace(action, notes=(*action.notes, Doubt(Code.CONFLICTING_RECORDS, message)))
+    return replace(
+        action, notes=(*action.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
+    )

@@ -13,30 +13,30 @@ from projections.actions.golden_copy.other_vendors.cancellations import Cancella
 from projections.actions.golden_copy.other_vendors.databento_terms import terms_in
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
     BY_HAND,
-    Terms,
+    VendorTerms,
     by_day,
-    statements_of,
+    record_sets_of,
 )
-from projections.actions.golden_copy.record_sets import Statement
+from projections.actions.golden_copy.record_sets import RecordSet
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _CANCELLED_BY_THE_ISSUER = ("C", "P")
-_POSTPONED = Doubt(
-    Code.PENDING, f"it is postponed; load the record that gives its new dates, or {BY_HAND}"
+_POSTPONED = ReviewFlag(
+    ReviewCode.PENDING, f"it is postponed; load the record that gives its new dates, or {BY_HAND}"
 )
 
 
 @dataclass(slots=True)
 class Announced:
-    statements: list[Statement] = field(default_factory=list)
+    record_sets: list[RecordSet] = field(default_factory=list)
     cancellations: list[Cancellation] = field(default_factory=list)
     isin_changes: list[Announcement] = field(default_factory=list)
 
 
 def from_announcements(events: list[AnnouncementEvent]) -> Announced:
     announced = Announced()
-    told: list[Terms] = []
+    told: list[VendorTerms] = []
     standing: list[Announcement] = []
     for revisions in _revisions(events):
         latest = _latest(revisions)
@@ -52,7 +52,7 @@ def from_announcements(events: list[AnnouncementEvent]) -> Announced:
     told.sort(key=lambda terms: (terms.origin.source.file, terms.origin.source.line))
     told = _with_defaults(_less_what_is_explained(told, standing), announced.cancellations)
     ranked = (terms for day in by_day(told) for terms in _ranked(day))
-    announced.statements = list(statements_of(ranked, "databento"))
+    announced.record_sets = list(record_sets_of(ranked, "databento"))
     announced.isin_changes = [record for record in standing if _changes_isin(record)]
     return announced
 
@@ -82,7 +82,7 @@ def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -
 
 
 def _moves(
-    event: AnnouncementEvent, stated: list[Terms], revisions: list[AnnouncementEvent]
+    event: AnnouncementEvent, stated: list[VendorTerms], revisions: list[AnnouncementEvent]
 ) -> Iterator[Cancellation]:
     """Yield the dates that the record has left, on which another source may still have it."""
     for terms in stated:
@@ -118,7 +118,7 @@ def _withdrawn(
     ]
 
 
-def _cancellation(terms: Terms, event: AnnouncementEvent, verb: Verb) -> Cancellation:
+def _cancellation(terms: VendorTerms, event: AnnouncementEvent, verb: Verb) -> Cancellation:
     return Cancellation(
         verb=verb,
         source=event.source,
@@ -136,8 +136,8 @@ def _cancellation(terms: Terms, event: AnnouncementEvent, verb: Verb) -> Cancell
 
 
 def _less_what_is_cancelled(
-    terms: Terms, event: AnnouncementEvent, cancellations: list[Cancellation]
-) -> list[Terms]:
+    terms: VendorTerms, event: AnnouncementEvent, cancellations: list[Cancellation]
+) -> list[VendorTerms]:
     """Return what is left of a dividend, and add what is cancelled or postponed to the list."""
     record = event.record
     no_cash = terms.pays_cash and record.is_set("recind_cash_div")
@@ -155,7 +155,9 @@ def _less_what_is_cancelled(
     return [terms]
 
 
-def _less_what_is_explained(told: list[Terms], standing: list[Announcement]) -> list[Terms]:
+def _less_what_is_explained(
+    told: list[VendorTerms], standing: list[Announcement]
+) -> list[VendorTerms]:
     """Leave out a delisting that is a move to another exchange, and a DRCHG beside its split."""
     explained: dict[tuple[str, str], list[dt.date]] = defaultdict(list)
     for record in standing:
@@ -175,9 +177,9 @@ def _less_what_is_explained(told: list[Terms], standing: list[Announcement]) -> 
     ]
 
 
-def _with_defaults(told: list[Terms], cancellations: list[Cancellation]) -> list[Terms]:
+def _with_defaults(told: list[VendorTerms], cancellations: list[Cancellation]) -> list[VendorTerms]:
     """Mark the option that a holder gets without an election, where an event has several."""
-    events: dict[object, list[Terms]] = defaultdict(list)
+    events: dict[object, list[VendorTerms]] = defaultdict(list)
     for terms in told:
         record = _record(terms)
         events[terms.feed, terms.stock.strongest, record.event, record.event_id].append(terms)
@@ -191,12 +193,12 @@ def _with_defaults(told: list[Terms], cancellations: list[Cancellation]) -> list
         if options[0].breakdown or not (has_choices or has_lost_default):
             marked += options
         else:
-            doubt = _doubt_about_default(options, defaults, has_lost_default=has_lost_default)
-            marked += _as_options(options, defaults, doubt)
+            flag = _flag_about_default(options, defaults, has_lost_default=has_lost_default)
+            marked += _as_options(options, defaults, flag)
     return marked
 
 
-def _with_gaps_noted(options: list[Terms]) -> list[Terms]:
+def _with_gaps_noted(options: list[VendorTerms]) -> list[VendorTerms]:
     """Options and serials are numbered from 1, so a later one alone shows a missing record."""
     message = f"a record of it that has a lower %s is missing; load it, or {BY_HAND}"
     noted = []
@@ -205,15 +207,15 @@ def _with_gaps_noted(options: list[Terms]) -> list[Terms]:
         is_alone = all(other.choice == terms.choice for other in options)
         is_default = _record(terms).code("default_option_flag") not in FALSE
         if len(serials) < max(serials) and terms.event in ENDINGS:
-            terms = terms.noted(Code.MISSING_INPUT, message % "serial_id")
+            terms = terms.noted(ReviewCode.MISSING_INPUT, message % "serial_id")
         elif is_alone and (terms.choice or 1) > 1 and not (is_default or terms.breakdown):
-            terms = terms.noted(Code.MISSING_INPUT, message % "option_id")
+            terms = terms.noted(ReviewCode.MISSING_INPUT, message % "option_id")
         noted.append(terms)
     return noted
 
 
-def _doubt_about_default(
-    options: list[Terms], defaults: list[Terms], *, has_lost_default: bool
+def _flag_about_default(
+    options: list[VendorTerms], defaults: list[VendorTerms], *, has_lost_default: bool
 ) -> str | None:
     if has_lost_default:
         return "its default option was cancelled"
@@ -224,20 +226,22 @@ def _doubt_about_default(
     return None
 
 
-def _as_options(options: list[Terms], defaults: list[Terms], doubt: str | None) -> Iterator[Terms]:
+def _as_options(
+    options: list[VendorTerms], defaults: list[VendorTerms], flag: str | None
+) -> Iterator[VendorTerms]:
     for terms in options:
         record = _record(terms)
         if terms.ref != record.event_id:
             continue  # the stock of an option with two ex-dates, which is held back below
         if record.payment_type == "B" and record.day("ex_date2") not in (None, terms.date):
             terms = terms.held_back("one of its options has two ex-dates")
-        if doubt and not terms.fault:
-            message = f"{doubt}, so check which option the account got, and {BY_HAND}"
-            terms = terms.noted(Code.MISSING_INPUT, message)
+        if flag and not terms.fault:
+            message = f"{flag}, so check which option the account got, and {BY_HAND}"
+            terms = terms.noted(ReviewCode.MISSING_INPUT, message)
         yield replace(terms, is_default=any(terms.choice == other.choice for other in defaults))
 
 
-def _ranked(day: list[Terms]) -> list[Terms]:
+def _ranked(day: list[VendorTerms]) -> list[VendorTerms]:
     """Apply `rd_priority` to one security's records of one day."""
     ranked = [(terms, _priority(terms)) for terms in day]
     if len({rank for _, rank in ranked} - {None}) < 2:
@@ -249,12 +253,14 @@ def _ranked(day: list[Terms]) -> list[Terms]:
         issues = [t for t, r in others if r in (None, rank) and t.event not in RECONSTRUCTIONS]
         if is_on_new_units and issues:
             message = f"rd_priority does not say whether it is paid on that day's {issues[0].event}"
-            terms = terms.noted(Code.CONFLICTING_RECORDS, f"{message}; check it, and {BY_HAND}")
+            terms = terms.noted(
+                ReviewCode.CONFLICTING_RECORDS, f"{message}; check it, and {BY_HAND}"
+            )
         placed.append(replace(terms, rank=rank, is_on_new_units=is_on_new_units))
     return placed
 
 
-def _priority(terms: Terms) -> int | None:
+def _priority(terms: VendorTerms) -> int | None:
     """Events that leave units and basis as they are take no part in the order."""
     priority = _record(terms).figure("rd_priority")
     is_ranked = terms.event in STATUSES or terms.event == EventCode.RTS
@@ -263,7 +269,7 @@ def _priority(terms: Terms) -> int | None:
     return int(priority)
 
 
-def _record(terms: Terms) -> Announcement:
+def _record(terms: VendorTerms) -> Announcement:
     record = terms.origin.record
     if not isinstance(record, Announcement):
         raise TypeError(f"{terms.origin.source} is not one of Databento's corporate actions")

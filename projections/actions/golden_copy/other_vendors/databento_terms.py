@@ -16,10 +16,10 @@ from projections.actions.golden_copy.other_vendors.dividend_types import with_di
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
     BY_HAND,
-    Terms,
+    VendorTerms,
     as_reclassification,
 )
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _MANDATORY, _VOLUNTARY, _WITH_OPTIONS = "M", "V", "W"
 _COMPLETE, _LAPSED, _ONGOING = "C", "L", "O"
@@ -54,13 +54,13 @@ _STORED_IN_PART = (
 )
 
 
-def terms_in(event: AnnouncementEvent) -> list[Terms]:
+def terms_in(event: AnnouncementEvent) -> list[VendorTerms]:
     """Return what a record gives a holder. It is empty if the record changes nothing."""
     record = event.record
     known = known_events().get(record.event)
     if known is None:
         terms = _as_stated(event, _any_date(record) or record.published.date())
-        return [_for_review(terms, "the event code is not known", Code.UNKNOWN_EVENT)]
+        return [_for_review(terms, "the event code is not known", ReviewCode.UNKNOWN_EVENT)]
     date = record.date or _any_date(record)
     if date is None and known.handling is Handling.NOTICE:
         date = record.day("delisting_date") or record.day("notification_date")
@@ -75,13 +75,15 @@ def terms_in(event: AnnouncementEvent) -> list[Terms]:
         return told
     unknown = _unknowns(record, known)
     if unknown and not told and not _is_voluntary(record, known):
-        return [_for_review(stated, f"lotbook has no rule for {unknown[0]}", Code.UNUSED_FIGURE)]
+        return [
+            _for_review(stated, f"lotbook has no rule for {unknown[0]}", ReviewCode.UNUSED_FIGURE)
+        ]
     return [_with_unknowns(terms, record, unknown) for terms in told]
 
 
-def _as_stated(event: AnnouncementEvent, date: dt.date) -> Terms:
+def _as_stated(event: AnnouncementEvent, date: dt.date) -> VendorTerms:
     record = event.record
-    return Terms(
+    return VendorTerms(
         feed=f"Databento {record.security.exchange}",
         origin=event,
         event=record.event,
@@ -129,7 +131,7 @@ def _is_known_zero(record: Announcement, name: str) -> bool:
     return name in field_names() and record.code(name) in ("0", "0.0")
 
 
-def _with_unknowns(terms: Terms, record: Announcement, unknown: list[str]) -> Terms:
+def _with_unknowns(terms: VendorTerms, record: Announcement, unknown: list[str]) -> VendorTerms:
     for what in unknown:
         terms = terms.with_unknown(what)
     for name, codes in _CODES.items():
@@ -138,14 +140,16 @@ def _with_unknowns(terms: Terms, record: Announcement, unknown: list[str]) -> Te
     return terms
 
 
-def _for_review(terms: Terms, reason: str, code: Code = Code.MISSING_INPUT) -> Terms:
+def _for_review(
+    terms: VendorTerms, reason: str, code: ReviewCode = ReviewCode.MISSING_INPUT
+) -> VendorTerms:
     """Return terms that are never applied, and that flag the stock and anything that it issues."""
     pays_scrip = terms.issue is not terms.stock or bool(terms.new_units)
-    fault = Doubt(code, f"{reason}; {_CLEARED}")
+    fault = ReviewFlag(code, f"{reason}; {_CLEARED}")
     return replace(terms, pays_scrip=pays_scrip, fault=fault)
 
 
-def _applied(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _applied(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     terms = replace(terms, event=_event_of(record))
     has_ratio = bool(record.new_units) and record.new_units != record.old_units
     if terms.event == EventCode.CAPRD and not has_ratio and record.payment_type not in ("B", "C"):
@@ -180,7 +184,7 @@ def _event_of(record: Announcement) -> str:
     return EventCode.CONSD if record.event == "RSPLT" else record.event
 
 
-def _with_payments(terms: Terms, record: Announcement) -> Terms:
+def _with_payments(terms: VendorTerms, record: Announcement) -> VendorTerms:
     """Say whether it pays cash, units or both, and flag a figure that is left over."""
     if terms.event in (*AT_A_PRICE, EventCode.LCC):
         return replace(terms, pays_cash=record.payment_type == "B", pays_scrip=True)
@@ -203,7 +207,7 @@ def _with_payments(terms: Terms, record: Announcement) -> Terms:
     return terms
 
 
-def _with_outturn_style(terms: Terms, record: Announcement) -> Terms:
+def _with_outturn_style(terms: VendorTerms, record: Announcement) -> VendorTerms:
     if not (record.new_units and terms.pays_scrip) and terms.event not in RECONSTRUCTIONS:
         return terms
     is_exchange = terms.event in (EventCode.SCSWP, EventCode.SECRC)
@@ -219,14 +223,14 @@ def _with_outturn_style(terms: Terms, record: Announcement) -> Terms:
     return terms.held_back("its new units replace the old ones, for which it has no formula")
 
 
-def _as_voluntary(terms: Terms, record: Announcement) -> Terms:
+def _as_voluntary(terms: VendorTerms, record: Announcement) -> VendorTerms:
     """Offers wait for an election, and a dividend is voluntary only in its choice of option."""
     if terms.event in (*AT_A_PRICE, EventCode.SCSWP) or record.event == EventCode.DIV:
         return terms
     return _for_review(terms, "its record calls it voluntary, and nothing says who took part")
 
 
-def _dividend(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _dividend(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     terms = with_dividend_type(terms, record.period)
     terms = with_dividend_type(terms, record.code("marker"))
     if record.subtype in ("CAPGAIN", "INTDIV"):
@@ -234,7 +238,7 @@ def _dividend(terms: Terms, record: Announcement) -> Iterator[Terms]:
     if record.subtype == "CAPDIST":
         terms = _capital_distribution(terms)
     if record.fields is None:
-        note = TaxNote(Doubt(Code.MISSING_INPUT, _STORED_IN_PART))
+        note = TaxNote(ReviewFlag(ReviewCode.MISSING_INPUT, _STORED_IN_PART))
         terms = replace(terms, tax_notes=(*terms.tax_notes, note))
     ex_date, paid = record.day("ex_date2") or terms.date, record.day("pay_date2")
     if not terms.pays_scrip or (ex_date, paid or terms.paid) == (terms.date, terms.paid):
@@ -249,11 +253,11 @@ def _dividend(terms: Terms, record: Announcement) -> Iterator[Terms]:
             f"its stock is paid on {paid}, and was counted with its cash; if the day matters, "
             "type the two by hand as two dividends"
         )
-        note = TaxNote(Doubt(Code.NOT_COVERED, message), ("au", "uk", "us"))
+        note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message), ("au", "uk", "us"))
         yield replace(terms, tax_notes=(*terms.tax_notes, note))
 
 
-def _capital_distribution(terms: Terms) -> Terms:
+def _capital_distribution(terms: VendorTerms) -> VendorTerms:
     """A dividend out of capital is a return of capital in some countries, and income in others."""
     event = EventCode.DIV if terms.pays_scrip else EventCode.RCAP
     counted = "a dividend" if terms.pays_scrip else "a return of capital"
@@ -261,11 +265,11 @@ def _capital_distribution(terms: Terms) -> Terms:
         f"its vendor calls it a dividend paid out of capital, and it was counted as {counted}; "
         f"check how it is taxed, and {BY_HAND}"
     )
-    note = TaxNote(Doubt(Code.NOT_COVERED, message))
+    note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message))
     return replace(terms, event=event, tax_notes=(*terms.tax_notes, note))
 
 
-def _merger(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _merger(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     flag, status = record.code("mand_volu_flag"), _status(record)
     compulsory = record.day("compulsory_acq_date")
     if status == _LAPSED or (status == _ONGOING and not (record.date or compulsory)):
@@ -287,11 +291,11 @@ def _merger(terms: Terms, record: Announcement) -> Iterator[Terms]:
     if not (record.date or is_compulsory):
         terms = terms.held_back("it gives no effective date")
     if status == _ONGOING and not is_compulsory:
-        terms = terms.held_back("its record says that it is not yet complete", Code.PENDING)
+        terms = terms.held_back("its record says that it is not yet complete", ReviewCode.PENDING)
     yield _with_merger_checks(terms, record)
 
 
-def _with_merger_checks(terms: Terms, record: Announcement) -> Terms:
+def _with_merger_checks(terms: VendorTerms, record: Announcement) -> VendorTerms:
     sought, owned = record.figure("target_percentage"), record.figure("pre_offer_percentage")
     is_partial = bool(sought) and (sought or ZERO) + (owned or ZERO) < _ALL_BUT_ROUNDING
     if is_partial or record.code("part_final") == "P" or record.subtype == "TKOVRMINI":
@@ -306,12 +310,14 @@ def _with_merger_checks(terms: Terms, record: Announcement) -> Terms:
         return terms.held_back("it gives no price")
     if terms.pays_scrip and (kind := record.code("outturn_security_type")) not in (None, *_SHARES):
         message = f"it issues a security of type {kind}, which was taxed as if it were shares"
-        note = TaxNote(Doubt(Code.NOT_COVERED, f"{message}; {BY_HAND}"), ("au", "uk", "us"))
+        note = TaxNote(
+            ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {BY_HAND}"), ("au", "uk", "us")
+        )
         return replace(terms, tax_notes=(*terms.tax_notes, note))
     return terms
 
 
-def _breakdown(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _breakdown(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     breakdown = breakdown_in(record)
     for code in (record.period, record.code("marker")):
         terms = with_dividend_type(terms, code)
@@ -324,7 +330,7 @@ def _breakdown(terms: Terms, record: Announcement) -> Iterator[Terms]:
     )
 
 
-def _notice(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _notice(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     event: str | None = record.event
     if event == "LSTAT":
         status = record.code("listing_status")
@@ -339,19 +345,19 @@ def _notice(terms: Terms, record: Announcement) -> Iterator[Terms]:
     yield replace(terms, event=event, date=max(terms.date, delisted or terms.date), paid=None)
 
 
-def _offer(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _offer(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     if record.code("mand_volu_flag") not in (None, _VOLUNTARY):
         yield _for_review(terms, "its record does not call it voluntary")
 
 
-def _review(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _review(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     # The vendor calls a call and a plan voluntary, but they reach those who hold or are enrolled.
     is_offer = record.event in ("ARR", "REDEM") and record.code("mand_volu_flag") == _VOLUNTARY
     if not is_offer:
         yield _for_review(terms, "its terms cannot be taken from Databento's record")
 
 
-def _no_effect(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _no_effect(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     has_ratio = bool(record.new_units) and record.new_units != record.old_units
     if has_ratio or terms.issue is not terms.stock or record.payment_type in ("B", "C"):
         yield _for_review(terms, "it exchanges units or pays cash, for which it has no formula")
@@ -366,7 +372,7 @@ def _receipts_for_one(record: Announcement, side: str) -> Decimal | None:
     return receipts / shares if receipts and shares else None
 
 
-def _nothing(terms: Terms, record: Announcement) -> Iterator[Terms]:
+def _nothing(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     return iter(())
 
 

@@ -29,10 +29,10 @@ class Breakdown:
     part: Decimal | None = None
     share: Decimal | None = None  # the part over the whole
     company_rate: Decimal | None = None
-    doubts: tuple[str, ...] = ()  # each completes a sentence that starts with the record's source
+    flags: tuple[str, ...] = ()  # each completes a sentence that starts with the record's source
 
-    def doubted(self, doubt: str) -> "Breakdown":
-        return replace(self, doubts=(*self.doubts, doubt))
+    def flagged(self, flag: str) -> "Breakdown":
+        return replace(self, flags=(*self.flags, flag))
 
 
 def is_same_amount(one: Decimal, other: Decimal) -> bool:
@@ -41,12 +41,12 @@ def is_same_amount(one: Decimal, other: Decimal) -> bool:
 
 def breakdown_in(record: Announcement) -> Breakdown:
     if record.fields is None:
-        doubt = "was stored by release 0.1 without its amounts (undo its load, and load it again)"
-        return Breakdown(record.event).doubted(doubt)
+        flag = "was stored by release 0.1 without its amounts (undo its load, and load it again)"
+        return Breakdown(record.event).flagged(flag)
     if record.is_provisional:
-        return Breakdown(record.event).doubted("says that the amounts are still to be announced")
+        return Breakdown(record.event).flagged("says that the amounts are still to be announced")
     if any(figure < 0 for figure in (record.figures or {}).values()):
-        return Breakdown(record.event).doubted("has a negative amount")
+        return Breakdown(record.event).flagged("has a negative amount")
     readers = {FRANKING: _franking, PROPERTY_INCOME: _property, RECLASSIFICATION: _reclassified}
     found = readers[record.event](record)
     unit = record.currency or QUOTE_UNITS.get(record.security.exchange)
@@ -77,21 +77,19 @@ def _franking(record: Announcement) -> Breakdown:
         franked = franked or ZERO
     found = _of_two_parts(FRANKING, franked, unfranked)
     if stated is not None and found.share not in (None, stated):
-        return Breakdown(FRANKING).doubted(
+        return Breakdown(FRANKING).flagged(
             f"has amounts that do not fit its subtype {record.subtype}"
         )
     if stated is not None:
         found = replace(found, share=stated)
     if found.share is None and found.part is None:
-        return found.doubted("does not say how much of it is franked")
+        return found.flagged("does not say how much of it is franked")
     rate = record.figure("franking_credit")
     if found.share == 0:
         return found
     if record.security.exchange == "XNZE" or not (rate is None or rate in _COMPANY_RATES):
-        doubt = (
-            "may be another country's imputation, as its rate or its exchange is not Australia's"
-        )
-        return Breakdown(FRANKING, total=found.total).doubted(doubt)
+        flag = "may be another country's imputation, as its rate or its exchange is not Australia's"
+        return Breakdown(FRANKING, total=found.total).flagged(flag)
     return replace(found, company_rate=rate and rate / 100)
 
 
@@ -101,7 +99,7 @@ def _property(record: Announcement) -> Breakdown:
         return Breakdown(PROPERTY_INCOME, total=rest, part=ZERO, share=ZERO)
     found = _of_two_parts(PROPERTY_INCOME, part, rest)
     if found.share is None and found.part is None:
-        return found.doubted("does not say how much of it is property income")
+        return found.flagged("does not say how much of it is property income")
     return found
 
 
@@ -120,18 +118,18 @@ def _reclassified(record: Announcement) -> Breakdown:
     gross = record.figure("gross_dividend") or total
     # The vendor does not say that the parts are for each share. Their sum shows that they are.
     if not total or not is_same_amount(total, gross):
-        doubt = f"has parts that add up to {spelled(total)}, and not to the dividend"
-        return Breakdown(RECLASSIFICATION, total=gross or None).doubted(doubt)
+        flag = f"has parts that add up to {spelled(total)}, and not to the dividend"
+        return Breakdown(RECLASSIFICATION, total=gross or None).flagged(flag)
     found = Breakdown(RECLASSIFICATION, total=gross, part=capital, share=capital / total)
     for name, each in others.items():
         if each:
-            found = found.doubted(
+            found = found.flagged(
                 f"calls {spelled(each)} of it {name}, which was counted as ordinary income"
             )
     if record.figure("foreign_tax_paid"):
-        found = found.doubted("gives foreign tax paid, which was not added to the income")
+        found = found.flagged("gives foreign tax paid, which was not added to the income")
     if _is_of_another_year(record, gross):
-        found = found.doubted("puts some or all of it in another tax year than its payment")
+        found = found.flagged("puts some or all of it in another tax year than its payment")
     return found
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from projections.actions.action import TaxNote
-from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, Terms
-from projections.values.findings import Code, Doubt
+from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, VendorTerms
+from projections.values.findings import ReviewCode, ReviewFlag
 
 # These say only when or how often a dividend is paid, and have no effect. ISC, Brazil's interest
 # on capital, is a company's distribution to its shareholders like any other.
@@ -28,7 +28,7 @@ _OTHER_INCOME = {
 }
 
 
-def with_dividend_type(terms: Terms, code: str | None) -> Terms:
+def with_dividend_type(terms: VendorTerms, code: str | None) -> VendorTerms:
     if code is None or code in _ORDINARY:
         return terms
     if code in _SPECIAL:
@@ -39,4 +39,6 @@ def with_dividend_type(terms: Terms, code: str | None) -> Terms:
         f"its vendor calls it {_OTHER_INCOME[code]}, and it was counted as ordinary income; "
         f"check how it is taxed, and {BY_HAND}"
     )
-    return replace(terms, tax_notes=(*terms.tax_notes, TaxNote(Doubt(Code.NOT_COVERED, message))))
+    return replace(
+        terms, tax_notes=(*terms.tax_notes, TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message)))
+    )

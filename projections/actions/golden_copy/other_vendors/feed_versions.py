@@ -9,13 +9,13 @@ import datetime as dt
 from collections import defaultdict
 from dataclasses import replace
 
-from projections.actions.action import Action, Offer, TaxNote
+from projections.actions.action import Action, EventOptions, TaxNote
 from projections.actions.golden_copy.listing_priority import noted
 from projections.actions.golden_copy.source_priority import has_the_terms_of
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 
-def with_other_versions(offers: list[Offer], told: list[Action]) -> list[Offer]:
+def with_other_versions(offers: list[EventOptions], told: list[Action]) -> list[EventOptions]:
     """`told` is every source's version of one security's actions."""
     by_date: dict[dt.date, list[Action]] = defaultdict(list)
     for action in told:
@@ -24,7 +24,7 @@ def with_other_versions(offers: list[Offer], told: list[Action]) -> list[Offer]:
     return [_completed(offer, by_date.get(offer.default.date, [])) for offer in offers]
 
 
-def _completed(offer: Offer, day: list[Action]) -> Offer:
+def _completed(offer: EventOptions, day: list[Action]) -> EventOptions:
     own = offer.default
     others = [action for action in day if action.derived_from != own.derived_from]
     if not others:
@@ -33,7 +33,7 @@ def _completed(offer: Offer, day: list[Action]) -> Offer:
         action: [other for other in others if has_the_terms_of(action, other)]
         for action in offer.choices
     }
-    completed = Offer(tuple(_with_twins(action, twins[action]) for action in offer.choices))
+    completed = EventOptions(tuple(_with_twins(action, twins[action]) for action in offer.choices))
     if own.feed is None or any(action.is_default for action in completed.choices):
         return completed
     events = {(twin.feed, twin.ref) for found in twins.values() for twin in found}
@@ -62,7 +62,9 @@ def _with_twins(action: Action, twins: list[Action]) -> Action:
     action = _with_rounding(_with_day_of_payment(action, twins), twins)
     if action.feed is None:
         return action  # typing an action is how a person settles the vendor's doubts and choices
-    unknown = [note for twin in twins for note in twin.notes if note.code is Code.UNUSED_FIGURE]
+    unknown = [
+        note for twin in twins for note in twin.notes if note.code is ReviewCode.UNUSED_FIGURE
+    ]
     cited = [twin.sources[0] for twin in twins if twin.tax_notes or unknown]
     tax_notes = [note for each in (action, *twins) for note in each.tax_notes]
     return replace(
@@ -85,7 +87,7 @@ def _with_day_of_payment(action: Action, twins: list[Action]) -> Action:
     if action.feed is None or other.listing.exchange != action.listing.exchange:
         return action
     message = f"{other.sources[0]} has it paid on {other.paid}; type it with the right Pay Date"
-    note = TaxNote(Doubt(Code.CONFLICTING_RECORDS, message), ("au", "uk", "us"))
+    note = TaxNote(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), ("au", "uk", "us"))
     return replace(action, tax_notes=(*action.tax_notes, note))
 
 

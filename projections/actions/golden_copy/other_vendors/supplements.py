@@ -7,25 +7,28 @@ from collections.abc import Iterable
 from ledger.domain.names import Identifiers
 from ledger.domain.records import EventCode
 from ledger.domain.security import RecordEvent
-from projections.actions.action import Action, Offer
+from projections.actions.action import Action, EventOptions
 from projections.actions.golden_copy.other_vendors.breakdown_matching import Stated, with_breakdowns
 from projections.actions.golden_copy.other_vendors.cancellations import (
     Cancellation,
     with_cancellation,
 )
 from projections.actions.golden_copy.other_vendors.feed_versions import with_other_versions
-from projections.securities.master import Register, Security
+from projections.securities.master import Security, SecurityMaster
 
 
 class Supplements:
     """Applies them once the sources have been merged, so they reach any source's version."""
 
     def __init__(
-        self, register: Register, cancellations: list[Cancellation], records: Iterable[RecordEvent]
+        self,
+        master: SecurityMaster,
+        cancellations: list[Cancellation],
+        records: Iterable[RecordEvent],
     ) -> None:
         self.breakdowns: dict[Security, list[Stated]] = defaultdict(list)
         self.outranked: dict[Security, list[Action]] = defaultdict(list)  # by typed actions
-        self._register = register
+        self._master = master
         self._cancellations: dict[Security, list[Cancellation]] = defaultdict(list)
         self._rescinded: dict[Security, set[dt.date]] = defaultdict(set)  # dividends' ex-dates
         for cancellation in cancellations:
@@ -39,8 +42,12 @@ class Supplements:
                     self._rescinded[security].add(record.date)
 
     def applied_to(
-        self, offers: list[Offer], security: Security, exchange: str | None, actions: list[Action]
-    ) -> list[Offer]:
+        self,
+        offers: list[EventOptions],
+        security: Security,
+        exchange: str | None,
+        actions: list[Action],
+    ) -> list[EventOptions]:
         """`actions` are the versions from which the offers were chosen."""
         told = [*actions, *self.outranked.get(security, ())]
         offers = with_other_versions(offers, told)
@@ -50,4 +57,4 @@ class Supplements:
         return with_breakdowns(offers, breakdowns, exchange, rescinded)
 
     def _named(self, ids: Identifiers, date: dt.date) -> list[Security]:
-        return [listing.security for listing in self._register.find_by_any(ids, date).listings[:1]]
+        return [listing.security for listing in self._master.find_by_any(ids, date).listings[:1]]

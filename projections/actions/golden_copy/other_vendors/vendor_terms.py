@@ -20,8 +20,8 @@ from ledger.domain.records import (
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent, RecordPublished
 from projections.actions.action import TaxNote
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import Breakdown
-from projections.actions.golden_copy.record_sets import Key, Statement, by_key, key_of
-from projections.values.findings import Code, Doubt
+from projections.actions.golden_copy.record_sets import ActionKey, RecordSet, by_key, key_of
+from projections.values.findings import ReviewCode, ReviewFlag
 
 BY_HAND = "type the action by hand"
 AT_A_PRICE = (EventCode.ENT, EventCode.RTS)
@@ -29,7 +29,7 @@ _OF_ANOTHER_SECURITY = (EventCode.DIST, EventCode.DMRGR, EventCode.SCSWP, *ENDIN
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class VendorTerms:
     """One record's part of an action. Several records may make up one action."""
 
     feed: str
@@ -57,8 +57,8 @@ class Terms:
     rank: int | None = None
     is_on_new_units: bool = False
     breakdown: Breakdown | None = None
-    fault: Doubt | None = None
-    notes: tuple[Doubt, ...] = ()
+    fault: ReviewFlag | None = None
+    notes: tuple[ReviewFlag, ...] = ()
     tax_notes: tuple[TaxNote, ...] = ()
 
     @property
@@ -77,21 +77,21 @@ class Terms:
         is_free_issue = self.event in (EventCode.BON, EventCode.DIV) and self.pays_scrip
         return self.event in RECONSTRUCTIONS or (is_free_issue and self.issue is self.stock)
 
-    def held_back(self, reason: str, code: Code = Code.MISSING_INPUT) -> "Terms":
+    def held_back(self, reason: str, code: ReviewCode = ReviewCode.MISSING_INPUT) -> "VendorTerms":
         """Return these terms with a fault. The first fault that was found is kept."""
-        return replace(self, fault=self.fault or Doubt(code, f"{reason}; {BY_HAND}"))
+        return replace(self, fault=self.fault or ReviewFlag(code, f"{reason}; {BY_HAND}"))
 
-    def noted(self, code: Code, message: str) -> "Terms":
-        return replace(self, notes=(*self.notes, Doubt(code, message)))
+    def noted(self, code: ReviewCode, message: str) -> "VendorTerms":
+        return replace(self, notes=(*self.notes, ReviewFlag(code, message)))
 
-    def with_unknown(self, what: str) -> "Terms":
+    def with_unknown(self, what: str) -> "VendorTerms":
         message = (
             f"lotbook has no rule for {what}, and passed over it; check the action, and {BY_HAND}"
         )
-        return self.noted(Code.UNUSED_FIGURE, message)
+        return self.noted(ReviewCode.UNUSED_FIGURE, message)
 
 
-def as_reclassification(terms: Terms) -> Terms | None:
+def as_reclassification(terms: VendorTerms) -> VendorTerms | None:
     """Return the terms of a SECRC, or None if the holder is left with the same units.
 
     If the security stays the same and only the number of units changes, it is a split or a
@@ -107,17 +107,17 @@ def as_reclassification(terms: Terms) -> Terms | None:
     return replace(terms, event=event, is_of_another=False)
 
 
-def by_day(told: Iterable[Terms]) -> Iterable[list[Terms]]:
+def by_day(told: Iterable[VendorTerms]) -> Iterable[list[VendorTerms]]:
     """Group the terms that one feed gives for one security and date."""
-    days: dict[object, list[Terms]] = defaultdict(list)
+    days: dict[object, list[VendorTerms]] = defaultdict(list)
     for terms in told:
         days[terms.feed, terms.stock.strongest, terms.date].append(terms)
     return days.values()
 
 
-def statements_of(told: Iterable[Terms], vendor: FactorSource) -> Iterator[Statement]:
+def record_sets_of(told: Iterable[VendorTerms], vendor: FactorSource) -> Iterator[RecordSet]:
     feeds: dict[str, list[RecordEvent]] = defaultdict(list)
-    terms_of: dict[int, Terms] = {}  # by the identity of each event made from them
+    terms_of: dict[int, VendorTerms] = {}  # by the identity of each event made from them
     for terms in map(_checked, told):
         place = terms.origin.model_dump(include={"originator_id", "originator_version", "load"})
         for record in _records(terms):
@@ -126,17 +126,17 @@ def statements_of(told: Iterable[Terms], vendor: FactorSource) -> Iterator[State
             terms_of[id(made)] = terms
     for feed, events in feeds.items():
         # A repeated record counts once, but whatever is in doubt about either copy is kept.
-        parts: dict[Key, list[Terms]] = defaultdict(list)
+        parts: dict[ActionKey, list[VendorTerms]] = defaultdict(list)
         for event in events:
             parts[key_of(event.record, feed)].append(terms_of[id(event)])
         for key, batch in by_key(events, feed).items():
-            yield _statement(key, batch, parts[key], vendor)
+            yield _record_set(key, batch, parts[key], vendor)
 
 
-def _statement(
-    key: Key, events: list[RecordEvent], parts: list[Terms], vendor: FactorSource
-) -> Statement:
-    return Statement(
+def _record_set(
+    key: ActionKey, events: list[RecordEvent], parts: list[VendorTerms], vendor: FactorSource
+) -> RecordSet:
+    return RecordSet(
         key,
         events,
         fault=next((terms.fault for terms in parts if terms.fault), None),
@@ -150,18 +150,18 @@ def _statement(
     )
 
 
-def _checked(terms: Terms) -> Terms:
+def _checked(terms: VendorTerms) -> VendorTerms:
     is_of_another = terms.is_of_another or terms.event in _OF_ANOTHER_SECURITY
     if is_of_another and terms.pays_scrip and terms.issue is terms.stock:
         return terms.held_back("it does not name the security that it issues")
     has_no_place_for_cash = terms.event in (*CONTINUATIONS, *AT_A_PRICE, EventCode.SCSWP)
     if terms.pays_cash and has_no_place_for_cash and not terms.fault:
         message = "it also pays cash, which was not counted; type it by hand, and the cash as an"
-        return terms.noted(Code.UNUSED_FIGURE, f"{message} action of its own")
+        return terms.noted(ReviewCode.UNUSED_FIGURE, f"{message} action of its own")
     return terms
 
 
-def _records(terms: Terms) -> Iterator[ActionRecord]:
+def _records(terms: VendorTerms) -> Iterator[ActionRecord]:
     """Yield the records that the SE feed would give, less their factors and market values."""
 
     def record(parcel: Parcel, new: Identifiers, **figures: object) -> ActionRecord:

@@ -10,7 +10,7 @@ from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au.reform import DEFERRED, START
 from projections.tax.countries.au.rules import discount_of
-from projections.tax.netting import Line, Netted, Netting, Year
+from projections.tax.netting import Netted, Netting, ReturnFigure, Year
 
 _REFUNDED_TO = ("individual", "super-fund")
 
@@ -47,7 +47,7 @@ class AustralianNetting(Netting):
         tax -= netted.franking
         return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
 
-    def lines(self, netted: Netted) -> Iterator[Line]:
+    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
         """The labels are an individual's. Other returns ask for the same figures."""
         gains = [result for result in self.results(netted.items) if result.amount > 0]
         discountable = sum((gain for gain, item in gains if item.discountable), ZERO)
@@ -64,15 +64,15 @@ class AustralianNetting(Netting):
             ("18A", "net capital gain, in whole dollars", net_gain),
             ("18V", "net capital losses carried forward", netted.carried.total),
         ):
-            yield Line("capital gains", label, description, amount)
+            yield ReturnFigure("capital gains", label, description, amount)
         income = [item for item in netted.items if item.kind == "income"]
         foreign = sum((item.taxable or ZERO for item in income if _is_foreign(item)), ZERO)
         franked = sum((item.franking.franked.value for item in income if item.franking), ZERO)
         rest = netted.income - netted.franking - franked - foreign
-        yield Line("dividends", "11S", "income with no franking given", rest)
-        yield Line("dividends", "11T", "franked amount", franked)
-        yield Line("dividends", "11U", "franking credits", netted.franking)
-        yield Line("dividends", "", "unfranked income from shares listed abroad", foreign)
+        yield ReturnFigure("dividends", "11S", "income with no franking given", rest)
+        yield ReturnFigure("dividends", "11T", "franked amount", franked)
+        yield ReturnFigure("dividends", "11U", "franking credits", netted.franking)
+        yield ReturnFigure("dividends", "", "unfranked income from shares listed abroad", foreign)
 
     def cautions(self, netted: Netted) -> Iterator[str]:
         is_small = netted.franking <= in_force("au", "small_shareholder", netted.year.last)

@@ -9,7 +9,7 @@ from ledger.domain.records import EventCode
 from ledger.domain.tables import in_force, table
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
-from projections.actions.action_types import Form
+from projections.actions.action_types import ActionType
 from projections.lots.currency_conversion import Converter
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Flow, Portfolio
@@ -18,9 +18,14 @@ from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au import reform
 from projections.tax.countries.au.indexation import IN_CASH, before_cash, indexed, quarter_of
 from projections.tax.countries.au.treatments import DATES, TREATMENTS, is_pre_cgt
-from projections.tax.countries.common import PAID_IN_CASH, CountryRules, grant_behind, is_long_term
+from projections.tax.countries.common import (
+    PAID_IN_CASH,
+    CountryJurisdiction,
+    grant_behind,
+    is_long_term,
+)
 from projections.values.figures import Figure
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 _LOSE_THE_DISCOUNT = ("individual", "trust")
 
@@ -31,7 +36,7 @@ def discount_of(taxpayer: Taxpayer, date: dt.date) -> Fraction:
     )
 
 
-class AustralianRules(CountryRules):
+class Australia(CountryJurisdiction):
     treatments = TREATMENTS
     methods = ("fifo", "lifo", "hifo", "min-tax")
     dates = (reform.START,)
@@ -42,18 +47,18 @@ class AustralianRules(CountryRules):
         for portfolio in self.portfolios if date == reform.START else ():
             for position in list(portfolio.positions.values()):
                 if lots := [lot for lot in position.lots if self._is_reformed(lot.acquired)]:
-                    reform.deem_sold(portfolio, lots, self.calendar)
+                    reform.deem_sold(portfolio, lots, self.reference_data)
 
     def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
         if lot.acquired < reform.START <= lot.received and self._is_reformed(lot.acquired):
-            reform.deem_sold(portfolio, [lot], self.calendar)
+            reform.deem_sold(portfolio, [lot], self.reference_data)
 
-    def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
-        return form in PAID_IN_CASH or super().waits_for_payment(action, form, status)
+    def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        return action_type in PAID_IN_CASH or super().waits_for_payment(action, action_type, status)
 
     def rounds_up_by_custom(self, action: Action) -> bool:
         """A consolidation that offsets a capital return pays for no fraction, and rounds up."""
-        offers = self.calendar.offers_on(action.date, *action.listing)
+        offers = self.reference_data.offers_on(action.date, *action.listing)
         return any(offer.default.event == EventCode.RCAP for offer in offers)
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
@@ -82,7 +87,7 @@ class AustralianRules(CountryRules):
             return [self._before_the_reform(item, portfolio)]
         deferred = reform.deferred_by(item)
         if self.taxpayer.type in _LOSE_THE_DISCOUNT:
-            later = reform.after_the_start(item, portfolio, self.calendar)
+            later = reform.after_the_start(item, portfolio, self.reference_data)
         else:  # a company's or a fund's pre-CGT shares, which are now held from the reset
             is_long = is_long_term(reform.START, item.date)
             later = self._discounted(item._replace(term="long" if is_long else "short"))
@@ -116,7 +121,7 @@ class AustralianRules(CountryRules):
                 message = (
                     "capital was returned or called while it was indexed; check the indexation"
                 )
-                item = portfolio.flagged(item, Code.NOT_COVERED, message)
+                item = portfolio.flagged(item, ReviewCode.NOT_COVERED, message)
             cost = before_cash(item, (s for s in states if s.cause.date >= DATES["discount"]))
             return indexed(item._replace(discountable=False), table("au")["cpi"], *quarters, cost)
         return self._discounted(item)
@@ -131,12 +136,14 @@ class AustralianRules(CountryRules):
 
     def _value_of(self, rights: Portion, shares: Lot, portfolio: Portfolio) -> Figure | None:
         """Of one right, on the day of its exercise."""
-        lot, cause, notes = rights.lot, shares.cause, list[Doubt]()
-        value = self.calendar.quotes.close(
+        lot, cause, notes = rights.lot, shares.cause, list[ReviewFlag]()
+        value = self.reference_data.quotes.close(
             "rights value", lot.listing, cause.date, lot.trade_currency
         )
         if value is None:
-            grant = grant_behind(lot) and self.calendar.grant_of(lot.security, cause.date, None)
+            grant = grant_behind(lot) and self.reference_data.grant_of(
+                lot.security, cause.date, None
+            )
             leg = grant[1] if grant else None
             if leg and leg.value:
                 value = Figure("rights value", leg.value, leg.currency or lot.trade_currency)
@@ -144,8 +151,8 @@ class AustralianRules(CountryRules):
             message = (
                 f"the pre-CGT rights' value was taken as {taken}; load their close of that day"
             )
-            notes.append(Doubt(Code.MISSING_INPUT, message))
-        value = value and Converter(portfolio.currency, self.calendar.rates, notes.append)(
+            notes.append(ReviewFlag(ReviewCode.MISSING_INPUT, message))
+        value = value and Converter(portfolio.currency, self.reference_data.rates, notes.append)(
             value, cause.date
         )
         for note in notes:

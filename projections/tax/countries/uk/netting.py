@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from ledger.domain.decimals import ONE, ZERO, reported
 from ledger.domain.tables import in_force, table
 from projections.lots.tax_item import TaxItem
-from projections.tax.netting import Line, Netted, Netting, Result, Year
+from projections.tax.netting import Netted, Netting, Result, ReturnFigure, Year
 
 _DATES = table("uk")["dates"]
 
@@ -27,7 +27,7 @@ class BritishNetting(Netting):
     def exempt_amount(self, year: Year) -> Decimal:
         return Decimal(in_force("uk", "exempt_amount", year.first)[self.taxpayer.type])
 
-    def lines(self, netted: Netted) -> Iterator[Line]:
+    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
         """In whole pounds, rounded in the taxpayer's favour. Selling fees go with the costs."""
         items = [item for item in netted.items if item.kind == "gain"]
         fees = sum((item.fees or ZERO for item in items), ZERO)
@@ -45,11 +45,11 @@ class BritishNetting(Netting):
             ("", "annual exempt amount used", netted.exempt, ROUND_CEILING),
             ("", "taxable gain", netted.net_gain, ROUND_FLOOR),
         ):
-            yield Line("SA108", box, description, reported(amount).quantize(ONE, rounding))
+            yield ReturnFigure("SA108", box, description, reported(amount).quantize(ONE, rounding))
         if netted.year.first < (change := _DATES["rate_change"]) <= netted.year.last:
             later = sum((gain for gain, item in results if gain > 0 and item.date >= change), ZERO)
             description = f"gains from {change}, on which box 51 is worked out"
-            yield Line("SA108", "", description, reported(later).quantize(ONE, ROUND_FLOOR))
+            yield ReturnFigure("SA108", "", description, reported(later).quantize(ONE, ROUND_FLOOR))
 
     def cautions(self, netted: Netted) -> Iterator[str]:
         if netted.gains and not _DATES["pooling"] <= netted.year.first <= _DATES["known_until"]:

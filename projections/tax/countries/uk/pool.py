@@ -14,14 +14,14 @@ from itertools import chain
 from ledger.domain.decimals import ZERO, settled, spelled
 from ledger.domain.errors import BrokenInvariant
 from ledger.domain.tables import in_force
-from projections.lots.jurisdiction import Disposal, Gift, Rules
+from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
 from projections.lots.tax_item import Match, TaxItem
 from projections.securities.master import Security
 from projections.values.figures import Figure, pro_rata, summed
-from projections.values.findings import Code, Finding
+from projections.values.findings import ReviewCode, ReviewFinding
 
 WINDOW = dt.timedelta(days=in_force("uk", "matching_days", dt.date.max))
 _RULES: dict[Match, str] = {
@@ -46,10 +46,10 @@ class Unmatched:
         else:
             self.portfolio.reassess(self.item, *items)
 
-    def doubt(self, findings: tuple[Finding, ...]) -> None:
+    def flag(self, findings: tuple[ReviewFinding, ...]) -> None:
         """A doubt about a gift's cost is a doubt about the taker's shares."""
         if self.gift:
-            self.gift.taker.cast_doubts(findings, self.item.listing.security)
+            self.gift.taker.add_flags(findings, self.item.listing.security)
 
 
 @dataclass(slots=True)
@@ -79,7 +79,7 @@ class Pool:
     """One taxpayer's holding of one security, in all their accounts."""
 
     security: Security
-    rules: Rules
+    rules: Jurisdiction
     purchases: list[Lot] = field(default_factory=list)  # of the day in hand
     sales: list[Disposal] = field(default_factory=list)
     unmatched: list[list[Unmatched]] = field(default_factory=list)  # by day, earliest first
@@ -101,7 +101,7 @@ class Pool:
     def settle(self, date: dt.date) -> None:
         self.unmatched = self.open_on(date)
         lots, gone = self.lots, [portion for sale in self.sales for portion in sale.portions]
-        self._share_doubts()
+        self._share_flags()
         if {lot.currency for lot in (*lots, *(portion.lot for portion in gone))} - {"GBP"}:
             self._give_up()
         elif gone or (self.purchases and self.unmatched) or not _is_settled(lots):
@@ -196,12 +196,14 @@ class Pool:
         matched, rest = item.parted(share) if share else (item, None)
         rules = (f"{_RULES['30-day']}, on {date}",)
         matched = matched._replace(basis=cost, match="30-day", lot=self.purchases[0], rules=rules)
-        between = self.rules.calendar.actions_between(item.listing, item.date, date)
+        between = self.rules.reference_data.actions_between(item.listing, item.date, date)
         if moved := [a.event for a in between if a.event not in _LEAVE_THE_COST]:
             message = f"a {moved[0]} came between it and the purchase that it is matched with"
-            matched = portfolio.flagged(matched, Code.NOT_COVERED, f"{message}; check both costs")
+            matched = portfolio.flagged(
+                matched, ReviewCode.NOT_COVERED, f"{message}; check both costs"
+            )
         sale.reassess(matched, *([rest] if rest else []))
-        sale.doubt((*matched.doubts, *portfolio.doubts.get(self.security, ())))
+        sale.flag((*matched.flags, *portfolio.flags.get(self.security, ())))
         sale.item = rest or matched
         given_back = had - rest.basis if rest and rest.basis else had
         self._take_out(sale, cost.value - given_back.value)
@@ -241,13 +243,11 @@ class Pool:
         sources = tuple(dict.fromkeys(chain.from_iterable(cause.sources for cause in today)))
         return Cause(date, "pool", sources, rule="the taxpayer's shares are one pool (s 104)")
 
-    def _share_doubts(self) -> None:
+    def _share_flags(self) -> None:
         """One account's missing purchase changes the cost of another's sale."""
-        doubts = tuple(
-            chain.from_iterable(p.doubts.get(self.security, ()) for p in self.portfolios)
-        )
+        flags = tuple(chain.from_iterable(p.flags.get(self.security, ()) for p in self.portfolios))
         for portfolio in self.portfolios if self.portfolios[1:] else ():
-            portfolio.cast_doubts(doubts, self.security)
+            portfolio.add_flags(flags, self.security)
 
     def _give_up(self) -> None:
         """A cost that is not in pounds cannot be pooled. Its missing rate is in review."""
@@ -259,10 +259,10 @@ class Pool:
                 )
         for sale_of_day in chain.from_iterable(self.unmatched) if self.purchases else ():
             item = sale_of_day.item
-            doubts = sale_of_day.portfolio.doubts.get(self.security, ())
-            sale_of_day.doubt(doubts)
+            flags = sale_of_day.portfolio.flags.get(self.security, ())
+            sale_of_day.flag(flags)
             if not sale_of_day.gift:
-                sale_of_day.reassess(item._replace(basis=None, doubts=doubts))
+                sale_of_day.reassess(item._replace(basis=None, flags=flags))
         if self.purchases:
             self.unmatched = []
 

@@ -7,34 +7,36 @@ from decimal import Decimal
 from ledger.domain.decimals import ZERO
 from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
-from projections.actions.reference_data import Calendar
+from projections.actions.reference_data import ReferenceData
 from projections.lots.currency_conversion import Converter
 from projections.lots.evidence import Evidence
 from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Cause, Lot
-from projections.lots.portfolio import Flow, Portfolio, Remnant
+from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
 from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
 from projections.securities.master import Listing, Security
-from projections.tax.countries.common import CountryRules, grant_behind
+from projections.tax.countries.common import CountryJurisdiction, grant_behind
 from projections.tax.countries.uk.distributions import Distribution, distribution, share_received
 from projections.tax.countries.uk.pool import WINDOW, Pool
 from projections.tax.countries.uk.treatments import TREATMENTS
 from projections.values.figures import Figure, per_unit, pro_rata, summed
-from projections.values.findings import Code, HeldBack
+from projections.values.findings import HeldBack, ReviewCode
 
 _DATES: dict[str, dt.date] = table("uk")["dates"]
 
 
-class BritishRules(CountryRules):
+class UnitedKingdom(CountryJurisdiction):
     treatments = TREATMENTS
     window = WINDOW
     methods = ()
     pools_accounts = True
     has_due_bills = False
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
-        super().__init__(taxpayer, calendar, evidence)
+    def __init__(
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+    ) -> None:
+        super().__init__(taxpayer, reference_data, evidence)
         self._pools: dict[Security, Pool] = {}
         self._changed: dict[Security, None] = {}
         self._nil_paid: dict[Security, list[Disposal]] = {}
@@ -56,7 +58,7 @@ class BritishRules(CountryRules):
             message = (
                 "its cost should be its value at 31 March 1982; bring it in as an opening at that"
             )
-            portfolio.note(Code.NOT_COVERED, message, lot.cause, lot.listing)
+            portfolio.note(ReviewCode.NOT_COVERED, message, lot.cause, lot.listing)
         if not self._is_rights(lot.security):
             self._pool(lot.security).purchases.append(lot)
 
@@ -72,7 +74,9 @@ class BritishRules(CountryRules):
         lots = [*self._pool(disposal.listing.security).lots, *(p.lot for p in bought.portions)]
         if bought.portions and len({lot.id for lot in lots if not grant_behind(lot)}) > 1:
             message = "rights that were bought are not pooled, but taken in order; check the cost"
-            disposal.portfolio.note(Code.NOT_COVERED, message, disposal.cause, disposal.listing)
+            disposal.portfolio.note(
+                ReviewCode.NOT_COVERED, message, disposal.cause, disposal.listing
+            )
         return super().disposed(bought)
 
     def given_to_another(self, disposal: Disposal) -> None:
@@ -98,29 +102,39 @@ class BritishRules(CountryRules):
             return shares
         return self._of_another_class(portfolio, shares, grant.before.listing)
 
-    def absorbs(self, cash: Figure, remnant: Remnant, cause: Cause, portfolio: Portfolio) -> bool:
+    def absorbs(
+        self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
+    ) -> bool:
         """Cash for a fraction is a distribution, and nearly always a small one."""
-        if remnant.awaited:
-            return self._was_all_there_was(cash, remnant, cause, portfolio)
-        is_rights = self._is_rights(remnant.kept_in)
-        pool = self._pool(remnant.stock if is_rights else remnant.kept_in)
-        if remnant.kind == "income" or remnant.cause.status == "T" or not pool.lots:
+        if dropped_fraction.awaited:
+            return self._was_all_there_was(cash, dropped_fraction, cause, portfolio)
+        is_rights = self._is_rights(dropped_fraction.kept_in)
+        pool = self._pool(dropped_fraction.stock if is_rights else dropped_fraction.kept_in)
+        if (
+            dropped_fraction.kind == "income"
+            or dropped_fraction.cause.status == "T"
+            or not pool.lots
+        ):
             return False
 
         def share(cash: Figure) -> Figure:
             units = Figure("units held", sum((lot.units for lot in pool.lots), ZERO))
-            return share_received(cash, units * per_unit("fraction's price", cash, remnant.units))
+            return share_received(
+                cash, units * per_unit("fraction's price", cash, dropped_fraction.units)
+            )
 
         done = self._distribute(portfolio, cause, pool, [cash], share)
         if done is None or done.is_disposal:
             own, cost = cause.under(done and done.rule), done and done.cost
-            portfolio.assess(portfolio.item(own, "gain", pool.lots[0], remnant.units, cash, cost))
+            portfolio.assess(
+                portfolio.item(own, "gain", pool.lots[0], dropped_fraction.units, cash, cost)
+            )
         return True
 
     def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
         if item.kind == "gain" and item.date < _DATES["pooling"]:
             message = f"disposals before {_DATES['pooling']} had other rules; check its cost"
-            return [portfolio.flagged(item, Code.NOT_COVERED, message)]
+            return [portfolio.flagged(item, ReviewCode.NOT_COVERED, message)]
         return [item]
 
     def end_day(self, date: dt.date) -> None:
@@ -144,14 +158,17 @@ class BritishRules(CountryRules):
 
     def _is_rights(self, security: Security) -> bool:
         """Rights that were granted belong with their stock, so a line of rights is not pooled."""
-        return self.calendar.grant_of(security, dt.date.max, None) is not None
+        return self.reference_data.grant_of(security, dt.date.max, None) is not None
 
     def _was_all_there_was(
-        self, cash: Figure, remnant: Remnant, cause: Cause, portfolio: Portfolio
+        self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
     ) -> bool:
         """No whole unit was due, so the cash is the proceeds of the action's own disposal."""
         for item in reversed(portfolio.tax):
-            is_own = (item.listing.security, item.date) == (remnant.stock, remnant.cause.date)
+            is_own = (item.listing.security, item.date) == (
+                dropped_fraction.stock,
+                dropped_fraction.cause.date,
+            )
             if is_own and item.kind == "gain" and not item.proceeds.value:
                 paid = item._replace(
                     proceeds=cash, cause=item.cause._replace(sources=cause.sources)
@@ -209,7 +226,7 @@ class BritishRules(CountryRules):
                 elects=lambda _: False,
             )
         except HeldBack as lacking:
-            portfolio.note(lacking.doubt.code, lacking.doubt.message, cause, lot.listing)
+            portfolio.note(lacking.flag.code, lacking.flag.message, cause, lot.listing)
             return None
         holder = next(p for p in self.portfolios if p.account == lot.account)
         left = lot.cost("lot basis") - done.cost
@@ -228,8 +245,8 @@ class BritishRules(CountryRules):
             old = Figure("units held", position.units) * self._price(stock, cause, portfolio)
             cost = summed("cost", [*(lot.cost("") for lot in position), shares.cost("")])
         except HeldBack as lacking:
-            message = f"the new class has only its subscription, as {lacking.doubt.message}"
-            portfolio.note(Code.MISSING_INPUT, message, cause, shares.listing)
+            message = f"the new class has only its subscription, as {lacking.flag.message}"
+            portfolio.note(ReviewCode.MISSING_INPUT, message, cause, shares.listing)
             return shares
         if not position:
             return shares
@@ -248,8 +265,10 @@ class BritishRules(CountryRules):
         on_ex_date: Security | None = None,
     ) -> Figure:
         """That day's close; failing that, the stock's Value in the issue of these rights."""
-        price = self.calendar.quotes.close("price", listing, cause.date, portfolio.currency)
-        grant = on_ex_date and self.calendar.grant_of(on_ex_date, cause.date, listing.exchange)
+        price = self.reference_data.quotes.close("price", listing, cause.date, portfolio.currency)
+        grant = on_ex_date and self.reference_data.grant_of(
+            on_ex_date, cause.date, listing.exchange
+        )
         leg = grant[0].stock if grant else None
         if price is None and leg and leg.value:
             note = f"the price is the Value in {leg.source}, for want of that day's close"
@@ -257,11 +276,11 @@ class BritishRules(CountryRules):
         if price is None:
             name = listing.security.name_on(cause.date, listing.exchange)
             raise HeldBack(
-                Code.MISSING_INPUT, f"the value of {name} is needed; load that day's close"
+                ReviewCode.MISSING_INPUT, f"the value of {name} is needed; load that day's close"
             )
         convert = Converter(
             portfolio.currency,
-            self.calendar.rates,
+            self.reference_data.rates,
             lambda d: portfolio.note(d.code, d.message, cause, listing),
         )
         return convert(price, cause.date)

@@ -13,7 +13,7 @@ from projections.lots.tax_item import TaxItem
 _NOT_REPORTED = (EventCode.RCAP, EventCode.DIV, "worthless")
 
 
-class Entry(NamedTuple):
+class Form8949Entry(NamedTuple):
     box: str | None  # None if the term is unknown
     code: str | None
     proceeds: Decimal
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
         return self.proceeds, self.basis, self.adjustment, gain
 
 
-def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Entry:
+def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
     is_reported = (
         item.account not in taxpayer.without_1099b and item.cause.event not in _NOT_REPORTED
     )
@@ -40,4 +40,4 @@ def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Entry:
     # Rounding must not leave a cent of gain or loss on a sale that was washed whole.
     adjustment = in_cents(item.taxable or ZERO) - proceeds + basis if item.disallowed else ZERO
     box = boxes and boxes[(0 if is_covered else 1) if is_reported else 2]
-    return Entry(box, "W" if item.disallowed else None, proceeds, basis, adjustment)
+    return Form8949Entry(box, "W" if item.disallowed else None, proceeds, basis, adjustment)

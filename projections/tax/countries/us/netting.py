@@ -8,7 +8,7 @@ from ledger.domain.policy import Losses
 from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.form_8949 import entry_for
-from projections.tax.netting import Line, Netted, Netting, Year
+from projections.tax.netting import Netted, Netting, ReturnFigure, Year
 
 _LINES = {"A": "1b", "B": "2", "C": "3", "D": "8b", "E": "9", "F": "10"}
 _COLUMNS = ("(d) proceeds", "(e) basis", "(g) adjustment", "(h) gain or loss")
@@ -34,7 +34,7 @@ class AmericanNetting(Netting):
             netted.payable = ordinary * rates.income + preferred * rates.gain
         return netted
 
-    def lines(self, netted: Netted) -> Iterator[Line]:
+    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
         entries = [entry_for(item, self.taxpayer) for item in netted.items if item.kind == "gain"]
         brought, carried = netted.brought, netted.carried
         overall = ZERO
@@ -47,16 +47,16 @@ class AmericanNetting(Netting):
                 rows = [entry.amounts for entry in entries if entry.box == box]
                 totals = [sum(column, ZERO) for column in zip(*rows, strict=True)]
                 for column, amount in zip(_COLUMNS, totals, strict=False):
-                    yield Line("Schedule D", _LINES[box], f"box {box}: {column}", amount)
+                    yield ReturnFigure("Schedule D", _LINES[box], f"box {box}: {column}", amount)
                 net += totals[-1] if totals else ZERO
-            yield Line("Schedule D", lines[0], f"{term}-term loss carryover", -earlier)
-            yield Line("Schedule D", lines[1], f"net {term}-term gain or loss", net)
+            yield ReturnFigure("Schedule D", lines[0], f"{term}-term loss carryover", -earlier)
+            yield ReturnFigure("Schedule D", lines[1], f"net {term}-term gain or loss", net)
             overall += net
-        yield Line("Schedule D", "16", "net gain or loss", overall)
+        yield ReturnFigure("Schedule D", "16", "net gain or loss", overall)
         if overall < 0:
-            yield Line("Schedule D", "21", "loss allowed", max(overall, netted.net_gain))
-        yield Line("carryover", "8", "short-term loss carried to next year", carried.short)
-        yield Line("carryover", "13", "long-term loss carried to next year", carried.long)
+            yield ReturnFigure("Schedule D", "21", "loss allowed", max(overall, netted.net_gain))
+        yield ReturnFigure("carryover", "8", "short-term loss carried to next year", carried.short)
+        yield ReturnFigure("carryover", "13", "long-term loss carried to next year", carried.long)
 
     def cautions(self, netted: Netted) -> Iterator[str]:
         if netted.brought.amount:

@@ -7,21 +7,26 @@ from decimal import Decimal
 from ledger.domain.decimals import ONE, ZERO
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
-from projections.actions.action_types import Form
-from projections.actions.reference_data import Calendar
+from projections.actions.action_types import ActionType
+from projections.actions.reference_data import ReferenceData
 from projections.lots.evidence import Evidence
 from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
-from projections.reference.resolved_policy import Ruling
+from projections.reference.resolved_policy import StatusDecision
 from projections.securities.master import Security
-from projections.tax.countries.common import PAID_IN_CASH, CountryRules, grant_behind, is_long_term
+from projections.tax.countries.common import (
+    PAID_IN_CASH,
+    CountryJurisdiction,
+    grant_behind,
+    is_long_term,
+)
 from projections.tax.countries.us.treatments import EXERCISE_DAY_COUNTS, TREATMENTS
 from projections.tax.countries.us.wash_sales import WINDOW, WashSales
 from projections.values.figures import pro_rata
-from projections.values.findings import Code, Doubt
+from projections.values.findings import ReviewCode, ReviewFlag
 
 # With no rates in the policy, a long-term gain weighs as 20% does against 37%.
 _USUAL_WEIGHT = Decimal(20) / 37
@@ -32,40 +37,46 @@ def sold_on(item: TaxItem) -> dt.date:
     return dt.date(item.date.year, 12, 31) if item.cause.event == "worthless" else item.date
 
 
-class AmericanRules(CountryRules):
+class UnitedStates(CountryJurisdiction):
     treatments = TREATMENTS
     window = WINDOW
     taxes_rights_to_payment = False
     methods = ("fifo", "lifo", "hifo", "average", "min-tax")
 
-    def __init__(self, taxpayer: Taxpayer, calendar: Calendar, evidence: Evidence) -> None:
-        super().__init__(taxpayer, calendar, evidence)
+    def __init__(
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+    ) -> None:
+        super().__init__(taxpayer, reference_data, evidence)
         self._wash_sales = WashSales(self)
 
-    def status_of(self, action: Action, account: str) -> Ruling:
+    def status_of(self, action: Action, account: str) -> StatusDecision:
         """The feed calls every dividend taxable, so only the policy can make this one so."""
         ruling = super().status_of(action, account)
         if action.cash or not self._pays_stock_with_no_choice(action, ruling):
             return ruling
-        return Ruling("F", "a stock dividend with no choice of cash is not income (§ 305(a))")
+        return StatusDecision(
+            "F", "a stock dividend with no choice of cash is not income (§ 305(a))"
+        )
 
-    def _pays_stock_with_no_choice(self, action: Action, ruling: Ruling) -> bool:
+    def _pays_stock_with_no_choice(self, action: Action, ruling: StatusDecision) -> bool:
         is_stock = action.event == "DIV" and action.issues
         if not is_stock or ruling.is_the_policys or (action.tax_status and not action.feed):
             return False
-        offers = self.calendar.offers_on(action.date, *action.listing)
+        offers = self.reference_data.offers_on(action.date, *action.listing)
         has_choice = any(offer.choices[1:] for offer in offers if offer.default.event == "DIV")
         return not has_choice and set(action.securities) == {action.security}
 
-    def waits_for_payment(self, action: Action, form: Form, status: str) -> bool:
-        return form in PAID_IN_CASH or super().waits_for_payment(action, form, status)
+    def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        return action_type in PAID_IN_CASH or super().waits_for_payment(action, action_type, status)
 
     def before_action(self, action: Action, portfolio: Portfolio) -> None:
         """Under average basis, a distribution or boot meets the average of the lots."""
         self._wash_sales.before_action(action)
         if action.cash and action.issues and not action.fault:
             self._query_stock_beside_cash(action, portfolio)
-        method = self.calendar.rulebook.policy.method_for(portfolio.account, action.date)
+        method = self.reference_data.resolved_policy.policy.method_for(
+            portfolio.account, action.date
+        )
         if (
             method == "average"
             and action.cash
@@ -83,7 +94,9 @@ class AmericanRules(CountryRules):
                 "its stock was counted as income, as it is only if holders could choose cash; "
                 "if they could, type it with Tax Status T, and if not, type two dividends"
             )
-            portfolio.report(action.finding(Doubt(Code.NOT_COVERED, message), portfolio.account))
+            portfolio.report(
+                action.finding(ReviewFlag(ReviewCode.NOT_COVERED, message), portfolio.account)
+            )
 
     def changed(self, securities: Sequence[Security]) -> None:
         self._wash_sales.after_action(securities[0], securities[1:])
@@ -125,7 +138,7 @@ class AmericanRules(CountryRules):
                 f"it is long-term only because wash sales count twice the {twice} days on which "
                 "both lots were held, which the law does not settle; have its term checked"
             )
-            return [portfolio.flagged(item, Code.NOT_COVERED, message)]
+            return [portfolio.flagged(item, ReviewCode.NOT_COVERED, message)]
         return [item]
 
     def may_be_matched(self, item: TaxItem) -> bool:
@@ -159,7 +172,7 @@ class AmericanRules(CountryRules):
             taken = "went back to what is left of it" if lots else "is shown as a loss"
             message = f"the rights' basis belongs to stock that has since gone, and {taken}"
             portfolio.note(
-                Code.NOT_COVERED,
+                ReviewCode.NOT_COVERED,
                 f"{message}; correct that disposal",
                 disposal.cause,
                 disposal.listing,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.securities.master import Listing
 from projections.values.findings import HeldBack
@@ -29,7 +29,9 @@ class Succession(NamedTuple):
     def is_same_stock_on(self, date: dt.date) -> bool:
         return self.ratio is not None and self.action.date <= date
 
-    def units_become(self, rules: Rules, sold: Listing, after: dt.date, until: dt.date) -> Decimal:
+    def units_become(
+        self, rules: Jurisdiction, sold: Listing, after: dt.date, until: dt.date
+    ) -> Decimal:
         """Return how many of the successor's units one of the units sold has become."""
         date, ratio = self.action.date, self.ratio or Fraction(1)
         before = rules.units_become(sold, after, date)
@@ -38,7 +40,7 @@ class Succession(NamedTuple):
 
 
 def successions(
-    actions: list[Action], rules: Rules, account: str, until: dt.date
+    actions: list[Action], rules: Jurisdiction, account: str, until: dt.date
 ) -> Iterator[Succession]:
     """Yield what the actions turn a security into, and what those become in turn by `until`."""
     waiting = [(action, True) for action in actions]
@@ -49,7 +51,9 @@ def successions(
             if leg.listing and leg.listing.security is not action.security:
                 is_plain = is_direct and _is_plain_conversion(action, rules, account)
                 yield Succession(action, leg.listing, leg.ratio if is_plain else None)
-                later = rules.calendar.actions_between(leg.listing, action.date - _A_DAY, until)
+                later = rules.reference_data.actions_between(
+                    leg.listing, action.date - _A_DAY, until
+                )
                 waiting += [(a, False) for a in later if all(a is not seen for seen, _ in waiting)]
 
 
@@ -67,7 +71,7 @@ def joined_by(replacement: Lot, sold: Lot) -> str | None:
     return None
 
 
-def _is_plain_conversion(action: Action, rules: Rules, account: str) -> bool:
+def _is_plain_conversion(action: Action, rules: Jurisdiction, account: str) -> bool:
     if action.event != EventCode.CONV or action.fault or action.cash or len(action.issues) > 1:
         return False
     with suppress(HeldBack):

@@ -12,7 +12,7 @@ from ledger.domain.decimals import ZERO, settled
 from ledger.domain.records import ENDINGS
 from ledger.domain.tables import in_force
 from projections.actions.action import Action
-from projections.lots.jurisdiction import Rules
+from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Bought, Cause, Lot, Working
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion, remainder_of
@@ -20,7 +20,7 @@ from projections.lots.tax_item import TaxItem
 from projections.securities.master import Security
 from projections.tax.countries.us.successors import Succession, joined_by, successions
 from projections.values.figures import Figure
-from projections.values.findings import Code, Finding
+from projections.values.findings import ReviewCode, ReviewFinding
 
 WINDOW = dt.timedelta(days=in_force("us", "wash_sale_days", dt.date.max))
 _RULE = f"wash sale (§ 1091): replaced within {WINDOW.days} days"
@@ -35,14 +35,14 @@ class _Loss:
     units: Decimal
     unreplaced: Decimal
 
-    def flag(self, code: Code, message: str) -> Finding:
+    def flag(self, code: ReviewCode, message: str) -> ReviewFinding:
         item, self.item = self.item, self.portfolio.flagged(self.item, code, message)
         self.portfolio.reassess(item, self.item)
-        return self.item.doubts[-1]
+        return self.item.flags[-1]
 
 
 class WashSales:
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Jurisdiction) -> None:
         self._rules = rules
         self._portfolios = rules.portfolios
         # The losses on securities that became another within the window, by that other.
@@ -81,7 +81,7 @@ class WashSales:
                 if succession.is_same_stock_on(lot.bought.date):
                     left = self._replace(loss, portfolio, left, lot.cause.date, succession)
                 else:
-                    self._doubt(loss, portfolio, lot, succession.action.event)
+                    self._flag(loss, portfolio, lot, succession.action.event)
         for loss in self._open(lot.security, lot.bought.date):
             if left and loss.item.date - lot.bought.date <= WINDOW:
                 left = self._replace(loss, portfolio, left, lot.cause.date)
@@ -94,7 +94,7 @@ class WashSales:
                     self._replace(loss, holder, lot, loss.item.date)
             self._losses[loss.sold.security].append(loss)
             listing, date = loss.sold.listing, loss.item.date
-            ahead = self._rules.calendar.actions_between(listing, date, date + WINDOW)
+            ahead = self._rules.reference_data.actions_between(listing, date, date + WINDOW)
             self._note_successors(loss, ahead)
         self._today.clear()
 
@@ -105,15 +105,15 @@ class WashSales:
             if loss.unreplaced > DUST and loss not in self._succeeded[security]:
                 self._succeeded[security][loss] = succession
                 for holder, lot in self._bought_near(security, date)[:1]:
-                    self._doubt(loss, holder, lot, succession.action.event)
+                    self._flag(loss, holder, lot, succession.action.event)
 
-    def _doubt(self, loss: _Loss, holder: Portfolio, lot: Lot, event: str) -> None:
+    def _flag(self, loss: _Loss, holder: Portfolio, lot: Lot, event: str) -> None:
         """Whether two companies' shares are substantially identical depends on the facts."""
         message = (
             "it was not treated as a wash sale, but shares were bought within 30 days that a "
             f"{event} joins with those sold; check whether they are substantially identical"
         )
-        holder.cast_doubts((loss.flag(Code.NOT_COVERED, message),), lot.security)
+        holder.add_flags((loss.flag(ReviewCode.NOT_COVERED, message),), lot.security)
 
     def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         for security in self._losses:
@@ -158,14 +158,14 @@ class WashSales:
             message = (
                 "it may be a wash sale, but the purchase's cost is not in dollars; load its rate"
             )
-            loss.flag(Code.MISSING_RATE, message)
+            loss.flag(ReviewCode.MISSING_RATE, message)
             return lot
         if event := joined_by(lot, sold):
             message = (
                 "it was treated as a wash sale, but the purchase was of other shares that a "
                 f"{event} joined with those sold; check whether they were substantially identical"
             )
-            loss.flag(Code.NOT_COVERED, message)
+            loss.flag(ReviewCode.NOT_COVERED, message)
         item = loss.item
         if succession:
             scale = succession.units_become(self._rules, sold.listing, item.date, today)
@@ -189,7 +189,7 @@ class WashSales:
         days = (item.date - sold.held_from).days
         rule = f"{_RULE} of the sale of {item.date}, whose {days} days held are added (§ 1223(3))"
         cause = Cause(today, "wash-sale", item.cause.sources, rule=rule)
-        holder.cast_doubts(item.doubts, lot.security)
+        holder.add_flags(item.flags, lot.security)
         bought = lot.bought._replace(
             has_replaced=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
         )
