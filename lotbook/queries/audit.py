@@ -19,7 +19,7 @@ from projections.audit.lineage import Lineage
 from projections.audit.periods import digest_of, open_at_close
 from projections.audit.reconciliation import Reconciliation, Tolerances
 from projections.audit.restatement import Restatement
-from projections.replay.replay import Replay
+from projections.replay.replay import Replay, run_replay
 from projections.reports.from_replay import ReplayRowSource
 from projections.reports.holdings import on_holdings
 from projections.reports.source import RowSource
@@ -102,7 +102,7 @@ def reconcile(
         done.add(row_source.replay, [row for row in stated if row.account in row_source.accounts])
         left.difference_update(row_source.accounts)
     strangers = [row for row in stated if row.account in left]
-    done.add(Replay(asked.known_log((), names).facts, asked.date), strangers)
+    done.add(run_replay(asked.known_log((), names).facts, asked.date), strangers)
     cautions = *file.warnings, *_unlisted(asked, stated), *asked.warnings()
     review = review_items(done.findings)
     return Report(done.breaks, Break.model_fields, review, cautions, asked.stamp.undated())

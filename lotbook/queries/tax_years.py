@@ -10,11 +10,12 @@ from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import drawn_from_rows
 from lotbook.report import Report, Row
-from projections.replay.replay import Replay
+from projections.replay.replay import run_replay
 from projections.reports.source import Owner, RowSource, YearEnd
 from projections.reports.tax_period import Period
 from projections.reports.tax_summary import Summary
 from projections.reports.what_if import WhatIf
+from projections.tax.countries import NETTINGS
 from projections.values.review_rows import in_order, review_items
 from projections.values.rows import Form8949Row, ReturnLine, SaleOption, TaxYear
 
@@ -28,13 +29,13 @@ def summary(asked: QueryContext, year: int | str | None) -> Report[TaxYear]:
 
 def return_lines(asked: QueryContext, year: int | str | None) -> Report[ReturnLine]:
     chosen = _chosen(asked, year, in_full=False)
-    chosen.keep_to("au", "us", "uk")
+    chosen.keep_to(*(name for name, netting in NETTINGS.items() if netting.has_return))
     return _report(asked, chosen, [x for end in chosen.year_ends for x in end.lines], ReturnLine)
 
 
 def form_8949(asked: QueryContext, year: int | str | None) -> Report[Form8949Row]:
     chosen = _chosen(asked, year, in_full=True)
-    chosen.keep_to("us")
+    chosen.keep_to(*(name for name, netting in NETTINGS.items() if netting.lists_disposals))
     rows = [row for end in chosen.year_ends for row in end.form_8949]
     return _report(asked, chosen, rows, Form8949Row)
 
@@ -47,7 +48,7 @@ def supposing(
         raise LotbookError("a sale of no units changes nothing. Give more, or leave --units out.")
     terms = number, None if price is None else amount_of(price, "a price"), amount_of(fees, "a fee")
     with without_collection():
-        replay = Replay(asked.known_log(asked.accounts()).facts, asked.date)
+        replay = run_replay(asked.known_log(asked.accounts()).facts, asked.date)
         what_if = WhatIf(replay, asked.selection, security)
         options = list(what_if.options(*terms))
     review = review_items(what_if.findings)

@@ -14,7 +14,7 @@ from lotbook.read_models.comparison import RowComparison
 from projections.audit.conservation import conservation
 from projections.audit.periods import digest_of
 from projections.replay.known_at import KnownLog
-from projections.replay.replay import Replay
+from projections.replay.replay import run_replay
 from projections.values.rows import Check
 
 _RESTORE = "restore a backup"
@@ -80,7 +80,7 @@ def _of_the_record(found: Inspection, kept_head: str | None) -> Iterator[Check]:
 
 
 def _of_the_figures(known_log: KnownLog) -> Iterator[Check]:
-    yield from conservation(Replay(known_log.facts, dt.date.max))
+    yield from conservation(run_replay(known_log.facts, dt.date.max))
     for date, close in sorted(known_log.load_log.closed.items()):
         is_same = digest_of([known_log.as_known_at(close.load, date)]) == close.digest
         verdict = "give its digest" if is_same else _OTHER_FIGURES

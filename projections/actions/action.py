@@ -3,15 +3,14 @@
 import datetime as dt
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
 from ledger.domain.decimals import ONE, settled, spelled
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
-from ledger.domain.policy import RulesName
 from ledger.domain.records import EventCode, Payout, TaxStatus
-from ledger.domain.tables import in_force
 from projections.securities.master import Listing, Security
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
@@ -32,39 +31,31 @@ class Leg:
     factor_note: str | None = None  # how the factor was got, if it is not the record's
     money_note: str | None = None
     is_boot: bool = False
-    franked: Decimal | None = None
-    franking_credit: Decimal | None = None
+    credited_share: Decimal | None = None  # the part of a dividend that carries a tax credit
+    tax_credit: Decimal | None = None  # that credit for each unit, if the record states it
+
+
+class TaxTopic(Enum):
+    """A feature of a jurisdiction on which it depends whether a `TaxNote` matters."""
+
+    NATIONAL_LAW = auto()  # It applies a country's law, and not only EDI's methodology.
+    TAX_CREDITS = auto()  # It counts the credit that a dividend carries for company tax.
+    NO_RECLASSIFICATION = auto()  # It ignores a US issuer's reclassification of a dividend.
 
 
 class TaxNote(NamedTuple):
-    """A doubt about how an action is taxed. It does not concern a basket."""
+    """A flag about how an action is taxed. Accounts may raise it, and baskets never do."""
 
     flag: ReviewFlag
-    rules: tuple[RulesName, ...] | None = None  # those under which it matters; None is all
+    topic: TaxTopic | None = None  # With no topic, the note matters under every jurisdiction.
 
 
-class VendorFranking(NamedTuple):
-    """How a vendor says that a dividend is franked. Only Australia's rules use it."""
+class VendorTaxCredit(NamedTuple):
+    """What a vendor says of the credit for company tax that a dividend carries."""
 
-    share: Decimal
+    share: Decimal  # the part of the dividend that carries a credit
     company_rate: Decimal | None
     dividend: Decimal | None  # for each unit held
-
-    def applied_to(self, action: "Action") -> "Action":
-        """Return the action with its cash franked, or its scrip if it pays no cash."""
-        if action.cash:
-            cash = tuple(self._on(leg, leg.value, action.date) for leg in action.cash)
-            return replace(action, cash=cash)
-        issues = tuple(self._on(leg, self.dividend, action.date) for leg in action.issues)
-        return replace(action, issues=issues)
-
-    def _on(self, leg: Leg, dividend: Decimal | None, date: dt.date) -> Leg:
-        """Return the leg with its franking, and with its credit if the rate is not the usual."""
-        rate = self.company_rate
-        if rate is None or dividend is None or rate == in_force("au", "franking_rate", date):
-            return replace(leg, franked=self.share)
-        credit = settled(dividend * self.share * rate / (ONE - rate))
-        return replace(leg, franked=self.share, franking_credit=credit)
 
 
 class CapitalPart(NamedTuple):
@@ -116,7 +107,7 @@ class Action:
     paid: dt.date | None  # the day of payment, where its source gives one
     dividend: tuple[Leg, ...] = ()  # the cash that a reinvestment takes the place of
     tax_notes: tuple[TaxNote, ...] = ()
-    franking: VendorFranking | None = None
+    vendor_credit: VendorTaxCredit | None = None
     capital_part: CapitalPart | None = None
     pid_share: Decimal | None = None  # how much of a dividend a vendor says is property income
     is_default: bool = False  # its source says that a holder who makes no election gets this choice
@@ -149,17 +140,6 @@ class Action:
     def is_in_conflict(self) -> bool:
         """Whether review already says that another record may be this action."""
         return any(note.code is ReviewCode.CONFLICTING_RECORDS for note in self.notes)
-
-    def under(self, rules: RulesName) -> list["Action"]:
-        """Return the action as these rules tax it. A reclassified dividend becomes two actions."""
-        action = self
-        if notes := [n.flag for n in self.tax_notes if n.rules is None or rules in n.rules]:
-            action = replace(action, notes=(*self.notes, *notes))
-        if self.franking and rules == "au":
-            return [self.franking.applied_to(action)]
-        if self.capital_part and rules in ("edi", "us") and not self.fault:
-            return self.capital_part.split_from(action)
-        return [action]
 
     def finding(self, flag: ReviewFlag, account: str | None, verdict: str = "") -> ReviewFinding:
         placed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")

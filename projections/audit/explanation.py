@@ -160,8 +160,8 @@ def _lines(workings: tuple[Working, ...], taxed: list[TaxItem]) -> Iterator[str]
         figures += [item.proceeds, *([item.basis] if item.basis else [])]
         figures += [figure for _, _, figure in item.adjustments()]
         lines += _taxed(item)
-        if item.franking:
-            lines.append(worked("franking credit", item.franking.credit))
+        if item.tax_credit:
+            lines.append(worked(item.tax_credit.name, item.tax_credit.amount))
     yield from dict.fromkeys(lines)
     yield from dict.fromkeys(f"where {note}" for figure in figures for note in figure.notes())
 

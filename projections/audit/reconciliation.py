@@ -38,13 +38,13 @@ class Reconciliation:
         self.findings: list[ReviewFinding] = []
 
     def add(self, replay: Replay, stated: list[StatedPosition]) -> None:
-        record_sets: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
+        by_statement: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
         for row in stated:
-            record_sets[row.date, row.account].append(row)
+            by_statement[row.date, row.account].append(row)
         with localcontext(CONTEXT):
-            for (date, account), rows in sorted(record_sets.items()):
+            for (date, account), rows in sorted(by_statement.items()):
                 replay = replay.at(date)
-                portfolio = replay.portfolio(account)
+                portfolio = replay.accounts.portfolio(account)
                 self.breaks += _paired(list(self._compare(replay, portfolio, rows)))
                 self.findings += filter(self._selection.has_finding, portfolio.findings)
         self.breaks.sort(key=lambda found: (found.date, found.account, found.security))

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
@@ -12,7 +12,7 @@ from ledger.domain.decimals import ONE, ZERO
 from ledger.domain.policy import Method
 from ledger.domain.records import EventCode
 from ledger.domain.taxpayers import Taxpayer
-from projections.actions.action import Action
+from projections.actions.action import Action, TaxNote, TaxTopic
 from projections.actions.action_types import ActionType
 from projections.actions.reference_data import ReferenceData
 from projections.actions.splits import issues_only_its_own_stock, units_become
@@ -73,7 +73,14 @@ class Jurisdiction:
     dates: ClassVar[tuple[dt.date, ...]] = ()
     # Whether one account's shares of a security have the same cost as another's.
     pools_accounts: ClassVar[bool] = False
-    has_franking_credits: ClassVar[bool] = False
+    # Whether this is a country's law. The base class is EDI's methodology, which is not.
+    is_national_law: ClassVar[bool] = False
+    # Whether the credit that a dividend carries for company tax counts in the holder's tax.
+    counts_tax_credits: ClassVar[bool] = False
+    # Whether the part of a dividend that its issuer later calls capital is a return of capital.
+    follows_reclassification: ClassVar[bool] = True
+    # Whether a purchase near a sale can disallow its loss, so that tax rows show that amount.
+    disallows_losses: ClassVar[bool] = False
     # Whether capital that is paid on shares sold since the ex-date is a gain of its own.
     taxes_rights_to_payment: ClassVar[bool] = True
     # Whether a large dividend that comes by a seller's due bill reduces the buyer's basis.
@@ -89,6 +96,28 @@ class Jurisdiction:
         self.gifts: list[Disposal] = []
         # The splits that only the taxpayer's brokers reported, each with its new units for one old.
         self.reported_splits: dict[Security, dict[dt.date, Fraction]] = {}
+
+    def as_taxed(self, action: Action) -> list[Action]:
+        """Return the action as this jurisdiction taxes it, with the tax notes that matter here.
+
+        A dividend that was partly reclassified as capital becomes two actions.
+        """
+        if flags := [note.flag for note in action.tax_notes if self._is_concerned_by(note)]:
+            action = replace(action, notes=(*action.notes, *flags))
+        if action.capital_part and self.follows_reclassification and not action.fault:
+            return action.capital_part.split_from(action)
+        return [action]
+
+    def _is_concerned_by(self, note: TaxNote) -> bool:
+        match note.topic:
+            case None:
+                return True
+            case TaxTopic.NATIONAL_LAW:
+                return self.is_national_law
+            case TaxTopic.TAX_CREDITS:
+                return self.counts_tax_credits
+            case TaxTopic.NO_RECLASSIFICATION:
+                return not self.follows_reclassification
 
     def units_become(self, listing: Listing, after: dt.date, until: dt.date) -> Decimal:
         """Return what one unit held at the end of `after` has become by `until`."""

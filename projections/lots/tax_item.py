@@ -17,9 +17,12 @@ Kind = Literal["income", "gain"]
 Match = Literal["same-day", "30-day", "section-104"]
 
 
-class Franking(NamedTuple):
-    franked: Figure  # the part of the dividend that carries the credit
-    credit: Figure
+class TaxCredit(NamedTuple):
+    """A credit for company tax that a dividend carries. A country's treatments work it out."""
+
+    name: str  # what the country calls it, for `explain`
+    covered: Figure  # the part of the dividend that carries the credit
+    amount: Figure
 
 
 class TaxItem(NamedTuple):
@@ -44,7 +47,7 @@ class TaxItem(NamedTuple):
     disallowed: Figure | None = None
     indexation: Figure | None = None
     disregarded: Figure | None = None
-    franking: Franking | None = None
+    tax_credit: TaxCredit | None = None
 
     @property
     def date(self) -> dt.date:

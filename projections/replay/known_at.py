@@ -13,7 +13,7 @@ from ledger.domain.loads import Load
 from ledger.domain.policy import Policy
 from projections.log.facts import EffectiveFacts, Streams
 from projections.log.references import ReferenceRange
-from projections.replay.replay import Replay
+from projections.replay.replay import Replay, run_replay
 
 
 class KnownLog:
@@ -54,7 +54,7 @@ class KnownLog:
         return [event.basket for event in self.events if isinstance(event, BasketDefined)]
 
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
-        return Replay(self.facts_at(load), as_of)
+        return run_replay(self.facts_at(load), as_of)
 
     def facts_at(self, load: int) -> EffectiveFacts:
         end = bisect_right(self.events, load, key=lambda event: event.load)

@@ -7,7 +7,7 @@ from ledger.domain.caching import cached_property
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.known_at import KnownLog
-from projections.replay.replay import Replay
+from projections.replay.replay import run_replay
 from projections.reports.lot_rows import held_now, summed_by
 from projections.reports.review_impact import Impacts
 from projections.reports.source import (
@@ -33,7 +33,7 @@ class ReplayRowSource:
         accounts: Collection[str] | None = None,
     ) -> None:
         """With no `accounts`, all that the archive has ever had."""
-        self.replay = Replay(known_log.facts, as_of)
+        self.replay = run_replay(known_log.facts, as_of)
         self.known_log = known_log
         self.prior_periods = PriorPeriods(known_log, self.replay)
         self.flags = Impacts(self.replay, self.prior_periods)

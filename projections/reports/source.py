@@ -67,14 +67,6 @@ class Impact(Value):
         return self.on_tax is not None and is_within and self.item.date <= last
 
 
-class Unheld(NamedTuple):
-    """What would be doubted in a security's records, if no account has met its `occasion`."""
-
-    stream: str
-    occasion: str | None
-    impact: Impact
-
-
 class YearEnd(Value):
     """One taxpayer's year, with all that the yearly reports say of it."""
 

@@ -18,7 +18,7 @@ def taxed_in(portfolio: Portfolio, impacts: Impacts) -> list[KeyedTaxRow]:
 
 
 def _taxed(portfolio: Portfolio, impacts: Impacts) -> Iterator[KeyedTaxRow]:
-    has_wash_sales = portfolio.rules.taxpayer.rules == "us"
+    disallows_losses = portfolio.rules.disallows_losses
     restatements = impacts.restatements(portfolio.account)
     for name, item in with_ids(portfolio.tax):
         security, stock, review = item.listing.security, item.stock, None
@@ -26,11 +26,11 @@ def _taxed(portfolio: Portfolio, impacts: Impacts) -> Iterator[KeyedTaxRow]:
             restated = restatements.get((security, item.date))
             review = impacts.flags(item.flags, *filter(None, [restated]))
         yield KeyedTaxRow(
-            _row(name, item, has_wash_sales, review), security.key, stock.key if stock else None
+            _row(name, item, disallows_losses, review), security.key, stock.key if stock else None
         )
 
 
-def _row(name: str, item: TaxItem, has_wash_sales: bool, review: str | None) -> TaxRow:
+def _row(name: str, item: TaxItem, disallows_losses: bool, review: str | None) -> TaxRow:
     (security, exchange), cause, lot, taxable = item.listing, item.cause, item.lot, item.taxable
     return TaxRow(
         account=item.account,
@@ -49,10 +49,10 @@ def _row(name: str, item: TaxItem, has_wash_sales: bool, review: str | None) -> 
         term=item.term,
         discountable=item.discountable,
         match=item.match,
-        disallowed=_value_of(item.disallowed) or (ZERO if has_wash_sales and item.term else None),
+        disallowed=_value_of(item.disallowed) or (ZERO if disallows_losses and item.term else None),
         indexation=_value_of(item.indexation),
         disregarded=_value_of(item.disregarded),
-        franking=_value_of(item.franking and item.franking.credit),
+        franking=_value_of(item.tax_credit and item.tax_credit.amount),
         item=name,
         review=review,
     )

@@ -15,9 +15,10 @@ from projections.lots.lot import digest
 from projections.price_factors.table import FactorTable
 from projections.replay.checks.unused_manual_actions import unreached_notices
 from projections.replay.checks.unused_policy import entries_fitted
-from projections.replay.replay import ActionOrNotice, reference_data_of
+from projections.replay.daily_loop import ActionOrNotice
+from projections.replay.replay import reference_data_of
 from projections.reports.review_impact import impact_of
-from projections.reports.source import Unheld
+from projections.reports.source import Impact
 from projections.values.findings import ReviewFinding
 
 
@@ -32,7 +33,12 @@ class RecordChecks:
             for event in events
         }
 
-    def unheld(self) -> Iterator[Unheld]:
+    def unheld(self) -> Iterator[tuple[str, str | None, Impact]]:
+        """Yield each item that the records would raise if no account held their security.
+
+        Each comes after the stream of its record and the name of its action or notice. An item is
+        listed only if that action or notice reached no account, or if it has no such name.
+        """
         reference_data = self.reference_data
         occasions: list[ActionOrNotice] = [
             n for notices in reference_data.notices.values() for n in notices
@@ -53,8 +59,10 @@ class RecordChecks:
             (self._streams[a.sources[0]], entry) for entry, a in entries_fitted(self.reference_data)
         }
 
-    def _unheld(self, finding: ReviewFinding, occasion: str | None) -> Unheld:
-        return Unheld(self._streams[finding.source], occasion, impact_of(finding, None))
+    def _unheld(
+        self, finding: ReviewFinding, occasion: str | None
+    ) -> tuple[str, str | None, Impact]:
+        return self._streams[finding.source], occasion, impact_of(finding, None)
 
 
 def findings_on(occasion: ActionOrNotice, reference_data: ReferenceData) -> list[ReviewFinding]:

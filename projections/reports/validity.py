@@ -33,13 +33,13 @@ class Validity:
                 self._due[row.account].append(row.date)
             if row.type not in ("buy", "sell") and isinstance(row, Election) and row.ref:
                 self._unsettled[row.account].append(row.date)
-        for date, event in replay.broker_matcher.due:
+        for date, event in replay.deferred_rows:
             self._due[event.activity.account].append(date)
         for rule in replay.facts.policy.status:
             if rule.account and rule.date:
                 self._due[rule.account].append(rule.date)
                 self._unsettled[rule.account] += [] if rule.security else [rule.date]
-        for date, payments in replay.awaited.items():
+        for date, payments in replay.receivables.items():
             for awaited in payments:
                 self._due[awaited.portfolio.account].append(date)
         for notices in (

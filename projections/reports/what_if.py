@@ -12,7 +12,8 @@ from ledger.domain.names import parse_name
 from ledger.domain.policy import Method
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
-from projections.replay.replay import Replay, WhatIfSale
+from projections.replay.daily_loop import WhatIfSale
+from projections.replay.replay import Replay, run_replay
 from projections.tax.netting import Netted
 from projections.tax.years import Years
 from projections.values.findings import ReviewCode, ReviewFinding, codes_of
@@ -67,7 +68,7 @@ class WhatIf:
         event = ActivityRecorded(**place, source=_SOURCE, key="supposed", activity=sale)
         replay, before = self._replay, self._this_year(self._portfolio)
         for method in self._portfolio.rules.methods or ("fifo",):
-            tried = Replay(
+            tried = run_replay(
                 replay.facts, replay.as_of, replay.reference_data, WhatIfSale(event, method)
             )
             with localcontext(CONTEXT):

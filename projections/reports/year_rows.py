@@ -4,13 +4,11 @@ import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal, localcontext
 
-from ledger.domain.decimals import CONTEXT, in_cents, reported, spelled
+from ledger.domain.decimals import CONTEXT, in_cents, reported
 from projections.lots.jurisdiction import Jurisdiction
-from projections.lots.tax_item import with_ids
+from projections.lots.tax_item import TaxItem, with_ids
 from projections.reports.review_impact import Impacts
 from projections.reports.source import YearEnd
-from projections.tax.countries.us.form_8949 import entry_for
-from projections.tax.countries.us.rules import sold_on
 from projections.tax.years import Assessed, Years
 from projections.values.findings import ReviewCode
 from projections.values.review_rows import in_order, review_items
@@ -38,7 +36,7 @@ class YearEnds:
         self._years = Years(rules, as_of)
         self._impacts = impacts
         self._accounts = [portfolio.account for portfolio in rules.portfolios]
-        self._has_form = in_full and rules.taxpayer.rules == "us"
+        self._has_form = in_full and self._years.netting.lists_disposals
         portfolios = rules.portfolios if self._has_form else ()
         self._ids = {id(item): name for p in portfolios for name, item in with_ids(p.tax)}
 
@@ -65,7 +63,7 @@ class YearEnds:
                     starts=netted.year.first.year,
                     is_quiet=not (netted.items or netted.net_gain),
                     lines=list(self._lines(assessed, known, codes)),
-                    form_8949=list(self._form_8949(assessed)) if self._has_form else [],
+                    form_8949=self._disposal_rows(assessed),
                     review=review,
                     cautions=[*cautions, *self._about_payment(assessed)],
                 )
@@ -78,7 +76,7 @@ class YearEnds:
             year=str(netted.year),
             rules=self._taxpayer.rules,
             income=_if(known["income"], netted.income),
-            franking=reported(netted.franking),
+            franking=reported(netted.tax_credits),
             **{name: _if(known["gain"], getattr(netted, name)) for name in _OF_GAINS},
             losses_carried=_if(known["gain"], netted.carried.total),
             payable=_if(all(known.values()), netted.payable),
@@ -89,44 +87,28 @@ class YearEnds:
     def _lines(
         self, assessed: Assessed, known: dict[str, bool], review: str | None
     ) -> Iterator[ReturnLine]:
-        for action_type, line, description, amount in self._years.netting.lines(assessed.netted):
+        for form, line, description, amount in self._years.netting.lines(assessed.netted):
             yield ReturnLine(
                 account=self._taxpayer.name,
                 year=str(assessed.netted.year),
-                action_type=action_type,
+                form=form,
                 line=line or None,
                 description=description,
-                amount=_if(
-                    known["income" if action_type == "dividends" else "gain"], in_cents(amount)
-                ),
+                amount=_if(known["income" if form == "dividends" else "gain"], in_cents(amount)),
                 review=review,
             )
 
-    def _form_8949(self, assessed: Assessed) -> Iterator[Form8949Row]:
-        items = [item for item in assessed.netted.items if item.kind == "gain"]
-        entries = [(entry_for(item, self._taxpayer), item) for item in items]
-        for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
-            is_known, (security, exchange) = item.basis is not None, item.listing
-            units = "" if item.units is None else f"{spelled(item.units)} sh. "
-            yield Form8949Row(
-                account=item.account,
-                year=str(assessed.netted.year),
-                box=entry.box,
-                description=f"{units}{security.name_on(item.date, exchange)}",
-                acquired=item.lot.acquired if item.lot else item.held_from,
-                sold=sold_on(item),
-                proceeds=_if(item.proceeds.currency == "USD", entry.proceeds),
-                basis=_if(is_known, entry.basis),
-                code=entry.code,
-                adjustment=entry.adjustment if entry.code else None,
-                gain=_if(is_known, entry.amounts[-1]),
-                item=self._ids[id(item)],
-                review=self._impacts.flags(item.flags),
-            )
+    def _disposal_rows(self, assessed: Assessed) -> list[Form8949Row]:
+        if not self._has_form:
+            return []
+        return list(self._years.netting.disposal_rows(assessed.netted, self._labels_of))
+
+    def _labels_of(self, item: TaxItem) -> tuple[str, str | None]:
+        return self._ids[id(item)], self._impacts.flags(item.flags)
 
     def _about_payment(self, assessed: Assessed) -> Iterator[str]:
         year, actions = assessed.netted.year, self._rules.reference_data.actions
-        for item in assessed.netted.items if self._taxpayer.rules != "edi" else ():
+        for item in assessed.netted.items if self._rules.is_national_law else ():
             if item.kind == "income" and year.last - item.date < _PAID_WITHIN:
                 own = actions.get(item.listing.security, ())
                 if any(action.date == item.date and not action.paid for action in own):

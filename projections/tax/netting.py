@@ -1,7 +1,7 @@
 """Netting one taxpayer's year. This is the plain way, on which each country's builds."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
@@ -11,6 +11,7 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.policy import Losses
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
+from projections.values.rows import Form8949Row
 
 
 class Year(NamedTuple):
@@ -22,6 +23,10 @@ class Year(NamedTuple):
         return str(self.first.year) if is_calendar else f"{self.first.year}-{self.last:%y}"
 
 
+# Gives a taxable item's id, and the review codes that are open on it.
+ItemLabels = Callable[[TaxItem], tuple[str, str | None]]
+
+
 class Result(NamedTuple):
     """One gain or loss, as the law counts them, and an item that tells what kind it is."""
 
@@ -30,7 +35,7 @@ class Result(NamedTuple):
 
 
 class ReturnFigure(NamedTuple):
-    action_type: str
+    form: str
     line: str
     description: str
     amount: Decimal
@@ -44,7 +49,7 @@ class Netted:
     items: Sequence[TaxItem]
     brought: Losses
     income: Decimal = ZERO
-    franking: Decimal = ZERO
+    tax_credits: Decimal = ZERO
     gains: Decimal = ZERO
     losses: Decimal = ZERO
     losses_used: Decimal = ZERO  # of earlier years
@@ -57,6 +62,8 @@ class Netted:
 
 class Netting:
     starts: ClassVar[tuple[int, int]] = 1, 1  # the month and the day
+    has_return: ClassVar[bool] = False  # whether `lines` gives the figures of a tax return
+    lists_disposals: ClassVar[bool] = False  # whether that return has a row for each disposal
 
     def __init__(self, taxpayer: Taxpayer) -> None:
         self.taxpayer = taxpayer
@@ -133,6 +140,10 @@ class Netting:
 
     def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
         """The figures for the return. The manual's rules have none."""
+        return iter(())
+
+    def disposal_rows(self, netted: Netted, labels: ItemLabels) -> Iterator[Form8949Row]:
+        """Yield a row for each disposal, if the country's return lists them one by one."""
         return iter(())
 
     def cautions(self, netted: Netted) -> Iterator[str]:

@@ -85,7 +85,7 @@ class ReturnLine(Value):
 
     account: str
     year: str
-    action_type: str
+    form: str
     line: str | None
     description: str
     amount: Decimal | None

@@ -16,7 +16,7 @@ from ledger.store import mapper
 from lotbook.paging import Page
 from lotbook.queries import page_lookups
 from lotbook.queries.context import QueryContext
-from projections.replay.replay import Replay
+from projections.replay.accounts import Accounts
 from tests.support.desk import FIXTURES, Desk, se_file
 from tests.support.histories import day_of, files_of, histories, methods
 
@@ -38,13 +38,13 @@ def from_the_whole_log():
 @contextmanager
 def replayed():
     """The accounts that are replayed meanwhile."""
-    accounts, portfolio = set(), Replay.portfolio
+    accounts, portfolio = set(), Accounts.portfolio
 
     def noting(replay, account):
         accounts.add(account)
         return portfolio(replay, account)
 
-    with patch.object(Replay, "portfolio", noting):
+    with patch.object(Accounts, "portfolio", noting):
         yield accounts
 
 

@@ -184,8 +184,8 @@ class ActionBuilder:
             source=event.source,
             money_note=conversion_of(unit),
             is_boot=bool(record.is_boot),
-            franked=record.franked,
-            franking_credit=money(record.franking_credit),
+            credited_share=record.franked,
+            tax_credit=money(record.franking_credit),
         )
         # Beside an error flag, a Value of 0 stands for a price that the vendor did not have.
         return replace(leg, value=None) if record.errors and not leg.value else leg

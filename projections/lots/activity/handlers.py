@@ -213,7 +213,7 @@ class ActivityHandler:
         portions, _ = self._pick(row, listing)
         giver, taker = self._portfolio, self._portfolio_of(row.to_account)
         self._remove(listing, portions)
-        is_under_a_law = {giver.rules.taxpayer.rules, taker.rules.taxpayer.rules} != {"edi"}
+        is_under_a_law = giver.rules.is_national_law or taker.rules.is_national_law
         if giver.rules is not taker.rules and is_under_a_law and not self._is_confirmed:
             message = (
                 f"{taker.account} is another taxpayer, and cost and dates were carried over; give "

@@ -29,7 +29,7 @@ _DUE_BILL_FROM = Decimal("0.25")
 def flags_about_terms(
     setting: EntitlementContext, cause: Cause, lots: list[Lot], portfolio: Portfolio
 ) -> Iterator[ReviewFlag]:
-    yield from _unused_franking(setting, portfolio)
+    yield from _unused_tax_credits(setting, portfolio)
     if setting.used_close:
         yield from _split_beside_the_close(setting, portfolio)
         yield from _rights_beside_the_close(setting)
@@ -52,14 +52,14 @@ def flags_about_price_paid(paid: Figure, leg: Leg) -> Iterator[ReviewFlag]:
         )
 
 
-def _unused_franking(setting: EntitlementContext, portfolio: Portfolio) -> Iterator[ReviewFlag]:
+def _unused_tax_credits(setting: EntitlementContext, portfolio: Portfolio) -> Iterator[ReviewFlag]:
     action = setting.action
-    if action.feed and not portfolio.rules.has_franking_credits:
+    if action.feed and not portfolio.rules.counts_tax_credits:
         return
     # The stock's leg in a derived action is a copy of an issue's, made to hold its price.
     stock = None if action.derived_from else action.stock
     for leg in (stock, *action.issues, *action.cash, *action.dividend):
-        if leg and (leg.franked or leg.franking_credit) and leg not in setting.used_franking:
+        if leg and (leg.credited_share or leg.tax_credit) and leg not in setting.used_tax_credits:
             yield ReviewFlag(
                 ReviewCode.UNUSED_FIGURE,
                 f"the franking in {leg.source} was not used, as it counts only on a taxable "

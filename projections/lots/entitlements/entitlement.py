@@ -16,7 +16,7 @@ from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.currency_conversion import Converter
 from projections.lots.entitlements.later_actions import RestOfDay, factors_are_by_value, shared_with
 from projections.lots.lot import Lot
-from projections.lots.tax_item import Franking, Kind
+from projections.lots.tax_item import Kind, TaxCredit
 from projections.reference.quotes import Quotes
 from projections.values.figures import Figure
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
@@ -40,7 +40,7 @@ class EntitlementContext:
     used_factors: bool = False
     used_values: bool = False
     used_close: bool = False
-    used_franking: set[Leg] = field(default_factory=set)
+    used_tax_credits: set[Leg] = field(default_factory=set)
 
     def elects(self, election: str) -> bool:
         """The last election counts."""
@@ -187,14 +187,14 @@ class Issued(NamedTuple):
     # Bought under an offer on this day, for which the stock's date does not count.
     subscribed: dt.date | None = None
     tacked: int = 0
-    franking: Franking | None = None  # on an issue that is taxed as a dividend
+    tax_credit: TaxCredit | None = None  # on an issue that is taxed as a dividend
 
 
 class TaxedAmount(NamedTuple):
     kind: Kind
     proceeds: Figure
     basis: Figure | None = None
-    franking: Franking | None = None
+    tax_credit: TaxCredit | None = None
 
 
 class Outcome(NamedTuple):

@@ -202,8 +202,8 @@ class ExDate:
                 portfolio.pass_over(
                     item.action, "the account is not in the plan; add a drip-on row"
                 )
-        rules = portfolio.rules.taxpayer.rules
-        items = [replace(item, action=part) for item in items for part in item.action.under(rules)]
+        as_taxed = portfolio.rules.as_taxed
+        items = [replace(item, action=part) for item in items for part in as_taxed(item.action)]
         return self._reinvested(items, portfolio)
 
     def _reinvested(self, items: list[_Item], portfolio: Portfolio) -> list[_Item]:

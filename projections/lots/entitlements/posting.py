@@ -11,7 +11,7 @@ from projections.lots.entitlements.entitlement import Issued, Outcome
 from projections.lots.entitlements.plan import Plan
 from projections.lots.lot import Bought, Cause, Lot, Working
 from projections.lots.portfolio import Flow, Portfolio
-from projections.lots.tax_item import Franking
+from projections.lots.tax_item import TaxCredit
 from projections.securities.master import Listing
 from projections.values.figures import Figure, pro_rata, summed, total
 
@@ -39,10 +39,10 @@ class Posting:
 
     def _post_stock(self, lot: Lot, outcome: Outcome) -> Lot | None:
         portfolio, cause = self._portfolio, self._causes[outcome.rule]
-        for kind, proceeds, relieved, franking in outcome.taxed:
+        for kind, proceeds, relieved, tax_credit in outcome.taxed:
             basis = relieved or Figure("no basis", ZERO, proceeds.currency)
             item = portfolio.item(cause, kind, lot, lot.units, proceeds, basis)
-            portfolio.assess(item._replace(franking=franking) if franking else item)
+            portfolio.assess(item._replace(tax_credit=tax_credit) if tax_credit else item)
             portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
         flows = Flow.CALLED, Flow.RETURNED, Flow.UPLIFTED
         for flow, amount in zip(
@@ -144,11 +144,12 @@ class Posting:
             proceeds = Figure("issue units", lot.units) * group[0].part.value
             cost = Figure("application money" if paid else "no basis", paid, lot.currency)
             item = portfolio.item(lot.cause, "income", lot, lot.units, proceeds, cost)
-            portfolio.assess(item._replace(franking=_franking_of(group)))
+            portfolio.assess(item._replace(tax_credit=_tax_credit_of(group)))
 
 
-def _franking_of(group: list[Issued]) -> Franking | None:
-    parts = [issued.franking for issued in group if issued.franking]
+def _tax_credit_of(group: list[Issued]) -> TaxCredit | None:
+    parts = [issued.tax_credit for issued in group if issued.tax_credit]
     if not parts:
         return None
-    return Franking(total(part.franked for part in parts), total(part.credit for part in parts))
+    covered, amount = total(part.covered for part in parts), total(part.amount for part in parts)
+    return TaxCredit(parts[0].name, covered, amount)

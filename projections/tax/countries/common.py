@@ -2,13 +2,11 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Decimal
 from typing import ClassVar
 
-from ledger.domain.decimals import ONE, ZERO
+from ledger.domain.decimals import ONE
 from ledger.domain.records import EventCode
-from ledger.domain.tables import in_force
 from projections.actions.action import Action, Leg
 from projections.actions.action_types import ActionType, missing
 from projections.lots.entitlements.entitlement import (
@@ -30,7 +28,7 @@ from projections.lots.entitlements.treatments import (
 )
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
-from projections.lots.tax_item import Franking
+from projections.tax.countries.au.franking import franking_on, with_the_plans_franking
 from projections.values.figures import Figure, adding_up_to, total
 from projections.values.findings import ReviewCode
 
@@ -57,10 +55,10 @@ def grant_behind(rights: Lot) -> Lot | None:
 def dividend(entitlement: Entitlement) -> Outcome:
     """The cash and the issues are income, and either may carry franking credits."""
     outcome = taxed_on_receipt(entitlement)
-    entitlement.setting.used_franking.update(issue.leg for issue in entitlement.issues)
+    entitlement.setting.used_tax_credits.update(issue.leg for issue in entitlement.issues)
     return outcome._replace(
         issued=[
-            issued._replace(franking=_franking(entitlement, issued.part.leg, issued.basis))
+            issued._replace(tax_credit=franking_on(entitlement, issued.part.leg, issued.basis))
             for issued in outcome.issued
         ],
         taxed=[_income(entitlement, cash.leg, cash.value) for cash in entitlement.cash],
@@ -102,7 +100,7 @@ def reinvested(entitlement: Entitlement) -> Outcome:
     cash = [(leg, leg.value) for leg in setting.action.dividend if leg.value]
     paid = [(leg, setting.money("dividend", value, leg, lot)) for leg, value in cash]
     worths = [(i.leg, i.ratio * price) for i, price in zip(entitlement.issues, prices, strict=True)]
-    paid = _with_the_plans_franking(entitlement, paid) or worths
+    paid = with_the_plans_franking(entitlement, paid) or worths
     each = total(amount for _, amount in paid)
     if total(worth for _, worth in worths).value > each.value * _MOST_BOUGHT_BY_A_DIVIDEND:
         message = "its Ratio and Price buy more than the dividend pays for; check all three"
@@ -120,21 +118,6 @@ def reinvested(entitlement: Entitlement) -> Outcome:
         taxed=[_income(entitlement, leg, each) for leg, each in paid],
         rule="a reinvested dividend is all income, and the new units are a purchase",
     )
-
-
-def _with_the_plans_franking(
-    entitlement: Entitlement, paid: list[tuple[Leg, Figure]]
-) -> list[tuple[Leg, Figure]]:
-    """Franking may be entered on the reinvestment in place of the dividend, or on both."""
-    plan = entitlement.issues[0].leg
-    terms = plan.franked, plan.franking_credit
-    if len(paid) != 1 or not any(terms):
-        return paid
-    ((leg, each),) = paid
-    if (leg.franked, leg.franking_credit) not in (terms, (None, None)):
-        return paid
-    entitlement.setting.used_franking |= {plan, leg}
-    return [(replace(leg, franked=plan.franked, franking_credit=plan.franking_credit), each)]
 
 
 def returned_down_to_nil(entitlement: Entitlement, rule: str) -> Outcome:
@@ -202,32 +185,11 @@ def _weights(issues: Sequence[EntitledLeg]) -> list[Figure]:
 
 def _income(entitlement: Entitlement, leg: Leg, each: Figure) -> TaxedAmount:
     cash = entitlement.units * each
-    return TaxedAmount("income", cash, franking=_franking(entitlement, leg, cash))
-
-
-def _franking(entitlement: Entitlement, leg: Leg, cash: Figure) -> Franking | None:
-    """Return the franking on a lot's dividend, whose value is `cash`."""
-    if not (leg.franked or leg.franking_credit):
-        return None
-    entitlement.setting.used_franking.add(leg)
-    rate = Figure(
-        "company rate", Decimal(in_force("au", "franking_rate", entitlement.setting.date))
-    )
-    franked = cash * Figure("share franked", leg.franked or ZERO)
-    credit = franked * rate / (_ONE - rate)
-    if leg.franking_credit:
-        credit = entitlement.units * entitlement.setting.money(
-            "credit", leg.franking_credit, leg, entitlement.lot
-        )
-    if not leg.franked:
-        franked = min(credit * (_ONE - rate) / rate, cash, key=lambda figure: figure.value)
-    if credit.value * (1 - rate.value) > cash.value * rate.value * Decimal("1.01"):
-        message = "its Franking Credit is more than a fully franked dividend carries; check it"
-        entitlement.setting.note(ReviewCode.NOT_COVERED, message)
-    return Franking(franked, credit)
+    return TaxedAmount("income", cash, tax_credit=franking_on(entitlement, leg, cash))
 
 
 class CountryJurisdiction(Jurisdiction):
+    is_national_law = True
     treatments: ClassVar[Treatments] = {
         **TREATMENTS,
         **{key: dividend for key, own in TREATMENTS.items() if own is taxed_on_receipt},

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import ONE, ZERO, spelled
 from ledger.domain.records import EventCode
-from projections.actions.action import Action, CapitalPart, EventOptions, TaxNote, VendorFranking
+from projections.actions.action import (
+    Action,
+    CapitalPart,
+    EventOptions,
+    TaxNote,
+    TaxTopic,
+    VendorTaxCredit,
+)
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import (
     FRANKING,
     PROPERTY_INCOME,
@@ -168,8 +175,8 @@ def _applied(stated: Stated, offer: EventOptions) -> EventOptions:
     if not share:
         return EventOptions(tuple(actions))
     if breakdown.event == FRANKING:
-        franking = VendorFranking(share, breakdown.company_rate, breakdown.total)
-        return EventOptions(tuple(replace(action, franking=franking) for action in actions))
+        credit = VendorTaxCredit(share, breakdown.company_rate, breakdown.total)
+        return EventOptions(tuple(replace(action, vendor_credit=credit) for action in actions))
     if breakdown.event == PROPERTY_INCOME:
         return EventOptions(tuple(_as_property_income(action, share) for action in actions))
     return EventOptions(tuple(_reclassified(action, share, stated.record) for action in actions))
@@ -179,7 +186,7 @@ def _is_settled(action: Action, breakdown: Breakdown) -> bool:
     """Return whether a person has typed what the breakdown would say."""
     if breakdown.event == FRANKING:
         legs = (*action.cash, *action.issues)
-        return any(leg.franked is not None or leg.franking_credit is not None for leg in legs)
+        return any(leg.credited_share is not None or leg.tax_credit is not None for leg in legs)
     is_typed = action.feed is None and action.payout in ("ordinary", "pid")
     return breakdown.event == PROPERTY_INCOME and is_typed
 
@@ -199,7 +206,8 @@ def _with_flags(action: Action, record: Action, breakdown: Breakdown) -> Action:
         action = replace(action, payout=action.payout or record.payout)
     if breakdown.event == PROPERTY_INCOME:  # which matters to a basket
         return replace(action, notes=(*action.notes, *flags))
-    notes = [TaxNote(flag, ("au",) if breakdown.event == FRANKING else None) for flag in flags]
+    topic = TaxTopic.TAX_CREDITS if breakdown.event == FRANKING else None
+    notes = [TaxNote(flag, topic) for flag in flags]
     return replace(action, tax_notes=(*action.tax_notes, *notes))
 
 
@@ -216,7 +224,9 @@ def _reclassified(action: Action, share: Decimal, record: Action) -> Action:
         note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}"))
         return replace(action, tax_notes=(*action.tax_notes, note))
     message = f"{source} calls part of it capital for US tax, and it was all counted as income"
-    note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}"), ("au", "uk"))
+    note = TaxNote(
+        ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}"), TaxTopic.NO_RECLASSIFICATION
+    )
     capital = CapitalPart(share, source)
     return replace(action, tax_notes=(*action.tax_notes, note), capital_part=capital)
 

@@ -10,7 +10,7 @@ from ledger.domain.databento_events import Handling, KnownEvent, field_names, kn
 from ledger.domain.decimals import ZERO
 from ledger.domain.records import CONTINUATIONS, RECONSTRUCTIONS, ROUND_CODES, EventCode
 from ledger.domain.security import AnnouncementEvent
-from projections.actions.action import TaxNote
+from projections.actions.action import TaxNote, TaxTopic
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import breakdown_in
 from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
@@ -253,7 +253,7 @@ def _dividend(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]
             f"its stock is paid on {paid}, and was counted with its cash; if the day matters, "
             "type the two by hand as two dividends"
         )
-        note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message), ("au", "uk", "us"))
+        note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message), TaxTopic.NATIONAL_LAW)
         yield replace(terms, tax_notes=(*terms.tax_notes, note))
 
 
@@ -311,7 +311,7 @@ def _with_merger_checks(terms: VendorTerms, record: Announcement) -> VendorTerms
     if terms.pays_scrip and (kind := record.code("outturn_security_type")) not in (None, *_SHARES):
         message = f"it issues a security of type {kind}, which was taxed as if it were shares"
         note = TaxNote(
-            ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {BY_HAND}"), ("au", "uk", "us")
+            ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {BY_HAND}"), TaxTopic.NATIONAL_LAW
         )
         return replace(terms, tax_notes=(*terms.tax_notes, note))
     return terms

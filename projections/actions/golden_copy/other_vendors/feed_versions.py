@@ -9,7 +9,7 @@ import datetime as dt
 from collections import defaultdict
 from dataclasses import replace
 
-from projections.actions.action import Action, EventOptions, TaxNote
+from projections.actions.action import Action, EventOptions, TaxNote, TaxTopic
 from projections.actions.golden_copy.listing_priority import noted
 from projections.actions.golden_copy.source_priority import has_the_terms_of
 from projections.values.findings import ReviewCode, ReviewFlag
@@ -87,7 +87,7 @@ def _with_day_of_payment(action: Action, twins: list[Action]) -> Action:
     if action.feed is None or other.listing.exchange != action.listing.exchange:
         return action
     message = f"{other.sources[0]} has it paid on {other.paid}; type it with the right Pay Date"
-    note = TaxNote(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), ("au", "uk", "us"))
+    note = TaxNote(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), TaxTopic.NATIONAL_LAW)
     return replace(action, tax_notes=(*action.tax_notes, note))
 
 

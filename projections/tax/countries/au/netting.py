@@ -17,10 +17,11 @@ _REFUNDED_TO = ("individual", "super-fund")
 
 class AustralianNetting(Netting):
     starts = 7, 1
+    has_return = True
 
     def totalled(self, year: Year, items: Sequence[TaxItem], brought: Losses) -> Netted:
         netted = super().totalled(year, items, brought)
-        netted.franking = sum(map(_credit, items), ZERO)
+        netted.tax_credits = sum(map(_credit, items), ZERO)
         return netted
 
     def income_from(self, item: TaxItem) -> Decimal:
@@ -44,7 +45,7 @@ class AustralianNetting(Netting):
     def payable(self, netted: Netted, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
         if (tax := super().payable(netted, gains)) is None:
             return None
-        tax -= netted.franking
+        tax -= netted.tax_credits
         return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
 
     def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
@@ -67,16 +68,16 @@ class AustralianNetting(Netting):
             yield ReturnFigure("capital gains", label, description, amount)
         income = [item for item in netted.items if item.kind == "income"]
         foreign = sum((item.taxable or ZERO for item in income if _is_foreign(item)), ZERO)
-        franked = sum((item.franking.franked.value for item in income if item.franking), ZERO)
-        rest = netted.income - netted.franking - franked - foreign
+        franked = sum((item.tax_credit.covered.value for item in income if item.tax_credit), ZERO)
+        rest = netted.income - netted.tax_credits - franked - foreign
         yield ReturnFigure("dividends", "11S", "income with no franking given", rest)
         yield ReturnFigure("dividends", "11T", "franked amount", franked)
-        yield ReturnFigure("dividends", "11U", "franking credits", netted.franking)
+        yield ReturnFigure("dividends", "11U", "franking credits", netted.tax_credits)
         yield ReturnFigure("dividends", "", "unfranked income from shares listed abroad", foreign)
 
     def cautions(self, netted: Netted) -> Iterator[str]:
-        is_small = netted.franking <= in_force("au", "small_shareholder", netted.year.last)
-        if netted.franking and not (is_small and self.taxpayer.type == "individual"):
+        is_small = netted.tax_credits <= in_force("au", "small_shareholder", netted.year.last)
+        if netted.tax_credits and not (is_small and self.taxpayer.type == "individual"):
             yield "its franking credits are subject to the 45-day rule, which is not tested"
         if netted.year.first >= START and netted.gains:
             yield "the rules from 1 July 2027 follow the explanatory memorandum, not the Act"
@@ -84,8 +85,8 @@ class AustralianNetting(Netting):
 
 def _is_foreign(item: TaxItem) -> bool:
     currency = QUOTE_UNITS.get(item.listing.exchange) or item.proceeds.as_traded.currency
-    return not item.franking and currency != "AUD"
+    return not item.tax_credit and currency != "AUD"
 
 
 def _credit(item: TaxItem) -> Decimal:
-    return item.franking.credit.value if item.franking and item.basis else ZERO
+    return item.tax_credit.amount.value if item.tax_credit and item.basis else ZERO

@@ -16,6 +16,7 @@ from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au import reform
+from projections.tax.countries.au.franking import with_vendors_franking
 from projections.tax.countries.au.indexation import IN_CASH, before_cash, indexed, quarter_of
 from projections.tax.countries.au.treatments import DATES, TREATMENTS, is_pre_cgt
 from projections.tax.countries.common import (
@@ -40,8 +41,14 @@ class Australia(CountryJurisdiction):
     treatments = TREATMENTS
     methods = ("fifo", "lifo", "hifo", "min-tax")
     dates = (reform.START,)
-    has_franking_credits = True
+    counts_tax_credits = True
+    follows_reclassification = False
     has_due_bills = False
+
+    def as_taxed(self, action: Action) -> list[Action]:
+        if action.vendor_credit:
+            action = with_vendors_franking(action, action.vendor_credit)
+        return super().as_taxed(action)
 
     def begin_day(self, date: dt.date) -> None:
         for portfolio in self.portfolios if date == reform.START else ():

@@ -14,6 +14,7 @@ _DATES = table("uk")["dates"]
 
 class BritishNetting(Netting):
     starts = 4, 6
+    has_return = True
 
     def results(self, items: Sequence[TaxItem]) -> list[Result]:
         """A day's sales of one security are one disposal, however they were matched (s 105)."""

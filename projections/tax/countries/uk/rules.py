@@ -31,6 +31,7 @@ class UnitedKingdom(CountryJurisdiction):
     window = WINDOW
     methods = ()
     pools_accounts = True
+    follows_reclassification = False
     has_due_bills = False
 
     def __init__(

@@ -1,13 +1,17 @@
 """A disposal as a row of Form 8949."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, in_cents
+from ledger.domain.decimals import ZERO, in_cents, reported, spelled
 from ledger.domain.records import EventCode
 from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
+from projections.tax.countries.us.rules import sold_on
+from projections.tax.netting import ItemLabels, Netted
+from projections.values.rows import Form8949Row
 
 # A broker's Form 1099-B has sales and exchanges, and none of these.
 _NOT_REPORTED = (EventCode.RCAP, EventCode.DIV, "worthless")
@@ -41,3 +45,27 @@ def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
     adjustment = in_cents(item.taxable or ZERO) - proceeds + basis if item.disallowed else ZERO
     box = boxes and boxes[(0 if is_covered else 1) if is_reported else 2]
     return Form8949Entry(box, "W" if item.disallowed else None, proceeds, basis, adjustment)
+
+
+def rows_of(netted: Netted, taxpayer: Taxpayer, labels: ItemLabels) -> Iterator[Form8949Row]:
+    """Yield the year's disposals by box and date. A figure that is unknown is left blank."""
+    entries = [(entry_for(item, taxpayer), item) for item in netted.items if item.kind == "gain"]
+    for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
+        is_known, (security, exchange) = item.basis is not None, item.listing
+        units = "" if item.units is None else f"{spelled(item.units)} sh. "
+        item_id, review = labels(item)
+        yield Form8949Row(
+            account=item.account,
+            year=str(netted.year),
+            box=entry.box,
+            description=f"{units}{security.name_on(item.date, exchange)}",
+            acquired=item.lot.acquired if item.lot else item.held_from,
+            sold=sold_on(item),
+            proceeds=reported(entry.proceeds) if item.proceeds.currency == "USD" else None,
+            basis=reported(entry.basis) if is_known else None,
+            code=entry.code,
+            adjustment=entry.adjustment if entry.code else None,
+            gain=reported(entry.amounts[-1]) if is_known else None,
+            item=item_id,
+            review=review,
+        )

@@ -7,14 +7,18 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.policy import Losses
 from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
-from projections.tax.countries.us.form_8949 import entry_for
-from projections.tax.netting import Netted, Netting, ReturnFigure, Year
+from projections.tax.countries.us.form_8949 import entry_for, rows_of
+from projections.tax.netting import ItemLabels, Netted, Netting, ReturnFigure, Year
+from projections.values.rows import Form8949Row
 
 _LINES = {"A": "1b", "B": "2", "C": "3", "D": "8b", "E": "9", "F": "10"}
 _COLUMNS = ("(d) proceeds", "(e) basis", "(g) adjustment", "(h) gain or loss")
 
 
 class AmericanNetting(Netting):
+    has_return = True
+    lists_disposals = True
+
     def net(self, year: Year, items: Sequence[TaxItem], brought: Losses) -> Netted:
         netted = self.totalled(year, items, brought)
         short, long = self._by_term(netted)
@@ -57,6 +61,9 @@ class AmericanNetting(Netting):
             yield ReturnFigure("Schedule D", "21", "loss allowed", max(overall, netted.net_gain))
         yield ReturnFigure("carryover", "8", "short-term loss carried to next year", carried.short)
         yield ReturnFigure("carryover", "13", "long-term loss carried to next year", carried.long)
+
+    def disposal_rows(self, netted: Netted, labels: ItemLabels) -> Iterator[Form8949Row]:
+        return rows_of(netted, self.taxpayer, labels)
 
     def cautions(self, netted: Netted) -> Iterator[str]:
         if netted.brought.amount:

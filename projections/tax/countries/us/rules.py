@@ -41,6 +41,7 @@ class UnitedStates(CountryJurisdiction):
     treatments = TREATMENTS
     window = WINDOW
     taxes_rights_to_payment = False
+    disallows_losses = True
     methods = ("fifo", "lifo", "hifo", "average", "min-tax")
 
     def __init__(

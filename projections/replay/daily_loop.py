@@ -1,0 +1,175 @@
+"""One pass through the days, applying corporate actions and activity to the accounts.
+
+Only days on which something happens are visited. Within a day the order is:
+
+1. Each taxpayer's jurisdiction begins the day. A law may itself change lots on a fixed date.
+2. Rows that must precede the day's actions are applied, such as joining a reinvestment plan.
+3. Notices about securities are reported to the accounts that hold them.
+4. The actions that go ex are applied to the units held overnight, and receivables are paid.
+5. The rest of the day's activity is applied, so a purchase on the ex-date earns no entitlement.
+6. Each jurisdiction ends the day, which is when same-day sales and purchases are matched.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from itertools import count
+from typing import NamedTuple
+
+from ledger.domain.account import ActivityEvent
+from ledger.domain.activity import Confirm, ReportedAction, types_of
+from ledger.domain.policy import Method
+from projections.actions.reference_data import ReferenceData
+from projections.log.facts import EffectiveFacts
+from projections.lots.activity.confirmations import Confirmations
+from projections.lots.activity.handlers import ActivityHandler
+from projections.lots.activity.same_day_order import before_and_after_actions
+from projections.lots.broker_reported.matching import BrokerMatcher
+from projections.lots.broker_reported.splits import splits_reported, tell_holders_with_no_row
+from projections.lots.entitlements.elections import Elections
+from projections.lots.entitlements.ex_date import ExDate
+from projections.lots.entitlements.receivables import Receivable
+from projections.lots.evidence import Evidence
+from projections.replay.accounts import Accounts
+from projections.replay.checks.duplicate_trades import duplicates
+from projections.replay.checks.holder_notices import notices_for_holders
+from projections.replay.checks.unused_manual_actions import concerned_by, unreached_notices
+from projections.securities.master import Security
+from projections.tax.countries import JURISDICTIONS
+from projections.values.figures import Figure
+from projections.values.findings import ReviewFinding
+
+# Either one security's actions on one ex-date, or a notice about a security's records.
+ActionOrNotice = tuple[dt.date, Security] | ReviewFinding
+# The cost at which units given to another taxpayer arrive, by the giver's account and row key.
+TransferCosts = dict[tuple[str, str], Figure]
+
+_REPORTED_ACTIONS = types_of(ReportedAction)
+
+
+class WhatIfSale(NamedTuple):
+    """A sale that is replayed as if it had been recorded, under the given relief method."""
+
+    sale: ActivityEvent
+    method: Method
+
+
+class DailyLoop:
+    """The state of one pass. `run_replay` makes a loop, calls `run` once and keeps the results."""
+
+    def __init__(
+        self,
+        facts: EffectiveFacts,
+        reference_data: ReferenceData,
+        as_of: dt.date,
+        transfer_costs: TransferCosts,
+        what_if: WhatIfSale | None,
+    ) -> None:
+        self._facts = facts
+        self._reference_data = reference_data
+        self._as_of = as_of
+        self._transfer_costs = transfer_costs
+        self._what_if = what_if
+        self._sequence = count()  # numbers the lots in the order in which they are made
+        self._rows = rows = facts.rows_and_cancels[0]
+        self._evidence = Evidence(rows, reference_data.master)
+        self.elections = Elections(rows, reference_data.master)
+        self.confirmations = Confirmations(rows)
+        self.broker_splits = splits_reported(facts, reference_data)
+        self.accounts = Accounts(reference_data, self._evidence, as_of)
+        self.broker_matcher = BrokerMatcher(reference_data, self.accounts.portfolio, self._sequence)
+        self.receivables: dict[dt.date, list[Receivable]] = {}
+        self.reached: dict[ActionOrNotice, list[str]] = defaultdict(list)
+        # Each day that was visited, with the number of lot states that existed at its end.
+        self.day_ends: list[tuple[dt.date, int]] = []
+
+    def run(self) -> None:
+        """Apply every action and row dated up to the end of the as-of date."""
+        accounts, reference_data = self.accounts, self._reference_data
+        rows = self.broker_matcher.set_apart(
+            [event for event in self._rows if type(event.activity) is not Confirm]
+        )
+        if self._what_if:
+            rows = [*rows, self._what_if.sale]
+        activity = self._by_date(rows)
+        duplicate_rows = self._duplicate_rows()
+        holder_notices = notices_for_holders(reference_data) if rows else {}
+        manual_notices = unreached_notices(reference_data)
+        dates = {*activity, *duplicate_rows, *holder_notices, *self.broker_splits}
+        dates.update(reference_data.days, reference_data.notices, reference_data.pay_days)
+        dates.update(*(jurisdiction.dates for jurisdiction in JURISDICTIONS.values()))
+        for date in sorted(date for date in dates if date <= self._as_of):
+            accounts.today = date
+            for jurisdiction in accounts.taxpayers.values():
+                jurisdiction.begin_day(date)
+            before_actions, after_actions = before_and_after_actions(activity.get(date, []))
+            self._apply_rows(before_actions)
+            self._report_notices(date, holder_notices.get(date, []))
+            self._apply_actions(date)
+            for notice in manual_notices.get(date, ()):
+                portfolios = accounts.portfolios.values()
+                self.reached[notice] += concerned_by(notice, portfolios, self._evidence)
+            for finding in duplicate_rows.get(date, ()):
+                accounts.report(finding)
+            self._apply_rows(after_actions)
+            for jurisdiction in accounts.taxpayers.values():
+                jurisdiction.end_day(date)
+            self.day_ends.append((date, len(accounts.lot_states)))
+
+    def _by_date(self, rows: list[ActivityEvent]) -> dict[dt.date, list[ActivityEvent]]:
+        """Group the rows by the day on which each is applied, which a broker's row may defer."""
+        by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
+        for event in rows:
+            by_date[event.activity.date].append(event)
+        for date, event in self.broker_matcher.due:
+            by_date[date].append(event)
+        return by_date
+
+    def _duplicate_rows(self) -> dict[dt.date, list[ReviewFinding]]:
+        by_date: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
+        for finding in duplicates(self._facts, self._reference_data.master, self.confirmations):
+            by_date[finding.date].append(finding)
+        return by_date
+
+    def _report_notices(self, date: dt.date, holder_notices: list[ReviewFinding]) -> None:
+        """Report the day's notices. Only a notice about a record is listed if nobody holds it."""
+        for notice in self._reference_data.notices.get(date, ()):
+            self.reached[notice] += self.accounts.report_to_holders(notice)
+        for notice in holder_notices:
+            self.accounts.report_to_holders(notice)
+        for notice in self.broker_splits.get(date, ()):
+            tell_holders_with_no_row(notice, self.accounts.portfolios.values())
+
+    def _apply_actions(self, date: dt.date) -> None:
+        securities = self._reference_data.days.get(date, {})
+        if not securities and date not in self.receivables:
+            return
+        ex_date = ExDate(
+            date,
+            self._reference_data,
+            self.elections,
+            self._sequence,
+            self.receivables,
+            self.broker_matcher.feed,
+        )
+        for portfolio in self.accounts.portfolios.values():
+            if held := [security for security in securities if portfolio.holds(security)]:
+                for security in ex_date.apply(portfolio, held):
+                    self.reached[date, security].append(portfolio.account)
+        for receivable in self.receivables.pop(date, ()):
+            ex_date.pay(receivable)
+
+    def _apply_rows(self, events: list[ActivityEvent]) -> None:
+        what_if = self._what_if
+        for event in events:
+            if event.activity.type in _REPORTED_ACTIONS:
+                self.broker_matcher.apply(event)
+                continue
+            ActivityHandler(
+                event,
+                self._reference_data,
+                self.accounts.portfolio,
+                self._sequence,
+                what_if.method if what_if and event is what_if.sale else None,
+                self.confirmations.of(event.activity),
+                self._transfer_costs,
+            ).apply()
