@@ -1,60 +1,52 @@
-"""OFX's markup, of either version, as a tree.
+"""Parsing the markup of an OFX file into a tree of elements.
 
-ofxtools reads the tags. Its models are not used, as they move each time to UTC, and so some trades
-to another day, and refuse a whole file for one element out of order.
+OFX 1 is SGML, in which an element that holds a value needs no end tag: `<UNITS>100<TOTAL>-2000`.
+OFX 2 is XML, and closes every element. In both, an element that holds other elements is closed, and
+no element has attributes. So one tokeniser reads either version. `ofx.py` interprets the tree.
 """
 
 import re
 from html import escape, unescape
-from xml.etree.ElementTree import Element
 
-from ofxtools.Parser import ParseError, TreeBuilder
-
+from ledger.domain.errors import InputError
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.xml_file import Tree, refuse_entities
 
 _CDATA = re.compile(r"<!\[CDATA\[(.{0,1000}?)\]\]>", re.DOTALL)
+_TAG_AND_TEXT = re.compile(r"<(?P<slash>/?)(?P<name>[A-Z0-9._ ]+)>(?P<text>[^<]*)")
 _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")
 
 
-class _Builder(TreeBuilder):
-    """Checks that each end tag is the open element's, which the library takes on trust."""
-
-    def __init__(self, file: InputFile) -> None:
-        super().__init__()
-        self.tree = Tree(file)
-        self.line = 1
-        self._element = Element("")
-
-    def start(self, tag: object, attributes: object) -> Element:
-        if self.tree.lines and not self.tree.open:
-            raise ParseError("out of place")
-        self._element = self.tree.start(str(tag), {}, self.line)
-        return self._element
-
-    def data(self, text: str) -> None:
-        self._element.text = unescape(text)
-
-    def end(self, tag: object) -> Element:
-        if self.tree.open[-1:] != [tag]:
-            raise ParseError("out of place")
-        self.tree.end(str(tag))
-        return self._element
-
-
 def parse_ofx(file: InputFile) -> Tree:
+    """Return the file's elements with their lines, or refuse a file whose tags do not nest."""
     refuse_entities(file)
-    text, builder = _CDATA.sub(lambda found: escape(found[1]), file.text), _Builder(file)
-    closed, at = set(_END_TAG.findall(text)), 0
-    try:
-        for found in builder.regex.finditer(text, text.index("<OFX>")):
-            builder.line += text.count("\n", at, found.start())
-            tag, at = found["tag"], found.start()
-            # An empty value with no end tag would take in all that follows it.
-            if tag.startswith("/") or tag in closed or (found["text"] or "").strip():
-                builder.feed(found[0])
-        if builder.tree.open or not builder.tree.lines:
-            raise ParseError("cut short")
-    except (ParseError, ValueError):
-        raise file.refusal("is not whole OFX", "Download it again", builder.line) from None
-    return builder.tree
+    markup = _CDATA.sub(lambda section: escape(section[1]), file.text)
+    if (root := markup.find("<OFX>")) < 0:
+        raise _not_whole(file, 1)
+    ever_closed = set(_END_TAG.findall(markup))
+    tree, line, position = Tree(file), 1, 0
+    last_value: str | None = None  # the name of the value just read, whose end tag is optional
+    for tag in _TAG_AND_TEXT.finditer(markup, root):
+        line += markup.count("\n", position, tag.start())
+        position, name, text = tag.start(), tag["name"], tag["text"].strip()
+        if tag["slash"]:
+            if text or name not in (last_value, *tree.open[-1:]):
+                raise _not_whole(file, line)
+            if name != last_value:
+                tree.end(name)
+        # An empty value that is never closed is left out, or it would enclose all that follows.
+        elif text or name in ever_closed:
+            if tree.lines and not tree.open:
+                raise _not_whole(file, line)
+            element = tree.start(name, {}, line)
+            if text:
+                element.text = unescape(text)
+                tree.end(name)
+        last_value = name if text else None
+    if tree.open or not tree.lines:
+        raise _not_whole(file, line)
+    return tree
+
+
+def _not_whole(file: InputFile, line: int) -> InputError:
+    return file.refusal("is not whole OFX", "Download it again", line)
