@@ -11,11 +11,8 @@ from ledger.domain.exchanges import may_share_market
 from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action, EventOptions
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
-from projections.values.event_groups import SUSPICIOUSLY_NEAR
+from projections.values.event_groups import SUSPICIOUSLY_NEAR, are_interchangeable
 from projections.values.findings import ReviewCode, ReviewFlag
-
-# Each on the left is often told as the one on the right.
-_KINDRED = {"DMRGR": "DIST", "MRGR": "TKOVR", "CAPRD": "CONSD", "BON": "SD"}
 
 _Teller = tuple[str, str, str]
 
@@ -78,9 +75,10 @@ def both_apply(other: Action) -> str:
 def _may_repeat(action: Action, earlier: Action) -> bool:
     if action.feed is earlier.feed is None and _is_entered_twice(action, earlier):
         return True
-    events = {_KINDRED.get(told.event, told.event) for told in (action, earlier)}
+    if not are_interchangeable(action.event, earlier.event):
+        return False
     is_one_occasion = (action.date, action.event) == (earlier.date, earlier.event)
-    if len(events) > 1 or is_one_occasion or action.fault or earlier.fault:
+    if is_one_occasion or action.fault or earlier.fault:
         return False
     if action.ref and (action.ref, action.event) == (earlier.ref, earlier.event):
         return True
