@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import os
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from ledger.store.command_handler import CommandHandler
 from ledger.store.location import location_of, shown
 from ledger.store.opening import has_book, opened
 from lotbook.arguments import amount_of, name_of_account, name_of_user, one_line, several
-from lotbook.clocks import Day, Moment, date_of, day_of, period_of
+from lotbook.clocks import date_of, day_of, period_of
 from lotbook.commands.loads import Loader, LoadError, LoadResult, Progress
 from lotbook.fetching import Dataset
 from lotbook.fetching.databento import Databento, symbols_of
@@ -32,12 +32,13 @@ from lotbook.fetching.edi import Edi
 from lotbook.fetching.job import fetch
 from lotbook.queries import audit, price_factors, reports, tax_years
 from lotbook.queries.baskets import BasketQuery
-from lotbook.queries.context import FilePath, QueryContext
+from lotbook.queries.context import QueryContext
 from lotbook.queries.plots import plot_adjusted, plot_levels
 from lotbook.queries.verification import verify
 from lotbook.read_models.cluster import runner_for
 from lotbook.read_models.refresh import catch_up, refresh
 from lotbook.report import Report
+from lotbook.report_options import Day, FilePath, Moment, ReportOptions, report_options_in
 from projections.audit.log import log_entries, log_entry
 from projections.audit.reconciliation import Tolerances
 from projections.price_factors.cumulative import FactorFilter
@@ -185,7 +186,7 @@ class Book:
         if end > dt.date.today():
             raise LotbookError(f"the period to {end} has not ended. Close it then.")
         with opened(self._location) as ledger:
-            asked = QueryContext(ledger, as_of=end)
+            asked = QueryContext(ledger, ReportOptions(as_of=end))
             close = self._handler(ledger).close(end, partial(audit.closing_figures, asked))
             catch_up(ledger)
             return log_entry(close, ledger.load_log())
@@ -230,9 +231,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Holding]:
         """Units and basis by lot, by parcel (lots received together) or by security."""
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return reports.holdings(asked, by)
 
     def tax(
@@ -250,9 +249,7 @@ class Book:
     ) -> Report[TaxRow]:
         """One row for each taxable item and lot, from `start` to `end` and within `year`."""
         period = Period.of(*period_of(start, end), year)
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return reports.tax(asked, period)
 
     def tax_summary(
@@ -266,7 +263,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[TaxYear]:
         """Each taxpayer's years, netted by their rules. `year` is like 2024, or 2024-25."""
-        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return tax_years.summary(asked, year)
 
     def tax_return(
@@ -280,7 +277,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReturnLine]:
         """The figures for Australia's return, for Schedule D or for SA108, by the rules."""
-        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return tax_years.return_lines(asked, year)
 
     def form_8949(
@@ -294,7 +291,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Form8949Row]:
         """The disposals of the accounts under the US rules, by year and box."""
-        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return tax_years.form_8949(asked, year)
 
     def what_if(
@@ -314,9 +311,7 @@ class Book:
 
         The default is all the units, at the last close. `price` is in the trades' whole currency.
         """
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return tax_years.supposing(asked, security, units, price, fees)
 
     def review(
@@ -330,16 +325,14 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
         """What needs a person: each item gives its cause and its remedy."""
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return reports.review(asked)
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[LogEntry]:
         """The loads, in the order in which they were recorded."""
-        asked = QueryContext(self._location, known_at=known_at)
+        asked = self._context(locals())
         entries = log_entries(asked.load_log, day_of(published_by, "published-by"))
         return Report(entries, LogEntry.model_fields, stamp=asked.stamp.undated())
 
@@ -354,7 +347,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Step]:
         """Each step from the purchase on. `lot` is a lot's or a trade's id, or a tax `item`."""
-        asked = QueryContext(self._location, account, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return audit.explain(asked, lot.strip())
 
     def lineage(
@@ -367,7 +360,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Branch]:
         """A security's family tree, whoever holds it, in the order of drawing."""
-        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return audit.lineage_of(asked, security)
 
     def diff(
@@ -383,9 +376,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Change]:
         """The holdings, tax and basket levels restated since a point, and the loads behind."""
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return audit.diff(asked, since, basket)
 
     def reconcile(
@@ -411,9 +402,7 @@ class Book:
         file = InputFile.at(Path(positions), self._locale)
         stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
         as_of = min(row.date for row in stated)
-        asked = QueryContext(
-            self._location, account, security, as_of, known_at, published_by, policy
-        )
+        asked = self._context(locals())
         return audit.reconcile(asked, file, stated, tolerances)
 
     def factors(
@@ -426,7 +415,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[FactorRow]:
         """The price adjustment factors in force. An event that two sources carry is there once."""
-        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return price_factors.factors(asked)
 
     def adjust(
@@ -459,7 +448,7 @@ class Book:
         )  # polars is slow to import
 
         wanted = FactorFilter.of(several(events), several(reasons), negative_factors)
-        asked = QueryContext(self._location, None, security, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         self._adjuster = self._adjuster or Adjuster(self._locale)
         done = self._adjuster.adjust(prices, asked, wanted, several(columns))
         for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
@@ -474,9 +463,7 @@ class Book:
     ) -> Report[Dilution]:
         """ASX's dilution factors, from a file of terms. A book is needed only for absent prices."""
         file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = price_factors.calculator_for(
-            file, self._location, known_at, published_by
-        )
+        calculator, stamp = price_factors.calculator_for(self._context(locals()), file)
         return Report(calculator.dilutions(), Dilution.model_fields, (), file.warnings, stamp)
 
     def allocation(
@@ -491,9 +478,7 @@ class Book:
         if price not in get_args(PriceBasis):
             raise LotbookError(f"{price!r} is not a price. Use close, open, mid or vwap.")
         file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = price_factors.calculator_for(
-            file, self._location, known_at, published_by
-        )
+        calculator, stamp = price_factors.calculator_for(self._context(locals()), file)
         rows = calculator.allocations(price)
         return Report(rows, Allocation.model_fields, (), file.warnings, stamp)
 
@@ -514,7 +499,7 @@ class Book:
         """A basket's level at each close; or with a file of `quotes`, at each of its times."""
         if quotes and (start or end):
             raise LotbookError("quotes are for one day. Leave out --from and --to.")
-        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         basket = BasketQuery(asked, name, returns)
         levels = (
             basket.intraday(InputFile.at(Path(quotes), self._locale))
@@ -536,7 +521,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Constituent]:
         """What a basket held at its last close by `as_of`, with that day's adjustment factors."""
-        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return BasketQuery(asked, name, returns).constituents()
 
     def divisor_changes(
@@ -552,7 +537,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[DivisorChange]:
         """Each change in a basket's divisor, with its cause and its formula."""
-        asked = QueryContext(self._location, None, None, as_of, known_at, published_by, policy)
+        asked = self._context(locals())
         return BasketQuery(asked, name, returns).divisor_changes(*period_of(start, end))
 
     def verify(self, *, head: str | None = None) -> Report[Check]:
@@ -564,3 +549,7 @@ class Book:
 
     def _handler(self, ledger: Ledger) -> CommandHandler:
         return CommandHandler(ledger, name_of_user(self._user))
+
+    def _context(self, arguments: Mapping[str, Any]) -> QueryContext:
+        """Start a query with the shared options among a report's arguments, its `locals()`."""
+        return QueryContext(self._location, ReportOptions(**report_options_in(arguments)))

@@ -5,9 +5,7 @@ import re
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.load_log import LoadLog
-
-Day = dt.date | str
-Moment = dt.datetime | dt.date | str
+from lotbook.report_options import Day, Moment
 
 
 def day_of(day: Day | None, name: str) -> dt.date | None:

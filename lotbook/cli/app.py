@@ -4,8 +4,6 @@ from typing import Annotated
 
 from typer import Context, Exit, Option, Typer
 
-import lotbook
-
 app = Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -35,9 +33,3 @@ def _before_any_command(
 ) -> None:
     """An event-sourced cost-basis ledger: corporate actions and trades in, lots and tax out."""
     context.obj = db
-
-
-def book(context: Context, user: str | None = None) -> "lotbook.Book":
-    """A command that reads a file has the options that say how."""
-    how = {name: context.params.get(name) for name in ("date_order", "decimal_mark", "encoding")}
-    return lotbook.Book(context.obj, user=user, **how)

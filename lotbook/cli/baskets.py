@@ -4,11 +4,11 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option, Typer
+from typer import Argument, Option, Typer
 
 from ledger.domain.errors import LotbookError
 from lotbook.cli import options
-from lotbook.cli.app import book
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.output import flag, show
 
 commands = Typer()
@@ -21,8 +21,9 @@ class _Return(StrEnum):
 
 
 @commands.command()
+@shared_flags(options.REPORT, options.READING)
 def basket(
-    context: Context,
+    call: Invocation,
     name: Annotated[str, Argument(metavar="NAME", help="The name in its definition.")],
     returns: Annotated[
         _Return, Option("--return", case_sensitive=False, help="How dividends count.")
@@ -41,16 +42,6 @@ def basket(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the levels, as PNG, SVG or PDF.")
     ] = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: options.As = None,
-    output: options.Output = None,
-    date_order: options.DateOrder = None,
-    decimal_mark: options.DecimalMark = None,
-    encoding: options.Encoding = None,
 ) -> None:
     """A basket's level, divisor and market value for each business day."""
     if constituents + changes + bool(quotes or plot) > 1:
@@ -59,20 +50,17 @@ def basket(
         )
     if constituents and (start or end):
         raise LotbookError("the constituents are for one day. Give --as-of.")
-    asked: dict[str, Any] = {"returns": returns.value, "as_of": as_of, "known_at": known_at}
-    asked |= {"published_by": published_by, "policy": policy}
+    asked: dict[str, Any] = {"returns": returns.value, **call.report_options}
     report: Any
     if constituents:
-        report = book(context).constituents(name, **asked)
+        report = call.book.constituents(name, **asked)
     elif changes:
-        report = book(context).divisor_changes(name, start=start, end=end, **asked)
+        report = call.book.divisor_changes(name, start=start, end=end, **asked)
     else:
-        report = book(context).basket(name, start=start, end=end, quotes=quotes, plot=plot, **asked)
+        report = call.book.basket(name, start=start, end=end, quotes=quotes, plot=plot, **asked)
     show(
-        context,
+        call,
         report,
-        form,
-        output,
         leaving_out=("formula", "file", "line") if constituents else ("formula",),
     )
-    flag(report.review, strict)
+    flag(report.review, call.strict)

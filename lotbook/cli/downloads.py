@@ -7,12 +7,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Annotated, cast
 
-from typer import Argument, Context, Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 import lotbook
 from lotbook.cli import options
-from lotbook.cli.app import book
 from lotbook.cli.console import REFUSED, showing_progress
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.receipts import show_loads
 from lotbook.fetching import Dataset
 from lotbook.writers.text import printable
@@ -35,8 +35,9 @@ _NoLoad = Annotated[bool, Option("--no-load", help="Only download.")]
 
 
 @_vendors.command()
+@shared_flags(options.USER)
 def edi(
-    context: Context,
+    call: Invocation,
     into: _Into,
     feed: Annotated[
         list[str] | None,
@@ -44,20 +45,20 @@ def edi(
     ] = None,
     start: _From = None,
     no_load: _NoLoad = False,
-    user: options.User = None,
 ) -> None:
     """EDI's SE, AF and AJ files, over SFTP.
 
     Set LOTBOOK_EDI_HOST, LOTBOOK_EDI_USER, and LOTBOOK_EDI_PASSWORD or LOTBOOK_EDI_KEY_FILE. If
     need be, set LOTBOOK_EDI_PORT, LOTBOOK_EDI_DIR and LOTBOOK_EDI_KNOWN_HOSTS too.
     """
-    fetch = book(context, user).fetch_edi
+    fetch = call.book.fetch_edi
     _run(partial(fetch, into, feeds=feed or (), start=start, load=not no_load))
 
 
 @_vendors.command()
+@shared_flags(options.USER)
 def databento(
-    context: Context,
+    call: Invocation,
     into: _Into,
     symbols: Annotated[
         list[str] | None,
@@ -66,13 +67,12 @@ def databento(
     only: Annotated[_Dataset | None, Option(help="One of the two data sets.")] = None,
     start: _From = None,
     no_load: _NoLoad = False,
-    user: options.User = None,
 ) -> None:
     """Databento's adjustment factors and corporate actions.
 
     Set DATABENTO_API_KEY.
     """
-    fetch = book(context, user).fetch_databento
+    fetch = call.book.fetch_databento
     dataset = cast("Dataset | None", only and only.value)
     _run(partial(fetch, into, symbols=symbols or None, only=dataset, start=start, load=not no_load))
 

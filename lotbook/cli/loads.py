@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 import lotbook
 from lotbook.cli import options
-from lotbook.cli.app import book
 from lotbook.cli.console import REFUSED, showing_progress
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.output import show_entry
 from lotbook.cli.receipts import show_loads
 from lotbook.writers.display import counted
@@ -20,8 +20,9 @@ _PeriodEnd = Annotated[str, Argument(metavar="DATE", help="The period's last day
 
 
 @commands.command()
+@shared_flags(options.USER, options.READING)
 def load(
-    context: Context,
+    call: Invocation,
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files or folders.")],
     account: Annotated[
         str | None, Option(metavar="NAME", help="The account of activity that names none.")
@@ -37,15 +38,11 @@ def load(
         str | None, Option(metavar="DATE", help="Replace only the files dated up to this day.")
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check the files; record nothing.")] = False,
-    user: options.User = None,
-    date_order: options.DateOrder = None,
-    decimal_mark: options.DecimalMark = None,
-    encoding: options.Encoding = None,
 ) -> None:
     """Record vendors' and brokers' files, activity, actions, prices, rates, baskets or a policy."""
     try:
         with showing_progress() as progress:
-            results = book(context, user).load(
+            results = call.book.load(
                 *paths,
                 account=account,
                 mapping=mapping,
@@ -61,20 +58,21 @@ def load(
 
 
 @commands.command()
+@shared_flags(options.USER)
 def undo(
-    context: Context,
+    call: Invocation,
     load: Annotated[int, Argument(metavar="N", help="The load's number, from `log`.")],
     reason: Annotated[str | None, Option(metavar="TEXT", help="Why, for the log.")] = None,
-    user: options.User = None,
 ) -> None:
     """Reverse a load with compensating events."""
-    show_entry(book(context, user).undo(load, reason=reason))
+    show_entry(call.book.undo(load, reason=reason))
 
 
 @commands.command()
-def close(context: Context, date: _PeriodEnd, user: options.User = None) -> None:
+@shared_flags(options.USER)
+def close(call: Invocation, date: _PeriodEnd) -> None:
     """Close a period, with a digest of its figures."""
-    entry = book(context, user).close(date)
+    entry = call.book.close(date)
     show_entry(entry)
     print(f"digest {entry.sha256}")
     # Not `tax --as-of`, which would miss a later purchase that changes one of the period's sales.
@@ -83,36 +81,38 @@ def close(context: Context, date: _PeriodEnd, user: options.User = None) -> None
 
 
 @commands.command()
+@shared_flags(options.USER)
 def reopen(
-    context: Context,
+    call: Invocation,
     date: _PeriodEnd,
     reason: Annotated[str, Option(metavar="TEXT", help="Why, for the log.")],
-    user: options.User = None,
 ) -> None:
     """Reopen a closed period, for a reason."""
-    show_entry(book(context, user).reopen(date, reason=reason))
+    show_entry(call.book.reopen(date, reason=reason))
 
 
 @commands.command()
+@shared_flags()
 def backup(
-    context: Context,
+    call: Invocation,
     target: Annotated[
         str, Argument(metavar="FILE|URL", help="A new file, or an empty PostgreSQL schema.")
     ],
 ) -> None:
     """Copy the book with its hashes, safely even while others load."""
-    book(context).backup(target)
+    call.book.backup(target)
     print(printable(f"backed up to {'PostgreSQL' if '://' in target else target}"))
 
 
 @commands.command()
+@shared_flags()
 def rebuild(
-    context: Context,
+    call: Invocation,
     workers: Annotated[int, Option(metavar="N", help="Use this many local processes.")] = 1,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
     ] = None,
 ) -> None:
     """Make the stored read models again from the log."""
-    accounts = book(context).rebuild(workers=workers, scheduler=scheduler)
+    accounts = call.book.rebuild(workers=workers, scheduler=scheduler)
     print(f"rebuilt the read models of {counted(accounts, 'account')}")

@@ -14,20 +14,6 @@ class Format(StrEnum):
     XLSX = "xlsx"
 
 
-class Drawing(StrEnum):
-    TABLE = "table"
-    MERMAID = "mermaid"
-    CSV = "csv"
-    JSON = "json"
-    XLSX = "xlsx"
-
-
-class By(StrEnum):
-    LOT = "lot"
-    PARCEL = "parcel"
-    SECURITY = "security"
-
-
 WAYS_TO_NAME = "XASX:ANZ, an ISIN, secid:60064 or ANZ."
 
 Account = Annotated[str | None, Option(metavar="NAME", help="Only this account.")]
@@ -53,8 +39,6 @@ Strict = Annotated[bool, Option("--strict", help="Exit 1 if a review item touche
 FORMAT = Option(
     "--format", case_sensitive=False, help="Default: table, or as the name of the output file ends."
 )
-As = Annotated[Format | None, FORMAT]
-Drawn = Annotated[Drawing | None, FORMAT]
 User = Annotated[
     str | None,
     Option(metavar="NAME", help="Who is recording this. Default: $LOTBOOK_USER, else the login."),
@@ -69,3 +53,12 @@ DecimalMark = Annotated[
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The code page, such as cp1250, if it is not Unicode.")
 ]
+
+
+# The groups that commands pass to `shared_flags`. The help lists the flags in this order.
+FILTERS = {"account": Account, "security": Security}
+KNOWN_AT = {"known_at": KnownAt, "published_by": PublishedBy}
+OUTPUT = {"format": Annotated[Format | None, FORMAT], "output": Output}
+REPORT = {"as_of": AsOf, **KNOWN_AT, "policy": Policy, "strict": Strict, **OUTPUT}
+READING = {"date_order": DateOrder, "decimal_mark": DecimalMark, "encoding": Encoding}
+USER = {"user": User}

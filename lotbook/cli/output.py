@@ -10,6 +10,7 @@ from typer import Context, Exit
 
 from ledger.domain.errors import LotbookError
 from lotbook.cli.console import DIFFERENCES, say
+from lotbook.cli.invocation import Invocation
 from lotbook.cli.table import as_table
 from lotbook.writers.columns import Columns, columns_of
 from lotbook.writers.display import MONEY_PLACES, PRICE_PLACES, counted
@@ -20,25 +21,24 @@ if TYPE_CHECKING:
     from lotbook import LogEntry, Report, ReviewItem
 
 _WRITERS = {"csv": as_csv, "json": as_json}
-_NOT_OF_THE_QUESTION = ("form", "output", "strict", "plot", "as_of", "known_at")
+_NOT_OF_THE_QUESTION = ("format", "output", "strict", "plot", "as_of", "known_at")
 # A table of text under one of these names would only fail later, in another program.
 _NOT_WRITTEN = ("xls", "xlsm", "ods", "parquet", "pdf", "html", "tsv")
 _SQLITE_MARK = b"SQLite format 3\0"
 
 
 def show(
-    context: Context,
+    call: Invocation,
     report: "Report[Any]",
-    form: str | None,
-    output: Path | None,
     for_reading: Callable[[], str] | None = None,
     *,
     leaving_out: Collection[str] = (),
 ) -> None:
     """`for_reading` takes the place of the table, and `leaving_out` keeps a table narrow."""
-    form = form_of(form, output)
+    output = call.output
+    form = form_of(call.format, output)
     if form == "xlsx":
-        write(workbook_of(context, report), output)
+        write(workbook_of(call.context, report), output)
     elif writer := _WRITERS.get(form):
         write(writer(columns_of(report, report.columns)), output)
     elif for_reading:

@@ -1,21 +1,24 @@
 """The commands about price factors."""
 
 import re
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option, Typer
+from typer import Argument, Option, Typer
 
 import lotbook
 from lotbook.cli import options
-from lotbook.cli.app import book
 from lotbook.cli.console import say
 from lotbook.cli.drawings import as_asx_report
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.output import flag, form_of, show, workbook_of
 
 commands = Typer()
+
+_ASX_REPORT_NAME = re.compile(r"df\d{4}[a-z]?\.csv", re.IGNORECASE)  # such as df0601.csv
 
 
 class _FrameFormat(StrEnum):
@@ -42,28 +45,20 @@ class _Price(StrEnum):
 
 
 @commands.command()
-def factors(
-    context: Context,
-    security: options.Security = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: options.As = None,
-    output: options.Output = None,
-) -> None:
+@shared_flags({"security": options.Security}, options.REPORT)
+def factors(call: Invocation) -> None:
     """The price adjustment factors in force."""
-    report = book(context).factors(
-        security=security, as_of=as_of, known_at=known_at, published_by=published_by, policy=policy
-    )
-    show(context, report, form, output)
-    flag(report.review, strict)
+    report = call.book.factors(**call.report_options)
+    show(call, report)
+    flag(report.review, call.strict)
 
 
 @commands.command()
+@shared_flags(
+    options.REPORT, options.READING, {"format": Annotated[_FrameFormat | None, options.FORMAT]}
+)
 def adjust(
-    context: Context,
+    call: Invocation,
     file: Annotated[Path, Argument(metavar="FILE", help="Prices: CSV, Parquet or EDI's layout.")],
     security: Annotated[
         str | None, Option(metavar="NAME", help="The security of a file that names none.")
@@ -86,28 +81,23 @@ def adjust(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw raw against adjusted, as PNG, SVG or PDF.")
     ] = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: Annotated[_FrameFormat | None, options.FORMAT] = None,
-    output: options.Output = None,
-    date_order: options.DateOrder = None,
-    decimal_mark: options.DecimalMark = None,
-    encoding: options.Encoding = None,
 ) -> None:
     """Back-adjust a file of prices."""
     from lotbook.cli.frames import show_frame
 
-    chosen = form_of(form, output, also=["parquet"])
-    if not form and output and chosen not in ("json", "xlsx", "parquet"):
+    chosen = form_of(call.format, call.output, also=["parquet"])
+    if not call.format and call.output and chosen not in ("json", "xlsx", "parquet"):
         chosen = "csv"
-    stamp = None
-    if chosen == "xlsx":  # a frame has no stamp, so it is made at the point of its factors'
-        stamp = book(context).factors(security=security, as_of=as_of, known_at=known_at).stamp
+    arguments, stamp = call.report_options, None
+    if chosen == "xlsx":
+        # A workbook needs a stamp, and a frame has none. So take the stamp of the factors, and
+        # adjust at exactly that point.
+        as_of, known_at = arguments["as_of"], arguments["known_at"]
+        stamp = call.book.factors(security=security, as_of=as_of, known_at=known_at).stamp
+    if stamp:
+        arguments |= {"as_of": stamp.as_of, "known_at": stamp.known_at}
     notices: list[str | lotbook.ReviewItem] = []
-    frame = book(context).adjust(
+    frame = call.book.adjust(
         file,
         security=security,
         events=_listed(events),
@@ -116,54 +106,52 @@ def adjust(
         negative_factors=negative_factors,
         plot=plot,
         notify=notices.append,
-        as_of=stamp.as_of if stamp else as_of,
-        known_at=stamp.known_at if stamp else known_at,
-        published_by=published_by,
-        policy=policy,
+        **arguments,
     )
     warnings = [notice for notice in notices if isinstance(notice, str)]
     review = [notice for notice in notices if not isinstance(notice, str)]
     about: lotbook.Report[Any] = lotbook.Report((), (), review, warnings, stamp)
-    show_frame(frame, chosen, output, file, partial(workbook_of, context, about))
+    show_frame(frame, chosen, call.output, file, partial(workbook_of, call.context, about))
     for warning in warnings:
         say(f"warning: {warning}.")
-    flag(review, strict)
+    flag(review, call.strict)
 
 
 @commands.command()
+@shared_flags(
+    options.KNOWN_AT,
+    options.OUTPUT,
+    options.READING,
+    {"format": Annotated[_DilutionFormat | None, options.FORMAT]},
+)
 def dilution(
-    context: Context,
+    call: Invocation,
     file: Annotated[Path, Argument(metavar="FILE", help="The terms of some actions.")],
     allocation: Annotated[
         _Price | None,
         Option(case_sensitive=False, help="Give a spin-off's shares of basis, at these prices."),
     ] = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    form: Annotated[_DilutionFormat | None, options.FORMAT] = None,
-    output: options.Output = None,
-    date_order: options.DateOrder = None,
-    decimal_mark: options.DecimalMark = None,
-    encoding: options.Encoding = None,
 ) -> None:
     """Calculate dilution or allocation factors from an action's terms."""
-    is_named_as_asx = output and re.fullmatch(r"df\d{4}[a-z]?\.csv", output.name, re.IGNORECASE)
-    is_asx = form == "asx" or (not form and is_named_as_asx)
+    is_named_as_asx = call.output and _ASX_REPORT_NAME.fullmatch(call.output.name)
+    is_asx = call.format == "asx" or (not call.format and is_named_as_asx)
     if allocation and is_asx:
         raise lotbook.LotbookError(
             "ASX's report has no place for allocation factors. Give another --format."
         )
     if allocation:
-        shares = book(context).allocation(
-            file, price=allocation.value, known_at=known_at, published_by=published_by
-        )
-        show(context, shares, form, output)
+        shares = call.book.allocation(file, price=allocation.value, **call.report_options)
+        show(call, shares)
         return
-    report = book(context).dilution(file, known_at=known_at, published_by=published_by)
+    report = call.book.dilution(file, **call.report_options)
     if is_asx:
-        show(context, report, "asx", output, lambda: as_asx_report(report))
+        show(
+            replace(call, flags={**call.flags, "format": "asx"}),
+            report,
+            lambda: as_asx_report(report),
+        )
     else:
-        show(context, report, form, output)
+        show(call, report)
 
 
 def _listed(options: list[str] | None) -> list[str]:

@@ -1,81 +1,52 @@
 """The everyday reports."""
 
+from enum import StrEnum
 from typing import Annotated
 
-from typer import Context, Exit, Option, Typer
+from typer import Exit, Option, Typer
 
 from lotbook.cli import options
-from lotbook.cli.app import book
 from lotbook.cli.console import DIFFERENCES
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.output import flag, show
 
 commands = Typer()
 
+_StrictIfAny = Annotated[bool, Option("--strict", help="Exit 1 if anything is listed.")]
+
+
+class _Grouping(StrEnum):
+    LOT = "lot"
+    PARCEL = "parcel"
+    SECURITY = "security"
+
 
 @commands.command()
+@shared_flags(options.FILTERS, options.REPORT)
 def holdings(
-    context: Context,
+    call: Invocation,
     by: Annotated[
-        options.By, Option(case_sensitive=False, help="A parcel is the lots received together.")
-    ] = options.By.LOT,
-    account: options.Account = None,
-    security: options.Security = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: options.As = None,
-    output: options.Output = None,
+        _Grouping, Option(case_sensitive=False, help="A parcel is the lots received together.")
+    ] = _Grouping.LOT,
 ) -> None:
     """Units and basis, by lot, parcel or security."""
-    report = book(context).holdings(
-        by=by.value,
-        account=account,
-        security=security,
-        as_of=as_of,
-        known_at=known_at,
-        published_by=published_by,
-        policy=policy,
-    )
-    show(context, report, form, output)
-    flag(report.review, strict)
+    report = call.book.holdings(by=by.value, **call.report_options)
+    show(call, report)
+    flag(report.review, call.strict)
 
 
 @commands.command()
-def review(
-    context: Context,
-    account: options.Account = None,
-    security: options.Security = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: Annotated[bool, Option("--strict", help="Exit 1 if anything is listed.")] = False,
-    form: options.As = None,
-    output: options.Output = None,
-) -> None:
+@shared_flags(options.FILTERS, options.REPORT, {"strict": _StrictIfAny})
+def review(call: Invocation) -> None:
     """What needs a person, with its cause and remedy."""
-    report = book(context).review(
-        account=account,
-        security=security,
-        as_of=as_of,
-        known_at=known_at,
-        published_by=published_by,
-        policy=policy,
-    )
-    show(context, report, form, output)
-    if strict and report:
+    report = call.book.review(**call.report_options)
+    show(call, report)
+    if call.strict and report:
         raise Exit(DIFFERENCES)
 
 
 @commands.command()
-def log(
-    context: Context,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    form: options.As = None,
-    output: options.Output = None,
-) -> None:
+@shared_flags(options.KNOWN_AT, options.OUTPUT)
+def log(call: Invocation) -> None:
     """The loads, in the order of recording."""
-    show(context, book(context).log(known_at=known_at, published_by=published_by), form, output)
+    show(call, call.book.log(**call.report_options))

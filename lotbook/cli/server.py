@@ -2,17 +2,18 @@
 
 from typing import Annotated
 
-from typer import Context, Option, Typer
+from typer import Option, Typer
 
 from ledger.domain.errors import LotbookError
-from lotbook.cli.app import book
+from lotbook.cli.invocation import Invocation, shared_flags
 
 commands = Typer()
 
 
 @commands.command()
+@shared_flags()
 def serve(
-    context: Context,
+    call: Invocation,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but loopback needs $LOTBOOK_TOKEN.")
     ] = "127.0.0.1",
@@ -30,6 +31,6 @@ def serve(
         from lotbook.web.server import WebServer
     except ModuleNotFoundError:
         raise LotbookError("serve needs the extra named web: pip install '.[web]'") from None
-    server = WebServer(book(context), host, port, read_only=read_only, names=allow_host or ())
+    server = WebServer(call.book, host, port, read_only=read_only, names=allow_host or ())
     print(f"serving at {server.url}{' (read-only)' * read_only}; Ctrl-C stops it", flush=True)
     server.run()

@@ -2,19 +2,20 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option, Typer
+from typer import Argument, Option, Typer
 
 from ledger.domain.errors import LotbookError
 from lotbook.cli import options
-from lotbook.cli.app import book
+from lotbook.cli.invocation import Invocation, shared_flags
 from lotbook.cli.output import flag, show
 
 commands = Typer()
 
 
 @commands.command()
+@shared_flags(options.FILTERS, options.REPORT)
 def tax(
-    context: Context,
+    call: Invocation,
     start: options.From = None,
     end: options.To = None,
     year: Annotated[
@@ -27,36 +28,32 @@ def tax(
         bool, Option("--return", help="The figures for Australia's return, Schedule D or SA108.")
     ] = False,
     form_8949: Annotated[bool, Option("--form-8949", help="The rows of the US form.")] = False,
-    account: options.Account = None,
-    security: options.Security = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: options.As = None,
-    output: options.Output = None,
 ) -> None:
     """Income and gains: one row for each item and lot, or by tax year."""
-    own = book(context)
-    yearly = ((own.tax_summary, summary), (own.tax_return, for_return), (own.form_8949, form_8949))
-    wanted: list[Any] = [report for report, is_wanted in yearly if is_wanted]
-    if wanted[1:]:
+    book, arguments = call.book, call.report_options
+    security = arguments.pop("security")
+    yearly_reports = summary + for_return + form_8949
+    if yearly_reports > 1:
         raise LotbookError("--summary, --return and --form-8949 are three reports. Ask for one.")
-    if wanted and (start or end or security):
+    if yearly_reports and (start or end or security):
         raise LotbookError("a year is netted whole. Leave out --from, --to and --security.")
-    asked: dict[str, Any] = {"year": year, "account": account, "as_of": as_of}
-    asked |= {"known_at": known_at, "published_by": published_by, "policy": policy}
-    report = (
-        wanted[0](**asked) if wanted else own.tax(start=start, end=end, security=security, **asked)
-    )
-    show(context, report, form, output)
-    flag(report.review, strict)
+    report: Any
+    if summary:
+        report = book.tax_summary(year=year, **arguments)
+    elif for_return:
+        report = book.tax_return(year=year, **arguments)
+    elif form_8949:
+        report = book.form_8949(year=year, **arguments)
+    else:
+        report = book.tax(start=start, end=end, year=year, security=security, **arguments)
+    show(call, report)
+    flag(report.review, call.strict)
 
 
 @commands.command()
+@shared_flags(options.REPORT)
 def what_if(
-    context: Context,
+    call: Invocation,
     security: Annotated[str, Argument(metavar="SECURITY", help=options.WAYS_TO_NAME)],
     units: Annotated[str | None, Option(metavar="N", help="Default: all that are held.")] = None,
     price: Annotated[
@@ -67,25 +64,10 @@ def what_if(
     account: Annotated[
         str | None, Option(metavar="NAME", help="The seller, if several hold it.")
     ] = None,
-    as_of: options.AsOf = None,
-    known_at: options.KnownAt = None,
-    published_by: options.PublishedBy = None,
-    policy: options.Policy = None,
-    strict: options.Strict = False,
-    form: options.As = None,
-    output: options.Output = None,
 ) -> None:
     """Compare the methods of relief for a sale on --as-of. Records nothing."""
-    report = book(context).what_if(
-        security,
-        units=units,
-        price=price,
-        fees=fees,
-        account=account,
-        as_of=as_of,
-        known_at=known_at,
-        published_by=published_by,
-        policy=policy,
+    report = call.book.what_if(
+        security, units=units, price=price, fees=fees, account=account, **call.report_options
     )
-    show(context, report, form, output)
-    flag(report.review, strict)
+    show(call, report)
+    flag(report.review, call.strict)

@@ -22,6 +22,7 @@ from lotbook.queries.context import QueryContext
 from lotbook.queries.reports import review
 from lotbook.read_models.refresh import catch_up
 from lotbook.report import Report
+from lotbook.report_options import ReportOptions
 from projections.values.rows import Change, ReviewItem
 
 Files = Mapping[str, bytes]  # by name
@@ -65,7 +66,7 @@ def preview(book: Book, proposal: Proposal) -> Preview:
         files = proposal.files(before.policy_in_force, last + 1)
         with ledger.database.savepoint() as point:
             results = _load(ledger, files, proposal.account, None)
-            after = QueryContext(ledger, as_of=before.date)
+            after = QueryContext(ledger, ReportOptions(as_of=before.date))
             changes, open_after = restated(after, last)[0], dict.fromkeys(review(after))
             point.rollback()
     columns = [name for name in Change.model_fields if name not in ("loads", "basket", "note")]

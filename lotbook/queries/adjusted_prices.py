@@ -116,16 +116,20 @@ def _names(
     columns = raw.names
     with refusing("a security's name"):
         if columns.keys() <= {"mic"}:
-            if asked.security is None:
+            if asked.options.security is None:
                 raise LotbookError("the prices name no security. Add a column, or give --security.")
-            return pl.zeros(raw.frame.height, pl.UInt8, eager=True), [parse_name(asked.security)]
+            return pl.zeros(raw.frame.height, pl.UInt8, eager=True), [
+                parse_name(asked.options.security)
+            ]
         numbers, cells = numbered(raw.frame.select(columns.values()))
         rows = (dict(zip(columns, row, strict=True)) for row in cells)
         names = [security_of(*map(row.get, NAMES)) for row in rows]
     if any(name.is_blank for name in names):
         raise LotbookError("some of the prices name no security. Fill in their names.")
     return (
-        (numbers, names) if asked.security is None else _picked(raw, numbers, names, asked, master)
+        (numbers, names)
+        if asked.options.security is None
+        else _picked(raw, numbers, names, asked, master)
     )
 
 
@@ -137,8 +141,10 @@ def _picked(
     master: SecurityMaster,
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Leaves in `raw` only the rows of the security asked for, whose exchange a bare code takes."""
-    securities = {x.security for x in listings_named(str(asked.security), master, asked.date)}
-    wanted = parse_name(str(asked.security))
+    securities = {
+        x.security for x in listings_named(str(asked.options.security), master, asked.date)
+    }
+    wanted = parse_name(str(asked.options.security))
     picked = {}
     for number, name in enumerate(names):
         name = name.model_copy(update={"exchange": name.exchange or wanted.exchange})

@@ -7,13 +7,14 @@ from operator import attrgetter
 from ledger.domain.errors import LotbookError
 from ledger.domain.positions import StatedPosition
 from ledger.readers.parsing.files import InputFile
-from lotbook.clocks import Moment, is_a_time
+from lotbook.clocks import is_a_time
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import drawn_from_rows
 from lotbook.read_models import lookups
 from lotbook.report import Report
+from lotbook.report_options import Moment
 from projections.audit.explanation import Explanation
 from projections.audit.lineage import Lineage
 from projections.audit.periods import digest_of, open_at_close
@@ -56,7 +57,7 @@ def lineage_of(asked: QueryContext, security: str) -> Report[Branch]:
 
 
 def diff(asked: QueryContext, since: Moment, basket: str | None) -> Report[Change]:
-    if basket and asked.account:
+    if basket and asked.options.account:
         raise LotbookError("a basket belongs to no account. Give --basket or --account.")
     first = asked.since(since)
     if basket:
@@ -95,7 +96,9 @@ def reconcile(
 ) -> Report[Break]:
     selection = asked.selection
     if selection.is_empty and not any(selection.has(row.security) for row in stated):
-        raise LotbookError(f"neither the book nor the file has {asked.security}. Check --security.")
+        raise LotbookError(
+            f"neither the book nor the file has {asked.options.security}. Check --security."
+        )
     done, left = Reconciliation(selection, tolerances, file.path), {row.account for row in stated}
     names = {row.security for row in stated}
     for row_source in asked.replays(set(left), names):
@@ -126,8 +129,8 @@ def _unlisted(asked: QueryContext, stated: list[StatedPosition]) -> Iterator[str
         return {held.account for held in row_source.held("security", None)}
 
     dates = sorted({row.date for row in stated})
-    for date in dates if asked.account is None else ():
-        then = replace(asked, book=asked.ledger, security=None, as_of=date)
+    for date in dates if asked.options.account is None else ():
+        then = QueryContext(asked.ledger, replace(asked.options, security=None, as_of=date))
         others = then.accounts() - {row.account for row in stated if row.date == date}
         if names := set[str]().union(*drawn_from_rows(then, others, "holdings", holders)):
             yield f"the file has nothing at {date} for these accounts: {', '.join(sorted(names))}"

@@ -64,7 +64,7 @@ class BasketQuery:
 
     def intraday(self, file: InputFile) -> Report[BasketLevel]:
         ticks = read_ticks(file)
-        asked_for = day_of(self._asked.as_of, "as-of")
+        asked_for = day_of(self._asked.options.as_of, "as-of")
         if (day := ticks[0].date or asked_for) is None:
             raise file.refusal("does not say which day it is for", "Date it, or give --as-of")
         if asked_for not in (None, day):
@@ -92,13 +92,14 @@ def restated_baskets(asked: QueryContext, name: str | None, since: int) -> list[
     if name is not None:
         names = [_known_name(asked, name)]
     else:
-        names = [] if asked.account else sorted(known_log.facts_at(since).baskets)
+        names = [] if asked.options.account else sorted(known_log.facts_at(since).baskets)
     with without_collection():
         return [
             change
             for each in names
             for change in BasketRestatement(known_log, each, since, asked.date).changes()
-            if not asked.security or (change.security and asked.selection.has(change.security))
+            if not asked.options.security
+            or (change.security and asked.selection.has(change.security))
         ]
 
 

@@ -1,7 +1,6 @@
 """One question put to the book: its options, checked, and as much of the log as it needs."""
 
 import datetime as dt
-import os
 import weakref
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -15,13 +14,14 @@ from ledger.readers.parsing.files import InputFile
 from ledger.readers.policy import read_policy
 from ledger.store.application import Ledger
 from ledger.store.location import Location
-from ledger.store.opening import database_at
+from ledger.store.opening import database_at, has_book
 from lotbook.arguments import name_of_account, name_of_security
-from lotbook.clocks import Day, Moment, day_of, is_a_time, last_load_known
+from lotbook.clocks import day_of, is_a_time, last_load_known
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models.extracts import Extract, Extractor
 from lotbook.read_models.refresh import is_fresh, refresh
 from lotbook.report import Stamp
+from lotbook.report_options import Moment, ReportOptions
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import Streams
 from projections.log.references import SecurityReference, identifiers_of
@@ -30,19 +30,16 @@ from projections.replay.replay import reference_data_of
 from projections.reports.from_replay import ReplayRowSource
 from projections.values.selection import Selection, listings_named, unknown_account
 
-FilePath = str | os.PathLike[str]
-
 
 @dataclass
 class QueryContext:
     book: Location | Ledger  # a Ledger is left open
-    account: str | None = None
-    security: str | None = None
-    as_of: Day | None = None
-    known_at: Moment | None = None
-    published_by: Day | None = None
-    policy: FilePath | None = None
+    options: ReportOptions = field(default_factory=ReportOptions)
     _unrefreshed: str | None = field(default=None, init=False)
+
+    @property
+    def has_book(self) -> bool:
+        return isinstance(self.book, Ledger) or has_book(self.book)
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -58,15 +55,15 @@ class QueryContext:
 
     @cached_property
     def date(self) -> dt.date:
-        return day_of(self.as_of, "as-of") or self.today
+        return day_of(self.options.as_of, "as-of") or self.today
 
     @cached_property
     def load_log(self) -> LoadLog:
         """As it was at the known-at point."""
-        if is_a_time(self.known_at):
+        if is_a_time(self.options.known_at):
             self.ledger.database.wait_for_writers()
         load_log = self.ledger.load_log()
-        return load_log.up_to(last_load_known(self.known_at, load_log))
+        return load_log.up_to(last_load_known(self.options.known_at, load_log))
 
     @property
     def position(self) -> int:
@@ -81,17 +78,19 @@ class QueryContext:
     @property
     def fingerprint(self) -> object:
         """Equal for two enquiries only if they see the same facts on the same date."""
-        return self.stamp, self.published_by, self._what_if
+        return self.stamp, self.options.published_by, self._what_if
 
     @property
     def is_as_recorded(self) -> bool:
-        return self.published_by is None and self.policy is None
+        return self.options.published_by is None and self.options.policy is None
 
     def since(self, moment: Moment) -> int:
         """The last load known at an earlier point."""
         load = last_load_known(moment, self.ledger.load_log(), "since")
         if load > self.load_log.version:
-            raise LotbookError(f"since {moment} is after known-at {self.known_at}. Swap them.")
+            raise LotbookError(
+                f"since {moment} is after known-at {self.options.known_at}. Swap them."
+            )
         return load
 
     @cached_property
@@ -108,14 +107,14 @@ class QueryContext:
 
     @cached_property
     def selection(self) -> Selection:
-        if self.security is None:
-            return Selection(name_of_account(self.account), None, ())
-        return self.selection_in(self.reference_data([self.security], for_lots=True))
+        if self.options.security is None:
+            return Selection(name_of_account(self.options.account), None, ())
+        return self.selection_in(self.reference_data([self.options.security], for_lots=True))
 
     def selection_in(self, reference_data: ReferenceData) -> Selection:
-        name = self.security
+        name = self.options.security
         listings = () if name is None else listings_named(name, reference_data.master, self.date)
-        return Selection(name_of_account(self.account), name, listings)
+        return Selection(name_of_account(self.options.account), name, listings)
 
     def every_account(self) -> set[str]:
         if self.scope is None:
@@ -128,11 +127,11 @@ class QueryContext:
 
     def accounts(self) -> set[str]:
         """Those that the question is about."""
-        account = name_of_account(self.account)
-        if self.scope is None or self.security is None:
+        account = name_of_account(self.options.account)
+        if self.scope is None or self.options.security is None:
             every = self.every_account()
         else:
-            labels = _labels([self.security])
+            labels = _labels([self.options.security])
             every = self.scope.dealers_in(self.scope.index.family_of(labels), labels)
             every = {other for group in self.scope.tied_to(every) for other in group}
         return every if account is None else every & {account}
@@ -181,12 +180,13 @@ class QueryContext:
         """A mistyped name would otherwise read as an empty holding."""
         if of_names and (account := self.selection.account) and not self._in_use([account]):
             yield unknown_account(account, self._in_use(self.every_account()), self.policy_in_force)
-        if not self.load_log.loads and is_a_time(self.known_at):
-            yield f"nothing had been recorded by {self.known_at}; for a business date, give --as-of"
+        if not self.load_log.loads and is_a_time(self.options.known_at):
+            known_at = self.options.known_at
+            yield f"nothing had been recorded by {known_at}; for a business date, give --as-of"
         if self._unrefreshed:
             yield f"the whole log was replayed, as the read models are stale: {self._unrefreshed}"
         if of_names and self.selection.is_empty:
-            yield f"the book has no security {self.security}"
+            yield f"the book has no security {self.options.security}"
 
     def _in_use(self, accounts: Collection[str]) -> set[str]:
         if self.scope is None:
@@ -208,11 +208,11 @@ class QueryContext:
 
     @property
     def _published_by(self) -> dt.date | None:
-        return day_of(self.published_by, "published-by")
+        return day_of(self.options.published_by, "published-by")
 
     @cached_property
     def _what_if(self) -> tuple[Policy, str] | None:
-        file = None if self.policy is None else InputFile.at(Path(self.policy))
+        file = None if self.options.policy is None else InputFile.at(Path(self.options.policy))
         return (read_policy(file), file.name) if file else None
 
 

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 from ledger.domain.names import parse_name
 from lotbook.arguments import name_of_security
 from lotbook.book import Book
-from lotbook.clocks import Day, period_of
+from lotbook.clocks import period_of
 from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries import reports
 from lotbook.queries.baskets import baskets_in
 from lotbook.queries.context import QueryContext
 from lotbook.report import Report
+from lotbook.report_options import Day, ReportOptions
 from projections.audit.flows import HELD, OTHER, Flows, Movement
 from projections.audit.lineage import Lineage
 from projections.log.references import identifiers_of
@@ -36,22 +37,22 @@ class Clocks(NamedTuple):
 
 def holdings_page(book: Book, page: Page, *, by: Grouping, **options: Any) -> Report[Holding]:
     """As `Book.holdings`, but cut in the database where it can be."""
-    return reports.holdings(QueryContext(book._location, **options), by, page)
+    return reports.holdings(_context(book, **options), by, page)
 
 
 def tax_page(
     book: Book, page: Page, *, start: Day | None, end: Day | None, year: str | None, **options: Any
 ) -> Report[TaxRow]:
     period = Period.of(*period_of(start, end), year)
-    return reports.tax(QueryContext(book._location, **options), period, page)
+    return reports.tax(_context(book, **options), period, page)
 
 
 def baskets(book: Book, clocks: Clocks) -> list[str]:
-    return baskets_in(_enquiry(book, clocks))
+    return baskets_in(_context(book, **clocks._asdict()))
 
 
 def closes(book: Book, security: str, clocks: Clocks) -> Report[AdjustedClose]:
-    asked, name = _enquiry(book, clocks), name_of_security(security)
+    asked, name = _context(book, **clocks._asdict()), name_of_security(security)
     facts = asked.securities(identifiers_of(name)).facts
     reference_data = reference_data_of(facts, for_lots=False)
     if not listings_named(security, reference_data.master, asked.date):
@@ -66,7 +67,7 @@ def closes(book: Book, security: str, clocks: Clocks) -> Report[AdjustedClose]:
 def flows(
     book: Book, security: str, account: str | None, clocks: Clocks
 ) -> tuple[Flows, Report[Movement]]:
-    asked = _enquiry(book, clocks, account, security)
+    asked = _context(book, account=account, security=security, **clocks._asdict())
     with without_collection():
         row_source = ReplayRowSource(asked.known_log(asked.accounts(), [security]), asked.date)
     replay = row_source.replay
@@ -92,11 +93,9 @@ def flows(
 
 def taxpayers(book: Book, known_at: str) -> set[str]:
     """The names under which the policy nets several accounts together."""
-    policy = QueryContext(book._location, known_at=known_at).policy_in_force
+    policy = _context(book, known_at=known_at).policy_in_force
     return {own.taxpayer for own in (policy.defaults, *policy.accounts.values()) if own.taxpayer}
 
 
-def _enquiry(
-    book: Book, clocks: Clocks, account: str | None = None, security: str | None = None
-) -> QueryContext:
-    return QueryContext(book._location, account, security, *clocks)
+def _context(book: Book, **options: Any) -> QueryContext:
+    return QueryContext(book._location, ReportOptions(**options))

@@ -5,9 +5,6 @@ from functools import cache
 from ledger.domain.names import parse_name
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.terms import read_terms
-from ledger.store.location import Location
-from ledger.store.opening import has_book
-from lotbook.clocks import Day, Moment
 from lotbook.queries.context import QueryContext
 from lotbook.report import Report, Stamp
 from projections.actions.reference_data import ReferenceData
@@ -21,7 +18,7 @@ from projections.values.rows import FactorRow
 
 
 def factors(asked: QueryContext) -> Report[FactorRow]:
-    names = None if asked.security is None else [asked.security]
+    names = None if asked.options.security is None else [asked.options.security]
     table = FactorTable(reference_data := asked.reference_data(names, for_lots=False))
     selection = asked.selection_in(reference_data)
     rows, findings = factor_rows(table, selection, asked.date)
@@ -30,20 +27,16 @@ def factors(asked: QueryContext) -> Report[FactorRow]:
     )
 
 
-def calculator_for(
-    file: InputFile, book: Location, known_at: Moment | None, published_by: Day | None
-) -> tuple[Calculator, Stamp | None]:
-    asked = (
-        QueryContext(book, known_at=known_at, published_by=published_by) if has_book(book) else None
-    )
+def calculator_for(asked: QueryContext, file: InputFile) -> tuple[Calculator, Stamp | None]:
+    has_book = asked.has_book
     terms = read_terms(file)
     names = {name for row in terms for name in (row.security, row.issue) if name}
 
     @cache
     def reference_data() -> ReferenceData | None:
-        if asked is None:
+        if not has_book:
             return None
         facts = asked.securities(identifiers_of(*names)).facts
         return reference_data_of(facts, also_named=map(parse_name, names), for_lots=False)
 
-    return Calculator(file.path, terms, reference_data), asked.stamp.undated() if asked else None
+    return Calculator(file.path, terms, reference_data), asked.stamp.undated() if has_book else None

@@ -93,7 +93,7 @@ def review(asked: QueryContext) -> Report[ReviewItem]:
         return list(row_source.impacts("review"))
 
     impacts = list(chain(*drawn_from_rows(asked, asked.accounts(), "review", draw)))
-    if asked.account is None:
+    if asked.options.account is None:
         impacts += _of_no_account(asked, met)
         impacts += [impact_of(f, None) for f in basket_findings(asked)]
     items = in_order(c.item for c in impacts if asked.selection.is_about(c.name, c.securities))

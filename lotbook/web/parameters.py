@@ -53,8 +53,12 @@ class AccountParameters(AsOfParameters):
     account: str | None = Field(None, description="Only this account.")
 
 
-class HoldingParameters(AccountParameters):
+class SecurityParameters(AsOfParameters):
     security: str | None = Field(None, description=f"Only this security: {_WAYS_TO_NAME}")
+
+
+class HoldingParameters(SecurityParameters, AccountParameters):
+    """The parameters of a report that can be limited to one account and to one security."""
 
 
 class PeriodParameters(AsOfParameters):
@@ -147,10 +151,8 @@ class DiffQuery(HoldingParameters):
         return book.diff(**self.options())
 
 
-class FactorsQuery(AsOfParameters):
+class FactorsQuery(SecurityParameters):
     """The price adjustment factors in force."""
-
-    security: str | None = Field(None, description=f"Only this security: {_WAYS_TO_NAME}")
 
     def put_to(self, book: Book) -> Report[Any]:
         return book.factors(**self.options())
