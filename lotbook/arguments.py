@@ -10,6 +10,7 @@ from typing import TypeVar, cast
 from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import account_name, parse_name
 
+Amount = Decimal | int | str
 T = TypeVar("T")
 _LARGEST = 10**18
 
@@ -41,7 +42,7 @@ def several(values: Collection[T]) -> list[T]:
     return [cast(T, values)] if isinstance(values, str | int) else list(values)
 
 
-def amount_of(figure: Decimal | int | str, what: str) -> Decimal:
+def amount_of(figure: Amount, what: str) -> Decimal:
     with suppress(InvalidOperation):
         amount = Decimal(str(figure))
         if amount.is_finite() and 0 <= amount < _LARGEST:

@@ -1,49 +1,29 @@
 """Book: the one way in, for Python programs and for the command line."""
 
-import dataclasses
-import datetime as dt
 import os
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 from ledger.domain.baskets import Return
-from ledger.domain.errors import LotbookError
 from ledger.domain.policy import PriceBasis
-from ledger.readers.brokers.mapping import mapping_named
-from ledger.readers.kinds import ReadOptions
-from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
-from ledger.readers.positions import read_positions
-from ledger.store.application import Ledger
-from ledger.store.backup import copy
-from ledger.store.command_handler import CommandHandler
 from ledger.store.location import location_of, shown
-from ledger.store.opening import has_book, opened
-from lotbook.arguments import amount_of, name_of_account, name_of_user, one_line, several
-from lotbook.clocks import date_of, day_of, period_of
-from lotbook.commands.loads import Loader, LoadError, LoadResult, Progress
+from lotbook.arguments import several
+from lotbook.clocks import day_of
+from lotbook.commands import instructions, loads, maintenance
+from lotbook.commands.loads import LoadResult, Progress
 from lotbook.fetching import Dataset
 from lotbook.fetching.databento import Databento, symbols_of
 from lotbook.fetching.edi import Edi
 from lotbook.fetching.job import fetch
-from lotbook.queries import audit, price_factors, reports, tax_years
-from lotbook.queries.baskets import BasketQuery
+from lotbook.queries import audit, baskets, price_factors, reports, tax_years, verification
 from lotbook.queries.context import QueryContext
-from lotbook.queries.plots import plot_adjusted, plot_levels
-from lotbook.queries.verification import verify
-from lotbook.read_models.cluster import runner_for
-from lotbook.read_models.refresh import catch_up, refresh
 from lotbook.report import Report
 from lotbook.report_options import Day, FilePath, Moment, ReportOptions, report_options_in
-from projections.audit.log import log_entries, log_entry
-from projections.audit.reconciliation import Tolerances
-from projections.price_factors.cumulative import FactorFilter
 from projections.reports.source import Grouping
-from projections.reports.tax_period import Period
 from projections.values.rows import (
     Allocation,
     BasketLevel,
@@ -122,22 +102,18 @@ class Book:
 
         If any file is refused, the others are still loaded, and then LoadError is raised.
         """
-        if through is not None and replace is None:
-            raise LotbookError("--through limits a replacement. Give --replace too.")
-        job = map(Path, paths), replace and replace.strip().upper(), day_of(through, "through")
-        layout = None if mapping is None else mapping_named(os.fspath(mapping))
-        reading = ReadOptions(name_of_account(account or None), layout, self._locale)
-        scratch = dry_run and not has_book(self._location)
-        with opened(None if scratch else self._location, create=True) as ledger:
-            loader = Loader(self._handler(ledger), reading, progress)
-            results = loader.rehearse(*job) if dry_run else loader.load(*job)
-            if not dry_run and (warning := catch_up(ledger)) and results:
-                results[-1] = dataclasses.replace(
-                    results[-1], warnings=(*results[-1].warnings, warning)
-                )
-        if any(result.outcome == "refused" for result in results):
-            raise LoadError(results)
-        return results
+        return loads.load_paths(
+            self._location,
+            paths,
+            user=self._user,
+            locale=self._locale,
+            account=account,
+            mapping=mapping,
+            feed=replace,
+            through=through,
+            dry_run=dry_run,
+            progress=progress,
+        )
 
     def fetch_edi(
         self,
@@ -175,49 +151,29 @@ class Book:
 
     def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
         """Reverse a load with compensating events. An undo can itself be undone."""
-        with opened(self._location) as ledger:
-            undo = self._handler(ledger).undo(load, one_line(reason))
-            catch_up(ledger)
-            return log_entry(undo, ledger.load_log())
+        return instructions.undo(self._location, self._user, load, reason)
 
     def close(self, date: Day) -> LogEntry:
         """Close the period that ends on a date, with a digest of its holdings and tax."""
-        end = date_of(date, "the period's end")
-        if end > dt.date.today():
-            raise LotbookError(f"the period to {end} has not ended. Close it then.")
-        with opened(self._location) as ledger:
-            asked = QueryContext(ledger, ReportOptions(as_of=end))
-            close = self._handler(ledger).close(end, partial(audit.closing_figures, asked))
-            catch_up(ledger)
-            return log_entry(close, ledger.load_log())
+        return instructions.close_period(self._location, self._user, date)
 
     def reopen(self, date: Day, *, reason: str) -> LogEntry:
         """Reopen a closed period. Its figures as closed can still be had with `known_at`."""
-        if not (why := one_line(reason)):
-            raise LotbookError("a period is reopened for a reason. Give one.")
-        with opened(self._location) as ledger:
-            reopening = self._handler(ledger).reopen(date_of(date, "the period's end"), why)
-            catch_up(ledger)
-            return log_entry(reopening, ledger.load_log())
+        return instructions.reopen_period(self._location, self._user, date, reason)
 
     def backup(self, path: FilePath) -> None:
         """Copy the book, with its hashes, to a new file or to an empty PostgreSQL schema.
 
         It is safe while others are loading.
         """
-        with opened(self._location) as ledger:
-            copy(ledger.database, target := location_of(os.fspath(path)))
-        if not isinstance(target, Path):
-            with opened(target) as ledger:
-                catch_up(ledger)
+        maintenance.backup(self._location, path)
 
     def rebuild(self, *, workers: int = 1, scheduler: str | None = None) -> int:
         """Make the read models again from the log, and return the number of accounts.
 
         `workers` are local processes. `scheduler` is the address of a Dask cluster's.
         """
-        with opened(self._location) as ledger, runner_for(ledger, workers, scheduler) as runner:
-            return refresh(ledger, dt.date.today(), anew=True, runner=runner)
+        return maintenance.rebuild(self._location, workers, scheduler)
 
     def holdings(
         self,
@@ -231,8 +187,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Holding]:
         """Units and basis by lot, by parcel (lots received together) or by security."""
-        asked = self._context(locals())
-        return reports.holdings(asked, by)
+        return reports.holdings(self._context(locals()), by)
 
     def tax(
         self,
@@ -248,9 +203,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[TaxRow]:
         """One row for each taxable item and lot, from `start` to `end` and within `year`."""
-        period = Period.of(*period_of(start, end), year)
-        asked = self._context(locals())
-        return reports.tax(asked, period)
+        return reports.tax(self._context(locals()), start, end, year)
 
     def tax_summary(
         self,
@@ -263,8 +216,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[TaxYear]:
         """Each taxpayer's years, netted by their rules. `year` is like 2024, or 2024-25."""
-        asked = self._context(locals())
-        return tax_years.summary(asked, year)
+        return tax_years.summary(self._context(locals()), year)
 
     def tax_return(
         self,
@@ -277,8 +229,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReturnLine]:
         """The figures for Australia's return, for Schedule D or for SA108, by the rules."""
-        asked = self._context(locals())
-        return tax_years.return_lines(asked, year)
+        return tax_years.return_lines(self._context(locals()), year)
 
     def form_8949(
         self,
@@ -291,8 +242,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Form8949Row]:
         """The disposals of the accounts under the US rules, by year and box."""
-        asked = self._context(locals())
-        return tax_years.form_8949(asked, year)
+        return tax_years.form_8949(self._context(locals()), year)
 
     def what_if(
         self,
@@ -311,8 +261,7 @@ class Book:
 
         The default is all the units, at the last close. `price` is in the trades' whole currency.
         """
-        asked = self._context(locals())
-        return tax_years.supposing(asked, security, units, price, fees)
+        return tax_years.what_if(self._context(locals()), security, units, price, fees)
 
     def review(
         self,
@@ -325,16 +274,13 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
         """What needs a person: each item gives its cause and its remedy."""
-        asked = self._context(locals())
-        return reports.review(asked)
+        return reports.review(self._context(locals()))
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[LogEntry]:
         """The loads, in the order in which they were recorded."""
-        asked = self._context(locals())
-        entries = log_entries(asked.load_log, day_of(published_by, "published-by"))
-        return Report(entries, LogEntry.model_fields, stamp=asked.stamp.undated())
+        return reports.log(self._context(locals()))
 
     def explain(
         self,
@@ -347,8 +293,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Step]:
         """Each step from the purchase on. `lot` is a lot's or a trade's id, or a tax `item`."""
-        asked = self._context(locals())
-        return audit.explain(asked, lot.strip())
+        return audit.explain(self._context(locals()), lot)
 
     def lineage(
         self,
@@ -360,8 +305,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Branch]:
         """A security's family tree, whoever holds it, in the order of drawing."""
-        asked = self._context(locals())
-        return audit.lineage_of(asked, security)
+        return audit.lineage(self._context(locals()), security)
 
     def diff(
         self,
@@ -376,8 +320,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Change]:
         """The holdings, tax and basket levels restated since a point, and the loads behind."""
-        asked = self._context(locals())
-        return audit.diff(asked, since, basket)
+        return audit.diff(self._context(locals()), since, basket)
 
     def reconcile(
         self,
@@ -396,14 +339,8 @@ class Book:
 
         `account` and `as_of` pick rows from the file, or stand for a column that it lacks.
         """
-        tolerances = Tolerances(
-            amount_of(units_tolerance, "a tolerance"), amount_of(basis_tolerance, "a tolerance")
-        )
-        file = InputFile.at(Path(positions), self._locale)
-        stated = read_positions(file, name_of_account(account), day_of(as_of, "as-of"))
-        as_of = min(row.date for row in stated)
-        asked = self._context(locals())
-        return audit.reconcile(asked, file, stated, tolerances)
+        context = self._context(locals())
+        return audit.reconcile(context, positions, self._locale, units_tolerance, basis_tolerance)
 
     def factors(
         self,
@@ -415,8 +352,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[FactorRow]:
         """The price adjustment factors in force. An event that two sources carry is there once."""
-        asked = self._context(locals())
-        return price_factors.factors(asked)
+        return price_factors.factors(self._context(locals()))
 
     def adjust(
         self,
@@ -441,30 +377,25 @@ class Book:
         per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
         each review item that touches the prices, goes to `notify` or else is a Python warning.
         """
-        from lotbook.queries.adjusted_prices import (
-            Adjuster,
-            as_given,
-            in_words,
-        )  # polars is slow to import
+        from lotbook.queries.adjusted_prices import Adjuster  # polars is slow to import
 
-        wanted = FactorFilter.of(several(events), several(reasons), negative_factors)
-        asked = self._context(locals())
         self._adjuster = self._adjuster or Adjuster(self._locale)
-        done = self._adjuster.adjust(prices, asked, wanted, several(columns))
-        for notice in (*done.notices, *(plot_adjusted(done, Path(plot)) if plot else ())):
-            if notify:
-                notify(notice)
-            else:
-                warnings.warn(in_words(notice), stacklevel=2)
-        return as_given(done, prices)
+        return self._adjuster.adjust(
+            self._context(locals()),
+            prices,
+            events=events,
+            reasons=reasons,
+            columns=columns,
+            negative_factors=negative_factors,
+            plot=plot,
+            notify=notify,
+        )
 
     def dilution(
         self, terms: FilePath, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[Dilution]:
         """ASX's dilution factors, from a file of terms. A book is needed only for absent prices."""
-        file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = price_factors.calculator_for(self._context(locals()), file)
-        return Report(calculator.dilutions(), Dilution.model_fields, (), file.warnings, stamp)
+        return price_factors.dilution(self._context(locals()), terms, self._locale)
 
     def allocation(
         self,
@@ -475,12 +406,7 @@ class Book:
         published_by: Day | None = None,
     ) -> Report[Allocation]:
         """How the spin-offs in a file of terms share out basis, at the prices in the book."""
-        if price not in get_args(PriceBasis):
-            raise LotbookError(f"{price!r} is not a price. Use close, open, mid or vwap.")
-        file = InputFile.at(Path(terms), self._locale)
-        calculator, stamp = price_factors.calculator_for(self._context(locals()), file)
-        rows = calculator.allocations(price)
-        return Report(rows, Allocation.model_fields, (), file.warnings, stamp)
+        return price_factors.allocation(self._context(locals()), terms, self._locale, price)
 
     def basket(
         self,
@@ -497,18 +423,17 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[BasketLevel]:
         """A basket's level at each close; or with a file of `quotes`, at each of its times."""
-        if quotes and (start or end):
-            raise LotbookError("quotes are for one day. Leave out --from and --to.")
-        asked = self._context(locals())
-        basket = BasketQuery(asked, name, returns)
-        levels = (
-            basket.intraday(InputFile.at(Path(quotes), self._locale))
-            if quotes
-            else basket.levels(*period_of(start, end))
+        context = self._context(locals())
+        return baskets.levels(
+            context,
+            name,
+            returns,
+            start=start,
+            end=end,
+            quotes=quotes,
+            plot=plot,
+            locale=self._locale,
         )
-        if plot:
-            plot_levels(levels, f"{basket.name}, {returns} return", Path(plot))
-        return levels
 
     def constituents(
         self,
@@ -521,8 +446,7 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[Constituent]:
         """What a basket held at its last close by `as_of`, with that day's adjustment factors."""
-        asked = self._context(locals())
-        return BasketQuery(asked, name, returns).constituents()
+        return baskets.BasketQuery(self._context(locals()), name, returns).constituents()
 
     def divisor_changes(
         self,
@@ -537,18 +461,16 @@ class Book:
         policy: FilePath | None = None,
     ) -> Report[DivisorChange]:
         """Each change in a basket's divisor, with its cause and its formula."""
-        asked = self._context(locals())
-        return BasketQuery(asked, name, returns).divisor_changes(*period_of(start, end))
+        return baskets.BasketQuery(self._context(locals()), name, returns).divisor_changes(
+            start, end
+        )
 
     def verify(self, *, head: str | None = None) -> Report[Check]:
         """Check the log and its figures. The book is sound if no row's result is "failed".
 
         `head` is a head hash that was printed earlier, and kept elsewhere.
         """
-        return Report(verify(self._location, head), Check.model_fields)
-
-    def _handler(self, ledger: Ledger) -> CommandHandler:
-        return CommandHandler(ledger, name_of_user(self._user))
+        return verification.verify(self._location, head)
 
     def _context(self, arguments: Mapping[str, Any]) -> QueryContext:
         """Start a query with the shared options among a report's arguments, its `locals()`."""

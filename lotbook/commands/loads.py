@@ -1,6 +1,7 @@
 """Loading files and folders, each file on its own; or a reprocessed feed, all together."""
 
 import datetime as dt
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,11 +11,19 @@ from typing import Literal, NamedTuple
 from ledger.domain.errors import BookError, InputError, LotbookError, Problem
 from ledger.domain.loads import Fact, FileLoaded
 from ledger.readers import kinds
+from ledger.readers.brokers.mapping import mapping_named
 from ledger.readers.parsing.files import InputFile, Unrecognised, files_in
+from ledger.readers.parsing.locales import Locale
 from ledger.readers.vendors.edi_files import feed_of, kind_of
 from ledger.store.command_handler import CommandHandler
+from ledger.store.location import Location
+from ledger.store.opening import has_book, opened
+from lotbook.arguments import name_of_account, name_of_user
+from lotbook.clocks import day_of
 from lotbook.commands.load_warnings import cautions_about, dropped_by_replacement
 from lotbook.garbage_collection import without_collection
+from lotbook.read_models.refresh import catch_up
+from lotbook.report_options import Day, FilePath
 
 # Called with the file in hand and the share of the whole job that is done, from 0 to 1.
 Progress = Callable[[str, float], None]
@@ -45,6 +54,40 @@ class LoadError(InputError):
     def __init__(self, results: Iterable[LoadResult]) -> None:
         self.results = tuple(results)
         super().__init__(problem for result in self.results for problem in result.problems)
+
+
+def load_paths(
+    book: Location,
+    paths: Iterable[FilePath],
+    *,
+    user: str | None,
+    locale: Locale,
+    account: str | None,
+    mapping: FilePath | None,
+    feed: str | None,
+    through: Day | None,
+    dry_run: bool,
+    progress: Progress | None,
+) -> list[LoadResult]:
+    """Carry out `Book.load`, which explains the arguments. `feed` is its `replace`."""
+    if through is not None and feed is None:
+        raise LotbookError("--through limits a replacement. Give --replace too.")
+    feed = feed and feed.strip().upper()
+    last_day = day_of(through, "through")
+    column_mapping = None if mapping is None else mapping_named(os.fspath(mapping))
+    read_options = kinds.ReadOptions(name_of_account(account or None), column_mapping, locale)
+    in_memory = dry_run and not has_book(book)  # A dry run must not create the book.
+    with opened(None if in_memory else book, create=True) as ledger:
+        loader = Loader(CommandHandler(ledger, name_of_user(user)), read_options, progress)
+        if dry_run:
+            results = loader.rehearse(map(Path, paths), feed, last_day)
+        else:
+            results = loader.load(map(Path, paths), feed, last_day)
+            if (warning := catch_up(ledger)) and results:
+                results[-1] = replace(results[-1], warnings=(*results[-1].warnings, warning))
+    if any(result.outcome == "refused" for result in results):
+        raise LoadError(results)
+    return results
 
 
 class _Found(NamedTuple):

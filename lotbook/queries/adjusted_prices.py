@@ -2,7 +2,8 @@
 
 import datetime as dt
 import sys
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +15,11 @@ from ledger.domain.names import Identifiers, parse_name
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.price_frames import PriceFrame, read_frame
 from ledger.readers.prices import LAYOUT, NAMES, security_of
+from lotbook.arguments import several
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
+from lotbook.queries.plots import plot_adjusted
+from lotbook.report_options import FilePath
 from projections.price_factors.back_adjust import back_adjusted, numbered
 from projections.price_factors.cumulative import (
     CumulativeFactorBuilder,
@@ -46,6 +50,28 @@ class Adjuster:
         self._last: tuple[object, CumulativeFactorBuilder] | None = None
 
     def adjust(
+        self,
+        asked: QueryContext,
+        prices: Any,
+        *,
+        events: Collection[str],
+        reasons: Collection[str | int],
+        columns: Sequence[str],
+        negative_factors: bool,
+        plot: FilePath | None,
+        notify: Callable[[str | ReviewItem], None] | None,
+    ) -> Any:
+        wanted = FactorFilter.of(several(events), several(reasons), negative_factors)
+        done = self._apply_factors(prices, asked, wanted, several(columns))
+        plot_warnings = list(plot_adjusted(done, Path(plot))) if plot else []
+        for notice in (*done.notices, *plot_warnings):
+            if notify:
+                notify(notice)
+            else:
+                warnings.warn(_as_text(notice), stacklevel=3)  # blames the caller of Book.adjust
+        return _in_callers_type(done, prices)
+
+    def _apply_factors(
         self, prices: Any, asked: QueryContext, wanted: FactorFilter, columns: Sequence[str]
     ) -> Adjusted:
         raw = read_frame(_source(prices), columns, self._locale)
@@ -76,13 +102,13 @@ def _notices(
     yield from review_items(f for own in stairs for f in own.findings if f.date > since)
 
 
-def in_words(notice: str | ReviewItem) -> str:
+def _as_text(notice: str | ReviewItem) -> str:
     if isinstance(notice, str):
         return notice
     return f"{notice.security} {notice.date}: {notice.message}"
 
 
-def as_given(done: Adjusted, prices: Any) -> Any:
+def _in_callers_type(done: Adjusted, prices: Any) -> Any:
     """A pandas frame for a pandas frame, with its own index and dates."""
     if not _is_pandas(prices):
         return done.frame

@@ -3,18 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from operator import attrgetter
+from pathlib import Path
 
 from ledger.domain.errors import LotbookError
 from ledger.domain.positions import StatedPosition
 from ledger.readers.parsing.files import InputFile
-from lotbook.clocks import is_a_time
+from ledger.readers.parsing.locales import Locale
+from ledger.readers.positions import read_positions
+from lotbook.arguments import Amount, amount_of, name_of_account
+from lotbook.clocks import day_of, is_a_time
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import drawn_from_rows
 from lotbook.read_models import lookups
 from lotbook.report import Report
-from lotbook.report_options import Moment
+from lotbook.report_options import FilePath, Moment
 from projections.audit.explanation import Explanation
 from projections.audit.lineage import Lineage
 from projections.audit.periods import digest_of, open_at_close
@@ -30,6 +34,7 @@ from projections.values.selection import listing_named
 
 
 def explain(asked: QueryContext, name: str) -> Report[Step]:
+    name = name.strip()
     holders = asked.scope and lookups.holders_of(name.capitalize(), asked.scope.index)
     accounts = holders or asked.accounts()
     with without_collection():
@@ -47,7 +52,7 @@ def explain(asked: QueryContext, name: str) -> Report[Step]:
     return Report(steps, Step.model_fields, review, stamp=asked.stamp)
 
 
-def lineage_of(asked: QueryContext, security: str) -> Report[Branch]:
+def lineage(asked: QueryContext, security: str) -> Report[Branch]:
     reference_data = asked.reference_data([security], for_lots=True)
     tree = Lineage(
         reference_data, listing_named(security, reference_data.master, asked.date), asked.date
@@ -92,6 +97,22 @@ def restated(asked: QueryContext, since: int) -> tuple[list[Change], list[Review
 
 
 def reconcile(
+    asked: QueryContext,
+    positions: FilePath,
+    locale: Locale,
+    units_tolerance: Amount,
+    basis_tolerance: Amount,
+) -> Report[Break]:
+    tolerances = Tolerances(
+        amount_of(units_tolerance, "a tolerance"), amount_of(basis_tolerance, "a tolerance")
+    )
+    file, options = InputFile.at(Path(positions), locale), asked.options
+    stated = read_positions(file, name_of_account(options.account), day_of(options.as_of, "as-of"))
+    at_first_date = replace(options, as_of=min(row.date for row in stated))
+    return _breaks(QueryContext(asked.book, at_first_date), file, stated, tolerances)
+
+
+def _breaks(
     asked: QueryContext, file: InputFile, stated: list[StatedPosition], tolerances: Tolerances
 ) -> Report[Break]:
     selection = asked.selection

@@ -4,18 +4,22 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
 from difflib import get_close_matches
+from pathlib import Path
 from typing import cast, get_args
 
 from ledger.domain.baskets import Return, basket_name
 from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import parse_name
 from ledger.readers.parsing.files import InputFile
+from ledger.readers.parsing.locales import Locale
 from ledger.readers.ticks import read_ticks
-from lotbook.clocks import day_of
+from lotbook.clocks import day_of, period_of
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
+from lotbook.queries.plots import plot_levels
 from lotbook.read_models.dependency_index import BASKETS
 from lotbook.report import Report
+from lotbook.report_options import Day, FilePath
 from projections.baskets.daily_calculation import DailyCalculation
 from projections.baskets.intraday import Intraday
 from projections.baskets.membership import Membership
@@ -29,6 +33,29 @@ from projections.values.review_rows import review_items
 from projections.values.rows import BasketLevel, Change, Constituent, DivisorChange
 
 
+def levels(
+    asked: QueryContext,
+    name: str,
+    returns: str,
+    *,
+    start: Day | None,
+    end: Day | None,
+    quotes: FilePath | None,
+    plot: FilePath | None,
+    locale: Locale,
+) -> Report[BasketLevel]:
+    if quotes and (start or end):
+        raise LotbookError("quotes are for one day. Leave out --from and --to.")
+    basket = BasketQuery(asked, name, returns)
+    if quotes:
+        report = basket.intraday(InputFile.at(Path(quotes), locale))
+    else:
+        report = basket.daily(start, end)
+    if plot:
+        plot_levels(report, f"{basket.name}, {returns} return", Path(plot))
+    return report
+
+
 class BasketQuery:
     def __init__(self, asked: QueryContext, name: str, returns: str) -> None:
         if returns not in get_args(Return):
@@ -39,7 +66,8 @@ class BasketQuery:
         with without_collection():
             self._membership = Membership(asked.securities().facts, self.name)
 
-    def levels(self, first: dt.date, last: dt.date) -> Report[BasketLevel]:
+    def daily(self, start: Day | None, end: Day | None) -> Report[BasketLevel]:
+        first, last = period_of(start, end)
         walk, reports = self._walk(last)
         columns = [name for name in BasketLevel.model_fields if name != "time"]
         rows = reports.levels(first)
@@ -47,7 +75,8 @@ class BasketQuery:
         warnings = *reports.warnings(), *self._unless(rows, walk)
         return Report(rows, columns, review, warnings, self._asked.stamp)
 
-    def divisor_changes(self, first: dt.date, last: dt.date) -> Report[DivisorChange]:
+    def divisor_changes(self, start: Day | None, end: Day | None) -> Report[DivisorChange]:
+        first, last = period_of(start, end)
         walk, reports = self._walk(last)
         since = min((r.eve for r in walk.rebasings if r.date >= first), default=first)
         review = review_items(reports.findings(min(since, first), last))

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 from ledger.domain.names import parse_name
 from lotbook.arguments import name_of_security
 from lotbook.book import Book
-from lotbook.clocks import period_of
 from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries import reports
@@ -20,7 +19,6 @@ from projections.price_factors.closes import AdjustedClose, closes_of
 from projections.replay.replay import reference_data_of
 from projections.reports.from_replay import ReplayRowSource
 from projections.reports.source import Grouping
-from projections.reports.tax_period import Period
 from projections.values.review_rows import review_items
 from projections.values.rows import Holding, TaxRow
 from projections.values.selection import listing_named, listings_named
@@ -43,8 +41,7 @@ def holdings_page(book: Book, page: Page, *, by: Grouping, **options: Any) -> Re
 def tax_page(
     book: Book, page: Page, *, start: Day | None, end: Day | None, year: str | None, **options: Any
 ) -> Report[TaxRow]:
-    period = Period.of(*period_of(start, end), year)
-    return reports.tax(_context(book, **options), period, page)
+    return reports.tax(_context(book, **options), start, end, year, page)
 
 
 def baskets(book: Book, clocks: Clocks) -> list[str]:

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import TypeVar, get_args
 
 from ledger.domain.errors import LotbookError
+from lotbook.clocks import day_of, period_of
 from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries.baskets import basket_findings, securities_of_baskets
@@ -13,6 +14,8 @@ from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import drawn_from_rows, unheld
 from lotbook.read_models.stored_rows import StoredRowSource
 from lotbook.report import Report, Row
+from lotbook.report_options import Day
+from projections.audit.log import log_entries
 from projections.replay.checks.unused_policy import idle_entries
 from projections.replay.replay import reference_data_of
 from projections.reports.holdings import days_of, holdings_of, misfits, on_holdings, on_tax
@@ -23,7 +26,7 @@ from projections.reports.tax_period import Period
 from projections.securities.master import label_in
 from projections.values.findings import ReviewCode
 from projections.values.review_rows import in_order
-from projections.values.rows import Holding, ReviewItem, TaxRow
+from projections.values.rows import Holding, LogEntry, ReviewItem, TaxRow
 
 T = TypeVar("T")
 
@@ -59,7 +62,14 @@ def holdings(asked: QueryContext, by: Grouping, page: Page | None = None) -> Rep
     return _paged(Report(rows, columns, in_order(review), warnings, asked.stamp), page, totals)
 
 
-def tax(asked: QueryContext, period: Period, page: Page | None = None) -> Report[TaxRow]:
+def tax(
+    asked: QueryContext,
+    start: Day | None,
+    end: Day | None,
+    year: int | str | None,
+    page: Page | None = None,
+) -> Report[TaxRow]:
+    period = Period.of(*period_of(start, end), year)
     selection, review, totals = asked.selection, list[ReviewItem](), list[int]()
     accounts = asked.accounts()
     warnings: list[str] = []
@@ -98,6 +108,11 @@ def review(asked: QueryContext) -> Report[ReviewItem]:
         impacts += [impact_of(f, None) for f in basket_findings(asked)]
     items = in_order(c.item for c in impacts if asked.selection.is_about(c.name, c.securities))
     return Report(items, ReviewItem.model_fields, items, asked.warnings(), asked.stamp)
+
+
+def log(asked: QueryContext) -> Report[LogEntry]:
+    entries = log_entries(asked.load_log, day_of(asked.options.published_by, "published-by"))
+    return Report(entries, LogEntry.model_fields, stamp=asked.stamp.undated())
 
 
 def _of_no_account(asked: QueryContext, met: set[str]) -> Iterator[Impact]:

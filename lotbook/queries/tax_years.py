@@ -1,11 +1,10 @@
 """Questions about tax years, and about sales that have not been made."""
 
 import datetime as dt
-from decimal import Decimal
 from itertools import chain
 
 from ledger.domain.errors import LotbookError
-from lotbook.arguments import amount_of
+from lotbook.arguments import Amount, amount_of
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import drawn_from_rows
@@ -18,8 +17,6 @@ from projections.reports.what_if import WhatIf
 from projections.tax.countries import NETTINGS
 from projections.values.review_rows import in_order, review_items
 from projections.values.rows import Form8949Row, ReturnLine, SaleOption, TaxYear
-
-Amount = Decimal | int | str
 
 
 def summary(asked: QueryContext, year: int | str | None) -> Report[TaxYear]:
@@ -40,7 +37,7 @@ def form_8949(asked: QueryContext, year: int | str | None) -> Report[Form8949Row
     return _report(asked, chosen, rows, Form8949Row)
 
 
-def supposing(
+def what_if(
     asked: QueryContext, security: str, units: Amount | None, price: Amount | None, fees: Amount
 ) -> Report[SaleOption]:
     number = None if units is None else amount_of(units, "a number of units")
@@ -49,10 +46,10 @@ def supposing(
     terms = number, None if price is None else amount_of(price, "a price"), amount_of(fees, "a fee")
     with without_collection():
         replay = run_replay(asked.known_log(asked.accounts()).facts, asked.date)
-        what_if = WhatIf(replay, asked.selection, security)
-        options = list(what_if.options(*terms))
-    review = review_items(what_if.findings)
-    return Report(options, SaleOption.model_fields, review, what_if.warnings, asked.stamp)
+        sale = WhatIf(replay, asked.selection, security)
+        options = list(sale.options(*terms))
+    review = review_items(sale.findings)
+    return Report(options, SaleOption.model_fields, review, sale.warnings, asked.stamp)
 
 
 def _chosen(asked: QueryContext, year: int | str | None, *, in_full: bool) -> Summary:

@@ -11,6 +11,7 @@ from ledger.store.location import Location
 from ledger.store.opening import opened
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models.comparison import RowComparison
+from lotbook.report import Report
 from projections.audit.conservation import conservation
 from projections.audit.periods import digest_of
 from projections.replay.known_at import KnownLog
@@ -21,7 +22,7 @@ _RESTORE = "restore a backup"
 _OTHER_FIGURES = "do not give its digest; the version of lotbook that closed it gave others"
 
 
-def verify(book: Location, kept_head: str | None) -> list[Check]:
+def verify(book: Location, kept_head: str | None) -> Report[Check]:
     if kept_head is not None:
         kept_head = kept_head.strip().lower()
         if not re.fullmatch("[0-9a-f]{64}", kept_head):
@@ -30,9 +31,10 @@ def verify(book: Location, kept_head: str | None) -> list[Check]:
             )
     try:
         with opened(book) as ledger, without_collection():
-            return _checks(ledger, kept_head)
+            checks = _checks(ledger, kept_head)
     except DamagedBook as damage:
-        return [Check(check="database", result="failed", detail=str(damage))]
+        checks = [Check(check="database", result="failed", detail=str(damage))]
+    return Report(checks, Check.model_fields)
 
 
 def _checks(ledger: Ledger, kept_head: str | None) -> list[Check]:
