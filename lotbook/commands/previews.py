@@ -15,8 +15,8 @@ from ledger.store.application import Ledger
 from ledger.store.command_handler import CommandHandler
 from ledger.store.opening import opened
 from lotbook.arguments import name_of_account, name_of_user
-from lotbook.book import Book
 from lotbook.commands.loads import Loader, LoadError, LoadResult
+from lotbook.handle import BookHandle
 from lotbook.queries.audit import restated
 from lotbook.queries.context import QueryContext
 from lotbook.queries.reports import review
@@ -55,7 +55,7 @@ class StalePreview(LotbookError):
     """The book has changed since the preview, so the effect may be another."""
 
 
-def preview(book: Book, proposal: Proposal) -> Preview:
+def preview(book: BookHandle, proposal: Proposal) -> Preview:
     """The effect on today's holdings, tax and review items. Nothing is kept.
 
     Raises LoadError if any of the files would be refused.
@@ -76,7 +76,7 @@ def preview(book: Book, proposal: Proposal) -> Preview:
     return Preview(proposal, files, last, before.date, results, effect, cleared, raised)
 
 
-def record(book: Book, seen: Preview, user: str | None) -> list[LoadResult]:
+def record(book: BookHandle, seen: Preview, user: str | None) -> list[LoadResult]:
     """All of the files or none, since the effect that was seen is that of them all."""
     with opened(book._location) as ledger:
         with ledger.database.writing():

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from ledger.domain.names import parse_name
 from lotbook.arguments import name_of_security
-from lotbook.book import Book
 from lotbook.garbage_collection import without_collection
+from lotbook.handle import BookHandle
 from lotbook.paging import Page
 from lotbook.queries import reports
 from lotbook.queries.baskets import baskets_in
@@ -33,22 +33,28 @@ class Clocks(NamedTuple):
     published_by: Day | None = None
 
 
-def holdings_page(book: Book, page: Page, *, by: Grouping, **options: Any) -> Report[Holding]:
+def holdings_page(book: BookHandle, page: Page, *, by: Grouping, **options: Any) -> Report[Holding]:
     """As `Book.holdings`, but cut in the database where it can be."""
     return reports.holdings(_context(book, **options), by, page)
 
 
 def tax_page(
-    book: Book, page: Page, *, start: Day | None, end: Day | None, year: str | None, **options: Any
+    book: BookHandle,
+    page: Page,
+    *,
+    start: Day | None,
+    end: Day | None,
+    year: str | None,
+    **options: Any,
 ) -> Report[TaxRow]:
     return reports.tax(_context(book, **options), start, end, year, page)
 
 
-def baskets(book: Book, clocks: Clocks) -> list[str]:
+def baskets(book: BookHandle, clocks: Clocks) -> list[str]:
     return baskets_in(_context(book, **clocks._asdict()))
 
 
-def closes(book: Book, security: str, clocks: Clocks) -> Report[AdjustedClose]:
+def closes(book: BookHandle, security: str, clocks: Clocks) -> Report[AdjustedClose]:
     asked, name = _context(book, **clocks._asdict()), name_of_security(security)
     facts = asked.securities(identifiers_of(name)).facts
     reference_data = reference_data_of(facts, for_lots=False)
@@ -62,7 +68,7 @@ def closes(book: Book, security: str, clocks: Clocks) -> Report[AdjustedClose]:
 
 
 def flows(
-    book: Book, security: str, account: str | None, clocks: Clocks
+    book: BookHandle, security: str, account: str | None, clocks: Clocks
 ) -> tuple[Flows, Report[Movement]]:
     asked = _context(book, account=account, security=security, **clocks._asdict())
     with without_collection():
@@ -88,11 +94,11 @@ def flows(
     return found, Report(found.movements, columns, review, asked.warnings(), asked.stamp)
 
 
-def taxpayers(book: Book, known_at: str) -> set[str]:
+def taxpayers(book: BookHandle, known_at: str) -> set[str]:
     """The names under which the policy nets several accounts together."""
     policy = _context(book, known_at=known_at).policy_in_force
     return {own.taxpayer for own in (policy.defaults, *policy.accounts.values()) if own.taxpayer}
 
 
-def _context(book: Book, **options: Any) -> QueryContext:
+def _context(book: BookHandle, **options: Any) -> QueryContext:
     return QueryContext(book._location, ReportOptions(**options))

@@ -11,8 +11,8 @@ from ledger.domain.prices import Bar, PricesRecorded, unpacked
 from ledger.domain.rates import RatesRecorded
 from ledger.store.application import BATCH, Ledger
 from ledger.store.opening import opened
-from lotbook.book import Book
 from lotbook.clocks import last_load_known
+from lotbook.handle import BookHandle
 from projections.audit.log import log_entry
 from projections.values.rows import LogEntry
 
@@ -27,7 +27,7 @@ class RecordedLine(NamedTuple):
 
 
 def recorded_lines(
-    book: Book, file: str, line: int, load: int | None, known_at: str
+    book: BookHandle, file: str, line: int, load: int | None, known_at: str
 ) -> list[RecordedLine]:
     """One for each load of a file of that name, the latest first."""
     with opened(book._location) as ledger:
