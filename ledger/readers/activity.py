@@ -1,4 +1,10 @@
-"""Activity files: trades, transfers and elections."""
+"""The reader of activity files: trades, transfers and elections in lotbook's own columns.
+
+Each row becomes an `Activity` of the class that its `type` names. People write these files, so the
+reader accepts common alternatives for headings and types, but refuses anything that might be a
+mistake in a figure, such as a negative number or an amount that is not units × price. Brokers'
+exports are read by `brokers` instead.
+"""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -16,7 +22,8 @@ from ledger.readers.parsing.check_digits import checked_isin
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.numbers import places_of
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 _TYPES = {squashed(name): name for name in SHAPES}
 _TYPES |= dict.fromkeys(("b", "bought", "purchase"), "buy")
@@ -31,26 +38,26 @@ def _parse_type(text: str) -> str:
     return name
 
 
-def _with(parse: Callable[[str], object]) -> Callable[[Row, str], object]:
+def _parsed_with(parse: Callable[[str], object]) -> Callable[[Row, str], object]:
     return lambda row, column: row.parsed(column, parse)
 
 
-_CELLS: dict[str, Callable[[Row, str], object]] = {
-    **dict.fromkeys(("account", "to_account"), _with(account_name)),
+_CELL_READERS: dict[str, Callable[[Row, str], object]] = {
+    **dict.fromkeys(("account", "to_account"), _parsed_with(account_name)),
     **dict.fromkeys(("id", "lot", "ref"), Row.text),
     **dict.fromkeys(("date", "acquired"), Row.date),
     **dict.fromkeys(("security", "into"), Row.security),
     **dict.fromkeys(_NUMBERS, Row.number),
-    "type": _with(_parse_type),
-    "currency": _with(checked_currency),
+    "type": _parsed_with(_parse_type),
+    "currency": _parsed_with(checked_currency),
     "choice": Row.count,
-    "isin": _with(checked_isin),
+    "isin": _parsed_with(checked_isin),
     "exchange": Row.upper,
 }
 
 LAYOUT = Layout(
     name="activity file",
-    columns=tuple(_CELLS),
+    columns=tuple(_CELL_READERS),
     required=("date", "type", "security"),
     numbers=_NUMBERS,
     dates=("date", "acquired"),
@@ -69,22 +76,24 @@ LAYOUT = Layout(
     },
 )
 
-_FIELDS = {name: frozenset(shape.model_fields) for name, shape in SHAPES.items()}
-_NEEDED = {
-    name: [field for field, info in shape.model_fields.items() if info.is_required()]
-    for name, shape in SHAPES.items()
+_FIELDS = {name: frozenset(row_class.model_fields) for name, row_class in SHAPES.items()}
+_REQUIRED_FIELDS = {
+    name: [field for field, info in row_class.model_fields.items() if info.is_required()]
+    for name, row_class in SHAPES.items()
 }
-# These say nothing about a figure, so a row that has no use for them loses nothing.
-_HARMLESS = frozenset({"currency", "fx", "ref"})
+# These columns hold no amount, so a row whose type does not use them can drop them silently.
+_IGNORABLE = frozenset({"currency", "fx", "ref"})
 
 
 def read(file: InputFile, header: Header, account: str | None) -> Submission:
+    """Read an activity file. `account` is from `--account`, for rows that name no account."""
     file.refuse_if_garbled()
     table = Table(file, LAYOUT, header)
     table.refuse_mistyped_headings()
     if account is None and "account" not in table.columns:
         raise file.refusal("has no account column", "Add one, or give --account", header.line)
-    # Under another --account the same file is other activity, but only if it needs the option.
+    # The same file under another --account is a different load. So the option is recorded only
+    # if some row needs it.
     if account is not None and not table.has_blanks("account"):
         account = None
     facts = table.read(partial(_activity, account=account))
@@ -92,31 +101,33 @@ def read(file: InputFile, header: Header, account: str | None) -> Submission:
 
 
 def _activity(row: Row, account: str | None) -> Activity:
+    """Parse and check one row, and return the activity that it describes."""
     row.refuse_surplus()
     row.require("type")
-    cells: dict[str, Any] = {c: _CELLS[c](row, c) for c in row.cells if c in _CELLS}
-    kind = cells["type"]
-    _name_the_listing(row, cells)
+    cells: dict[str, Any] = {c: _CELL_READERS[c](row, c) for c in row.cells if c in _CELL_READERS}
+    row_type = cells["type"]
+    _add_exchange_to_security(row, cells)
     if account is not None:
         cells.setdefault("account", account)
     if not cells.get("fees"):
         cells.pop("fees", None)
-    # A cancel row often repeats the row that it reverses, with the signs turned.
-    if kind != "cancel":
+    # A cancel row often repeats the row that it reverses, with the signs reversed.
+    if row_type != "cancel":
         _check_signs(row, cells)
-        _check_currency_signs(row, cells)
-        if not _FIELDS[kind].issuperset(cells):
+        _apply_currency_signs(row, cells)
+        if not _FIELDS[row_type].issuperset(cells):
             _set_aside_unused(row, cells)
         _work_out_amount(row, cells)
-    for column in _NEEDED[kind]:
+    for column in _REQUIRED_FIELDS[row_type]:
         if column not in cells:
             remedy = "Give amount or price" if column == "amount" else "Fill it in"
-            raise row.refusal(column, f"is blank, and every {kind} row needs it", remedy)
-    _check_sense(row, cells)
-    return SHAPES[kind](**cells)
+            raise row.refusal(column, f"is blank, and every {row_type} row needs it", remedy)
+    _check_consistency(row, cells)
+    return SHAPES[row_type](**cells)
 
 
 def _check_signs(row: Row, cells: dict[str, Any]) -> None:
+    """Refuse a negative figure, a zero exchange rate, or zero units where they make no sense."""
     for column in _NUMBERS:
         if column not in cells or cells[column] >= 0:
             continue
@@ -125,12 +136,13 @@ def _check_signs(row: Row, cells: dict[str, Any]) -> None:
             raise row.refusal(column, "is negative", "Drop the sign: the type gives the direction")
     if cells.get("fx") == 0:
         raise row.refusal("fx", "is not a rate", "Give the rate, or leave it blank")
-    declines = cells["type"] in ("take-up", "swap")
-    if cells.get("units") == 0 and "units" in _FIELDS[cells["type"]] and not declines:
+    may_be_zero = cells["type"] in ("take-up", "swap")  # zero units turns the offer down
+    if cells.get("units") == 0 and "units" in _FIELDS[cells["type"]] and not may_be_zero:
         raise row.refusal("units", "is zero", "Give the number of units, or remove the row")
 
 
-def _name_the_listing(row: Row, cells: dict[str, Any]) -> None:
+def _add_exchange_to_security(row: Row, cells: dict[str, Any]) -> None:
+    """Fold the exchange column into the security's name, so that BHP on XASX is XASX:BHP."""
     if (exchange := cells.pop("exchange", None)) and "security" in cells:
         name = parse_name(cells["security"])
         if exchange not in QUOTE_UNITS and edi_exchange(exchange) == exchange:
@@ -138,35 +150,49 @@ def _name_the_listing(row: Row, cells: dict[str, Any]) -> None:
                 "exchange", "is not a known MIC", "Write one such as XASX, or remove it"
             )
         if name.exchange not in (None, exchange):
-            raise row.refusal("exchange", "is not the security's own", "Keep one of the two")
+            raise row.refusal(
+                "exchange",
+                "differs from the exchange in the security's name",
+                "Keep one of the two",
+            )
         cells["security"] = str(name.model_copy(update={"exchange": exchange}))
 
 
-def _check_currency_signs(row: Row, cells: dict[str, Any]) -> None:
+def _apply_currency_signs(row: Row, cells: dict[str, Any]) -> None:
+    """Set the row's currency from a sign such as £, and refuse a sign that contradicts it."""
     for column in ("price", "amount", "fees"):
         text = row.cells.get(column, "0")
         if text[0].isdigit() and text[-1].isdigit():
             continue
         exchange = parse_name(cells["security"]).exchange if "security" in cells else None
-        usual = cells.get("currency") or QUOTE_UNITS.get(exchange)
-        shown = row.parsed(column, partial(unit_signed, usual=usual))
+        expected = cells.get("currency") or QUOTE_UNITS.get(exchange)
+        shown = row.parsed(column, partial(unit_signed, usual=expected))
         if shown and cells.get("currency", shown) != shown:
-            raise row.refusal(column, "has the sign of another currency than its row", "Keep one")
-        if shown and (usual is None or shown != currency_of(usual)):
+            raise row.refusal(
+                column,
+                "has the sign of another currency than its row",
+                "Correct the sign or the currency",
+            )
+        if shown and (expected is None or shown != currency_of(expected)):
             cells["currency"] = shown
 
 
 def _set_aside_unused(row: Row, cells: dict[str, Any]) -> None:
+    """Move the cells that this type of row does not use into `unused`, which review lists.
+
+    A zero, or a repeat of the row's date, says nothing and is dropped.
+    """
     unused = {}
     for column in sorted(cells.keys() - _FIELDS[cells["type"]]):
         value = cells.pop(column)
-        if column not in _HARMLESS and value not in (0, cells.get("date")):
+        if column not in _IGNORABLE and value not in (0, cells.get("date")):
             unused[column] = row.cells[column]
     if unused:
         cells["unused"] = unused
 
 
 def _work_out_amount(row: Row, cells: dict[str, Any]) -> None:
+    """Fill in a blank amount as units × price, or check a given amount against that product."""
     if "units" not in cells or "price" not in cells:
         return
     units, price = cells["units"], cells["price"]
@@ -176,6 +202,7 @@ def _work_out_amount(row: Row, cells: dict[str, Any]) -> None:
         return
     # A printed price is often rounded, and the amount is then the better figure.
     rounding = units * min(_CENT, Decimal(10) ** -places_of(price)) / 2 + _CENT
+    # A gap that equals the fees means that the amount was given after fees.
     if gap > rounding or gap == cells.get("fees"):
         raise row.refusal(
             "amount",
@@ -184,7 +211,8 @@ def _work_out_amount(row: Row, cells: dict[str, Any]) -> None:
         )
 
 
-def _check_sense(row: Row, cells: dict[str, Any]) -> None:
+def _check_consistency(row: Row, cells: dict[str, Any]) -> None:
+    """Refuse a transfer to the same account, a later acquired date, or a self-cancelling row."""
     if cells.get("to_account") == cells["account"]:
         raise row.refusal("to_account", "is the row's own account", "Name the receiving account")
     if cells.get("acquired", cells["date"]) > cells["date"]:

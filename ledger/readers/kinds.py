@@ -1,4 +1,13 @@
-"""Telling kinds of file apart, by name and content."""
+"""Recognising what kind of file has been given to `load`, and calling its reader.
+
+The user never states a file's kind. `read` tries these tests in order:
+
+1. The name: EDI's daily files, and TOML files (a basket or a policy).
+2. The markup: Databento's JSON lines, Flex and OFX statements, and the ECB's XML.
+3. The column mapping, if the user gave one. It then applies to every remaining file.
+4. The header of a known broker's export, or of a central bank's table.
+5. The header of any other table: activity, manual actions, Databento, ASX, prices or rates.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +15,7 @@ from ledger.domain.errors import Problem
 from ledger.domain.loads import Submission
 from ledger.readers import activity, basket, manual_actions, policy, positions, prices, rates
 from ledger.readers.brokers import recognition
-from ledger.readers.brokers.mapping import Mapping, is_mapping
+from ledger.readers.brokers.mapping import ColumnMapping, is_mapping
 from ledger.readers.parsing.delimited import find_header
 from ledger.readers.parsing.files import InputFile, Unrecognised
 from ledger.readers.parsing.json_lines import is_json_lines
@@ -14,56 +23,65 @@ from ledger.readers.parsing.locales import Locale
 from ledger.readers.vendors import asx_report, central_banks, databento, factor_feeds, se_feed
 from ledger.readers.vendors.edi_files import feed_of, kind_of
 
-# A header with this many known columns is taken to be meant, and is refused if it is faulty.
+# A table with this many known columns is taken to be meant for lotbook. If its header is faulty,
+# the file is refused, where an unrecognised file in a folder would only be skipped.
 _FEWEST_KNOWN_COLUMNS = 2
 
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """What the user says of the files of one command."""
+    """The options of one `load` command, which apply to all of its files.
+
+    `account` is for rows that name no account, `mapping` is from `--mapping`, and `locale` is for
+    ambiguous dates, numbers and encodings.
+    """
 
     account: str | None
-    mapping: Mapping | None
+    mapping: ColumnMapping | None
     locale: Locale
 
 
-def read(file: InputFile, reading: ReadOptions) -> Submission:
+def read(file: InputFile, options: ReadOptions) -> Submission:
+    """Read a file with the reader for its kind, or raise `Unrecognised` if it has no reader."""
     if feed_of(file.name):
         return se_feed.read(file) if kind_of(file.name) == "se" else factor_feeds.read(file)
     if file.name.lower().endswith(".toml"):
         if is_mapping(file):
-            remedy = "Give it with --mapping, beside the files that it is for"
+            remedy = "Give it with --mapping when you load the files that it describes"
             raise Unrecognised([Problem(file.path, "is a column mapping", remedy)])
         return basket.read(file) if basket.is_definition(file) else policy.read(file)
     if file.name.lower().endswith(".md"):
         raise Unrecognised([_unknown_kind(file)])
     if is_json_lines(file) and '"event_id"' in file.text:
         return databento.read(file, None)
-    if markup := recognition.read_markup(file, reading.account) or central_banks.read_xml(file):
+    if markup := recognition.read_markup(file, options.account) or central_banks.read_xml(file):
         return markup
-    if reading.mapping:
-        return recognition.read_mapped(file, reading.mapping, reading.account)
-    published = recognition.read_table(file, reading.account) or central_banks.read(file)
-    return published or _read_table(file, reading.account)
+    if options.mapping:
+        return recognition.read_mapped(file, options.mapping, options.account)
+    export = recognition.read_table(file, options.account) or central_banks.read(file)
+    return export or _read_by_header(file, options.account)
 
 
-def _read_table(file: InputFile, account: str | None) -> Submission:
+def _read_by_header(file: InputFile, account: str | None) -> Submission:
+    """Choose a table's reader by comparing its header with each layout."""
     as_activity = find_header(file, activity.LAYOUT)
     as_actions = find_header(file, manual_actions.LAYOUT)
-    if not (activity.LAYOUT.fits(as_activity) or manual_actions.LAYOUT.fits(as_actions)):
+    if not (activity.LAYOUT.matches(as_activity) or manual_actions.LAYOUT.matches(as_actions)):
         for module in (databento, asx_report, prices, rates):
-            if module.LAYOUT.fits(header := find_header(file, module.LAYOUT)):
+            if module.LAYOUT.matches(header := find_header(file, module.LAYOUT)):
                 submission: Submission = module.read(file, header)
                 return submission
-    if (as_rates := find_header(file, rates.LAYOUT)).known > max(2, as_activity.known):
+    # Otherwise the layout that matches most columns is chosen, and reports any that are missing.
+    as_rates = find_header(file, rates.LAYOUT)
+    if as_rates.matched_columns > max(2, as_activity.matched_columns):
         return rates.read(file, as_rates)
-    if max(as_activity.known, as_actions.known) < _FEWEST_KNOWN_COLUMNS:
+    if max(as_activity.matched_columns, as_actions.matched_columns) < _FEWEST_KNOWN_COLUMNS:
         raise Unrecognised([_unknown_kind(file)])
     if positions.is_header(as_activity):
         message = "has no type column, so it looks like a custodian's positions"
         remedy = "Add one, or compare the file with the book by `lotbook reconcile`"
         raise Unrecognised([Problem(file.path, message, remedy, as_activity.line)])
-    if as_actions.known > as_activity.known:
+    if as_actions.matched_columns > as_activity.matched_columns:
         return manual_actions.read(file, as_actions)
     return activity.read(file, as_activity, account)
 

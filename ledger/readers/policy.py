@@ -1,4 +1,10 @@
-"""The policy file, in TOML."""
+"""The reader of the policy file, in TOML.
+
+The policy holds the choices that the facts do not settle, such as each account's tax rules and
+relief method, and the tax status to give an action. `load` records it with `read`. A report's
+`--policy` option uses `read_policy` to try one without recording it. Besides checking each value,
+the reader refuses settings that contradict each other; `tax_settings` has the checks on taxpayers.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -13,7 +19,7 @@ from ledger.domain.records import STATUSES, event_code
 from ledger.readers.parsing.check_digits import checked_name
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.toml_file import TomlFile
-from ledger.readers.parsing.toml_models import Spellings, tidied, validated
+from ledger.readers.parsing.toml_models import Spellings, normalised_content, validated
 from ledger.readers.tax_settings import faults_in, parse_quarter, parse_taxpayer_type
 
 
@@ -43,29 +49,39 @@ def read(file: InputFile) -> Submission:
 
 
 def read_policy(file: InputFile) -> Policy:
+    """Parse and check a policy file, or raise `InputError` with its faults."""
     if not file.text.strip():
         raise file.refusal("is empty", "To return to the defaults, write [defaults] in it", 1)
     toml = TomlFile(file)
-    content = tidied(toml, _SPELLINGS)
+    content = normalised_content(toml, _SPELLINGS)
     accounts = content.get("accounts")
     for settings in (
         content.get("defaults"),
         *(accounts.values() if isinstance(accounts, dict) else ()),
     ):
         if isinstance(settings, dict):
-            _spell_out(settings)
+            _expand_shorthand(settings)
     policy = validated(toml, content, Policy)
-    problems = [*_without_formula(toml, policy), *_ties(toml, policy), *_repeats(toml, policy)]
+    problems = [
+        *_statuses_without_formula(toml, policy),
+        *_conflicting_rules(toml, policy),
+        *_repeated_settings(toml, policy),
+    ]
     problems += faults_in(toml, policy)
     if not 0 <= (tolerance := policy.factors.tolerance) < 1:
         remedy = "Write 0.001 for 0.1%"
-        problems.append(toml.problem(("factors", "tolerance"), tolerance, "is no share", remedy))
+        problems.append(
+            toml.problem(
+                ("factors", "tolerance"), tolerance, "is not at least 0 and below 1", remedy
+            )
+        )
     if problems:
         raise InputError(problems)
     return policy
 
 
-def _spell_out(settings: dict[str, Any]) -> None:
+def _expand_shorthand(settings: dict[str, Any]) -> None:
+    """Rewrite an account's short forms, such as `method = "fifo"`, as the model expects them."""
     if isinstance(settings.get("method"), str):
         settings["method"] = [{"method": settings["method"]}]
     if isinstance(settings.get("rates"), dict):
@@ -76,7 +92,8 @@ def _spell_out(settings: dict[str, Any]) -> None:
         settings["currency"] = currency_of(settings["currency"])
 
 
-def _without_formula(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
+def _statuses_without_formula(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
+    """Yield a problem for each rule that gives an event a tax status that it cannot have."""
     for number, rule in enumerate(policy.status):
         if rule.event is not None and not rule.reaches(rule.event):
             yield toml.problem(
@@ -87,29 +104,37 @@ def _without_formula(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
             )
 
 
-def _ties(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
-    """Pairs of equally specific rules that could give one action two statuses."""
+def _conflicting_rules(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
+    """Yield a problem for each pair of status rules that could give one action two statuses.
+
+    The rule with more keys wins, so only rules with equally many can conflict. For example, a rule
+    for one security conflicts with a rule for one event, unless a third rule names both.
+    """
     rules = [(number, rule, rule.conditions) for number, rule in enumerate(policy.status)]
-    for (first, one, ones), (second, other, others) in combinations(rules, 2):
-        both = ones | others
-        if one.status == other.status or len(ones) != len(others) or both != others | ones:
+    for (first, one, one_keys), (second, other, other_keys) in combinations(rules, 2):
+        both = one_keys | other_keys
+        can_both_apply = both == other_keys | one_keys  # no key has two different values
+        if one.status == other.status or len(one_keys) != len(other_keys) or not can_both_apply:
             continue
         events = [event for event in STATUSES if one.reaches(event) and other.reaches(event)]
-        arbiters = [r for _, r, keys in rules if len(keys) > len(ones) and both | keys == both]
-        if any(not any(arbiter.reaches(event) for arbiter in arbiters) for event in events):
+        # The more specific rules that apply wherever both of these do.
+        overriding = [
+            rule for _, rule, keys in rules if len(keys) > len(one_keys) and both | keys == both
+        ]
+        if not all(any(rule.reaches(event) for rule in overriding) for event in events):
             yield toml.problem(
                 ("status", second),
                 other.status,
                 f"ties with the rule for {one.status} on line {toml.line_of(('status', first))}, "
-                "since both name as many keys and can fit one action",
+                "since both have the same number of keys and can apply to the same action",
                 "Name one more key in the rule that should win, or add one with the keys of both",
             )
 
 
-def _repeats(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
-    """Settings given twice, of which one would silently lose."""
+def _repeated_settings(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
+    """Yield a problem for each setting that is given twice, since one would be ignored."""
     all_settings: dict[tuple[str, ...], Settings] = {("defaults",): policy.defaults}
-    all_settings |= {("accounts", name): own for name, own in policy.accounts.items()}
+    all_settings |= {("accounts", name): settings for name, settings in policy.accounts.items()}
     for path, settings in all_settings.items():
         if len({method.start for method in settings.method}) < len(settings.method):
             yield toml.problem((*path, "method"), None, "has two entries for one date", "Keep one")

@@ -1,4 +1,8 @@
-"""A custodian's positions."""
+"""The reader of a custodian's positions, which `reconcile` compares with the book.
+
+A row gives the units of one security that an account held on a date, and perhaps their cost basis.
+The file is not recorded in the book.
+"""
 
 import datetime as dt
 from functools import partial
@@ -8,7 +12,8 @@ from ledger.domain.names import account_name
 from ledger.domain.positions import StatedPosition
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, find_header
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 LAYOUT = Layout(
     name="positions file",
@@ -24,13 +29,18 @@ LAYOUT = Layout(
 
 
 def is_header(header: Header) -> bool:
-    return LAYOUT.fits(header) and all(map(LAYOUT.column_for, header.headings))
+    """Return whether the header has the columns of a positions file, and no others."""
+    return LAYOUT.matches(header) and all(map(LAYOUT.column_for, header.headings))
 
 
 def read_positions(
     file: InputFile, account: str | None, date: dt.date | None
 ) -> list[StatedPosition]:
-    """`account` and `date` are for a file with no such column, and pick rows from one with it."""
+    """Return the positions to compare.
+
+    `account` and `date` come from `--account` and `--as-of`. Each supplies the value for a file
+    that has no such column, and selects rows from a file that has one.
+    """
     file.refuse_if_garbled()
     header = find_header(file, LAYOUT)
     table = Table(file, LAYOUT, header)
@@ -53,10 +63,10 @@ def _position(row: Row, account: str | None, date: dt.date | None) -> StatedPosi
     unit = row.parsed("basis", partial(unit_signed, usual=unit)) or unit
     return StatedPosition(
         line=row.line,
-        account=row.needed("account", row.parsed("account", account_name) or account),
-        date=row.needed("date", row.date("date") or date),
-        security=row.needed("security", row.security("security")),
-        units=row.needed("units", row.number("units")),
+        account=row.required("account", row.parsed("account", account_name) or account),
+        date=row.required("date", row.date("date") or date),
+        security=row.required("security", row.security("security")),
+        units=row.required("units", row.number("units")),
         basis=basis and in_whole_currency(basis, unit),
         currency=unit and currency_of(unit),
     )

@@ -1,4 +1,13 @@
-"""A price file or a data frame of any size, for `adjust`. Its figures are floats."""
+"""Reading a price history of any size into a polars frame, for `adjust`.
+
+`adjust` multiplies a user's prices by adjustment factors and hands them back, so nothing here is
+recorded in the book. The source may be a data frame, Parquet or a table, and may have millions of
+rows. Its figures are therefore floats, unlike those of the other readers. The headings decide which
+columns are amounts per share and which are volumes; other columns pass through.
+
+A clean delimited file is read by polars alone. Any other falls back to `Table`, which is slower but
+accepts more and says where each fault is.
+"""
 
 import datetime as dt
 import re
@@ -14,7 +23,8 @@ from ledger.readers.parsing.dates import date_order, parse_date
 from ledger.readers.parsing.delimited import Header, find_header, squashed
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 _PER_SHARE = re.compile(
     r"(open|high|low|close|mid|bid|ask|last|vwap|price)(price|px)?"
@@ -22,70 +32,77 @@ _PER_SHARE = re.compile(
 )
 _VOLUME = re.compile(r"(traded)?volume|vol|(bid|ask)size")
 _PARQUET_MARK = b"PAR1"
-_HEAD = 4096
+_HEAD_BYTES = 4096
 
 
 @dataclass(slots=True)
 class PriceFrame:
-    """`frame` has a Date in its `date` column, and numbers in those that are to be adjusted."""
+    """A price history that is ready to be adjusted.
+
+    - `frame` has dates in its `date` column, and numbers in the columns that are to be adjusted.
+    - `names` maps each of `prices.NAMES` that the frame has to its heading there.
+    - `per_share` and `volumes` are the headings of the columns to adjust.
+    - `kept` is set by the caller if it drops rows, and marks the source's rows that remain.
+    """
 
     frame: pl.DataFrame
-    names: dict[str, str]  # the columns that name the security, by their part in prices.NAMES
+    names: dict[str, str]
     per_share: list[str]
     volumes: list[str]
     warnings: list[str] = field(default_factory=list)
-    kept: pl.Series | None = None  # which of the source's rows it has, if not all
+    kept: pl.Series | None = None
 
 
 def read_frame(
     source: Path | pl.DataFrame, also_per_share: Sequence[str], locale: Locale
 ) -> PriceFrame:
+    """Read a file or a data frame. `also_per_share` names further columns to treat as prices."""
     if isinstance(source, pl.DataFrame):
-        return _typed(source, also_per_share, "the data frame")
+        return _price_frame(source, also_per_share, "the data frame")
     head = _head_of(source)
     try:
         if head.startswith(_PARQUET_MARK):
-            return _typed(pl.read_parquet(source, glob=False), also_per_share, str(source))
+            return _price_frame(pl.read_parquet(source, glob=False), also_per_share, str(source))
     except pl.exceptions.PolarsError as error:
         cause = str(error).partition("\n")[0]
         problem = Problem(str(source), f"cannot be read as Parquet ({cause})", "Save it again")
         raise InputError([problem]) from None
-    quickly = _read_quickly(source, head, also_per_share) if locale == Locale() else None
-    return quickly or _read_with_care(InputFile.at(source, locale), also_per_share)
+    fast_result = _read_with_polars(source, head, also_per_share) if locale == Locale() else None
+    return fast_result or _read_with_table(InputFile.at(source, locale), also_per_share)
 
 
 def _head_of(path: Path) -> bytes:
+    """Return the first bytes of the file, or none if it cannot be read."""
     try:
         with path.open("rb") as file:
-            return file.read(_HEAD)
+            return file.read(_HEAD_BYTES)
     except OSError:
-        return b""  # the careful reader says why
+        return b""  # `InputFile` will report the error
 
 
-def _read_quickly(path: Path, head: bytes, also_per_share: Sequence[str]) -> PriceFrame | None:
-    """A clean file needs no more than polars. None if anything in it is out of the ordinary."""
+def _read_with_polars(path: Path, head: bytes, also_per_share: Sequence[str]) -> PriceFrame | None:
+    """Read a clean CSV or TSV file quickly, or return None if anything in it is unusual."""
     first_line = head.partition(b"\n")[0].decode("utf-8-sig", "replace").rstrip("\r")
     separator = "\t" if "\t" in first_line else ","
     headings = first_line.split(separator)
-    if len(set(headings)) < len(headings) or not all(
-        re.fullmatch(r"\w([\w .-]*\w)?", h) for h in headings
-    ):
+    are_plain = all(re.fullmatch(r"\w([\w .-]*\w)?", heading) for heading in headings)
+    if len(set(headings)) < len(headings) or not are_plain:
         return None
     figures = {h: pl.Float64 for h in headings if _is_adjusted(h, also_per_share)}
     try:
         frame = pl.read_csv(
             path, separator=separator, infer_schema=False, schema_overrides=figures, glob=False
         )
-        return _typed(frame, also_per_share, str(path))
+        return _price_frame(frame, also_per_share, str(path))
     except (pl.exceptions.PolarsError, LotbookError, OSError):
         return None
 
 
-def _read_with_care(file: InputFile, also_per_share: Sequence[str]) -> PriceFrame:
-    """By the reader of every other table, which takes more and says where a fault is."""
+def _read_with_table(file: InputFile, also_per_share: Sequence[str]) -> PriceFrame:
+    """Read the file with `Table`, keeping the file's own headings."""
     header = find_header(file, prices.LAYOUT)
     table = _table(file, header, also_per_share)
-    headings = [own or column for own, column in zip(header.headings, table.columns, strict=True)]
+    headings = [given or name for given, name in zip(header.headings, table.columns, strict=True)]
     if len(set(headings)) < len(headings):
         raise file.refusal("has two columns of one name", "Rename one", header.line)
     figures = [_is_adjusted(heading, also_per_share) for heading in headings]
@@ -95,25 +112,29 @@ def _read_with_care(file: InputFile, also_per_share: Sequence[str]) -> PriceFram
             return None
         row.refuse_surplus()
         row.require("date")
-        own = [
-            row.figure(column) if is_figure else row.text(column)
+        values = [
+            row.number_or_missing(column) if is_figure else row.text(column)
             for column, is_figure in zip(table.columns, figures, strict=True)
         ]
-        return [c if c is None or isinstance(c, str) else float(c) for c in own], row.date("date")
+        converted: list[object] = [
+            c if c is None or isinstance(c, str) else float(c) for c in values
+        ]
+        return converted, row.date("date")
 
     types = [pl.Float64 if is_figure else pl.String for is_figure in figures]
     rows = [row for _, row in table.read(cells) if row]
     schema = dict(zip(headings, types, strict=True))
-    frame = pl.DataFrame([own for own, _ in rows], schema, orient="row")
-    unheaded = (name for name, own in zip(headings, header.headings, strict=True) if not own)
+    frame = pl.DataFrame([values for values, _ in rows], schema, orient="row")
+    unheaded = (name for name, given in zip(headings, header.headings, strict=True) if not given)
     frame = frame.drop(name for name in unheaded if frame[name].is_null().all())
     dates = pl.Series([date for _, date in rows], dtype=pl.Date)
-    found = _typed(frame, also_per_share, file.path, dates)
-    found.warnings += file.warnings
-    return found
+    price_frame = _price_frame(frame, also_per_share, file.path, dates)
+    price_frame.warnings += file.warnings
+    return price_frame
 
 
 def _table(file: InputFile, header: Header, also_per_share: Sequence[str]) -> Table:
+    """Return a table in which only the date is required, and every adjusted column is numeric."""
     layout = prices.LAYOUT
     figures = [
         layout.column_for(heading) or heading
@@ -127,55 +148,76 @@ def _is_adjusted(heading: str, also_per_share: Sequence[str]) -> bool:
     return _is_per_share(heading, also_per_share) or bool(_VOLUME.fullmatch(squashed(heading)))
 
 
-def _is_per_share(heading: str, also: Sequence[str]) -> bool:
-    is_named = any(name.casefold() == heading.casefold() for name in also)
+def _is_per_share(heading: str, also_per_share: Sequence[str]) -> bool:
+    is_named = any(name.casefold() == heading.casefold() for name in also_per_share)
     return is_named or bool(_PER_SHARE.fullmatch(squashed(heading)))
 
 
-def _typed(
-    frame: pl.DataFrame, also_per_share: Sequence[str], what: str, dates: pl.Series | None = None
+def _price_frame(
+    frame: pl.DataFrame,
+    also_per_share: Sequence[str],
+    source_name: str,
+    dates: pl.Series | None = None,
 ) -> PriceFrame:
-    parts = {prices.LAYOUT.column_for(heading): heading for heading in reversed(frame.columns)}
+    """Classify and check the frame's columns, and convert its dates and figures.
+
+    `dates` is given if the dates have been parsed already.
+    """
+    heading_by_column = {
+        prices.LAYOUT.column_for(heading): heading for heading in reversed(frame.columns)
+    }
     per_share = [heading for heading in frame.columns if _is_per_share(heading, also_per_share)]
     volumes = [h for h in frame.columns if _is_adjusted(h, ()) and h not in per_share]
-    _check_columns(frame.columns, per_share, also_per_share, what)
-    dated = "date" if "date" in frame.columns else parts.get("date")
-    if dated is None:
-        raise LotbookError(f"{what} has no date column. Add one.")
+    _check_columns(frame.columns, per_share, also_per_share, source_name)
+    date_heading = "date" if "date" in frame.columns else heading_by_column.get("date")
+    if date_heading is None:
+        raise LotbookError(f"{source_name} has no date column. Add one.")
     if frame.is_empty():
-        raise LotbookError(f"{what} has no prices. Check how it was made.")
-    if dated.lower() == "date":
-        frame, dated = frame.rename({dated: "date"}), "date"
+        raise LotbookError(f"{source_name} has no prices. Check how it was made.")
+    if date_heading.lower() == "date":
+        frame, date_heading = frame.rename({date_heading: "date"}), "date"
     try:
-        # Whole numbers become floats as they are adjusted, with no copy before.
-        others = [name for name in per_share + volumes if not frame.schema[name].is_integer()]
-        figures = pl.col(others).cast(pl.Float64)
+        # Integer columns become floats when they are adjusted, so casting them here wastes a copy.
+        to_cast = [name for name in per_share + volumes if not frame.schema[name].is_integer()]
+        figures = pl.col(to_cast).cast(pl.Float64)
         frame = frame.with_columns(
-            figures, date=_dates(frame[dated], what) if dates is None else dates
+            figures, date=_dates(frame[date_heading], source_name) if dates is None else dates
         )
     except pl.exceptions.InvalidOperationError as error:
         cause = str(error).partition("\n")[0]
-        raise LotbookError(f"{what} has a price that is no number ({cause}). Mend it.") from None
-    names = {part: parts[part] for part in prices.NAMES if part in parts}
+        raise LotbookError(
+            f"{source_name} has a price that is not a number ({cause}). Mend it."
+        ) from None
+    names = {
+        column: heading_by_column[column] for column in prices.NAMES if column in heading_by_column
+    }
     return PriceFrame(frame, names, per_share, volumes)
 
 
 def _check_columns(
-    headings: list[str], per_share: list[str], named: Sequence[str], what: str
+    headings: list[str], per_share: list[str], named: Sequence[str], source_name: str
 ) -> None:
     known = {heading.casefold() for heading in headings}
     if absent := [name for name in named if name.casefold() not in known]:
-        raise LotbookError(f"{what} has no column {absent[0]}. It has {', '.join(headings)}.")
+        raise LotbookError(
+            f"{source_name} has no column {absent[0]}. It has {', '.join(headings)}."
+        )
     if not per_share:
-        raise LotbookError(f"{what} has no column such as close. Name its prices with --column.")
+        raise LotbookError(
+            f"{source_name} has no column such as close. Name its prices with --column."
+        )
     if "factor" in headings:
-        raise LotbookError(f"{what} has a factor column, so may be adjusted already. Remove it.")
+        raise LotbookError(
+            f"{source_name} has a factor column, so may be adjusted already. Remove it."
+        )
 
 
-def _dates(column: pl.Series, what: str) -> pl.Series:
-    """The business date is the one written, in the column's own time zone."""
+def _dates(column: pl.Series, source_name: str) -> pl.Series:
+    """Convert a column to dates. A timestamp gives its date in the column's own time zone."""
     if column.null_count():
-        raise LotbookError(f"{what} has no date in row {column.is_null().arg_max()}. Fill it in.")
+        raise LotbookError(
+            f"{source_name} has no date in row {column.is_null().arg_max()}. Fill it in."
+        )
     if column.dtype in (pl.Date, pl.Datetime):
         return column.dt.date() if column.dtype == pl.Datetime else column
     texts = column.cast(pl.String)
@@ -184,6 +226,6 @@ def _dates(column: pl.Series, what: str) -> pl.Series:
     order = orders.pop() if len(orders) == 1 else None
     dates: list[dt.date] = []
     for text in spellings:
-        with refusing(f"{what}: {text!r}"):
+        with refusing(f"{source_name}: {text!r}"):
             dates.append(parse_date(text, order))
     return texts.replace_strict(spellings, dates, return_dtype=pl.Date)

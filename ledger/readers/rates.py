@@ -1,4 +1,8 @@
-"""Exchange rates: a table with a row for each pair and day."""
+"""The reader of exchange rates, in a table with one row for each currency pair and day.
+
+A rate is the price of one unit of `base` in `quote`. The whole file becomes one `RateSheet`.
+Central banks' own files have a column for each currency, and `vendors.central_banks` reads them.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -10,7 +14,8 @@ from ledger.domain.loads import Submission
 from ledger.domain.rates import Fixing, Pair, RateSheet
 from ledger.readers.parsing.delimited import Header, Layout
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 LAYOUT = Layout(
     name="file of exchange rates",
@@ -22,19 +27,20 @@ LAYOUT = Layout(
 )
 
 
-class Fixings:
-    """The rates of one file, as they are read."""
+class RateCollector:
+    """A collector of one file's rates. Call `add` for each rate, and then `sheet`."""
 
     def __init__(self) -> None:
         self._rates: dict[Pair, dict[dt.date, Fixing]] = defaultdict(dict)
 
     def add(self, row: Row, column: str, pair: Pair, rate: Decimal) -> None:
+        """Add a rate for the row's date. A repeat is ignored, and a conflicting rate is refused."""
         if rate <= 0:
             raise row.refusal(column, "is not a rate", "Correct it, or leave it blank")
-        fixing = Fixing(date=row.day("date"), line=row.line, rate=rate)
+        fixing = Fixing(date=row.required_date("date"), line=row.line, rate=rate)
         first = self._rates[pair].setdefault(fixing.date, fixing)
         if first.rate != rate:
-            message = f"is a second rate for that day, beside line {first.line}"
+            message = f"differs from the rate for the same day on line {first.line}"
             raise row.refusal(column, message, "Keep one of the rows")
 
     def sheet(self) -> RateSheet:
@@ -48,6 +54,7 @@ def read(file: InputFile, header: Header) -> Submission:
 
 
 def parse_whole_currency(text: str) -> str:
+    """Return a currency's code, and refuse a minor unit such as GBX (pence)."""
     code = checked_currency(text)
     if code != currency_of(code):
         raise ValueError("is a minor unit", f"Give the rate for {currency_of(code)}")
@@ -55,23 +62,23 @@ def parse_whole_currency(text: str) -> str:
 
 
 def _sheet(table: Table) -> Iterator[tuple[int, RateSheet]]:
-    fixings = Fixings()
-    blanks = [line for line, added in table.read(lambda row: _add(row, fixings)) if not added]
+    fixings = RateCollector()
+    blanks = [line for line, added in table.read(lambda row: _add_row(row, fixings)) if not added]
     if blanks:
-        told = f"rows with no rate were passed over ({len(blanks)}, from line {blanks[0]})"
-        table.file.warnings.append(told)
+        warning = f"rows with no rate were passed over ({len(blanks)}, from line {blanks[0]})"
+        table.file.warnings.append(warning)
     yield table.header.line, fixings.sheet()
 
 
-def _add(row: Row, fixings: Fixings) -> bool:
-    """False for a day with no rate."""
+def _add_row(row: Row, fixings: RateCollector) -> bool:
+    """Add the row's rate to `fixings`, and return False if the row has no rate."""
     row.refuse_surplus()
     row.require("date", "base", "quote")
     base, quote = (str(row.parsed(side, parse_whole_currency)) for side in ("base", "quote"))
-    if (rate := row.figure("rate")) is None:
+    if (rate := row.number_or_missing("rate")) is None:
         return False
     if base != quote:
         fixings.add(row, "rate", (base, quote), rate)
     elif rate != 1:
-        raise row.refusal("quote", "is the base too", "Name the other currency")
+        raise row.refusal("quote", "is the same as the base currency", "Name the other currency")
     return True

@@ -1,4 +1,9 @@
-"""The terms of actions, for `dilution`."""
+"""The reader of corporate actions' terms, from which `dilution` calculates price factors.
+
+A row gives one event, such as a 1:4 rights issue with its subscription price and the last price
+before the ex-date (`cum`). `NEEDS` lists the columns that each event requires. The file is not
+recorded in the book.
+"""
 
 from decimal import Decimal
 
@@ -6,7 +11,8 @@ from ledger.domain.dilution_terms import NEEDS, DilutionTerms
 from ledger.domain.names import parse_name
 from ledger.readers.parsing.delimited import SYNONYMS, Layout, find_header, squashed
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 from ledger.readers.vendors.action_rows import ratio_of
 
 _MONEY = ("cum", "price", "value", "dividend", "exercise", "vwap")
@@ -29,6 +35,7 @@ LAYOUT = Layout(
     },
 )
 
+# An event may be given by its name, or by EDI's code for it.
 _EVENTS = {squashed(event): event for event in NEEDS} | {
     "sd": "split",
     "consd": "consolidation",
@@ -43,6 +50,7 @@ _EVENTS = {squashed(event): event for event in NEEDS} | {
 
 
 def read_terms(file: InputFile) -> list[DilutionTerms]:
+    """Return the terms of each row, in the file's order."""
     file.refuse_if_garbled()
     table = Table(file, LAYOUT, find_header(file, LAYOUT))
     table.refuse_mistyped_headings()
@@ -57,19 +65,18 @@ def _terms(row: Row) -> DilutionTerms:
     new_units, old_units = ratio_of(row, "ratio")
     money = {column: row.number(column) for column in _MONEY}
     for column, figure in {"ratio": new_units, **money}.items():
-        if figure is not None and (
-            figure < 0 or (not figure and column in ("ratio", "cum", "vwap"))
-        ):
+        may_be_zero = column not in ("ratio", "cum", "vwap")
+        if figure is not None and (figure < 0 or (figure == 0 and not may_be_zero)):
             raise row.refusal(column, "is not above zero", "Correct it")
     old_units = old_units or (new_units and Decimal(1))
     gained = (new_units or 0) - (old_units or 0)
     if (event == "split" and gained < 0) or (event == "consolidation" and gained > 0):
         remedy = "Write new for old: 4:1 is a split, although ASX's report prints it as 1:4"
-        raise row.refusal("ratio", f"is not that of a {event}", remedy)
+        raise row.refusal("ratio", f"is the wrong way round for a {event}", remedy)
     security, issue = (row.parsed(column, parse_name) for column in ("security", "issue"))
     return DilutionTerms(
         line=row.line,
-        date=row.day("date"),
+        date=row.required_date("date"),
         security=str(security),
         event=event,
         name=row.text("name"),

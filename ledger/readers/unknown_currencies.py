@@ -1,4 +1,7 @@
-"""The warning for a vendor's or a broker's file that has a currency code which is not known."""
+"""The warning about an unknown currency code in a price file or a broker's export.
+
+A user cannot easily correct a vendor's or a broker's file, so it is loaded and not refused.
+"""
 
 from collections.abc import Iterable
 

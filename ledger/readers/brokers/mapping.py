@@ -1,4 +1,9 @@
-"""A column mapping: how to read a layout that has no reader of its own."""
+"""Column mappings, which describe a broker's export that has no reader of its own.
+
+A mapping is a TOML file that says which heading holds each of lotbook's columns, and what the
+broker's words for transactions mean. The user gives one with `--mapping`, and those in the
+`mappings` folder are built in. This module loads and checks a mapping; `mapped` applies it.
+"""
 
 import re
 from difflib import get_close_matches
@@ -18,13 +23,14 @@ from ledger.readers.parsing.delimited import Header, squashed
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Mark, Order
 from ledger.readers.parsing.toml_file import TomlFile
-from ledger.readers.parsing.toml_models import Spellings, tidied, validated
+from ledger.readers.parsing.toml_models import Spellings, normalised_content, validated
 
-_SHIPPED = Path(__file__).parent / "mappings"
-_NEEDED = ("date", "type", "security")
+_BUILT_IN_FOLDER = Path(__file__).parent / "mappings"
+_REQUIRED_COLUMNS = ("date", "type", "security")
 
+# One heading, or a list of them.
 Headings = Annotated[tuple[str, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
-Type = Literal[
+RowType = Literal[
     "buy",
     "sell",
     "reinvest",
@@ -39,8 +45,12 @@ Type = Literal[
 ]
 
 
-class Columns(Value):
-    """For each, the first of its headings that is filled in. Fees are the sum of theirs."""
+class MappedColumns(Value):
+    """The `[columns]` table: the file's headings for each of lotbook's columns.
+
+    Where there are several headings, a row uses the first that it has filled in, except that `fees`
+    are summed. `net` is the cash after fees, and `inverse_fx` is `fx` quoted the other way round.
+    """
 
     date: Headings = ()
     type: Headings = ()
@@ -59,12 +69,22 @@ class Columns(Value):
     inverse_fx: Headings = ()
 
 
-class Mapping(Value):
-    columns: Columns
-    types: dict[str, Type]
-    # By heading. Each named group of a pattern is a column.
+class ColumnMapping(Value):
+    """The content of a mapping file.
+
+    - `types` gives the meaning of each word in the type column, where `*` matches any text.
+    - `patterns` gives, by heading, a regular expression whose named groups supply columns.
+    - `expected` gives, by heading, the text that a row must have. Other rows go to review.
+    - `exchanges` gives the MIC for each of the broker's names for a market.
+    - `exchange` and `currency` apply to rows that give none.
+    - `fx_to` is the currency into which the file's exchange rates convert.
+    - `date_order` and `decimal_mark` apply if the file does not show them.
+    - `recognised_by` lists the headings by which a built-in mapping recognises its export.
+    """
+
+    columns: MappedColumns
+    types: dict[str, RowType]
     patterns: dict[str, str] = Field(default_factory=dict)
-    # By heading. A row that has anything else there is for review.
     expected: dict[str, str] = Field(default_factory=dict)
     exchanges: dict[str, str] = Field(default_factory=dict)
     exchange: str | None = None
@@ -76,44 +96,50 @@ class Mapping(Value):
 
     @cached_property
     def sources(self) -> dict[str, tuple[str, ...]]:
-        """The headings that give each column, whole or by a pattern."""
+        """The headings that supply each mapped column, either whole or through a pattern."""
         sources: dict[str, tuple[str, ...]] = dict(self.columns)
         for heading, pattern in self.patterns.items():
             for column in re.compile(pattern).groupindex:
                 sources[column] += (heading,)
         return {column: headings for column, headings in sources.items() if headings}
 
-    def lacking(self, header: Header) -> list[str]:
-        """The headings that are wanted, and are not there."""
+    def missing_headings(self, header: Header) -> list[str]:
+        """Return the headings that the mapping needs and the header does not have."""
         present = set(map(squashed, header.headings))
-        optional = self.sources.keys() - {*_NEEDED, "units"} if self.recognised_by else ()
+        # A built-in mapping covers several versions of an export, so fewer columns are required.
+        optional = self.sources.keys() - {*_REQUIRED_COLUMNS, "units"} if self.recognised_by else ()
         wanted = [headings for column, headings in self.sources.items() if column not in optional]
         # Fees are summed, so one heading that was mistyped would silently drop its part.
-        each = (*self.expected, *(() if self.recognised_by else self.columns.fees))
-        wanted += [(heading,) for heading in each]
-        return sorted({own[0] for own in wanted if present.isdisjoint(map(squashed, own))})
+        individually_required = (*self.expected, *(() if self.recognised_by else self.columns.fees))
+        wanted += [(heading,) for heading in individually_required]
+        absent = (headings for headings in wanted if present.isdisjoint(map(squashed, headings)))
+        return sorted({headings[0] for headings in absent})
 
     def recognises(self, header: Header) -> bool:
+        """Return whether the header is that of the export which this built-in mapping describes."""
         present = set(map(squashed, header.headings))
-        return present.issuperset(map(squashed, self.recognised_by)) and not self.lacking(header)
+        has_signature = present.issuperset(map(squashed, self.recognised_by))
+        return has_signature and not self.missing_headings(header)
 
 
-def mapping_named(name: str) -> Mapping:
-    """One that is shipped, or else a file."""
-    if name.lower() in shipped():
-        return shipped()[name.lower()]
+def mapping_named(name: str) -> ColumnMapping:
+    """Return the built-in mapping of this name, or else read the file at this path."""
+    if name.lower() in built_in_mappings():
+        return built_in_mappings()[name.lower()]
     if not Path(name).suffix and not Path(name).exists():
-        names = get_close_matches(name.lower(), shipped(), n=1) or shipped()
+        names = get_close_matches(name.lower(), built_in_mappings(), n=1) or built_in_mappings()
         raise LotbookError(f"there is no mapping {name}. Give {', '.join(names)} or a TOML file.")
     return _read(Path(name))
 
 
 @cache
-def shipped() -> dict[str, Mapping]:
-    return {path.stem: _read(path) for path in sorted(_SHIPPED.glob("*.toml"))}
+def built_in_mappings() -> dict[str, ColumnMapping]:
+    """Return the built-in mappings by name."""
+    return {path.stem: _read(path) for path in sorted(_BUILT_IN_FOLDER.glob("*.toml"))}
 
 
 def is_mapping(file: InputFile) -> bool:
+    """Return whether a TOML file is a column mapping, and so not a policy or a basket."""
     return {"columns", "types"} <= TomlFile(file).content.keys()
 
 
@@ -128,7 +154,7 @@ def _parse_pattern(text: str) -> str:
         groups = re.compile(text).groupindex
     except (re.error, RecursionError, OverflowError) as error:
         raise ValueError(f"is not a regular expression ({error})", "Correct it") from None
-    if not groups or groups.keys() - Columns.model_fields.keys():
+    if not groups or groups.keys() - MappedColumns.model_fields.keys():
         raise ValueError("does not name its groups as columns", "Write one as (?P<units>[0-9]+)")
     return text
 
@@ -140,15 +166,16 @@ _SPELLINGS = Spellings(
 )
 
 
-def _read(path: Path) -> Mapping:
+def _read(path: Path) -> ColumnMapping:
     toml = TomlFile(InputFile.at(path))
-    mapping = validated(toml, tidied(toml, _SPELLINGS), Mapping)
+    mapping = validated(toml, normalised_content(toml, _SPELLINGS), ColumnMapping)
     problems: list[Problem] = [
         toml.problem(("columns", column), None, "is missing", "Add it")
-        for column in _NEEDED
+        for column in _REQUIRED_COLUMNS
         if column not in mapping.sources
     ]
-    # These are keys of [columns] too, where they are headings, so they are parsed only now.
+    # `_SPELLINGS` cannot parse these: exchange and currency are also keys of [columns], where their
+    # values are headings.
     parsers = {"exchange": _parse_exchange, "currency": checked_currency, "fx_to": checked_currency}
     codes = {}
     for key, parse in parsers.items():

@@ -1,17 +1,22 @@
-"""Telling a broker's export by its content."""
+"""Recognising a broker's export by its content, and calling its reader.
+
+`kinds.read` calls these functions. The Flex and OFX readers are imported only when such a file is
+met, because they need libraries that are installed with the optional `brokers` extra.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ledger.domain.loads import Submission
 from ledger.readers.brokers import mapped, schwab, trading212
-from ledger.readers.brokers.mapping import Mapping, shipped
+from ledger.readers.brokers.mapping import ColumnMapping, built_in_mappings
 from ledger.readers.parsing.delimited import opening_rows
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.xml_file import has_root
 
 
 def read_markup(file: InputFile, account: str | None) -> Submission | None:
+    """Read a Flex or an OFX statement, or return None if the file is neither."""
     if has_root(file, "FlexQueryResponse"):
         with _needing_the_extra(file, "a Flex statement"):
             from ledger.readers.brokers import flex
@@ -24,29 +29,34 @@ def read_markup(file: InputFile, account: str | None) -> Submission | None:
 
 
 def read_table(file: InputFile, account: str | None) -> Submission | None:
-    for header in (row for row in opening_rows(file) if row.headings[1:]):
-        if schwab.LAYOUT.fits(header):
+    """Read a table whose header is a known broker's, or return None for any other file."""
+    for header in (row for row in opening_rows(file) if len(row.headings) > 1):
+        if schwab.LAYOUT.matches(header):
             return schwab.read(file, header, account)
         if trading212.is_header(header):
             return trading212.read(file, header, account)
-        for mapping in shipped().values():
+        for mapping in built_in_mappings().values():
             if mapping.recognises(header):
                 return mapped.read(file, header, mapping, account)
     return None
 
 
-def read_mapped(file: InputFile, mapping: Mapping, account: str | None) -> Submission:
-    header = min(opening_rows(file), key=lambda row: len(mapping.lacking(row)), default=None)
+def read_mapped(file: InputFile, mapping: ColumnMapping, account: str | None) -> Submission:
+    """Read a table with the user's `--mapping`, and refuse it if a mapped column is missing."""
+    header = min(
+        opening_rows(file), key=lambda row: len(mapping.missing_headings(row)), default=None
+    )
     if header is None:
         raise file.refusal("is empty", "Export it again", 1)
-    if lacking := mapping.lacking(header):
-        message = f"has no column {', '.join(lacking)}, which the mapping names"
+    if missing := mapping.missing_headings(header):
+        message = f"has no column {', '.join(missing)}, which the mapping names"
         raise file.refusal(message, "Correct the mapping, or load it without one", header.line)
     return mapped.read(file, header, mapping, account)
 
 
 @contextmanager
 def _needing_the_extra(file: InputFile, kind: str) -> Iterator[None]:
+    """Turn a failed import into a refusal that says what to install."""
     try:
         yield
     except ImportError:

@@ -1,4 +1,9 @@
-"""Trading 212's history. Its columns vary with the year, and with what the account did."""
+"""The reader of Trading 212's transaction history, in CSV.
+
+The columns vary with the year of the export and with the fees that the account paid, so the layout
+is completed from each file's header. A price is in the security's currency, the Total is normally
+in the account's, and a fee may be in either. The export names no account, so it needs `--account`.
+"""
 
 import re
 from dataclasses import replace
@@ -14,7 +19,8 @@ from ledger.readers.brokers.symbols import UNITED_STATES, security_in
 from ledger.readers.parsing.delimited import Header, Layout, squashed
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 _UNITS, _PRICE, _TOTAL, _WITHHELD = "No. of shares", "Price / share", "Total", "Withholding tax"
 LAYOUT = Layout(
@@ -24,7 +30,7 @@ LAYOUT = Layout(
     numbers=(_UNITS, _PRICE),
     dates=("Time",),
     synonyms={"Time (UTC)": "Time"},
-    usual=Locale(decimal_mark="."),
+    default_locale=Locale(decimal_mark="."),
 )
 
 # Older exports name a column's currency in its heading, and newer ones in a column beside it.
@@ -36,111 +42,146 @@ _CASH = re.compile(
     r"deposit|withdrawal|.*interest.*|currencyconversion|card.*|.*cashback|newcardcost|adrfee"
 )
 _ORDINARY = re.compile(r"dividend(ordinary|dividends?|dividendspaidby.*|bonus)?")
+# A split is posted as two rows, which close the old holding and open the new one.
 _SPLIT = {"stocksplitclose": -1, "stocksplitopen": 1}
 
 
-class _Sum(NamedTuple):
+class _CurrencyAmount(NamedTuple):
+    """An amount in a whole currency, such as pounds and never pence."""
+
     amount: Decimal
     currency: str | None
 
 
 def is_header(header: Header) -> bool:
+    """Return whether the header is Trading 212's, with Action, Time and a Total's currency."""
     headings = set(map(squashed, header.headings))
-    own = "currencytotal" in headings or any(re.fullmatch("total[a-z]{3}", h) for h in headings)
-    return LAYOUT.fits(header) and own
+    has_older_total = any(re.fullmatch("total[a-z]{3}", heading) for heading in headings)
+    return LAYOUT.matches(header) and ("currencytotal" in headings or has_older_total)
 
 
 def read(file: InputFile, header: Header, account: str | None) -> Submission:
-    money = {h: found for h in header.headings if (found := _MONEY.fullmatch(h.replace("_", " ")))}
-    currencies = [f"Currency ({name})" for name in (_PRICE, *money)]
+    money_columns = {
+        h: found for h in header.headings if (found := _MONEY.fullmatch(h.replace("_", " ")))
+    }
+    currencies = [f"Currency ({name})" for name in (_PRICE, *money_columns)]
     layout = replace(
         LAYOUT,
-        columns=(*LAYOUT.columns, *money, *currencies),
-        numbers=(*LAYOUT.numbers, *money),
+        columns=(*LAYOUT.columns, *money_columns, *currencies),
+        numbers=(*LAYOUT.numbers, *money_columns),
     )
     statement = BrokerStatement(file, account)
-    return statement.read(Table(file, layout, header), partial(_take, statement, money))
+    return statement.read(
+        Table(file, layout, header), partial(_handle_row, statement, money_columns)
+    )
 
 
-def _take(statement: BrokerStatement, money: dict[str, re.Match[str]], row: Row) -> None:
+def _handle_row(
+    statement: BrokerStatement, money_columns: dict[str, re.Match[str]], row: Row
+) -> None:
+    """Pass one row to the statement, according to its Action.
+
+    `money_columns` maps the heading of each total, fee or tax to its match of `_MONEY`.
+    """
     row.refuse_surplus()
     row.require("Action", "Time")
     action, units = squashed(row.cells["Action"]), row.number(_UNITS)
     if not units and _CASH.fullmatch(action):
-        return statement.pass_over(row.line)
-    sums = {squashed(found[1]): _sum_in(row, h, found[2]) for h, found in money.items()}
-    total, withheld = (sums.pop(squashed(name), None) for name in (_TOTAL, _WITHHELD))
-    price = _sum_in(row, _PRICE)
-    entry = _entry(statement, row, price and price.currency)
+        return statement.mark_not_relevant(row.line)
+    amounts = {
+        squashed(found[1]): _amount_in(row, h, found[2]) for h, found in money_columns.items()
+    }
+    total, withheld = (amounts.pop(squashed(name), None) for name in (_TOTAL, _WITHHELD))
+    price = _amount_in(row, _PRICE)
+    broker_row = _broker_row(statement, row, price and price.currency)
     if action in _SPLIT:
-        statement.leg(
-            row.cells["Time"], ReorganisationLeg(entry, "split", _SPLIT[action] * (units or ZERO))
+        statement.add_leg(
+            row.cells["Time"],
+            ReorganisationLeg(broker_row, "split", _SPLIT[action] * (units or ZERO)),
         )
     elif action.startswith("transfer"):
-        statement.query(entry, "transfer", units and (-abs(units) if "out" in action else units))
+        statement.send_to_review(
+            broker_row, "transfer", units and (-abs(units) if "out" in action else units)
+        )
     elif not (trade := _TRADE.fullmatch(action)) and not action.startswith("dividend"):
-        statement.query(entry, "terms" if units else "unknown", units)
+        statement.send_to_review(broker_row, "terms" if units else "unknown", units)
     elif not (units and price and total and price.currency and total.currency):
-        statement.query(entry, "figures")
+        statement.send_to_review(broker_row, "figures")
     elif trade:
-        charges = [charge for charge in sums.values() if charge and charge.amount]
-        _trade(statement, entry, trade[1], units, price, total, charges)
+        charges = [charge for charge in amounts.values() if charge and charge.amount]
+        _trade(statement, broker_row, trade[1], units, price, total, charges)
     else:
-        _dividend(statement, entry, units, price, total, withheld or _Sum(ZERO, price.currency))
+        _dividend(
+            statement,
+            broker_row,
+            units,
+            price,
+            total,
+            withheld or _CurrencyAmount(ZERO, price.currency),
+        )
     return None
 
 
 def _trade(
     statement: BrokerStatement,
-    entry: BrokerRow,
+    broker_row: BrokerRow,
     kind: str,
     units: Decimal,
-    price: _Sum,
-    total: _Sum,
-    charges: list[_Sum],
+    price: _CurrencyAmount,
+    total: _CurrencyAmount,
+    charges: list[_CurrencyAmount],
 ) -> None:
-    """The printed rate is rounded, so the rate kept is the one that gives the Total exactly."""
+    """Record a trade in the currency of its price, with all fees converted to that currency.
+
+    The exchange rate in the export is rounded, so the rate that is recorded is the one that gives
+    the Total exactly.
+    """
     if {charge.currency for charge in charges} - {price.currency, total.currency}:
-        return statement.query(entry, "currency")
-    sign, net = -1 if kind == "sell" else 1, abs(total.amount)
+        return statement.send_to_review(broker_row, "currency")
+    sign = -1 if kind == "sell" else 1
+    net = abs(total.amount)
     fees = sum((abs(c.amount) for c in charges if c.currency == price.currency), ZERO)
     if price.currency == total.currency:
-        return statement.trade(entry, kind, units, price.amount, fees, net)
-    at_home = sum((abs(c.amount) for c in charges if c.currency == total.currency), ZERO)
+        return statement.add_trade(broker_row, kind, units, price.amount, fees, net)
+    account_fees = sum((abs(c.amount) for c in charges if c.currency == total.currency), ZERO)
     amount = units * price.amount
-    bought, paid = amount + sign * fees, net - sign * at_home
-    if bought <= 0 or paid <= 0:
-        return statement.query(entry, "figures", sign * units)
-    fees += reported(at_home * bought / paid)
+    # The same sum in the trade's currency and in the account's. Their ratio converts the fees.
+    in_trade_currency, in_account_currency = amount + sign * fees, net - sign * account_fees
+    if in_trade_currency <= 0 or in_account_currency <= 0:
+        return statement.send_to_review(broker_row, "figures", sign * units)
+    fees += reported(account_fees * in_trade_currency / in_account_currency)
     fx = settled(net / (amount + sign * fees)) if net else None
-    return statement.trade(
-        replace(entry, fx=fx, fx_to=total.currency), kind, units, price.amount, fees
+    return statement.add_trade(
+        replace(broker_row, fx=fx, fx_to=total.currency), kind, units, price.amount, fees
     )
 
 
 def _dividend(
     statement: BrokerStatement,
-    entry: BrokerRow,
+    broker_row: BrokerRow,
     units: Decimal,
-    price: _Sum,
-    total: _Sum,
-    withheld: _Sum,
+    price: _CurrencyAmount,
+    total: _CurrencyAmount,
+    withheld: _CurrencyAmount,
 ) -> None:
-    """The price and the Total are both after the tax withheld."""
+    """Record a dividend or a return of capital, at its amount before withholding tax.
+
+    The export gives both the price per share and the Total after tax, so the tax is added back.
+    """
     net = total.amount if total.currency == price.currency else abs(units * price.amount)
     if not (net and total.amount):
-        return (
-            statement.query(entry, "figures") if total.amount else statement.pass_over(entry.line)
-        )
+        if total.amount:
+            return statement.send_to_review(broker_row, "figures")
+        return statement.mark_not_relevant(broker_row.line)
     fx = settled(abs(total.amount / net))
     rates = {total.currency: fx, price.currency: ONE}
     if not fx or (withheld.amount and withheld.currency not in rates):
-        return statement.query(entry, "currency")
+        return statement.send_to_review(broker_row, "currency")
     gross = abs(net) + reported(abs(withheld.amount) / rates.get(withheld.currency, ONE))
-    action = squashed(entry.called)
+    action = squashed(broker_row.called)
     is_capital = "returnofcapital" in action
-    return statement.payment(
-        replace(entry, fx=fx, fx_to=total.currency),
+    return statement.add_payment(
+        replace(broker_row, fx=fx, fx_to=total.currency),
         "capital-return" if is_capital else "dividend",
         gross.copy_sign(total.amount),
         abs(units),
@@ -148,22 +189,27 @@ def _dividend(
     )
 
 
-def _sum_in(row: Row, column: str, currency: str | None = None) -> _Sum | None:
+def _amount_in(row: Row, column: str, currency: str | None = None) -> _CurrencyAmount | None:
+    """Return a column's amount and currency. `currency` is given if the heading names it."""
     if (amount := row.number(column)) is None:
         return None
     unit = currency.upper() if currency else row.parsed(f"Currency ({column})", parse_currency)
-    return _Sum(in_whole_currency(amount, unit), unit and currency_of(unit))
+    return _CurrencyAmount(in_whole_currency(amount, unit), unit and currency_of(unit))
 
 
-def _entry(statement: BrokerStatement, row: Row, currency: str | None) -> BrokerRow:
-    """It names no exchange, but sterling shows London, and dollars with a US ISIN the US."""
+def _broker_row(statement: BrokerStatement, row: Row, currency: str | None) -> BrokerRow:
+    """Return the row's common details.
+
+    The export names no exchange. A price in sterling is taken to mean London, and one in US dollars
+    with a US ISIN to mean the United States.
+    """
     isin = row.identifier("ISIN")
     is_american = currency == "USD" and (isin or "").startswith("US")
     exchange = "XLON" if currency == "GBP" else UNITED_STATES if is_american else None
     return BrokerRow(
         line=row.line,
         account=statement.account_of(row),
-        date=row.day("Time"),
+        date=row.required_date("Time"),
         called=row.cells["Action"],
         security=security_in(row, "Ticker", exchange),
         isin=isin,

@@ -1,4 +1,9 @@
-"""The currency signs that a workbook shows by a cell's format, and keeps out of its value."""
+"""The currency signs that an xlsx workbook shows through its cells' formats.
+
+A cell that displays £10.50 stores only 10.5. The sign matters, because a London price with no sign
+is taken to be in pence. The library that reads workbooks does not give formats, so this module
+reads them from the workbook's XML, and `workbooks` puts each sign back before its number.
+"""
 
 import re
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -8,7 +13,8 @@ from ledger.domain.currencies import SIGN
 
 Signs = dict[tuple[int, int], str]  # by row and column, from 0
 
-# [$-409] names a locale alone, [$€-407] a sign too, and _€ is a space as wide as the sign.
+# The parts of a number format that are not displayed. [$-409] names only a locale, [$€-407] also
+# shows a sign, and _€ is a space as wide as the sign.
 _UNSHOWN = re.compile(r'\[\$(?=[^\]]*\])|-[\w-]+\]|\[[^\]]*\]|[_*].|["\\]')
 _SHOWN = re.compile(rf"{SIGN}|(?<![a-zA-Z])p(?![a-zA-Z])")
 _CELL = re.compile(
@@ -17,15 +23,18 @@ _CELL = re.compile(
 
 
 def signs_by_sheet(archive: ZipFile) -> dict[str, Signs]:
-    """Refuses with `ValueError(message, remedy)`."""
+    """Return the signs of each sheet's cells, by the sheet's name.
+
+    Raises `ValueError(message, remedy)` if the workbook is damaged.
+    """
     if not (styles := _signed_styles(archive)):
         return {}
-    links = _parsed(archive, "xl/_rels/workbook.xml.rels")
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    relations = _xml_part(archive, "xl/_rels/workbook.xml.rels")
+    targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
     signs = {}
-    for sheet in _parsed(archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
-        link = next((value for name, value in sheet.items() if name.endswith("}id")), None)
-        path = "xl/" + targets.get(link, "").removeprefix("/").removeprefix("xl/")
+    for sheet in _xml_part(archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+        relation = next((value for name, value in sheet.items() if name.endswith("}id")), None)
+        path = "xl/" + targets.get(relation, "").removeprefix("/").removeprefix("xl/")
         cells = _CELL.finditer(archive.read(path) if path in archive.namelist() else b"")
         signs[sheet.get("name", "")] = {
             (int(cell[2]) - 1, column_number(cell[1]) - 1): sign
@@ -36,23 +45,36 @@ def signs_by_sheet(archive: ZipFile) -> dict[str, Signs]:
 
 
 def column_number(letters: bytes) -> int:
+    """Return the number of a spreadsheet's column: 1 for A, and 27 for AA."""
     return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(letters)))
 
 
 def _signed_styles(archive: ZipFile) -> dict[int, str]:
-    """A built-in format shows the sign of whoever opens the file, so it says nothing."""
-    styles = _parsed(archive, "xl/styles.xml")
+    """Return the sign that each cell style shows, by the style's number.
+
+    Only custom formats count. A built-in currency format shows the local sign of whoever opens the
+    file, so it says nothing about the figure.
+    """
+    styles = _xml_part(archive, "xl/styles.xml")
     signs = {
-        shape.get("numFmtId"): "GBX" if shown[0] == "p" else shown[0]
-        for shape in styles.iterfind("{*}numFmts/{*}numFmt")
-        if (shown := _SHOWN.search(_UNSHOWN.sub("", shape.get("formatCode", "")[:255])))
+        number_format.get("numFmtId"): "GBX" if shown[0] == "p" else shown[0]
+        for number_format in styles.iterfind("{*}numFmts/{*}numFmt")
+        if (shown := _SHOWN.search(_UNSHOWN.sub("", number_format.get("formatCode", "")[:255])))
     }
     used = (style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {number: signs[shape] for number, shape in enumerate(used) if shape in signs}
+    return {
+        number: signs[number_format]
+        for number, number_format in enumerate(used)
+        if number_format in signs
+    }
 
 
-def _parsed(archive: ZipFile, name: str) -> Element:
-    """Read as UTF-8, in which the workbook has been searched for a DOCTYPE."""
+def _xml_part(archive: ZipFile, name: str) -> Element:
+    """Parse one XML file of the workbook, or return an empty element if it is absent.
+
+    It is always decoded as UTF-8, because `workbooks.check_sheets` would not have found a DOCTYPE
+    in another encoding.
+    """
     if name not in archive.namelist():
         return Element("absent")
     try:

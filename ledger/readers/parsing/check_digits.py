@@ -1,4 +1,8 @@
-"""The check digits of ISINs and SEDOLs."""
+"""Validation of ISINs and SEDOLs by their check digits.
+
+The `checked_` functions are for what a user wrote, and raise `ValueError(message, remedy)`. A
+vendor's or a broker's codes are only tested, so that `Row.identifier` can warn of a bad one.
+"""
 
 import re
 from functools import lru_cache
@@ -10,19 +14,24 @@ from ledger.domain.names import parse_name
 
 
 @lru_cache(maxsize=65536)
-def is_isin_sound(code: str) -> bool:
-    """Any prefix will do, since the library's list of countries ages."""
+def is_valid_isin(code: str) -> bool:
+    """Return whether the code has an ISIN's form and the right check digit.
+
+    Any two letters are accepted as the country, since the library's list of countries goes out of
+    date.
+    """
     is_shaped = re.fullmatch("[A-Z]{2}[A-Z0-9]{9}[0-9]", code)
     return bool(is_shaped) and isin.calc_check_digit(code[:-1]) == code[-1]
 
 
 @lru_cache(maxsize=65536)
-def is_sedol_sound(code: str) -> bool:
+def is_valid_sedol(code: str) -> bool:
     return sedol.is_valid(code)
 
 
 def checked_isin(text: str) -> str:
-    if not is_isin_sound(code := text.upper().replace(" ", "")):
+    """Return the ISIN in upper case and without spaces, or refuse it."""
+    if not is_valid_isin(code := text.upper().replace(" ", "")):
         raise ValueError(
             "is not an ISIN: its form or its check digit is wrong", "Check each character"
         )
@@ -30,7 +39,8 @@ def checked_isin(text: str) -> str:
 
 
 def checked_sedol(text: str) -> str:
-    if not is_sedol_sound(code := text.upper().zfill(7)):
+    """Return the SEDOL in upper case and with any lost leading zeros, or refuse it."""
+    if not is_valid_sedol(code := text.upper().zfill(7)):
         raise ValueError(
             "is not a SEDOL: its form or its check digit is wrong", "Check each character"
         )
@@ -39,6 +49,6 @@ def checked_sedol(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def checked_name(text: str) -> str:
-    """A security's name in its one spelling."""
+    """Return a security's name in its standard spelling, and refuse a mistyped ISIN."""
     name = parse_name(text)
     return checked_isin(name.isin) if name.isin else str(name)

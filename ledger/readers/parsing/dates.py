@@ -1,4 +1,9 @@
-"""Dates as people and spreadsheets write them. Day and month are never guessed."""
+"""Parsing dates as people and spreadsheets write them.
+
+The order of day and month is never guessed, because a wrong guess would move a trade to another
+month, and perhaps to another tax year. 01/02/2024 is accepted only if other dates in the file prove
+the order, or if the user or the file's layout states it. Any time of day is ignored.
+"""
 
 import datetime as dt
 import re
@@ -31,26 +36,33 @@ _FORMS = [
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})" + _TIME, re.ASCII | re.IGNORECASE)
 _ALL_SHORT = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d\d)" + _TIME, re.ASCII | re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_FIRST_SHORT_YEAR = 70  # 1970
+_FIRST_SHORT_YEAR = 70  # a two-digit year is from 1970 to 2069
 _YEARS = range(1800, 2201)
 _REMEDY = "Write it as yyyy-mm-dd"
 
 
 @lru_cache(maxsize=65536)
 def date_order(text: str) -> Order | None:
-    """The order that this date proves. 01/02/2024 proves none."""
+    """Return the order that this date proves, if any: 25/02/2024 does, and 01/02/2024 does not."""
     if not (found := _YEAR_LAST.fullmatch(text)):
         return None
-    return "dmy" if int(found[1]) > 12 else "mdy" if int(found[2]) > 12 else None
+    if int(found[1]) > 12:
+        return "dmy"
+    return "mdy" if int(found[2]) > 12 else None
 
 
 @lru_cache(maxsize=65536)
-def parse_date(text: str, order: Order | None, told: Order | None = None) -> dt.date:
-    """`order` is what the column proves, and `told` is what the user or the layout says."""
+def parse_date(text: str, order: Order | None, stated_order: Order | None = None) -> dt.date:
+    """Parse a date, or raise `ValueError(message, remedy)`.
+
+    `order` is the order that the date's column proves. `stated_order` comes from the layout or from
+    `--date-order`, and is used if the column proves none or the year has only two digits.
+    """
     # 24/01/05 could even start with its year, so no column can prove its order.
     is_short = _ALL_SHORT.fullmatch(text)
     if found := is_short or _YEAR_LAST.fullmatch(text):
-        first, second, order = int(found[1]), int(found[2]), told if is_short else order or told
+        first, second = int(found[1]), int(found[2])
+        order = stated_order if is_short else order or stated_order
         if order is None and (is_short or first != second):
             raise ValueError(
                 "could be day first or month first, and the column does not settle which",
@@ -66,20 +78,31 @@ def parse_date(text: str, order: Order | None, told: Order | None = None) -> dt.
     raise ValueError("is not a date", _REMEDY)
 
 
-def is_half_converted(typed: Collection[str], written: Collection[str]) -> bool:
-    """A spreadsheet of the other order turns 01/02 into the wrong day, and leaves 13/02 as text."""
-    days = [(int(text[8:10]), int(text[5:7])) for text in typed if _ISO.match(text)]
-    if not any(day != month for day, month in days) or max(days)[0] > 12:
+def is_half_converted(converted: Collection[str], left_as_text: Collection[str]) -> bool:
+    """Return whether a spreadsheet seems to have imported these dates in the wrong order.
+
+    A month-first spreadsheet that opens a day-first file stores 01/02/2024 as 2 January, and leaves
+    13/02/2024 as text. The result is a column whose stored dates (`converted`, in ISO form) all
+    fall on the 12th or earlier, while the dates left as text all fall later.
+    """
+    days_and_months = [(int(text[8:10]), int(text[5:7])) for text in converted if _ISO.match(text)]
+    if not any(day != month for day, month in days_and_months) or max(days_and_months)[0] > 12:
         return False
-    left = [found for t in written if (found := _YEAR_LAST.fullmatch(t) or _ALL_SHORT.fullmatch(t))]
-    return bool(left) and all(max(int(found[1]), int(found[2])) > 12 for found in left)
+    matches = (_YEAR_LAST.fullmatch(text) or _ALL_SHORT.fullmatch(text) for text in left_as_text)
+    unconverted = [found for found in matches if found]
+    larger_parts = [max(int(found[1]), int(found[2])) for found in unconverted]
+    return bool(larger_parts) and min(larger_parts) > 12
 
 
 def _year(text: str) -> int:
-    return int(text) + (0 if len(text) > 2 else 1900 if int(text) >= _FIRST_SHORT_YEAR else 2000)
+    year = int(text)
+    if len(text) > 2:
+        return year
+    return year + (1900 if year >= _FIRST_SHORT_YEAR else 2000)
 
 
 def _month(text: str) -> int:
+    """Return the month's number from its digits or the start of its name, or 0 if it is unknown."""
     if text.isdigit():
         return int(text)
     return next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(text.lower())), 0)

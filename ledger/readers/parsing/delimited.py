@@ -1,4 +1,10 @@
-"""Splitting delimited text into cells, and finding its header."""
+"""Splitting delimited text into cells, and finding a table's header.
+
+Exports often have a title or an account number above the header, and may be separated by tabs,
+commas, semicolons or bars. So each of the first 30 lines is tried with each delimiter, and the
+header is the one that matches the most columns of the reader's `Layout`. `kinds` uses the same
+search to decide what kind of table a file is.
+"""
 
 import csv
 import re
@@ -16,7 +22,7 @@ _DELIMITERS = "\t,;|"
 _MOST_TITLE_LINES = 30
 _INVISIBLE = " \t\n\u00a0\u200b"
 
-# The usual other names of the columns that people's own tables share.
+# Common alternative headings for the columns that users' own tables share.
 SYNONYMS = {
     **dict.fromkeys(("quantity", "qty", "shares", "no of shares", "number of shares"), "units"),
     **dict.fromkeys(("symbol", "ticker", "code", "stock", "instrument"), "security"),
@@ -27,12 +33,23 @@ SYNONYMS = {
 
 @lru_cache(maxsize=4096)
 def squashed(heading: str) -> str:
+    """Return the text in lower case with only its letters and digits: "Ex-Date" gives "exdate"."""
     return re.sub("[^a-z0-9]", "", heading.lower())
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of one kind of table. Headings match whatever their case and punctuation."""
+    """The columns of one kind of table. Headings match whatever their case and punctuation.
+
+    - `name` is what messages call the file, such as "activity file".
+    - `columns` are all the columns that the reader knows, and `required` those that the header must
+      have.
+    - `numbers` and `dates` are the columns whose decimal mark or date order must be worked out. The
+      first of `dates` is the row's main date.
+    - `synonyms` maps other headings to columns.
+    - `default_locale` is how the vendor or broker writes dates and numbers, which applies unless
+      the file shows that it was saved otherwise. It is None for users' own tables.
+    """
 
     name: str
     columns: tuple[str, ...]
@@ -40,19 +57,20 @@ class Layout:
     numbers: tuple[str, ...]
     dates: tuple[str, ...]
     synonyms: Mapping[str, str] = field(default_factory=dict)
-    # What a vendor or a broker writes, unless the file shows that it was saved otherwise.
-    usual: Locale | None = None
+    default_locale: Locale | None = None
 
     def column_for(self, heading: str) -> str | None:
+        """Return the column that a heading names, or None if it names none."""
         return self._by_heading.get(squashed(heading))
 
-    def nearly(self, heading: str) -> str | None:
-        """The column that a mistyped heading was meant to be."""
+    def closest_column(self, heading: str) -> str | None:
+        """Return the column that a mistyped heading most resembles, or None if none is close."""
         unqualified = re.sub(r"[(\[].*", "", heading)  # "Fees (AUD)"
         close = get_close_matches(squashed(unqualified), self._by_heading, n=1, cutoff=0.75)
         return self._by_heading[close[0]] if close else None
 
-    def fits(self, header: "Header") -> bool:
+    def matches(self, header: "Header") -> bool:
+        """Return whether the header has all of the required columns."""
         return set(map(self.column_for, header.headings)).issuperset(self.required)
 
     @cached_property
@@ -63,31 +81,36 @@ class Layout:
 
 @dataclass(frozen=True, slots=True)
 class Header:
+    """A table's header line, or a line that is being tried as one."""
+
     line: int  # 0 if the table has none
     delimiter: str
     headings: tuple[str, ...]
-    known: int  # how many of them the layout knows
+    matched_columns: int  # how many of the layout's columns the headings match
 
 
 def find_header(file: InputFile, layout: Layout) -> Header:
-    """The first of the opening lines that names the most columns. Titles may stand above it."""
+    """Return the first of the opening lines that matches the most columns of the layout.
+
+    If no line matches any, the result has line 0 and no headings.
+    """
     best = Header(0, "\t", (), 0)
     for row in opening_rows(file):
         known = len(set(map(layout.column_for, row.headings)) - {None})
-        if known > best.known:
-            best = replace(row, known=known)
+        if known > best.matched_columns:
+            best = replace(row, matched_columns=known)
     return best
 
 
 def opening_rows(file: InputFile) -> Iterator[Header]:
-    """Each line that could be the header, split in each way that it could be."""
+    """Yield each line that could be the header, once for each delimiter that could split it."""
     for number, line in enumerate(islice(lines_in(file), _MOST_TITLE_LINES), 1):
         for delimiter in _DELIMITERS:
             yield Header(number, delimiter, tuple(_trimmed(_split(line, delimiter))) or ("",), 0)
 
 
 def lines_of_cells(file: InputFile, delimiter: str, after: int) -> Iterator[tuple[int, list[str]]]:
-    """The rows below a line that hold anything, each with the line on which it starts."""
+    """Yield the first line number and the cells of each non-blank row below line `after`."""
     lines = islice(lines_in(file), after, None)
     rows: Iterator[tuple[int, list[str]]]
     if delimiter == "\t":
@@ -95,7 +118,7 @@ def lines_of_cells(file: InputFile, delimiter: str, after: int) -> Iterator[tupl
         rows = ((n, _split(line, delimiter)) for n, line in enumerate(lines, after + 1))
     else:
         rows = _quoted_rows(file, lines, delimiter, after)
-    # Many files have nothing to trim.
+    # For speed, cells are not trimmed in a file that has nothing to trim.
     is_padded = delimiter == "\t" or any(mark in file.text for mark in ' \t"\u00a0\u200b')
     for number, row in rows:
         cells = _trimmed(row) if is_padded else row
@@ -106,6 +129,8 @@ def lines_of_cells(file: InputFile, delimiter: str, after: int) -> Iterator[tupl
 def _quoted_rows(
     file: InputFile, lines: Iterator[str], delimiter: str, after: int
 ) -> Iterator[tuple[int, list[str]]]:
+    """Yield rows by the rules of CSV, in which a quoted cell may run over several lines."""
+    # The csv module refuses spaces between a closing quotation mark and the delimiter.
     padding = re.compile(rf'(?<=[^"{delimiter}])" +(?=[{delimiter}\n])')
     unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(unpadded, delimiter=delimiter, strict=True, skipinitialspace=True)
@@ -123,11 +148,12 @@ def _quoted_rows(
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Split one line into cells, respecting quotation marks if they are well formed."""
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=True))
         except csv.Error:
-            pass  # not quoting after all
+            pass  # the quotation mark is part of the text
     return line.split(delimiter)
 
 
@@ -136,6 +162,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def lines_in(file: InputFile) -> Iterator[str]:
+    """Yield the file's lines with their line feeds, and refuse a line that is too long."""
     for number, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", file.text), 1):
         if found.end() - found.start() > limits.LINE_CHARACTERS:
             message = f"is longer than {limits.LINE_CHARACTERS:,} characters"

@@ -1,4 +1,4 @@
-"""A file with one JSON object on each line, read as a table."""
+"""Reading a file with one JSON object on each line as a table. Databento's files take this form."""
 
 import json
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from typing import Any
 
 from ledger.readers.parsing.delimited import Header, Layout, lines_in
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 
 def is_json_lines(file: InputFile) -> bool:
@@ -14,7 +15,10 @@ def is_json_lines(file: InputFile) -> bool:
 
 
 def flattened(fields: dict[str, Any]) -> dict[str, str]:
-    """Return the filled fields as text, with those of inner objects beside the rest."""
+    """Return the filled fields as text, with the fields of nested objects at the top level.
+
+    If a nested field has the same name as an outer one, the outer one is kept.
+    """
     cells: dict[str, str] = {}
     for name, value in fields.items():
         if isinstance(value, dict):
@@ -25,6 +29,8 @@ def flattened(fields: dict[str, Any]) -> dict[str, str]:
 
 
 class JsonTable(Table):
+    """A `Table` with a row for each JSON object, and a cell for each of the object's fields."""
+
     def __init__(self, file: InputFile, layout: Layout) -> None:
         super().__init__(file, layout, Header(0, ",", layout.columns, len(layout.columns)))
 
@@ -35,13 +41,14 @@ class JsonTable(Table):
                 named = {self.layout.column_for(name) or name: cell for name, cell in cells}
                 yield Row(self, line, named, [], 0)
 
-    def _settle_conventions(self) -> None:
+    def _infer_conventions(self) -> None:
+        """Set the conventions without reading the file, since JSON always uses a decimal point."""
         self.marks = dict.fromkeys(self.layout.numbers, ".")
         self.orders = dict.fromkeys(self.layout.dates)
 
     def _cells(self, line: int, text: str) -> dict[str, str]:
         try:
-            # As text, since a float would lose digits.
+            # Numbers are kept as text, since a float would lose digits.
             fields = json.loads(text, parse_float=str, parse_int=str, parse_constant=lambda _: None)
         except (ValueError, RecursionError):
             fields = None

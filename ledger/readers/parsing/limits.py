@@ -1,10 +1,13 @@
-"""How large an input may be. Each is far above real use, and keeps a bad file from taking hours."""
+"""Limits on the size of input.
 
-FILE_BYTES = 2**30  # packed or unpacked
-PACKED_FILES = 10_000
-LINE_CHARACTERS = 100_000  # of a table; XML may be all on one line
+Each is far above real use. They stop a damaged or hostile file from exhausting time or memory.
+"""
+
+FILE_BYTES = 2**30  # before or after unpacking
+PACKED_FILES = 10_000  # in one zip
+LINE_CHARACTERS = 100_000  # for tables only, since XML may be all on one line
 SHEET_CELLS = 50_000_000
-WHOLE_DIGITS = 18
-PLACES = 30
+WHOLE_DIGITS = 18  # before a number's decimal mark
+PLACES = 30  # after it
 XML_DEPTH = 40
 TOML_BYTES = 10 * 2**20

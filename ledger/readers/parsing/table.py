@@ -1,31 +1,37 @@
-"""The one table reader: rows with named, typed cells, and faults that say where they are."""
+"""The table reader that every tabular format shares.
+
+A reader describes its columns in a `Layout`, builds a `Table`, and passes `Table.read` a function
+that turns one `Row` into a fact. The table deals with what all files have in common: total lines,
+repeated headers, and the way in which dates and numbers are written.
+
+A single cell can be ambiguous: 1,234 may be a thousand or just over one, and 01/02/2024 may be in
+January or February. So the table is read twice. The first pass looks for values that can be read in
+only one way, such as 12,5 or 25/02/2024, and these decide how the rest of their column is read. The
+second pass parses the rows.
+"""
 
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeVar
 
 from ledger.domain.currencies import SIGN
 from ledger.domain.errors import InputError, Problem
-from ledger.domain.names import in_capitals
-from ledger.readers.parsing.check_digits import checked_name, is_isin_sound, is_sedol_sound
 from ledger.readers.parsing.dates import date_order, is_half_converted, parse_date
 from ledger.readers.parsing.delimited import Header, Layout, lines_of_cells
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Mark, Order
-from ledger.readers.parsing.numbers import decimal_mark, parse_number
+from ledger.readers.parsing.numbers import decimal_mark
+from ledger.readers.parsing.row import Row
 from ledger.readers.parsing.truncation_checks import refuse_if_cut_short, refuse_rows_above
 
 T = TypeVar("T")
 
 _MOST_PROBLEMS = 25
 _ROWS_AT_ONCE = 2000
-TRAILER = "EDI_ENDOFFILE"
-MISSING = ("NAN", "NULL", "N/A")
+TRAILER = "EDI_ENDOFFILE"  # the last line of EDI's files
 _TOTAL = re.compile(
     r"\W*((grand|sub|transactions|account)\W?)?(totals?\b.{0,40}|sum\W*)", re.IGNORECASE
 )
@@ -34,11 +40,23 @@ _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
 
 class Table:
+    """A file's rows, read under a `Layout`. Building it checks the header; `read` parses the rows.
+
+    - `columns` names each position in the header: the layout's column if the heading matches one,
+      and otherwise the heading itself.
+    - `unknown` lists those of `columns` that the layout does not have.
+    - `marks` and `orders` give each column's decimal mark and date order once `read` has begun.
+      None means that the file does not settle it.
+    - `bad_check_digits` maps each ISIN or SEDOL that fails its check digit to where it first
+      appears.
+
+    Subclasses override `_rows` to read JSON lines, XML elements or a broker's mapped columns.
+    """
+
     def __init__(self, file: InputFile, layout: Layout, header: Header) -> None:
         self.file = file
         self.layout = layout
         self.header = header
-        # Each cell's column, or its own heading where the layout has none for it.
         self.columns = [
             layout.column_for(heading) or heading or f"column {place}"
             for place, heading in enumerate(header.headings, 1)
@@ -46,26 +64,34 @@ class Table:
         self.unknown = [column for column in self.columns if column not in layout.columns]
         self.marks: dict[str, Mark | None] = {}
         self.orders: dict[str, Order | None] = {}
-        self.unsound: dict[str, str] = {}
-        self._mixed: set[str] = set()
+        self.bad_check_digits: dict[str, str] = {}
+        self._mixed_order_columns: set[str] = set()  # with both day-first and month-first dates
         self._check_header()
-        # A heading's letters are matched, so only a sign such as that of "Price (£)" is left over.
-        self._signs = {
+        # Matching a heading ignores the sign in "Price (£)", so it is added to each cell instead.
+        self._heading_signs = {
             column: sign[0]
             for column, heading in zip(self.columns, header.headings, strict=True)
             if column in layout.numbers and (sign := re.search("[$£€¥]", heading))
         }
 
-    def read(self, parse: Callable[["Row"], T]) -> Iterator[tuple[int, T]]:
-        """Each row, parsed, with its line. All faults are raised together at the end."""
+    def read(self, parse: Callable[[Row], T]) -> Iterator[tuple[int, T]]:
+        """Yield each row's line number and the result of `parse` for that row.
+
+        A faulty row does not stop the reading. The faults, up to about 25, are raised together as
+        one `InputError` at the end, so that the user can mend them in one go. The caller must
+        therefore not keep any result until the iterator is exhausted.
+        """
         refuse_rows_above(self.file, self.layout, self.header)
-        self._settle_conventions()
+        self._infer_conventions()
         problems: list[Problem] = []
-        narrowest, last = None, None
+        last: Row | None = None
+        narrowest: int | None = None  # the fewest cells in any row before the last
         for row in self._rows():
             try:
                 if not self._is_total(row):
-                    narrowest, last = last and min(last.width, narrowest or last.width), row
+                    if last:
+                        narrowest = min(last.width, narrowest or last.width)
+                    last = row
                     yield row.line, parse(row)
             except InputError as refusal:
                 problems += [new for new in refusal.problems if new not in problems]
@@ -77,18 +103,24 @@ class Table:
             raise InputError(problems)
         if last and narrowest and 1 < last.width < len(self.columns) <= narrowest:
             refuse_if_cut_short(self.file, last.line)
-        if self.unsound:
-            (code, place), more = next(iter(self.unsound.items())), len(self.unsound) - 1
+        if self.bad_check_digits:
+            code, place = next(iter(self.bad_check_digits.items()))
+            more = len(self.bad_check_digits) - 1
             others = f", as do {more} more" if more else ""
             self.file.warnings.append(f"{code} ({place}) fails its check digit{others}")
 
     def has_blanks(self, column: str) -> bool:
+        """Return whether any row leaves the column blank, or the table has no such column."""
         return any(column not in row.cells for row in self._rows())
 
     def refuse_mistyped_headings(self) -> None:
-        """In a table that people type, a mistyped heading would silently drop its figures."""
+        """Refuse an unknown heading that resembles a missing column, and warn of the others.
+
+        Readers of hand-made tables call this, because a heading such as "Fess" would otherwise drop
+        the fees without a word.
+        """
         for heading in self.unknown:
-            meant = self.layout.nearly(heading)
+            meant = self.layout.closest_column(heading)
             if meant and meant not in self.columns:
                 raise self._bad_heading(
                     heading,
@@ -100,6 +132,7 @@ class Table:
             self.file.warnings.append(f"no use is made of the columns {', '.join(named)}")
 
     def _check_header(self) -> None:
+        """Refuse a repeated column, a column of percentages, or a missing required column."""
         for place, column in enumerate(self.columns):
             if column in self.layout.columns and column in self.columns[:place]:
                 heading = self.header.headings[place]
@@ -125,206 +158,128 @@ class Table:
             [Problem(self.file.path, message, remedy, self.header.line, place, heading)]
         )
 
-    def _rows(self) -> Iterator["Row"]:
+    def _rows(self) -> Iterator[Row]:
+        """Yield the rows below the header, without comments, repeated headers or EDI's trailer."""
         columns, headings = self.columns, list(self.header.headings)
         for line, cells in lines_of_cells(self.file, self.header.delimiter, self.header.line):
             is_comment = cells[0].startswith("#") and not any(cells[1:])
-            if cells != headings and cells[0].upper() != TRAILER and not is_comment:
-                filled = {c: cell for c, cell in zip(columns, cells, strict=False) if cell}
-                for column, sign in self._signs.items():
-                    if re.search(r"\d", text := filled.get(column, "")) and not _SIGN.search(text):
-                        filled[column] = sign + text
-                yield Row(self, line, filled, cells[len(headings) :], len(cells))
+            if cells == headings or cells[0].upper() == TRAILER or is_comment:
+                continue
+            filled = {c: cell for c, cell in zip(columns, cells, strict=False) if cell}
+            for column, sign in self._heading_signs.items():
+                if re.search(r"\d", text := filled.get(column, "")) and not _SIGN.search(text):
+                    filled[column] = sign + text
+            yield Row(self, line, filled, cells[len(headings) :], len(cells))
 
-    def is_typed(self, text: str, column: str) -> bool:
-        typed = self.file.typed
-        return text in typed or text.removeprefix(self._signs.get(column, "")) in typed
+    def is_native(self, text: str, column: str) -> bool:
+        """Return whether a workbook stored this cell as a number or a date, and not as text."""
+        native_cells = self.file.native_cells
+        return (
+            text in native_cells
+            or text.removeprefix(self._heading_signs.get(column, "")) in native_cells
+        )
 
-    def _is_total(self, row: "Row") -> bool:
+    def _is_total(self, row: Row) -> bool:
+        """Return whether the row is a total, and add a warning if it is."""
         first = next(iter(row.cells.values()), "")
         # An account may be called Total, but then its row has a date.
-        dated = row.cells.get(self.layout.dates[0], first)
-        if dated != first or not _TOTAL.fullmatch(first):
+        date_cell = row.cells.get(self.layout.dates[0], first)
+        if date_cell != first or not _TOTAL.fullmatch(first):
             return False
         self.file.warnings.append(f"line {row.line} is a total, and was passed over")
         return True
 
-    def _settle_conventions(self) -> None:
-        """Decide each column's decimal mark and date order from all of its values."""
+    def _infer_conventions(self) -> None:
+        """Set each column's decimal mark and date order, from all of the column's values."""
         marks: dict[str, set[Mark | None]] = defaultdict(set)
         dates: dict[str, set[str]] = defaultdict(set)
         rows = self._rows()
-        while some := [row.cells for row in islice(rows, _ROWS_AT_ONCE)]:
-            for column in set().union(*some):
-                values = (cells[column] for cells in some if column in cells)
+        while batch := [row.cells for row in islice(rows, _ROWS_AT_ONCE)]:
+            for column in set().union(*batch):
+                values = (cells[column] for cells in batch if column in cells)
                 if column in self.layout.numbers:
-                    if self.file.typed:
-                        values = (text for text in values if not self.is_typed(text, column))
+                    if self.file.native_cells:
+                        values = (text for text in values if not self.is_native(text, column))
                     marks[column].update(map(decimal_mark, set(values)))
                 elif column in self.layout.dates:
                     dates[column].update(values)
         orders = {column: set(map(date_order, texts)) for column, texts in dates.items()}
         self._refuse_half_converted(dates)
-        is_in_doubt = self._may_group_by_points(dates) or self._has_commas_in_numbers(marks)
-        usual: Mark | None = None if is_in_doubt else "."
-        told, own = self.file.locale.decimal_mark, self.layout.usual
-        # What the user says of their own files must not upset a vendor's in the same folder.
-        otherwise = (usual or own.decimal_mark or told) if own else (told or usual)
-        self.marks = _settled(marks, otherwise)
-        self.orders = _settled(orders, None)
-        self._mixed = {column for column, seen in orders.items() if len(seen - {None}) > 1}
+        is_ambiguous = self._may_group_by_points(dates) or self._has_commas_in_numbers(marks)
+        assumed: Mark | None = None if is_ambiguous else "."
+        from_user = self.file.locale.decimal_mark
+        if self.layout.default_locale:
+            # --decimal-mark is meant for the user's own files, and must not change how a vendor's
+            # file in the same folder is read.
+            fallback = assumed or self.layout.default_locale.decimal_mark or from_user
+        else:
+            fallback = from_user or assumed
+        self.marks = _convention_by_column(marks, fallback)
+        self.orders = _convention_by_column(orders, None)
+        self._mixed_order_columns = {
+            column for column, seen in orders.items() if len(seen - {None}) > 1
+        }
 
     def _may_group_by_points(self, dates: dict[str, set[str]]) -> bool:
-        """Signs of a locale in which 1.234 is a thousand and more.
+        """Return whether the file may come from a locale in which 1.234 means 1234.
 
-        A spreadsheet that took the point for a decimal mark would not have left it as text.
+        Semicolons between cells suggest so, as do dates like 31.12.24 in a file that is not
+        comma-separated. So does a workbook: a spreadsheet that took the point for a decimal mark
+        would have stored a number, and not left text.
         """
-        if self.header.delimiter == ";" or self.file.typed:
+        if self.header.delimiter == ";" or self.file.native_cells:
             return True
         texts = (text for column in dates.values() for text in column)
         return self.header.delimiter != "," and any(map(_DOTTED_DATE.match, texts))
 
     def _refuse_half_converted(self, dates: dict[str, set[str]]) -> None:
+        """Refuse a workbook whose spreadsheet may have swapped days and months on import."""
         for column, texts in dates.items():
-            if is_half_converted(texts & self.file.typed, texts - self.file.typed):
+            if is_half_converted(texts & self.file.native_cells, texts - self.file.native_cells):
                 raise self.file.refusal(
                     f"the column {column} has dates up to the 12th and text for the later days, "
                     "so the spreadsheet may have swapped day and month",
-                    "Load the file that it was made from, or check them and make them all dates",
+                    "Load the file that the workbook was made from, "
+                    "or check the dates and store them all as dates",
                     self.header.line,
                 )
 
     def parse_date(self, text: str, column: str) -> dt.date:
-        if column in self._mixed:
+        """Parse a date in its column's order, or else the layout's, or else the user's."""
+        if column in self._mixed_order_columns:
             if date_order(text):
                 raise ValueError(
-                    "is in a column with dates both day first and month first", "Write them alike"
+                    "is in a column with dates both day first and month first",
+                    "Write them all in one order",
                 )
             return parse_date(text, None)
-        usual = self.layout.usual and self.layout.usual.date_order
-        return parse_date(text, self.orders.get(column), usual or self.file.locale.date_order)
+        layout_order = self.layout.default_locale and self.layout.default_locale.date_order
+        return parse_date(
+            text, self.orders.get(column), layout_order or self.file.locale.date_order
+        )
 
     def _has_commas_in_numbers(self, marks: dict[str, set[Mark | None]]) -> bool:
+        """Return whether some number has a comma, while no number proves the decimal mark."""
         if any(seen - {None} for seen in marks.values()):
             return False  # the values themselves decide, so there is no need to look
         return any("," in row.cells.get(column, "") for row in self._rows() for column in marks)
 
 
-def _settled(proofs: dict[str, set[T | None]], otherwise: T | None) -> dict[str, T | None]:
-    """What each column proves; failing that what the file proves. Conflicts settle nothing."""
+def _convention_by_column(
+    evidence: dict[str, set[T | None]], fallback: T | None
+) -> dict[str, T | None]:
+    """Choose a decimal mark or a date order for each column.
 
-    def verdict(seen: set[T | None], unproven: T | None) -> T | None:
+    `evidence` holds the conventions that each column's values prove. A column with no evidence
+    follows the rest of the file, and a file with none uses `fallback`. Conflicting evidence gives
+    None, so that ambiguous values are refused.
+    """
+
+    def decide(seen: set[T | None], default: T | None) -> T | None:
         proven = seen - {None}
-        return unproven if not proven else proven.pop() if len(proven) == 1 else None
+        if not proven:
+            return default
+        return proven.pop() if len(proven) == 1 else None
 
-    in_file = verdict(set().union(*proofs.values()), otherwise)
-    return {column: verdict(seen, in_file) for column, seen in proofs.items()}
-
-
-@dataclass(slots=True)
-class Row:
-    """A blank cell reads as None."""
-
-    table: Table
-    line: int
-    cells: dict[str, str]
-    surplus: list[str]  # cells beyond the header's last column
-    width: int
-
-    def parsed(self, column: str, parse: Callable[..., T], *how: object) -> T | None:
-        """`parse` refuses with `ValueError(message, remedy)`."""
-        if column not in self.cells:
-            return None
-        try:
-            return parse(self.cells[column], *how)
-        except ValueError as error:
-            raise self.refusal(column, *error.args) from None
-
-    def text(self, column: str) -> str | None:
-        return self.cells.get(column)
-
-    def security(self, column: str) -> str | None:
-        """A name that a person gave, so that a slip in an ISIN can still be mended."""
-        return self.parsed(column, checked_name)
-
-    def identifier(self, column: str, *, is_sedol: bool = False) -> str | None:
-        """A vendor's or a broker's, which stands as given. They do issue ISINs that fail."""
-        code = self.upper(column)
-        code = code.zfill(7) if code and is_sedol and code.isdigit() else code
-        if code and not (is_sedol_sound if is_sedol else is_isin_sound)(code):
-            self.table.unsound.setdefault(code, f"line {self.line}, column {column}")
-        return code
-
-    def upper(self, column: str) -> str | None:
-        return self.parsed(column, in_capitals)
-
-    def number(self, column: str) -> Decimal | None:
-        table = self.table
-        is_typed = table.file.typed and table.is_typed(self.cells.get(column, ""), column)
-        return self.parsed(column, parse_number, "." if is_typed else table.marks.get(column))
-
-    def figure(self, column: str) -> Decimal | None:
-        """A number that a vendor or a data frame may mark as missing."""
-        return None if self.upper(column) in MISSING else self.number(column)
-
-    def others(self) -> dict[str, str] | None:
-        """The cells that the layout has no column for."""
-        cells = {
-            column: self.cells[column] for column in self.table.unknown if column in self.cells
-        }
-        first = len(self.table.columns) + 1
-        cells |= {f"column {n}": cell for n, cell in enumerate(self.surplus, first) if cell}
-        return cells or None
-
-    def reference(self, column: str) -> str | None:
-        """A code that may be all digits, to which a data frame will have added ".0"."""
-        code = self.upper(column)
-        return code[:-2] if code and code.endswith(".0") and code[:-2].isdigit() else code
-
-    def count(self, column: str) -> int | None:
-        return self.parsed(column, _parse_count)
-
-    def date(self, column: str) -> dt.date | None:
-        return self.parsed(column, self.table.parse_date, column)
-
-    def day(self, column: str) -> dt.date:
-        """A date that must be there."""
-        return self.needed(column, self.date(column))
-
-    def needed(self, column: str, value: T | None) -> T:
-        """Return what was read from a column, or refuse the row if the cell was blank."""
-        if value is None:
-            raise self.refusal(column, "is blank", "Fill it in")
-        return value
-
-    def one_of(self, column: str, codes: Collection[str]) -> str | None:
-        code = self.upper(column)
-        if code is not None and code not in codes:
-            raise self.refusal(column, "is not a known code", f"Use one of {', '.join(codes)}")
-        return code
-
-    def require(self, *columns: str) -> None:
-        for column in columns:
-            if column not in self.cells:
-                raise self.refusal(column, "is blank", "Fill it in")
-
-    def refuse_surplus(self) -> None:
-        if any(self.surplus):
-            raise self.table.file.refusal(
-                f"has {self.width} cells, and the header has {len(self.table.columns)}",
-                f'Put "quotation marks" round a cell that holds {self.table.header.delimiter!r}',
-                self.line,
-            )
-
-    def refusal(self, column: str, message: str, remedy: str) -> InputError:
-        value = self.cells.get(column)
-        return InputError(
-            [Problem(self.table.file.path, message, remedy, self.line, column, value)]
-        )
-
-
-def _parse_count(text: str) -> int:
-    digits = text.removesuffix(".0")
-    if not (digits.isascii() and digits.isdigit() and len(digits) < 10):
-        raise ValueError("is not a whole number", "Write digits alone, such as 2")
-    return int(digits)
+    in_file = decide(set().union(*evidence.values()), fallback)
+    return {column: decide(seen, in_file) for column, seen in evidence.items()}

@@ -1,4 +1,8 @@
-"""Reading TOML, and finding the line of a key, which the parser does not keep."""
+"""Reading a TOML file, and finding the line on which a key is written.
+
+Policies, baskets and column mappings are written by hand, so a message about one should give a line
+number. `tomllib` keeps none, so `TomlFile.line_of` searches the text for the key.
+"""
 
 import re
 import tomllib
@@ -11,6 +15,7 @@ from ledger.domain.errors import InputError, Problem
 from ledger.readers.parsing import limits
 from ledger.readers.parsing.files import InputFile
 
+# The keys and list positions that lead to a value, such as ("basket", "members", 0, "shares").
 KeyPath = Sequence[str | int]
 
 _KEY = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""
@@ -20,17 +25,19 @@ _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 
 
 class TomlFile:
+    """A parsed TOML file. `content` holds its values, with `Decimal` in place of `float`."""
+
     def __init__(self, file: InputFile) -> None:
         file.refuse_if_garbled()
         if len(file.text) > limits.TOML_BYTES:
             raise file.refusal(f"is larger than {limits.TOML_BYTES // 2**20} MB", "Shorten it")
         self._file = file
         try:
-            self.content: dict[str, Any] = tomllib.loads(file.text, parse_float=_figure)
+            self.content: dict[str, Any] = tomllib.loads(file.text, parse_float=_parse_float)
         except (ValueError, RecursionError) as error:
-            at = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
+            position = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
             lines = file.text.rstrip().split("\n")
-            line = min(int(at[1]), len(lines)) if at else len(lines)
+            line = min(int(position[1]), len(lines)) if position else len(lines)
             cause = str(error).partition(" (at ")[0]
             raise InputError(
                 [
@@ -39,44 +46,49 @@ class TomlFile:
                         f"is not valid TOML ({cause})",
                         'Write key = "value", with plain quotation marks round text',
                         line,
-                        at[2] if at else None,
+                        position[2] if position else None,
                         lines[line - 1].strip(),
                     )
                 ]
             ) from None
 
     def problem(self, path: KeyPath, value: object, message: str, remedy: str) -> Problem:
+        """Return a `Problem` at the key's line, quoting `value` unless it is a table or a list."""
         key = ".".join(part for part in path if isinstance(part, str))
         shown = None if value is None or isinstance(value, dict | list) else str(value)
         return Problem(self._file.path, message, remedy, self.line_of(path), key or None, shown)
 
     def line_of(self, path: KeyPath) -> int:
-        """The line of the key, or of the nearest table that holds it."""
+        """Return the line of the key, or of the nearest table that holds it, or else 1."""
         best, best_depth = 1, 0
         table: list[str | int] = []
-        entries: Counter[str] = Counter()
+        entries: Counter[str] = Counter()  # how many of each [[table]] have been seen
         for number, line in enumerate(self._file.text.split("\n"), 1):
             if found := _TABLE.match(line):
-                table = [*_parts(found[2])]
+                table = [*_key_parts(found[2])]
                 if found[1] == "[[":
                     table.append(entries[found[2]])
                     entries[found[2]] += 1
-                here = table
+                key_path = table
             elif found := _ASSIGNMENT.match(line):
-                here = [*table, *_parts(found[1])]
+                key_path = [*table, *_key_parts(found[1])]
             else:
                 continue
-            depth = min(len(here), len(path))
-            if depth > best_depth and here[:depth] == list(path[:depth]):
+            depth = min(len(key_path), len(path))
+            if depth > best_depth and key_path[:depth] == list(path[:depth]):
                 best, best_depth = number, depth
         return best
 
 
-def _figure(text: str) -> Decimal | str:
-    """What is out of all proportion stays text, and is refused where a number is wanted."""
+def _parse_float(text: str) -> Decimal | str:
+    """Parse a TOML float exactly.
+
+    An infinite or absurdly large value is returned as text, so that validation refuses it and gives
+    its key.
+    """
     figure = Decimal(text) if len(text) < 60 and not re.search(r"[eE][-+]?\d{3}", text) else None
     return figure if figure is not None and figure.is_finite() else f"{text[:20]} (out of range)"
 
 
-def _parts(dotted: str) -> list[str]:
+def _key_parts(dotted: str) -> list[str]:
     return [part.strip("\"'") for part in re.findall(_KEY, dotted)]

@@ -1,4 +1,9 @@
-"""From a TOML file to a model, with names in their one spelling and each fault on its line."""
+"""Turning a TOML file into a pydantic model, with each fault reported on its line.
+
+The readers of policies, baskets and column mappings all take two steps. `normalised_content` puts
+names, codes and dates into their standard form, and `validated` builds the model and rewords
+pydantic's errors for the person who wrote the file.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Mapping
@@ -21,12 +26,21 @@ Parsers = Mapping[str, Callable[[str], object]]
 
 @dataclass(frozen=True)
 class Spellings:
-    texts: Parsers  # of the values of each key
-    names: Parsers  # of the keys within each table of names
-    dates: tuple[str, ...]  # the keys, or the tables of names, whose values are dates
+    """How to put the text in one kind of TOML file into its standard form.
+
+    - `texts` maps a key to the parser for its values.
+    - `names` maps a table whose keys the user chooses, such as `[accounts]`, to the parser for
+      those keys.
+    - `dates` lists the keys, and the tables of names, whose values are dates.
+    """
+
+    texts: Parsers
+    names: Parsers
+    dates: tuple[str, ...]
 
 
-def tidied(toml: TomlFile, spellings: Spellings) -> dict[str, Any]:
+def normalised_content(toml: TomlFile, spellings: Spellings) -> dict[str, Any]:
+    """Return the file's content with every parser applied, or raise all the faults together."""
     problems: list[Problem] = []
 
     def parsed(parse: Callable[[str], object] | None, text: str, path: KeyPath) -> object:
@@ -36,27 +50,30 @@ def tidied(toml: TomlFile, spellings: Spellings) -> dict[str, Any]:
             problems.append(toml.problem(path, text, *error.args))
             return text
 
-    def tidy(node: Any, path: KeyPath, field: str) -> Any:
+    def normalise(node: Any, path: KeyPath, field: str) -> Any:
         if isinstance(node, list):
-            return [tidy(item, (*path, n), field) for n, item in enumerate(node)]
+            return [normalise(item, (*path, n), field) for n, item in enumerate(node)]
         if isinstance(node, dict):
-            name = spellings.names.get(field) if path[-1:] == (field,) else None
-            return {
-                parsed(name, key, (*path, key)): tidy(item, (*path, key), field if name else key)
-                for key, item in node.items()
-            }
+            # In a table of names, the values are parsed under the table's key and not their own.
+            parse_key = spellings.names.get(field) if path[-1:] == (field,) else None
+            table = {}
+            for key, item in node.items():
+                name = parsed(parse_key, key, (*path, key))
+                table[name] = normalise(item, (*path, key), field if parse_key else key)
+            return table
         if field in spellings.dates and not isinstance(node, dt.date):
             # pydantic would take 20070716 for a count of seconds.
             return parsed(lambda text: parse_date(text, None), str(node), path)
         return parsed(spellings.texts.get(field), node, path) if isinstance(node, str) else node
 
-    content: dict[str, Any] = tidy(toml.content, (), "")
+    content: dict[str, Any] = normalise(toml.content, (), "")
     if problems:
         raise InputError(problems)
     return content
 
 
 def validated(toml: TomlFile, content: dict[str, Any], model: type[M]) -> M:
+    """Build the model from the content, or raise a problem for each wrong or unknown key."""
     try:
         return model.model_validate(content, extra="forbid")
     except ValidationError as error:
@@ -64,6 +81,7 @@ def validated(toml: TomlFile, content: dict[str, Any], model: type[M]) -> M:
 
 
 def _problem(toml: TomlFile, model: type[Value], fault: ErrorDetails) -> Problem:
+    """Reword one of pydantic's errors as a message and a remedy."""
     path = fault["loc"]
     if fault["type"] == "extra_forbidden":
         keys = _keys_within(model, path[:-1])
@@ -79,21 +97,18 @@ def _problem(toml: TomlFile, model: type[Value], fault: ErrorDetails) -> Problem
             remedy += f", or [[{'.'.join(map(str, path))}]]"
     elif fault["type"] in ("model_type", "dict_type"):
         remedy = "Write a table of keys and values"
-    if path[-3:-1] == (path[-1], 0):  # a lone value that stands for a list of one
+    if path[-3:-1] == (path[-1], 0):  # a single value that was expanded to a list of one
         path = path[:-2]
     return toml.problem(path, fault["input"], "is not allowed here", remedy)
 
 
 def _keys_within(model: type[Value], path: KeyPath) -> list[str]:
+    """Return the keys that are allowed in the table at `path`."""
     for key in path:
         if field := model.model_fields.get(str(key)):
-            kinds = (field.annotation, *get_args(field.annotation))
-            model = next(
-                (
-                    k
-                    for k in (*kinds, *(inner for kind in kinds for inner in get_args(kind)))
-                    if isinstance(k, type) and issubclass(k, Value)
-                ),
-                model,
-            )
+            # The nested model may be two levels down, as in `tuple[Model, ...] | None`.
+            outer = (field.annotation, *get_args(field.annotation))
+            inner = (argument for annotation in outer for argument in get_args(annotation))
+            models = (t for t in (*outer, *inner) if isinstance(t, type) and issubclass(t, Value))
+            model = next(models, model)
     return [info.alias or name for name, info in model.model_fields.items()]

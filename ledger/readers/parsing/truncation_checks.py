@@ -1,4 +1,8 @@
-"""A table's first and last lines, where rows could be lost without a fault in any cell."""
+"""Checks for rows that could be lost at the top or the bottom of a table.
+
+Neither loss leaves a faulty cell behind, so nothing else would notice it. `Table.read` runs both
+checks.
+"""
 
 import re
 
@@ -11,28 +15,38 @@ _FIGURE = re.compile(r"[^a-zA-Z]*\d[^a-zA-Z]*")
 
 
 def refuse_rows_above(file: InputFile, layout: Layout, header: Header) -> None:
-    """What stands above the header is passed over as a title, so it must not be another table."""
+    """Refuse a file that has rows of data above its header.
+
+    Lines above the header are skipped as titles. If two tables were pasted into one file and the
+    second has the fuller header, the first table would be skipped with them.
+    """
     if header.line < 2:
         return
-    columns, is_headed = list(map(layout.column_for, header.headings)), False
+    columns = list(map(layout.column_for, header.headings))
+    has_earlier_header = False
     for row in opening_rows(file):
         if row.line >= header.line:
             break
         if row.delimiter != header.delimiter:
             continue
         cells = {c: cell for c, cell in zip(columns, row.headings, strict=False) if c and cell}
-        if _is_a_row(cells, layout) or (is_headed and any(map(_DATE.match, row.headings))):
+        is_in_earlier_table = has_earlier_header and any(map(_DATE.match, row.headings))
+        if _looks_like_data(cells, layout) or is_in_earlier_table:
             raise file.refusal(
                 f"looks like a row, but is above the header on line {header.line}",
                 "Give each table a file of its own, with its header first",
                 row.line,
             )
         known = set(map(layout.column_for, row.headings)) - {None}
-        is_headed |= len(known) >= _FEWEST_COLUMNS and layout.fits(row)
+        has_earlier_header |= len(known) >= _FEWEST_COLUMNS and layout.matches(row)
 
 
 def refuse_if_cut_short(file: InputFile, line: int) -> None:
-    """For a last row that alone is short. A whole file would have ended its line."""
+    """Refuse the file if its last row, on `line`, has no line ending.
+
+    The caller has found that this row alone has too few cells. Together, the two facts suggest an
+    interrupted download.
+    """
     if line == file.text.count("\n") + 1:
         raise file.refusal(
             "has fewer cells than every other row and no line end, so the file may be cut short",
@@ -41,7 +55,8 @@ def refuse_if_cut_short(file: InputFile, line: int) -> None:
         )
 
 
-def _is_a_row(cells: dict[str, str], layout: Layout) -> bool:
+def _looks_like_data(cells: dict[str, str], layout: Layout) -> bool:
+    """Return whether the cells fill the required columns, and include a date and a number."""
     return (
         len(cells) >= _FEWEST_COLUMNS
         and all(column in cells for column in layout.required)

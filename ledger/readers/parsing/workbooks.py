@@ -1,10 +1,16 @@
-"""A workbook's sheets as tab-separated text, so that one table reader serves them too."""
+"""Converting a workbook's sheets to tab-separated text, so that `Table` can read them too.
+
+`containers` calls this module for xlsx and xls files. Dates are written in ISO form and numbers
+with a decimal point. The text of those cells is returned separately as well, so that it is not
+taken as evidence of how the workbook's text cells are written.
+"""
 
 import datetime as dt
 import io
 import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from math import isfinite
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
@@ -13,18 +19,22 @@ from ledger.domain.decimals import plain
 from ledger.readers.parsing import limits
 from ledger.readers.parsing.cell_signs import Signs, column_number
 
-_PLACE = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,9})([0-9]{1,12})"')
-# The library reads both of these as blank, which would drop a figure in silence.
+_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,9})([0-9]{1,12})"')
+# A cell with an error, or with a formula that has no saved value. The library reads both as blank,
+# which would silently drop a figure.
 _FAULTY = re.compile(
     rb'<(?:\w+:)?c\b(?=[^>]*?\br="(\w+)")(?:[^>]*?\bt="e"|(?![^>]*?\bt="str")[^>]*>'
     rb"<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</(?:\w+:)?f>)(?!<(?:\w+:)?v>[^<]))"
 )
-_EITHER_WAY = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_AMBIGUOUS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _SIGNIFICANT_DIGITS = 15  # all that a spreadsheet keeps
 
 
 def check_sheets(archive: ZipFile) -> None:
-    """Refuses with `ValueError(message, remedy)`."""
+    """Raise `ValueError(message, remedy)` for an xlsx workbook that cannot be read safely.
+
+    That is one with XML entities, a cell in error, a formula with no value, or an enormous sheet.
+    """
     for name in archive.namelist():
         xml = archive.read(name) if name.endswith((".xml", ".rels")) else b""
         if b"<!DOCTYPE" in xml:
@@ -39,7 +49,7 @@ def check_sheets(archive: ZipFile) -> None:
             )
         # The library makes room for every cell up to the last.
         rows = columns = 0
-        for letters, row in (found.groups() for found in _PLACE.finditer(xml)):
+        for letters, row in (found.groups() for found in _CELL_ADDRESS.finditer(xml)):
             rows, columns = max(rows, int(row)), max(columns, column_number(letters))
         if rows * columns > limits.SHEET_CELLS:
             message = f"has a sheet of more than {limits.SHEET_CELLS:,} cells"
@@ -47,7 +57,7 @@ def check_sheets(archive: ZipFile) -> None:
 
 
 def hidden_sheets(content: bytes) -> tuple[str, ...]:
-    """Of a workbook that has been read."""
+    """Return the names of the hidden sheets. The workbook must already have been read once."""
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
         return tuple(s.name for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible)
 
@@ -55,9 +65,10 @@ def hidden_sheets(content: bytes) -> tuple[str, ...]:
 def sheets_as_text(
     content: bytes, signs: Mapping[str, Signs]
 ) -> Iterator[tuple[str, str, frozenset[str]]]:
-    """The name, text and typed cells of those that are visible and hold anything.
+    """Yield the name, the text and the native cells of each visible sheet that is not empty.
 
-    Each row is one line, so lines are row numbers.
+    Native cells are those stored as numbers or dates. Each row becomes one line, so a line number
+    in a message is the spreadsheet's row number.
     """
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
@@ -65,28 +76,29 @@ def sheets_as_text(
             sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
     except (KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # a panic in the library is no Exception
+    except BaseException:  # a panic in the library's Rust code is not an Exception
         message = "is a workbook that is damaged, or has a password"
         raise ValueError(message, "Save it again as xlsx or CSV") from None
     for name, rows in sheets.items():
-        lines, signed = [], signs.get(name, {})
-        typed, written = set[str](), set[str]()
+        lines, sheet_signs = [], signs.get(name, {})
+        native_cells, text_cells = set[str](), set[str]()
         for number, row in enumerate(rows):
             texts = list(map(_as_text, row))
             for place, cell in enumerate(row):
-                if isinstance(cell, float) and (number, place) in signed:
-                    texts[place] = signed[number, place] + texts[place]
-                (written if isinstance(cell, str) else typed).add(texts[place])
+                if isinstance(cell, float) and (number, place) in sheet_signs:
+                    texts[place] = sheet_signs[number, place] + texts[place]
+                (text_cells if isinstance(cell, str) else native_cells).add(texts[place])
             lines.append("\t".join(texts) + "\n")
         if (text := "".join(lines)).strip():
-            yield name, text, frozenset(typed - written)
+            yield name, text, frozenset(native_cells - text_cells)
 
 
 def _as_text(cell: object) -> str:
+    """Return a cell as text on one line, with a number rounded as the spreadsheet keeps it."""
     if isinstance(cell, float):
-        text = plain(Decimal(f"{cell:.{_SIGNIFICANT_DIGITS}g}")) if cell - cell == 0 else "#NUM!"
-        # A typed 1.234 must not be taken for a thousand, whatever text stands near it.
-        return f"{text}E0" if _EITHER_WAY.fullmatch(text) else text
+        text = plain(Decimal(f"{cell:.{_SIGNIFICANT_DIGITS}g}")) if isfinite(cell) else "#NUM!"
+        # The exponent stops a stored 1.234 from being read as 1234, whatever its column uses.
+        return f"{text}E0" if _AMBIGUOUS.fullmatch(text) else text
     if isinstance(cell, dt.datetime) and cell.time() == dt.time.min:
         return cell.date().isoformat()
     text = re.sub(r"[\t\r\n]+", " ", str(cell))

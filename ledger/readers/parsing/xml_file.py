@@ -1,4 +1,8 @@
-"""Reading XML, with no entities and no deep nesting, and its elements as the rows of a table."""
+"""Reading XML safely, and presenting its elements as the rows of a table.
+
+Interactive Brokers' Flex statements, OFX and the European Central Bank's rates are read through
+this module. Entities and deep nesting are refused, and each element's line is kept for messages.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -8,32 +12,37 @@ from xml.parsers import expat
 from ledger.readers.parsing import limits
 from ledger.readers.parsing.delimited import Header, Layout
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 Cells = dict[str, str]
 
-_OPENING = 4096
+_OPENING_CHARACTERS = 4096
 
 
 def has_root(file: InputFile, name: str) -> bool:
-    opening = file.text[:_OPENING].lstrip()
+    """Return whether the file begins as markup and has an element of this name near its start."""
+    opening = file.text[:_OPENING_CHARACTERS].lstrip()
     return opening.startswith("<") and bool(re.search(rf"<(\w+:|!DOCTYPE\s+)?{name}\b", opening))
 
 
 def refuse_entities(file: InputFile) -> None:
-    """Only a DOCTYPE can declare one, and a few of them can expand to gigabytes."""
-    if (at := file.text.find("<!DOCTYPE")) >= 0:
+    """Refuse a file with a DOCTYPE, since entities declared there can expand to gigabytes."""
+    if (position := file.text.find("<!DOCTYPE")) >= 0:
         remedy = "Remove it, or download the file again"
-        line = file.text.count("\n", 0, at) + 1
+        line = file.text.count("\n", 0, position) + 1
         raise file.refusal("has a DOCTYPE, and XML entities are not expanded", remedy, line)
 
 
 class Tree:
-    """Elements with their lines, as a parser meets them."""
+    """An element tree that records the line on which each element starts, in `lines`.
+
+    A parser builds it by calling `start` and `end` for each tag.
+    """
 
     def __init__(self, file: InputFile) -> None:
         self.lines: dict[Element, int] = {}
-        self.open: list[str] = []
+        self.open: list[str] = []  # the tags that have started and not yet ended
         self._file = file
         self._builder = TreeBuilder()
 
@@ -55,29 +64,36 @@ class Tree:
 
 
 def parse_xml(file: InputFile) -> Tree:
-    """Attributes are kept, and text is not: no format that is read here has any use for it."""
+    """Parse the file into a `Tree`, keeping attributes but not text, which no caller needs."""
     refuse_entities(file)
     tree, parser, text = Tree(file), expat.ParserCreate(), file.text.lstrip()
-    above = file.text.count("\n", 0, len(file.text) - len(text))
+    lines_above = file.text.count("\n", 0, len(file.text) - len(text))
     parser.StartElementHandler = lambda tag, attributes: tree.start(
-        tag, attributes, above + parser.CurrentLineNumber
+        tag, attributes, lines_above + parser.CurrentLineNumber
     )
     parser.EndElementHandler = tree.end
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        message = f"is not whole XML ({expat.ErrorString(error.code)})"
-        raise file.refusal(message, "Download it again", above + error.lineno) from None
+        message = f"is not well-formed XML ({expat.ErrorString(error.code)})"
+        raise file.refusal(message, "Download it again", lines_above + error.lineno) from None
     return tree
 
 
 class ElementTable(Table):
-    """Gives elements a table's dates, numbers and located faults."""
+    """A `Table` whose rows are XML elements, so that they share its parsing and its messages.
+
+    The reader supplies each element's line and its values by name. Names that are not in the layout
+    are dropped, and "--" counts as blank.
+    """
 
     def __init__(self, file: InputFile, layout: Layout, rows: Iterable[tuple[int, Cells]]) -> None:
         super().__init__(file, layout, Header(0, ",", layout.columns, len(layout.columns)))
         self._elements = [
-            (line, {name: cells[name].strip() for name in layout.columns if _has(cells, name)})
+            (
+                line,
+                {name: cells[name].strip() for name in layout.columns if _is_filled(cells, name)},
+            )
             for line, cells in rows
         ]
 
@@ -88,5 +104,5 @@ class ElementTable(Table):
         return False
 
 
-def _has(cells: Cells, name: str) -> bool:
+def _is_filled(cells: Cells, name: str) -> bool:
     return name in cells and cells[name].strip() not in ("", "--")

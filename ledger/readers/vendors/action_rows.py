@@ -1,4 +1,4 @@
-"""The SE columns, which the vendor's files and actions typed by hand share."""
+"""The columns of EDI's SE feed, and the parsing that `se_feed` and `manual_actions` share."""
 
 import re
 from decimal import Decimal
@@ -7,8 +7,8 @@ from typing import Any
 from ledger.domain.names import Identifiers
 from ledger.domain.records import event_code
 from ledger.readers.parsing.numbers import parse_number
-from ledger.readers.parsing.table import Row
-from ledger.readers.vendors.edi_files import identifiers_in, parse_flags
+from ledger.readers.parsing.row import Row
+from ledger.readers.vendors.edi_files import identifiers_in, parse_error_flags
 
 COLUMNS = (
     *("Event", "Class", "Old Local", "Old SecID", "Old SEDOL", "Old ISIN", "Description"),
@@ -22,14 +22,14 @@ SYNONYMS = {"Exchange": "Exch", "Ex Date": "Date", "Error": "Errors", "CaRef": "
 _NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|[\s-]for[\s-])\s*(.+)", re.IGNORECASE)
 
 
-def side_of(row: Row, side: str, exchange: str | None) -> Identifiers:
-    """The identifiers in the Old or the New columns."""
+def identifiers_of_side(row: Row, side: str, exchange: str | None) -> Identifiers:
+    """Return the identifiers in the Old or the New columns, as `side` says."""
     columns = (f"{side} {name}" for name in ("Local", "SecID", "ISIN", "SEDOL"))
     return identifiers_in(row, exchange, *columns)
 
 
-def terms_of(row: Row) -> dict[str, Any]:
-    """The fields of an ActionRecord that read alike in both kinds of file."""
+def shared_fields(row: Row) -> dict[str, Any]:
+    """Return the fields of an `ActionRecord` that both kinds of file give in the same way."""
     ratio, ratio_per = ratio_of(row, "Ratio")
     event_class = row.reference("Class")
     return {
@@ -43,23 +43,27 @@ def terms_of(row: Row) -> dict[str, Any]:
         "ratio": ratio,
         "ratio_per": ratio_per,
         "round": row.upper("Round"),
-        "factor": row.figure("Factor"),
-        "price": row.figure("Price"),
-        "value": row.figure("Value"),
-        "errors": row.parsed("Errors", parse_flags) or 0,
+        "factor": row.number_or_missing("Factor"),
+        "price": row.number_or_missing("Price"),
+        "value": row.number_or_missing("Value"),
+        "errors": row.parsed("Errors", parse_error_flags) or 0,
         "ref": row.reference("Action"),
         "tax_status": row.one_of("Tax Status", ("T", "F", "N")),
         "choice": row.count("Choice") or None,
         "parcel": row.one_of("Parcel", ("O", "N", "C")),
-        "other_columns": row.others(),
+        "other_columns": row.other_columns(),
     }
 
 
 def ratio_of(row: Row, column: str) -> tuple[Decimal | None, Decimal | None]:
-    """New and old, for 1:4. For 0.25 there is no second figure."""
+    """Return a ratio as new units and old units.
+
+    "1:4" and "1 for 4" give (1, 4). A single number such as 0.25 gives (0.25, None), and a blank
+    cell gives (None, None).
+    """
     written = _NEW_FOR_OLD.fullmatch(row.text(column) or "")
     if not written:
-        return row.figure(column), None
+        return row.number_or_missing(column), None
     mark = row.table.marks[column]
     try:
         new, old = (parse_number(part, mark) for part in written.groups())

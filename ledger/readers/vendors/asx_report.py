@@ -1,4 +1,10 @@
-"""ASX's daily dilution report, such as df0804.csv."""
+"""The reader of ASX's daily dilution report, such as df0804.csv.
+
+The report gives an adjustment factor for each security that goes ex, and describes the event in
+free text. The reader picks the event and any split ratio out of that text. ASX writes a ratio as
+old:new, so 1:4 is a four-for-one split. A row whose factor is still to be advised is recorded as
+pending, and one that ASX deletes as rescinded.
+"""
 
 import datetime as dt
 import re
@@ -11,7 +17,8 @@ from ledger.domain.names import Identifiers
 from ledger.readers.parsing.delimited import Header, Layout
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
-from ledger.readers.parsing.table import Row, Table
+from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.table import Table
 
 LAYOUT = Layout(
     name="ASX dilution report",
@@ -20,7 +27,7 @@ LAYOUT = Layout(
     numbers=("Dilution Factor",),
     dates=("Ex-Date",),
     synonyms={"Comments": "Comment"},
-    usual=Locale("dmy"),
+    default_locale=Locale("dmy"),
 )
 
 _NAME = re.compile(r"df(\d\d)(\d\d)(?:\(?([a-z])\)?)?(?![a-z0-9])", re.IGNORECASE)
@@ -29,10 +36,11 @@ _NOTICE = dt.timedelta(days=31)
 _DELETES = re.compile(r"delet|remov|cancel|withdraw|not proceed", re.IGNORECASE)
 _TO_BE_ADVISED = re.compile(r"to be advised|\btba\b", re.IGNORECASE)
 _RATIO = r"(\d{1,9}(?:\.\d+)?):(\d{1,9}(?:\.\d+)?)"
-_RESTATES = r"(?:split|subdiv|consol|recon)"
+_SPLIT_WORDS = r"(?:split|subdiv|consol|recon)"
 _OLD_TO_NEW = re.compile(
-    rf"{_RATIO}(?: [a-z]+)? {_RESTATES}|{_RESTATES}\w* {_RATIO}", re.IGNORECASE
+    rf"{_RATIO}(?: [a-z]+)? {_SPLIT_WORDS}|{_SPLIT_WORDS}\w* {_RATIO}", re.IGNORECASE
 )
+# EDI's code for each event, and the words in a Reason that indicate it.
 _EVENTS = {
     "SD": r"split|sub-?div",
     "CONSD": r"consol|recon",
@@ -52,21 +60,30 @@ def read(file: InputFile, header: Header) -> Submission:
 
 
 def _edition_of(file: InputFile, dates: list[dt.date]) -> Edition | None:
-    """Its name has no year, so it is the first such day on which its rows could be news."""
+    """Return the report's date and revision, from its name and the ex-dates in it.
+
+    The name gives a month and a day but no year. The first such date that is no more than 31 days
+    before the latest ex-date is used. A report with no rows has no edition.
+    """
     if not dates:
         return None
-    named = _NAME.match(file.name)
-    days = _days(int(named[1]), int(named[2]), max(dates) - _NOTICE) if named else iter(())
-    if not (named and (date := next(days, None))):
+    name_parts = _NAME.match(file.name)
+    date = None
+    if name_parts:
+        month, day = int(name_parts[1]), int(name_parts[2])
+        date = next(_dates_on_or_after(month, day, max(dates) - _NOTICE), None)
+    if not (name_parts and date):
         raise file.refusal(
             "is an ASX dilution report, but its name does not date it",
             "Name it as ASX does, such as df0804.csv for 4 August, so that revisions have an order",
         )
-    sequence = ord(named[3].lower()) - ord("a") + 2 if named[3] else 1
+    # The first report of a day is number 1, and its updates a, b and so on follow.
+    sequence = ord(name_parts[3].lower()) - ord("a") + 2 if name_parts[3] else 1
     return Edition(feed="ASX", kind="asx", date=date, sequence=sequence)
 
 
-def _days(month: int, day: int, since: dt.date) -> Iterator[dt.date]:
+def _dates_on_or_after(month: int, day: int, since: dt.date) -> Iterator[dt.date]:
+    """Yield the dates with this month and day from `since` on, far enough to reach a leap year."""
     for year in range(since.year, since.year + 5):
         try:
             if (date := dt.date(year, month, day)) >= since:
@@ -80,9 +97,9 @@ def _record(row: Row) -> FactorRecord:
     # ASX does not quote a comment that has commas in it.
     comment = ", ".join(filter(None, (row.text("Comment"), *row.surplus)))
     is_advised_later = _TO_BE_ADVISED.search(row.text("Dilution Factor") or "")
-    factor = None if is_advised_later else row.figure("Dilution Factor")
+    factor = None if is_advised_later else row.number_or_missing("Dilution Factor")
     is_deleted = bool(_DELETES.search(comment)) and not _TO_BE_ADVISED.search(comment)
-    if factor is not None:
+    if factor is not None:  # a row that gives a factor is deleted only by an explicit comment
         is_deleted = bool(re.match("delete|remove", comment, re.IGNORECASE))
     reason = row.text("Reason") or ""
     events = [event for event, words in _EVENTS.items() if re.search(words, reason, re.IGNORECASE)]
