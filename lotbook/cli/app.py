@@ -25,11 +25,22 @@ def _before_any_command(
     context: Context,
     db: Annotated[
         str | None,
-        Option(metavar="PATH|URL", help="The book. Default: $LOTBOOK_DB, else ./lotbook.db."),
+        Option(
+            metavar="PATH|URL",
+            help="The book: an SQLite file or a PostgreSQL URL. "
+            "Default: $LOTBOOK_DB, else ./lotbook.db.",
+        ),
     ] = None,
     version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
-    """An event-sourced cost-basis ledger: corporate actions and trades in, lots and tax out."""
+    """Work out tax lots, cost basis and tax from trades and corporate actions.
+
+    Start with `lotbook load FILE`, which creates the book. Then try `lotbook holdings`, `lotbook
+    tax` and `lotbook review`. For a command's options, run `lotbook COMMAND --help`.
+    """
     context.obj = db

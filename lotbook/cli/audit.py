@@ -24,10 +24,18 @@ class _TreeFormat(StrEnum):
 
 
 _FileAccount = Annotated[
-    str | None, Option(metavar="NAME", help="Only this account, or the file's if it has none.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Compare this account only. If the file has no account column, this is its account.",
+    ),
 ]
 _FileDate = Annotated[
-    str | None, Option(metavar="DATE", help="Only this date, or the file's if it has none.")
+    str | None,
+    Option(
+        metavar="DATE",
+        help="Compare this date only. If the file has no date column, this is its date.",
+    ),
 ]
 
 
@@ -36,13 +44,21 @@ _FileDate = Annotated[
 def explain(
     call: Invocation,
     lot: Annotated[
-        str, Argument(metavar="LOT", help="A lot's id, a tax row's item, or a trade's id.")
+        str,
+        Argument(
+            metavar="LOT",
+            help="A lot's id from `holdings`, an item from `tax`, or a trade's id.",
+        ),
     ],
     account: Annotated[
-        str | None, Option(metavar="NAME", help="Whose trade, if several have the id.")
+        str | None,
+        Option(metavar="NAME", help="The trade's account, if several accounts use its id."),
     ] = None,
 ) -> None:
-    """Each step of a lot or a tax row, with its formula and source."""
+    """Show how a lot or a tax row was calculated.
+
+    Each step is shown with its formula, and with the file and line that it came from.
+    """
     report = call.book.explain(lot, account=account, **call.report_options)
     show(call, report, lambda: as_story(report))
     flag(report.review, call.strict)
@@ -52,9 +68,11 @@ def explain(
 @shared_flags(options.REPORT, {"format": Annotated[_TreeFormat | None, options.FORMAT]})
 def lineage(
     call: Invocation,
-    security: Annotated[str, Argument(metavar="SECURITY", help=options.WAYS_TO_NAME)],
+    security: Annotated[
+        str, Argument(metavar="SECURITY", help=f"The security, named {options.WAYS_TO_NAME}.")
+    ],
 ) -> None:
-    """A security's family tree."""
+    """Show a security's family tree of corporate actions."""
     report = call.book.lineage(security, **call.report_options)
     is_named_as_mermaid = call.output and call.output.suffix.lower() == ".mmd"
     is_mermaid = call.format == "mermaid" or (not call.format and is_named_as_mermaid)
@@ -67,10 +85,18 @@ def lineage(
 @shared_flags(options.FILTERS, options.REPORT)
 def diff(
     call: Invocation,
-    since: Annotated[str, Option(metavar="WHEN", help="An ISO time, a date or load:N.")],
-    basket: Annotated[str | None, Option(metavar="NAME", help="Only this basket.")] = None,
+    since: Annotated[
+        str,
+        Option(metavar="WHEN", help=f"The earlier point to compare with: {options.POINT_IN_LOG}."),
+    ],
+    basket: Annotated[
+        str | None, Option(metavar="NAME", help="Report on this basket only.")
+    ] = None,
 ) -> None:
-    """What was restated in holdings, tax and baskets, and by which loads."""
+    """List the figures restated since an earlier point.
+
+    This covers holdings, tax and baskets, and names the loads that caused each change.
+    """
     report = call.book.diff(since=since, basket=basket, **call.report_options)
     show(call, report, None if report else lambda: "No changes.\n")
     flag(report.review, call.strict)
@@ -82,15 +108,18 @@ def diff(
 )
 def reconcile(
     call: Invocation,
-    file: Annotated[Path, Argument(metavar="FILE", help="The custodian's positions.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A file of the custodian's positions.")],
     units_tolerance: Annotated[
-        str, Option(metavar="UNITS", help="The most by which units may differ.")
+        str, Option(metavar="UNITS", help="The most by which a position's units may differ.")
     ] = "0",
     basis_tolerance: Annotated[
         str, Option(metavar="AMOUNT", help="The most by which a position's basis may differ.")
     ] = "0.01",
 ) -> None:
-    """Compare with a custodian's positions; exit 1 on a break."""
+    """Compare the book with a custodian's positions.
+
+    Each difference is listed as a break. The exit code is 1 if there are any.
+    """
     report = call.book.reconcile(
         file,
         units_tolerance=units_tolerance,
@@ -108,10 +137,19 @@ def reconcile(
 def verify(
     call: Invocation,
     head: Annotated[
-        str | None, Option(metavar="HASH", help="Check a head hash that was kept elsewhere.")
+        str | None,
+        Option(
+            metavar="HASH",
+            help="A head hash that lotbook printed earlier. "
+            "Check that the log up to it is unchanged.",
+        ),
     ] = None,
 ) -> None:
-    """Check the hash chain and the figures; exit 1 on a fault."""
+    """Check that the book is intact.
+
+    This checks the log's hash chain, the database, that basis is conserved, the closed periods and
+    the read models. The exit code is 1 if a check fails.
+    """
     report = call.book.verify(head=head)
     show(call, report)
     if any(check.result == "failed" for check in report):

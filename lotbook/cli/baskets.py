@@ -24,26 +24,40 @@ class _Return(StrEnum):
 @shared_flags(options.REPORT, options.READING)
 def basket(
     call: Invocation,
-    name: Annotated[str, Argument(metavar="NAME", help="The name in its definition.")],
+    name: Annotated[str, Argument(metavar="NAME", help="The basket's name, from its definition.")],
     returns: Annotated[
-        _Return, Option("--return", case_sensitive=False, help="How dividends count.")
+        _Return,
+        Option(
+            "--return",
+            case_sensitive=False,
+            help="Whether the level leaves out ordinary dividends (price), or reinvests them "
+            "before tax (gross) or after tax (net).",
+        ),
     ] = _Return.PRICE,
     start: options.From = None,
     end: options.To = None,
     constituents: Annotated[
-        bool, Option("--constituents", help="What it held at --as-of, with that day's factors.")
+        bool,
+        Option(
+            "--constituents",
+            help="List what the basket held at --as-of, with that day's adjustment factors.",
+        ),
     ] = False,
     changes: Annotated[
-        bool, Option("--changes", help="Each change of the divisor, with its cause.")
+        bool, Option("--changes", help="List each change of the divisor, with its cause.")
     ] = False,
     quotes: Annotated[
-        Path | None, Option(metavar="FILE", help="The level during a day, from these quotes.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Calculate the level during one day, from this file of quotes.",
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the levels, as PNG, SVG or PDF.")
+        Path | None, Option(metavar="FILE", help="Chart the levels in a PNG, SVG or PDF file.")
     ] = None,
 ) -> None:
-    """A basket's level, divisor and market value for each business day."""
+    """Show a basket's daily level, divisor and market value."""
     if constituents + changes + bool(quotes or plot) > 1:
         raise LotbookError(
             "--constituents and --changes go with no other, nor with --plot or --quotes."

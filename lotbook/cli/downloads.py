@@ -27,11 +27,14 @@ class _Dataset(StrEnum):
     ACTIONS = "actions"
 
 
-_Into = Annotated[Path, Option(metavar="FOLDER", help="Where the files are kept.")]
-_From = Annotated[
-    str | None, Option("--from", metavar="DATE", help="Leave out what is dated before this day.")
+_Into = Annotated[
+    Path, Option(metavar="FOLDER", help="The folder in which to keep the downloaded files.")
 ]
-_NoLoad = Annotated[bool, Option("--no-load", help="Only download.")]
+_From = Annotated[
+    str | None,
+    Option("--from", metavar="DATE", help="Skip data dated before this day, given as yyyy-mm-dd."),
+]
+_NoLoad = Annotated[bool, Option("--no-load", help="Download the files, but do not load them.")]
 
 
 @_vendors.command()
@@ -41,12 +44,14 @@ def edi(
     into: _Into,
     feed: Annotated[
         list[str] | None,
-        Option("--feed", metavar="FEED", help="Only AU_XASX, say. May be repeated."),
+        Option(
+            "--feed", metavar="FEED", help="Fetch only this feed, such as AU_XASX. May be repeated."
+        ),
     ] = None,
     start: _From = None,
     no_load: _NoLoad = False,
 ) -> None:
-    """EDI's SE, AF and AJ files, over SFTP.
+    """Fetch EDI's SE, AF and AJ files over SFTP.
 
     Set LOTBOOK_EDI_HOST, LOTBOOK_EDI_USER, and LOTBOOK_EDI_PASSWORD or LOTBOOK_EDI_KEY_FILE. If
     need be, set LOTBOOK_EDI_PORT, LOTBOOK_EDI_DIR and LOTBOOK_EDI_KNOWN_HOSTS too.
@@ -62,15 +67,20 @@ def databento(
     into: _Into,
     symbols: Annotated[
         list[str] | None,
-        Argument(metavar="SYMBOL", help="Codes or ISINs. Default: what the book holds."),
+        Argument(
+            metavar="SYMBOL",
+            help="The codes or ISINs to fetch. Default: the securities that the book holds.",
+        ),
     ] = None,
-    only: Annotated[_Dataset | None, Option(help="One of the two data sets.")] = None,
+    only: Annotated[
+        _Dataset | None, Option(help="Fetch only this data set. Default: both.")
+    ] = None,
     start: _From = None,
     no_load: _NoLoad = False,
 ) -> None:
-    """Databento's adjustment factors and corporate actions.
+    """Fetch Databento's price factors and corporate actions.
 
-    Set DATABENTO_API_KEY.
+    Set DATABENTO_API_KEY to your API key.
     """
     fetch = call.book.fetch_databento
     dataset = cast("Dataset | None", only and only.value)

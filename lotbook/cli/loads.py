@@ -16,30 +16,52 @@ from lotbook.writers.text import printable
 
 commands = Typer()
 
-_PeriodEnd = Annotated[str, Argument(metavar="DATE", help="The period's last day.")]
+_PeriodEnd = Annotated[str, Argument(metavar="DATE", help="The period's last day, as yyyy-mm-dd.")]
 
 
 @commands.command()
 @shared_flags(options.USER, options.READING)
 def load(
     call: Invocation,
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files or folders.")],
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="PATH", help="The files to load, or folders to search for them."),
+    ],
     account: Annotated[
-        str | None, Option(metavar="NAME", help="The account of activity that names none.")
+        str | None,
+        Option(metavar="NAME", help="The account for rows of activity that do not name one."),
     ] = None,
     mapping: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="Read the tables through this column mapping.")
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="Read the files through a column mapping: a built-in one's name, or a TOML file.",
+        ),
     ] = None,
     replace: Annotated[
         str | None,
-        Option(metavar="FEED", help="These files replace all earlier ones of AU_XASX, say."),
+        Option(
+            metavar="FEED",
+            help="Replace all the earlier files of a vendor's feed, such as AU_XASX, with these.",
+        ),
     ] = None,
     through: Annotated[
-        str | None, Option(metavar="DATE", help="Replace only the files dated up to this day.")
+        str | None,
+        Option(
+            metavar="DATE",
+            help="With --replace, replace only the files dated up to this day.",
+        ),
     ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check the files; record nothing.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the files, but record nothing.")
+    ] = False,
 ) -> None:
-    """Record vendors' and brokers' files, activity, actions, prices, rates, baskets or a policy."""
+    """Record files in the book, creating it if need be.
+
+    A file may be a vendor's feed, a broker's export, activity, manual actions, prices, exchange
+    rates, a basket or a policy. Each file is recorded whole or not at all, and loading a file again
+    changes nothing.
+    """
     try:
         with showing_progress() as progress:
             results = call.book.load(
@@ -61,17 +83,25 @@ def load(
 @shared_flags(options.USER)
 def undo(
     call: Invocation,
-    load: Annotated[int, Argument(metavar="N", help="The load's number, from `log`.")],
-    reason: Annotated[str | None, Option(metavar="TEXT", help="Why, for the log.")] = None,
+    load: Annotated[int, Argument(metavar="N", help="The load's number, from `lotbook log`.")],
+    reason: Annotated[
+        str | None, Option(metavar="TEXT", help="Your reason, which is kept in the log.")
+    ] = None,
 ) -> None:
-    """Reverse a load with compensating events."""
+    """Reverse an earlier load.
+
+    The load stays in the log, but no longer affects the figures. An undo can itself be undone.
+    """
     show_entry(call.book.undo(load, reason=reason))
 
 
 @commands.command()
 @shared_flags(options.USER)
 def close(call: Invocation, date: _PeriodEnd) -> None:
-    """Close a period, with a digest of its figures."""
+    """Close a period, so that later changes to it are flagged.
+
+    This records a digest of the period's holdings and tax, which `lotbook verify` checks.
+    """
     entry = call.book.close(date)
     show_entry(entry)
     print(f"digest {entry.sha256}")
@@ -85,9 +115,9 @@ def close(call: Invocation, date: _PeriodEnd) -> None:
 def reopen(
     call: Invocation,
     date: _PeriodEnd,
-    reason: Annotated[str, Option(metavar="TEXT", help="Why, for the log.")],
+    reason: Annotated[str, Option(metavar="TEXT", help="Your reason, which is kept in the log.")],
 ) -> None:
-    """Reopen a closed period, for a reason."""
+    """Reopen a closed period."""
     show_entry(call.book.reopen(date, reason=reason))
 
 
@@ -96,10 +126,11 @@ def reopen(
 def backup(
     call: Invocation,
     target: Annotated[
-        str, Argument(metavar="FILE|URL", help="A new file, or an empty PostgreSQL schema.")
+        str,
+        Argument(metavar="FILE|URL", help="A new file, or the URL of an empty PostgreSQL schema."),
     ],
 ) -> None:
-    """Copy the book with its hashes, safely even while others load."""
+    """Copy the book, safely even while others are loading."""
     call.book.backup(target)
     print(printable(f"backed up to {'PostgreSQL' if '://' in target else target}"))
 
@@ -108,11 +139,11 @@ def backup(
 @shared_flags()
 def rebuild(
     call: Invocation,
-    workers: Annotated[int, Option(metavar="N", help="Use this many local processes.")] = 1,
+    workers: Annotated[int, Option(metavar="N", help="The number of local processes to use.")] = 1,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
     ] = None,
 ) -> None:
-    """Make the stored read models again from the log."""
+    """Rebuild the stored report rows (read models) from the log."""
     accounts = call.book.rebuild(workers=workers, scheduler=scheduler)
     print(f"rebuilt the read models of {counted(accounts, 'account')}")

@@ -47,7 +47,7 @@ class _Price(StrEnum):
 @commands.command()
 @shared_flags({"security": options.Security}, options.REPORT)
 def factors(call: Invocation) -> None:
-    """The price adjustment factors in force."""
+    """List the price adjustment factors in force."""
     report = call.book.factors(**call.report_options)
     show(call, report)
     flag(report.review, call.strict)
@@ -59,30 +59,56 @@ def factors(call: Invocation) -> None:
 )
 def adjust(
     call: Invocation,
-    file: Annotated[Path, Argument(metavar="FILE", help="Prices: CSV, Parquet or EDI's layout.")],
+    file: Annotated[
+        Path,
+        Argument(metavar="FILE", help="The raw prices, as CSV, as Parquet or in EDI's layout."),
+    ],
     security: Annotated[
-        str | None, Option(metavar="NAME", help="The security of a file that names none.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Adjust this security only. If the file names no security, this is its security.",
+        ),
     ] = None,
     events: Annotated[
         list[str] | None,
-        Option("--event", "--events", metavar="CODES", help="Only these, such as SD,CONSD."),
+        Option(
+            "--event",
+            "--events",
+            metavar="CODES",
+            help="Apply only the factors of these event codes, such as SD,CONSD.",
+        ),
     ] = None,
     reasons: Annotated[
         list[str] | None,
-        Option("--reason", "--reasons", metavar="NUMBERS", help="Only these; 01 is any dividend."),
+        Option(
+            "--reason",
+            "--reasons",
+            metavar="NUMBERS",
+            help="Apply only the factors with these reason codes of EDI's. 01 means any dividend.",
+        ),
     ] = None,
     columns: Annotated[
         list[str] | None,
-        Option("--column", "--columns", metavar="NAMES", help="Further per-share columns."),
+        Option(
+            "--column",
+            "--columns",
+            metavar="NAMES",
+            help="Other per-share columns to adjust, besides the prices.",
+        ),
     ] = None,
     negative_factors: Annotated[
-        bool, Option("--negative-factors", help="Apply factors of zero or less too.")
+        bool, Option("--negative-factors", help="Also apply factors that are zero or negative.")
     ] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw raw against adjusted, as PNG, SVG or PDF.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Chart the raw and adjusted prices in a PNG, SVG or PDF file.",
+        ),
     ] = None,
 ) -> None:
-    """Back-adjust a file of prices."""
+    """Back-adjust a file of prices for corporate actions."""
     from lotbook.cli.frames import show_frame
 
     chosen = form_of(call.format, call.output, also=["parquet"])
@@ -126,13 +152,20 @@ def adjust(
 )
 def dilution(
     call: Invocation,
-    file: Annotated[Path, Argument(metavar="FILE", help="The terms of some actions.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A file of corporate actions' terms.")],
     allocation: Annotated[
         _Price | None,
-        Option(case_sensitive=False, help="Give a spin-off's shares of basis, at these prices."),
+        Option(
+            case_sensitive=False,
+            help="Show allocation factors: how each spin-off divides the basis, at these prices.",
+        ),
     ] = None,
 ) -> None:
-    """Calculate dilution or allocation factors from an action's terms."""
+    """Calculate dilution or allocation factors from terms.
+
+    Dilution factors follow ASX's method. The book is needed only for prices that the file does not
+    give.
+    """
     is_named_as_asx = call.output and _ASX_REPORT_NAME.fullmatch(call.output.name)
     is_asx = call.format == "asx" or (not call.format and is_named_as_asx)
     if allocation and is_asx:

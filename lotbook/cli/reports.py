@@ -12,7 +12,7 @@ from lotbook.cli.output import flag, show
 
 commands = Typer()
 
-_StrictIfAny = Annotated[bool, Option("--strict", help="Exit 1 if anything is listed.")]
+_StrictIfAny = Annotated[bool, Option("--strict", help="Exit with code 1 if any item is listed.")]
 
 
 class _Grouping(StrEnum):
@@ -26,10 +26,14 @@ class _Grouping(StrEnum):
 def holdings(
     call: Invocation,
     by: Annotated[
-        _Grouping, Option(case_sensitive=False, help="A parcel is the lots received together.")
+        _Grouping,
+        Option(
+            case_sensitive=False,
+            help="What one row covers. A parcel is the lots of a security received on one day.",
+        ),
     ] = _Grouping.LOT,
 ) -> None:
-    """Units and basis, by lot, parcel or security."""
+    """List the units and basis that each account holds."""
     report = call.book.holdings(by=by.value, **call.report_options)
     show(call, report)
     flag(report.review, call.strict)
@@ -38,7 +42,10 @@ def holdings(
 @commands.command()
 @shared_flags(options.FILTERS, options.REPORT, {"strict": _StrictIfAny})
 def review(call: Invocation) -> None:
-    """What needs a person, with its cause and remedy."""
+    """List the problems that need a person's attention.
+
+    Each review item gives its cause and its remedy, and goes away when the cause does.
+    """
     report = call.book.review(**call.report_options)
     show(call, report)
     if call.strict and report:
@@ -48,5 +55,5 @@ def review(call: Invocation) -> None:
 @commands.command()
 @shared_flags(options.KNOWN_AT, options.OUTPUT)
 def log(call: Invocation) -> None:
-    """The loads, in the order of recording."""
+    """List the loads, in the order in which they were recorded."""
     show(call, call.book.log(**call.report_options))

@@ -15,13 +15,27 @@ commands = Typer()
 def serve(
     call: Invocation,
     host: Annotated[
-        str, Option(metavar="ADDRESS", help="Any but loopback needs $LOTBOOK_TOKEN.")
+        str,
+        Option(
+            metavar="ADDRESS",
+            help="The address to listen on. Unless it is a loopback address, "
+            "set $LOTBOOK_TOKEN, which users then sign in with.",
+        ),
     ] = "127.0.0.1",
-    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 is any free one.")] = 8000,
-    read_only: Annotated[bool, Option("--read-only", help="Let nothing be recorded.")] = False,
+    port: Annotated[
+        int,
+        Option(metavar="N", min=0, max=65535, help="The port to listen on. 0 picks a free one."),
+    ] = 8000,
+    read_only: Annotated[
+        bool, Option("--read-only", help="Refuse uploads and every other change to the book.")
+    ] = False,
     allow_host: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="A further name by which it is reached. May be repeated."),
+        Option(
+            metavar="NAME",
+            help="Another host name to accept, such as a proxy's. "
+            "Needs $LOTBOOK_TOKEN. May be repeated.",
+        ),
     ] = None,
 ) -> None:
     """Serve the audit desk: web pages and an HTTP API."""

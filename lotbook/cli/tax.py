@@ -19,17 +19,29 @@ def tax(
     start: options.From = None,
     end: options.To = None,
     year: Annotated[
-        str | None, Option("--year", metavar="YEAR", help="Only this tax year: 2024, or 2024-25.")
+        str | None,
+        Option(
+            "--year", metavar="YEAR", help="Report on this tax year only, such as 2024 or 2024-25."
+        ),
     ] = None,
     summary: Annotated[
-        bool, Option("--summary", help="Each year netted, with what is payable.")
+        bool,
+        Option("--summary", help="Net each tax year's gains and losses, and show the tax payable."),
     ] = False,
     for_return: Annotated[
-        bool, Option("--return", help="The figures for Australia's return, Schedule D or SA108.")
+        bool,
+        Option(
+            "--return", help="Show the figures for Australia's return, US Schedule D or UK SA108."
+        ),
     ] = False,
-    form_8949: Annotated[bool, Option("--form-8949", help="The rows of the US form.")] = False,
+    form_8949: Annotated[
+        bool, Option("--form-8949", help="Show the rows of US Form 8949.")
+    ] = False,
 ) -> None:
-    """Income and gains: one row for each item and lot, or by tax year."""
+    """List income, gains and losses, or total them by tax year.
+
+    Without --summary, --return or --form-8949, there is one row for each taxable item and lot.
+    """
     book, arguments = call.book, call.report_options
     security = arguments.pop("security")
     yearly_reports = summary + for_return + form_8949
@@ -54,18 +66,33 @@ def tax(
 @shared_flags(options.REPORT)
 def what_if(
     call: Invocation,
-    security: Annotated[str, Argument(metavar="SECURITY", help=options.WAYS_TO_NAME)],
-    units: Annotated[str | None, Option(metavar="N", help="Default: all that are held.")] = None,
+    security: Annotated[
+        str,
+        Argument(metavar="SECURITY", help=f"The security to sell, named {options.WAYS_TO_NAME}."),
+    ],
+    units: Annotated[
+        str | None, Option(metavar="N", help="The units to sell. Default: all that are held.")
+    ] = None,
     price: Annotated[
         str | None,
-        Option(metavar="AMOUNT", help="In the trades' whole currency. Default: the last close."),
+        Option(
+            metavar="AMOUNT",
+            help="The price of a unit, in the currency of the trades (pounds, not pence). "
+            "Default: the last close.",
+        ),
     ] = None,
-    fees: Annotated[str, Option(metavar="AMOUNT", help="In the price's currency.")] = "0",
+    fees: Annotated[
+        str, Option(metavar="AMOUNT", help="The fees on the sale, in the price's currency.")
+    ] = "0",
     account: Annotated[
-        str | None, Option(metavar="NAME", help="The seller, if several hold it.")
+        str | None,
+        Option(metavar="NAME", help="The selling account, if several hold the security."),
     ] = None,
 ) -> None:
-    """Compare the methods of relief for a sale on --as-of. Records nothing."""
+    """Compare the tax on a proposed sale under each relief method.
+
+    The sale is dated --as-of. Nothing is recorded.
+    """
     report = call.book.what_if(
         security, units=units, price=price, fees=fees, account=account, **call.report_options
     )
