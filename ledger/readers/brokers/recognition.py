@@ -1,14 +1,11 @@
 """Recognising a broker's export by its content, and calling its reader.
 
-`kinds.read` calls these functions. The Flex and OFX readers are imported only when such a file is
-met, because they need libraries that are installed with the optional `brokers` extra.
+`kinds.read` calls these functions. The Flex reader is imported only when such a file is met,
+because it needs a library that is installed with the optional `brokers` extra.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from ledger.domain.loads import Submission
-from ledger.readers.brokers import mapped, schwab, trading212
+from ledger.readers.brokers import mapped, ofx, schwab, trading212
 from ledger.readers.brokers.mapping import ColumnMapping, built_in_mappings
 from ledger.readers.parsing.delimited import opening_rows
 from ledger.readers.parsing.files import InputFile
@@ -18,12 +15,13 @@ from ledger.readers.parsing.xml_file import has_root
 def read_markup(file: InputFile, account: str | None) -> Submission | None:
     """Read a Flex or an OFX statement, or return None if the file is neither."""
     if has_root(file, "FlexQueryResponse"):
-        with _needing_the_extra(file, "a Flex statement"):
+        try:
             from ledger.readers.brokers import flex
+        except ImportError:
+            message = "is a Flex statement, which needs the brokers extra"
+            raise file.refusal(message, "Install it with: pip install 'lotbook[brokers]'") from None
         return flex.read(file, account)
     if has_root(file, "OFX") or file.text[:100].lstrip().startswith("OFXHEADER"):
-        with _needing_the_extra(file, "OFX"):
-            from ledger.readers.brokers import ofx
         return ofx.read(file, account)
     return None
 
@@ -52,13 +50,3 @@ def read_mapped(file: InputFile, mapping: ColumnMapping, account: str | None) ->
         message = f"has no column {', '.join(missing)}, which the mapping names"
         raise file.refusal(message, "Correct the mapping, or load it without one", header.line)
     return mapped.read(file, header, mapping, account)
-
-
-@contextmanager
-def _needing_the_extra(file: InputFile, kind: str) -> Iterator[None]:
-    """Turn a failed import into a refusal that says what to install."""
-    try:
-        yield
-    except ImportError:
-        message = f"is {kind}, which needs the brokers extra"
-        raise file.refusal(message, "Install it with: pip install 'lotbook[brokers]'") from None
