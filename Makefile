@@ -1,18 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-DEMO := $(BIN)/lotbook --db build/demo.db
+DEMO_BIN := build/venv/bin
+DEMO_READY := build/venv/ready
+DEMO := $(DEMO_BIN)/lotbook --db build/demo.db
+CHECK_PYTHON = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lotbook needs Python 3.11 or later: try make PYTHON=python3.11")'
 
-.PHONY: demo test bench lint lock clean
+.PHONY: demo quick test bench lint lock clean
 
-demo: $(READY)
-	@mkdir -p build && rm -f build/demo.db
+demo: $(DEMO_READY)
+	@rm -f build/demo.db
 	@$(DEMO) load fixtures/anz fixtures/tng > build/demo.log
 	@printf '\nANZ: 1,000 bought for 30,000 and nine dividends reinvested, at 2011-12-31\n\n'
 	@$(DEMO) holdings --account ANZ-SAMPLE --by parcel --as-of 2011-12-31 --strict
 	@printf '\nTNG: 1,000 bought for 550 and all that came of them, at 2011-12-31\n\n'
 	@$(DEMO) holdings --account TNG-SAMPLE --by parcel --as-of 2011-12-31 --strict
-	@printf '\nThe book is build/demo.db. Try: $(DEMO) tax\n'
+	@printf "\nBTV's basis is negative because EDI's methodology lets a capital return take it below nil.\n"
+	@printf 'The book is build/demo.db. Try: $(DEMO) tax\n'
+
+# For daily work: the linters, the worked cases and the docs' examples. It needs no browser or server.
+quick: lint
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --exitfirst \
+		tests/cases tests/interfaces/test_docs.py tests/projections/test_samples.py
 
 test: lint
 	@$(BIN)/python -m compileall -q ledger projections lotbook  # many tests start a process
@@ -31,11 +40,19 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The developers' environment, with every extra and the test tools.
 $(READY): pyproject.toml requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lotbook needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@
+
+# The demo's environment, with only the runtime dependencies, at their pinned versions.
+$(DEMO_READY): pyproject.toml requirements.txt
+	@$(CHECK_PYTHON)
+	$(PYTHON) -m venv build/venv
+	$(DEMO_BIN)/python -m pip install --quiet --constraint requirements.txt --editable .
 	@touch $@
 
 # Needs uv. Run it after changing a dependency in pyproject.toml.
