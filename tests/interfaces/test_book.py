@@ -9,8 +9,9 @@ import pytest
 import lotbook
 from ledger.domain.errors import BrokenInvariant
 from lotbook import Book, Holding, LoadError, LotbookError
+from projections.actions.action_types import ActionType
 from projections.lots.entitlements.entitlement import Outcome
-from projections.lots.entitlements.treatments import TREATMENTS, Form
+from projections.lots.entitlements.treatments import TREATMENTS
 from tests.support.desk import FIXTURES
 
 pytestmark = pytest.mark.on_both
@@ -82,7 +83,9 @@ def test_forty_tax_free_reinvestments_make_forty_lots(desk):
 def test_a_treatment_that_lost_basis_would_stop_the_replay(desk, monkeypatch):
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,AAA,10,100\n")
     desk.load("actions.csv", "Event,Date,Old Local,Ratio\nSD,2020-03-02,AAA,2\n")
-    leaky = {(Form.RECONSTRUCTION, "F"): lambda stake: Outcome(basis=stake.basis - stake.units)}
+    leaky = {
+        (ActionType.RECONSTRUCTION, "F"): lambda stake: Outcome(basis=stake.basis - stake.units)
+    }
     monkeypatch.setattr("projections.lots.jurisdiction.Jurisdiction.treatments", TREATMENTS | leaky)
     with pytest.raises(BrokenInvariant, match="not conserved in account A: 10"):
         desk.book.rebuild()

@@ -38,7 +38,8 @@ def test_only_dots_let_an_example_leave_something_out(shown, is_right):
 def test_the_readmes_python_runs(desk, capsys):
     (desk.folder / "fixtures").symlink_to(FIXTURES)
     exec(blocks("README.md", "python")[0])
-    assert "2008-05-08 ANZ DRIP 624.6" in capsys.readouterr().out  # 30 × 20.82
+    # The half share has 1,840 × 0.5 / 62.5 = 14.72 of basis, and was sold for 22.60.
+    assert capsys.readouterr().out == "2024-04-09 VELM cash-in-lieu 7.88\n"
 
 
 def test_the_example_files_load(desk):

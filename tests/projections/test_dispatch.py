@@ -7,7 +7,7 @@ import pytest
 
 from ledger.domain.activity import SHAPES, AnyActivity
 from ledger.domain.records import EventCode
-from projections.actions.action_types import _FORMS
+from projections.actions.action_types import _ACTION_TYPES
 from projections.lots.activity.same_day_order import _STAGES
 from projections.lots.lot import Lot
 from projections.values.figures import Figure
@@ -37,7 +37,7 @@ def test_every_activity_type_has_its_place_in_the_day():
 
 
 def test_every_event_has_a_form():
-    assert set(_FORMS) == set(EventCode)
+    assert set(_ACTION_TYPES) == set(EventCode)
 
 
 @pytest.mark.parametrize("kind", sorted(set(SHAPES) - {"drip-on", "drip-off"}))

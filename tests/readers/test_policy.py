@@ -3,7 +3,7 @@
 import pytest
 
 from ledger.domain.records import STATUSES
-from projections.actions.action_types import _FORMS, ActionType
+from projections.actions.action_types import _ACTION_TYPES, ActionType
 from projections.lots.entitlements.treatments import TREATMENTS
 
 TAX_NONE = '[[status]]\nevent = "div"\nstatus = "n"\n'
@@ -98,7 +98,9 @@ def test_reloading_an_older_policy_changes_nothing_and_says_so(paid):
 
 
 def test_every_status_that_a_policy_may_give_has_a_treatment():
-    assert _FORMS.keys() == {*STATUSES, "RTS"}
+    assert _ACTION_TYPES.keys() == {*STATUSES, "RTS"}
     for event, statuses in STATUSES.items():
-        assert {status for form, status in TREATMENTS if form is _FORMS[event]} == set(statuses)
+        assert {status for form, status in TREATMENTS if form is _ACTION_TYPES[event]} == set(
+            statuses
+        )
     assert {form for form, _ in TREATMENTS} == set(ActionType)
