@@ -17,7 +17,7 @@ from projections.actions.golden_copy.in_force import in_force
 from projections.actions.golden_copy.manual_overrides import note_what_is_lost, outranked_among
 from projections.actions.golden_copy.other_vendors.breakdown_matching import Stated
 from projections.actions.golden_copy.other_vendors.supplements import Supplements
-from projections.actions.golden_copy.source_priority import offers_from
+from projections.actions.golden_copy.source_priority import best_versions
 from projections.actions.splits import units_become
 from projections.actions.terms.builder import ActionBuilder
 from projections.actions.terms.valuation import Valuer
@@ -91,7 +91,7 @@ class ReferenceData:
         if (security, exchange) not in self._offers:
             by_date = self._offers[security, exchange] = defaultdict(list)
             actions = self.actions.get(security, [])
-            offers = offers_from(actions, exchange, self.resolved_policy.policy.factors)
+            offers = best_versions(actions, exchange, self.resolved_policy.policy.factors)
             for offer in self._supplements.applied_to(offers, security, exchange, actions):
                 by_date[offer.default.date].append(offer)
         return self._offers[security, exchange].get(date, [])
@@ -127,7 +127,7 @@ class ReferenceData:
 
     def _applicable(self, listing: Listing) -> list[Action]:
         told = self.actions.get(listing.security, [])
-        offers = offers_from(told, listing.exchange, self.resolved_policy.policy.factors)
+        offers = best_versions(told, listing.exchange, self.resolved_policy.policy.factors)
         return [offer.default for offer in offers]
 
     def _enter(self, builder: ActionBuilder) -> None:

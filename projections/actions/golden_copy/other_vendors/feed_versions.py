@@ -10,8 +10,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from projections.actions.action import Action, EventOptions, TaxNote, TaxTopic
-from projections.actions.golden_copy.listing_priority import noted
 from projections.actions.golden_copy.source_priority import has_the_terms_of
+from projections.actions.golden_copy.version_ranking import with_conflict
 from projections.values.findings import ReviewCode, ReviewFlag
 
 
@@ -42,7 +42,7 @@ def _completed(offer: EventOptions, day: list[Action]) -> EventOptions:
             message = (
                 f"{other.sources[0]} gives another option as the default; check which was paid"
             )
-            return noted(completed, message)
+            return with_conflict(completed, message)
     return completed
 
 
