@@ -1,1 +1,23 @@
-"""Schedules stored in SQL tables, and the index that lets a few accounts be replayed alone."""
+"""The read models: report rows stored in SQL tables, and kept up to date with the log.
+
+Replaying a large book for every report would be slow, so each account's lots, tax rows, tax years
+and review items are stored. After a load, only the accounts that the load could affect are
+replayed. Everything here can be made again from the log. docs/read-models.md explains the design.
+
+A refresh, which follows every command that records something, uses these modules in order:
+
+- `refresh` runs the steps in one transaction.
+- `tables` declares the tables, and `version` identifies the code that filled them.
+- `dependency_index` records which accounts and streams use which securities.
+- `staleness` decides which stored rows are out of date, and for which dates the rest are valid.
+- `extracts` reads the part of the log that some accounts or securities need.
+- `jobs` replays an extract into rows, and `cluster` runs such jobs on Dask workers.
+
+The queries in `lotbook.queries` then use these:
+
+- `stored_rows` reads the rows of a report from the tables.
+- `lookups` makes small queries that save a replay.
+- `comparison` checks the tables against a replay of the whole log, for `verify`.
+
+`bulk_sql` has the SQL helpers that the other modules share.
+"""

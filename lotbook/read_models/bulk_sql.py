@@ -1,4 +1,8 @@
-"""Reading and removing rows by many keys at once."""
+"""Reading and deleting rows by many keys at once.
+
+A database limits the number of parameters in one statement, and a book may have more accounts or
+securities than that. These helpers split the keys over as many statements as are needed.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,6 +14,8 @@ from ledger.store.recorder import in_parts
 
 
 class BulkSql:
+    """Runs SQL on a book's database, inside the caller's transaction if there is one."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -18,12 +24,18 @@ class BulkSql:
             return list(connection.execute(query).all())
 
     def among(self, query: Any, key: Column[Any], keys: Iterable[str]) -> list[Any]:
+        """Return the query's rows whose `key` column has one of the `keys`."""
         return [row for some in in_parts(keys) for row in self.rows(query.where(key.in_(some)))]
 
     def values(self, column: Column[Any], key: Column[Any], keys: Iterable[str]) -> list[Any]:
+        """Return the values of `column` in the rows whose `key` column has one of the `keys`.
+
+        A value may be repeated if the keys needed several statements.
+        """
         return [value for (value,) in self.among(select(column).distinct(), key, keys)]
 
     def remove(self, key: Column[Any], keys: Iterable[str]) -> None:
+        """Delete the rows whose `key` column has one of the `keys`."""
         with self._database.writing() as connection:
             for some in in_parts(keys):
                 connection.execute(delete(key.table).where(key.in_(some)))

@@ -1,88 +1,113 @@
-"""Comparing the read models with one replay of the whole log, which uses no index."""
+"""Checking the read models against one replay of the whole log, for `verify`.
+
+The replay uses neither the dependency index nor extracts. It therefore finds rows that somebody
+changed by hand, and also rows that a refresh wrongly left in place.
+"""
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Column, select
 
 from ledger.domain.account import Account
 from ledger.domain.events import Event
 from ledger.store.application import Ledger
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
-from lotbook.read_models.dependency_index import HEADING
-from lotbook.read_models.jobs import Cells, of_accounts, of_securities
-from lotbook.read_models.refresh import tracked_position
-from lotbook.read_models.staleness import labels_in
-from lotbook.read_models.stored_rows import coverage
+from lotbook.read_models.dependency_index import PRICE_SERIES, identifiers_by_stream
+from lotbook.read_models.jobs import RowsByTable, TableRow, account_rows, security_rows
+from lotbook.read_models.staleness import coverage, tracked_position
 from projections.log.references import ranges_in
 from projections.replay.known_at import KnownLog
 from projections.reports.from_replay import ReplayRowSource
 from projections.values.rows import Check
 
-_NAME = "read models"
-_COMPARED = (
-    *(column for column in tables.OF_ACCOUNTS if column.table is not tables.accounts),
-    *(tables.unheld.c.stream, tables.traces.c.account, tables.labels.c.bearer),
+_CHECK = "read models"
+# For each table that is compared, the column that says whose a row is. `accounts` is left out,
+# because its dates depend on when each account was last replayed.
+_OWNER_COLUMNS = (
+    *(column for column in tables.ACCOUNT_COLUMNS if column.table is not tables.accounts),
+    tables.unheld_items.c.stream,
+    tables.account_references.c.account,
+    tables.identifiers.c.bearer,
 )
 
 
 class RowComparison:
+    """A copy of the stored rows, to be compared with a fresh replay.
+
+    Make it inside the snapshot in which the log is read, so that both reflect the same events. The
+    slow part, `compared_with`, needs no snapshot.
+    """
+
     def __init__(self, ledger: Ledger, today: dt.date) -> None:
-        """Reads them, so that it can be done in the snapshot in which the log is read."""
         self._today = today
-        self._rows: dict[str, list[Cells]] = {}
-        self._not_served: set[str] = set()
+        self._stored: RowsByTable = {}
+        # These accounts' rows would not be used today, so they are allowed to differ.
+        self._not_current: set[str] = set()
         if tracked_position(ledger) == (ledger.recorder.max_notification_id() or 0):
-            queries = BulkSql(ledger.database)
-            self._not_served = {
-                a for a, c in coverage(queries).items() if not c.is_current_on(today)
+            sql = BulkSql(ledger.database)
+            self._not_current = {
+                account
+                for account, dates in coverage(sql).items()
+                if not dates.is_current_on(today)
             }
-            for table in (column.table for column in _COMPARED):
-                self._rows[table.name] = list(map(tuple, queries.rows(select(table))))
+            for table in (column.table for column in _OWNER_COLUMNS):
+                self._stored[table.name] = list(map(tuple, sql.rows(select(table))))
 
     def compared_with(self, known_log: KnownLog) -> Iterator[Check]:
-        if not self._rows:
+        """Yield a failed check for each owner and table whose rows differ, or one passed check."""
+        if not self._stored:
             detail = "they are behind the log, and will be refreshed before they are used"
-            yield Check(check=_NAME, result="ok", detail=detail)
+            yield Check(check=_CHECK, result="ok", detail=detail)
             return
-        fresh = of_accounts(ReplayRowSource(known_log, self._today), []).rows
-        for name, rows in (*of_securities(known_log.facts).rows.items(), *_index(known_log.events)):
-            fresh[name] += rows
-        faults = [
+        fresh = account_rows(ReplayRowSource(known_log, self._today), []).rows
+        for more in (security_rows(known_log.facts).rows, _index_rows(known_log.events)):
+            for name, rows in more.items():
+                fresh[name] += rows
+        failures = [
             Check(
-                check=_NAME,
+                check=_CHECK,
                 result="failed",
-                detail=f"the rows of {whose} in {column.table.name} are not a fresh replay's; "
-                "run `rebuild`",
-                account=whose if whose in known_log.accounts else None,
+                detail=f"the rows of {owner} in {column.table.name} are not those of a fresh "
+                "replay; run `rebuild`",
+                account=owner if owner in known_log.accounts else None,
             )
-            for column in _COMPARED
-            for whose in _differing(
-                self._rows[column.table.name],
-                fresh[column.table.name],
-                column.table.c.keys().index(column.name),
-            )
-            if whose not in self._not_served and not whose.startswith(HEADING)
+            for column in _OWNER_COLUMNS
+            for owner in _owners_that_differ(column, self._stored, fresh)
+            # Prices are not among the known log's events, so their entries cannot be made afresh.
+            if owner not in self._not_current and not owner.startswith(PRICE_SERIES)
         ]
-        count = sum(map(len, self._rows.values()))
+        count = sum(map(len, self._stored.values()))
         detail = f"their {count} rows are those of a fresh replay"
-        yield from faults or [Check(check=_NAME, result="ok", detail=detail)]
+        yield from failures or [Check(check=_CHECK, result="ok", detail=detail)]
 
 
-def _index(events: list[Event]) -> Iterator[tuple[str, list[Cells]]]:
-    streams: dict[str, list[Event]] = defaultdict(list)
+def _index_rows(events: list[Event]) -> RowsByTable:
+    """Return the rows that the dependency index should have for these events."""
+    by_account: dict[str, list[Event]] = defaultdict(list)
     for event in events:
         if event.originator_id.startswith(Account.PREFIX):
-            streams[event.originator_id.removeprefix(Account.PREFIX)].append(event)
-    spans = {(a, span) for a, own in streams.items() for span in ranges_in(a, own)}
-    yield tables.traces.name, [(a, str(trace), *loads) for a, (trace, *loads) in spans]
-    labels = labels_in(events) | {str(span.trace): span.trace.labels for _, span in spans}
-    yield tables.labels.name, [(label, bearer) for bearer, own in labels.items() for label in own]
+            by_account[event.originator_id.removeprefix(Account.PREFIX)].append(event)
+    by_entry = identifiers_by_stream(events)
+    references: set[TableRow] = set()
+    for account, account_events in by_account.items():
+        for reference, since, until in ranges_in(account, account_events):
+            references.add((account, str(reference), since, until))
+            by_entry[str(reference)] = reference.labels
+    return {
+        tables.account_references.name: list(references),
+        tables.identifiers.name: [
+            (identifier, entry) for entry, used in by_entry.items() for identifier in used
+        ],
+    }
 
 
-def _differing(stored: Sequence[Cells], fresh: Sequence[Cells], whose: int) -> list[str]:
-    counts = Counter(stored)
-    counts.subtract(fresh)
-    return sorted({str(row[whose]) for row, count in counts.items() if count})
+def _owners_that_differ(column: Column[Any], stored: RowsByTable, fresh: RowsByTable) -> list[str]:
+    """Return the values of `column` in the rows that are not the same on both sides."""
+    counts = Counter(stored[column.table.name])
+    counts.subtract(fresh[column.table.name])
+    position = column.table.c.keys().index(column.name)
+    return sorted({str(row[position]) for row, count in counts.items() if count})

@@ -1,113 +1,203 @@
-"""The index of the log: which streams and accounts have to do with which securities."""
+"""The index that says which accounts and streams use which securities.
+
+To replay one account without the rest of the book, lotbook must find every record that could apply
+to it. A code alone is not enough: ANZ's records may be filed under an old code, an ISIN, or the
+company from which it was spun off. The index follows such links without reading the log.
+
+- An identifier is a code (without its exchange), an ISIN or a SecID.
+- A security reference is an account's use of a name, such as `name:XASX:ANZ`.
+- An index entry is anything that uses identifiers: a security's stream of records, a basket's
+  stream, a security reference, or a price series that has several identifiers.
+- A linked group is a set of entries that shared identifiers connect, directly or through other
+  entries. Securities in different linked groups cannot affect each other.
+
+A link is never removed, even by an undo, so the index also serves earlier known-at points. A group
+that is too large costs time but changes no figure.
+
+`staleness` adds new events to the index and asks it what they affect. `extracts` asks it which
+streams a replay needs. In the tables, an identifier is in the column `label`, an entry is in
+`bearer`, and a security reference is in `trace`.
+"""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any
+from operator import itemgetter
 
 from sqlalchemy import func, select
 
+from ledger.domain.baskets import BasketDefined
+from ledger.domain.events import Event
+from ledger.domain.security import identifiers_in
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
 from projections.log.references import ReferenceRange, SecurityReference
 
-BASKETS = "basket:"  # the label of every basket's stream
-HEADING = "heading:"  # how a bearer starts that is the heading of some prices
-_OF_ACCOUNTS = str(SecurityReference("account", ""))
-_AFTER_ACCOUNTS = "account;"
+# Every basket's stream is given this identifier, so that one look-up finds them all.
+BASKETS = "basket:"
+# The prefix of an index entry that is a price series.
+PRICE_SERIES = "heading:"
+
+# References to accounts sort between these two, because ";" is the character after ":".
+_FIRST_ACCOUNT_REFERENCE = str(SecurityReference("account", ""))
+_AFTER_ACCOUNT_REFERENCES = "account;"
+
+# A security reference as text, the first load with it, and the first load without it.
+_RangeRow = tuple[str, int, int | None]
 
 
 class DependencyIndex(BulkSql):
-    def family_of(self, labels: Iterable[str]) -> set[str]:
-        """The bearers of these labels, and of any label that those bear, and so on."""
-        columns, bearers, seen = tables.labels.c, set[str](), set[str]()
-        while labels := set(labels) - seen:
-            seen |= labels
-            new = set(self.values(columns.bearer, columns.label, labels)) - bearers
-            bearers |= new
-            labels = self.labels_of(new)
-        return bearers
+    """Reads and writes the index's tables. Entries and references are passed as text.
 
-    def labels_of(self, bearers: Iterable[str]) -> set[str]:
-        return set(self.values(tables.labels.c.label, tables.labels.c.bearer, bearers))
+    The methods that write must be called inside a refresh's transaction.
+    """
+
+    def family_of(self, identifiers: Iterable[str]) -> set[str]:
+        """Return every index entry in the linked groups that have any of these identifiers."""
+        columns = tables.identifiers.c
+        entries: set[str] = set()
+        searched: set[str] = set()
+        pending = set(identifiers)
+        while pending:
+            searched |= pending
+            new_entries = set(self.values(columns.bearer, columns.label, pending)) - entries
+            entries |= new_entries
+            pending = self.identifiers_used_by(new_entries) - searched
+        return entries
+
+    def identifiers_used_by(self, entries: Iterable[str]) -> set[str]:
+        columns = tables.identifiers.c
+        return set(self.values(columns.label, columns.bearer, entries))
 
     def bearers(self) -> set[str]:
-        return {bearer for (bearer,) in self.rows(select(tables.labels.c.bearer).distinct())}
+        """Return every entry in the index."""
+        return {entry for (entry,) in self.rows(select(tables.identifiers.c.bearer).distinct())}
 
-    def traces_of(self, accounts: Iterable[str]) -> set[str]:
-        return set(self.values(tables.traces.c.trace, tables.traces.c.account, accounts))
+    def references_of(self, accounts: Iterable[str]) -> set[str]:
+        """Return every security reference that any of these accounts has ever had."""
+        columns = tables.account_references.c
+        return set(self.values(columns.trace, columns.account, accounts))
 
-    def accounts_with(self, traces: Iterable[str]) -> set[str]:
-        return set(self.values(tables.traces.c.account, tables.traces.c.trace, traces))
+    def accounts_with(self, references: Iterable[str]) -> set[str]:
+        """Return the accounts that have ever had any of these security references."""
+        columns = tables.account_references.c
+        return set(self.values(columns.account, columns.trace, references))
 
-    def accounts(self) -> list[tuple[str, str]]:
-        """Each that has ever been named, with an account that named it: itself, or a giver."""
-        columns = tables.traces.c
-        named = select(columns.trace, columns.account).distinct()
-        rows = self.rows(
-            named.where(columns.trace >= _OF_ACCOUNTS, columns.trace < _AFTER_ACCOUNTS)
+    def named_accounts(self) -> list[tuple[str, str]]:
+        """Return each account that activity has ever named, paired with the account that named it.
+
+        Every account with activity names itself, and a transfer also names the receiving account.
+        """
+        columns = tables.account_references.c
+        query = select(columns.trace, columns.account).distinct()
+        query = query.where(
+            columns.trace >= _FIRST_ACCOUNT_REFERENCE, columns.trace < _AFTER_ACCOUNT_REFERENCES
         )
-        return [(SecurityReference.written_as(trace).name, account) for trace, account in rows]
-
-    def spans_of(self, traces: Iterable[str]) -> list[ReferenceRange]:
-        """In the whole book."""
-        rows = self.among(select(tables.spans), tables.spans.c.trace, traces)
         return [
-            ReferenceRange(SecurityReference.written_as(trace), since, until)
-            for trace, since, until in rows
+            (SecurityReference.written_as(reference).name, account)
+            for reference, account in self.rows(query)
         ]
 
-    def priced_until(self, date: dt.date) -> set[str]:
-        """The labels of the securities for which a price of this day could matter."""
-        late = select(tables.priced.c.label).where(tables.priced.c.until >= date)
-        return {label for (label,) in self.rows(late)}
+    def spans_of(self, references: Iterable[str]) -> list[ReferenceRange]:
+        """Return the ranges of loads in which these references were in force in any account."""
+        table = tables.book_references
+        return [
+            ReferenceRange(SecurityReference.written_as(reference), since, until)
+            for reference, since, until in self.among(select(table), table.c.trace, references)
+        ]
 
-    def note_labels(self, borne: Mapping[str, set[str]]) -> set[str]:
-        """Returns the bearers that have a new one."""
-        columns = tables.labels.c
-        known = set(map(tuple, self.among(select(tables.labels), columns.bearer, borne)))
-        pairs = {(label, bearer) for bearer, labels in borne.items() for label in labels}
-        self._database.insert(tables.labels, sorted(pairs - known))
-        return {bearer for _, bearer in pairs - known}
+    def needing_prices_from(self, date: dt.date) -> set[str]:
+        """Return the identifiers of securities whose prices from this date on could matter."""
+        columns = tables.prices_needed.c
+        query = select(columns.label).where(columns.until >= date)
+        return {identifier for (identifier,) in self.rows(query)}
 
-    def note_spans(self, account: str, spans: Collection[ReferenceRange]) -> set[str]:
-        """Returns the traces whose spans in this account have changed."""
-        columns = tables.traces.c
-        old = set(map(tuple, self.rows(select(tables.traces).where(columns.account == account))))
-        new = {(account, str(trace), since, until) for trace, since, until in spans}
-        if old - new:
-            self.remove(columns.account, [account])
-        self._database.insert(tables.traces, list(new if old - new else new - old))
-        return {trace for _, trace, _, _ in old ^ new}
+    def note_identifiers(self, by_entry: Mapping[str, set[str]]) -> set[str]:
+        """Store the identifiers that each entry uses. Return the entries that gained any."""
+        table = tables.identifiers
+        stored = set(map(tuple, self.among(select(table), table.c.bearer, by_entry)))
+        rows = {(identifier, entry) for entry, used in by_entry.items() for identifier in used}
+        added = rows - stored
+        self._database.insert(table, sorted(added))
+        return {entry for _, entry in added}
 
-    def merge_spans(self, traces: Collection[str]) -> set[str]:
-        """Returns those whose spans in the whole book have changed."""
-        columns = tables.traces.c
+    def note_references(self, account: str, ranges: Collection[ReferenceRange]) -> set[str]:
+        """Replace one account's references. Return those whose ranges of loads changed."""
+        table = tables.account_references
+        old = set(map(tuple, self.rows(select(table).where(table.c.account == account))))
+        new = {(account, str(reference), since, until) for reference, since, until in ranges}
+        if old <= new:  # Most loads only add references.
+            self._database.insert(table, list(new - old))
+        else:
+            self.remove(table.c.account, [account])
+            self._database.insert(table, list(new))
+        return {reference for _, reference, _, _ in old ^ new}
+
+    def merge_ranges(self, references: Collection[str]) -> set[str]:
+        """Merge these references' ranges over all accounts. Return those whose result changed.
+
+        A second account that starts to use a name changes nothing here, so it does not make the
+        first account stale.
+        """
+        columns, table = tables.account_references.c, tables.book_references
+        # Of the ranges that end at the same load, the one that starts first covers the rest.
         widest = select(columns.trace, func.min(columns.since), columns.until)
-        found = self.among(widest.group_by(columns.trace, columns.until), columns.trace, traces)
-        new = set(_merged(found))
-        old = set(map(tuple, self.among(select(tables.spans), tables.spans.c.trace, traces)))
-        changed = {trace for trace, _, _ in old ^ new}
-        self.remove(tables.spans.c.trace, changed)
-        self._database.insert(tables.spans, [span for span in new if span[0] in changed])
+        widest = widest.group_by(columns.trace, columns.until)
+        new = set(_merged(self.among(widest, columns.trace, references)))
+        old = set(map(tuple, self.among(select(table), table.c.trace, references)))
+        changed = {reference for reference, _, _ in old ^ new}
+        self.remove(table.c.trace, changed)
+        rows = [
+            (reference, since, until) for reference, since, until in new if reference in changed
+        ]
+        self._database.insert(table, rows)
         return changed
 
-    def note_priced(self, asked: Mapping[str, dt.date]) -> None:
-        column = tables.priced.c.label
-        known = dict(self.among(select(tables.priced), column, asked))
-        later = {label: day for label, day in asked.items() if day > known.get(label, dt.date.min)}
-        self.remove(column, later)
-        self._database.insert(tables.priced, list(later.items()))
+    def note_priced(self, last_needed: Mapping[str, dt.date]) -> None:
+        """Store the last date whose price a replay needed, for each identifier.
+
+        A stored date never moves back, because another account may still need the later price.
+        """
+        table = tables.prices_needed
+        stored = dict(self.among(select(table), table.c.label, last_needed))
+        later = {
+            identifier: date
+            for identifier, date in last_needed.items()
+            if date > stored.get(identifier, dt.date.min)
+        }
+        self.remove(table.c.label, later)
+        self._database.insert(table, list(later.items()))
 
 
-def _merged(spans: Iterable[Any]) -> Iterator[tuple[str, int, int | None]]:
-    by_trace: dict[str, list[tuple[int, int | None]]] = defaultdict(list)
-    for trace, since, until in sorted(spans, key=lambda span: span[1]):
-        own = by_trace[trace]
-        if since == until:
-            continue
-        if not own or (own[-1][1] is not None and own[-1][1] < since):
-            own.append((since, until))
-        elif own[-1][1] is not None:
-            own[-1] = own[-1][0], until and max(until, own[-1][1])
-    return ((trace, *span) for trace, own in by_trace.items() for span in own)
+def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
+    """Return the identifiers that these events give each security's or basket's stream."""
+    by_stream: dict[str, set[str]] = defaultdict(set)
+    for event in events:
+        stream = event.originator_id
+        if isinstance(event, BasketDefined):
+            by_stream[stream].add(BASKETS)
+        elif record := getattr(event, "record", None):
+            # The stream's name counts as an identifier, because a record may have no other.
+            by_stream[stream].add(stream)
+            for identifiers in identifiers_in(record):
+                by_stream[stream].update(identifiers.labels)
+    return by_stream
+
+
+def _merged(rows: Iterable[_RangeRow]) -> Iterator[_RangeRow]:
+    """Yield each reference's ranges, joining any that overlap or touch and dropping empty ones."""
+    by_reference: dict[str, list[tuple[int, int | None]]] = defaultdict(list)
+    for reference, since, until in rows:
+        if since != until:
+            by_reference[reference].append((since, until))
+    for reference, ranges in by_reference.items():
+        (start, end), *later = sorted(ranges, key=itemgetter(0))
+        for since, until in later:
+            if end is None:
+                break  # A range that has not ended covers every range that starts later.
+            if end < since:
+                yield reference, start, end
+                start, end = since, until
+            else:
+                end = None if until is None else max(end, until)
+        yield reference, start, end

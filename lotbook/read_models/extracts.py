@@ -1,4 +1,11 @@
-"""The part of the log that some accounts or securities need, and nothing more."""
+"""Reading only the part of the log that some accounts or securities need.
+
+An extract for some accounts has their activity, the records of every security linked to a name that
+they have used, the policy and the load log. Replaying it gives those accounts the same figures as
+replaying the whole log. Prices and rates are left out, since a replay reads them on demand.
+
+A refresh uses extracts to replace stale rows. A query uses them whenever it needs a replay.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
@@ -19,17 +26,24 @@ from projections.log.facts import Streams
 from projections.log.references import ReferenceRange, SecurityReference, identifiers_of
 from projections.replay.known_at import KnownLog
 
-# A replay holds about 11 kB for each event, and surveys its securities again for each batch.
+# A replay holds about 11 kB for each event, which limits a batch's size. Batches should not be
+# much smaller, because each one resolves the identities of its securities again.
 EVENTS_IN_A_BATCH = 15_000
 
-Groups = list[list[str]]  # of accounts
+AccountGroups = list[list[str]]
 
 
 class Extract(NamedTuple):
-    """Events as they are stored, so that it can be sent to another process."""
+    """Part of the log, in a form that can be sent to another process.
 
-    entries: list[Entry]
-    elsewhere: list[ReferenceRange]
+    Attributes:
+        stored_events: The events, still encoded as they are in the database.
+        references: The security references that the whole book has to these securities. They take
+            the place of the activity of the accounts that were left out.
+    """
+
+    stored_events: list[Entry]
+    references: list[ReferenceRange]
 
     def known_log(
         self,
@@ -37,12 +51,24 @@ class Extract(NamedTuple):
         published_by: dt.date | None = None,
         what_if: tuple[Policy, str] | None = None,
     ) -> KnownLog:
-        events = [decoded(topic, state) for _, topic, state in self.entries]
-        return KnownLog(events, streams, published_by, what_if, self.elsewhere)
+        """Decode the events for a replay. `streams` supplies the prices and rates."""
+        events = [decoded(topic, state) for _, topic, state in self.stored_events]
+        return KnownLog(events, streams, published_by, what_if, self.references)
+
+
+class _AccountRule(NamedTuple):
+    """A dated tax-status rule of the policy that applies to one account."""
+
+    account: str
+    identifiers: frozenset[str]  # empty if the rule names no security
 
 
 class Extractor:
-    """Of the log up to a position, which the index must have reached."""
+    """Chooses and reads extracts of the log up to one position.
+
+    The dependency index must have reached that position before any method is called. `what_if` is a
+    policy that a query supposes, which may group the accounts differently.
+    """
 
     def __init__(self, ledger: Ledger, position: int, what_if: Policy | None = None) -> None:
         self.index = DependencyIndex(ledger.database)
@@ -52,27 +78,36 @@ class Extractor:
 
     @cached_property
     def policies(self) -> list[Policy]:
-        """All that there have been, since a closed period is replayed under its own."""
-        entries = self._recorder.select_streams([PolicyAdopted.STREAM], self._position)
-        events = (decoded(topic, state) for _, topic, state in entries)
+        """Every policy ever adopted, since a closed period is replayed under its old policy."""
+        stored = self._recorder.select_streams([PolicyAdopted.STREAM], self._position)
+        events = (decoded(topic, state) for _, topic, state in stored)
         adopted = [event.policy for event in events if isinstance(event, PolicyAdopted)]
         return [*adopted, self._what_if] if self._what_if else adopted
 
     @cached_property
-    def groups(self) -> Groups:
-        named = self.index.accounts()
-        accounts = {account for account, _ in named} | {a for a, _ in self._named_by_rules}
+    def groups(self) -> AccountGroups:
+        """Every account group. The accounts of one group must be replayed together."""
+        named = self.index.named_accounts()
+        accounts = {account for account, _ in named} | {
+            rule.account for rule in self._account_rules
+        }
         return groups_of(accounts, named, self.policies)
 
     @property
     def accounts(self) -> set[str]:
+        """Every account that activity or a dated rule of the policy has ever named."""
         return {account for group in self.groups for account in group}
 
-    def tied_to(self, accounts: Collection[str]) -> Groups:
+    def tied_to(self, accounts: Collection[str]) -> AccountGroups:
+        """Return the account groups that contain any of these accounts."""
         return [group for group in self.groups if any(account in accounts for account in group)]
 
-    def batches(self, accounts: Collection[str]) -> Iterator[Groups]:
-        batch: Groups = []
+    def batches(self, accounts: Collection[str]) -> Iterator[AccountGroups]:
+        """Yield these accounts' groups in batches of about `EVENTS_IN_A_BATCH` events.
+
+        A group is never divided, however large it is.
+        """
+        batch: AccountGroups = []
         size = 0
         for group in self.tied_to(accounts):
             batch.append(group)
@@ -83,46 +118,68 @@ class Extractor:
         if batch:
             yield batch
 
-    def families(self, bearers: Iterable[str]) -> Iterator[set[str]]:
-        """Whole ones, some at a time, each once."""
-        done: set[str] = set()
-        for some in in_parts(bearers):
-            if wanted := set(some) - done:
-                found = wanted | self.index.family_of(self.index.labels_of(wanted))
-                done |= found
-                yield found
+    def families(self, entries: Iterable[str]) -> Iterator[set[str]]:
+        """Yield the entries linked to these index entries, in batches of whole linked groups.
 
-    def dealers_in(self, bearers: set[str], labels: Iterable[str] = ()) -> set[str]:
-        """The accounts that have named any of these families."""
-        accounts = self.index.accounts_with(bearers)
-        if self._named_by_rules:
-            labels = self.index.labels_of(bearers).union(labels)
-            accounts |= {a for a, own in self._named_by_rules if not labels.isdisjoint(own)}
+        No linked group is in more than one batch.
+        """
+        yielded: set[str] = set()
+        for some in in_parts(entries):
+            if wanted := set(some) - yielded:
+                linked = wanted | self.index.family_of(self.index.identifiers_used_by(wanted))
+                yielded |= linked
+                yield linked
+
+    def dealers_in(self, entries: set[str], identifiers: Iterable[str] = ()) -> set[str]:
+        """Return the accounts that have ever named a security in these linked groups.
+
+        An account also counts if one of its dated rules in the policy names such a security, or
+        names one of the `identifiers`.
+        """
+        accounts = self.index.accounts_with(entries)
+        if self._account_rules:
+            wanted = self.index.identifiers_used_by(entries).union(identifiers)
+            accounts |= {rule.account for rule in self._account_rules if rule.identifiers & wanted}
         return accounts
 
-    def of_accounts(self, accounts: Collection[str], labels: Iterable[str] = ()) -> Extract:
-        """They must come with all that they are tied to."""
+    def of_accounts(self, accounts: Collection[str], identifiers: Iterable[str] = ()) -> Extract:
+        """Return the extract that replays these accounts, which must be whole account groups.
+
+        It also has the securities that are linked to any of the `identifiers`.
+        """
         index = self.index
-        wanted = {*labels, *index.labels_of(index.traces_of(accounts))}
-        wanted = wanted.union(*(own for a, own in self._named_by_rules if a in accounts))
+        wanted = {*identifiers, *index.identifiers_used_by(index.references_of(accounts))}
+        for rule in self._account_rules:
+            if rule.account in accounts:
+                wanted |= rule.identifiers
         return self.extract(index.family_of(wanted), accounts)
 
-    def extract(self, bearers: set[str], accounts: Iterable[str] = ()) -> Extract:
-        streams = {
-            b for b in bearers if b.startswith((SecurityAggregate.PREFIX, BasketDefined.PREFIX))
+    def extract(self, entries: set[str], accounts: Iterable[str] = ()) -> Extract:
+        """Return the extract for these linked groups, with the activity of any `accounts`."""
+        stream_prefixes = SecurityAggregate.PREFIX, BasketDefined.PREFIX
+        streams = {entry for entry in entries if entry.startswith(stream_prefixes)}
+        # A replay checks whether each account that the policy names has any activity.
+        policy_accounts = {
+            str(SecurityReference("account", account))
+            for policy in self.policies
+            for account in policy.accounts_named
         }
-        named = {
-            str(SecurityReference("account", a)) for p in self.policies for a in p.accounts_named
-        }
-        elsewhere = self.index.spans_of((bearers - streams) | named)
-        streams |= {LoadLog.id, PolicyAdopted.STREAM, *(Account.PREFIX + a for a in accounts)}
-        return Extract(self._recorder.select_streams(streams, self._position), elsewhere)
+        references = self.index.spans_of((entries - streams) | policy_accounts)
+        streams |= {LoadLog.id, PolicyAdopted.STREAM}
+        streams |= {Account.PREFIX + account for account in accounts}
+        return Extract(self._recorder.select_streams(streams, self._position), references)
 
     @cached_property
-    def _named_by_rules(self) -> set[tuple[str, frozenset[str]]]:
-        """A dated rule for one account is checked against its security, even if that is unheld."""
+    def _account_rules(self) -> set[_AccountRule]:
+        """The policies' dated rules for single accounts.
+
+        A replay of the account checks that such a rule matches an action. It therefore needs the
+        records of the rule's security, even if the account has never held that security.
+        """
         return {
-            (rule.account, frozenset(identifiers_of(rule.security) if rule.security else ()))
+            _AccountRule(
+                rule.account, frozenset(identifiers_of(rule.security) if rule.security else ())
+            )
             for policy in self.policies
             for rule in policy.status
             if rule.account and rule.date

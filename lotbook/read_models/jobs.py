@@ -1,4 +1,9 @@
-"""From an extract of the log to the rows of the tables. It runs anywhere, with no database."""
+"""The jobs of a refresh, each of which turns an extract of the log into rows for the tables.
+
+An `AccountsJob` replays a batch of account groups. A `SecuritiesJob` checks some securities'
+records, so that `review` can list their problems even if no account holds them. A job uses no
+database and can be pickled, so it runs equally well in this process or on a cluster's worker.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -6,114 +11,143 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 
 from lotbook.read_models import tables
-from lotbook.read_models.extracts import Extract, Groups
+from lotbook.read_models.extracts import AccountGroups, Extract
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts, Streams
 from projections.lots.portfolio import Portfolio
 from projections.reports.from_replay import ReplayRowSource
-from projections.reports.lot_rows import State, held_over_time, states_in, summed_by
-from projections.reports.tax_rows import taxed_in
+from projections.reports.lot_rows import LotState, dated_lot_rows, lot_states, summed_by
+from projections.reports.tax_rows import tax_rows_of
 from projections.reports.unheld_securities import RecordChecks
 from projections.reports.validity import Validity
 from projections.securities.master import label_in
 
-Cells = tuple[object, ...]
+TableRow = tuple[object, ...]  # the cells, in the order of the table's columns
+RowsByTable = dict[str, list[TableRow]]
 
 
 @dataclass(slots=True)
-class Built:
-    rows: dict[str, list[Cells]] = field(default_factory=lambda: defaultdict(list))  # by table
-    priced: dict[str, dt.date] = field(default_factory=dict)
-    # Whose rows these replace.
+class JobResult:
+    """What a job produced, for `refresh` to store.
+
+    Attributes:
+        rows: The new rows, by the name of their table.
+        prices_needed: The last date whose price the job looked for, by the security's identifier.
+        accounts: The accounts whose stored rows these rows replace.
+        streams: The securities' streams whose stored rows these rows replace.
+    """
+
+    rows: RowsByTable = field(default_factory=lambda: defaultdict(list))
+    prices_needed: dict[str, dt.date] = field(default_factory=dict)
     accounts: list[str] = field(default_factory=list)
     streams: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
 class AccountsJob:
+    """A replay of some account groups up to today."""
+
     extract: Extract
-    groups: Groups
+    groups: AccountGroups
     today: dt.date
 
-    def run(self, market: Streams) -> Built:
+    def run(self, market_data: Streams) -> JobResult:
         accounts = [account for group in self.groups for account in group]
-        row_source = ReplayRowSource(self.extract.known_log(market), self.today, accounts)
-        built = of_accounts(row_source, self.groups)
-        row_source.replay.release()
-        return built
+        source = ReplayRowSource(self.extract.known_log(market_data), self.today, accounts)
+        result = account_rows(source, self.groups)
+        source.replay.release()
+        return result
 
 
 @dataclass(frozen=True, slots=True)
 class SecuritiesJob:
+    """A check of the records in some securities' streams, with no accounts."""
+
     extract: Extract
     streams: list[str]
 
-    def run(self, market: Streams) -> Built:
-        built = of_securities(self.extract.known_log(market).facts)
-        built.streams = self.streams
-        return built
+    def run(self, market_data: Streams) -> JobResult:
+        result = security_rows(self.extract.known_log(market_data).facts)
+        result.streams = self.streams
+        return result
 
 
 Job = AccountsJob | SecuritiesJob
 
 
-def of_accounts(row_source: ReplayRowSource, groups: Groups) -> Built:
-    replay, validity, states = row_source.replay, Validity(row_source), states_in(row_source.replay)
-    built = Built(accounts=row_source.accounts)
-    rows = built.rows
-    for portfolio in row_source.portfolios:
-        _add_lots(rows, row_source, portfolio, states[portfolio.account])
+def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
+    """Return the rows of every table for the accounts of one replay.
+
+    Each account gets the `good_until` date of its group, or none if it is not in `groups`.
+    """
+    replay, validity, states = source.replay, Validity(source), lot_states(source.replay)
+    result = JobResult(accounts=source.accounts)
+    rows = result.rows
+    for portfolio in source.portfolios:
+        _add_lots(rows, source, portfolio, states[portfolio.account])
         rows[tables.tax_rows.name] += [
-            (*vars(row).values(), key, stock, place)
-            for place, (row, key, stock) in enumerate(taxed_in(portfolio, row_source.flags))
+            (*vars(row).values(), security_key, stock_key, place)
+            for place, (row, security_key, stock_key) in enumerate(
+                tax_rows_of(portfolio, source.flags)
+            )
         ]
-    places: dict[str, int] = defaultdict(int)
-    for end in row_source.year_ends():
-        places[end.account] += 1
-        cells = *vars(end.row).values(), end.account, places[end.account], end.model_dump_json()
-        rows[tables.tax_years.name].append(cells)
-    rows[tables.met.name] += set(row_source.meetings())
-    impacts = {a: list(row_source.flags.of(a, "review")) for a in row_source.accounts}
-    good_until = {a: day for group in groups for day in [validity.good_until(group)] for a in group}
-    for owner in row_source.owners:
-        account, own = owner.account, impacts[owner.account]
+    _add_tax_years(rows, source)
+    rows[tables.reached.name] += set(source.accounts_reached())
+    impacts = {
+        account: list(source.flags.of_account(account, "review")) for account in source.accounts
+    }
+    good_until: dict[str, dt.date] = {}
+    for group in groups:
+        good_until |= dict.fromkeys(group, validity.good_until(group))
+    last_load = source.known_log.load_log.version
+    for owner in source.owners:
+        account = owner.account
         rows[tables.review_items.name] += [
-            (*vars(impact.item).values(), account, impact.model_dump_json()) for impact in own
+            (*vars(impact.item).values(), account, impact.model_dump_json())
+            for impact in impacts[account]
         ]
-        clear_until = validity.clear_until(account, states[account], own)
-        dates = replay.as_of, good_until.get(account), clear_until, row_source.rates_until(account)
-        rows[tables.accounts.name].append((*owner, *dates, row_source.known_log.load_log.version))
-    built.priced = _priced(replay.reference_data)
-    return built
+        clear_until = validity.clear_until(account, states[account], impacts[account])
+        dates = replay.as_of, good_until.get(account), clear_until, source.rates_until(account)
+        rows[tables.accounts.name].append((*owner, *dates, last_load))
+    result.prices_needed = _prices_needed(replay.reference_data)
+    return result
 
 
-def of_securities(facts: EffectiveFacts) -> Built:
-    records, built = RecordChecks(facts), Built()
-    built.rows[tables.unheld.name] += [
-        (stream, occasion, impact.item.date, impact.model_dump_json())
-        for stream, occasion, impact in records.unheld()
+def security_rows(facts: EffectiveFacts) -> JobResult:
+    """Return the review items that the records raise, and the policy entries that they match."""
+    checks, result = RecordChecks(facts), JobResult()
+    result.rows[tables.unheld_items.name] += [
+        (stream, name, impact.item.date, impact.model_dump_json())
+        for stream, name, impact in checks.unheld()
     ]
-    built.rows[tables.met.name] += records.entries_fitted()
-    built.priced = _priced(records.reference_data)
-    return built
+    result.rows[tables.reached.name] += checks.entries_fitted()
+    result.prices_needed = _prices_needed(checks.reference_data)
+    return result
 
 
 def _add_lots(
-    rows: dict[str, list[Cells]],
-    row_source: ReplayRowSource,
-    portfolio: Portfolio,
-    states: list[State],
+    rows: RowsByTable, source: ReplayRowSource, portfolio: Portfolio, states: list[LotState]
 ) -> None:
-    as_of, flags = row_source.replay.as_of, row_source.flags.holding_flags
-    lots = sorted(held_over_time(states, portfolio, as_of, flags), key=lambda lot: lot[0].security)
+    """Add every state of the account's lots to `lots`, and the current totals to `positions`."""
+    dated = dated_lot_rows(states, portfolio, source.replay.as_of, source.flags.holding_flags)
+    lots = sorted(dated, key=lambda lot: lot.row.security)
     rows[tables.lots.name] += [
-        (*held, since, until, n) for n, (held, since, until) in enumerate(lots)
+        (*row, valid_from, valid_to, place)
+        for place, (row, valid_from, valid_to) in enumerate(lots)
     ]
-    standing = (held for held, _, until in lots if until is None)
-    summed = summed_by("security", standing)
-    rows[tables.positions.name] += [(*held, place) for place, held in enumerate(summed)]
+    positions = summed_by("security", (lot.row for lot in lots if lot.valid_to is None))
+    rows[tables.positions.name] += [(*row, place) for place, row in enumerate(positions)]
 
 
-def _priced(reference_data: ReferenceData) -> dict[str, dt.date]:
-    asked = sorted(reference_data.quotes.asked.items(), key=itemgetter(1))
-    return {label_in(security.key): day for security, day in asked}
+def _add_tax_years(rows: RowsByTable, source: ReplayRowSource) -> None:
+    places: dict[str, int] = defaultdict(int)
+    for end in source.year_ends():
+        places[end.account] += 1
+        cells = *vars(end.row).values(), end.account, places[end.account], end.model_dump_json()
+        rows[tables.tax_years.name].append(cells)
+
+
+def _prices_needed(reference_data: ReferenceData) -> dict[str, dt.date]:
+    # Two securities may share an identifier. Sorting by date lets the later date win.
+    by_date = sorted(reference_data.quotes.asked.items(), key=itemgetter(1))
+    return {label_in(security.key): date for security, date in by_date}

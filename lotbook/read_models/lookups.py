@@ -1,4 +1,4 @@
-"""What the stored rows can tell a question before it replays anything."""
+"""Small queries on the stored rows that save a report from replaying the whole book."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -7,30 +7,27 @@ from sqlalchemy import select
 
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
+from lotbook.read_models.staleness import touched_since as touched_since
 from projections.lots.tax_item import is_tax_id
 from projections.reports.source import Impact
 
 
-def touched_since(load: int, stored: BulkSql) -> set[str]:
-    """No later load has changed the other accounts."""
-    columns = tables.accounts.c
-    return {own for (own,) in stored.rows(select(columns.account).where(columns.refreshed > load))}
-
-
-def holders_of(name: str, stored: BulkSql) -> set[str]:
-    """The accounts that have a lot or a tax row with this id."""
+def holders_of(name: str, sql: BulkSql) -> set[str]:
+    """Return the accounts that have a lot or a tax row with this id, for `explain` to replay."""
     column = tables.tax_rows.c.item if is_tax_id(name) else tables.lots.c.lot
-    return set(stored.values(column.table.c.account, column, [name]))
+    return set(sql.values(column.table.c.account, column, [name]))
 
 
-def unmet(date: dt.date, stored: BulkSql) -> list[Impact]:
-    """The doubts about securities' records that had met no account by then."""
-    columns, met = tables.unheld.c, tables.met.c
-    is_met = select(met.occasion).where(met.occasion == columns.occasion).exists()
-    details = stored.rows(select(columns.detail).where(columns.date <= date, ~is_met))
+def unmet(date: dt.date, sql: BulkSql) -> list[Impact]:
+    """Return the review items, dated up to `date`, about records that reached no account."""
+    columns, reached = tables.unheld_items.c, tables.reached.c
+    has_reached_an_account = (
+        select(reached.occasion).where(reached.occasion == columns.occasion).exists()
+    )
+    details = sql.rows(select(columns.detail).where(columns.date <= date, ~has_reached_an_account))
     return [Impact.model_validate_json(detail) for (detail,) in details]
 
 
-def fitted(entries: Iterable[str], stored: BulkSql) -> set[str]:
-    """Of the policy's entries, those that fit an action."""
-    return set(stored.values(tables.met.c.occasion, tables.met.c.occasion, entries))
+def fitted(entries: Iterable[str], sql: BulkSql) -> set[str]:
+    """Return those of the policy's entries that match an action. Each is given as its `repr`."""
+    return set(sql.values(tables.reached.c.occasion, tables.reached.c.occasion, entries))

@@ -1,4 +1,14 @@
-"""Bringing the read models up to the end of the log, in one transaction."""
+"""Bringing the read models up to the end of the log.
+
+A refresh follows every command that records something, and a report starts one if it finds the
+tables out of date. It takes these steps in one transaction, so no reader sees half-built rows:
+
+1. It empties the tables, if none of their rows can be trusted or `rebuild` was asked for.
+2. It has `staleness` index the new events and say what they make stale.
+3. It reads an extract of the log for each batch of stale securities or accounts.
+4. It replays each extract into rows, in this process or on a cluster.
+5. It replaces the stale rows, and stores the position in the log that the tables now reflect.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
@@ -11,114 +21,98 @@ from ledger.store.application import Ledger
 from ledger.store.schema import book
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models import tables, version
+from lotbook.read_models.dependency_index import DependencyIndex
 from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.jobs import AccountsJob, Built, Job, SecuritiesJob
-from lotbook.read_models.staleness import Stale, StalenessTracker
+from lotbook.read_models.jobs import AccountsJob, Job, JobResult, SecuritiesJob
+from lotbook.read_models.staleness import ModelState, Stale, StalenessTracker, stored_state
+from lotbook.read_models.staleness import is_fresh as is_fresh
+from lotbook.read_models.staleness import tracked_position as tracked_position
 
-Runner = Callable[[Iterable[Job]], Iterable[Built]]
-
-
-def tracked_position(ledger: Ledger) -> int | None:
-    """How far the models have followed this log. None if this engine did not build them."""
-    with ledger.database.reading() as connection:
-        engine, _, position, head = _state(connection)
-    is_ours = engine == version.engine() and head == ledger.recorder.hash_at(position)
-    return position if is_ours else None
-
-
-def is_fresh(ledger: Ledger, today: dt.date) -> bool:
-    with ledger.database.snapshot() as connection:
-        is_at_the_end = tracked_position(ledger) == connection.scalar(select(book.c.head_position))
-        return is_at_the_end and not _expired(connection, today)
+# Runs jobs and yields their results, in any order.
+Runner = Callable[[Iterable[Job]], Iterable[JobResult]]
 
 
 def refresh(
     ledger: Ledger, today: dt.date, *, anew: bool = False, runner: Runner | None = None
 ) -> int:
-    """Returns the number of accounts that were replayed."""
+    """Replace the stale rows, and return the number of accounts that were replayed.
+
+    With `anew`, replace every row. With no `runner`, run the jobs in this process.
+    """
     with ledger.database.writing() as connection, ledger.database.savepoint():
         position, head = connection.execute(select(book.c.head_position, book.c.head_hash)).one()
-        if (tracked := None if anew else tracked_position(ledger)) is None:
-            _clear(connection)
-        scope = Extractor(ledger, position)
+        tracked = None if anew else tracked_position(ledger)
+        if tracked is None:
+            _reset_tables(connection)
+        extractor = Extractor(ledger, position)
         with without_collection():
-            touched = StalenessTracker(ledger, scope, tracked or 0, position).follow()
-        touched.accounts |= _expired(connection, today)
-        touched.accounts |= scope.accounts - set(
-            connection.scalars(select(tables.accounts.c.account))
-        )
-        jobs = _jobs(scope, touched, today)
-        count = sum(_store(ledger, scope, built) for built in (runner or _here(ledger))(jobs))
+            stale = StalenessTracker(ledger, extractor, tracked or 0, position).advance(today)
+        run = runner or _local_runner(ledger)
+        replayed = 0
+        for result in run(_jobs(extractor, stale, today)):
+            _store(ledger, extractor.index, result)
+            replayed += len(result.accounts)
+        state = ModelState(version.engine(), version.layout(), position, head)
         connection.execute(delete(tables.state))
-        connection.execute(
-            insert(tables.state).values((version.engine(), version.layout(), position, head))
-        )
-    return count
+        connection.execute(insert(tables.state).values(state._asdict()))
+    return replayed
 
 
 def catch_up(ledger: Ledger) -> str | None:
-    """After something was recorded, which stands even if this fails. Returns any warning."""
+    """Refresh after a command has recorded something. Return a warning if that fails.
+
+    The command's events are already committed, so a failure here must not make the command fail.
+    """
     try:
         refresh(ledger, dt.date.today())
     except (BookError, BrokenInvariant) as fault:
-        return f"the read models were not refreshed, so a report will try again: {fault}".rstrip(
-            "."
-        )
+        cause = str(fault).rstrip(".")
+        return f"the read models were not refreshed, so a report will try again: {cause}"
     return None
 
 
-def _state(connection: Connection) -> tuple[str, str, int, str]:
-    is_there = inspect(connection).has_table(tables.state.name)
-    row = connection.execute(select(tables.state)).first() if is_there else None
-    return (row.engine, row.layout, row.position, row.head) if row else ("", "", 0, "")
-
-
-def _expired(connection: Connection, today: dt.date) -> set[str]:
-    columns = tables.accounts.c
-    return set(connection.scalars(select(columns.account).where(columns.good_until <= today)))
-
-
-def _clear(connection: Connection) -> None:
-    present, is_alike = (
-        inspect(connection).get_table_names(),
-        _state(connection)[1] == version.layout(),
-    )
+def _reset_tables(connection: Connection) -> None:
+    """Leave every table empty, dropping and creating it only if the layout has changed."""
+    existing = inspect(connection).get_table_names()
+    is_same_layout = stored_state(connection).layout == version.layout()
     for name, table in tables.metadata.tables.items():
-        if name in present and is_alike:
+        if name in existing and is_same_layout:
             connection.execute(delete(table))
             continue
-        if name in present:
+        if name in existing:
             table.drop(connection)
         table.create(connection)
 
 
-def _jobs(scope: Extractor, touched: Stale, today: dt.date) -> Iterator[Job]:
-    for bearers in scope.families(touched.bearers):
-        touched.accounts |= scope.dealers_in(bearers)
-        if streams := [bearer for bearer in bearers if bearer.startswith(SecurityAggregate.PREFIX)]:
-            yield SecuritiesJob(scope.extract(bearers), streams)
-    for groups in scope.batches(touched.accounts):
+def _jobs(extractor: Extractor, stale: Stale, today: dt.date) -> Iterator[Job]:
+    """Yield the jobs one at a time, so that only the extracts being replayed are in memory."""
+    for entries in stale.securities:
+        if streams := [entry for entry in entries if entry.startswith(SecurityAggregate.PREFIX)]:
+            yield SecuritiesJob(extractor.extract(entries), streams)
+    for groups in extractor.batches(stale.accounts):
         accounts = {account for group in groups for account in group}
-        yield AccountsJob(scope.of_accounts(accounts), groups, today)
+        yield AccountsJob(extractor.of_accounts(accounts), groups, today)
 
 
-def _here(ledger: Ledger) -> Runner:
-    market = ledger.remembered_streams()
+def _local_runner(ledger: Ledger) -> Runner:
+    """Return a runner that runs each job in this process."""
+    market_data = ledger.remembered_streams()
 
-    def run(jobs: Iterable[Job]) -> Iterator[Built]:
+    def run(jobs: Iterable[Job]) -> Iterator[JobResult]:
         for job in jobs:
             with without_collection():
-                yield job.run(market)
+                yield job.run(market_data)
 
     return run
 
 
-def _store(ledger: Ledger, scope: Extractor, built: Built) -> int:
-    for columns, keys in ((tables.OF_ACCOUNTS, built.accounts), (tables.OF_STREAMS, built.streams)):
-        for column in columns:
-            scope.index.remove(column, keys)
-    for name, rows in built.rows.items():
+def _store(ledger: Ledger, index: DependencyIndex, result: JobResult) -> None:
+    """Replace the rows of a job's accounts or streams with the job's result."""
+    for column in tables.ACCOUNT_COLUMNS:
+        index.remove(column, result.accounts)
+    for column in tables.STREAM_COLUMNS:
+        index.remove(column, result.streams)
+    for name, rows in result.rows.items():
         ledger.database.insert(tables.metadata.tables[name], rows)
-    scope.index.note_priced(built.priced)
-    built.rows.clear()
-    return len(built.accounts)
+    index.note_priced(result.prices_needed)
+    result.rows.clear()  # Free the rows before the next job runs.

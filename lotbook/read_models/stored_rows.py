@@ -1,8 +1,13 @@
-"""Schedules as they are stored."""
+"""Reading the rows of a report from the read models' tables.
+
+This is the stored counterpart of `projections.reports.from_replay`, and gives the same rows in the
+same order. `lotbook.queries.row_sources` uses it for the accounts whose `Coverage` includes the
+query's date. For the web pages it can also search, sort and page in SQL.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from sqlalchemy import (
     Column,
@@ -26,6 +31,8 @@ from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
+from lotbook.read_models.staleness import Question as Question
+from lotbook.read_models.staleness import coverage as coverage
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
     Days,
@@ -37,173 +44,167 @@ from projections.reports.source import (
     Topic,
     YearEnd,
 )
-from projections.tax.countries import JURISDICTIONS
 from projections.values.rows import TaxRow
 
 _TAX_FIELDS = tuple(TaxRow.model_fields)
 
-Question = Topic | Literal["years"]
-
-
-class Coverage(NamedTuple):
-    """The dates for which an account's stored rows hold."""
-
-    owner: Owner
-    as_of: dt.date
-    good_until: dt.date
-    clear_until: dt.date
-    refreshed: int  # no later load has touched the account
-
-    def is_current_on(self, date: dt.date) -> bool:
-        return self.as_of <= date < self.good_until
-
-    def has_the_past(self, date: dt.date, question: Question, closed: Collection[dt.date]) -> bool:
-        """Lots have their dates. Review items have none, so there must have been none by then."""
-        is_within_a_period = date not in closed and any(date < end for end in closed)
-        if date >= min(self.as_of, self.clear_until) or is_within_a_period or question == "years":
-            return False
-        # Where a later purchase can change a disposal, only its last state is stored.
-        return question == "holdings" or not JURISDICTIONS[self.owner.rules or "edi"].window
-
-
-def coverage(queries: BulkSql) -> dict[str, Coverage]:
-    rows = queries.rows(select(tables.accounts))
-    return {
-        r.account: Coverage(
-            Owner(r.account, r.taxpayer, r.rules), r.as_of, r.good_until, r.clear_until, r.refreshed
-        )
-        for r in rows
-    }
-
 
 class StoredRowSource:
+    """A `RowSource` that reads some accounts' rows from the tables. `RowSource` has the contract.
+
+    With no `past_date` it gives the current rows. With one, it gives the lots held on that date and
+    the tax rows up to it. `is_everyone` says that `owners` are all the accounts in the book, so
+    that the SQL need not list them.
+    """
+
     def __init__(
-        self, queries: BulkSql, owners: list[Owner], past: dt.date | None, *, is_everyone: bool
+        self, sql: BulkSql, owners: list[Owner], past_date: dt.date | None, *, is_everyone: bool
     ) -> None:
-        """With no `past` date, the rows are the current ones."""
-        self._queries = queries
-        self._past = past
+        self._sql = sql
+        self._past_date = past_date
         self.owners = owners
-        self._parts = [None] if is_everyone else list(in_parts(o.account for o in owners))
+        # The accounts to select in each statement. None selects every account.
+        self._batches = [None] if is_everyone else list(in_parts(o.account for o in owners))
 
     def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
-        for accounts in self._parts:
-            lots = map(LotRow._make, self._queries.rows(self._held(by, keys, accounts)))
-            yield from lots if self._is_summed(by) else summed_by(by, lots)
+        for accounts in self._batches:
+            lots = map(LotRow._make, self._sql.rows(self._lots_query(by, keys, accounts)))
+            yield from lots if self._reads_positions(by) else summed_by(by, lots)
 
     def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
-        for accounts in self._parts:
-            yield from map(_taxed, self._queries.rows(self._taxed(days, keys, accounts)))
+        for accounts in self._batches:
+            yield from map(_keyed_tax_row, self._sql.rows(self._tax_query(days, keys, accounts)))
 
     def page_held(
         self, by: Grouping, keys: frozenset[str] | None, page: Page, shown: Collection[str]
     ) -> tuple[list[LotRow], int] | None:
-        """With the number of rows before paging. None if it cannot be cut in SQL."""
-        if self._parts[1:] or not (by == "lot" or self._is_summed(by)):
+        """Return one page of `held` and the number of rows on all pages.
+
+        A search looks in the `shown` columns. Return None if the page cannot be selected in SQL, in
+        which case the caller must page the whole report.
+        """
+        if len(self._batches) > 1 or not (by == "lot" or self._reads_positions(by)):
             return None
-        found = self._page(self._held(by, keys, self._parts[0]), page, shown)
-        return (list(map(LotRow._make, found[0])), found[1]) if found else None
+        found = self._page(self._lots_query(by, keys, self._batches[0]), page, shown)
+        if found is None:
+            return None
+        rows, total = found
+        return list(map(LotRow._make, rows)), total
 
     def page_taxed(
         self, days: Days, keys: frozenset[str] | None, page: Page
     ) -> tuple[list[KeyedTaxRow], int] | None:
-        if self._parts[1:]:
+        """Return one page of `taxed` and the number of rows on all pages, as `page_held` does."""
+        if len(self._batches) > 1:
             return None
-        found = self._page(self._taxed(days, keys, self._parts[0]), page, TaxRow.model_fields)
-        return (list(map(_taxed, found[0])), found[1]) if found else None
+        found = self._page(self._tax_query(days, keys, self._batches[0]), page, TaxRow.model_fields)
+        if found is None:
+            return None
+        rows, total = found
+        return list(map(_keyed_tax_row, rows)), total
 
     def impacts(self, topic: Topic | None) -> Iterator[Impact]:
-        details = () if self._past else self._own(tables.review_items.c.detail)
+        # Stored rows are used for a past date only if there was no review item by then.
+        details = () if self._past_date else self._column_values(tables.review_items.c.detail)
         return map(Impact.model_validate_json, details)
 
     def year_ends(self) -> Iterator[YearEnd]:
         columns = tables.tax_years.c
-        return map(YearEnd.model_validate_json, self._own(columns.detail, columns.place))
+        return map(YearEnd.model_validate_json, self._column_values(columns.detail, columns.place))
 
     def occasions_met(self) -> Iterator[str]:
-        return self._own(tables.met.c.occasion)
+        return self._column_values(tables.reached.c.occasion)
 
-    def _own(self, column: Column[Any], *order: Column[Any]) -> Iterator[Any]:
+    def _column_values(self, column: Column[Any], *order: Column[Any]) -> Iterator[Any]:
+        """Yield one column of the rows whose `holder` is one of these accounts."""
         holder = column.table.c.holder
-        for accounts in self._parts:
-            query = _of(select(column), holder, accounts).order_by(holder, *order)
-            yield from (cell for (cell,) in self._queries.rows(query))
+        for accounts in self._batches:
+            query = _where_in(select(column), holder, accounts).order_by(holder, *order)
+            yield from (cell for (cell,) in self._sql.rows(query))
 
-    def _is_summed(self, by: Grouping) -> bool:
-        return by == "security" and not self._past
+    def _reads_positions(self, by: Grouping) -> bool:
+        """Return whether `positions` already has the totals. It has only the current ones."""
+        return by == "security" and not self._past_date
 
-    def _held(
+    def _lots_query(
         self, by: Grouping, keys: frozenset[str] | None, accounts: list[str] | None
     ) -> Select[Any]:
-        table = tables.positions if self._is_summed(by) else tables.lots
-        query = _of(select(*self._cells(table, LotRow._fields)), table.c.account, accounts)
-        if self._past:
-            is_to_come = or_(table.c.valid_to.is_(None), table.c.valid_to > self._past)
-            query = query.where(table.c.valid_from <= self._past, is_to_come)
+        table = tables.positions if self._reads_positions(by) else tables.lots
+        query = _where_in(select(*self._columns(table, LotRow._fields)), table.c.account, accounts)
+        if self._past_date:
+            has_not_ended = or_(table.c.valid_to.is_(None), table.c.valid_to > self._past_date)
+            query = query.where(table.c.valid_from <= self._past_date, has_not_ended)
         elif table is tables.lots:
             query = query.where(table.c.valid_to.is_(None))
-        query = _of(query, table.c.security_key, keys)
-        return query.order_by(*_order_of(table))
+        query = _where_in(query, table.c.security_key, keys)
+        return query.order_by(*_report_order(table))
 
-    def _taxed(
+    def _tax_query(
         self, days: Days, keys: frozenset[str] | None, accounts: list[str] | None
     ) -> Select[Any]:
         columns, owners = tables.tax_rows.c, tables.accounts.c
-        cells = self._cells(tables.tax_rows, (*TaxRow.model_fields, "security_key", "stock_key"))
-        periods = {o.rules: days[o.account] for o in self.owners if o.rules}
-        within = [
-            and_(
-                columns.date.between(first, min(last, self._past or last)),
-                columns.account.in_(select(owners.account).where(owners.rules == rules))
-                if len(set(periods.values())) > 1
-                else true(),
-            )
-            for rules, (first, last) in periods.items()
-        ]
-        query = _of(select(*cells), columns.account, accounts).where(or_(false(), *within))
+        cells = self._columns(tables.tax_rows, (*TaxRow.model_fields, "security_key", "stock_key"))
+        # Accounts under the same rules have the same tax year, and so the same range of dates.
+        ranges = {owner.rules: days[owner.account] for owner in self.owners if owner.rules}
+        ranges_differ = len(set(ranges.values())) > 1
+        within = []
+        for rules, (first, last) in ranges.items():
+            is_in_range = columns.date.between(first, min(last, self._past_date or last))
+            has_rules = columns.account.in_(select(owners.account).where(owners.rules == rules))
+            within.append(and_(is_in_range, has_rules if ranges_differ else true()))
+        query = _where_in(select(*cells), columns.account, accounts).where(or_(false(), *within))
         if keys is not None:
             query = query.where(or_(columns.security_key.in_(keys), columns.stock_key.in_(keys)))
-        return query.order_by(*_order_of(tables.tax_rows))
+        return query.order_by(*_report_order(tables.tax_rows))
 
-    def _cells(self, table: Table, names: Collection[str]) -> list[ColumnElement[Any]]:
-        """Today's flags do not belong to a day on which nothing was in doubt."""
+    def _columns(self, table: Table, names: Collection[str]) -> list[ColumnElement[Any]]:
+        """Return the named columns. For a past date `review` is null, as it has today's flags."""
         return [
-            cast(null(), table.c[n].type).label(n) if self._past and n == "review" else table.c[n]
+            cast(null(), table.c[n].type).label(n)
+            if self._past_date and n == "review"
+            else table.c[n]
             for n in names
         ]
 
     def _page(
         self, query: Select[Any], page: Page, shown: Collection[str]
     ) -> tuple[list[Any], int] | None:
+        """Return one page of a query's rows and their total number, or None if SQL cannot."""
         cells = query.selected_columns
-        keys = {n: cast(c, Float) if isinstance(c.type, Exact) else c for n, c in cells.items()}
-        keys["unit_basis"] = keys["basis"] / keys["units"]
-        can_sort = page.sort in keys if page.sort else not page.descending
-        if not (can_sort and (page.search or "").isascii()):
+        # SQLite stores figures as text, which would not sort by value.
+        sort_keys = {
+            name: cast(cell, Float) if isinstance(cell.type, Exact) else cell
+            for name, cell in cells.items()
+        }
+        sort_keys["unit_basis"] = sort_keys["basis"] / sort_keys["units"]
+        can_sort = page.sort in sort_keys if page.sort else not page.descending
+        can_search = (page.search or "").isascii()  # SQLite's lower() knows only ASCII.
+        if not (can_sort and can_search):
             return None
         if page.search:
             texts = [cells[n] for n in shown if n in cells and isinstance(cells[n].type, Text)]
             wanted = page.search.lower()
             query = query.where(
-                or_(*(func.lower(t).contains(wanted, autoescape=True) for t in texts))
+                or_(*(func.lower(text).contains(wanted, autoescape=True) for text in texts))
             )
-        total = self._queries.rows(
-            select(func.count()).select_from(query.order_by(None).subquery())
-        )
+        counting = select(func.count()).select_from(query.order_by(None).subquery())
+        [(total,)] = self._sql.rows(counting)
         if page.sort:
-            key = keys[page.sort]
+            key = sort_keys[page.sort]
             first = (key.desc() if page.descending else key.asc()).nulls_last()
-            query = query.order_by(None).order_by(first, *_order_of(cells.account.table))
-        return self._queries.rows(query.offset(page.offset).limit(page.limit)), total[0][0]
+            query = query.order_by(None).order_by(first, *_report_order(cells.account.table))
+        return self._sql.rows(query.offset(page.offset).limit(page.limit)), total
 
 
-def _of(query: Select[Any], column: Column[Any], keys: Collection[str] | None) -> Select[Any]:
+def _where_in(query: Select[Any], column: Column[Any], keys: Collection[str] | None) -> Select[Any]:
+    """Limit a query to the rows whose `column` is one of the `keys`. None means no limit."""
     return query if keys is None else query.where(column.in_(keys))
 
 
-def _taxed(cells: Any) -> KeyedTaxRow:
+def _keyed_tax_row(cells: Any) -> KeyedTaxRow:
+    """Make a row from the cells of a `TaxRow`, which are followed by its two keys."""
     return KeyedTaxRow(TaxRow(**dict(zip(_TAX_FIELDS, cells, strict=False))), *cells[-2:])
 
 
-def _order_of(table: Any) -> list[Column[Any]]:
+def _report_order(table: Any) -> list[Column[Any]]:
     return [table.c.account, table.c.place]

@@ -1,4 +1,8 @@
-"""What the read models were built by."""
+"""Digests of the code that fills the read models and of the tables' layout.
+
+Both are stored in `model_state`. Rows that other code calculated may have other figures, so the
+first refresh after an upgrade replaces them all, and nobody has to keep a version number by hand.
+"""
 
 from functools import cache
 from hashlib import sha256
@@ -11,7 +15,7 @@ from lotbook.read_models import tables
 
 @cache
 def engine() -> str:
-    """A digest of the engine's own source, so that no change to it can go unnoticed."""
+    """Return a digest of the source of `ledger.domain`, `projections` and this package."""
     digest = sha256()
     for module in (ledger.domain, projections, tables):
         folder = Path(str(module.__file__)).parent
@@ -22,7 +26,11 @@ def engine() -> str:
 
 @cache
 def layout() -> str:
-    """While this stays, the tables are emptied and not dropped, so views and grants survive."""
+    """Return a digest of the tables' names, columns and indexes.
+
+    While it is unchanged, a rebuild empties the tables instead of dropping them, so that users'
+    views and grants survive.
+    """
     shapes = [
         (
             name,

@@ -1,4 +1,9 @@
-"""Some accounts' schedules, straight from a replay."""
+"""The `RowSource` that makes its rows by running a replay.
+
+A refresh of the read models uses it to make the rows that it stores. A query uses it when the
+stored rows are not valid for its date or options, or when it needs the replay itself, as `explain`
+does.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterator
@@ -8,8 +13,8 @@ from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import run_replay
-from projections.reports.lot_rows import held_now, summed_by
-from projections.reports.review_impact import Impacts
+from projections.reports.lot_rows import current_lot_rows, summed_by
+from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import (
     Days,
     Grouping,
@@ -20,66 +25,88 @@ from projections.reports.source import (
     Topic,
     YearEnd,
 )
-from projections.reports.tax_rows import taxed_in
-from projections.reports.unheld_securities import findings_on, name_of
-from projections.reports.year_rows import YearEnds
+from projections.reports.tax_rows import tax_rows_of
+from projections.reports.unheld_securities import findings_if_unheld, name_of_action_or_notice
+from projections.reports.year_rows import YearEndBuilder
 
 
 class ReplayRowSource:
+    """Replays a known log to one date, and supplies the rows of some of its accounts.
+
+    The log may have more accounts than are wanted, because an account is replayed with its whole
+    account group. With no `accounts`, the source covers every account that the log has ever had.
+    `RowSource` describes the methods that the two classes share.
+
+    Attributes:
+        replay: The replay, which is run when the source is made.
+        prior_periods: The comparison of the replay with the closed periods.
+        flags: The `ImpactFinder` that relates the replay's review items to its figures.
+    """
+
     def __init__(
         self,
         known_log: KnownLog,
         as_of: dt.date,
         accounts: Collection[str] | None = None,
     ) -> None:
-        """With no `accounts`, all that the archive has ever had."""
         self.replay = run_replay(known_log.facts, as_of)
         self.known_log = known_log
         self.prior_periods = PriorPeriods(known_log, self.replay)
-        self.flags = Impacts(self.replay, self.prior_periods)
-        every = {*known_log.accounts, *self.replay.portfolios}
-        self.accounts = sorted(every if accounts is None else accounts)
+        self.flags = ImpactFinder(self.replay, self.prior_periods)
+        all_accounts = {*known_log.accounts, *self.replay.portfolios}
+        self.accounts = sorted(all_accounts if accounts is None else accounts)
 
     @cached_property
     def portfolios(self) -> list[Portfolio]:
+        """The portfolios of the wanted accounts that had been opened by the as-of date."""
         return [self.replay.portfolios[a] for a in self.accounts if a in self.replay.portfolios]
 
     @property
     def owners(self) -> list[Owner]:
-        own = {p.account: (p.rules.taxpayer.name, p.rules.taxpayer.rules) for p in self.portfolios}
-        return [Owner(account, *own.get(account, (None, None))) for account in self.accounts]
+        owners = {account: Owner(account, None, None) for account in self.accounts}
+        for portfolio in self.portfolios:
+            taxpayer = portfolio.rules.taxpayer
+            owners[portfolio.account] = Owner(portfolio.account, taxpayer.name, taxpayer.rules)
+        return list(owners.values())
 
     def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for portfolio in self.portfolios:
-            lots = held_now(portfolio, self.replay.as_of, self.flags.holding_flags)
-            yield from summed_by(by, (x for x in lots if keys is None or x.security_key in keys))
+            lots = current_lot_rows(portfolio, self.replay.as_of, self.flags.holding_flags)
+            wanted = (lot for lot in lots if keys is None or lot.security_key in keys)
+            yield from summed_by(by, wanted)
 
     def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for portfolio in (p for p in self.portfolios if p.account in days):
             first, last = days[portfolio.account]
-            for taxed in taxed_in(portfolio, self.flags):
-                is_wanted = keys is None or taxed.security_key in keys or taxed.stock_key in keys
-                if is_wanted and first <= taxed.row.date <= last:
-                    yield taxed
+            for keyed in tax_rows_of(portfolio, self.flags):
+                is_wanted = keys is None or keyed.security_key in keys or keyed.stock_key in keys
+                if is_wanted and first <= keyed.row.date <= last:
+                    yield keyed
 
     def impacts(self, topic: Topic | None) -> Iterator[Impact]:
         for account in self.accounts:
-            yield from self.flags.of(account, topic)
+            yield from self.flags.of_account(account, topic)
 
     def year_ends(self, *, in_full: bool = False) -> Iterator[YearEnd]:
-        for rules in dict.fromkeys(portfolio.rules for portfolio in self.portfolios):
-            yield from YearEnds(rules, self.replay.as_of, self.flags, in_full=in_full)
+        """Yield each taxpayer's years. With `in_full`, they include the rows of Form 8949."""
+        for jurisdiction in dict.fromkeys(portfolio.rules for portfolio in self.portfolios):
+            yield from YearEndBuilder(jurisdiction, self.replay.as_of, self.flags, in_full=in_full)
 
     def rates_until(self, account: str) -> dt.date | None:
-        """The last day whose exchange rate could matter. One with no currency converts nothing."""
+        """Return the last date whose exchange rate could change the account's rows.
+
+        Return None if no rate could. An account with no currency of its own converts nothing.
+        """
         converts = self.replay.facts.policy.currency_of(account)
         return self.replay.reference_data.rates.asked if converts else None
 
     def occasions_met(self) -> Iterator[str]:
-        return (occasion for _, occasion in self.meetings())
+        return (name for _, name in self.accounts_reached())
 
-    def meetings(self) -> Iterator[tuple[str, str]]:
-        """Each account, with each doubtful occasion that has met it."""
-        for occasion, accounts in self.replay.reached.items():
-            if accounts and findings_on(occasion, self.replay.reference_data):
-                yield from ((account, name_of(occasion)) for account in accounts)
+    def accounts_reached(self) -> Iterator[tuple[str, str]]:
+        """Yield an account and a name for each notice or faulty action that reached an account."""
+        for action_or_notice, accounts in self.replay.reached.items():
+            if accounts and findings_if_unheld(action_or_notice, self.replay.reference_data):
+                yield from (
+                    (account, name_of_action_or_notice(action_or_notice)) for account in accounts
+                )

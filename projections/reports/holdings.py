@@ -1,4 +1,8 @@
-"""From schedules to the rows of holdings and tax, and the review items that touch them."""
+"""The last step of the `holdings` and `tax` reports, after a `RowSource` has given the rows.
+
+`lotbook.queries.reports` calls these functions to round and value the lots, to find each account's
+range of dates, and to choose the review items that are printed with the report.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -11,58 +15,72 @@ from projections.reports.tax_period import Period
 from projections.values.rows import Holding, ReviewItem
 from projections.values.selection import Selection
 
+_NO_DAYS = dt.date.max, dt.date.min
 
-def holdings_of(held: Iterable[LotRow], valuing: MarketValues | None) -> list[Holding]:
+
+def holdings_of(lots: Iterable[LotRow], values: MarketValues | None) -> list[Holding]:
+    """Return the report's rounded rows, with market values if `values` is given."""
     with localcontext(CONTEXT):
-        return [_holding(each, valuing.mark_of(each) if valuing else None) for each in held]
+        return [_holding(lot, values.value_of(lot) if values else None) for lot in lots]
 
 
 def days_of(period: Period, owners: Iterable[Owner]) -> Days:
-    return {owner.account: period.under(owner.rules or "edi") for owner in owners}
+    """Return each account's range of dates, which depends on the account's tax year."""
+    return {owner.account: period.dates_under(owner.rules or "edi") for owner in owners}
 
 
 def misfits(period: Period, owners: Iterable[Owner]) -> Iterator[str]:
+    """Yield a warning for each account whose tax years are not written as `--year` was."""
     for account, _, rules in owners:
-        if rules and not period.fits(rules):
-            outcome = "it is left out" if period.is_split else "its rows are the calendar year's"
-            yield f"{period.about(account, rules)}, so {outcome}"
+        if rules and not period.is_written_for(rules):
+            outcome = "it is left out" if period.is_split else "its rows are for the calendar year"
+            yield f"{period.describe_years(account, rules)}, so {outcome}"
 
 
 def on_holdings(impacts: Iterable[Impact], selection: Selection) -> Iterator[ReviewItem]:
-    return (c.item for c in impacts if c.on_holdings and selection.is_about(c.name, c.securities))
-
-
-def on_tax(impacts: Iterable[Impact], selection: Selection, days: Days) -> Iterator[ReviewItem]:
+    """Yield the review items that could change the selected holdings."""
     for impact in impacts:
-        first, last = days.get(impact.account or "", (dt.date.max, dt.date.min))
-        rows = (dates for key, dates in impact.on_rows.items() if selection.has_any([key]))
-        if (
-            impact.touches_tax(first, last) and selection.is_about(impact.name, impact.securities)
-        ) or any(first <= date <= last for dates in rows for date in dates):
+        if impact.on_holdings and selection.is_about(impact.name, impact.securities):
             yield impact.item
 
 
-def _holding(held: LotRow, mark: MarketValue | None) -> Holding:
-    value: Decimal = held.units * mark.price if mark else ZERO
+def on_tax(impacts: Iterable[Impact], selection: Selection, days: Days) -> Iterator[ReviewItem]:
+    """Yield the review items that could change the selected tax rows, or add to them."""
+    for impact in impacts:
+        first, last = days.get(impact.account or "", _NO_DAYS)
+        is_selected = selection.is_about(impact.name, impact.securities)
+        flagged_dates = (
+            date
+            for key, dates in impact.on_rows.items()
+            if selection.has_any([key])
+            for date in dates
+        )
+        flags_a_row = any(first <= date <= last for date in flagged_dates)
+        if flags_a_row or (is_selected and impact.touches_tax(first, last)):
+            yield impact.item
+
+
+def _holding(lot: LotRow, market: MarketValue | None) -> Holding:
+    value: Decimal = lot.units * market.price if market else ZERO
     return Holding(
-        account=held.account,
-        security=held.security,
-        exchange=held.exchange,
-        isin=held.isin,
-        lot=held.lot,
-        parent=held.parent,
-        acquired=held.acquired,
-        received=held.received,
-        units=reported(held.units),
-        basis=reported(held.basis),
-        unit_basis=reported(held.basis / held.units),
-        currency=held.currency,
-        trade_basis=None if held.trade_basis is None else reported(held.trade_basis),
-        trade_currency=held.trade_currency,
-        held_from=held.held_from,
-        pre_cgt=held.pre_cgt,
-        market_value=reported(value) if mark else None,
-        unrealised=reported(value - held.basis) if mark else None,
-        priced=mark.date if mark else None,
-        review=held.review,
+        account=lot.account,
+        security=lot.security,
+        exchange=lot.exchange,
+        isin=lot.isin,
+        lot=lot.lot,
+        parent=lot.parent,
+        acquired=lot.acquired,
+        received=lot.received,
+        units=reported(lot.units),
+        basis=reported(lot.basis),
+        unit_basis=reported(lot.basis / lot.units),
+        currency=lot.currency,
+        trade_basis=None if lot.trade_basis is None else reported(lot.trade_basis),
+        trade_currency=lot.trade_currency,
+        held_from=lot.held_from,
+        pre_cgt=lot.pre_cgt,
+        market_value=reported(value) if market else None,
+        unrealised=reported(value - lot.basis) if market else None,
+        priced=market.date if market else None,
+        review=lot.review,
     )

@@ -1,4 +1,10 @@
-"""The schedule of lots: as they stand, summed, or with the days for which each state held."""
+"""Making `LotRow`s from a replay's lots.
+
+`holdings` needs the lots as they are on the as-of date, either singly or summed. The read models
+also store every earlier state of each lot with its range of dates, so that holdings on a past date
+can be read without a replay. For example, a lot that was bought in January, split in March and
+partly sold in June has three states.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -17,27 +23,43 @@ from projections.reports.source import Grouping, LotRow
 from projections.securities.master import Security
 from projections.values.figures import Traded
 
-Flags = Callable[[Portfolio, Security], str | None]
+# Gives the review codes on an account's holding of a security.
+HoldingFlags = Callable[[Portfolio, Security], str | None]
 
 
-class State(NamedTuple):
+class LotState(NamedTuple):
+    """A lot as it was from the end of `valid_from` until the day before `valid_to`.
+
+    `valid_to` is None for the current state of a lot that is still held.
+    """
+
     lot: Lot
     valid_from: dt.date
-    valid_to: dt.date | None  # the first day on which it no longer held
+    valid_to: dt.date | None
 
 
-def held_now(portfolio: Portfolio, as_of: dt.date, flags: Flags) -> list[LotRow]:
-    lots = sorted(portfolio.lots(), key=order_of)
-    held = [as_held(lot, as_of, portfolio, flags(portfolio, lot.security)) for lot in lots]
-    return sorted(held, key=attrgetter("security"))
+class DatedLotRow(NamedTuple):
+    """A row of the `lots` table, whose dates mean the same as a `LotState`'s."""
+
+    row: LotRow
+    valid_from: dt.date
+    valid_to: dt.date | None
 
 
-def order_of(lot: Lot) -> tuple[object, ...]:
-    """Within a security."""
+def current_lot_rows(portfolio: Portfolio, as_of: dt.date, flags: HoldingFlags) -> list[LotRow]:
+    """Return a row for each lot that the account holds, in order of the security's name."""
+    lots = sorted(portfolio.lots(), key=_lot_order)
+    rows = [_lot_row(lot, as_of, portfolio, flags(portfolio, lot.security)) for lot in lots]
+    return sorted(rows, key=attrgetter("security"))
+
+
+def _lot_order(lot: Lot) -> tuple[object, ...]:
+    """Return the key by which the lots of one security are sorted."""
     return lot.received, lot.acquired, lot.sequence, -lot.tacked, lot.id
 
 
-def as_held(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
+def _lot_row(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
+    """Return the lot's row, with the security's code and ISIN as they were on that date."""
     security, exchange = lot.listing
     return LotRow(
         account=lot.account,
@@ -61,51 +83,63 @@ def as_held(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -
     )
 
 
-def states_in(replay: Replay) -> dict[str, list[State]]:
-    """Each account's lots as they stood at the end of any day."""
-    states: dict[str, list[State]] = defaultdict(list)
-    standing: dict[tuple[str, str], tuple[Lot, dt.date]] = {}
+def lot_states(replay: Replay) -> dict[str, list[LotState]]:
+    """Return every state that each account's lots had at the end of a day.
+
+    A state that was replaced on the day when it began is left out.
+    """
+    states: dict[str, list[LotState]] = defaultdict(list)
+    current: dict[tuple[str, str], tuple[Lot, dt.date]] = {}
     for date, lots in replay.days():
         for lot in lots:
-            earlier = standing.pop((lot.account, lot.id), None)
-            if earlier and earlier[1] != date:
-                states[lot.account].append(State(*earlier, date))
+            if earlier := current.pop((lot.account, lot.id), None):
+                earlier_lot, since = earlier
+                if since != date:
+                    states[lot.account].append(LotState(earlier_lot, since, date))
             if lot.units:
-                standing[lot.account, lot.id] = lot, date
-    for lot, since in standing.values():
-        states[lot.account].append(State(lot, since, None))
+                current[lot.account, lot.id] = lot, date
+    for lot, since in current.values():
+        states[lot.account].append(LotState(lot, since, None))
     return states
 
 
-def held_over_time(
-    states: list[State], portfolio: Portfolio, as_of: dt.date, flags: Flags
-) -> Iterator[tuple[LotRow, dt.date, dt.date | None]]:
-    """In order within each security. A state is parted where its name or its law changed."""
-    turns = {
+def dated_lot_rows(
+    states: list[LotState], portfolio: Portfolio, as_of: dt.date, flags: HoldingFlags
+) -> Iterator[DatedLotRow]:
+    """Yield the rows for one account's lot states. The lots of each security come in report order.
+
+    A state gives several rows if its row changed while the lot did not, as when the security was
+    renamed or a law took effect. Only the current rows have review codes.
+    """
+    change_dates = {
         security: sorted(d for d in {*security.renamings, *portfolio.rules.dates} if d <= as_of)
         for security in {state.lot.listing.security for state in states}
     }
-    for lot, since, until in sorted(states, key=lambda state: order_of(state.lot)):
+    for lot, since, until in sorted(states, key=lambda state: _lot_order(state.lot)):
         security = lot.listing.security
-        held = as_held(lot, since, portfolio, None)
-        for day in turns[security]:
+        row = _lot_row(lot, since, portfolio, None)
+        for day in change_dates[security]:
             is_within = since < day < (until or dt.date.max)
-            if is_within and (later := as_held(lot, day, portfolio, None)) != held:
-                yield held, since, day
-                held, since = later, day
+            if is_within and (later := _lot_row(lot, day, portfolio, None)) != row:
+                yield DatedLotRow(row, since, day)
+                row, since = later, day
         review = None if until else flags(portfolio, security)
-        yield held._replace(review=review) if review else held, since, until
+        yield DatedLotRow(row._replace(review=review) if review else row, since, until)
 
 
 def summed_by(by: Grouping, lots: Iterable[LotRow]) -> Iterator[LotRow]:
-    """`lots` are in order."""
+    """Yield the lots summed by parcel or by security, or unchanged if `by` is "lot".
+
+    The lots must be in order of account and security. Currencies are never added together.
+    """
     if by == "lot":
         yield from lots
         return
-    for _, named in groupby(lots, attrgetter("account", "security")):
+    for _, same_name in groupby(lots, attrgetter("account", "security")):
         groups: dict[object, list[LotRow]] = defaultdict(list)
-        for lot in named:
-            groups[lot.security_key, lot.currency, by == "parcel" and lot.received].append(lot)
+        for lot in same_name:
+            received = lot.received if by == "parcel" else None
+            groups[lot.security_key, lot.currency, received].append(lot)
         yield from (_sum_of(group, by) for group in groups.values())
 
 
@@ -131,6 +165,7 @@ def _sum_of(lots: list[LotRow], by: Grouping) -> LotRow:
 
 
 def _as_traded(lot: LotRow) -> Traded:
+    """Return the lot's basis in the currency in which it was traded."""
     if lot.is_converted:
         return Traded(lot.trade_basis, lot.trade_currency)
     return Traded(lot.basis, lot.currency)

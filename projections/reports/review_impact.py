@@ -1,10 +1,17 @@
-"""The schedule of review items: which of an account's figures each finding touches."""
+"""Working out which of an account's figures each review item could change.
+
+A report should show the review items that matter to its rows, and no others. A spin-off with no
+basis allocation puts the holdings of both companies in question, and any later sale of either, but
+not last year's tax. This module records that as an `Impact` for each item and account. It also
+gives the codes for the `review` column of lots and tax rows.
+"""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ledger.domain.caching import cached_property
+from ledger.domain.events import Source
 from ledger.domain.records import ENDINGS
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
@@ -14,11 +21,15 @@ from projections.securities.master import Security
 from projections.values.findings import ReviewFinding, codes_of
 from projections.values.review_rows import review_item
 
-_Restated = dict[str | None, list[ReviewFinding]]
+_FindingsByAccount = dict[str | None, list[ReviewFinding]]
 
 
-class Impacts:
-    """Closed periods cost replays, so each kind of restatement is found only when it is wanted."""
+class ImpactFinder:
+    """Relates one replay's findings, and its restatements of closed periods, to its figures.
+
+    Finding a restatement takes more replays, so each kind is looked for only when it is first
+    needed.
+    """
 
     def __init__(self, replay: Replay, prior_periods: PriorPeriods) -> None:
         self._replay = replay
@@ -26,8 +37,12 @@ class Impacts:
         self._open = set(replay.findings)
         self._holding_flags: dict[tuple[str, Security], str | None] = {}
 
-    def of(self, account: str, topic: Topic | None) -> Iterator[Impact]:
-        """With no topic, the replay's own, without the closed periods'."""
+    def of_account(self, account: str, topic: Topic | None) -> Iterator[Impact]:
+        """Yield the impacts on one account that matter to a report.
+
+        The replay's findings are always included. The topic decides which restatements of closed
+        periods are added, and with no topic none is.
+        """
         if portfolio := self._replay.portfolios.get(account):
             yield from self._of_portfolio(portfolio)
         if topic in ("holdings", "review"):
@@ -40,61 +55,73 @@ class Impacts:
             yield from (impact_of(f, account) for f in self._past_holdings_restated[account])
 
     def still_open(self, findings: Iterable[ReviewFinding]) -> list[ReviewFinding]:
+        """Return the findings that were not withdrawn later in the replay."""
         return [finding for finding in findings if finding in self._open]
 
-    def flags(self, findings: Iterable[ReviewFinding], *restated: ReviewFinding) -> str | None:
+    def review_codes(
+        self, findings: Iterable[ReviewFinding], *restated: ReviewFinding
+    ) -> str | None:
+        """Return the `review` cell for a row with these findings and restatements."""
         return codes_of(finding.flag for finding in (*self.still_open(findings), *restated))
 
     def holding_flags(self, portfolio: Portfolio, security: Security) -> str | None:
+        """Return the `review` cell for the account's lots of one security."""
         key = portfolio.account, security
         if key not in self._holding_flags:
-            restated = (f for f in self._holdings_restated[key[0]] if security in f.securities)
-            self._holding_flags[key] = self.flags(portfolio.flags.get(security, ()), *restated)
+            in_account = self._holdings_restated[portfolio.account]
+            restated = (finding for finding in in_account if security in finding.securities)
+            self._holding_flags[key] = self.review_codes(
+                portfolio.flags.get(security, ()), *restated
+            )
         return self._holding_flags[key]
 
-    def restatements(self, account: str) -> dict[tuple[Security, dt.date], ReviewFinding]:
-        """Of its tax."""
+    def tax_restatements(self, account: str) -> dict[tuple[Security, dt.date], ReviewFinding]:
+        """Return the findings about the account's restated tax rows, by security and date."""
         return {(s, f.date): f for f in self._tax_restated[account] for s in f.securities}
 
     def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Impact]:
-        cast_on: dict[ReviewFinding, set[str]] = defaultdict(set)
+        flagged_keys: dict[ReviewFinding, set[str]] = defaultdict(set)
         for security, findings in (*portfolio.flags.items(), *portfolio.suspected.items()):
             for finding in findings:
-                cast_on[finding].add(security.key)
-        on_rows = _rows_touched(portfolio)
-        # Units that an earlier action would have brought might have been paid on since.
-        passed = [passed.action for passed in portfolio.passed_over]
-        lasting = {a.sources[0] for a in passed if not a.is_cash_only or a.event in ENDINGS}
-        own, on_lots = {*portfolio.findings, *portfolio.of_items}, {*portfolio.findings, *cast_on}
-        every = (*portfolio.findings, *portfolio.of_items, *cast_on, *on_rows)
-        for finding in self.still_open(dict.fromkeys(every)):
-            about = {security.key for security in finding.securities} if finding in own else set()
-            is_on_lots, lasts = finding in on_lots, finding.is_lasting or finding.source in lasting
+                flagged_keys[finding].add(security.key)
+        flagged_rows = _flagged_tax_rows(portfolio)
+        lasting_sources = _sources_with_lasting_effect(portfolio)
+        # The other findings were inherited from another account, with a transfer or a pool.
+        raised_here = {*portfolio.findings, *portfolio.of_items}
+        on_lots = {*portfolio.findings, *flagged_keys}
+        candidates = (*portfolio.findings, *portfolio.of_items, *flagged_keys, *flagged_rows)
+        for finding in self.still_open(dict.fromkeys(candidates)):
+            keys = set(flagged_keys.get(finding, ()))
+            if finding in raised_here:
+                keys.update(security.key for security in finding.securities)
+            is_on_lots = finding in on_lots
+            is_lasting = finding.is_lasting or finding.source in lasting_sources
+            dates_by_key = sorted(flagged_rows.get(finding, {}).items())
             yield Impact(
                 account=portfolio.account,
                 item=review_item(finding),
                 name=None if finding.securities else finding.name,
-                securities=tuple(sorted(about | cast_on.get(finding, set()))),
+                securities=tuple(sorted(keys)),
                 on_holdings=is_on_lots,
-                on_tax=("from its day" if lasts else "its day") if is_on_lots else None,
-                on_rows={k: sorted(days) for k, days in sorted(on_rows.get(finding, {}).items())},
+                on_tax=("from its day" if is_lasting else "its day") if is_on_lots else None,
+                on_rows={key: sorted(dates) for key, dates in dates_by_key},
             )
 
     @cached_property
-    def _holdings_restated(self) -> _Restated:
+    def _holdings_restated(self) -> _FindingsByAccount:
         return _by_account(self._prior_periods.holdings())
 
     @cached_property
-    def _past_holdings_restated(self) -> _Restated:
+    def _past_holdings_restated(self) -> _FindingsByAccount:
         return _by_account(self._prior_periods.past_holdings())
 
     @cached_property
-    def _tax_restated(self) -> _Restated:
+    def _tax_restated(self) -> _FindingsByAccount:
         return _by_account(self._prior_periods.tax())
 
 
 def impact_of(finding: ReviewFinding, account: str | None) -> Impact:
-    """One that is listed, and touches no figure."""
+    """Return an impact that lists the finding in `review`, but flags no figure."""
     return Impact(
         account=account,
         item=review_item(finding),
@@ -103,17 +130,31 @@ def impact_of(finding: ReviewFinding, account: str | None) -> Impact:
     )
 
 
-def _by_account(findings: Iterable[ReviewFinding]) -> _Restated:
-    by_account: _Restated = defaultdict(list)
+def _by_account(findings: Iterable[ReviewFinding]) -> _FindingsByAccount:
+    by_account: _FindingsByAccount = defaultdict(list)
     for finding in findings:
         by_account[finding.account].append(finding)
     return by_account
 
 
-def _rows_touched(portfolio: Portfolio) -> dict[ReviewFinding, dict[str, set[dt.date]]]:
-    touched: dict[ReviewFinding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
+def _sources_with_lasting_effect(portfolio: Portfolio) -> set[Source]:
+    """Return the sources of the unapplied actions that could also change later tax rows.
+
+    If a bonus issue was not applied, for example, every later dividend on the new units is missing.
+    """
+    skipped = (passed.action for passed in portfolio.passed_over)
+    return {
+        action.sources[0]
+        for action in skipped
+        if not action.is_cash_only or action.event in ENDINGS
+    }
+
+
+def _flagged_tax_rows(portfolio: Portfolio) -> dict[ReviewFinding, dict[str, set[dt.date]]]:
+    """Return the dates of the tax rows that each finding flags, by security key."""
+    flagged: dict[ReviewFinding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
     for item in portfolio.tax:
         for finding in item.flags:
             for security in filter(None, (item.listing.security, item.stock)):
-                touched[finding][security.key].add(item.date)
-    return touched
+                flagged[finding][security.key].add(item.date)
+    return flagged

@@ -1,4 +1,9 @@
-"""The entries of the schedules, and what a source of them offers."""
+"""The flat rows from which reports are made, and the protocol that supplies them.
+
+`RowSource` has two implementations, which must give the same rows: `ReplayRowSource` runs a replay,
+and `lotbook.read_models.stored_rows` reads the tables. The fields of `Owner` and `LotRow` are also
+the columns of those tables.
+"""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -11,18 +16,34 @@ from ledger.domain.events import Value
 from ledger.domain.policy import RulesName
 from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxRow, TaxYear
 
+# What one row of `holdings` sums. A parcel is the lots of a security received on one day.
 Grouping = Literal["lot", "parcel", "security"]
+# The report for which review items are wanted.
 Topic = Literal["holdings", "tax", "review"]
 
 
 class Owner(NamedTuple):
+    """An account, with its taxpayer and the name of its tax rules.
+
+    The taxpayer and the rules are None if the replay has not opened the account by its as-of date.
+    """
+
     account: str
-    taxpayer: str | None  # this and the next are None until the account has been opened
+    taxpayer: str | None
     rules: RulesName | None
 
 
 class LotRow(NamedTuple):
-    """A lot, or several summed. Its figures are not yet rounded."""
+    """One lot, or the sum of several, with its figures not yet rounded.
+
+    Most fields are those of `Holding`. In a sum, the fields that describe a single lot are None.
+
+    Attributes:
+        is_converted: Whether the basis was converted from another currency. If so, `trade_basis`
+            and `trade_currency` give it as it was traded, where that is known.
+        security_key: The key that identifies the security under all its codes.
+        review: The codes of the open review items that could change the row.
+    """
 
     account: str
     security: str
@@ -45,58 +66,105 @@ class LotRow(NamedTuple):
 
 
 class KeyedTaxRow(NamedTuple):
+    """A row of `tax`, with the keys by which `--security` selects it.
+
+    If an issue of new securities is taxed on receipt, `stock_key` is the key of the security on
+    which it was issued, so that the row appears in the reports of both.
+    """
+
     row: TaxRow
     security_key: str
-    stock_key: str | None  # an issue taxed on receipt belongs to its stock's report too
+    stock_key: str | None
 
 
 class Impact(Value):
-    """A review item, with the figures of one account that it touches."""
+    """Which of one account's figures a `ReviewItem` could change.
+
+    A report uses impacts to show only the review items that matter to its rows. One item has an
+    impact for each account that it affects.
+
+    Attributes:
+        account: The affected account, or None if the item affects no account.
+        item: The review item. It may have come from another account with a transfer.
+        name: The name of the item's security, if the security master does not know it.
+        securities: The keys of the securities whose figures the item could change.
+        on_holdings: Whether the item could change the account's holdings of those securities.
+        on_tax: The dates on which the item could add or change tax rows of those securities: only
+            the item's own date, that date and all later ones, or (None) no date.
+        on_rows: The dates of the existing tax rows that are flagged with the item, by security key.
+    """
 
     account: str | None
-    item: ReviewItem  # which may have come from another account, with a transfer
-    name: str | None = None  # of a security that the register does not know
-    securities: tuple[str, ...] = ()  # by their keys
+    item: ReviewItem
+    name: str | None = None
+    securities: tuple[str, ...] = ()
     on_holdings: bool = False
     on_tax: Literal["its day", "from its day"] | None = None
-    on_rows: dict[str, list[dt.date]] = Field(default_factory=dict)  # of tax, by their securities
+    on_rows: dict[str, list[dt.date]] = Field(default_factory=dict)
 
     def touches_tax(self, first: dt.date, last: dt.date) -> bool:
-        """Beyond the rows that carry it."""
+        """Return whether `on_tax` includes any date in this range. `on_rows` is not consulted."""
         is_within = self.on_tax == "from its day" or first <= self.item.date
         return self.on_tax is not None and is_within and self.item.date <= last
 
 
 class YearEnd(Value):
-    """One taxpayer's year, with all that the yearly reports say of it."""
+    """One taxpayer's tax year in one currency, with everything that the yearly reports show.
 
-    account: str  # the first of the taxpayer's
+    Attributes:
+        account: The first of the taxpayer's accounts, in alphabetical order.
+        row: The row of `tax --summary`.
+        starts: The calendar year in which the tax year starts.
+        is_quiet: Whether the year has no taxable item and no net gain.
+        lines: The rows of `tax --return`.
+        form_8949: The rows of `tax --form-8949`. They are made only on request, and are not stored.
+        review: The review items that could change the year's figures.
+        cautions: The warnings to print with the year.
+    """
+
+    account: str
     rules: RulesName
     row: TaxYear
     starts: int
-    is_quiet: bool  # it has nothing in it, and uses up no loss
+    is_quiet: bool
     lines: list[ReturnLine]
-    form_8949: list[Form8949Row]  # only where asked for
+    form_8949: list[Form8949Row]
     review: list[ReviewItem]
     cautions: list[str]
 
 
-Days = dict[str, tuple[dt.date, dt.date]]  # the first and the last that are wanted, by account
+# The first and last dates that a tax report wants, by account.
+Days = dict[str, tuple[dt.date, dt.date]]
 
 
 class RowSource(Protocol):
-    """Of some accounts at one date, from a replay or as stored. Each is in order of account."""
+    """Supplies the rows of some accounts as of one date, from a replay or from the tables.
+
+    Rows come in order of account. A `keys` argument limits them to the securities with those keys,
+    and None means every security.
+    """
 
     @property
-    def owners(self) -> list[Owner]: ...
+    def owners(self) -> list[Owner]:
+        """The accounts that this source covers."""
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[LotRow]: ...
+    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[LotRow]:
+        """Return the lots that are held, summed as `by` says."""
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterable[KeyedTaxRow]: ...
+    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterable[KeyedTaxRow]:
+        """Return the tax rows that are dated within each account's range."""
 
     def impacts(self, topic: Topic | None) -> Iterable[Impact]:
-        """At least those that bear on the topic. With none, closed periods' are optional."""
+        """Return at least the impacts that matter to one report.
 
-    def year_ends(self) -> Iterable[YearEnd]: ...
+        With no topic, the source may leave out the items about restated closed periods.
+        """
 
-    def occasions_met(self) -> Iterable[str]: ...
+    def year_ends(self) -> Iterable[YearEnd]:
+        """Return every tax year of these accounts' taxpayers."""
+
+    def occasions_met(self) -> Iterable[str]:
+        """Return the names of the notices and faulty actions that reached these accounts.
+
+        `review` uses them to avoid listing the same problem again as one that affects no account.
+        """

@@ -1,4 +1,8 @@
-"""The schedule of taxable items."""
+"""Making the rows of the `tax` report from an account's taxable items.
+
+Each `TaxItem` of the replay becomes one rounded row, with the id that `explain` takes and the codes
+of the review items that could change it.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal, localcontext
@@ -6,31 +10,34 @@ from decimal import Decimal, localcontext
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.lots.portfolio import Portfolio
 from projections.lots.tax_item import TaxItem, with_ids
-from projections.reports.review_impact import Impacts
+from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import KeyedTaxRow
 from projections.values.figures import Figure
 from projections.values.rows import TaxRow
 
 
-def taxed_in(portfolio: Portfolio, impacts: Impacts) -> list[KeyedTaxRow]:
+def tax_rows_of(portfolio: Portfolio, impacts: ImpactFinder) -> list[KeyedTaxRow]:
+    """Return all of one account's tax rows, in report order."""
     with localcontext(CONTEXT):
-        return list(_taxed(portfolio, impacts))
+        return list(_keyed_rows(portfolio, impacts))
 
 
-def _taxed(portfolio: Portfolio, impacts: Impacts) -> Iterator[KeyedTaxRow]:
+def _keyed_rows(portfolio: Portfolio, impacts: ImpactFinder) -> Iterator[KeyedTaxRow]:
     disallows_losses = portfolio.rules.disallows_losses
-    restatements = impacts.restatements(portfolio.account)
-    for name, item in with_ids(portfolio.tax):
+    restatements = impacts.tax_restatements(portfolio.account)
+    for item_id, item in with_ids(portfolio.tax):
         security, stock, review = item.listing.security, item.stock, None
-        if item.flags or restatements:
+        if item.flags or restatements:  # For speed, since most rows have neither.
             restated = restatements.get((security, item.date))
-            review = impacts.flags(item.flags, *filter(None, [restated]))
+            review = impacts.review_codes(item.flags, *filter(None, [restated]))
         yield KeyedTaxRow(
-            _row(name, item, disallows_losses, review), security.key, stock.key if stock else None
+            _row(item_id, item, disallows_losses, review),
+            security.key,
+            stock.key if stock else None,
         )
 
 
-def _row(name: str, item: TaxItem, disallows_losses: bool, review: str | None) -> TaxRow:
+def _row(item_id: str, item: TaxItem, disallows_losses: bool, review: str | None) -> TaxRow:
     (security, exchange), cause, lot, taxable = item.listing, item.cause, item.lot, item.taxable
     return TaxRow(
         account=item.account,
@@ -43,20 +50,21 @@ def _row(name: str, item: TaxItem, disallows_losses: bool, review: str | None) -
         units=None if item.units is None else reported(item.units),
         acquired=lot.acquired if lot else None,
         proceeds=reported(item.proceeds.value),
-        basis=_value_of(item.basis),
+        basis=_rounded(item.basis),
         taxable=None if taxable is None else reported(taxable),
         currency=item.currency,
         term=item.term,
         discountable=item.discountable,
         match=item.match,
-        disallowed=_value_of(item.disallowed) or (ZERO if disallows_losses and item.term else None),
-        indexation=_value_of(item.indexation),
-        disregarded=_value_of(item.disregarded),
-        franking=_value_of(item.tax_credit and item.tax_credit.amount),
-        item=name,
+        # Under rules that can disallow a loss, a disposal shows 0 here instead of a blank.
+        disallowed=_rounded(item.disallowed) or (ZERO if disallows_losses and item.term else None),
+        indexation=_rounded(item.indexation),
+        disregarded=_rounded(item.disregarded),
+        franking=_rounded(item.tax_credit and item.tax_credit.amount),
+        item=item_id,
         review=review,
     )
 
 
-def _value_of(figure: Figure | None) -> Decimal | None:
+def _rounded(figure: Figure | None) -> Decimal | None:
     return None if figure is None else reported(figure.value)

@@ -1,4 +1,7 @@
-"""The year ends that a yearly report was asked for."""
+"""Choosing the taxpayers and years that a yearly tax report shows.
+
+`lotbook.queries.tax_years` uses this for `tax --summary`, `tax --return` and `tax --form-8949`.
+"""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -10,28 +13,36 @@ from projections.reports.tax_period import Period
 
 
 class Summary:
-    """An account that shares a taxpayer is netted with the others, whichever was asked for."""
+    """The year ends that match a report's `--account` and `--year`.
+
+    Gains and losses are netted for a whole taxpayer, so asking for one account gives the totals of
+    all the accounts that share its taxpayer. A taxpayer whose years are written differently from
+    `--year` is left out with a warning, and it is an error if that leaves nobody.
+    """
 
     def __init__(
         self,
         owners: Iterable[Owner],
         year_ends: Iterable[YearEnd],
-        asked_for: str | None,
+        account_or_taxpayer: str | None,
         period: Period,
     ) -> None:
-        """`asked_for` is an account or a taxpayer."""
         chosen = sorted(
             {
                 (taxpayer, rules)
                 for account, taxpayer, rules in owners
-                if taxpayer and rules and asked_for in (None, account, taxpayer)
+                if taxpayer and rules and account_or_taxpayer in (None, account, taxpayer)
             }
         )
-        self._taxpayers = {each for each in chosen if period.fits(each[1])}
-        others = [period.about(*each) for each in chosen if each not in self._taxpayers]
-        if others and not self._taxpayers:
-            raise LotbookError(f"{others[0]}. Give --year so.")
-        self._left_out = [f"{about}, so it is left out" for about in others]
+        self._taxpayers = {(name, rules) for name, rules in chosen if period.is_written_for(rules)}
+        mismatches = [
+            period.describe_years(name, rules)
+            for name, rules in chosen
+            if (name, rules) not in self._taxpayers
+        ]
+        if mismatches and not self._taxpayers:
+            raise LotbookError(f"{mismatches[0]}. Write --year in that form.")
+        self._left_out = [f"{mismatch}, so it is left out" for mismatch in mismatches]
         # A year with nothing in it is shown only if it is asked for.
         self.year_ends = [
             end
@@ -41,15 +52,17 @@ class Summary:
         ]
 
     def keep_to(self, *wanted: RulesName) -> None:
+        """Keep only the taxpayers under these rules, for a report that other rules do not have."""
         if self._taxpayers and not any(rules in wanted for _, rules in self._taxpayers):
             raise LotbookError(
-                f"that is only for accounts under the {' or '.join(wanted)} rules. "
-                "Set rules in the policy."
+                f"that report is only for accounts under the {' or '.join(wanted)} rules. "
+                "Set `rules` in the policy."
             )
         self.year_ends = [end for end in self.year_ends if end.rules in wanted]
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings about taxpayers that were left out, then each taxpayer's cautions."""
         return self._left_out + [
             f"{name}: {caution}"
             for (name, _), ends in groupby(self.year_ends, _taxpayer_of)
@@ -58,4 +71,5 @@ class Summary:
 
 
 def _taxpayer_of(end: YearEnd) -> tuple[str, RulesName]:
+    """Return the taxpayer's name, which a year's row has as its `account`, and its rules."""
     return end.row.account, end.rules

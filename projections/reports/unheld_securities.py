@@ -1,4 +1,12 @@
-"""The schedule of doubts about securities' own records, whoever holds them."""
+"""Review items about securities' records, found without replaying any account.
+
+A split with no ratio is worth listing even if nobody holds the security. If an account does hold
+it, the replay raises its own item, and the one from here must not be listed too. Each action or
+notice therefore has a name, and `review` leaves out the items whose name reached an account.
+
+A refresh of the read models stores these results. `review` works them out directly when it cannot
+use the stored ones.
+"""
 
 from collections.abc import Iterator
 from decimal import localcontext
@@ -23,7 +31,11 @@ from projections.values.findings import ReviewFinding
 
 
 class RecordChecks:
-    """Of the securities in one history. Each result is filed under the stream of its record."""
+    """Checks the records of the securities in one set of facts.
+
+    Each result comes with the stream of its record, so that a refresh can replace the results of a
+    few streams and keep the rest.
+    """
 
     def __init__(self, facts: EffectiveFacts) -> None:
         self.reference_data = reference_data_of(facts)
@@ -36,40 +48,44 @@ class RecordChecks:
     def unheld(self) -> Iterator[tuple[str, str | None, Impact]]:
         """Yield each item that the records would raise if no account held their security.
 
-        Each comes after the stream of its record and the name of its action or notice. An item is
-        listed only if that action or notice reached no account, or if it has no such name.
+        Each is a tuple of the record's stream, the name of the action or notice, and the impact.
+        `review` lists an item only if that action or notice reached no account, or if the name is
+        None.
         """
         reference_data = self.reference_data
-        occasions: list[ActionOrNotice] = [
-            n for notices in reference_data.notices.values() for n in notices
-        ]
-        occasions += [n for notices in unreached_notices(reference_data).values() for n in notices]
-        occasions += [
-            (day, security) for day, own in reference_data.days.items() for security in own
-        ]
-        for occasion in occasions:
-            for finding in findings_on(occasion, reference_data):
-                yield self._unheld(finding, name_of(occasion))
-        yield from (
-            self._unheld(finding, None) for finding in FactorTable(reference_data).findings()
-        )
+        to_check: list[ActionOrNotice] = []
+        for notices_by_date in (reference_data.notices, unreached_notices(reference_data)):
+            for notices in notices_by_date.values():
+                to_check += notices
+        for date, securities in reference_data.days.items():
+            to_check += [(date, security) for security in securities]
+        for action_or_notice in to_check:
+            for finding in findings_if_unheld(action_or_notice, reference_data):
+                yield self._result(finding, name_of_action_or_notice(action_or_notice))
+        for finding in FactorTable(reference_data).findings():
+            yield self._result(finding, None)
 
     def entries_fitted(self) -> set[tuple[str, str]]:
+        """Return the policy entries that match an action here, each after the action's stream.
+
+        Entries for a single account are not included, because that account's replay checks them.
+        """
         return {
-            (self._streams[a.sources[0]], entry) for entry, a in entries_fitted(self.reference_data)
+            (self._streams[action.sources[0]], entry)
+            for entry, action in entries_fitted(self.reference_data)
         }
 
-    def _unheld(
-        self, finding: ReviewFinding, occasion: str | None
-    ) -> tuple[str, str | None, Impact]:
-        return self._streams[finding.source], occasion, impact_of(finding, None)
+    def _result(self, finding: ReviewFinding, name: str | None) -> tuple[str, str | None, Impact]:
+        return self._streams[finding.source], name, impact_of(finding, None)
 
 
-def findings_on(occasion: ActionOrNotice, reference_data: ReferenceData) -> list[ReviewFinding]:
-    """If it meets no account. One that it meets has findings of its own."""
-    if isinstance(occasion, ReviewFinding):
-        return [occasion]
-    date, security = occasion
+def findings_if_unheld(
+    action_or_notice: ActionOrNotice, reference_data: ReferenceData
+) -> list[ReviewFinding]:
+    """Return the findings to list if this action or notice reaches no account."""
+    if isinstance(action_or_notice, ReviewFinding):
+        return [action_or_notice]
+    date, security = action_or_notice
     ex_date = ExDate(
         date, reference_data, Elections((), reference_data.master), count(), {}, AppliedActions()
     )
@@ -77,7 +93,10 @@ def findings_on(occasion: ActionOrNotice, reference_data: ReferenceData) -> list
         return list(ex_date.faults_of(security))
 
 
-def name_of(occasion: ActionOrNotice) -> str:
-    if isinstance(occasion, ReviewFinding):
-        return f"{occasion.date} {digest((repr(occasion.source), occasion.flag.message))}"
-    return f"{occasion[0]} {occasion[1].key}"
+def name_of_action_or_notice(action_or_notice: ActionOrNotice) -> str:
+    """Return a name that is the same in every replay, so that it can be stored."""
+    if isinstance(action_or_notice, ReviewFinding):
+        notice = action_or_notice
+        return f"{notice.date} {digest((repr(notice.source), notice.flag.message))}"
+    date, security = action_or_notice
+    return f"{date} {security.key}"

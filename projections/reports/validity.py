@@ -1,4 +1,12 @@
-"""The other dates for which one replay's schedules hold, if nothing more is loaded."""
+"""The other dates for which the rows of one replay are valid, if nothing more is loaded.
+
+Figures can change with the date alone: an action that was loaded in advance goes ex, a wash-sale
+window closes, or a new tax year begins. When a refresh stores an account's rows, it also stores the
+two dates that are worked out here, and `lotbook.read_models.staleness` compares a query's date with
+them.
+
+Any new behaviour of the engine that depends on the as-of date must be added here.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -9,7 +17,7 @@ from projections.actions.reference_data import RIGHTS_LAST
 from projections.lots.portfolio import Portfolio
 from projections.replay.checks.holder_notices import notices_for_holders
 from projections.reports.from_replay import ReplayRowSource
-from projections.reports.lot_rows import State
+from projections.reports.lot_rows import LotState
 from projections.reports.source import Impact
 from projections.securities.master import Security
 from projections.tax.countries import NETTINGS
@@ -18,19 +26,49 @@ _A_DAY = dt.timedelta(days=1)
 
 
 class Validity:
-    """Each errs on the safe side, since a date that is not covered is simply replayed."""
+    """Works out `good_until` and `clear_until` for the accounts of one replay.
 
-    def __init__(self, row_source: ReplayRowSource) -> None:
-        self._replay = replay = row_source.replay
-        self._last_closed = row_source.prior_periods.last_closed
+    Both dates err on the early side, since a date that they do not cover is simply replayed.
+    """
+
+    def __init__(self, source: ReplayRowSource) -> None:
+        self._replay = source.replay
+        self._last_closed = source.prior_periods.last_closed
+        # The dates on which something falls due, by account name or by security.
         self._due: dict[Security | str, list[dt.date]] = defaultdict(list)
-        # From these days an election or a rule may be idle at one date, and not at a later one.
+        # By account, the dates from which an election or a policy rule may be listed as unused.
+        # Such an item can be open on one day and gone on a later one.
         self._unsettled: dict[str, list[dt.date]] = defaultdict(list)
-        reference_data = replay.reference_data
+        self._note_account_dates()
+        self._note_notice_dates()
+
+    def good_until(self, group: Iterable[str]) -> dt.date:
+        """Return the first date after the as-of date on which a group's rows may differ."""
+        as_of = self._replay.as_of
+        days = [day for account in group for day in self._dates_of_change(account) if day > as_of]
+        if self._last_closed >= as_of:  # Inside a closed period, each date has its own comparison.
+            return as_of + _A_DAY
+        return min(days, default=dt.date.max)
+
+    def clear_until(self, account: str, states: list[LotState], impacts: list[Impact]) -> dt.date:
+        """Return the first date on which a review item may have affected the account.
+
+        This includes items that are no longer open. Before that date, a report on the account has
+        no review items, so it can be read from the stored rows.
+        """
+        days = [*(impact.item.date for impact in impacts), *self._unsettled[account]]
+        if portfolio := self._replay.portfolios.get(account):
+            days += [portfolio.flagged_since, *self._rights_overdue(portfolio, states)]
+            days += [finding.date for flags in portfolio.flags.values() for finding in flags]
+        return min(days, default=dt.date.max)
+
+    def _note_account_dates(self) -> None:
+        replay = self._replay
         for event in replay.facts.activity:
             row = event.activity
             if row.date > replay.as_of:
                 self._due[row.account].append(row.date)
+            # Most rows are trades, and testing the type first is faster than `isinstance`.
             if row.type not in ("buy", "sell") and isinstance(row, Election) and row.ref:
                 self._unsettled[row.account].append(row.date)
         for date, event in replay.deferred_rows:
@@ -38,53 +76,50 @@ class Validity:
         for rule in replay.facts.policy.status:
             if rule.account and rule.date:
                 self._due[rule.account].append(rule.date)
-                self._unsettled[rule.account] += [] if rule.security else [rule.date]
-        for date, payments in replay.receivables.items():
-            for awaited in payments:
-                self._due[awaited.portfolio.account].append(date)
-        for notices in (
-            *reference_data.notices.values(),
-            *notices_for_holders(reference_data).values(),
-        ):
-            for notice in notices:
-                for security in notice.securities:
-                    self._due[security].append(notice.date)
+                if not rule.security:
+                    self._unsettled[rule.account].append(rule.date)
+        for date, receivables in replay.receivables.items():
+            for receivable in receivables:
+                self._due[receivable.portfolio.account].append(date)
 
-    def good_until(self, group: Iterable[str]) -> dt.date:
-        """The first later day on which anything may differ, for accounts that are tied."""
-        as_of = self._replay.as_of
-        days = [day for account in group for day in self._days_ahead(account) if day > as_of]
-        return as_of + _A_DAY if self._last_closed >= as_of else min(days, default=dt.date.max)
+    def _note_notice_dates(self) -> None:
+        reference_data = self._replay.reference_data
+        for notices_by_date in (reference_data.notices, notices_for_holders(reference_data)):
+            for notices in notices_by_date.values():
+                for notice in notices:
+                    for security in notice.securities:
+                        self._due[security].append(notice.date)
 
-    def clear_until(self, account: str, states: list[State], impacts: list[Impact]) -> dt.date:
-        """The first day on which a review item may have touched the account."""
-        days = [*(impact.item.date for impact in impacts), *self._unsettled[account]]
-        if portfolio := self._replay.portfolios.get(account):
-            days += [portfolio.flagged_since, *self._rights_overdue(portfolio, states)]
-            days += [finding.date for own in portfolio.flags.values() for finding in own]
-        return min(days, default=dt.date.max)
-
-    def _days_ahead(self, account: str) -> Iterator[dt.date]:
+    def _dates_of_change(self, account: str) -> Iterator[dt.date]:
+        """Yield the dates on which the account's rows may change. Some may be in the past."""
         replay, reference_data = self._replay, self._replay.reference_data
         yield from self._due[account]
         if (portfolio := replay.portfolios.get(account)) is None:
             return
-        rules = portfolio.rules
-        yield from rules.dates
-        yield NETTINGS[rules.taxpayer.rules].year_of(replay.as_of).last + _A_DAY
-        if any(rules.still_open(replay.as_of)) or self._unsettled[account]:
+        jurisdiction = portfolio.rules
+        yield from jurisdiction.dates
+        yield NETTINGS[jurisdiction.taxpayer.rules].year_of(replay.as_of).last + _A_DAY
+        # A provisional disposal or an unused election may be settled by the passing of any day.
+        if any(jurisdiction.still_open(replay.as_of)) or self._unsettled[account]:
             yield replay.as_of + _A_DAY
         for security, position in portfolio.positions.items():
             if position:
                 yield from (*security.renamings, *self._due.get(security, ()))
                 yield from (action.date for action in reference_data.actions.get(security, ()))
+                # Rights that are still held get a review item once they are overdue.
                 if reference_data.grant_of(security, replay.as_of, None):
                     yield replay.as_of + _A_DAY
 
-    def _rights_overdue(self, portfolio: Portfolio, states: list[State]) -> Iterator[dt.date]:
+    def _rights_overdue(self, portfolio: Portfolio, states: list[LotState]) -> Iterator[dt.date]:
+        """Yield the ex-date of each rights issue whose rights were held for over `RIGHTS_LAST`.
+
+        Such rights had a review item for a time, even if they have since been sold or exercised.
+        """
         grant_of = self._replay.reference_data.grant_of
-        rights = {s for s in portfolio.positions if grant_of(s, dt.date.max, None)}
-        for lot, _, until in states if rights else ():
-            grant = grant_of(lot.security, lot.received, None)
-            if grant and (until or dt.date.max) > grant[0].date + RIGHTS_LAST:
-                yield grant[0].date
+        if not any(grant_of(security, dt.date.max, None) for security in portfolio.positions):
+            return  # For speed, since few accounts have ever had rights.
+        for lot, _, valid_to in states:
+            if grant := grant_of(lot.security, lot.received, None):
+                issue, _ = grant
+                if (valid_to or dt.date.max) > issue.date + RIGHTS_LAST:
+                    yield issue.date

@@ -1,4 +1,9 @@
-"""The schedule of tax years."""
+"""Making a `YearEnd` for each of a taxpayer's tax years.
+
+`projections.tax` nets each year's gains and losses. This module turns the result into the rows of
+the yearly reports, and attaches the review items that could change them. Those include items of
+earlier years, if losses were carried forward from them.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -7,7 +12,7 @@ from decimal import Decimal, localcontext
 from ledger.domain.decimals import CONTEXT, in_cents, reported
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.tax_item import TaxItem, with_ids
-from projections.reports.review_impact import Impacts
+from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import YearEnd
 from projections.tax.years import Assessed, Years
 from projections.values.findings import ReviewCode
@@ -16,38 +21,49 @@ from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 
 # Where a feed gives no day of payment, income this near a year's end may belong to the next.
 _PAID_WITHIN = dt.timedelta(days=31)
-# These cannot turn income into a gain. Where they touch a gain, later years inherit them from it.
+# Review items with these codes cannot turn income into a gain, so they are not passed on to the
+# next year with its losses. If one flags a gain, later years inherit it from that gain instead.
 _CANNOT_MOVE_LOSSES = (
     *(ReviewCode.CURRENCY, ReviewCode.MISSING_RATE, ReviewCode.STALE_RATE),
     *(ReviewCode.PRIOR_PERIOD, ReviewCode.PROVISIONAL),
 )
-_OF_GAINS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
+# The fields of a year that are unknown if the basis of any of its disposals is.
+_GAIN_FIELDS = ("gains", "losses", "losses_used", "discount", "exempt", "net_gain")
 
 
-class YearEnds:
-    """One taxpayer's."""
+class YearEndBuilder:
+    """Yields one taxpayer's year ends when it is iterated.
+
+    With `in_full`, a year also has a row for each disposal, if the rules have a form that lists
+    them.
+    """
 
     def __init__(
-        self, rules: Jurisdiction, as_of: dt.date, impacts: Impacts, *, in_full: bool
+        self, jurisdiction: Jurisdiction, as_of: dt.date, impacts: ImpactFinder, *, in_full: bool
     ) -> None:
-        """Only `in_full` do they have a row for each disposal."""
-        self._rules = rules
-        self._taxpayer = rules.taxpayer
-        self._years = Years(rules, as_of)
+        self._jurisdiction = jurisdiction
+        self._taxpayer = jurisdiction.taxpayer
+        self._years = Years(jurisdiction, as_of)
         self._impacts = impacts
-        self._accounts = [portfolio.account for portfolio in rules.portfolios]
-        self._has_form = in_full and self._years.netting.lists_disposals
-        portfolios = rules.portfolios if self._has_form else ()
-        self._ids = {id(item): name for p in portfolios for name, item in with_ids(p.tax)}
+        self._accounts = [portfolio.account for portfolio in jurisdiction.portfolios]
+        self._lists_disposals = in_full and self._years.netting.lists_disposals
+        self._ids: dict[int, str] = {}  # each tax row's id, by the identity of its item
+        if self._lists_disposals:
+            for portfolio in jurisdiction.portfolios:
+                self._ids.update((id(item), name) for name, item in with_ids(portfolio.tax))
 
     def __iter__(self) -> Iterator[YearEnd]:
-        impacts = [c for account in self._accounts for c in self._impacts.of(account, "tax")]
-        # The items of each currency's last year that could have changed the losses it carried.
+        impacts = [
+            impact
+            for account in self._accounts
+            for impact in self._impacts.of_account(account, "tax")
+        ]
+        # By currency, the previous year's review items that could change the losses it carried.
         carried: dict[str | None, list[ReviewItem]] = {}
         for assessed in self._years:
             netted = assessed.netted
-            borne = {*assessed.inherited, *(f for item in netted.items for f in item.flags)}
-            review = review_items(self._impacts.still_open(borne))
+            findings = {*assessed.inherited, *(f for item in netted.items for f in item.flags)}
+            review = review_items(self._impacts.still_open(findings))
             review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
             review = in_order([*review, *carried.get(assessed.currency, ())])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
@@ -65,21 +81,22 @@ class YearEnds:
                     lines=list(self._lines(assessed, known, codes)),
                     form_8949=self._disposal_rows(assessed),
                     review=review,
-                    cautions=[*cautions, *self._about_payment(assessed)],
+                    cautions=[*cautions, *self._pay_date_warning(assessed)],
                 )
             yield year_end
 
     def _row(self, assessed: Assessed, known: dict[str, bool], review: str | None) -> TaxYear:
+        """Return the summary row. `known` says whether every "gain" and "income" has a basis."""
         netted = assessed.netted
         return TaxYear(
             account=self._taxpayer.name,
             year=str(netted.year),
             rules=self._taxpayer.rules,
-            income=_if(known["income"], netted.income),
+            income=_rounded_if(known["income"], netted.income),
             franking=reported(netted.tax_credits),
-            **{name: _if(known["gain"], getattr(netted, name)) for name in _OF_GAINS},
-            losses_carried=_if(known["gain"], netted.carried.total),
-            payable=_if(all(known.values()), netted.payable),
+            **{name: _rounded_if(known["gain"], getattr(netted, name)) for name in _GAIN_FIELDS},
+            losses_carried=_rounded_if(known["gain"], netted.carried.total),
+            payable=_rounded_if(all(known.values()), netted.payable),
             currency=assessed.currency,
             review=review,
         )
@@ -87,6 +104,7 @@ class YearEnds:
     def _lines(
         self, assessed: Assessed, known: dict[str, bool], review: str | None
     ) -> Iterator[ReturnLine]:
+        """Yield the lines of the year's tax return."""
         for form, line, description, amount in self._years.netting.lines(assessed.netted):
             yield ReturnLine(
                 account=self._taxpayer.name,
@@ -94,30 +112,35 @@ class YearEnds:
                 form=form,
                 line=line or None,
                 description=description,
-                amount=_if(known["income" if form == "dividends" else "gain"], in_cents(amount)),
+                amount=_rounded_if(
+                    known["income" if form == "dividends" else "gain"], in_cents(amount)
+                ),
                 review=review,
             )
 
     def _disposal_rows(self, assessed: Assessed) -> list[Form8949Row]:
-        if not self._has_form:
+        if not self._lists_disposals:
             return []
-        return list(self._years.netting.disposal_rows(assessed.netted, self._labels_of))
+        return list(self._years.netting.disposal_rows(assessed.netted, self._id_and_review))
 
-    def _labels_of(self, item: TaxItem) -> tuple[str, str | None]:
-        return self._ids[id(item)], self._impacts.flags(item.flags)
+    def _id_and_review(self, item: TaxItem) -> tuple[str, str | None]:
+        return self._ids[id(item)], self._impacts.review_codes(item.flags)
 
-    def _about_payment(self, assessed: Assessed) -> Iterator[str]:
-        year, actions = assessed.netted.year, self._rules.reference_data.actions
-        for item in assessed.netted.items if self._rules.is_national_law else ():
+    def _pay_date_warning(self, assessed: Assessed) -> Iterator[str]:
+        """Yield one warning if income near the year's end has no pay date to decide its year."""
+        if not self._jurisdiction.is_national_law:
+            return
+        year, actions = assessed.netted.year, self._jurisdiction.reference_data.actions
+        for item in assessed.netted.items:
             if item.kind == "income" and year.last - item.date < _PAID_WITHIN:
-                own = actions.get(item.listing.security, ())
-                if any(action.date == item.date and not action.paid for action in own):
+                security_actions = actions.get(item.listing.security, ())
+                if any(action.date == item.date and not action.paid for action in security_actions):
                     yield (
                         f"income that went ex in the last month of {year} may have been paid "
-                        "after it; type its Pay Date"
+                        "after it; load a manual action that gives its Pay Date"
                     )
                     return
 
 
-def _if(is_known: bool, figure: Decimal | None) -> Decimal | None:
+def _rounded_if(is_known: bool, figure: Decimal | None) -> Decimal | None:
     return reported(figure) if is_known and figure is not None else None
