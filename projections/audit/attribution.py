@@ -1,4 +1,9 @@
-"""Which loads made a difference."""
+"""Finding which loads changed a figure, for the `loads` column of `diff`.
+
+Replaying the book after each of a year's loads would be slow. Instead the range of loads is halved,
+and only a half in which some figure changed is searched further. A change that a later load exactly
+reversed may therefore go unlisted. Accounts and baskets both use this.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -10,10 +15,12 @@ from projections.lots.position import DUST
 from projections.replay.known_at import KnownLog
 
 K = TypeVar("K", bound=Hashable)
-Figures = Mapping[K, Decimal | None]  # None is unknown, and what is not there is 0
+# Figures by key. None means that a figure is unknown, and a missing key means zero.
+Figures = Mapping[K, Decimal | None]
 
 
 def differs(key: K, before: Figures[K], after: Figures[K]) -> bool:
+    """Return whether a figure changed by at least `DUST`, or between known and unknown."""
     was, now = before.get(key, ZERO), after.get(key, ZERO)
     if was is None or now is None:
         return was is not now
@@ -27,7 +34,10 @@ def loads_behind(
     ends: tuple[Figures[K], Figures[K]],
     figures_at: Callable[[int], Figures[K]],
 ) -> dict[K, list[int]]:
-    """By halves, since a replay for each of a year's loads would be slow."""
+    """Return, for each key, the numbers of the loads after `since` that changed its figure.
+
+    `ends` are the figures at `since` and now. `figures_at` replays the figures as known at a load.
+    """
     points = [point for point in known_log.load_log.known_points() if point >= since]
     causes: dict[K, list[int]] = defaultdict(list)
 
@@ -42,7 +52,8 @@ def loads_behind(
             search(low, first, middle, between, keys)
             search(middle, between, high, last, keys)
 
-    # A policy that is only supposed is no load's doing.
-    recorded = figures_at(points[-1]) if known_log.what_if else ends[1]
-    search(0, ends[0], len(points) - 1, recorded, keys)
+    before, after = ends
+    # No load caused the changes that come from `--policy`, so search the figures without it.
+    recorded = figures_at(points[-1]) if known_log.what_if else after
+    search(0, before, len(points) - 1, recorded, keys)
     return causes

@@ -1,4 +1,9 @@
-"""What may explain a break: an action that was not applied, or some other open item."""
+"""Suggesting a cause for a break between the book and a custodian.
+
+The usual cause is a corporate action that reached the holding but was not applied. If the book has
+100 units, the custodian has 110, and a 1-for-10 bonus issue was held back, that issue is the likely
+cause. `reconciliation` puts the suggestion in the `cause` column.
+"""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -10,39 +15,52 @@ from projections.securities.master import Security
 
 
 def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None) -> str | None:
-    """`units` are how many more the custodian has; None for a break in basis.
+    """Return a suggested cause for a break in one holding, or None if there is none.
 
-    "likely" means that the action's terms give that very difference, to within rounding.
+    `units` is how many more units the custodian has, or None for a break in basis. The text starts
+    with "likely" if an action's terms give that difference to within one unit, and otherwise with
+    "possibly".
     """
-    passed = [p for p in portfolio.passed_over if security in p.action.securities]
+    skipped = [each for each in portfolio.passed_over if security in each.action.securities]
     if units is None:
-        passed = [p for p in passed if _may_move_basis(p)]
+        candidates = [each for each in skipped if _may_move_basis(each)]
     else:
-        effects = [(p, _effect(p, security)) for p in passed]
-        fitting = [(p, effect) for p, effect in effects if effect * Fraction(units) > 0]
-        for candidate, effect in fitting:
+        candidates = []
+        for each in skipped:
+            effect = _effect_on_units(each, security)
+            if effect * Fraction(units) <= 0:  # It would not move the units in the right direction.
+                continue
             if abs(effect - Fraction(units)) < 1:
                 change = spelled(Decimal(effect.numerator) / effect.denominator)
-                return f"likely {_told(candidate, f' would change the units by {change}, but')}"
-        passed = [p for p, _ in fitting] or [
-            p for p, _ in effects if p.action.fault and _is_open(p)
-        ]
-    if passed:
-        more = f", like {len(passed) - 1} before it," if passed[1:] else ""
-        return f"possibly {_told(passed[-1], more)}"
-    told = {p.action.sources[0] for p in portfolio.passed_over if security in p.action.securities}
-    flags = [f for f in portfolio.flags.get(security, ()) if f.source not in told]
-    if not flags:
+                return f"likely {_describe(each, f' would change the units by {change}, but')}"
+            candidates.append(each)
+        if not candidates:
+            candidates = [
+                each for each in skipped if each.action.fault and _has_unknown_effect(each)
+            ]
+    if candidates:
+        more = f", like {len(candidates) - 1} before it," if len(candidates) > 1 else ""
+        return f"possibly {_describe(candidates[-1], more)}"
+    return _other_open_item(portfolio, security, skipped)
+
+
+def _other_open_item(
+    portfolio: Portfolio, security: Security, ruled_out: list[PassedOver]
+) -> str | None:
+    """Suggest the holding's latest finding that is not about an action already ruled out."""
+    sources = {each.action.sources[0] for each in ruled_out}
+    findings = [f for f in portfolio.flags.get(security, ()) if f.source not in sources]
+    if not findings:
         return None
-    # A pool or a transfer brings other accounts' doubts, whose figures are not this one's.
-    finding = ([f for f in flags if f.account == portfolio.account] or flags)[-1]
+    # Prefer this account's findings. Those from a pool or a transfer quote another's figures.
+    finding = ([f for f in findings if f.account == portfolio.account] or findings)[-1]
     whose = "the" if finding.account in (None, portfolio.account) else f"{finding.account}'s"
     return f"possibly {whose} {finding.flag.code} item of {finding.date}: {finding.flag.message}"
 
 
-def _effect(passed: PassedOver, security: Security) -> Fraction:
-    """The units that the action would have added, if all that it offered had been taken."""
-    action, held = passed.action, Fraction(passed.units)
+def _effect_on_units(skipped: PassedOver, security: Security) -> Fraction:
+    """Return the units that the action would have added, if all that it offered were taken."""
+    action, held = skipped.action, Fraction(skipped.units)
     if action.event in RECONSTRUCTIONS:
         return held * ((action.stock and action.stock.ratio) or 1) - held
     issues = [leg for leg in action.issues if leg.listing and leg.listing.security is security]
@@ -52,19 +70,20 @@ def _effect(passed: PassedOver, security: Security) -> Fraction:
     return held * sum(leg.ratio or 0 for leg in issues) - given_up
 
 
-def _is_open(passed: PassedOver) -> bool:
-    """Its terms are not all there, so its effect on units is not known."""
-    action = passed.action
+def _has_unknown_effect(skipped: PassedOver) -> bool:
+    """Return whether the action could change units but lacks a ratio to say by how many."""
+    action = skipped.action
     legs = [action.stock] if action.event in RECONSTRUCTIONS else action.issues
     return not action.is_cash_only and not (legs and all(leg and leg.ratio for leg in legs))
 
 
-def _may_move_basis(passed: PassedOver) -> bool:
-    action = passed.action
+def _may_move_basis(skipped: PassedOver) -> bool:
+    action = skipped.action
     return not action.is_cash_dividend and action.event not in (*RECONSTRUCTIONS, EventCode.LCC)
 
 
-def _told(passed: PassedOver, aside: str) -> str:
-    action = passed.action
+def _describe(skipped: PassedOver, aside: str) -> str:
+    """Return a phrase that names the action and says why it was not applied."""
+    action = skipped.action
     subject = f"the {action.event} of {action.date} ({action.sources[0]})"
-    return f"{subject}, which{aside} was not applied: {passed.reason}"
+    return f"{subject}, which{aside} was not applied: {skipped.reason}"

@@ -1,4 +1,8 @@
-"""Where each account's basis came from, and where it is."""
+"""Showing, for `verify`, where each account's basis came from and where it went.
+
+Basis is conserved: all that entered an account is either still held or has left it. Each check is
+written as an equation, such as "paid in 1000 = held 600 + relieved 400 AUD".
+"""
 
 from collections.abc import Iterator
 from decimal import localcontext
@@ -10,7 +14,10 @@ from projections.values.rows import Check
 
 
 def conservation(replay: Replay) -> Iterator[Check]:
-    """The replay has checked each of these sums, and would have stopped at a wrong one."""
+    """Yield the equation for each account and currency.
+
+    Every result is "ok", because the replay checks these sums itself and raises if one is wrong.
+    """
     for account, portfolio in sorted(replay.portfolios.items()):
         for currency in dict.fromkeys(currency for currency, _ in portfolio.flows):
             with localcontext(CONTEXT):
@@ -21,6 +28,7 @@ def conservation(replay: Replay) -> Iterator[Check]:
                 if (amount := portfolio.flows.get((currency, flow)))
             }
             came = " + ".join(term for flow, term in terms.items() if flow not in OUTFLOWS) or "0"
-            went = [f"held {spelled(held)}", *(t for flow, t in terms.items() if flow in OUTFLOWS)]
-            detail = f"{came} = {' + '.join(went)} {currency or ''}".strip()
+            outflows = [term for flow, term in terms.items() if flow in OUTFLOWS]
+            went = " + ".join([f"held {spelled(held)}", *outflows])
+            detail = f"{came} = {went} {currency or ''}".strip()
             yield Check(check="basis", result="ok", account=account, detail=detail)

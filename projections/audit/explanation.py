@@ -1,4 +1,9 @@
-"""A lot's steps, from its purchase on. The replay kept each formula; this only writes them out."""
+"""The `explain` report: every step that produced a lot or a tax row, from the purchase on.
+
+The replay keeps each state of a lot, with the event that caused it and the formula of each figure.
+This module only follows those states and writes them out, so an explanation cannot disagree with
+the figure that it explains.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,41 +24,50 @@ from projections.values.rows import Step
 
 
 class Explained(NamedTuple):
+    """The steps that explain one id, with the findings that could change the result."""
+
     steps: list[Step]
     flags: tuple[ReviewFinding, ...]
-    is_of_tax: bool  # and not of a holding
+    is_of_tax: bool  # whether the subject is a tax row or a sale, and not a lot
 
 
 class Explanation:
+    """Explains the lots and tax rows of one replay."""
+
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
         facts = replay.facts
-        told: list[ActivityEvent | RecordEvent | FactorEvent | AnnouncementEvent]
-        told = [*facts.activity, *facts.records, *facts.factors, *facts.announcements]
-        # By identity: one file may be loaded for two accounts, and its sources are then equal.
-        self._loads = {id(event.source): event.load for event in told}
+        events: list[ActivityEvent | RecordEvent | FactorEvent | AnnouncementEvent]
+        events = [*facts.activity, *facts.records, *facts.factors, *facts.announcements]
+        # Keyed by identity, because one file loaded for two accounts gives equal sources.
+        self._loads = {id(event.source): event.load for event in events}
         self._items: dict[str, TaxItem] = {}
-        self._of_lot: dict[str, list[TaxItem]] = defaultdict(list)
+        self._items_by_lot: dict[str, list[TaxItem]] = defaultdict(list)
         for portfolio in replay.portfolios.values():
             self._items.update(with_ids(portfolio.tax))
             for item in portfolio.tax:
                 if item.lot:
-                    self._of_lot[item.lot.id].append(item)
+                    self._items_by_lot[item.lot.id].append(item)
 
     def of(self, name: str, account: str | None) -> Explained:
-        """`name` is the id of a lot, of a tax row, or of a buy or a sale."""
+        """Explain the lot, tax row, buy or sale whose id is `name`.
+
+        Users choose the ids of buys and sales, so two accounts may share one. `account` then says
+        which is meant.
+        """
         with localcontext(CONTEXT):
             if item := self._items.get(name.capitalize()):
-                return Explained(self._of_item(item), item.flags, is_of_tax=True)
-            if lot := self._lot(name, account):
+                return Explained(self._steps_of_item(item), item.flags, is_of_tax=True)
+            if lot := self._find_lot(name, account):
                 flags = self._replay.portfolios[lot.account].flags.get(lot.security, ())
                 return Explained(list(map(self._step_to, _states_of(lot))), flags, is_of_tax=False)
             items = self._items_of_sale(name, account)
-            steps = dict.fromkeys(step for item in items for step in self._of_item(item))
+            steps = dict.fromkeys(step for item in items for step in self._steps_of_item(item))
             flags = tuple(flag for item in items for flag in item.flags)
             return Explained(list(steps), flags, is_of_tax=True)
 
     def _items_of_sale(self, name: str, account: str | None) -> list[TaxItem]:
+        """Return the taxable items of the sale with this id. Raise unless one account has it."""
         sales = {
             (row.account, event.source)
             for event in self._replay.facts.activity
@@ -66,32 +80,36 @@ class Explanation:
                 "it from the lot column of `holdings` or the item column of `tax`, with the same "
                 "options."
             )
-        if (accounts := sorted({item.account for item in items}))[1:]:
+        accounts = sorted({item.account for item in items})
+        if len(accounts) > 1:
             where = " and ".join(accounts)
             raise LotbookError(f"{name!r} is the id of a sale in {where}. Give --account.")
         return items
 
-    def _lot(self, name: str, account: str | None) -> Lot | None:
-        # A lot that was transferred whole lives on in the other account.
+    def _find_lot(self, name: str, account: str | None) -> Lot | None:
+        """Return the lot with this id, or else the lot that the buy with this id opened."""
+        # Skip the emptied copy of a lot that was transferred whole. The receiving account has it.
         lots = [
             lot
             for portfolio in self._replay.portfolios.values()
             for lot in portfolio.every_lot()
             if lot.units or lot.cause.event != "transfer"
         ]
-        found = [lot for lot in lots if lot.id == name.capitalize()] or [
+        by_lot_id = [lot for lot in lots if lot.id == name.capitalize()]
+        found = by_lot_id or [
             lot
             for lot in lots
             if lot.purchase.lot == lot.id
             and lot.purchase.row_id == name
             and account in (None, lot.purchase.account)
         ]
-        if found[1:]:
+        if len(found) > 1:
             accounts = " and ".join(sorted(lot.purchase.account for lot in found))
             raise LotbookError(f"{name!r} is the id of a buy in {accounts}. Give --account.")
         return found[0] if found else None
 
-    def _of_item(self, item: TaxItem) -> list[Step]:
+    def _steps_of_item(self, item: TaxItem) -> list[Step]:
+        """Return the history of the item's lot, if it has one, ending with the taxable event."""
         states = _states_of(item.lot) if item.lot else []
         if states and states[-1].cause is item.cause:
             *states, last = states
@@ -101,22 +119,26 @@ class Explanation:
         return [*map(self._step_to, states), final]
 
     def _step_to(self, lot: Lot) -> Step:
-        # An item is assessed on the state before its cause, or on the lot that it makes.
-        taxed = [
+        """Return the step that produced this state of a lot, with any tax that it gave rise to."""
+        # A taxable item refers either to the lot's state before the event, as a sale does, or to
+        # the state that the event produced, as an issue that is taxed on receipt does.
+        items = [
             item
-            for item in self._of_lot[lot.id]
-            if _is_same(item.cause, lot.cause)
+            for item in self._items_by_lot[lot.id]
+            if _is_same_event(item.cause, lot.cause)
             and (item.lot is lot.before or (item.lot is lot and item.cause is lot.cause))
         ]
-        return self._step(taxed[0].cause if taxed else lot.cause, lot, lot.workings, taxed)
+        return self._step(items[0].cause if items else lot.cause, lot, lot.workings, items)
 
     def _step(
-        self, cause: Cause, lot: Lot | None, workings: tuple[Working, ...], taxed: list[TaxItem]
+        self, cause: Cause, lot: Lot | None, workings: tuple[Working, ...], items: list[TaxItem]
     ) -> Step:
-        subject = lot or taxed[0]
-        lot_id = lot.id if lot else taxed[0].lot and taxed[0].lot.id
-        amounts = [item.taxable for item in taxed if item.taxable is not None]
+        """Return the row for one event. `lot` is the state that it produced, if there is one."""
+        subject = lot or items[0]
+        lot_id = lot.id if lot else items[0].lot and items[0].lot.id
+        amounts = [item.taxable for item in items if item.taxable is not None]
         security, exchange = subject.listing
+        rules = [cause.rule, *(rule for item in items for rule in item.rules)]
         return Step(
             date=cause.date,
             account=subject.account,
@@ -124,11 +146,8 @@ class Explanation:
             event=cause.event,
             lot=lot_id,
             status=cause.status,
-            rule="; ".join(
-                dict.fromkeys(filter(None, (cause.rule, *(r for i in taxed for r in i.rules))))
-            )
-            or None,
-            formula="\n".join(_lines(workings, taxed)),
+            rule="; ".join(dict.fromkeys(filter(None, rules))) or None,
+            formula="\n".join(_formula_lines(workings, items)),
             rounding=cause.rounding,
             units=reported(lot.units) if lot else None,
             basis=reported(lot.basis) if lot else None,
@@ -136,39 +155,45 @@ class Explanation:
             currency=subject.currency,
             file=cause.sources[0].file,
             line=cause.sources[0].line,
-            sources="; ".join(map(self._cited, cause.sources)),
+            sources="; ".join(map(self._citation, cause.sources)),
         )
 
-    def _cited(self, source: Source) -> str:
-        """With its load, since a file may have been sent twice under one name."""
-        load = self._loads.get(id(source))  # a price has none
+    def _citation(self, source: Source) -> str:
+        """Return a file and line with its load, since two loads may have the same file name."""
+        load = self._loads.get(id(source))  # None for a price
         return f"{source} (load {load})" if load else str(source)
 
 
 def _states_of(lot: Lot) -> list[Lot]:
+    """Return the states that led to this one, oldest first."""
     return list(lot.states())[::-1]
 
 
-def _is_same(one: Cause, other: Cause) -> bool:
+def _is_same_event(one: Cause, other: Cause) -> bool:
     return (one.date, one.event, one.sources) == (other.date, other.event, other.sources)
 
 
-def _lines(workings: tuple[Working, ...], taxed: list[TaxItem]) -> Iterator[str]:
+def _formula_lines(workings: tuple[Working, ...], items: list[TaxItem]) -> Iterator[str]:
+    """Yield a step's formulas, then the notes that say where their inputs came from."""
     figures = [figure for _, figure in workings]
     lines = [worked(name, figure) for name, figure in workings]
-    for item in taxed:
+    for item in items:
         figures += [item.proceeds, *([item.basis] if item.basis else [])]
         figures += [figure for _, _, figure in item.adjustments()]
-        lines += _taxed(item)
+        lines += _tax_lines(item)
         if item.tax_credit:
             lines.append(worked(item.tax_credit.name, item.tax_credit.amount))
     yield from dict.fromkeys(lines)
     yield from dict.fromkeys(f"where {note}" for figure in figures for note in figure.notes())
 
 
-def _taxed(item: TaxItem) -> list[str]:
+def _tax_lines(item: TaxItem) -> list[str]:
+    """Return the formulas that lead from an item's proceeds to its taxable amount."""
     if item.basis is None:
-        return [worked("proceeds", item.proceeds), f"{item.kind} is unknown, as its basis is"]
+        return [
+            worked("proceeds", item.proceeds),
+            f"{item.kind} is unknown, because the basis is unknown",
+        ]
     if item.kind == "income" and not item.basis.value:
         return [worked("income", item.proceeds)]
     name = "cost" if item.kind == "income" else "basis relieved"

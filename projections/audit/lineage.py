@@ -1,4 +1,8 @@
-"""A security's family tree: what it came from, what befell it, and what came of it."""
+"""A security's family tree: the securities that it came from, and those that came from it.
+
+The tree is made from the corporate actions alone, whether or not any account holds the security.
+The `lineage` command and the web's lineage page show it.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -19,32 +23,41 @@ _A_DAY = dt.timedelta(days=1)
 
 
 class Lineage:
-    """`branches` are in the order of drawing: each under the last one that is less deep."""
+    """The family tree of one listing, up to the as-of date.
+
+    Attributes:
+        branches: The rows in the order in which they are drawn: the security itself, its ancestors,
+            then its descendants. Each row belongs under the nearest earlier row of smaller depth.
+        nodes: A number for each security in the tree. The root is 1.
+        findings: The problems with the actions in the tree.
+    """
 
     def __init__(self, reference_data: ReferenceData, root: Listing, as_of: dt.date) -> None:
         self._reference_data = reference_data
         self._root, self._exchange = root
         self._as_of = as_of
         self.nodes: dict[Security, int] = {root.security: 1}
-        # Each is drawn once, or a child that takes its parent over would never end.
+        # Each leg is drawn once. Otherwise a spin-off that later took over its parent would loop.
         self._drawn: set[Leg | Action] = set()
+        # For each security, an ordered set of the other securities whose actions involve it.
         self._issuers: dict[Security, dict[Security, None]] = defaultdict(dict)
-        for stock, actions in reference_data.actions.items():
-            for issue in {issue for action in actions for issue in action.securities} - {stock}:
-                self._issuers[issue][stock] = None
+        for security, actions in reference_data.actions.items():
+            for issue in {issue for action in actions for issue in action.securities} - {security}:
+                self._issuers[issue][security] = None
         self.findings: list[ReviewFinding] = []
         name = root.security.name_on(as_of, root.exchange)
         with localcontext(CONTEXT):
             descendants = list(self._descendants(root.security, dt.date.min, 1))
             ancestors = list(self._ancestors(root.security, as_of, 1))
-        trunk = Branch(relation="self", depth=0, security=name, node=1)
-        self.branches = [trunk, *ancestors, *descendants]
+        root_branch = Branch(relation="self", depth=0, security=name, node=1)
+        self.branches = [root_branch, *ancestors, *descendants]
 
     def _ancestors(self, child: Security, until: dt.date, depth: int) -> Iterator[Branch]:
+        """Yield the actions that issued this security by `until`, each with its own ancestors."""
         issuing = [
             (action, leg)
-            for stock in self._issuers.get(child, ())
-            for action in self._actions(stock, dt.date.min, until)
+            for security in self._issuers.get(child, ())
+            for action in self._actions(security, dt.date.min, until)
             for leg in action.issues
             if leg.listing and leg.listing.security is child
         ]
@@ -53,22 +66,27 @@ class Lineage:
                 yield self._branch("ancestor", depth, action, leg)
                 yield from self._ancestors(action.security, action.date, depth + 1)
 
-    def _descendants(self, stock: Security, since: dt.date, depth: int) -> Iterator[Branch]:
-        for action in self._actions(stock, since, self._as_of):
+    def _descendants(self, security: Security, since: dt.date, depth: int) -> Iterator[Branch]:
+        """Yield the security's actions from `since`, each leg followed by its descendants."""
+        for action in self._actions(security, since, self._as_of):
+            # An action with no legs, such as a split, still gets one branch.
             for leg in (*action.issues, *action.cash) or (None,):
                 if (leg or action) in self._drawn:
                     continue
                 yield self._branch("descendant", depth, action, leg)
-                child = leg.listing.security if leg and leg.listing else stock
-                if child not in (stock, self._root):
+                child = leg.listing.security if leg and leg.listing else security
+                if child not in (security, self._root):
                     yield from self._descendants(child, action.date, depth + 1)
 
-    def _actions(self, stock: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
-        """Without cash dividends, which would bury the rest."""
-        dates = {action.date for action in self._reference_data.actions.get(stock, ())}
+    def _actions(self, security: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
+        """Yield the security's actions between two dates, with every choice of an election.
+
+        Cash dividends, which would bury the rest, are left out, and so are RTS events.
+        """
+        dates = {action.date for action in self._reference_data.actions.get(security, ())}
         for date in sorted(date for date in dates if first <= date <= last):
-            for offer in self._reference_data.offers_on(date, stock, self._exchange):
-                for action in offer.choices:
+            for options in self._reference_data.offers_on(date, security, self._exchange):
+                for action in options.choices:
                     if not action.is_cash_dividend and action.event != EventCode.RTS:
                         yield action
 
@@ -79,6 +97,7 @@ class Lineage:
         action: Action,
         leg: Leg | None,
     ) -> Branch:
+        """Return the row for one leg of an action, and note the action's findings."""
         self._drawn.add(leg or action)
         findings = [action.finding(note, None) for note in action.notes]
         findings += [action.held_back(action.fault, None)] if action.fault else []
@@ -107,4 +126,5 @@ class Lineage:
         )
 
     def _node(self, security: Security) -> int:
+        """Return the security's number, giving it the next one if it is new to the tree."""
         return self.nodes.setdefault(security, len(self.nodes) + 1)

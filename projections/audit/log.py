@@ -1,4 +1,8 @@
-"""The loads, as rows."""
+"""The rows of the `log` report, one for each load.
+
+A load is anything that was recorded in one step: a file, the replacement of a feed, an undo, or the
+closing or reopening of a period.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -17,20 +21,22 @@ from projections.values.rows import LogEntry
 
 
 def log_entries(load_log: LoadLog, published_by: dt.date | None) -> Iterator[LogEntry]:
+    """Yield a row for each load, leaving out files that were published after `published_by`."""
     for load in load_log.loads:
         if not isinstance(load, FileLoaded) or load.was_published_by(published_by):
             yield log_entry(load, load_log)
 
 
 def log_entry(load: Load, load_log: LoadLog) -> LogEntry:
-    ender = load_log.ended_by(load)
+    """Return one load's row, which also names any later load that ended it."""
+    ending_load = load_log.ended_by(load)
     entry = partial(
         LogEntry,
         load=load.load,
         recorded=load.recorded,
         user=load.user,
         position=load.position,
-        ended_by=ender.load if ender else None,
+        ended_by=ending_load.load if ending_load else None,
     )
     match load:
         case FileLoaded(kind=kind, file=file, sha256=sha256, records=records):

@@ -1,4 +1,9 @@
-"""Closed periods: the digest of their figures, and what has been restated since."""
+"""Closed periods: the digest of their figures, and review items for later changes to them.
+
+Closing a period does not stop a late correction from changing its figures. Instead, `close` stores
+a digest of them, which `verify` checks. Reports then compare the figures as known now with those
+known at the close, and raise a `prior-period` item for each difference.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -18,19 +23,28 @@ from projections.values.rows import Change
 
 
 def digest_of(replays: Iterable[Replay]) -> str:
-    """Stored digests depend on this form, so it does not follow the reports' columns."""
-    lines = ("\x1f".join(map(_cell, line)) for replay in replays for line in _lines_of(replay))
+    """Return the digest of the lots and taxable items in these replays, in any order.
+
+    Books store this digest, so its format must never change, even if the reports' columns do.
+    """
+    lines = (
+        "\x1f".join(map(_digest_text, line)) for replay in replays for line in _digest_lines(replay)
+    )
     return sha256("\n".join(sorted(lines)).encode()).hexdigest()
 
 
 def open_at_close(replay: Replay, today: dt.date) -> Iterator[ReviewFinding]:
-    """A disposal that was provisional at the period's end may have been settled since."""
+    """Yield the findings that are still open when a period is closed on `today`.
+
+    A disposal that was provisional at the period's end is left out if its window has since passed.
+    """
     for finding in replay.findings:
         if finding.flag.code != ReviewCode.PROVISIONAL or today < finding.date + replay.window:
             yield finding
 
 
-def _lines_of(replay: Replay) -> list[tuple[object, ...]]:
+def _digest_lines(replay: Replay) -> list[tuple[object, ...]]:
+    """Return a line for each lot and taxable item, with disposals at their settled figures."""
     lines: list[tuple[object, ...]] = []
     settled = replay.once_settled().portfolios
     with localcontext(CONTEXT):
@@ -46,12 +60,19 @@ def _lines_of(replay: Replay) -> list[tuple[object, ...]]:
     return lines
 
 
-def _cell(cell: object) -> str:
+def _digest_text(cell: object) -> str:
     return spelled(cell) if isinstance(cell, Decimal) else "" if cell is None else str(cell)
 
 
 class PriorPeriods:
-    """The closed figures that differ in a replay. Each period costs replays, so ask for little."""
+    """Finds the figures of closed periods that differ in one replay from what they were.
+
+    Each period takes at least one more replay, so a period is compared only when a method needs it.
+
+    Attributes:
+        last_closed: The last day of the latest closed period, or the earliest date if there is
+            none.
+    """
 
     def __init__(self, known_log: KnownLog, replay: Replay) -> None:
         self._known_log = known_log
@@ -59,67 +80,87 @@ class PriorPeriods:
         self._changes: dict[int, dict[FigureKey, Change]] = {}
         closes = sorted(known_log.load_log.closed.values(), key=lambda close: close.date)
         self.last_closed = closes[-1].date if closes else dt.date.min
+        # The periods that ended before the as-of date, and the one (if any) that contains it.
         self._past = [close for close in closes if close.date < replay.as_of]
         self._current = closes[len(self._past) :][:1]
 
     def holdings(self) -> Iterator[ReviewFinding]:
-        """At the replay's date, if that is in a closed period."""
+        """Yield the changes to holdings on the as-of date, if that is in a closed period."""
         return self._holdings(self._current)
 
     def past_holdings(self) -> Iterator[ReviewFinding]:
+        """Yield the changes to holdings at the end of each earlier closed period."""
         return self._holdings(self._past)
 
     def tax(self) -> Iterator[ReviewFinding]:
-        """A change to what several closes froze alike is listed under the first."""
-        told: set[Change] = set()
+        """Yield the changes to tax figures in closed periods.
+
+        Each close covers all earlier dates too, so a change is listed only under the first that has
+        it.
+        """
+        listed: set[Change] = set()
         for close in self._past + self._current:
-            changes = self._changed(close)
+            changes = self._changes_since(close)
             dated = [key for key in changes if key.date]
-            yield from self._findings(close, [key for key in dated if changes[key] not in told])
-            told.update(changes[key] for key in dated)
+            yield from self._findings(close, [key for key in dated if changes[key] not in listed])
+            listed.update(changes[key] for key in dated)
 
     def _holdings(self, closes: list[PeriodClosed]) -> Iterator[ReviewFinding]:
         for close in closes:
-            yield from self._findings(close, (k for k in self._changed(close) if k.date is None))
+            yield from self._findings(
+                close, (k for k in self._changes_since(close) if k.date is None)
+            )
 
-    def _changed(self, close: PeriodClosed) -> dict[FigureKey, Change]:
+    def _changes_since(self, close: PeriodClosed) -> dict[FigureKey, Change]:
+        """Return the figures that differ from those known when this period was closed."""
         if close.load == self._known_log.load_log.version and not self._known_log.what_if:
-            return {}
+            return {}  # Nothing has been loaded since the close.
         if close.load not in self._changes:
-            date = self._date_of(close)
+            date = self._comparison_date(close)
             restatement = Restatement(self._replay.at(date), once_settled=True)
             as_closed = restatement.figures(self._known_log.as_known_at(close.load, date))
             self._changes[close.load] = restatement.changes_from(as_closed)
         return self._changes[close.load]
 
-    def _date_of(self, close: PeriodClosed) -> dt.date:
+    def _comparison_date(self, close: PeriodClosed) -> dt.date:
         return min(close.date, self._replay.as_of)
 
     def _findings(self, close: PeriodClosed, keys: Iterable[FigureKey]) -> Iterator[ReviewFinding]:
+        """Yield one finding for each account, security and date among these changed figures."""
         groups: dict[tuple[str, Security | str, dt.date | None], list[Change]] = defaultdict(list)
         for key in keys:
-            groups[key.account, key.security, key.date].append(self._changed(close)[key])
+            groups[key.account, key.security, key.date].append(self._changes_since(close)[key])
         for (account, security, date), changes in groups.items():
+            # To show a change to tax, `diff` must see the later purchases that can affect a sale.
             window = JURISDICTIONS[self._replay.facts.policy.rules_of(account)].window
-            until = self._date_of(close) + (window if date else dt.timedelta(0))
+            until = self._comparison_date(close) + (window if date else dt.timedelta(0))
+            described = ", ".join(map(_describe, changes))
             message = (
-                f"Since the period to {close.date} was closed, {', '.join(map(_told, changes))}; "
+                f"Since the period to {close.date} was closed, {described}; "
                 f"see `diff --since load:{close.load} --as-of {until}`, and to "
                 "accept it reopen the period and close it again"
             )
             securities = (security,) if isinstance(security, Security) else ()
-            flag, day = ReviewFlag(ReviewCode.PRIOR_PERIOD, message), date or self._date_of(close)
+            flag, day = (
+                ReviewFlag(ReviewCode.PRIOR_PERIOD, message),
+                date or self._comparison_date(close),
+            )
             yield ReviewFinding(flag, day, changes[0].security, securities, None, account)
 
 
-def _told(change: Change) -> str:
-    figures = change.before, change.after
-    cents = [None if n is None else in_cents(n) for n in figures]
-    is_clear_in_cents = change.field != "units" and cents[0] != cents[1]
-    before, after = (
-        "unknown" if n is None else f"{in_cents(n):f}" if is_clear_in_cents else spelled(n)
-        for n in figures
+def _describe(change: Change) -> str:
+    """Return a phrase for one change. Money is shown in cents unless that would hide it."""
+    cents_before, cents_after = (
+        None if figure is None else in_cents(figure) for figure in (change.before, change.after)
     )
+    is_clear_in_cents = change.field != "units" and cents_before != cents_after
+
+    def shown(figure: Decimal | None) -> str:
+        if figure is None:
+            return "unknown"
+        return f"{in_cents(figure):f}" if is_clear_in_cents else spelled(figure)
+
+    before, after = shown(change.before), shown(change.after)
     event = f" on {change.event}" if change.event else ""
     lots = f" of the lots acquired {change.acquired}" if change.acquired else ""
     return f"{change.field}{event}{lots} went from {before} to {after}"

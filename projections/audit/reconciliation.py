@@ -1,4 +1,8 @@
-"""The book's holdings against a custodian's."""
+"""The `reconcile` report: the differences between the book's holdings and a custodian's.
+
+A difference is called a break. A holding is `missing` if only the custodian has it, and `extra` if
+only the book has it. Otherwise the break is in its `units` or its `basis`.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -23,12 +27,21 @@ from projections.values.selection import Selection
 
 
 class Tolerances(NamedTuple):
+    """The largest differences in units and in basis that are not reported as breaks."""
+
     units: Decimal
     basis: Decimal
 
 
 class Reconciliation:
-    """The rows of one account and date are taken to be all that it then held."""
+    """Collects the breaks for one file of positions. Call `add` for each batch of accounts.
+
+    The file's rows for one account and date are taken to be everything that the account then held.
+
+    Attributes:
+        breaks: The breaks so far, in order of date, account and security.
+        findings: The open findings of the accounts that were compared.
+    """
 
     def __init__(self, selection: Selection, tolerances: Tolerances, file: str) -> None:
         self._selection = selection
@@ -38,6 +51,7 @@ class Reconciliation:
         self.findings: list[ReviewFinding] = []
 
     def add(self, replay: Replay, stated: list[StatedPosition]) -> None:
+        """Compare these positions with the replay's accounts, replaying to each of their dates."""
         by_statement: dict[tuple[dt.date, str], list[StatedPosition]] = defaultdict(list)
         for row in stated:
             by_statement[row.date, row.account].append(row)
@@ -45,21 +59,22 @@ class Reconciliation:
             for (date, account), rows in sorted(by_statement.items()):
                 replay = replay.at(date)
                 portfolio = replay.accounts.portfolio(account)
-                self.breaks += _paired(list(self._compare(replay, portfolio, rows)))
+                self.breaks += _with_pairs_noted(list(self._compare(replay, portfolio, rows)))
                 self.findings += filter(self._selection.has_finding, portfolio.findings)
-        self.breaks.sort(key=lambda found: (found.date, found.account, found.security))
+        self.breaks.sort(key=lambda each: (each.date, each.account, each.security))
 
     def _compare(
         self, replay: Replay, portfolio: Portfolio, rows: list[StatedPosition]
     ) -> Iterator[Break]:
+        """Yield one account's breaks, over the securities that either side has."""
         by_security: dict[Security | str, list[StatedPosition]] = {
             security: [] for security in portfolio.positions if portfolio.holds(security)
         }
         for row in rows:
-            by_security.setdefault(_named(row, self._file, replay, portfolio), []).append(row)
-        for security, own in by_security.items():
+            by_security.setdefault(_security_of(row, self._file, replay, portfolio), []).append(row)
+        for security, security_rows in by_security.items():
             if self._selection.has(security):
-                yield from self._breaks(replay.as_of, portfolio, security, own)
+                yield from self._breaks(replay.as_of, portfolio, security, security_rows)
 
     def _breaks(
         self,
@@ -68,27 +83,36 @@ class Reconciliation:
         security: Security | str,
         rows: list[StatedPosition],
     ) -> Iterator[Break]:
+        """Yield one holding's breaks. `security` is only a name if the book does not know it."""
         lots = [] if isinstance(security, str) else portfolio.positions[security].lots
-        found = partial(self._break, date, portfolio, security, rows[0].line if rows else None)
+        make_break = partial(self._break, date, portfolio, security, rows[0].line if rows else None)
         units, stated = sum((x.units for x in lots), ZERO), sum((x.units for x in rows), ZERO)
         if abs(stated - units) > self._tolerances.units + DUST:
-            yield found("missing" if not lots else "units" if stated else "extra", units, stated)
+            if not lots:
+                yield make_break("missing", units, stated)
+            else:
+                yield make_break("units" if stated else "extra", units, stated)
         bases = [row.basis for row in rows if row.basis is not None]
         if not (lots and stated and bases):
             return
         basis, stated_basis = sum((lot.basis for lot in lots), ZERO), sum(bases, ZERO)
         currencies = {lot.currency for lot in lots} | {row.currency for row in rows}
-        if len({lot.currency for lot in lots}) == 1:  # a custodian may keep the trades' currency
+        # A custodian may state the basis in the currency of the trades, before any conversion.
+        if len({lot.currency for lot in lots}) == 1:
             traded, currency = summed("", (lot.cost("") for lot in lots)).as_traded
             if traded is not None and currency and {row.currency for row in rows} == {currency}:
                 basis, currencies = traded, {currency}
         if len(bases) < len(rows) or len(currencies - {None}) > 1:
             names = " and ".join(sorted(filter(None, currencies)))
-            why = "some of its rows have none" if len(bases) < len(rows) else f"it is in {names}"
-            cause = f"it cannot be compared, since {why}"
-            yield found("basis", None, stated_basis).model_copy(update={"cause": cause})
+            why = (
+                "some of the custodian's rows have none"
+                if len(bases) < len(rows)
+                else f"it is in {names}"
+            )
+            cause = f"the basis cannot be compared, since {why}"
+            yield make_break("basis", None, stated_basis).model_copy(update={"cause": cause})
         elif abs(stated_basis - basis) > self._tolerances.basis + DUST:
-            yield found("basis", basis, stated_basis)
+            yield make_break("basis", basis, stated_basis)
 
     def _break(
         self,
@@ -119,21 +143,32 @@ class Reconciliation:
         )
 
 
-def _named(row: StatedPosition, file: str, replay: Replay, portfolio: Portfolio) -> Security | str:
-    """The code's holder on that date: a holding in a former one must not hide a break."""
+def _security_of(
+    row: StatedPosition, file: str, replay: Replay, portfolio: Portfolio
+) -> Security | str:
+    """Return the security that a custodian's row names, or the name itself if it is unknown.
+
+    A code means the security that had it on the row's date. Matching a holding that used to have
+    the code would hide a break.
+    """
     match = replay.reference_data.master.find(parse_name(row.security), row.date)
     held = [rival for rival in match.rivals if portfolio.holds(rival.security)]
-    if held[1:]:
-        message, remedy = "fits several holdings", "Write it with its exchange, or as an ISIN"
+    if len(held) > 1:
+        message, remedy = "matches several holdings", "Write it with its exchange, or as an ISIN"
         raise InputError([Problem(file, message, remedy, row.line, "security", row.security)])
     return next((listing.security for listing in (*held, *match.listings)), row.security)
 
 
-def _paired(breaks: list[Break]) -> Iterator[Break]:
-    """A missing holding and an extra one of the same size are often one, under two names."""
-    lone = {(b.book, b.custodian): b for b in breaks if b.kind in ("missing", "extra")}
+def _with_pairs_noted(breaks: list[Break]) -> Iterator[Break]:
+    """Yield the breaks, noting any missing and extra holdings that have the same units.
+
+    Such a pair is often one holding under two names.
+    """
+    one_sided = {
+        (each.book, each.custodian): each for each in breaks if each.kind in ("missing", "extra")
+    }
     for found in breaks:
-        twin = lone.get((found.custodian, found.book or ZERO))
+        twin = one_sided.get((found.custodian, found.book or ZERO))
         if twin and found.kind in ("missing", "extra") and not found.cause:
             where = (
                 "on another exchange" if twin.security == found.security else "under another name"

@@ -1,4 +1,13 @@
-"""What differs between two replays of one date, and which loads made the difference."""
+"""Comparing an earlier replay's figures with the latest replay's, for the same as-of date.
+
+A late or corrected record can change figures that were already reported. `diff` lists such changes,
+and `periods` uses them to flag closed periods. Each replay is reduced to a dictionary of figures,
+and the dictionaries are compared.
+
+The hard part is giving a figure the same key in both. If a change of code from OLD to NEW was
+loaded late, the earlier replay holds OLD and the latest holds NEW, although no figure changed.
+Securities are therefore matched by the ids of their lots, which a change of code does not alter.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -16,15 +25,24 @@ from projections.tax.years import Years
 from projections.values.rows import Change
 from projections.values.selection import Selection
 
-_NETTED = ("net_gain", "losses_carried", "payable")
-_FIELDS = ("units", "basis", "taxable", "proceeds", *_NETTED)
+# The figures of a whole tax year, after its gains and losses are netted.
+_YEAR_FIELDS = ("net_gain", "losses_carried", "payable")
+_FIELDS = ("units", "basis", "taxable", "proceeds", *_YEAR_FIELDS)
 
 
 class FigureKey(NamedTuple):
-    """Which figure. A holding has no date, event or kind."""
+    """Identifies one figure of a holding, a taxable event or a tax year.
+
+    Attributes:
+        security: The security as the latest replay knows it, or only its name if that replay has no
+            counterpart. It is empty for a tax year.
+        field: The name of the figure, such as "basis".
+        date: The date of the taxable event, or the end of the tax year. It is None for a holding.
+        event: The taxable event's code, which like `kind` is None for a holding or a year.
+        acquired: If set, the figure covers only the lots that were acquired on this date.
+    """
 
     account: str
-    # As the latest replay knows it; or only its name, if that replay has no lot of it.
     security: Security | str
     field: str
     currency: str | None = None
@@ -35,12 +53,17 @@ class FigureKey(NamedTuple):
 
     @property
     def subject(self) -> tuple[object, ...]:
-        """The holding, or the taxable event."""
+        """The holding, taxable event or tax year to which the figure belongs."""
         return self.account, self.security, self.date, self.event, self.kind
 
     @property
     def fineness(self) -> tuple[bool, bool]:
-        """A finer figure is told only if its subject's broader ones are all unchanged."""
+        """A sort key by which a subject's broader figures come before its finer ones.
+
+        A finer figure is listed only if the broader ones are unchanged. For example, the basis of
+        each acquisition date is listed only if basis moved between lots and the total did not
+        change.
+        """
         return self.acquired is not None, self.field == "proceeds"
 
 
@@ -48,10 +71,13 @@ Figures = dict[FigureKey, Decimal | None]
 
 
 class Restatement:
-    """Earlier replays, compared with the latest."""
+    """Compares any number of earlier replays with the latest one.
+
+    With `once_settled`, tax figures include the effect of purchases made shortly after the as-of
+    date, such as those that make a wash sale. A closed year is compared that way, as it was filed.
+    """
 
     def __init__(self, latest: Replay, *, once_settled: bool = False) -> None:
-        """A closed year's tax is as it was filed, with the purchases of the month after it."""
         self._once_settled = once_settled
         self._latest = latest
         lots = [lot for portfolio in latest.portfolios.values() for lot in portfolio.every_lot()]
@@ -63,21 +89,30 @@ class Restatement:
         self._after = self.figures(latest)
 
     def figures(self, replay: Replay) -> Figures:
+        """Return a replay's figures, with keys that match those of the latest replay."""
         figures: Figures = {}
         with localcontext(CONTEXT):
             for key, acquired, amount in self._amounts(replay):
+                # Each amount counts in its subject's total, and in that for its acquisition date.
                 for each in {key, key._replace(acquired=acquired)}:
                     so_far = figures.get(each, ZERO)
                     figures[each] = None if amount is None or so_far is None else so_far + amount
         return figures
 
     def changes_from(self, before: Figures) -> dict[FigureKey, Change]:
+        """Return a row for each figure that differs from `before`, in report order."""
         changed = {key for key in {*before, *self._after} if differs(key, before, self._after)}
-        # A year's totals are told only where the policy alone has moved them.
-        explained = {self._taxpayer_of(key.account) for key in changed if key.field == "taxable"}
-        explained |= {self._taxpayer_of(key.account) for key in changed if key.field == "proceeds"}
+        # A year's totals are listed only if none of the taxpayer's tax rows changed, as when the
+        # policy's rates did. Otherwise they would only repeat the change in the rows.
+        with_changed_rows = {
+            self._taxpayer_of(key.account)
+            for key in changed
+            if key.field in ("taxable", "proceeds")
+        }
         changed -= {
-            k for k in changed if k.field in _NETTED and self._taxpayer_of(k.account) in explained
+            key
+            for key in changed
+            if key.field in _YEAR_FIELDS and self._taxpayer_of(key.account) in with_changed_rows
         }
         broadest: dict[object, tuple[bool, bool]] = {}
         for key in sorted(changed, key=lambda key: key.fineness):
@@ -85,9 +120,11 @@ class Restatement:
         rows = {
             key: self._row(key, before) for key in changed if key.fineness == broadest[key.subject]
         }
-        return dict(sorted(rows.items(), key=lambda pair: _reading_order(pair[1])))
+        return {key: rows[key] for key in sorted(rows, key=lambda key: _reading_order(rows[key]))}
 
     def since(self, load: int, known_log: KnownLog, wanted: Selection) -> list[Change]:
+        """Return the selected changes since a load, each with the loads that caused it."""
+
         def figures_at(load: int) -> Figures:
             return self.figures(known_log.as_known_at(load, self._latest.as_of))
 
@@ -103,66 +140,78 @@ class Restatement:
     def _amounts(
         self, replay: Replay
     ) -> Iterator[tuple[FigureKey, dt.date | None, Decimal | None]]:
-        same = self._counterparts(replay)
+        """Yield each amount in a replay, after its key and its lot's acquisition date."""
+        counterparts = self._counterparts(replay)
         settled = replay.once_settled() if self._once_settled else replay
-        yield from self._netted(settled, replay.as_of)
+        yield from self._year_totals(settled, replay.as_of)
         for account, portfolio in replay.portfolios.items():
             for lot in portfolio.lots():
-                security = same[account, lot.security]
-                currency = self._currency(account, security, lot.currency)
+                security = counterparts[account, lot.security]
+                currency = self._comparable_currency(account, security, lot.currency)
                 yield FigureKey(account, security, "units"), lot.acquired, lot.units
                 yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
             for item in (i for i in settled.portfolios[account].tax if i.date <= replay.as_of):
-                security = same.get((account, own := item.listing.security)) or self._by_name(own)
-                currency = self._currency(account, security, item.currency)
+                original = item.listing.security
+                security = counterparts.get((account, original)) or self._by_name(original)
+                currency = self._comparable_currency(account, security, item.currency)
                 date, event = item.cause.date, item.cause.event
                 key = FigureKey(account, security, "taxable", currency, date, event, item.kind)
                 acquired = item.lot.acquired if item.lot else None
                 yield key, acquired, item.taxable
                 yield key._replace(field="proceeds"), acquired, item.proceeds.value
 
-    def _netted(
+    def _year_totals(
         self, replay: Replay, as_of: dt.date
     ) -> Iterator[tuple[FigureKey, None, Decimal | None]]:
-        """Under the first account of each taxpayer."""
-        for rules in replay.taxpayers.values():
-            if not self._is_netted(rules):
+        """Yield the totals of each tax year, keyed by the taxpayer's first account."""
+        for jurisdiction in replay.taxpayers.values():
+            if not self._has_year_totals(jurisdiction):
                 continue
-            account = min(portfolio.account for portfolio in rules.portfolios)
-            for netted, currency, _ in Years(rules, as_of):
+            account = min(portfolio.account for portfolio in jurisdiction.portfolios)
+            for netted, currency, _ in Years(jurisdiction, as_of):
+                if not netted.items:
+                    continue
+                date = min(netted.year.last, as_of)
                 figures = netted.net_gain, netted.carried.total, netted.payable or ZERO
-                for field, figure in zip(_NETTED, figures, strict=True) if netted.items else ():
-                    yield (
-                        FigureKey(account, "", field, currency, min(netted.year.last, as_of)),
-                        None,
-                        figure,
-                    )
+                for field, figure in zip(_YEAR_FIELDS, figures, strict=True):
+                    yield FigureKey(account, "", field, currency, date), None, figure
 
-    def _is_netted(self, rules: Jurisdiction) -> bool:
-        """Under the manual's rules, with no rates or losses, a year is only the sum of its rows."""
-        latest = self._latest.taxpayers.get((rules.taxpayer.name, rules.taxpayer.rules), rules)
+    def _has_year_totals(self, jurisdiction: Jurisdiction) -> bool:
+        """Return whether a year's totals can change while its tax rows do not.
+
+        Under EDI's methodology, with no tax rates or opening losses, a year is only the sum of its
+        rows.
+        """
+        latest = self._latest.taxpayers.get(
+            (jurisdiction.taxpayer.name, jurisdiction.taxpayer.rules), jurisdiction
+        )
         return any(
-            t.rules != "edi" or t.rates or t.opening_losses.total
-            for t in (rules.taxpayer, latest.taxpayer)
+            taxpayer.rules != "edi" or taxpayer.rates or taxpayer.opening_losses.total
+            for taxpayer in (jurisdiction.taxpayer, latest.taxpayer)
         )
 
     def _taxpayer_of(self, account: str) -> object:
+        """Return a value that is equal for the accounts of one taxpayer."""
         portfolio = self._latest.portfolios.get(account)
         return portfolio.rules if portfolio else account
 
     def _counterparts(self, replay: Replay) -> dict[tuple[str, Security], Security | str]:
-        """A late change of code renames a security, but its lots keep their ids."""
+        """Return the latest replay's security for each account and security of another replay.
+
+        If a holding's lots do not lead to exactly one security, it is matched by name instead.
+        """
         found: dict[tuple[str, Security], set[Security]] = defaultdict(set)
         for portfolio in replay.portfolios.values():
             for lot in portfolio.every_lot():
                 later = self._security_of.get(lot.id)
                 found[portfolio.account, lot.security].update([later] if later else [])
         return {
-            holding: later.pop() if len(later) == 1 else self._by_name(holding[1])
-            for holding, later in found.items()
+            (account, security): later.pop() if len(later) == 1 else self._by_name(security)
+            for (account, security), later in found.items()
         }
 
     def _by_name(self, security: Security) -> Security | str:
+        """Return the latest replay's security with the same identifiers, or else just the name."""
         date = self._latest.as_of
         listings = self._latest.reference_data.master.find_by_any(
             security.identifiers_on(date), date
@@ -171,10 +220,16 @@ class Restatement:
             return security
         return listings[0].security if listings else security.name_on(date)
 
-    def _currency(self, account: str, security: Security | str, own: str | None) -> str | None:
-        """A trade's currency may be known only while a feed shows its exchange."""
+    def _comparable_currency(
+        self, account: str, security: Security | str, currency: str | None
+    ) -> str | None:
+        """Return the currency for a figure's key, ignoring a change between known and unknown.
+
+        A trade's currency may be inferred from its exchange, which only some loads reveal. Without
+        this, such a load would seem to move the whole basis from one currency to another.
+        """
         later = self._currencies.get((account, security), set())
-        return next(iter(later)) if len(later) == 1 and None in (own, *later) else own
+        return next(iter(later)) if len(later) == 1 and None in (currency, *later) else currency
 
     def _row(self, key: FigureKey, before: Figures) -> Change:
         name = key.security
