@@ -1,4 +1,8 @@
-"""Which of EDI's files to download, and in what order."""
+"""Choosing which of EDI's files to download from its SFTP server, and the order to load them in.
+
+EDI publishes SE, AF and AJ files for each feed and day, and may revise the latest ones under the
+same names. A fetch downloads the files that are new, and downloads the recent ones again.
+"""
 
 import datetime as dt
 import re
@@ -12,7 +16,8 @@ from lotbook.commands.loads import LoadResult
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra
 
-# Stricter than the reader's, and matched whole: it admits no path, and no upload under way.
+# A file's name, such as GB_XLON_AF100401_02.txt. This is stricter than the reader's pattern and
+# must match the whole name, which rules out paths and the temporary names of unfinished uploads.
 _NAME = re.compile(
     r"([A-Z]{2}_[A-Z0-9]{1,20})_(SE|AF|AJ)(\d{6})(?:_(\d\d?))?\.(?:txt|txt\.gz|txt\.zip|zip)",
     re.IGNORECASE | re.ASCII,
@@ -21,8 +26,8 @@ _NAME = re.compile(
 _DAYS_UNDER_REVISION = 3
 
 
-class _File(NamedTuple):
-    """Sorts in the vendor's order."""
+class _FeedFile(NamedTuple):
+    """The parts of a file's name. The fields are in the order in which files are loaded."""
 
     date: dt.date
     sequence: int
@@ -32,6 +37,8 @@ class _File(NamedTuple):
 
 
 class Edi:
+    """The `Vendor` for EDI. It covers the given feeds, or all if none is given, from `start` on."""
+
     def __init__(self, feeds: Collection[str], start: dt.date | None) -> None:
         self._feeds = {feed.strip().upper() for feed in feeds}
         self._start = start or dt.date.min
@@ -45,7 +52,7 @@ class Edi:
             server.connect()
             offered = server.names()
             self._refuse_if_absent(offered, server.place)
-            for name in self._wanted(offered, {*folder.names(), *loaded}):
+            for name in self._to_download(offered, {*folder.names(), *loaded}):
                 content = server.read(name)
                 if isinstance(content, Problem):
                     faults.append(LoadResult(name, "refused", problems=(content,)))
@@ -54,31 +61,39 @@ class Edi:
         return faults
 
     def in_order(self, names: Iterable[str]) -> list[str]:
-        return [file.name for file in self._chosen(names)]
+        return [file.name for file in self._requested(names)]
 
-    def _chosen(self, names: Iterable[str]) -> list[_File]:
-        files = (file for file in _files(names) if not self._feeds or file.feed in self._feeds)
+    def _requested(self, names: Iterable[str]) -> list[_FeedFile]:
+        """Return the files of the requested feeds and dates, in the order of loading."""
+        files = (file for file in _feed_files(names) if not self._feeds or file.feed in self._feeds)
         return sorted(file for file in files if file.date >= self._start)
 
-    def _wanted(self, offered: list[str], held: set[str]) -> list[str]:
-        # Counted back from the last file held, so that holidays and missed runs lose nothing.
+    def _to_download(self, offered: list[str], held: set[str]) -> list[str]:
+        """Return the server's files that are not yet held, or that EDI may have revised.
+
+        The days under revision are counted back from the last file held, and not from today, so
+        that a holiday or a missed run loses no revision.
+        """
         days: dict[tuple[str, str], set[dt.date]] = defaultdict(set)
-        for file in _files(held):
+        for file in _feed_files(held):
             days[file.feed, file.kind].add(file.date)
         yesterday = dt.date.today() - dt.timedelta(days=1)
-        unsettled = {
+        revisable_from = {
             series: min(yesterday, *sorted(dates)[-_DAYS_UNDER_REVISION:])
             for series, dates in days.items()
         }
         return [
             file.name
-            for file in self._chosen(offered)
-            if file.name not in held or file.date >= unsettled[file.feed, file.kind]
+            for file in self._requested(offered)
+            if file.name not in held or file.date >= revisable_from[file.feed, file.kind]
         ]
 
     def _refuse_if_absent(self, offered: list[str], place: str) -> None:
-        """A job that looks in the wrong place must not succeed night after night."""
-        feeds = {file.feed for file in _files(offered)}
+        """Raise if the server has no feed files, or none for a requested feed.
+
+        Otherwise a job that looked in the wrong folder would seem to succeed every night.
+        """
+        feeds = {file.feed for file in _feed_files(offered)}
         if not feeds:
             raise LotbookError(
                 f"{place} has no file named like AU_XASX_SE120601.txt. "
@@ -91,11 +106,12 @@ class Edi:
             )
 
 
-def _files(names: Iterable[str]) -> Iterable[_File]:
+def _feed_files(names: Iterable[str]) -> Iterable[_FeedFile]:
+    """Yield the parts of each name that is a feed file's. A missing sequence number is 1."""
     for named in filter(None, map(_NAME.fullmatch, names)):
         feed, kind, day, sequence = named.groups("1")
         try:
             date = dt.datetime.strptime(day, "%y%m%d").date()
         except ValueError:
             continue
-        yield _File(date, int(sequence), feed.upper(), kind.upper(), named[0])
+        yield _FeedFile(date, int(sequence), feed.upper(), kind.upper(), named[0])

@@ -1,4 +1,8 @@
-"""The folder that downloads go to: one fetch at a time, and each file whole or not at all."""
+"""The folder that downloads are saved in.
+
+Only one fetch can use a folder at a time. Each file is written under a hidden name and then
+renamed, so a crash never leaves part of a file for a later run to load.
+"""
 
 import os
 from collections.abc import Iterator
@@ -9,29 +13,34 @@ from pathlib import Path
 from ledger.domain.errors import LotbookError
 from lotbook.fetching.guards import importing_the_extra
 
-# All are hidden, so that `load` passes over them.
+# These names are hidden, so that `load` ignores them if it is given the folder.
 _LOCK = ".fetch.lock"
 _PARTIAL = ".fetch.part"
 _REPLACED = ".replaced"
 
 
 class Folder:
+    """A download folder, which `locked` provides. `written` lists the files saved in this run."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.written: list[Path] = []
 
     def names(self) -> list[str]:
-        with _using(self.path):
+        with _explaining_os_errors(self.path):
             return sorted(path.name for path in self.path.iterdir() if path.is_file())
 
     def read(self, name: str) -> bytes:
-        with _using(self.path / name):
+        with _explaining_os_errors(self.path / name):
             return (self.path / name).read_bytes()
 
     def keep(self, name: str, content: bytes) -> None:
-        """Nothing is written if the folder has this very file."""
+        """Save a file, unless the folder already has the same content under that name.
+
+        If the content differs, the earlier file is kept as `.replaced/SHA256/NAME`.
+        """
         path = self.path / name
-        with _using(path):
+        with _explaining_os_errors(path):
             if path.exists():
                 if (earlier := path.read_bytes()) == content:
                     return
@@ -41,6 +50,7 @@ class Folder:
         self.written.append(path)
 
     def _write(self, path: Path, content: bytes) -> None:
+        """Write a file completely or not at all."""
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path / _PARTIAL
         try:
@@ -55,15 +65,18 @@ class Folder:
 
 @contextmanager
 def locked(path: Path) -> Iterator[Folder]:
-    """The lock is the operating system's, so it ends with the process, however that ends."""
+    """Provide the folder, creating it if necessary. Raise at once if another fetch is using it.
+
+    The lock is the operating system's, so it is released however the process ends.
+    """
     with importing_the_extra():
         from filelock import FileLock, Timeout
 
-    with ExitStack() as held:
-        with _using(path):
+    with ExitStack() as stack:
+        with _explaining_os_errors(path):
             path.mkdir(parents=True, exist_ok=True)
             try:
-                held.enter_context(FileLock(path / _LOCK, timeout=0))
+                stack.enter_context(FileLock(path / _LOCK, timeout=0))
             except Timeout:
                 raise LotbookError(
                     f"another fetch is using {path}. Try again when it has ended."
@@ -73,7 +86,8 @@ def locked(path: Path) -> Iterator[Folder]:
 
 
 @contextmanager
-def _using(path: Path) -> Iterator[None]:
+def _explaining_os_errors(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into a `LotbookError` that names the path."""
     try:
         yield
     except OSError as error:

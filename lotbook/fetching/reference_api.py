@@ -1,4 +1,9 @@
-"""Databento's reference data through its own client, as the lines that the server sent."""
+"""Requesting reference data through Databento's own client, and returning the raw records.
+
+The client converts a response to data frames of floats, which would lose digits of factors and
+amounts. This module lets the client make the request, then takes the response's body before it is
+converted. It also retries when requests are limited, and explains failures without showing the key.
+"""
 
 import datetime as dt
 import re
@@ -31,15 +36,17 @@ _REMEDIES = {
 }
 
 
-class _Answered(Exception):
-    """Carries the response's body out of the client."""
+class _ResponseReceived(Exception):
+    """Carries a response's body out of the client, before the client can parse it."""
 
 
 class ReferenceApi:
+    """A client of Databento's reference API, with the key from the environment."""
+
     def __init__(self) -> None:
         if not setting(DATABENTO_KEY):
             raise LotbookError(f"there is no key for Databento. Set {DATABENTO_KEY}.")
-        self.warnings: list[str] = []
+        self.warnings: list[str] = []  # from the server, each once
         self._client = guarded(
             _new_client, lambda _: "LOTBOOK_DATABENTO_GATEWAY is not an address. Give https://HOST."
         )
@@ -47,23 +54,27 @@ class ReferenceApi:
     def records(
         self, dataset: Dataset, symbols: list[str], symbology: str, start: dt.date
     ) -> list[bytes]:
-        ask = (
+        """Return one request's records, as the JSON lines that the server sent.
+
+        For corporate actions, every version of each record is requested.
+        """
+        get_range = (
             self._client.adjustment_factors.get_range
             if dataset == "factors"
             else partial(self._client.corporate_actions.get_range, pit=True)
         )
-        request = partial(ask, start=start, symbols=symbols, stype_in=symbology)
-        with warnings.catch_warnings(record=True) as heard:
+        request = partial(get_range, start=start, symbols=symbols, stype_in=symbology)
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", BentoWarning)
-            body = guarded(lambda: _patiently(request), partial(_explain, dataset))
-        said = [quoted(w.message) for w in heard if issubclass(w.category, BentoWarning)]
-        self.warnings = list(dict.fromkeys(self.warnings + said))
+            body = guarded(lambda: _with_retries(request), partial(_explain, dataset))
+        messages = [quoted(w.message) for w in caught if issubclass(w.category, BentoWarning)]
+        self.warnings = list(dict.fromkeys(self.warnings + messages))
         return [line for line in _unpacked(body).splitlines() if line.strip()]
 
 
 def _new_client() -> databento.Reference:
     gateway = setting("LOTBOOK_DATABENTO_GATEWAY").rstrip("/")
-    if "@" in gateway:  # the client logs the address
+    if "@" in gateway:  # The client logs the address, so it must not hold a password.
         raise ValueError
     client = databento.Reference(setting(DATABENTO_KEY), gateway or databento.HistoricalGateway.BO1)
     _stop_at_the_response(client.adjustment_factors)
@@ -72,22 +83,23 @@ def _new_client() -> databento.Reference:
 
 
 def _stop_at_the_response(endpoint: Any) -> None:
-    """The client gives only frames of floats, which lose digits. So take the body before that."""
+    """Patch an endpoint's private `_post` method to raise `_ResponseReceived` with the body."""
     post = endpoint._post
 
     def post_and_stop(*args: Any, **kwargs: Any) -> NoReturn:
-        raise _Answered(post(*args, **kwargs).content)
+        raise _ResponseReceived(post(*args, **kwargs).content)
 
     endpoint._post = post_and_stop
     endpoint.TIMEOUT = TIMEOUT_SECONDS
 
 
-def _patiently(request: Callable[[], object]) -> bytes:
+def _with_retries(request: Callable[[], object]) -> bytes:
+    """Make the request and return the response's body, waiting and retrying after a 429."""
     for tries in range(1, _TRIES + 1):
         try:
             request()
-        except _Answered as answer:
-            return bytes(answer.args[0])
+        except _ResponseReceived as response:
+            return bytes(response.args[0])
         except BentoClientError as error:
             if error.http_status != _TOO_MANY_REQUESTS:
                 raise
@@ -107,7 +119,7 @@ def _patiently(request: Callable[[], object]) -> bytes:
 
 
 def _seconds_in(retry_after: str, otherwise: float) -> float:
-    """The header holds seconds, or a time."""
+    """Return the wait that a Retry-After header asks for, which is in seconds or is a time."""
     if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", retry_after.strip()):
         return float(retry_after)
     with suppress(ValueError):
@@ -118,18 +130,20 @@ def _seconds_in(retry_after: str, otherwise: float) -> float:
 
 
 def _explain(dataset: Dataset, error: Exception) -> str:
+    """Return the message for a failed request, with a remedy that suits the HTTP status."""
     if not isinstance(error, BentoHttpError):
         return (
             f"the request for Databento's {dataset} failed ({quoted(error)}). "
             "Check the network, then fetch again."
         )
-    is_ours = isinstance(error, BentoClientError)
-    usual = "Check the symbols and --from" if is_ours else "Fetch again later"
+    is_client_error = isinstance(error, BentoClientError)
+    usual = "Check the symbols and --from" if is_client_error else "Fetch again later"
     remedy = _REMEDIES.get(error.http_status, usual)
     return f"Databento did not give its {dataset} ({quoted(error)}). {remedy}."
 
 
 def _unpacked(packed: bytes) -> bytes:
+    """Decompress a response, refusing one that is damaged or too large."""
     content = bytearray()
     try:
         for chunk in from_zstd(packed):

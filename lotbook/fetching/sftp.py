@@ -1,4 +1,8 @@
-"""Listing and reading one folder of an SFTP server, whose host key must be known."""
+"""Listing and reading one folder of EDI's SFTP server.
+
+The server's host key must already be in the known-hosts file, so the login is never sent to an
+unconfirmed server. Every step has a timeout, and every failure becomes a message with a remedy.
+"""
 
 import errno
 import logging
@@ -15,17 +19,19 @@ from lotbook.fetching.sftp_settings import SftpSettings, credentials
 TIMEOUT_SECONDS = 60.0
 LARGEST_FILE = 256 * 2**20
 
-# Left to itself, paramiko logs tracebacks and whatever the server says.
-_UNHEARD = logging.getLogger(f"{__name__}.paramiko")
-_UNHEARD.addHandler(logging.NullHandler())
-_UNHEARD.propagate = False
+# paramiko logs tracebacks and whatever the server says, so give it a logger that discards them.
+_SILENT_LOG = logging.getLogger(f"{__name__}.paramiko")
+_SILENT_LOG.addHandler(logging.NullHandler())
+_SILENT_LOG.propagate = False
 
 
 class _UnknownKey(Exception):
-    """Carries the key's fingerprint."""
+    """The server's host key is not a known one. The argument is the key's fingerprint."""
 
 
 class _RefuseUnknownKeys(paramiko.MissingHostKeyPolicy):
+    """Stops the connection at an unknown host key, before any login is sent."""
+
     def missing_host_key(
         self, client: paramiko.SSHClient, hostname: str, key: paramiko.PKey
     ) -> None:
@@ -33,17 +39,24 @@ class _RefuseUnknownKeys(paramiko.MissingHostKeyPolicy):
 
 
 class SftpServer:
+    """A connection to the server that the environment variables name.
+
+    Call `connect` first and `close` last. `place` describes the folder and the host, for use in
+    messages.
+    """
+
     _sftp: paramiko.SFTPClient
 
     def __init__(self) -> None:
-        self._at = SftpSettings.from_environment()
+        self._settings = SftpSettings.from_environment()
         self._client = paramiko.SSHClient()
-        self._client.set_log_channel(_UNHEARD.name)
+        self._client.set_log_channel(_SILENT_LOG.name)
         self._client.set_missing_host_key_policy(_RefuseUnknownKeys())
-        self.place = f"the folder {self._at.directory!r} on {self._at.host}"
+        self.place = f"the folder {self._settings.directory!r} on {self._settings.host}"
 
     def connect(self) -> None:
-        known_hosts = self._at.known_hosts
+        """Check the server's host key, log in and start the SFTP session."""
+        known_hosts = self._settings.known_hosts
         guarded(
             self._read_known_hosts,
             lambda _: (
@@ -58,22 +71,26 @@ class SftpServer:
         self._client.close()
 
     def names(self) -> list[str]:
+        """Return the names of the files in the folder, without any subfolders."""
         return guarded(self._names, self._explain)
 
     def read(self, name: str) -> bytes | Problem:
-        """A fault of this file alone is returned, so that the others can still be had."""
+        """Return a file's content, or a `Problem` if this file alone cannot be downloaded.
+
+        The caller can then go on to the other files. A failure of the connection is raised.
+        """
         return guarded(lambda: self._read(name), self._explain)
 
     def _read_known_hosts(self) -> None:
-        if self._at.known_hosts.exists():
-            self._client.load_system_host_keys(str(self._at.known_hosts))
+        if self._settings.known_hosts.exists():
+            self._client.load_system_host_keys(str(self._settings.known_hosts))
 
     def _log_in(self) -> None:
         password, key = credentials()
         self._client.connect(
-            self._at.host,
-            self._at.port,
-            self._at.user,
+            self._settings.host,
+            self._settings.port,
+            self._settings.user,
             password,
             key,
             allow_agent=False,
@@ -97,7 +114,7 @@ class SftpServer:
 
     def _names(self) -> list[str]:
         try:
-            entries = self._sftp.listdir_attr(self._at.directory)
+            entries = self._sftp.listdir_attr(self._settings.directory)
         except (FileNotFoundError, PermissionError) as error:
             raise LotbookError(
                 f"cannot list {self.place} ({quoted(error.strerror)}). Check LOTBOOK_EDI_DIR."
@@ -105,7 +122,7 @@ class SftpServer:
         return [entry.filename for entry in entries if not stat.S_ISDIR(entry.st_mode or 0)]
 
     def _read(self, name: str) -> bytes | Problem:
-        path = posixpath.join(self._at.directory, name)
+        path = posixpath.join(self._settings.directory, name)
         try:
             size = self._sftp.stat(path).st_size
             if size is not None and size > LARGEST_FILE:
@@ -124,19 +141,24 @@ class SftpServer:
         return content
 
     def _explain(self, error: Exception) -> str:
-        host, port, known_hosts = self._at.host, self._at.port, self._at.known_hosts
-        add_it = f"ssh-keyscan -p {port} {host} >> {known_hosts}"
+        """Return the message for a failure to connect or to transfer, with its remedy."""
+        host, port, known_hosts = (
+            self._settings.host,
+            self._settings.port,
+            self._settings.known_hosts,
+        )
+        keyscan = f"ssh-keyscan -p {port} {host} >> {known_hosts}"
         match error:
             case _UnknownKey():
                 return (
                     f"the host key of {host} ({error}) is not in {known_hosts}. "
-                    f"Confirm that fingerprint with EDI, then add it: {add_it}"
+                    f"Confirm that fingerprint with EDI, then add it: {keyscan}"
                 )
             case paramiko.BadHostKeyException():
                 return (
                     f"the host key of {host} has changed to {error.key.fingerprint}, so this may "
                     "be another server. If EDI confirms that fingerprint, take the host's lines "
-                    f"out of {known_hosts}, then add it: {add_it}"
+                    f"out of {known_hosts}, then add it: {keyscan}"
                 )
             case paramiko.AuthenticationException():
                 return (
@@ -146,10 +168,10 @@ class SftpServer:
         cause = "it timed out" if isinstance(error, TimeoutError) else quoted(error)
         return (
             f"the connection to {host}, port {port}, failed ({cause}). "
-            "Check the host and the network, then fetch again; whole files are kept."
+            "Check the host and the network, then fetch again. Completed downloads are kept."
         )
 
 
 def _too_large(name: str) -> Problem:
-    cause = f"is larger than {LARGEST_FILE // 2**20} MB, which no day's file is"
-    return Problem(name, cause, "Ask EDI, or pass over it with --from")
+    cause = f"is larger than {LARGEST_FILE // 2**20} MB, which is too large for one day's file"
+    return Problem(name, cause, "Ask EDI, or skip it with --from")

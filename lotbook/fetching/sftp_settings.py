@@ -1,4 +1,7 @@
-"""Where EDI's server is and how to log in, from the environment."""
+"""The address of EDI's server and the login to it, read from environment variables.
+
+The credentials are kept apart from the other settings, and are read only when they are needed.
+"""
 
 import os
 import re
@@ -17,7 +20,7 @@ _KEY_FILE = "LOTBOOK_EDI_KEY_FILE"
 
 @dataclass(frozen=True, slots=True)
 class SftpSettings:
-    """Holds no secret. A value that is refused is not repeated, in case it is one."""
+    """Where to connect, and as whom. It holds no password or key."""
 
     host: str
     port: int
@@ -27,6 +30,7 @@ class SftpSettings:
 
     @classmethod
     def from_environment(cls) -> Self:
+        """Read and check the settings. An error never repeats a value, in case it is a secret."""
         host, user = setting("LOTBOOK_EDI_HOST"), setting("LOTBOOK_EDI_USER")
         port = setting("LOTBOOK_EDI_PORT") or "22"
         if not (host and user and (setting(EDI_PASSWORD) or setting(_KEY_FILE))):
@@ -45,7 +49,10 @@ class SftpSettings:
 
 
 def credentials() -> tuple[str | None, paramiko.PKey | None]:
-    """A password or a key. With a key, the password only unlocks it, and is never sent."""
+    """Return either a password or a private key, with None for the other.
+
+    If there is a key file, the password only unlocks it, and is never sent to the server.
+    """
     password = os.environ.get(EDI_PASSWORD) or None
     if not setting(_KEY_FILE):
         return password, None
@@ -59,4 +66,5 @@ def credentials() -> tuple[str | None, paramiko.PKey | None]:
 
 
 def _path(text: str) -> Path:
-    return Path(os.path.expanduser(text))  # noqa: PTH111 - Path's raises for a user with no home
+    # Path.expanduser would raise for a user with no home directory.
+    return Path(os.path.expanduser(text))  # noqa: PTH111

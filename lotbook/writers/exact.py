@@ -1,4 +1,8 @@
-"""CSV and JSON, which keep every digit."""
+"""Writing a report as CSV or JSON, with every digit of its figures.
+
+These formats are for programs. Figures have no exponent or thousands separator, and JSON gives them
+as strings, so that a reader does not round them to floats.
+"""
 
 import csv
 import datetime as dt
@@ -12,13 +16,16 @@ from lotbook.writers.text import inert
 
 
 def as_json(columns: Columns) -> str:
-    shape = ", ".join(f"{json.dumps(name).replace('%', '%%')}: %s" for name in columns)
+    """Return a JSON array with one object for each row, each on its own line."""
+    # For speed, each row is formatted from one template instead of by `json.dumps`.
+    template = ", ".join(f"{json.dumps(name).replace('%', '%%')}: %s" for name in columns)
     rows = zip(*(converted(cells, _in_json) for cells in columns.values()), strict=True)
-    objects = list(map(f"{{{shape}}}".__mod__, rows))
+    objects = list(map(f"{{{template}}}".__mod__, rows))
     return "[\n  " + ",\n  ".join(objects) + "\n]\n" if objects else "[]\n"
 
 
 def as_csv(columns: Columns) -> str:
+    """Return CSV text with a header row. A null is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(inert, columns))
@@ -27,6 +34,7 @@ def as_csv(columns: Columns) -> str:
 
 
 def exact(cell: object) -> object:
+    """Return a figure, a date, a time or a tuple as text, and any other cell unchanged."""
     if isinstance(cell, Decimal):
         return plain(cell)
     if isinstance(cell, tuple):

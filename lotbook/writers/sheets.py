@@ -1,4 +1,9 @@
-"""Laying columns out on a workbook's sheets, as typed cells."""
+"""Laying out a report's columns on the sheets of a workbook.
+
+Figures and dates are written as real numbers and dates, so that they can be summed and sorted. A
+value that a spreadsheet would corrupt, such as a figure with more than 15 digits, is written as
+text instead. `workbook` decides which sheets there are.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -19,39 +24,45 @@ from lotbook.writers.display import (
 from lotbook.writers.exact import exact
 from lotbook.writers.text import printable_lines
 
-ROWS_IN_A_SHEET = 1_048_575  # under its header
+ROWS_IN_A_SHEET = 1_048_575  # Excel's limit, less the header
 
-_DIGITS_IN_A_CELL = 15
+_DIGITS_IN_A_CELL = 15  # a spreadsheet's number keeps no more significant digits
 _LETTERS_IN_A_CELL = 16_383  # the limit is 32,767 units of UTF-16, and a letter may take two
 _FIRST_DAY = dt.date(1900, 3, 1)  # spreadsheets disagree about the days before
-_ROWS_MEASURED = 2000
-_WIDEST = 70
+_ROWS_MEASURED = 2000  # when choosing a column's width
+_WIDEST = 70  # characters; longer text is wrapped
 
 
 class Sheets:
+    """Adds sheets to one workbook, sharing the cell formats between them."""
+
     def __init__(self, workbook: Workbook) -> None:
         self._workbook = workbook
         self._styles: dict[tuple[object, ...], object] = {}
 
     def add(self, title: str, columns: Columns, most_places: int = MONEY_PLACES) -> list[str]:
-        """Rows that a sheet cannot hold go on in the next. Returns the sheets' names."""
+        """Write the columns to a new sheet, and return the names of the sheets that were used.
+
+        Rows that one sheet cannot hold continue on "Title 2", and so on.
+        """
         places = [places_of(name, cells, most_places) for name, cells in columns.items()]
         count = max(map(len, columns.values()))
         titles = []
         for number, start in enumerate(range(0, count or 1, ROWS_IN_A_SHEET), 1):
             titles.append(f"{title} {number}" if start else title)
             part = {name: cells[start : start + ROWS_IN_A_SHEET] for name, cells in columns.items()}
-            sheet = self._headed(titles[-1], part, most_places)
+            sheet = self._new_sheet(titles[-1], part, most_places)
             self._fill(sheet, part, places)
         return titles
 
-    def _headed(self, title: str, columns: Columns, most_places: int) -> Any:
+    def _new_sheet(self, title: str, columns: Columns, most_places: int) -> Any:
+        """Add a sheet with its header row, column widths, filter and print settings."""
         sheet = self._workbook.add_worksheet(title)
-        for place, (name, cells) in enumerate(columns.items()):
+        for column, (name, cells) in enumerate(columns.items()):
             side = "right" if are_figures(cells) else "left"
             style = self._style(bold=True, bottom=1, bg_color="#E8ECF1", align=side)
-            sheet.write_string(0, place, printable_lines(name), style)
-            sheet.set_column(place, place, _width_of(name, cells, most_places))
+            sheet.write_string(0, column, printable_lines(name), style)
+            sheet.set_column(column, column, _width_of(name, cells, most_places))
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, max(map(len, columns.values())), len(columns) - 1)
         sheet.repeat_rows(0)
@@ -60,30 +71,34 @@ class Sheets:
         return sheet
 
     def _fill(self, sheet: Any, columns: Columns, places: list[int]) -> None:
+        """Write the rows under the header. `places` has each column's decimal places."""
         blanks = list(map(word_for_null, columns))
-        aside = self._style(align="right")
+        right_aligned = self._style(align="right")
         by_row = list(map(places_by_row(columns).get, columns))
         for row, cells in enumerate(zip(*columns.values(), strict=True), 1):
-            spare = len(cells)
+            spare = len(cells)  # the first free column, for text that overflows its cell
             for column, cell in enumerate(cells):
-                shown = own[row - 1] if (own := by_row[column]) else places[column]
+                row_places = by_row[column]
+                shown = row_places[row - 1] if row_places else places[column]
                 if cell is None:
                     if blanks[column]:
-                        sheet.write_string(row, column, blanks[column], aside)
-                elif not self._write_typed(sheet, (row, column), cell, shown):
+                        sheet.write_string(row, column, blanks[column], right_aligned)
+                elif not self._write_value(sheet, (row, column), cell, shown):
                     first, *rest = _pieces(cell)
-                    style = self._style(text_wrap=True) if first[_WIDEST:] else None
-                    sheet.write_string(row, column, first, aside if cell == UNKNOWN else style)
+                    style = self._style(text_wrap=True) if len(first) > _WIDEST else None
+                    sheet.write_string(
+                        row, column, first, right_aligned if cell == UNKNOWN else style
+                    )
                     sheet.write_row(row, spare, rest)
                     spare += len(rest)
 
-    def _write_typed(self, sheet: Any, at: tuple[int, int], cell: object, places: int) -> bool:
-        """False for text, and for what a cell of its type would get wrong."""
+    def _write_value(self, sheet: Any, at: tuple[int, int], cell: object, places: int) -> bool:
+        """Write a number, boolean, date or time. Return False if the cell must be text instead."""
         if isinstance(cell, str):
             return False
         if isinstance(cell, Decimal) and cell.adjusted() + places < _DIGITS_IN_A_CELL:
-            shape = f"#,##0.{'0' * places_for(cell, places)}".rstrip(".")
-            sheet.write_number(*at, cell, self._style(num_format=shape))
+            number_format = f"#,##0.{'0' * places_for(cell, places)}".rstrip(".")
+            sheet.write_number(*at, cell, self._style(num_format=number_format))
         elif isinstance(cell, bool):
             sheet.write_boolean(*at, cell)
         elif isinstance(cell, int) and abs(cell) < 10**_DIGITS_IN_A_CELL:
@@ -103,6 +118,7 @@ class Sheets:
 
 
 def _pattern_for(moment: dt.date | dt.time) -> str | None:
+    """Return the number format for a date or time, or None if it is too early for a sheet."""
     if isinstance(moment, dt.time):
         return "hh:mm:ss"
     if moment.toordinal() < _FIRST_DAY.toordinal():
@@ -113,13 +129,16 @@ def _pattern_for(moment: dt.date | dt.time) -> str | None:
 
 
 def _pieces(cell: object) -> list[str]:
-    """Text that one cell cannot hold goes on to the right of its row."""
+    """Return the text in pieces that each fit a cell. The extra pieces go after the row's end."""
     text = printable_lines(str(exact(cell) or "")).encode(errors="replace").decode()
     return [text[n : n + _LETTERS_IN_A_CELL] for n in range(0, len(text) or 1, _LETTERS_IN_A_CELL)]
 
 
 def _width_of(name: str, cells: Cells, most_places: int) -> int:
-    """A number that is too wide for its column shows as ####, so the extremes are measured."""
+    """Return a column's width, from its first rows and its extreme figures.
+
+    The extremes are measured because a number that is too wide for its column is shown as ####.
+    """
     figures = [cell for cell in cells if isinstance(cell, Decimal)]
     extremes = [min(figures), max(figures), min(figures, key=Decimal.adjusted)] if figures else []
     texts = for_reading(name, [*cells[:_ROWS_MEASURED], *extremes], most_places)

@@ -1,4 +1,8 @@
-"""A report's totals. Currencies are never added together, and an unknown figure has no total."""
+"""Adding up a report's figures, for a workbook's Totals sheet and the web's overview.
+
+Currencies are never added together. If any figure in a group is unknown, so is the group's total,
+because a sum of the rest would look complete.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,54 +17,68 @@ from projections.values.rows import Change, Constituent, Form8949Row, Holding, T
 _ALL = "all"
 
 
-class _Sums(NamedTuple):
+class _TotalsLayout(NamedTuple):
+    """How one kind of report is totalled.
+
+    Attributes:
+        by: The columns whose values are never added together.
+        figures: The columns to add up, in which a null makes the total unknown.
+        adjustments: More columns to add up, in which a null counts as zero.
+        subtotals_by: A column whose values each get a subtotal, followed by a row for "all".
+    """
+
     by: tuple[str, ...]
     figures: tuple[str, ...]
-    adjustments: tuple[str, ...] = ()  # for which null means that there is none
-    also_by: str | None = None
+    adjustments: tuple[str, ...] = ()
+    subtotals_by: str | None = None
 
 
-# The other reports' rows are alternatives, steps or levels, whose sum would mean nothing.
-_SUMS: dict[type, _Sums] = {
-    Holding: _Sums(("currency",), ("basis", "market_value", "unrealised")),
-    TaxRow: _Sums(
+# By the class of a report's rows. Other reports list alternatives, steps or levels, whose sum
+# would mean nothing.
+_LAYOUTS: dict[type, _TotalsLayout] = {
+    Holding: _TotalsLayout(("currency",), ("basis", "market_value", "unrealised")),
+    TaxRow: _TotalsLayout(
         ("currency",),
         ("proceeds", "basis", "taxable"),
         ("disallowed", "indexation", "disregarded", "franking"),
-        also_by="kind",
+        subtotals_by="kind",
     ),
-    TaxYear: _Sums(
+    TaxYear: _TotalsLayout(
         ("currency",),
         ("income", "franking", "gains", "losses", "discount", "exempt", "net_gain", "payable"),
-        also_by="year",
+        subtotals_by="year",
     ),
-    Form8949Row: _Sums(("account", "year", "box"), ("proceeds", "basis", "gain"), ("adjustment",)),
-    Change: _Sums(("currency", "field", "kind"), ("before", "after")),
-    Constituent: _Sums(("date",), ("market_value",)),  # all in the basket's currency
+    Form8949Row: _TotalsLayout(
+        ("account", "year", "box"), ("proceeds", "basis", "gain"), ("adjustment",)
+    ),
+    Change: _TotalsLayout(("currency", "field", "kind"), ("before", "after")),
+    Constituent: _TotalsLayout(("date",), ("market_value",)),  # all in the basket's currency
 }
 
 
 def totals_of(rows: Sequence[Any]) -> dict[str, Cells]:
-    """As columns; none if the report has nothing to add up."""
+    """Return the totals as columns, or no columns if the report has nothing to add up."""
+    # A diff mixes units, money and yearly totals, of which only these two fields can be added up.
     rows = [row for row in rows if not isinstance(row, Change) or row.field in ("basis", "taxable")]
-    if not rows or not (sums := _SUMS.get(type(rows[0]))):
+    if not rows or not (layout := _LAYOUTS.get(type(rows[0]))):
         return {}
     groups: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for row in rows:
-        key = tuple(_label(row, name) for name in sums.by)
-        for part in (getattr(row, sums.also_by), _ALL) if sums.also_by else (_ALL,):
+        key = tuple(_group_value(row, name) for name in layout.by)
+        for part in (getattr(row, layout.subtotals_by), _ALL) if layout.subtotals_by else (_ALL,):
             groups[*key, part].append(row)
+    # The last part of a key is its subtotal, and "all" comes after the other subtotals.
     keys = sorted(groups, key=lambda key: (key[:-1], key[-1] == _ALL, key[-1]))
-    labels = (*sums.by, sums.also_by) if sums.also_by else sums.by
+    labels = (*layout.by, layout.subtotals_by) if layout.subtotals_by else layout.by
     totals: dict[str, Cells] = {name: [key[n] for key in keys] for n, name in enumerate(labels)}
     totals["rows"] = [len(groups[key]) for key in keys]
-    for name in (*sums.figures, *sums.adjustments):
+    for name in (*layout.figures, *layout.adjustments):
         if word_for_null(name) or any(getattr(row, name) is not None for row in rows):
-            totals[name] = [_total(groups[key], name, name in sums.adjustments) for key in keys]
+            totals[name] = [_total(groups[key], name, name in layout.adjustments) for key in keys]
     return totals
 
 
-def _label(row: Any, name: str) -> object:
+def _group_value(row: Any, name: str) -> object:
     if name == "currency" and row.currency is None:
         # Two accounts that state no currency need not mean the same one.
         return f"not stated ({row.account})"
