@@ -1,4 +1,8 @@
-"""Book: the one way in, for Python programs and for the command line."""
+"""`Book`, the public Python API, which the command line and the web pages also use.
+
+This module holds only the calls and their documentation. Each method passes its work to
+`lotbook.commands`, `lotbook.queries` or `lotbook.fetching`.
+"""
 
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -51,19 +55,29 @@ if TYPE_CHECKING:
 
 
 class Book:
-    """The book at a path or a `postgresql://` URL; else at $LOTBOOK_DB; else at ./lotbook.db.
+    """One lotbook database. Load files into it, and then ask it for reports.
 
-    Only loading creates it. Nothing is held open between calls, so threads may share a Book.
-    What it records is in the name of `user`; else of $LOTBOOK_USER; else of the login.
-    `date_order` (dmy or mdy), `decimal_mark` and `encoding` settle what a file leaves open.
+    A `Book` keeps nothing open between calls, so threads may share one. Only loading creates the
+    database. Any method raises `LotbookError` if it refuses a request.
 
-    The reports take:
-        account, security: only the rows of this one.
-        as_of: the end of this business date. The default is today.
-        known_at: only what was recorded by this time, by the end of this date (UTC), or by
-            "load:N". The default is now.
-        published_by: only the vendor's files dated up to this day.
-        policy: a policy file to use in place of the recorded one. Nothing is recorded.
+    Args:
+        db: The path of an SQLite file, or a `postgresql://` URL. The default is $LOTBOOK_DB, and
+            without that ./lotbook.db.
+        user: The name to record on loads. The default is $LOTBOOK_USER, or else the login name.
+        date_order: "dmy" or "mdy", for files whose dates could be read either way.
+        decimal_mark: "point" or "comma", for files whose numbers could be read either way.
+        encoding: The code page of files that are not Unicode, such as "cp1250".
+
+    Each report returns a `Report`, which is a list of rows. A date may be a `date` or ISO text.
+    The reports share these options, and each takes the ones that apply to it:
+        account: Report on this account only.
+        security: Report on this security only, named like "XASX:ANZ", "ANZ", "secid:60064" or by
+            its ISIN.
+        as_of: Report as at the end of this business date. The default is today.
+        known_at: Use only what had been recorded by this time, by the end of this date (UTC), or
+            by "load:N". The default is now.
+        published_by: Leave out vendors' files that are dated after this day.
+        policy: Use this policy file instead of the book's policy, without recording it.
     """
 
     def __init__(
@@ -94,13 +108,20 @@ class Book:
         dry_run: bool = False,
         progress: Progress | None = None,
     ) -> list[LoadResult]:
-        """Record files and folders, each file whole or not at all.
+        """Record files, and the files in folders. Return what became of each file.
 
-        `account` is for activity that names none. `mapping` is the name or the file of a column
-        mapping, for every table here. `replace` names a feed, such as AU_XASX, whose files here
-        take the place of all its earlier ones dated up to `through`.
+        Each file is recorded whole or not at all, and loading a file again changes nothing.
 
-        If any file is refused, the others are still loaded, and then LoadError is raised.
+        Args:
+            account: The account for rows of activity that do not name one.
+            mapping: The name or the file of a column mapping, through which to read every table.
+            replace: A vendor's feed, such as "AU_XASX". These files replace its earlier ones.
+            through: With `replace`, replace only the files that are dated up to this day.
+            dry_run: Make every check, but record nothing.
+            progress: A function to call with the file's name and the share done, from 0 to 1.
+
+        Raises:
+            LoadError: Some files were refused. It is raised after the others have been loaded.
         """
         return loads.load_paths(
             self._location,
@@ -124,10 +145,15 @@ class Book:
         load: bool = True,
         progress: Progress | None = None,
     ) -> list[LoadResult]:
-        """Download EDI's new files into a folder, and load them. The login is $LOTBOOK_EDI_*."""
+        """Download EDI's new files into a folder and, unless `load` is false, load them.
+
+        `feeds` limits this to some feeds, such as "AU_XASX", and `start` to files dated from that
+        day on. The server and the login come from the environment variables $LOTBOOK_EDI_*. The
+        result, `progress` and `LoadError` are as for `Book.load`.
+        """
         vendor = Edi(several(feeds), day_of(start, "from"))
-        loading = partial(self.load, progress=progress) if load else None
-        return fetch(vendor, Path(into), self._location, loading)
+        load_files = partial(self.load, progress=progress) if load else None
+        return fetch(vendor, Path(into), self._location, load_files)
 
     def fetch_databento(
         self,
@@ -139,39 +165,53 @@ class Book:
         load: bool = True,
         progress: Progress | None = None,
     ) -> list[LoadResult]:
-        """Download Databento's new records into a folder, and load them.
+        """Download Databento's new records into a folder and, unless `load` is false, load them.
 
-        `symbols` are codes or ISINs; the default is what is held. The key is $DATABENTO_API_KEY.
+        `symbols` are codes or ISINs, and default to the securities that the book holds. `only` is
+        "factors" or "actions", and `start` is the first day wanted. The API key comes from
+        $DATABENTO_API_KEY. The result, `progress` and `LoadError` are as for `Book.load`.
         """
         if symbols is None:
             symbols = symbols_of(self.holdings(by="security"))
         vendor = Databento(several(symbols), day_of(start, "from"), only)
-        loading = partial(self.load, progress=progress) if load else None
-        return fetch(vendor, Path(into), self._location, loading)
+        load_files = partial(self.load, progress=progress) if load else None
+        return fetch(vendor, Path(into), self._location, load_files)
 
     def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
-        """Reverse a load with compensating events. An undo can itself be undone."""
+        """Reverse the load that has this number, and return the undo's entry in the log.
+
+        Nothing is erased: the undo is recorded as compensating events, and can itself be undone.
+        """
         return instructions.undo(self._location, self._user, load, reason)
 
     def close(self, date: Day) -> LogEntry:
-        """Close the period that ends on a date, with a digest of its holdings and tax."""
+        """Close the period that ends on `date`, and return the close's entry in the log.
+
+        This records a digest of the period's holdings and tax. Any later change to those figures is
+        listed in `review`.
+        """
         return instructions.close_period(self._location, self._user, date)
 
     def reopen(self, date: Day, *, reason: str) -> LogEntry:
-        """Reopen a closed period. Its figures as closed can still be had with `known_at`."""
+        """Reopen the closed period that ends on `date`, and return the new entry in the log.
+
+        A report with `known_at` set to the close's load still gives the figures as they were
+        closed.
+        """
         return instructions.reopen_period(self._location, self._user, date, reason)
 
     def backup(self, path: FilePath) -> None:
         """Copy the book, with its hashes, to a new file or to an empty PostgreSQL schema.
 
-        It is safe while others are loading.
+        This is safe while others are loading.
         """
         maintenance.backup(self._location, path)
 
     def rebuild(self, *, workers: int = 1, scheduler: str | None = None) -> int:
-        """Make the read models again from the log, and return the number of accounts.
+        """Rebuild the read models (the stored report rows), and return the number of accounts.
 
-        `workers` are local processes. `scheduler` is the address of a Dask cluster's.
+        The work is shared among `workers` local processes, or sent to the Dask cluster whose
+        scheduler is at the address `scheduler`.
         """
         return maintenance.rebuild(self._location, workers, scheduler)
 
@@ -186,7 +226,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Holding]:
-        """Units and basis by lot, by parcel (lots received together) or by security."""
+        """Return the units and basis that each account holds.
+
+        `by` is what one row covers: a "lot", a "parcel" (a security's lots that were received on
+        one day) or a "security".
+        """
         return reports.holdings(self._context(locals()), by)
 
     def tax(
@@ -202,7 +246,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[TaxRow]:
-        """One row for each taxable item and lot, from `start` to `end` and within `year`."""
+        """Return income, gains and losses, with one row for each taxable item and lot.
+
+        `start` and `end` limit the dates. So does `year`, which is a tax year like 2024 or
+        "2024-25".
+        """
         return reports.tax(self._context(locals()), start, end, year)
 
     def tax_summary(
@@ -215,7 +263,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[TaxYear]:
-        """Each taxpayer's years, netted by their rules. `year` is like 2024, or 2024-25."""
+        """Return a row for each taxpayer and tax year, netted under the taxpayer's rules.
+
+        `year` is like 2024 or "2024-25". `account` selects the taxpayer that owns the account, with
+        all of that taxpayer's accounts.
+        """
         return tax_years.summary(self._context(locals()), year)
 
     def tax_return(
@@ -228,7 +280,10 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[ReturnLine]:
-        """The figures for Australia's return, for Schedule D or for SA108, by the rules."""
+        """Return the figures for Australia's return, US Schedule D or UK SA108.
+
+        Each taxpayer's rules choose the return. `year` and `account` are as for `tax_summary`.
+        """
         return tax_years.return_lines(self._context(locals()), year)
 
     def form_8949(
@@ -241,7 +296,10 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Form8949Row]:
-        """The disposals of the accounts under the US rules, by year and box."""
+        """Return the rows of Form 8949, by year and box, for the accounts under US rules.
+
+        `year` and `account` are as for `tax_summary`.
+        """
         return tax_years.form_8949(self._context(locals()), year)
 
     def what_if(
@@ -257,9 +315,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[SaleOption]:
-        """What a sale on `as_of` would come to under each method of relief. Nothing is recorded.
+        """Return the tax on a proposed sale on `as_of`, with a row for each method of relief.
 
-        The default is all the units, at the last close. `price` is in the trades' whole currency.
+        Nothing is recorded. The default is to sell all the units at the last close. `price` and
+        `fees` are in the major unit of the trades' currency (pounds, not pence). `account` is
+        needed if several accounts hold the security.
         """
         return tax_years.what_if(self._context(locals()), security, units, price, fees)
 
@@ -273,13 +333,13 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
-        """What needs a person: each item gives its cause and its remedy."""
+        """Return the problems that need a person's attention, each with its cause and remedy."""
         return reports.review(self._context(locals()))
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[LogEntry]:
-        """The loads, in the order in which they were recorded."""
+        """Return the loads, in the order in which they were recorded."""
         return reports.log(self._context(locals()))
 
     def explain(
@@ -292,7 +352,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Step]:
-        """Each step from the purchase on. `lot` is a lot's or a trade's id, or a tax `item`."""
+        """Return each step in the calculation of a lot or a tax row, from the purchase on.
+
+        `lot` is a lot's id, a tax row's `item` or a trade's id. `account` is needed only if several
+        accounts have a trade with that id.
+        """
         return audit.explain(self._context(locals()), lot)
 
     def lineage(
@@ -304,7 +368,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Branch]:
-        """A security's family tree, whoever holds it, in the order of drawing."""
+        """Return a security's family tree, whether or not any account holds the security.
+
+        The first row is the security itself, and the branches follow in the order in which they are
+        drawn.
+        """
         return audit.lineage(self._context(locals()), security)
 
     def diff(
@@ -319,7 +387,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Change]:
-        """The holdings, tax and basket levels restated since a point, and the loads behind."""
+        """Return the figures restated between `since` and `known_at`, and by which loads.
+
+        `since` takes the same forms as `known_at`. The report covers holdings, tax and baskets,
+        unless `basket` limits it to one basket.
+        """
         return audit.diff(self._context(locals()), since, basket)
 
     def reconcile(
@@ -335,9 +407,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Break]:
-        """The breaks against a custodian's positions, each at its own date. None means agreement.
+        """Compare the book with a file of a custodian's positions, and return the breaks.
 
-        `account` and `as_of` pick rows from the file, or stand for a column that it lacks.
+        Each position is compared at its own date, and an empty report means that they all agree. A
+        difference within a tolerance is not a break. `account` and `as_of` select rows from the
+        file or, if the file has no such column, supply its value.
         """
         context = self._context(locals())
         return audit.reconcile(context, positions, self._locale, units_tolerance, basis_tolerance)
@@ -351,7 +425,10 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[FactorRow]:
-        """The price adjustment factors in force. An event that two sources carry is there once."""
+        """Return the price adjustment factors in force.
+
+        An event that two sources report is listed once.
+        """
         return price_factors.factors(self._context(locals()))
 
     def adjust(
@@ -370,12 +447,21 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Any:
-        """Back-adjust a file of prices, or a polars or pandas frame.
+        """Back-adjust prices for corporate actions, and add the cumulative `factor` as a column.
 
-        Returns a polars frame, or pandas for pandas, with the cumulative `factor` added.
-        `security` picks one, or stands for a name that the prices lack. `columns` are further
-        per-share ones. With `events` or `reasons`, only their factors apply. Each warning, and
-        each review item that touches the prices, goes to `notify` or else is a Python warning.
+        The result is a pandas frame if `prices` is one, and otherwise a polars frame.
+
+        Args:
+            prices: The path of a file of prices, or a polars or pandas frame.
+            security: The one security to adjust or, if the prices name none, their security.
+            events: Event codes, such as "SD". With `events` or `reasons`, only the factors that
+                match one of them are applied.
+            reasons: EDI's reason codes. "01" means any dividend.
+            columns: Other per-share columns to adjust, besides the prices.
+            negative_factors: Also apply factors that are zero or negative.
+            plot: A PNG, SVG or PDF file in which to chart the raw and adjusted prices.
+            notify: A function to call with each warning, and with each review item that touches
+                the prices. Without it, they are issued as Python warnings.
         """
         from lotbook.queries.adjusted_prices import Adjuster  # polars is slow to import
 
@@ -394,7 +480,10 @@ class Book:
     def dilution(
         self, terms: FilePath, *, known_at: Moment | None = None, published_by: Day | None = None
     ) -> Report[Dilution]:
-        """ASX's dilution factors, from a file of terms. A book is needed only for absent prices."""
+        """Calculate dilution factors by ASX's method, from a file of corporate actions' terms.
+
+        The book supplies any prices that the file does not give. Otherwise it need not exist.
+        """
         return price_factors.dilution(self._context(locals()), terms, self._locale)
 
     def allocation(
@@ -405,7 +494,10 @@ class Book:
         known_at: Moment | None = None,
         published_by: Day | None = None,
     ) -> Report[Allocation]:
-        """How the spin-offs in a file of terms share out basis, at the prices in the book."""
+        """Calculate how each spin-off in a file of terms divides the basis.
+
+        `price` chooses which of the book's prices to use: "close", "open", "mid" or "vwap".
+        """
         return price_factors.allocation(self._context(locals()), terms, self._locale, price)
 
     def basket(
@@ -422,7 +514,14 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[BasketLevel]:
-        """A basket's level at each close; or with a file of `quotes`, at each of its times."""
+        """Return a basket's level, divisor and market value at each close from `start` to `end`.
+
+        Args:
+            returns: "price" leaves out ordinary dividends. "gross" reinvests them before
+                withholding tax, and "net" after it.
+            quotes: A file of one day's quotes. The report then has a level for each time.
+            plot: A PNG, SVG or PDF file in which to chart the levels.
+        """
         context = self._context(locals())
         return baskets.levels(
             context,
@@ -445,7 +544,10 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Constituent]:
-        """What a basket held at its last close by `as_of`, with that day's adjustment factors."""
+        """Return what a basket held at its last close on or before `as_of`.
+
+        Each row has that day's adjustment factors. `returns` is as for `basket`.
+        """
         return baskets.BasketQuery(self._context(locals()), name, returns).constituents()
 
     def divisor_changes(
@@ -460,15 +562,19 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[DivisorChange]:
-        """Each change in a basket's divisor, with its cause and its formula."""
+        """Return each change of a basket's divisor, with its cause and its formula.
+
+        `returns`, `start` and `end` are as for `basket`.
+        """
         return baskets.BasketQuery(self._context(locals()), name, returns).divisor_changes(
             start, end
         )
 
     def verify(self, *, head: str | None = None) -> Report[Check]:
-        """Check the log and its figures. The book is sound if no row's result is "failed".
+        """Check the log and its figures. The book is sound if no row's `result` is "failed".
 
-        `head` is a head hash that was printed earlier, and kept elsewhere.
+        `head` is a head hash that lotbook printed earlier and that you kept elsewhere. With it,
+        this also checks that the log up to that point has not been rewritten.
         """
         return verification.verify(self._location, head)
 

@@ -1,4 +1,4 @@
-"""Keeping the garbage collector out of the way."""
+"""Pausing Python's garbage collector during loads and replays."""
 
 import gc
 from collections.abc import Iterator
@@ -7,8 +7,12 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """While many objects are made and all kept, looking for garbage takes half the time."""
-    if not gc.isenabled():  # whoever turned it off, in any thread, turns it on again
+    """Turn the cyclic garbage collector off for the duration of a block.
+
+    A load or a replay makes many objects and keeps them all. Searching those for garbage frees
+    nothing, and can take half of the time.
+    """
+    if not gc.isenabled():  # Whoever turned it off, in any thread, turns it on again.
         yield
         return
     gc.disable()

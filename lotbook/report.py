@@ -1,4 +1,4 @@
-"""A report: its rows, and what a reader should know about them."""
+"""What a query returns: a list of rows, with the review items and warnings that go with them."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -13,26 +13,40 @@ Row = TypeVar("Row", bound=Value)
 
 @dataclass(frozen=True, slots=True)
 class Stamp:
-    """The point on the two clocks at which a report was made."""
+    """The point from which a report was made, which is enough to make the same report again.
 
-    as_of: dt.date | None  # None for a report that has no one date
-    load: int  # the last that was known; 0 if none was
-    recorded: dt.datetime | None  # when that load was
-    head: str  # the hash chain's, at the end of that load
+    Attributes:
+        as_of: The business date, or None for a report that has no single date.
+        load: The number of the last load that was known, or 0 if none was.
+        recorded: The time at which that load was recorded.
+        head: The log's head hash at the end of that load, which `Book.verify` can check.
+    """
+
+    as_of: dt.date | None
+    load: int
+    recorded: dt.datetime | None
+    head: str
 
     @property
     def known_at(self) -> str:
+        """The load as "load:N", which any report accepts as its `known_at`."""
         return f"load:{self.load}"
 
     def undated(self) -> Self:
+        """Return this stamp without its business date."""
         return replace(self, as_of=None)
 
 
 class Report(list[Row]):
-    """A list of rows. `review` holds the open items that touch its figures.
+    """A list of rows, with what a reader needs to know before relying on them.
 
-    `warnings` are about the question itself, such as an account that the book does not have.
-    `stamp` is None only where no book was read, or the whole of one is being checked.
+    Attributes:
+        columns: The names of the rows' fields that apply to this report, in order.
+        review: The open review items that touch the figures.
+        warnings: Warnings about the request itself, such as an account that the book does not have.
+        stamp: The report's business date and known-at point. It is None only if no book was read,
+            or if the whole book was being verified.
+        total: The number of rows. For one page of a report, it counts the rows on all the pages.
     """
 
     def __init__(
@@ -48,4 +62,4 @@ class Report(list[Row]):
         self.review = tuple(review)
         self.warnings = tuple(warnings)
         self.stamp = stamp
-        self.total = len(self)  # for a page, the rows before paging
+        self.total = len(self)

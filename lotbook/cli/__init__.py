@@ -1,4 +1,16 @@
-"""The `lotbook` command. It parses, calls Book and prints; it does no arithmetic."""
+"""The `lotbook` command. It parses arguments, calls `Book` and prints; it does no arithmetic.
+
+- `app` is the program, with the options that come before a command.
+- `options` declares the flags that commands share, and `invocation` adds them to a command.
+- `loads`, `downloads`, `reports`, `tax`, `audit`, `price_factors`, `baskets` and `server` hold the
+  commands. A command's docstring is its help, and its first line must fit the list of commands.
+- `output` writes a report, using `table`, `drawings` or `lotbook.writers`. `frames` writes adjusted
+  prices, and `receipts` prints the outcome of a load.
+- `console` writes to standard error, and has the exit codes.
+
+To keep `--help` quick, these modules import SQLAlchemy, pydantic and polars only when a command
+runs.
+"""
 
 import atexit
 import gc
@@ -12,7 +24,7 @@ from typer.main import get_command
 from ledger.domain.errors import BrokenInvariant, LotbookError
 from lotbook.cli import audit, baskets, downloads, loads, price_factors, reports, server, tax
 from lotbook.cli.app import app
-from lotbook.cli.console import REFUSED, say
+from lotbook.cli.console import REFUSED, print_to_stderr
 
 for group in (loads, downloads, reports, tax, audit, price_factors, baskets, server):
     app.add_typer(group.commands)
@@ -24,15 +36,17 @@ def _command() -> Callable[..., object]:
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # the system takes memory back quicker than Python tidies it
+    """Run the command in `sys.argv`. A refusal is printed as an error, with exit code 2."""
+    atexit.register(gc.freeze)  # The system reclaims memory faster than a last collection would.
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
+        # The terminal's encoding may lack some of the letters in a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _command()(prog_name="lotbook")
     except LotbookError as refusal:
         for line in str(refusal).splitlines():
-            say(f"error: {line}")
+            print_to_stderr(f"error: {line}")
         sys.exit(REFUSED)
     except BrokenInvariant as fault:
-        say(f"error: {fault}. This is a fault in lotbook; the book is unharmed.")
+        print_to_stderr(f"error: {fault}. This is a fault in lotbook; the book is unharmed.")
         sys.exit(REFUSED)

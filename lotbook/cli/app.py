@@ -1,4 +1,7 @@
-"""The program, and the options that come before any command."""
+"""The Typer application, and the options that come before any command.
+
+The value of --db is left in Typer's context, where `Invocation.book` finds it.
+"""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""An auditor's commands."""
+"""The commands that an auditor uses: explain, lineage, diff, reconcile and verify."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from lotbook.cli import options
-from lotbook.cli.console import DIFFERENCES
-from lotbook.cli.drawings import as_mermaid, as_story, as_tree
+from lotbook.cli.console import CHECK_FAILED
+from lotbook.cli.drawings import as_mermaid, as_steps, as_tree
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import flag, show
+from lotbook.cli.output import show_report, warn_of_review_items
 
 commands = Typer()
 
@@ -60,8 +60,8 @@ def explain(
     Each step is shown with its formula, and with the file and line that it came from.
     """
     report = call.book.explain(lot, account=account, **call.report_options)
-    show(call, report, lambda: as_story(report))
-    flag(report.review, call.strict)
+    show_report(call, report, lambda: as_steps(report))
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -77,8 +77,8 @@ def lineage(
     is_named_as_mermaid = call.output and call.output.suffix.lower() == ".mmd"
     is_mermaid = call.format == "mermaid" or (not call.format and is_named_as_mermaid)
     draw = as_mermaid if is_mermaid else as_tree
-    show(call, report, lambda: draw(report))
-    flag(report.review, call.strict)
+    show_report(call, report, lambda: draw(report))
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -98,8 +98,8 @@ def diff(
     This covers holdings, tax and baskets, and names the loads that caused each change.
     """
     report = call.book.diff(since=since, basket=basket, **call.report_options)
-    show(call, report, None if report else lambda: "No changes.\n")
-    flag(report.review, call.strict)
+    show_report(call, report, None if report else lambda: "No changes.\n")
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -126,10 +126,10 @@ def reconcile(
         basis_tolerance=basis_tolerance,
         **call.report_options,
     )
-    show(call, report, None if report else lambda: "No breaks.\n")
-    flag(report.review, call.strict)
+    show_report(call, report, None if report else lambda: "No breaks.\n")
+    warn_of_review_items(report.review, call.strict)
     if report or (call.strict and report.warnings):
-        raise Exit(DIFFERENCES)
+        raise Exit(CHECK_FAILED)
 
 
 @commands.command()
@@ -151,6 +151,6 @@ def verify(
     the read models. The exit code is 1 if a check fails.
     """
     report = call.book.verify(head=head)
-    show(call, report)
+    show_report(call, report)
     if any(check.result == "failed" for check in report):
-        raise Exit(DIFFERENCES)
+        raise Exit(CHECK_FAILED)

@@ -1,4 +1,4 @@
-"""The command for baskets."""
+"""The `basket` command, which gives a basket's levels, constituents or divisor changes."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 from ledger.domain.errors import LotbookError
 from lotbook.cli import options
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import flag, show
+from lotbook.cli.output import show_report, warn_of_review_items
 
 commands = Typer()
 
@@ -60,21 +60,19 @@ def basket(
     """Show a basket's daily level, divisor and market value."""
     if constituents + changes + bool(quotes or plot) > 1:
         raise LotbookError(
-            "--constituents and --changes go with no other, nor with --plot or --quotes."
+            "--constituents and --changes cannot be combined with each other, "
+            "or with --plot or --quotes. Ask for one report."
         )
     if constituents and (start or end):
         raise LotbookError("the constituents are for one day. Give --as-of.")
-    asked: dict[str, Any] = {"returns": returns.value, **call.report_options}
+    arguments: dict[str, Any] = {"returns": returns.value, **call.report_options}
     report: Any
     if constituents:
-        report = call.book.constituents(name, **asked)
+        report = call.book.constituents(name, **arguments)
     elif changes:
-        report = call.book.divisor_changes(name, start=start, end=end, **asked)
+        report = call.book.divisor_changes(name, start=start, end=end, **arguments)
     else:
-        report = call.book.basket(name, start=start, end=end, quotes=quotes, plot=plot, **asked)
-    show(
-        call,
-        report,
-        leaving_out=("formula", "file", "line") if constituents else ("formula",),
-    )
-    flag(report.review, call.strict)
+        report = call.book.basket(name, start=start, end=end, quotes=quotes, plot=plot, **arguments)
+    wide_columns = ("formula", "file", "line") if constituents else ("formula",)
+    show_report(call, report, leaving_out=wide_columns)
+    warn_of_review_items(report.review, call.strict)

@@ -1,4 +1,4 @@
-"""Standard error: warnings, errors and progress."""
+"""Standard error, where warnings, errors and progress go, and the exit codes."""
 
 import sys
 import time
@@ -7,19 +7,25 @@ from contextlib import contextmanager
 
 from lotbook.writers.text import printable
 
-DIFFERENCES = 1
-REFUSED = 2
+# The exit codes.
+CHECK_FAILED = 1  # a break, a fault in the book, or a review item under --strict
+REFUSED = 2  # the input or the command line was refused
 
 _QUIET_SECONDS = 2.0
 
 
-def say(message: str) -> None:
+def print_to_stderr(message: str) -> None:
+    """Print a line to standard error, without characters that could control the terminal."""
     print(printable(message), file=sys.stderr)
 
 
 @contextmanager
 def showing_progress() -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal. Elsewhere, as in a job's log, a line every few seconds."""
+    """Provide a function that shows a load's progress on standard error.
+
+    On a terminal it draws a bar. Elsewhere, as in a scheduled job's log, it prints a line every few
+    seconds.
+    """
     if not sys.stderr.isatty():
         yield _progress_lines()
         return
@@ -35,12 +41,12 @@ def showing_progress() -> Iterator[Callable[[str, float], None]]:
 
 
 def _progress_lines() -> Callable[[str, float], None]:
-    last_said = time.monotonic()
+    last_printed = time.monotonic()
 
-    def tell(file: str, done: float) -> None:
-        nonlocal last_said
-        if time.monotonic() - last_said >= _QUIET_SECONDS:
-            last_said = time.monotonic()
-            say(f"loading: {done:.0%} ({file})")
+    def report_progress(file: str, done: float) -> None:
+        nonlocal last_printed
+        if time.monotonic() - last_printed >= _QUIET_SECONDS:
+            last_printed = time.monotonic()
+            print_to_stderr(f"loading: {done:.0%} ({file})")
 
-    return tell
+    return report_progress

@@ -1,4 +1,4 @@
-"""The commands that download vendors' files."""
+"""The `fetch` commands, which download a vendor's new files and load them."""
 
 from collections.abc import Callable, Sequence
 from enum import StrEnum
@@ -88,18 +88,19 @@ def databento(
 
 
 def _run(fetch: Callable[..., Sequence["lotbook.LoadResult"]]) -> None:
+    """Run a fetch with a display of its progress, and print what became of each file."""
     try:
         with showing_progress() as progress:
             results = fetch(progress=progress)
     except lotbook.LoadError as refusal:
-        _show(refusal.results)
+        _show_results(refusal.results)
         raise Exit(REFUSED) from None
-    _show(results)
+    _show_results(results)
 
 
-def _show(results: Sequence["lotbook.LoadResult"]) -> None:
-    for is_unloaded, run in groupby(results, lambda result: result.outcome == "downloaded"):
-        if is_unloaded:
+def _show_results(results: Sequence["lotbook.LoadResult"]) -> None:
+    for is_only_downloaded, run in groupby(results, lambda result: result.outcome == "downloaded"):
+        if is_only_downloaded:
             print(*(printable(f"downloaded: {result.file}") for result in run), sep="\n")
         else:
             show_loads(list(run), dry_run=False)

@@ -1,4 +1,8 @@
-"""Reports that read better as something other than a table."""
+"""Text layouts for the reports that read better as something other than a table.
+
+They are the steps of `explain`, the family tree of `lineage` (as text or as a Mermaid diagram), and
+the output of `dilution` in the layout of ASX's own report.
+"""
 
 import csv
 import io
@@ -16,11 +20,14 @@ if TYPE_CHECKING:
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def as_story(steps: Sequence["Step"]) -> str:
-    return "\n".join("".join(f"{printable(line)}\n" for line in _told(step)) for step in steps)
+def as_steps(steps: Sequence["Step"]) -> str:
+    """Return the steps of an explanation, each as a heading with labelled lines below it."""
+    return "\n".join(
+        "".join(f"{printable(line)}\n" for line in _step_lines(step)) for step in steps
+    )
 
 
-def _told(step: "Step") -> Iterator[str]:
+def _step_lines(step: "Step") -> Iterator[str]:
     lot = f", lot {step.lot}" if step.lot else ""
     yield f"{step.date}  {step.event}  {step.security}  (account {step.account}{lot})"
     status = step.status and f"{step.status}, {STATUSES[step.status]}"
@@ -41,7 +48,10 @@ def _told(step: "Step") -> Iterator[str]:
 
 
 def as_asx_report(dilutions: Sequence["Dilution"]) -> str:
-    """As ASX's own, it leaves out the actions that get no factor."""
+    """Return CSV in the layout of ASX's Daily Dilution Report.
+
+    Like ASX's own report, it leaves out the actions that get no factor.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([["ASX Market Information"], ["Daily Dilution Report"]])
@@ -58,18 +68,23 @@ def as_asx_report(dilutions: Sequence["Dilution"]) -> str:
 
 
 def as_tree(branches: Sequence["Branch"]) -> str:
-    """Drawn from the foot up, since a line's shape depends on what lies below it."""
+    """Return a family tree, drawn with box characters.
+
+    It is built from the last line to the first, since a line's shape depends on the branches below
+    it.
+    """
     lines = []
-    below: list[bool] = []  # at each depth, whether a later branch hangs there
+    below: list[bool] = []  # for each depth, whether a later line has a branch at that depth
     for branch in reversed(branches[1:]):
         below = (below + [False] * branch.depth)[: branch.depth]
-        trunks = "".join("│   " if goes_on else "    " for goes_on in below[:-1])
+        trunks = "".join("│   " if continues else "    " for continues in below[:-1])
         lines.append(f"{trunks}{'├── ' if below[-1] else '└── '}{_caption(branch)}")
         below[-1] = True
     return "".join(f"{printable(line)}\n" for line in [str(branches[0].security), *lines[::-1]])
 
 
 def _caption(branch: "Branch") -> str:
+    """Return a branch's date, event and terms, and the other security if there is one."""
     if branch.relation == "ancestor":
         link = f" from {branch.parent}"
     elif (branch.node, branch.security) != (branch.parent_node, branch.parent):
@@ -84,7 +99,11 @@ def _terms(branch: "Branch") -> str:
 
 
 def as_mermaid(branches: Sequence["Branch"]) -> str:
-    """A box for each code. What befalls a security itself is listed in its box."""
+    """Return a family tree as a Mermaid flowchart, with a box for each code.
+
+    An action that leads to another security is an arrow. Any other action is listed in its
+    security's box.
+    """
     boxes: dict[tuple[int | None, str | None], list[str]] = {}
     arrows = []
     for branch in branches:
@@ -109,4 +128,5 @@ def as_mermaid(branches: Sequence["Branch"]) -> str:
 
 
 def _escaped(text: str) -> str:
+    """Return the text with a Mermaid entity code for each character that could be markup."""
     return re.sub(r"[^\w .,:()/-]", lambda mark: f"#{ord(mark[0])};", printable(text))

@@ -1,4 +1,4 @@
-"""The commands that record something, and those that copy or rebuild the book."""
+"""The commands that record something (load, undo, close and reopen), with backup and rebuild."""
 
 from pathlib import Path
 from typing import Annotated

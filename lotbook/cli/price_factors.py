@@ -1,4 +1,4 @@
-"""The commands about price factors."""
+"""The commands about price factors: factors, adjust and dilution."""
 
 import re
 from dataclasses import replace
@@ -11,10 +11,10 @@ from typer import Argument, Option, Typer
 
 import lotbook
 from lotbook.cli import options
-from lotbook.cli.console import say
+from lotbook.cli.console import print_to_stderr
 from lotbook.cli.drawings import as_asx_report
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import flag, form_of, show, workbook_of
+from lotbook.cli.output import chosen_format, show_report, warn_of_review_items, workbook_of
 
 commands = Typer()
 
@@ -49,8 +49,8 @@ class _Price(StrEnum):
 def factors(call: Invocation) -> None:
     """List the price adjustment factors in force."""
     report = call.book.factors(**call.report_options)
-    show(call, report)
-    flag(report.review, call.strict)
+    show_report(call, report)
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -109,9 +109,9 @@ def adjust(
     ] = None,
 ) -> None:
     """Back-adjust a file of prices for corporate actions."""
-    from lotbook.cli.frames import show_frame
+    from lotbook.cli.frames import show_frame  # polars is slow to import
 
-    chosen = form_of(call.format, call.output, also=["parquet"])
+    chosen = chosen_format(call.format, call.output, also=["parquet"])
     if not call.format and call.output and chosen not in ("json", "xlsx", "parquet"):
         chosen = "csv"
     arguments, stamp = call.report_options, None
@@ -126,9 +126,9 @@ def adjust(
     frame = call.book.adjust(
         file,
         security=security,
-        events=_listed(events),
-        reasons=_listed(reasons),
-        columns=_listed(columns),
+        events=_split_at_commas(events),
+        reasons=_split_at_commas(reasons),
+        columns=_split_at_commas(columns),
         negative_factors=negative_factors,
         plot=plot,
         notify=notices.append,
@@ -136,11 +136,11 @@ def adjust(
     )
     warnings = [notice for notice in notices if isinstance(notice, str)]
     review = [notice for notice in notices if not isinstance(notice, str)]
-    about: lotbook.Report[Any] = lotbook.Report((), (), review, warnings, stamp)
-    show_frame(frame, chosen, call.output, file, partial(workbook_of, call.context, about))
+    metadata: lotbook.Report[Any] = lotbook.Report((), (), review, warnings, stamp)
+    show_frame(frame, chosen, call.output, file, partial(workbook_of, call.context, metadata))
     for warning in warnings:
-        say(f"warning: {warning}.")
-    flag(review, call.strict)
+        print_to_stderr(f"warning: {warning}.")
+    warn_of_review_items(review, call.strict)
 
 
 @commands.command()
@@ -173,19 +173,20 @@ def dilution(
             "ASX's report has no place for allocation factors. Give another --format."
         )
     if allocation:
-        shares = call.book.allocation(file, price=allocation.value, **call.report_options)
-        show(call, shares)
+        allocations = call.book.allocation(file, price=allocation.value, **call.report_options)
+        show_report(call, allocations)
         return
     report = call.book.dilution(file, **call.report_options)
     if is_asx:
-        show(
+        show_report(
             replace(call, flags={**call.flags, "format": "asx"}),
             report,
             lambda: as_asx_report(report),
         )
     else:
-        show(call, report)
+        show_report(call, report)
 
 
-def _listed(options: list[str] | None) -> list[str]:
-    return [part.strip() for option in options or () for part in option.split(",") if part.strip()]
+def _split_at_commas(values: list[str] | None) -> list[str]:
+    """Return the items of an option that may be repeated, and may hold a list like "SD,CONSD"."""
+    return [part.strip() for value in values or () for part in value.split(",") if part.strip()]

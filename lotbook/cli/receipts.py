@@ -1,49 +1,58 @@
-"""What became of each file of a load."""
+"""Printing what became of each file in a `load` or a `fetch`.
+
+A vendor's folder may have thousands of daily files. A long run of similar files with nothing to
+report shares one line, so that the few files with warnings or faults stand out.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
-from lotbook.cli.console import say
+from lotbook.cli.console import print_to_stderr
 from lotbook.writers.display import counted
 from lotbook.writers.text import printable
 
 if TYPE_CHECKING:
     from lotbook import LoadResult
 
-# More like files than this share a line, so that the few that need reading are not lost in them.
+# A run of more files than this is summarised on one line.
 _MOST_LISTED = 5
-_OF_ONE_VENDOR = ("se", "af", "aj")
+_EDI_KINDS = ("se", "af", "aj")
 
 
 def show_loads(results: Sequence["LoadResult"], dry_run: bool) -> None:
+    """Print the outcome of each file, with its warnings and faults on standard error."""
     if not results:
-        say("warning: there are no files to load.")
+        print_to_stderr("warning: there are no files to load.")
     for run in _runs(results):
         if len(run) > _MOST_LISTED:
-            print(printable(_together(run, dry_run)))
+            print(printable(_summary_line(run, dry_run)))
             continue
         for result in run:
-            _show(result, dry_run)
+            _show_result(result, dry_run)
 
 
 def _runs(results: Sequence["LoadResult"]) -> Iterator[list["LoadResult"]]:
-    """Of files of one kind, loaded one after another, with nothing to remark on."""
+    """Yield runs of files that have one kind and outcome, and nothing else to report.
 
-    def likeness(placed: tuple[int, "LoadResult"]) -> object:
+    Recorded files must also have consecutive load numbers. EDI's three kinds of file count as one.
+    """
+
+    def run_key(placed: tuple[int, "LoadResult"]) -> object:
         place, result = placed
         if result.warnings or result.problems or _remarks(result):
-            return place
-        kind = _OF_ONE_VENDOR if result.kind in _OF_ONE_VENDOR else result.kind
-        offset = result.outcome == "recorded" and (result.load or 0) - place
+            return place  # No other file has this key, so the file is a run by itself.
+        kind = _EDI_KINDS if result.kind in _EDI_KINDS else result.kind
+        # The offset stays the same for as long as the load numbers are consecutive.
+        offset = (result.load or 0) - place if result.outcome == "recorded" else None
         return result.outcome, kind, offset
 
-    for _, run in groupby(enumerate(results), likeness):
+    for _, run in groupby(enumerate(results), run_key):
         yield [result for _, result in run]
 
 
-def _together(run: list["LoadResult"], dry_run: bool) -> str:
+def _summary_line(run: list["LoadResult"], dry_run: bool) -> str:
     first, last = run[0], run[-1]
     kinds = ", ".join(dict.fromkeys(str(result.kind) for result in run))
     is_one_folder = len({PurePath(result.file).parent for result in run}) == 1
@@ -55,7 +64,7 @@ def _together(run: list["LoadResult"], dry_run: bool) -> str:
     return f"would load: {what}" if dry_run else f"loads {first.load} to {last.load}: {what}"
 
 
-def _show(result: "LoadResult", dry_run: bool) -> None:
+def _show_result(result: "LoadResult", dry_run: bool) -> None:
     if result.outcome == "recorded":
         records = counted(result.records, "record")
         what = f"{result.file} ({result.kind}, {records}{_remarks(result)})"
@@ -65,17 +74,20 @@ def _show(result: "LoadResult", dry_run: bool) -> None:
     elif result.outcome == "repeated":
         print(printable(f"already loaded: {result.file} (load {result.load})"))
     for warning in result.warnings:
-        say(f"warning: {result.file}: {warning}.")
+        print_to_stderr(f"warning: {result.file}: {warning}.")
     for problem in result.problems:
-        say(f"error: {problem}")
+        print_to_stderr(f"error: {problem}")
     if result.problems:
-        say(f"refused: {result.file} (nothing of it was recorded)")
+        print_to_stderr(f"refused: {result.file} (nothing of it was recorded)")
 
 
 def _remarks(result: "LoadResult") -> str:
-    known, idle = counted(result.rows_known, "row"), counted(len(result.not_relevant), "row")
-    return (
-        f"; {known} already known" * bool(result.rows_known)
-        + f"; {len(result.for_review)} of these for review" * bool(result.for_review)
-        + f"; {idle} not relevant" * bool(result.not_relevant)
-    )
+    """Return the counts of rows that were known, for review or not relevant, each after "; "."""
+    remarks = ""
+    if result.rows_known:
+        remarks += f"; {counted(result.rows_known, 'row')} already known"
+    if result.for_review:
+        remarks += f"; {len(result.for_review)} of these for review"
+    if result.not_relevant:
+        remarks += f"; {counted(len(result.not_relevant), 'row')} not relevant"
+    return remarks

@@ -1,4 +1,4 @@
-"""The everyday reports."""
+"""The commands for the everyday reports: holdings, review and log."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from lotbook.cli import options
-from lotbook.cli.console import DIFFERENCES
+from lotbook.cli.console import CHECK_FAILED
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import flag, show
+from lotbook.cli.output import show_report, warn_of_review_items
 
 commands = Typer()
 
@@ -35,8 +35,8 @@ def holdings(
 ) -> None:
     """List the units and basis that each account holds."""
     report = call.book.holdings(by=by.value, **call.report_options)
-    show(call, report)
-    flag(report.review, call.strict)
+    show_report(call, report)
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -47,13 +47,13 @@ def review(call: Invocation) -> None:
     Each review item gives its cause and its remedy, and goes away when the cause does.
     """
     report = call.book.review(**call.report_options)
-    show(call, report)
+    show_report(call, report)
     if call.strict and report:
-        raise Exit(DIFFERENCES)
+        raise Exit(CHECK_FAILED)
 
 
 @commands.command()
 @shared_flags(options.KNOWN_AT, options.OUTPUT)
 def log(call: Invocation) -> None:
     """List the loads, in the order in which they were recorded."""
-    show(call, call.book.log(**call.report_options))
+    show_report(call, call.book.log(**call.report_options))

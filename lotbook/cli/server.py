@@ -1,4 +1,4 @@
-"""The command that serves the pages and the HTTP API."""
+"""The `serve` command, which starts the audit desk. Its libraries are an optional extra."""
 
 from typing import Annotated
 
@@ -40,11 +40,12 @@ def serve(
 ) -> None:
     """Serve the audit desk: web pages and an HTTP API."""
     try:
-        import python_multipart  # noqa: F401  (FastAPI would miss it with a traceback)
+        import python_multipart  # noqa: F401  (if it is missing, FastAPI gives a traceback)
 
         from lotbook.web.server import WebServer
     except ModuleNotFoundError:
         raise LotbookError("serve needs the extra named web: pip install '.[web]'") from None
     server = WebServer(call.book, host, port, read_only=read_only, names=allow_host or ())
-    print(f"serving at {server.url}{' (read-only)' * read_only}; Ctrl-C stops it", flush=True)
+    mode = " (read-only)" if read_only else ""
+    print(f"serving at {server.url}{mode}; Ctrl-C stops it", flush=True)
     server.run()

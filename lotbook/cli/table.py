@@ -1,4 +1,8 @@
-"""Columns as a table for a terminal."""
+"""Laying out a report's columns as a text table for a terminal.
+
+Figures are rounded and aligned on the right, long prose is wrapped, and optional columns that are
+empty are left out.
+"""
 
 from itertools import zip_longest
 from textwrap import wrap
@@ -7,12 +11,14 @@ from lotbook.writers.columns import Columns, are_figures
 from lotbook.writers.display import MONEY_PLACES, all_for_reading, worth_showing
 from lotbook.writers.text import printable
 
+# The columns that hold prose, and the width at which each is wrapped.
 _WRAPPED_AT = {"message": 72, "detail": 72, "cause": 60, "note": 60, "formula": 50}
 _WRAPPED_AT |= {"lots": 44, "event": 44, "comment": 40, "reason": 40}
 _GAP = "  "
 
 
 def as_table(columns: Columns, most_places: int = MONEY_PLACES) -> str:
+    """Return the columns as lines of text, under a line of headings and a rule."""
     if not any(columns.values()):
         return "No rows.\n"
     shown = worth_showing(columns)
@@ -25,25 +31,30 @@ def as_table(columns: Columns, most_places: int = MONEY_PLACES) -> str:
 
 
 def _wrapped(columns: dict[str, list[str]]) -> list[list[str]]:
-    """Each column's lines. A row is as tall as its longest text needs."""
+    """Return each column's lines after wrapping. A row is as tall as its longest text needs."""
     limits = [_WRAPPED_AT.get(name) for name in columns]
     texts = list(columns.values())
-    if not any(most and max(map(len, own)) > most for most, own in zip(limits, texts, strict=True)):
+    if not any(
+        limit and max(map(len, column)) > limit for limit, column in zip(limits, texts, strict=True)
+    ):
         return texts
     lines: list[tuple[str, ...]] = []
     for row in zip(*texts, strict=True):
         cells = zip(row, limits, strict=True)
-        parts = (wrap(text, most) if most and len(text) > most else [text] for text, most in cells)
+        parts = (
+            wrap(text, limit) if limit and len(text) > limit else [text] for text, limit in cells
+        )
         lines += zip_longest(*parts, fillvalue="")
     return list(map(list, zip(*lines, strict=True)))
 
 
 def _padded(heading: str, lines: list[str], *, is_figure: bool) -> list[str]:
+    """Return a column's heading, rule and lines, all padded to one width."""
     pad = str.rjust if is_figure else str.ljust
     if heading.isascii() and all(map(str.isascii, lines)):
         width = max(len(heading) + len(_GAP), max(map(len, lines)))
         return [pad(line, width) for line in (heading, "-" * width, *lines)]
-    from rich.cells import cell_len  # a letter may take two cells of a terminal, or none
+    from rich.cells import cell_len  # A character may be two cells wide, or have no width.
 
     width = max(cell_len(heading) + len(_GAP), max(map(cell_len, lines)))
     return [pad(x, width + len(x) - cell_len(x)) for x in (heading, "-" * width, *lines)]

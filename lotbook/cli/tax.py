@@ -1,4 +1,4 @@
-"""The commands about tax."""
+"""The commands about tax: `tax`, with its yearly reports, and `what-if`."""
 
 from typing import Annotated, Any
 
@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 from ledger.domain.errors import LotbookError
 from lotbook.cli import options
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import flag, show
+from lotbook.cli.output import show_report, warn_of_review_items
 
 commands = Typer()
 
@@ -48,7 +48,9 @@ def tax(
     if yearly_reports > 1:
         raise LotbookError("--summary, --return and --form-8949 are three reports. Ask for one.")
     if yearly_reports and (start or end or security):
-        raise LotbookError("a year is netted whole. Leave out --from, --to and --security.")
+        raise LotbookError(
+            "a yearly report nets the whole tax year. Leave out --from, --to and --security."
+        )
     report: Any
     if summary:
         report = book.tax_summary(year=year, **arguments)
@@ -58,8 +60,8 @@ def tax(
         report = book.form_8949(year=year, **arguments)
     else:
         report = book.tax(start=start, end=end, year=year, security=security, **arguments)
-    show(call, report)
-    flag(report.review, call.strict)
+    show_report(call, report)
+    warn_of_review_items(report.review, call.strict)
 
 
 @commands.command()
@@ -96,5 +98,5 @@ def what_if(
     report = call.book.what_if(
         security, units=units, price=price, fees=fees, account=account, **call.report_options
     )
-    show(call, report)
-    flag(report.review, call.strict)
+    show_report(call, report)
+    warn_of_review_items(report.review, call.strict)

@@ -1,4 +1,9 @@
-"""A person's decision, as the file that they could have written and loaded themselves."""
+"""Turning a decision made on a web form into a file that can be loaded.
+
+The book changes only by loading files. So an election becomes a CSV file with one row of activity,
+and a tax status becomes a new version of the policy file, just as the user could have written them.
+The review pages pass the resulting `Proposal` to `previews`.
+"""
 
 import csv
 import io
@@ -16,8 +21,11 @@ from lotbook.commands.previews import Proposal
 
 
 def election(cells: Mapping[str, str]) -> Proposal:
-    """One row of activity. The reader checks it, as it does any other."""
-    # The date leads, since a row that starts with # is a comment.
+    """Propose a file with one row of activity, made from the form's non-blank fields.
+
+    The row is not checked here. The activity reader checks it, as it does any other row.
+    """
+    # The date comes first, since an account's name that starts with # would make a comment.
     row = {"date": cells["date"]} | {name: text for name, text in cells.items() if text}
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([row, row.values()])
@@ -31,7 +39,10 @@ def tax_status(
     date: str | None,
     account: str | None,
 ) -> Proposal:
-    """The policy in force, with this rule in place of any for the same actions."""
+    """Propose the policy in force with one more rule, which gives some actions a tax status.
+
+    The rule replaces any rule that has the same conditions. A condition of None matches everything.
+    """
     rule = StatusRule(
         status=status,
         event=event and event_code(event),
@@ -40,29 +51,30 @@ def tax_status(
         account=name_of_account(account),
     )
 
-    def revised(policy: Policy, load: int) -> dict[str, bytes]:
+    def revised_policy(policy: Policy, load: int) -> dict[str, bytes]:
         if rule in policy.status:
             raise LotbookError(f"{rule} already gives {status}. There is nothing to record.")
-        rules = [rule if own.conditions == rule.conditions else own for own in policy.status]
+        rules = [rule if old.conditions == rule.conditions else old for old in policy.status]
         status_rules = tuple(rules if rule in rules else [*rules, rule])
         return {f"policy-{load}.toml": as_toml(policy.model_copy(update={"status": status_rules}))}
 
-    return Proposal(revised)
+    return Proposal(revised_policy)
 
 
 def as_toml(policy: Policy) -> bytes:
-    content = _quoted(policy.model_dump(by_alias=True, exclude_defaults=True))
+    """Return the text of a policy file, leaving out settings that have their default values."""
+    content = _for_toml(policy.model_dump(by_alias=True, exclude_defaults=True))
     return tomli_w.dumps(dict(content)).encode()
 
 
-def _quoted(content: Mapping[str, object]) -> Mapping[str, object]:
-    """Figures are written as text, which keeps their digits."""
+def _for_toml(content: Mapping[str, object]) -> Mapping[str, object]:
+    """Return the content with tuples as lists, and with decimals as text to keep their digits."""
 
-    def spelled(value: object) -> object:
+    def converted(value: object) -> object:
         if isinstance(value, tuple):
-            return list(map(spelled, value))
+            return list(map(converted, value))
         if isinstance(value, dict):
-            return _quoted(value)
+            return _for_toml(value)
         return f"{value:f}" if isinstance(value, Decimal) else value
 
-    return {key: spelled(value) for key, value in content.items()}
+    return {key: converted(value) for key, value in content.items()}

@@ -1,4 +1,8 @@
-"""Where a load may have done less, or more, than its user takes it to have done."""
+"""Warnings for a load that did less, or more, than its user probably expects.
+
+For example, a user who deletes a row from a file and loads the file again may think that the row
+has gone. It has not, because a load only adds. `Loader` attaches these warnings to its results.
+"""
 
 from collections.abc import Iterator
 
@@ -7,33 +11,39 @@ from ledger.domain.loads import FileLoaded
 from ledger.store.command_handler import Receipt
 
 
-def cautions_about(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
-    this = receipt.load
-    if this.edition:
-        yield from _about_a_vendors_file(receipt, load_log)
+def warnings_after_load(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
+    """Yield the warnings for a file that was just recorded, or was found to be loaded already."""
+    loaded = receipt.load
+    if loaded.edition:
+        yield from _vendor_file_warnings(receipt, load_log)
         return
-    if this.kind not in ("actions", "activity", "broker", "policy"):
+    if loaded.kind not in ("actions", "activity", "broker", "policy"):
         return
-    alike = [f for f in load_log.files if f.kind == this.kind and not load_log.ended_by(f)]
-    if this.kind == "policy":
-        if alike[-1].sha256 != this.sha256:
+    same_kind = [f for f in load_log.files if f.kind == loaded.kind and not load_log.ended_by(f)]
+    if loaded.kind == "policy":
+        latest = same_kind[-1]
+        if latest.sha256 != loaded.sha256:
             yield (
-                f"the policy in force is still {alike[-1].file} (load {alike[-1].load}); "
+                f"the policy in force is still {latest.file} (load {latest.load}); "
                 "to return to this one, load a copy under a new name"
             )
         return
-    earlier = [load for load in alike[:-1] if load.file == this.file]
-    if receipt.repeated or not earlier:
+    earlier_versions = [load for load in same_kind[:-1] if load.file == loaded.file]
+    if receipt.repeated or not earlier_versions:
         return
-    undo = f"`undo {earlier[-1].load}` withdraws that version"
-    if this.kind == "actions":
-        yield f"any action that only its earlier version had still stands; {undo}"
-    elif earlier[-1].load in receipt.contradicts:
-        yield f"rows that only its earlier version had still stand; {undo}"
+    previous = earlier_versions[-1].load
+    remedy = f"`undo {previous}` withdraws that version"
+    if loaded.kind == "actions":
+        yield f"any action that only its earlier version had is still in force; {remedy}"
+    elif previous in receipt.contradicts:
+        yield f"rows that only its earlier version had are still in force; {remedy}"
 
 
-def dropped_by_replacement(withdrawn: list[FileLoaded], after: list[FileLoaded]) -> Iterator[str]:
-    last = max((file.edition.date for file in after if file.edition), default=None)
+def warnings_after_replacement(
+    withdrawn: list[FileLoaded], in_force: list[FileLoaded]
+) -> Iterator[str]:
+    """Yield a warning if replacing a feed withdrew files later than any that it left in force."""
+    last = max((file.edition.date for file in in_force if file.edition), default=None)
     later = [f.file for f in withdrawn if f.edition and last and f.edition.date > last]
     if later:
         yield (
@@ -42,15 +52,18 @@ def dropped_by_replacement(withdrawn: list[FileLoaded], after: list[FileLoaded])
         )
 
 
-def _about_a_vendors_file(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
-    this = receipt.load
-    if ender := load_log.ended_by(this):
-        what = f"{ender.file} (load {ender.load})" if isinstance(ender, FileLoaded) else None
-        remedy = f"if that is wrong, `undo {ender.load}`"
-        yield f"it is not in force, since {what or f'load {ender.load}'} replaces it; {remedy}"
+def _vendor_file_warnings(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
+    """Yield a warning if a vendor's file is already superseded, or supersedes one unexpectedly."""
+    loaded = receipt.load
+    if successor := load_log.ended_by(loaded):
+        name = f"load {successor.load}"
+        if isinstance(successor, FileLoaded):
+            name = f"{successor.file} ({name})"
+        remedy = f"if that is wrong, `undo {successor.load}`"
+        yield f"it is not in force, since {name} replaces it; {remedy}"
     elif not receipt.repeated:
-        for file in load_log.replaced_by(this):
-            if file.edition == this.edition:
+        for file in load_log.replaced_by(loaded):
+            if file.edition == loaded.edition:
                 yield f"it replaces load {file.load}, which had this name and other content"
-            elif file.part_of and not this.part_of:
-                yield f"it replaces a reprocessed file; if it is the older, `undo {this.load}`"
+            elif file.part_of and not loaded.part_of:
+                yield f"it replaces a reprocessed file; if it is the older, `undo {loaded.load}`"

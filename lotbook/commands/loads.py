@@ -1,4 +1,11 @@
-"""Loading files and folders, each file on its own; or a reprocessed feed, all together."""
+"""Loading files and folders into the book.
+
+Each file is read by `ledger.readers` and recorded in a transaction of its own, so one bad file does
+not stop the others. The exception is a feed that the vendor has reprocessed: its new files replace
+the old ones all together, or not at all.
+
+`Book.load` calls `load_paths`. `previews` uses a `Loader` directly, inside its own transaction.
+"""
 
 import datetime as dt
 import os
@@ -20,12 +27,12 @@ from ledger.store.location import Location
 from ledger.store.opening import has_book, opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.clocks import day_of
-from lotbook.commands.load_warnings import cautions_about, dropped_by_replacement
+from lotbook.commands.load_warnings import warnings_after_load, warnings_after_replacement
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models.refresh import catch_up
 from lotbook.report_options import Day, FilePath
 
-# Called with the file in hand and the share of the whole job that is done, from 0 to 1.
+# Called with the current file's name and the share of the whole job that is done, from 0 to 1.
 Progress = Callable[[str, float], None]
 
 _LINES_BETWEEN_REPORTS = 1000
@@ -33,15 +40,28 @@ _LINES_BETWEEN_REPORTS = 1000
 
 @dataclass(frozen=True, slots=True)
 class LoadResult:
-    """What became of one file. For one that is `repeated`, `load` is the earlier load."""
+    """What became of one file in a load or a fetch.
+
+    Attributes:
+        file: The file's path. For the replacement of a feed, it is the feed's name.
+        outcome: "recorded"; "repeated" if the book already had the file; "skipped" with a warning;
+            "refused" with problems; or "downloaded" by a fetch that was told not to load.
+        kind: The kind of file, such as "activity" or "se".
+        load: The load's number. For a repeated file, it is the number of the earlier load.
+        records: The number of records in a recorded file.
+        rows_known: The number of its rows that the book already had.
+        not_relevant: The numbers of the lines in a broker's export that affect no lot.
+        for_review: The numbers of the lines in a broker's export that are listed in review.
+        warnings: Anything about the load that the user might not expect.
+        problems: The faults for which the file was refused.
+    """
 
     file: str
     outcome: Literal["recorded", "repeated", "skipped", "refused", "downloaded"]
     kind: str | None = None
     load: int | None = None
     records: int = 0
-    rows_known: int = 0  # rows that the book already had
-    # The lines of a broker's export that bear on no lot, and those that wait in review.
+    rows_known: int = 0
     not_relevant: tuple[int, ...] = ()
     for_review: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -49,7 +69,10 @@ class LoadResult:
 
 
 class LoadError(InputError):
-    """Some files were refused. The others are loaded, and `results` tells of them all."""
+    """Some files were refused, although the others were loaded.
+
+    `results` has the outcome of every file, and `problems` has the faults of the refused ones.
+    """
 
     def __init__(self, results: Iterable[LoadResult]) -> None:
         self.results = tuple(results)
@@ -80,7 +103,7 @@ def load_paths(
     with opened(None if in_memory else book, create=True) as ledger:
         loader = Loader(CommandHandler(ledger, name_of_user(user)), read_options, progress)
         if dry_run:
-            results = loader.rehearse(map(Path, paths), feed, last_day)
+            results = loader.dry_run(map(Path, paths), feed, last_day)
         else:
             results = loader.load(map(Path, paths), feed, last_day)
             if (warning := catch_up(ledger)) and results:
@@ -90,29 +113,40 @@ def load_paths(
     return results
 
 
-class _Found(NamedTuple):
+class _FoundFile(NamedTuple):
     path: Path
-    was_named: bool  # and not merely found in a folder
+    was_named: bool  # False for a file that was only found by searching a folder.
 
 
-class _CalledOff(Exception):
-    """Rolls a replacement back."""
+class _ReplacementCancelled(Exception):
+    """Raised inside the transaction that replaces a feed, to roll the transaction back."""
 
 
 class Loader:
+    """Loads the files of one command, and reports its progress.
+
+    A fault in a file becomes a "refused" result, and is not raised. A file that the user named is
+    required: it is refused if it is of no known kind, and it is loaded even if it was once undone.
+    A file that was only found in a folder is skipped in both cases.
+    """
+
     def __init__(
-        self, handler: CommandHandler, reading: kinds.ReadOptions, progress: Progress | None
+        self, handler: CommandHandler, read_options: kinds.ReadOptions, progress: Progress | None
     ) -> None:
         self._handler = handler
-        self._reading = reading
+        self._read_options = read_options
         self._progress = progress or (lambda file, done: None)
-        self._places: dict[_Found, int] = {}
+        self._positions: dict[_FoundFile, int] = {}
 
     def load(
         self, paths: Iterable[Path], feed: str | None, through: dt.date | None
     ) -> list[LoadResult]:
-        """With a `feed`, its files take the place of all that it had, up to `through`."""
-        files: list[_Found] = []
+        """Load the files at these paths, and return what became of each.
+
+        With a `feed`, the files of that feed replace its earlier ones that are dated up to
+        `through`.
+        """
+        files: list[_FoundFile] = []
         results = []
         for path in paths:
             try:
@@ -121,26 +155,28 @@ class Loader:
                 results.append(LoadResult(str(path), "refused", problems=refusal.problems))
         reprocessed = [file for file in files if feed and feed_of(file.path.name) == feed]
         others = [file for file in files if not feed or feed_of(file.path.name) != feed]
-        self._places = {file: n for n, file in enumerate(dict.fromkeys(reprocessed + others))}
+        self._positions = {file: n for n, file in enumerate(dict.fromkeys(reprocessed + others))}
         if feed is not None and results:
             return results + [_not_replaced(file, feed) for file in files]
         if feed is not None:
             results += self._replace(feed, through, reprocessed)
         return results + self._load_each(others)
 
-    def rehearse(
+    def dry_run(
         self, paths: Iterable[Path], feed: str | None, through: dt.date | None
     ) -> list[LoadResult]:
-        with self._handler.ledger.database.savepoint() as point:
+        """Return the results that `load` would give, and roll back everything that it recorded."""
+        with self._handler.ledger.database.savepoint() as savepoint:
             results = self.load(paths, feed, through)
-            point.rollback()
+            savepoint.rollback()
         return results
 
-    def _files_at(self, path: Path) -> list[_Found]:
+    def _files_at(self, path: Path) -> list[_FoundFile]:
+        """Return the file at a path or, for a folder, the files in it other than the book's own."""
         try:
             if not path.is_dir():
                 path.stat()
-                return [_Found(path, was_named=True)]
+                return [_FoundFile(path, was_named=True)]
             found = [
                 file for file in files_in(path) if not self._handler.ledger.database.owns(file)
             ]
@@ -148,91 +184,109 @@ class Loader:
             message = f"cannot be read ({error.strerror})"
             remedy = "Check the path and its permissions"
             raise InputError([Problem(str(path), message, remedy)]) from None
-        return [_Found(file, was_named=False) for file in found]
+        return [_FoundFile(file, was_named=False) for file in found]
 
-    def _replace(self, feed: str, through: dt.date | None, files: list[_Found]) -> list[LoadResult]:
+    def _replace(
+        self, feed: str, through: dt.date | None, files: list[_FoundFile]
+    ) -> list[LoadResult]:
+        """Replace a feed's files in one transaction.
+
+        The transaction is rolled back if any file is refused, or if the feed would be unchanged.
+        """
         if not files:
             raise LotbookError(
                 f"no file of {feed} was given, so nothing was loaded. --replace takes the start "
                 "of the files' names, such as AU_XASX; to withdraw one file, use `undo`."
             )
         load_log = self._handler.ledger.load_log
-        of_kinds = tuple(sorted({kind_of(file.path.name) for file in files}))
-        with suppress(_CalledOff), self._handler.ledger.database.writing():
+        file_kinds = tuple(sorted({kind_of(file.path.name) for file in files}))
+        with suppress(_ReplacementCancelled), self._handler.ledger.database.writing():
             before = load_log().in_force(feed)
-            with self._handler.replacing(feed, of_kinds, through) as replacement:
-                outcomes = [self._load(file, is_wanted=True) for file in files]
-                results = [result for own in outcomes for result in own]
+            with self._handler.replacing(feed, file_kinds, through) as replacement:
+                results_by_file = [self._load(file, is_required=True) for file in files]
+                results = [result for file_results in results_by_file for result in file_results]
                 after = load_log().in_force(feed)
                 if any(r.problems for r in results) or _contents(after) == _contents(before):
-                    raise _CalledOff
+                    raise _ReplacementCancelled
                 if all(file.part_of != replacement.load for file in after):
                     raise LotbookError(f"none of the files is dated by {through}. Check --through.")
             withdrawn = [file for file in before if file not in after]
-            warnings = tuple(dropped_by_replacement(withdrawn, after))
-            marker = LoadResult(feed, "recorded", "replace", replacement.load, warnings=warnings)
-            return [marker, *results]
+            warnings = tuple(warnings_after_replacement(withdrawn, after))
+            feed_result = LoadResult(
+                feed, "recorded", "replace", replacement.load, warnings=warnings
+            )
+            return [feed_result, *results]
         if not any(result.problems for result in results):
-            return self._load_each(files)  # the feed is already as they would leave it
-        pairs = zip(files, outcomes, strict=True)
-        return [r if r.problems else _not_replaced(file, feed) for file, own in pairs for r in own]
+            return self._load_each(files)  # The feed already has exactly these files.
+        return [
+            result if result.problems else _not_replaced(file, feed)
+            for file, file_results in zip(files, results_by_file, strict=True)
+            for result in file_results
+        ]
 
-    def _load_each(self, files: list[_Found]) -> list[LoadResult]:
+    def _load_each(self, files: list[_FoundFile]) -> list[LoadResult]:
+        """Load the files one at a time. If the database fails, refuse those that remain."""
         results: list[LoadResult] = []
         done = 0
         try:
             for file in files:
-                results += self._load(file, is_wanted=file.was_named)
+                results += self._load(file, is_required=file.was_named)
                 done += 1
         except BookError as failure:
-            # What went in before the disk filled must still be told.
+            # The user must still learn which files were recorded before, say, the disk filled.
             failed, *untried = files[done:]
             results.append(_refused(failed, str(failure).rstrip("."), "Then load it again"))
             results += [_refused(file, "was not tried", "Load it again") for file in untried]
         return results
 
-    def _load(self, found: _Found, *, is_wanted: bool) -> list[LoadResult]:
-        """A zip's files and a workbook's sheets are each a load, as a folder's are."""
+    def _load(self, found: _FoundFile, *, is_required: bool) -> list[LoadResult]:
+        """Load one file from the disk. Each file in a zip and each sheet in a workbook is a load.
 
-        def tell(share: float) -> None:
-            self._progress(found.path.name, (self._places[found] + share) / len(self._places))
+        Those parts may be skipped like the files in a folder, unless that would skip all of a
+        required file.
+        """
 
-        tell(0)
+        def report_progress(share: float) -> None:
+            self._progress(found.path.name, (self._positions[found] + share) / len(self._positions))
+
+        report_progress(0)
         try:
-            files = InputFile.all_at(found.path, self._reading.locale)
+            files = InputFile.all_at(found.path, self._read_options.locale)
+            each_required = is_required and len(files) <= 1
             results = [
-                self._record(file, tell, is_wanted=is_wanted and not files[1:]) for file in files
+                self._record(file, report_progress, is_required=each_required) for file in files
             ]
-            if is_wanted and all(result.outcome == "skipped" for result in results):
-                return [self._record(file, tell, is_wanted=True) for file in files]
+            if is_required and all(result.outcome == "skipped" for result in results):
+                return [self._record(file, report_progress, is_required=True) for file in files]
         except InputError as refusal:
             return [LoadResult(str(found.path), "refused", problems=refusal.problems)]
         finally:
-            tell(1)
+            report_progress(1)
         return results
 
     def _record(
-        self, file: InputFile, tell: Callable[[float], None], *, is_wanted: bool
+        self, file: InputFile, report_progress: Callable[[float], None], *, is_required: bool
     ) -> LoadResult:
+        """Read one file, record its facts, and return the outcome."""
         path = file.path
         try:
-            submission = kinds.read(file, self._reading)
+            submission = kinds.read(file, self._read_options)
             undo = self._handler.ledger.load_log().undo_of(submission)
-            if undo and not is_wanted:
+            if undo and not is_required:
                 warning = f"skipped, as load {undo.load} undid it; name the file to load it again"
                 return LoadResult(path, "skipped", submission.kind, warnings=(warning,))
-            facts = _told(submission.facts, file, tell)
+            facts = _with_progress(submission.facts, file, report_progress)
             with without_collection():
                 receipt = self._handler.record(replace(submission, facts=facts))
         except InputError as refusal:
-            if isinstance(refusal, Unrecognised) and not is_wanted:
-                warning = "skipped, as no kind that lotbook reads"
+            if isinstance(refusal, Unrecognised) and not is_required:
+                warning = "skipped, as it is not a kind of file that lotbook reads"
                 return LoadResult(path, "skipped", warnings=(warning,))
             problems = tuple(replace(problem, file=path) for problem in refusal.problems)
             return LoadResult(path, "refused", problems=problems)
-        cautions = list(cautions_about(receipt, self._handler.ledger.load_log()))
+        warnings = list(warnings_after_load(receipt, self._handler.ledger.load_log()))
         if undo and not receipt.repeated:
-            cautions.append(f"it is in force again, although load {undo.load} undid it")
+            warnings.append(f"it is in force again, although load {undo.load} undid it")
         return LoadResult(
             file=path,
             outcome="repeated" if receipt.repeated else "recorded",
@@ -242,29 +296,31 @@ class Loader:
             rows_known=receipt.rows_known,
             not_relevant=submission.not_relevant,
             for_review=submission.for_review,
-            warnings=(*([] if receipt.repeated else file.warnings), *cautions),
+            warnings=(*([] if receipt.repeated else file.warnings), *warnings),
         )
 
 
 def _contents(files: list[FileLoaded]) -> set[object]:
+    """Return what identifies a feed's files, regardless of when they were loaded."""
     return {(file.edition, file.sha256) for file in files}
 
 
-def _refused(file: _Found, message: str, remedy: str) -> LoadResult:
+def _refused(file: _FoundFile, message: str, remedy: str) -> LoadResult:
     path = str(file.path)
     return LoadResult(path, "refused", problems=(Problem(path, message, remedy),))
 
 
-def _not_replaced(file: _Found, feed: str) -> LoadResult:
+def _not_replaced(file: _FoundFile, feed: str) -> LoadResult:
     message = f"was not loaded, since {feed} is replaced whole or not at all"
     return _refused(file, message, "Mend the other faults and give the command again")
 
 
-def _told(
-    facts: Iterator[tuple[int, Fact]], file: InputFile, tell: Callable[[float], None]
+def _with_progress(
+    facts: Iterator[tuple[int, Fact]], file: InputFile, report_progress: Callable[[float], None]
 ) -> Iterator[tuple[int, Fact]]:
+    """Yield a file's facts unchanged, and report now and then how much of the file is done."""
     lines = file.text.count("\n") + 1
     for count, (line, fact) in enumerate(facts, 1):
         if count % _LINES_BETWEEN_REPORTS == 0:
-            tell(line / lines)
+            report_progress(line / lines)
         yield line, fact

@@ -17,7 +17,8 @@ def backup(book: Location, path: FilePath) -> None:
     with opened(book) as ledger:
         target = location_of(os.fspath(path))
         copy(ledger.database, target)
-    if not isinstance(target, Path):  # A copy in PostgreSQL has its read models built at once.
+    # The copy has no read models. PostgreSQL's are built now, and a file's on its first use.
+    if not isinstance(target, Path):
         with opened(target) as ledger:
             catch_up(ledger)
 

@@ -1,4 +1,9 @@
-"""What some files would do to the book; and recording them, if it is still as it was then."""
+"""Previewing what some files would do to the book, and then recording them.
+
+The review pages never record a decision or an upload before the user has seen its effect. `preview`
+loads the files in a transaction, compares the figures before and after, and rolls back. If the user
+accepts, `record` loads the same files, provided that nothing else has been loaded in the meantime.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Mapping
@@ -17,7 +22,7 @@ from ledger.store.opening import opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.commands.loads import Loader, LoadError, LoadResult
 from lotbook.handle import BookHandle
-from lotbook.queries.audit import restated
+from lotbook.queries.audit import restated_accounts
 from lotbook.queries.context import QueryContext
 from lotbook.queries.reports import review
 from lotbook.read_models.refresh import catch_up
@@ -25,18 +30,35 @@ from lotbook.report import Report
 from lotbook.report_options import ReportOptions
 from projections.values.rows import Change, ReviewItem
 
-Files = Mapping[str, bytes]  # by name
+Files = Mapping[str, bytes]  # each file's content, by its name
 
 
 class Proposal(NamedTuple):
-    """`files` is given the policy in force and the number of the next load, under the lock."""
+    """Files that a user proposes to load.
+
+    `files` makes the files from the policy in force and the number of the next load. It is called
+    while the book is locked, so that a revised policy cannot lose someone else's change.
+    """
 
     files: Callable[[Policy, int], Files]
-    account: str | None = None  # for activity that names none
+    account: str | None = None  # for rows of activity that do not name one
 
 
 @dataclass(frozen=True, slots=True)
 class Preview:
+    """The effect that a proposal would have.
+
+    Attributes:
+        proposal: The proposal, from which a new preview can be made if the book changes.
+        files: The files that it made.
+        after_load: The number of the book's last load when the preview was made.
+        as_of: The date of the figures, which is the day of the preview.
+        results: What would become of each file.
+        changes: The holdings and tax figures that would change.
+        cleared: The review items that would go away.
+        raised: The review items that would be new.
+    """
+
     proposal: Proposal
     files: Files
     after_load: int
@@ -48,63 +70,73 @@ class Preview:
 
     @property
     def can_be_recorded(self) -> bool:
+        """Whether any of the files is new to the book."""
         return any(result.outcome == "recorded" for result in self.results)
 
 
 class StalePreview(LotbookError):
-    """The book has changed since the preview, so the effect may be another."""
+    """The book has changed since the preview, so the files might now have a different effect."""
 
 
 def preview(book: BookHandle, proposal: Proposal) -> Preview:
-    """The effect on today's holdings, tax and review items. Nothing is kept.
+    """Return the proposal's effect on today's holdings, tax and review items. Record nothing.
 
-    Raises LoadError if any of the files would be refused.
+    Raises `LoadError` if any of the files would be refused.
     """
     with opened(book._location) as ledger, ledger.database.writing():
         before = QueryContext(ledger)
-        last, open_before = before.load_log.version, dict.fromkeys(review(before))
-        files = proposal.files(before.policy_in_force, last + 1)
-        with ledger.database.savepoint() as point:
+        last_load, open_before = before.load_log.version, dict.fromkeys(review(before))
+        files = proposal.files(before.policy_in_force, last_load + 1)
+        with ledger.database.savepoint() as savepoint:
             results = _load(ledger, files, proposal.account, None)
             after = QueryContext(ledger, ReportOptions(as_of=before.date))
-            changes, open_after = restated(after, last)[0], dict.fromkeys(review(after))
-            point.rollback()
+            changes, _ = restated_accounts(after, last_load)
+            open_after = dict.fromkeys(review(after))
+            savepoint.rollback()
     columns = [name for name in Change.model_fields if name not in ("loads", "basket", "note")]
     cleared = [item for item in open_before if item not in open_after]
     raised = [item for item in open_after if item not in open_before]
     effect = Report(changes, columns)
-    return Preview(proposal, files, last, before.date, results, effect, cleared, raised)
+    return Preview(proposal, files, last_load, before.date, results, effect, cleared, raised)
 
 
-def record(book: BookHandle, seen: Preview, user: str | None) -> list[LoadResult]:
-    """All of the files or none, since the effect that was seen is that of them all."""
+def record(book: BookHandle, accepted: Preview, user: str | None) -> list[LoadResult]:
+    """Record all of a preview's files or none, since the user saw only their combined effect.
+
+    Raises `StalePreview` if anything has been loaded since the preview.
+    """
     with opened(book._location) as ledger:
         with ledger.database.writing():
-            if ledger.load_log().version != seen.after_load:
+            if ledger.load_log().version != accepted.after_load:
                 raise StalePreview(
                     "the book has changed since the preview. Look at the effect again."
                 )
-            results = _load(ledger, seen.files, seen.proposal.account, user)
+            results = _load(ledger, accepted.files, accepted.proposal.account, user)
         catch_up(ledger)
     return results
 
 
 def _load(ledger: Ledger, files: Files, account: str | None, user: str | None) -> list[LoadResult]:
+    """Load the files by way of a temporary folder. Raise `LoadError` if any is refused."""
     loader = Loader(
         CommandHandler(ledger, name_of_user(user)),
         ReadOptions(name_of_account(account), None, Locale()),
         None,
     )
     with TemporaryDirectory() as folder:
-        paths = [_saved(Path(folder), name, content) for name, content in files.items()]
+        paths = [_save(Path(folder), name, content) for name, content in files.items()]
         results = list(map(_without_folder, loader.load(paths, None, None)))
     if any(result.outcome == "refused" for result in results):
         raise LoadError(results)
     return results
 
 
-def _saved(folder: Path, name: str, content: bytes) -> Path:
-    """Under its own name, which the log keeps and by which a vendor's file is known."""
+def _save(folder: Path, name: str, content: bytes) -> Path:
+    """Write a file into the folder, and return its path.
+
+    The file keeps its name, because the log records the name and a vendor's file is recognised by
+    it.
+    """
     try:
         if Path(name).name != name:
             raise ValueError(name)
@@ -116,5 +148,6 @@ def _saved(folder: Path, name: str, content: bytes) -> Path:
 
 
 def _without_folder(result: LoadResult) -> LoadResult:
-    problems = tuple(replace(own, file=Path(own.file).name) for own in result.problems)
+    """Return the result with the temporary folder removed from its paths."""
+    problems = tuple(replace(problem, file=Path(problem.file).name) for problem in result.problems)
     return replace(result, file=Path(result.file).name, problems=problems)

@@ -1,4 +1,9 @@
-"""An auditor's questions. Each replays only the accounts or the securities that it is about."""
+"""The reports that an auditor uses: explain, lineage, diff and reconcile.
+
+`projections.audit` does the calculations. This module chooses the accounts and securities that each
+report needs, replays only those, and attaches the review items and warnings. It also gives the
+digest that is recorded when a period is closed.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +20,7 @@ from lotbook.clocks import day_of, is_a_time
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
-from lotbook.queries.row_sources import drawn_from_rows
+from lotbook.queries.row_sources import read_rows
 from lotbook.read_models import lookups
 from lotbook.report import Report
 from lotbook.report_options import FilePath, Moment
@@ -33,125 +38,157 @@ from projections.values.rows import Branch, Break, Change, ReviewItem, Step
 from projections.values.selection import listing_named
 
 
-def explain(asked: QueryContext, name: str) -> Report[Step]:
+def explain(context: QueryContext, name: str) -> Report[Step]:
+    """Return the steps that led to the lot, tax row or trade that has the id `name`.
+
+    If the read models know which accounts have that id, only those accounts are replayed.
+    """
     name = name.strip()
-    holders = asked.scope and lookups.holders_of(name.capitalize(), asked.scope.index)
-    accounts = holders or asked.accounts()
+    holders = context.scope and lookups.holders_of(name.capitalize(), context.scope.index)
+    accounts = holders or context.accounts()
     with without_collection():
-        row_source = ReplayRowSource(asked.known_log(accounts), asked.date)
-        steps, flags, is_of_tax = Explanation(row_source.replay).of(name, asked.selection.account)
+        row_source = ReplayRowSource(context.known_log(accounts), context.date)
+        steps, flags, is_tax_row = Explanation(row_source.replay).of(
+            name, context.selection.account
+        )
         last, periods = steps[-1], row_source.prior_periods
-        findings = periods.tax() if is_of_tax else periods.holdings()
-        own = [
+        findings = periods.tax() if is_tax_row else periods.holdings()
+        prior_period_findings = [
             finding
             for finding in findings
             if (finding.account, finding.name) == (last.account, last.security)
-            and (finding.date == last.date or not is_of_tax)
+            and (finding.date == last.date or not is_tax_row)
         ]
-    review = review_items([*row_source.flags.still_open(flags), *own])
-    return Report(steps, Step.model_fields, review, stamp=asked.stamp)
+    review = review_items([*row_source.flags.still_open(flags), *prior_period_findings])
+    return Report(steps, Step.model_fields, review, stamp=context.stamp)
 
 
-def lineage(asked: QueryContext, security: str) -> Report[Branch]:
-    reference_data = asked.reference_data([security], for_lots=True)
+def lineage(context: QueryContext, security: str) -> Report[Branch]:
+    """Return a security's family tree. It needs only the actions, so no account is replayed."""
+    reference_data = context.reference_data([security], for_lots=True)
     tree = Lineage(
-        reference_data, listing_named(security, reference_data.master, asked.date), asked.date
+        reference_data, listing_named(security, reference_data.master, context.date), context.date
     )
     review = review_items(tree.findings)
-    return Report(tree.branches, Branch.model_fields, review, stamp=asked.stamp)
+    return Report(tree.branches, Branch.model_fields, review, stamp=context.stamp)
 
 
-def diff(asked: QueryContext, since: Moment, basket: str | None) -> Report[Change]:
-    if basket and asked.options.account:
+def diff(context: QueryContext, since: Moment, basket: str | None) -> Report[Change]:
+    """Return the changes since an earlier point: in one basket, or else in accounts and baskets."""
+    if basket and context.options.account:
         raise LotbookError("a basket belongs to no account. Give --basket or --account.")
-    first = asked.since(since)
+    since_load = context.load_known_at(since)
     if basket:
-        changes = restated_baskets(asked, basket, first)
-        return Report(changes, Change.model_fields, stamp=asked.stamp)
-    changes, review = restated(asked, first)
-    changes += restated_baskets(asked, None, first)
-    cautions = list(asked.warnings(of_names=not changes))
-    if not first and is_a_time(since):
-        cautions.append(f"nothing had been recorded by {since}, so all is new; see `lotbook log`")
-    return Report(changes, Change.model_fields, review, cautions, asked.stamp)
+        changes = restated_baskets(context, basket, since_load)
+        return Report(changes, Change.model_fields, stamp=context.stamp)
+    changes, review = restated_accounts(context, since_load)
+    changes += restated_baskets(context, None, since_load)
+    warnings = list(context.warnings(check_names=not changes))
+    if not since_load and is_a_time(since):
+        warnings.append(f"nothing had been recorded by {since}, so all is new; see `lotbook log`")
+    return Report(changes, Change.model_fields, review, warnings, context.stamp)
 
 
-def restated(asked: QueryContext, since: int) -> tuple[list[Change], list[ReviewItem]]:
-    """In holdings and tax, with the review items that touch them, other than closed periods'."""
-    accounts, changes, review = asked.accounts(), list[Change](), list[ReviewItem]()
+def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], list[ReviewItem]]:
+    """Return the changes in holdings and tax since a load, and the review items that touch them.
+
+    The items about closed periods are left out. Where the read models can tell which accounts later
+    loads have affected, only those accounts are replayed.
+    """
+    accounts, changes, review = context.accounts(), list[Change](), list[ReviewItem]()
     touched = accounts
-    if asked.scope and asked.is_as_recorded and asked.date <= asked.today:
-        touched = accounts & lookups.touched_since(since, asked.scope.index)
+    if context.scope and context.is_as_recorded and context.date <= context.today:
+        touched = accounts & lookups.touched_since(since, context.scope.index)
 
-    def note_flags(row_source: RowSource) -> None:
-        own = (impact for impact in row_source.impacts(None) if impact.on_tax)
-        review.extend(on_holdings(own, asked.selection))
+    def collect_review_items(row_source: RowSource) -> None:
+        impacts = (impact for impact in row_source.impacts(None) if impact.on_tax)
+        review.extend(on_holdings(impacts, context.selection))
 
-    for row_source in asked.replays(touched):
+    for row_source in context.replays(touched):
         changes += Restatement(row_source.replay).since(
-            since, row_source.known_log, asked.selection
+            since, row_source.known_log, context.selection
         )
-        note_flags(row_source)
-    drawn_from_rows(asked, accounts - touched, "holdings", note_flags)
+        collect_review_items(row_source)
+    read_rows(context, accounts - touched, "holdings", collect_review_items)
     return sorted(changes, key=attrgetter("account")), in_order(review)
 
 
 def reconcile(
-    asked: QueryContext,
+    context: QueryContext,
     positions: FilePath,
     locale: Locale,
     units_tolerance: Amount,
     basis_tolerance: Amount,
 ) -> Report[Break]:
+    """Read a file of a custodian's positions, and return the breaks against the book."""
     tolerances = Tolerances(
         amount_of(units_tolerance, "a tolerance"), amount_of(basis_tolerance, "a tolerance")
     )
-    file, options = InputFile.at(Path(positions), locale), asked.options
+    file, options = InputFile.at(Path(positions), locale), context.options
     stated = read_positions(file, name_of_account(options.account), day_of(options.as_of, "as-of"))
     at_first_date = replace(options, as_of=min(row.date for row in stated))
-    return _breaks(QueryContext(asked.book, at_first_date), file, stated, tolerances)
+    return _breaks(QueryContext(context.book, at_first_date), file, stated, tolerances)
 
 
 def _breaks(
-    asked: QueryContext, file: InputFile, stated: list[StatedPosition], tolerances: Tolerances
+    context: QueryContext, file: InputFile, stated: list[StatedPosition], tolerances: Tolerances
 ) -> Report[Break]:
-    selection = asked.selection
+    """Compare the stated positions with a replay of their accounts.
+
+    Positions in accounts that the book does not have are compared with a replay of no accounts.
+    """
+    selection = context.selection
     if selection.is_empty and not any(selection.has(row.security) for row in stated):
         raise LotbookError(
-            f"neither the book nor the file has {asked.options.security}. Check --security."
+            f"neither the book nor the file has {context.options.security}. Check --security."
         )
-    done, left = Reconciliation(selection, tolerances, file.path), {row.account for row in stated}
+    reconciliation, remaining = (
+        Reconciliation(selection, tolerances, file.path),
+        {row.account for row in stated},
+    )
     names = {row.security for row in stated}
-    for row_source in asked.replays(set(left), names):
-        done.add(row_source.replay, [row for row in stated if row.account in row_source.accounts])
-        left.difference_update(row_source.accounts)
-    strangers = [row for row in stated if row.account in left]
-    done.add(run_replay(asked.known_log((), names).facts, asked.date), strangers)
-    cautions = *file.warnings, *_unlisted(asked, stated), *asked.warnings()
-    review = review_items(done.findings)
-    return Report(done.breaks, Break.model_fields, review, cautions, asked.stamp.undated())
+    for row_source in context.replays(set(remaining), names):
+        reconciliation.add(
+            row_source.replay, [row for row in stated if row.account in row_source.accounts]
+        )
+        remaining.difference_update(row_source.accounts)
+    unknown_account_rows = [row for row in stated if row.account in remaining]
+    reconciliation.add(
+        run_replay(context.known_log((), names).facts, context.date), unknown_account_rows
+    )
+    warnings = *file.warnings, *_missing_account_warnings(context, stated), *context.warnings()
+    review = review_items(reconciliation.findings)
+    return Report(
+        reconciliation.breaks, Break.model_fields, review, warnings, context.stamp.undated()
+    )
 
 
-def closing_figures(asked: QueryContext) -> tuple[str, int]:
-    """The digest of a period that ends on the enquiry's date, and its open review items."""
+def closing_figures(context: QueryContext) -> tuple[str, int]:
+    """Return the digest and the number of open review items for a period that is being closed.
+
+    The period ends on the context's date.
+    """
     items: set[ReviewItem] = set()
 
     def replays() -> Iterator[Replay]:
-        for row_source in asked.replays(asked.accounts()):
-            still_open = open_at_close(row_source.replay, asked.today)
+        for row_source in context.replays(context.accounts()):
+            still_open = open_at_close(row_source.replay, context.today)
             items.update(review_items(f for f in still_open if f.account in row_source.accounts))
             yield row_source.replay
 
     return digest_of(replays()), len(items)
 
 
-def _unlisted(asked: QueryContext, stated: list[StatedPosition]) -> Iterator[str]:
+def _missing_account_warnings(context: QueryContext, stated: list[StatedPosition]) -> Iterator[str]:
+    """Yield a warning for each date on which the file omits accounts that have holdings."""
+
     def holders(row_source: RowSource) -> set[str]:
         return {held.account for held in row_source.held("security", None)}
 
-    dates = sorted({row.date for row in stated})
-    for date in dates if asked.options.account is None else ():
-        then = QueryContext(asked.ledger, replace(asked.options, security=None, as_of=date))
-        others = then.accounts() - {row.account for row in stated if row.date == date}
-        if names := set[str]().union(*drawn_from_rows(then, others, "holdings", holders)):
+    if context.options.account is not None:
+        return
+    for date in sorted({row.date for row in stated}):
+        at_date = QueryContext(context.ledger, replace(context.options, security=None, as_of=date))
+        others = at_date.accounts() - {row.account for row in stated if row.date == date}
+        if names := set[str]().union(*read_rows(at_date, others, "holdings", holders)):
             yield f"the file has nothing at {date} for these accounts: {', '.join(sorted(names))}"

@@ -1,4 +1,8 @@
-"""Questions about baskets."""
+"""The reports on baskets, and what `review` and `diff` need to know about baskets.
+
+A basket is a set of securities whose value is calculated as an index. Its figures are not stored.
+Each query runs the `DailyCalculation` in `projections.baskets` from the basket's start.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -34,7 +38,7 @@ from projections.values.rows import BasketLevel, Change, Constituent, DivisorCha
 
 
 def levels(
-    asked: QueryContext,
+    context: QueryContext,
     name: str,
     returns: str,
     *,
@@ -44,9 +48,13 @@ def levels(
     plot: FilePath | None,
     locale: Locale,
 ) -> Report[BasketLevel]:
+    """Return a basket's daily levels or, with `quotes`, its levels during one day.
+
+    With `plot`, also chart the levels in that file.
+    """
     if quotes and (start or end):
         raise LotbookError("quotes are for one day. Leave out --from and --to.")
-    basket = BasketQuery(asked, name, returns)
+    basket = BasketQuery(context, name, returns)
     if quotes:
         report = basket.intraday(InputFile.at(Path(quotes), locale))
     else:
@@ -57,96 +65,124 @@ def levels(
 
 
 class BasketQuery:
-    def __init__(self, asked: QueryContext, name: str, returns: str) -> None:
+    """The reports on one basket for one kind of return: price, gross or net.
+
+    The constructor refuses a basket that the book does not have.
+    """
+
+    def __init__(self, context: QueryContext, name: str, returns: str) -> None:
         if returns not in get_args(Return):
             raise LotbookError(f"{returns!r} is not a return. Use price, gross or net.")
-        self._asked = asked
+        self._context = context
         self._returns = cast(Return, returns)
-        self.name = _known_name(asked, name)
+        self.name = _existing_name(context, name)
         with without_collection():
-            self._membership = Membership(asked.securities().facts, self.name)
+            self._membership = Membership(context.securities_log().facts, self.name)
 
     def daily(self, start: Day | None, end: Day | None) -> Report[BasketLevel]:
+        """Return the level at each close from `start` to `end`."""
         first, last = period_of(start, end)
-        walk, reports = self._walk(last)
+        calculation, reports = self._calculate(last)
         columns = [name for name in BasketLevel.model_fields if name != "time"]
         rows = reports.levels(first)
-        review = review_items(reports.findings(first, min(last, self._asked.date)))
-        warnings = *reports.warnings(), *self._unless(rows, walk)
-        return Report(rows, columns, review, warnings, self._asked.stamp)
+        review = review_items(reports.findings(first, min(last, self._context.date)))
+        warnings = *reports.warnings(), *self._empty_period_warnings(rows, calculation)
+        return Report(rows, columns, review, warnings, self._context.stamp)
 
     def divisor_changes(self, start: Day | None, end: Day | None) -> Report[DivisorChange]:
+        """Return the changes of the divisor from `start` to `end`."""
         first, last = period_of(start, end)
-        walk, reports = self._walk(last)
-        since = min((r.eve for r in walk.rebasings if r.date >= first), default=first)
+        calculation, reports = self._calculate(last)
+        # A change is calculated from the previous close, so that day's review items touch it too.
+        since = min((r.eve for r in calculation.rebasings if r.date >= first), default=first)
         review = review_items(reports.findings(min(since, first), last))
         rows = reports.divisor_changes(first)
         return Report(
-            rows, DivisorChange.model_fields, review, reports.warnings(), self._asked.stamp
+            rows, DivisorChange.model_fields, review, reports.warnings(), self._context.stamp
         )
 
     def constituents(self) -> Report[Constituent]:
-        _, reports = self._walk(self._asked.date)
+        """Return the constituents at the last close on or before the report's date."""
+        _, reports = self._calculate(self._context.date)
         rows = reports.constituents()
         review = review_items(reports.findings(rows[0].date, rows[0].date) if rows else ())
-        return Report(rows, Constituent.model_fields, review, reports.warnings(), self._asked.stamp)
+        return Report(
+            rows, Constituent.model_fields, review, reports.warnings(), self._context.stamp
+        )
 
     def intraday(self, file: InputFile) -> Report[BasketLevel]:
+        """Return the level at each time in a file of one day's quotes."""
         ticks = read_ticks(file)
-        asked_for = day_of(self._asked.options.as_of, "as-of")
-        if (day := ticks[0].date or asked_for) is None:
+        as_of = day_of(self._context.options.as_of, "as-of")
+        if (day := ticks[0].date or as_of) is None:
             raise file.refusal("does not say which day it is for", "Date it, or give --as-of")
-        if asked_for not in (None, day):
-            raise file.refusal(f"is for {day}, not {asked_for}", "Leave out --as-of")
+        if as_of not in (None, day):
+            raise file.refusal(f"is for {day}, not {as_of}", "Leave out --as-of")
         with without_collection():
-            done = Intraday(self._membership, self._returns, day, ticks)
-        warnings = *file.warnings, *done.warnings
-        review, stamp = review_items(done.findings), replace(self._asked.stamp, as_of=day)
-        return Report(done.levels, BasketLevel.model_fields, review, warnings, stamp)
+            intraday = Intraday(self._membership, self._returns, day, ticks)
+        warnings = *file.warnings, *intraday.warnings
+        review, stamp = review_items(intraday.findings), replace(self._context.stamp, as_of=day)
+        return Report(intraday.levels, BasketLevel.model_fields, review, warnings, stamp)
 
-    def _walk(self, last: dt.date) -> tuple[DailyCalculation, BasketReports]:
+    def _calculate(self, last: dt.date) -> tuple[DailyCalculation, BasketReports]:
+        """Run the basket up to `last`, but not beyond the report's date or the last prices."""
         with without_collection():
-            until = min(last, self._asked.date, self._membership.last_priced)
-            walk = DailyCalculation(self._membership, self._returns, until)
-        return walk, BasketReports(walk)
+            until = min(last, self._context.date, self._membership.last_priced)
+            calculation = DailyCalculation(self._membership, self._returns, until)
+        return calculation, BasketReports(calculation)
 
-    def _unless(self, rows: list[BasketLevel], walk: DailyCalculation) -> Iterator[str]:
-        if walk.closes and not rows:
-            yield f"the last level by then is of {walk.closes[-1].date}"
+    def _empty_period_warnings(
+        self, rows: list[BasketLevel], calculation: DailyCalculation
+    ) -> Iterator[str]:
+        if calculation.closes and not rows:
+            last_close = calculation.closes[-1].date
+            yield f"the period has no levels; the last one before it is on {last_close}"
 
 
-def restated_baskets(asked: QueryContext, name: str | None, since: int) -> list[Change]:
-    """With no name, every basket, unless an account was asked for."""
-    known_log = _with_members(asked)
+def restated_baskets(context: QueryContext, name: str | None, since: int) -> list[Change]:
+    """Return the changes in a basket's figures since a load.
+
+    With no `name`, this covers every basket that existed at that load, unless the report is limited
+    to an account.
+    """
+    known_log = _baskets_log(context)
     if name is not None:
-        names = [_known_name(asked, name)]
+        names = [_existing_name(context, name)]
     else:
-        names = [] if asked.options.account else sorted(known_log.facts_at(since).baskets)
+        names = [] if context.options.account else sorted(known_log.facts_at(since).baskets)
     with without_collection():
         return [
             change
-            for each in names
-            for change in BasketRestatement(known_log, each, since, asked.date).changes()
-            if not asked.options.security
-            or (change.security and asked.selection.has(change.security))
+            for basket in names
+            for change in BasketRestatement(known_log, basket, since, context.date).changes()
+            if not context.options.security
+            or (change.security and context.selection.has(change.security))
         ]
 
 
-def basket_findings(asked: QueryContext) -> list[ReviewFinding]:
-    """A basket has securities of its own, so only their names can be compared with others."""
+def basket_findings(context: QueryContext) -> list[ReviewFinding]:
+    """Return the review findings of every basket.
+
+    A basket's calculation has its own `Security` objects, which equal no others. So they are
+    removed from the findings, which are then matched by name.
+    """
     with without_collection():
-        findings = findings_of_all(_with_members(asked).facts, asked.date)
+        findings = findings_of_all(_baskets_log(context).facts, context.date)
         return [replace(finding, securities=()) for finding in findings]
 
 
-def securities_of_baskets(asked: QueryContext) -> set[str]:
+def securities_of_baskets(context: QueryContext) -> set[str]:
     """Return the keys of the securities that any basket names, and of all that those issue."""
-    facts = _with_members(asked).facts
-    names = [parse_name(name) for own in facts.baskets.values() for name in own.basket.names]
+    facts = _baskets_log(context).facts
+    names = [
+        parse_name(name)
+        for definition in facts.baskets.values()
+        for name in definition.basket.names
+    ]
     reference_data = reference_data_of(facts, also_named=names)
-    matches = (reference_data.master.find(name, asked.date) for name in names)
+    matches = (reference_data.master.find(name, context.date) for name in names)
     found = list({listing.security for match in matches for listing in match.listings})
-    for security in found:
+    for security in found:  # The list grows, so that issues of issues are found too.
         issues = {
             s for action in reference_data.actions.get(security, ()) for s in action.securities
         }
@@ -154,22 +190,26 @@ def securities_of_baskets(asked: QueryContext) -> set[str]:
     return {security.key for security in found}
 
 
-def baskets_in(asked: QueryContext) -> list[str]:
-    return sorted(asked.securities([BASKETS]).facts.baskets)
+def basket_names(context: QueryContext) -> list[str]:
+    """Return the names of the book's baskets, in order."""
+    return sorted(context.securities_log([BASKETS]).facts.baskets)
 
 
-def _with_members(asked: QueryContext) -> KnownLog:
-    """Of every definition that any basket has had."""
-    names = (name for defined in asked.securities([BASKETS]).baskets for name in defined.names)
-    return asked.securities({BASKETS, *identifiers_of(*names)})
+def _baskets_log(context: QueryContext) -> KnownLog:
+    """Return the part of the log with the baskets, and the members of all their definitions."""
+    names = (
+        name for defined in context.securities_log([BASKETS]).baskets for name in defined.names
+    )
+    return context.securities_log({BASKETS, *identifiers_of(*names)})
 
 
-def _known_name(asked: QueryContext, name: str) -> str:
+def _existing_name(context: QueryContext, name: str) -> str:
+    """Return a basket's name in its standard form, or refuse it and suggest similar names."""
     with refusing(repr(name)):
         name = basket_name(name)
-    known = baskets_in(asked)
+    known = basket_names(context)
     if name in known:
         return name
-    close = get_close_matches(name, known, n=3, cutoff=0)
-    remedy = f"It has {', '.join(close)}" if close else "Load its definition"
+    similar = get_close_matches(name, known, n=3, cutoff=0)
+    remedy = f"It has {', '.join(similar)}" if similar else "Load its definition"
     raise LotbookError(f"the book has no basket {name}. {remedy}.")

@@ -1,10 +1,17 @@
-"""One question put to the book: its options, checked, and as much of the log as it needs."""
+"""The starting point of every report: its checked options, and the part of the log that it needs.
+
+A large book has millions of events, and a report on one account or security needs few of them. The
+read models have an index of which accounts and securities depend on which, and `QueryContext` uses
+it to read only those events. If the read models are stale and cannot be written, as in a read-only
+copy of a book, it reads the whole log instead. The figures are the same either way.
+"""
 
 import datetime as dt
 import weakref
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from ledger.domain.caching import cached_property
 from ledger.domain.errors import BookError, LotbookError
@@ -31,14 +38,33 @@ from projections.reports.from_replay import ReplayRowSource
 from projections.values.selection import Selection, listings_named, unknown_account
 
 
+class _TrialPolicy(NamedTuple):
+    """The policy that the `policy` option gives, to be used instead of the recorded one."""
+
+    policy: Policy
+    file_name: str
+
+
 @dataclass
 class QueryContext:
-    book: Location | Ledger  # a Ledger is left open
+    """One query's view of the book: a business date, a point in the log, and a selection.
+
+    `Book` makes a new context for each report. Everything is worked out on first use and then kept,
+    so all parts of the report see the same loads even if another process is loading.
+
+    Attributes:
+        book: The book's location, which is opened on first use and closed with the context. It may
+            instead be an open `Ledger`, which is left open.
+        options: The report's options, as the caller gave them.
+    """
+
+    book: Location | Ledger
     options: ReportOptions = field(default_factory=ReportOptions)
-    _unrefreshed: str | None = field(default=None, init=False)
+    _refresh_error: str | None = field(default=None, init=False)
 
     @property
     def has_book(self) -> bool:
+        """Whether the book exists. Using `ledger` raises an error if it does not."""
         return isinstance(self.book, Ledger) or has_book(self.book)
 
     @cached_property
@@ -55,18 +81,21 @@ class QueryContext:
 
     @cached_property
     def date(self) -> dt.date:
+        """The report's business date: `as_of`, or else today."""
         return day_of(self.options.as_of, "as-of") or self.today
 
     @cached_property
     def load_log(self) -> LoadLog:
-        """As it was at the known-at point."""
+        """The loads that had been recorded by the known-at point."""
         if is_a_time(self.options.known_at):
+            # A load in progress may already have a recording time before `known_at`.
             self.ledger.database.wait_for_writers()
         load_log = self.ledger.load_log()
         return load_log.up_to(last_load_known(self.options.known_at, load_log))
 
     @property
     def position(self) -> int:
+        """The position in the log of the last known event, or 0 if there is none."""
         return self.load_log.loads[-1].position if self.load_log.loads else 0
 
     @cached_property
@@ -77,133 +106,174 @@ class QueryContext:
 
     @property
     def fingerprint(self) -> object:
-        """Equal for two enquiries only if they see the same facts on the same date."""
-        return self.stamp, self.options.published_by, self._what_if
+        """A value that is equal for two contexts only if they see the same facts on one date."""
+        return self.stamp, self.options.published_by, self._trial_policy
 
     @property
     def is_as_recorded(self) -> bool:
+        """Whether no option alters the recorded facts. Only then can stored rows be used."""
         return self.options.published_by is None and self.options.policy is None
 
-    def since(self, moment: Moment) -> int:
-        """The last load known at an earlier point."""
-        load = last_load_known(moment, self.ledger.load_log(), "since")
+    def load_known_at(self, since: Moment) -> int:
+        """Return the number of the last load known at `since`, an earlier point in the log."""
+        load = last_load_known(since, self.ledger.load_log(), "since")
         if load > self.load_log.version:
             raise LotbookError(
-                f"since {moment} is after known-at {self.options.known_at}. Swap them."
+                f"since {since} is after known-at {self.options.known_at}. Swap them."
             )
         return load
 
     @cached_property
     def scope(self) -> Extractor | None:
-        """None if the read models are stale and cannot be written. The whole log is then read."""
-        what_if, position = self._what_if, self.position
+        """The `Extractor` that reads parts of the log, after refreshing any stale read models.
+
+        It is None if the read models are stale and cannot be written. The whole log is then read.
+        """
+        trial_policy, position = self._trial_policy, self.position
         try:
             if not is_fresh(self.ledger, self.today):
                 refresh(self.ledger, self.today)
         except BookError as fault:
-            self._unrefreshed = str(fault).rstrip(".")
+            self._refresh_error = str(fault).rstrip(".")
             return None
-        return Extractor(self.ledger, position, what_if[0] if what_if else None)
+        return Extractor(self.ledger, position, trial_policy.policy if trial_policy else None)
 
     @cached_property
     def selection(self) -> Selection:
+        """The account and the security to which the options limit the report."""
         if self.options.security is None:
             return Selection(name_of_account(self.options.account), None, ())
         return self.selection_in(self.reference_data([self.options.security], for_lots=True))
 
     def selection_in(self, reference_data: ReferenceData) -> Selection:
+        """Return the selection, looking its security up in reference data that is already built."""
         name = self.options.security
         listings = () if name is None else listings_named(name, reference_data.master, self.date)
         return Selection(name_of_account(self.options.account), name, listings)
 
     def every_account(self) -> set[str]:
+        """Return all the accounts that the book knows, including any whose rows were undone."""
         if self.scope is None:
-            return self._whole.accounts | self._whole.facts.accounts
+            return self._whole_log.accounts | self._whole_log.facts.accounts
         return self.scope.accounts
 
     @property
     def has_accounts(self) -> bool:
-        return bool(self._in_use(self.every_account()))
+        """Whether any account is in use at the known-at point. A book of prices has none."""
+        return bool(self._accounts_in_use(self.every_account()))
 
     def accounts(self) -> set[str]:
-        """Those that the question is about."""
+        """Return the accounts that the report must cover.
+
+        With a `security`, those are the accounts that have named it or a linked security, and the
+        other accounts in their account groups.
+        """
         account = name_of_account(self.options.account)
         if self.scope is None or self.options.security is None:
-            every = self.every_account()
+            candidates = self.every_account()
         else:
-            labels = _labels([self.options.security])
-            every = self.scope.dealers_in(self.scope.index.family_of(labels), labels)
-            every = {other for group in self.scope.tied_to(every) for other in group}
-        return every if account is None else every & {account}
+            identifiers = _identifiers_in([self.options.security])
+            candidates = self.scope.dealers_in(self.scope.index.family_of(identifiers), identifiers)
+            candidates = {other for group in self.scope.tied_to(candidates) for other in group}
+        return candidates if account is None else candidates & {account}
 
     def known_log(self, accounts: Collection[str], names: Iterable[str] = ()) -> KnownLog:
-        """With these accounts and all that they are tied to, and with the named securities."""
+        """Return the part of the log that is needed to replay these accounts.
+
+        It has their whole account groups, the securities that those use, and the securities in
+        `names`.
+        """
         if self.scope is None:
-            return self._whole
-        tied = {account for group in self.scope.tied_to(accounts) for account in group}
-        return self.unpacked(self.scope.of_accounts(tied, _labels(names)))
+            return self._whole_log
+        grouped = {account for group in self.scope.tied_to(accounts) for account in group}
+        return self.decode(self.scope.of_accounts(grouped, _identifiers_in(names)))
 
     def replays(
         self, accounts: Collection[str], names: Collection[str] = ()
     ) -> Iterator[ReplayRowSource]:
-        """A batch at a time, so that a large book need not fit in memory."""
-        batches = self.scope.batches(accounts) if self.scope else [[list(accounts)]]
-        for groups in batches if accounts else ():
-            own = {account for group in groups for account in group if account in accounts}
-            with without_collection():
-                yield ReplayRowSource(self.known_log(own, names), self.date, own)
+        """Replay the accounts, and yield their rows a batch at a time.
 
-    def securities(self, labels: Iterable[str] | None = None) -> KnownLog:
-        """With no accounts, and with the securities that have these labels or else with all."""
+        Batches mean that a large book need not fit in memory. `names` are further securities to
+        include in each replay.
+        """
+        batches = self.scope.batches(accounts) if self.scope else [[list(accounts)]]
+        if not accounts:
+            return
+        for groups in batches:
+            wanted = {account for group in groups for account in group if account in accounts}
+            with without_collection():
+                yield ReplayRowSource(self.known_log(wanted, names), self.date, wanted)
+
+    def securities_log(self, identifiers: Iterable[str] | None = None) -> KnownLog:
+        """Return the part of the log that is about some securities, without any account's activity.
+
+        It has the securities with these identifiers and those linked to them or, for None, every
+        security.
+        """
         if self.scope is None:
-            return self._whole
+            return self._whole_log
         index = self.scope.index
-        bearers = index.bearers() if labels is None else index.family_of(labels)
-        return self.unpacked(self.scope.extract(bearers))
+        linked = index.bearers() if identifiers is None else index.family_of(identifiers)
+        return self.decode(self.scope.extract(linked))
 
     def reference_data(
         self, names: Collection[str] | None = None, *, for_lots: bool
     ) -> ReferenceData:
-        facts = self.securities(None if names is None else _labels(names)).facts
+        """Return the reference data for the named securities or, for None, for every security."""
+        facts = self.securities_log(None if names is None else _identifiers_in(names)).facts
         with without_collection():
             return reference_data_of(facts, for_lots=for_lots)
 
     @cached_property
     def policy_in_force(self) -> Policy:
-        return self.securities(()).facts.policy
+        return self.securities_log(()).facts.policy
 
-    def unpacked(self, extract: Extract) -> KnownLog:
+    def decode(self, extract: Extract) -> KnownLog:
+        """Decode stored events into a `KnownLog` that applies `published_by` and `policy`."""
         with without_collection():
-            return extract.known_log(self._market, self._published_by, self._what_if)
+            return extract.known_log(self._market_data, self._published_by, self._trial_policy)
 
-    def warnings(self, *, of_names: bool = True) -> Iterator[str]:
-        """A mistyped name would otherwise read as an empty holding."""
-        if of_names and (account := self.selection.account) and not self._in_use([account]):
-            yield unknown_account(account, self._in_use(self.every_account()), self.policy_in_force)
+    def warnings(self, *, check_names: bool = True) -> Iterator[str]:
+        """Yield the warnings about the query itself.
+
+        Unless `check_names` is false, they include one for an unknown account or security, since a
+        mistyped name would otherwise look like an empty holding.
+        """
+        if (
+            check_names
+            and (account := self.selection.account)
+            and not self._accounts_in_use([account])
+        ):
+            yield unknown_account(
+                account, self._accounts_in_use(self.every_account()), self.policy_in_force
+            )
         if not self.load_log.loads and is_a_time(self.options.known_at):
             known_at = self.options.known_at
             yield f"nothing had been recorded by {known_at}; for a business date, give --as-of"
-        if self._unrefreshed:
-            yield f"the whole log was replayed, as the read models are stale: {self._unrefreshed}"
-        if of_names and self.selection.is_empty:
+        if self._refresh_error:
+            yield f"the whole log was replayed, as the read models are stale: {self._refresh_error}"
+        if check_names and self.selection.is_empty:
             yield f"the book has no security {self.options.security}"
 
-    def _in_use(self, accounts: Collection[str]) -> set[str]:
+    def _accounts_in_use(self, accounts: Collection[str]) -> set[str]:
+        """Return those of the accounts that a load in force names, at the known-at point."""
         if self.scope is None:
-            return self._whole.facts.accounts.intersection(accounts)
-        spans = self.scope.index.spans_of(
+            return self._whole_log.facts.accounts.intersection(accounts)
+        ranges = self.scope.index.spans_of(
             str(SecurityReference("account", name)) for name in accounts
         )
-        return {span.trace.name for span in spans if span.covers(self.load_log.version)}
+        return {
+            in_force.trace.name for in_force in ranges if in_force.covers(self.load_log.version)
+        }
 
     @cached_property
-    def _whole(self) -> KnownLog:
+    def _whole_log(self) -> KnownLog:
         with without_collection():
             events = list(self.ledger.events_to(self.load_log.version))
-        return KnownLog(events, self._market, self._published_by, self._what_if)
+        return KnownLog(events, self._market_data, self._published_by, self._trial_policy)
 
     @cached_property
-    def _market(self) -> Streams:
+    def _market_data(self) -> Streams:
         return self.ledger.remembered_streams()
 
     @property
@@ -211,10 +281,11 @@ class QueryContext:
         return day_of(self.options.published_by, "published-by")
 
     @cached_property
-    def _what_if(self) -> tuple[Policy, str] | None:
+    def _trial_policy(self) -> _TrialPolicy | None:
         file = None if self.options.policy is None else InputFile.at(Path(self.options.policy))
-        return (read_policy(file), file.name) if file else None
+        return _TrialPolicy(read_policy(file), file.name) if file else None
 
 
-def _labels(names: Iterable[str]) -> set[str]:
+def _identifiers_in(names: Iterable[str]) -> set[str]:
+    """Return the identifiers under which the index lists these securities' names."""
     return identifiers_of(*map(name_of_security, names))

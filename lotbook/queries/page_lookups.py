@@ -1,4 +1,8 @@
-"""What the pages show beyond Book's reports."""
+"""The queries that only the web pages use, and that are therefore not methods of `Book`.
+
+They give one page of holdings or tax, the names of baskets and taxpayers, the closes for a price
+chart, and the movements of basis for a family tree.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +12,7 @@ from lotbook.garbage_collection import without_collection
 from lotbook.handle import BookHandle
 from lotbook.paging import Page
 from lotbook.queries import reports
-from lotbook.queries.baskets import baskets_in
+from lotbook.queries.baskets import basket_names
 from lotbook.queries.context import QueryContext
 from lotbook.report import Report
 from lotbook.report_options import Day, ReportOptions
@@ -23,18 +27,20 @@ from projections.values.review_rows import review_items
 from projections.values.rows import Holding, TaxRow
 from projections.values.selection import listing_named, listings_named
 
-# For the web, which does not import the projections itself.
+# Re-exported for `lotbook.web`, which may not import `projections` itself.
 __all__ = ["HELD", "OTHER", "Flows", "Movement"]
 
 
 class Clocks(NamedTuple):
+    """The options that every page shares and that its links keep. `Book` explains them."""
+
     as_of: Day
     known_at: str
     published_by: Day | None = None
 
 
 def holdings_page(book: BookHandle, page: Page, *, by: Grouping, **options: Any) -> Report[Holding]:
-    """As `Book.holdings`, but cut in the database where it can be."""
+    """Return one page of `Book.holdings`, cut in the database where possible."""
     return reports.holdings(_context(book, **options), by, page)
 
 
@@ -47,57 +53,75 @@ def tax_page(
     year: str | None,
     **options: Any,
 ) -> Report[TaxRow]:
+    """Return one page of `Book.tax`, cut in the database where possible."""
     return reports.tax(_context(book, **options), start, end, year, page)
 
 
 def baskets(book: BookHandle, clocks: Clocks) -> list[str]:
-    return baskets_in(_context(book, **clocks._asdict()))
+    """Return the names of the book's baskets, in order."""
+    return basket_names(_context(book, **clocks._asdict()))
 
 
 def closes(book: BookHandle, security: str, clocks: Clocks) -> Report[AdjustedClose]:
-    asked, name = _context(book, **clocks._asdict()), name_of_security(security)
-    facts = asked.securities(identifiers_of(name)).facts
+    """Return a security's closing prices, both raw and back-adjusted."""
+    context, name = _context(book, **clocks._asdict()), name_of_security(security)
+    facts = context.securities_log(identifiers_of(name)).facts
     reference_data = reference_data_of(facts, for_lots=False)
-    if not listings_named(security, reference_data.master, asked.date):
-        # The book may know it only by its prices.
+    if not listings_named(security, reference_data.master, context.date):
+        # The book may know the security only from a file of prices.
         reference_data = reference_data_of(facts, also_named=[parse_name(name)], for_lots=False)
     rows, findings, warnings = closes_of(
-        reference_data, listing_named(security, reference_data.master, asked.date), asked.date
+        reference_data, listing_named(security, reference_data.master, context.date), context.date
     )
-    return Report(rows, AdjustedClose.model_fields, review_items(findings), warnings, asked.stamp)
+    return Report(rows, AdjustedClose.model_fields, review_items(findings), warnings, context.stamp)
 
 
 def flows(
     book: BookHandle, security: str, account: str | None, clocks: Clocks
 ) -> tuple[Flows, Report[Movement]]:
-    asked = _context(book, account=account, security=security, **clocks._asdict())
+    """Return how units and basis moved along a security's family tree, for one account or all.
+
+    The `Flows` are for the drawing, and the report has the same movements as rows.
+    """
+    context = _context(book, account=account, security=security, **clocks._asdict())
     with without_collection():
-        row_source = ReplayRowSource(asked.known_log(asked.accounts(), [security]), asked.date)
+        row_source = ReplayRowSource(
+            context.known_log(context.accounts(), [security]), context.date
+        )
     replay = row_source.replay
     tree = Lineage(
         replay.reference_data,
-        listing_named(security, replay.reference_data.master, asked.date),
-        asked.date,
+        listing_named(security, replay.reference_data.master, context.date),
+        context.date,
     )
-    found = Flows(tree, replay, asked.selection.account)
+    tree_flows = Flows(tree, replay, context.selection.account)
     touching = [
         finding
         for name, portfolio in replay.portfolios.items()
-        if asked.selection.has_account(name)
+        if context.selection.has_account(name)
         for member in tree.nodes
         for finding in portfolio.flags.get(member, ())
     ]
-    placed = {finding.source for finding in touching}
-    unplaced = (finding for finding in tree.findings if finding.source not in placed)
-    review = review_items([*row_source.flags.still_open(touching), *unplaced])
+    # Add the tree's own findings, unless an account already has one from the same record.
+    reported_sources = {finding.source for finding in touching}
+    other_findings = (
+        finding for finding in tree.findings if finding.source not in reported_sources
+    )
+    review = review_items([*row_source.flags.still_open(touching), *other_findings])
     columns = [name for name in Movement.model_fields if name not in ("action", "node")]
-    return found, Report(found.movements, columns, review, asked.warnings(), asked.stamp)
+    return tree_flows, Report(
+        tree_flows.movements, columns, review, context.warnings(), context.stamp
+    )
 
 
 def taxpayers(book: BookHandle, known_at: str) -> set[str]:
-    """The names under which the policy nets several accounts together."""
+    """Return the names of the taxpayers under which the policy nets accounts together."""
     policy = _context(book, known_at=known_at).policy_in_force
-    return {own.taxpayer for own in (policy.defaults, *policy.accounts.values()) if own.taxpayer}
+    return {
+        settings.taxpayer
+        for settings in (policy.defaults, *policy.accounts.values())
+        if settings.taxpayer
+    }
 
 
 def _context(book: BookHandle, **options: Any) -> QueryContext:

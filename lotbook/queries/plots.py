@@ -1,4 +1,8 @@
-"""Charts, drawn to a file."""
+"""Charts of adjusted prices and of basket levels, for the `plot` option.
+
+They are drawn with matplotlib, which is an optional extra and is imported only when a chart is
+wanted. The web pages draw their own charts, in `lotbook.web.charts`.
+"""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -20,36 +24,40 @@ _FORMATS = (".png", ".svg", ".pdf")
 
 
 def plot_adjusted(prices: "Adjusted", path: Path) -> Iterator[str]:
-    """The close, raw and adjusted, in a panel for each security. Gives any warning."""
+    """Chart the raw and adjusted closes, in a panel for each security. Yield any warning.
+
+    If the prices have no close, their first per-share column is drawn.
+    """
     columns = prices.raw.per_share
     column = next((name for name in columns if squashed(name) == "close"), columns[0])
     names = prices.names[:_MOST_PANELS]
-    figure = _figure(path, len(names))
+    figure = _new_figure(path, len(names))
     for number, name in enumerate(names):
         axes = figure.add_subplot(len(names), 1, number + 1)
         for frame, label, colour in (
             (prices.raw.frame, "raw", "0.6"),
             (prices.frame, "adjusted", "C0"),
         ):
-            own = frame.filter(prices.numbers == number).sort("date")
+            rows = frame.filter(prices.numbers == number).sort("date")
             axes.plot(
-                own["date"].to_numpy(), own[column].to_numpy(), colour, label=label, linewidth=1.2
+                rows["date"].to_numpy(), rows[column].to_numpy(), colour, label=label, linewidth=1.2
             )
-        _dress(axes, str(name), column)
+        _label_axes(axes, str(name), column)
     _save(figure, path)
-    if prices.names[_MOST_PANELS:]:
+    if len(prices.names) > _MOST_PANELS:
         yield f"the plot has only the first {_MOST_PANELS} of {len(prices.names)} securities"
 
 
 def plot_levels(levels: Sequence[BasketLevel], title: str, path: Path) -> None:
+    """Chart a basket's levels, and mark those that a review item touches."""
     if not levels:
         raise LotbookError("there are no levels to draw. Check the dates.")
-    figure = _figure(path, 1)
+    figure = _new_figure(path, 1)
     from matplotlib.dates import ConciseDateFormatter, date2num
 
     axes = figure.add_subplot()
     for rows, label, style in (
-        (levels, "level", "C0-" if levels[1:] else "C0o"),
+        (levels, "level", "C0-" if len(levels) > 1 else "C0o"),
         ([row for row in levels if row.review], "touched by a review item", "C1."),
     ):
         if rows:
@@ -59,11 +67,11 @@ def plot_levels(levels: Sequence[BasketLevel], title: str, path: Path) -> None:
     axes.xaxis_date()
     locator = axes.xaxis.get_major_locator()
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    _dress(axes, title, "level")
+    _label_axes(axes, title, "level")
     _save(figure, path)
 
 
-def _dress(axes: "Axes", title: str, measure: str) -> None:
+def _label_axes(axes: "Axes", title: str, measure: str) -> None:
     axes.set_title(title, loc="left", parse_math=False)
     axes.set_ylabel(measure, parse_math=False)
     axes.grid(alpha=0.3)
@@ -78,7 +86,8 @@ def _save(figure: "Figure", path: Path) -> None:
         raise LotbookError(f"cannot write {path} ({error.strerror}). Name another file.") from None
 
 
-def _figure(path: Path, panels: int) -> "Figure":
+def _new_figure(path: Path, panels: int) -> "Figure":
+    """Return an empty figure, after checking the file's extension and that matplotlib is there."""
     if path.suffix.lower() not in _FORMATS:
         raise LotbookError(f"cannot draw to {path}. End its name in {', '.join(_FORMATS)}.")
     try:

@@ -1,4 +1,9 @@
-"""The everyday reports: holdings, tax and review."""
+"""The everyday reports: holdings, tax, review and the log.
+
+The first three read each account's rows through `row_sources`, and add the review items that touch
+those rows. `Book` calls them for whole reports. The web asks for one `Page` of holdings or tax,
+which is cut in the database if a single stored source has every account.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -11,7 +16,7 @@ from lotbook.garbage_collection import without_collection
 from lotbook.paging import Page
 from lotbook.queries.baskets import basket_findings, securities_of_baskets
 from lotbook.queries.context import QueryContext
-from lotbook.queries.row_sources import drawn_from_rows, unheld
+from lotbook.queries.row_sources import read_rows, unheld_impacts
 from lotbook.read_models.stored_rows import StoredRowSource
 from lotbook.report import Report, Row
 from lotbook.report_options import Day
@@ -30,127 +35,145 @@ from projections.values.rows import Holding, LogEntry, ReviewItem, TaxRow
 
 T = TypeVar("T")
 
-_OF_A_LOT = ("lot", "parent", "acquired", "held_from", "pre_cgt")
-_TOO_FINE_FOR = {"lot": (), "parcel": _OF_A_LOT, "security": (*_OF_A_LOT, "received")}
+_LOT_COLUMNS = ("lot", "parent", "acquired", "held_from", "pre_cgt")
+_COLUMNS_LEFT_OUT = {"lot": (), "parcel": _LOT_COLUMNS, "security": (*_LOT_COLUMNS, "received")}
 
 
-def holdings(asked: QueryContext, by: Grouping, page: Page | None = None) -> Report[Holding]:
+def holdings(context: QueryContext, by: Grouping, page: Page | None = None) -> Report[Holding]:
+    """Return the holdings by lot, parcel or security, valued if the book has prices."""
     if by not in get_args(Grouping):
         raise LotbookError(f"cannot group by {by!r}. Use lot, parcel or security.")
-    columns = [name for name in Holding.model_fields if name not in _TOO_FINE_FOR[by]]
-    selection, review, totals = asked.selection, list[ReviewItem](), list[int]()
-    accounts = asked.accounts()
+    columns = [name for name in Holding.model_fields if name not in _COLUMNS_LEFT_OUT[by]]
+    selection, review, sql_totals = context.selection, list[ReviewItem](), list[int]()
+    accounts = context.accounts()
 
-    def draw(row_source: RowSource) -> list[LotRow]:
+    def read(row_source: RowSource) -> list[LotRow]:
         review.extend(on_holdings(row_source.impacts("holdings"), selection))
-        if (
-            page
-            and isinstance(row_source, StoredRowSource)
-            and len(row_source.owners) == len(accounts)
-        ):
-            page.check(columns)
-            if cut := row_source.page_held(by, selection.keys, page, columns):
-                totals.append(cut[1])
-                return cut[0]
+        if page and (stored := _sole_stored_source(row_source, accounts)):
+            page.check_sort(columns)
+            if cut := stored.page_held(by, selection.keys, page, columns):
+                lot_rows, total = cut
+                sql_totals.append(total)
+                return lot_rows
         return list(row_source.held(by, selection.keys))
 
-    held = _joined(drawn_from_rows(asked, accounts, "holdings", draw))
-    valuing = _valuing(asked, held)
+    held = _merge_by_account(read_rows(context, accounts, "holdings", read))
+    market_values = _market_values(context, held)
     with without_collection():
-        rows = holdings_of(held, valuing)
-    warnings = *asked.warnings(), *(valuing.warnings if valuing else ())
-    return _paged(Report(rows, columns, in_order(review), warnings, asked.stamp), page, totals)
+        rows = holdings_of(held, market_values)
+    warnings = *context.warnings(), *(market_values.warnings if market_values else ())
+    return _paged(
+        Report(rows, columns, in_order(review), warnings, context.stamp), page, sql_totals
+    )
 
 
 def tax(
-    asked: QueryContext,
+    context: QueryContext,
     start: Day | None,
     end: Day | None,
     year: int | str | None,
     page: Page | None = None,
 ) -> Report[TaxRow]:
+    """Return the tax rows that are dated from `start` to `end` and within the tax year `year`."""
     period = Period.of(*period_of(start, end), year)
-    selection, review, totals = asked.selection, list[ReviewItem](), list[int]()
-    accounts = asked.accounts()
+    selection, review, sql_totals = context.selection, list[ReviewItem](), list[int]()
+    accounts = context.accounts()
     warnings: list[str] = []
 
-    def draw(row_source: RowSource) -> list[TaxRow]:
+    def read(row_source: RowSource) -> list[TaxRow]:
         days = days_of(period, row_source.owners)
         review.extend(on_tax(row_source.impacts("tax"), selection, days))
         warnings.extend(misfits(period, row_source.owners))
-        if (
-            page
-            and isinstance(row_source, StoredRowSource)
-            and len(row_source.owners) == len(accounts)
-        ):
-            page.check(tuple(TaxRow.model_fields))
-            if cut := row_source.page_taxed(days, selection.keys, page):
-                totals.append(cut[1])
-                return [taxed.row for taxed in cut[0]]
-        return [taxed.row for taxed in row_source.taxed(days, selection.keys)]
+        if page and (stored := _sole_stored_source(row_source, accounts)):
+            page.check_sort(tuple(TaxRow.model_fields))
+            if cut := stored.page_taxed(days, selection.keys, page):
+                keyed_rows, total = cut
+                sql_totals.append(total)
+                return [keyed.row for keyed in keyed_rows]
+        return [keyed.row for keyed in row_source.taxed(days, selection.keys)]
 
-    rows = _joined(drawn_from_rows(asked, accounts, "tax", draw))
-    warnings = [*asked.warnings(), *sorted(warnings)]
-    report = Report(rows, TaxRow.model_fields, in_order(review), warnings, asked.stamp)
-    return _paged(report, page, totals)
+    rows = _merge_by_account(read_rows(context, accounts, "tax", read))
+    warnings = [*context.warnings(), *sorted(warnings)]
+    report = Report(rows, TaxRow.model_fields, in_order(review), warnings, context.stamp)
+    return _paged(report, page, sql_totals)
 
 
-def review(asked: QueryContext) -> Report[ReviewItem]:
-    met: set[str] = set()
+def review(context: QueryContext) -> Report[ReviewItem]:
+    """Return the open review items.
 
-    def draw(row_source: RowSource) -> list[Impact]:
-        met.update(row_source.occasions_met())
+    Unless the report is limited to one account, it includes the items that belong to no account,
+    such as those about baskets.
+    """
+    reached: set[str] = set()
+
+    def read(row_source: RowSource) -> list[Impact]:
+        reached.update(row_source.occasions_met())
         return list(row_source.impacts("review"))
 
-    impacts = list(chain(*drawn_from_rows(asked, asked.accounts(), "review", draw)))
-    if asked.options.account is None:
-        impacts += _of_no_account(asked, met)
-        impacts += [impact_of(f, None) for f in basket_findings(asked)]
-    items = in_order(c.item for c in impacts if asked.selection.is_about(c.name, c.securities))
-    return Report(items, ReviewItem.model_fields, items, asked.warnings(), asked.stamp)
+    impacts = list(chain(*read_rows(context, context.accounts(), "review", read)))
+    if context.options.account is None:
+        impacts += _impacts_without_account(context, reached)
+        impacts += [impact_of(f, None) for f in basket_findings(context)]
+    items = in_order(c.item for c in impacts if context.selection.is_about(c.name, c.securities))
+    return Report(items, ReviewItem.model_fields, items, context.warnings(), context.stamp)
 
 
-def log(asked: QueryContext) -> Report[LogEntry]:
-    entries = log_entries(asked.load_log, day_of(asked.options.published_by, "published-by"))
-    return Report(entries, LogEntry.model_fields, stamp=asked.stamp.undated())
+def log(context: QueryContext) -> Report[LogEntry]:
+    """Return the loads that were known, as the rows of `lotbook log`."""
+    entries = log_entries(context.load_log, day_of(context.options.published_by, "published-by"))
+    return Report(entries, LogEntry.model_fields, stamp=context.stamp.undated())
 
 
-def _of_no_account(asked: QueryContext, met: set[str]) -> Iterator[Impact]:
-    impacts, fitted = unheld(asked, met)
-    yield from _without_those_for_prices(asked, impacts)
-    names = asked.policy_in_force.securities_named
-    reference_data = asked.reference_data(names, for_lots=True)
-    yield from (impact_of(f, None) for f in idle_entries(reference_data, fitted, asked.date))
+def _impacts_without_account(context: QueryContext, reached: set[str]) -> Iterator[Impact]:
+    """Yield the items about records that reached no account, and about unused policy entries."""
+    impacts, used_entries = unheld_impacts(context, reached)
+    yield from _drop_needless_no_holding(context, impacts)
+    names = context.policy_in_force.securities_named
+    reference_data = context.reference_data(names, for_lots=True)
+    yield from (
+        impact_of(f, None) for f in idle_entries(reference_data, used_entries, context.date)
+    )
 
 
-def _without_those_for_prices(asked: QueryContext, impacts: list[Impact]) -> list[Impact]:
-    """An action needs no holding if it is for a basket, or if the book keeps only prices."""
+def _drop_needless_no_holding(context: QueryContext, impacts: list[Impact]) -> list[Impact]:
+    """Drop the "no-holding" items for actions that are useful although nobody holds the security.
+
+    Those are the actions on a basket's securities, and all actions in a book that has no accounts.
+    """
     unreached = [impact for impact in impacts if impact.item.code == ReviewCode.NO_HOLDING]
     if not unreached:
         return impacts
     others = [impact for impact in impacts if impact.item.code != ReviewCode.NO_HOLDING]
-    if not asked.has_accounts:
+    if not context.has_accounts:
         return others
-    members = securities_of_baskets(asked)
+    members = securities_of_baskets(context)
     return others + [impact for impact in unreached if members.isdisjoint(impact.securities)]
 
 
-def _valuing(asked: QueryContext, held: list[LotRow]) -> MarketValues | None:
-    if not (held and any(file.kind == "prices" for file in asked.load_log.files)):
+def _market_values(context: QueryContext, held: list[LotRow]) -> MarketValues | None:
+    """Return the means to value these holdings, or None if there are no holdings or no prices."""
+    if not (held and any(file.kind == "prices" for file in context.load_log.files)):
         return None
-    facts = asked.securities(map(label_in, {each.security_key for each in held})).facts
+    facts = context.securities_log(map(label_in, {each.security_key for each in held})).facts
     with without_collection():
-        return MarketValues(reference_data_of(facts), asked.date)
+        return MarketValues(reference_data_of(facts), context.date)
 
 
-def _joined(parts: list[list[T]]) -> list[T]:
-    """Each is in order of account, or else is the only one."""
+def _sole_stored_source(row_source: RowSource, accounts: set[str]) -> StoredRowSource | None:
+    """Return the source if it is stored and has all the accounts, so that SQL can page it."""
+    if isinstance(row_source, StoredRowSource) and len(row_source.owners) == len(accounts):
+        return row_source
+    return None
+
+
+def _merge_by_account(parts: list[list[T]]) -> list[T]:
+    """Join the sources' rows in order of account. A single source's rows keep their own order."""
     return parts[0] if len(parts) == 1 else sorted(chain(*parts), key=attrgetter("account"))
 
 
-def _paged(report: Report[Row], page: Page | None, totals: list[int]) -> Report[Row]:
-    """With a total, the page was cut in the database."""
-    if totals:
-        report.total = totals[0]
+def _paged(report: Report[Row], page: Page | None, sql_totals: list[int]) -> Report[Row]:
+    """Return the requested page. If `sql_totals` has a count, the database has already cut it."""
+    if sql_totals:
+        report.total = sql_totals[0]
         return report
     return page.of(report) if page else report

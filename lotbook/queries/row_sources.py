@@ -1,4 +1,10 @@
-"""Where a question's schedules come from: the stored rows wherever they hold, else a replay."""
+"""Choosing where a report's rows come from: the read models if possible, and else a replay.
+
+The read models store each account's holdings, tax rows and review items. Reading those is much
+quicker than replaying the account, but they are valid only for some dates, and only for the facts
+as recorded. The choice is made for each account. Both sources offer the same `RowSource` interface,
+so the reports need not know which one they have.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
@@ -15,57 +21,81 @@ from projections.reports.unheld_securities import RecordChecks
 T = TypeVar("T")
 
 
-def drawn_from_rows(
-    asked: QueryContext,
+def read_rows(
+    context: QueryContext,
     accounts: Collection[str],
-    question: Question,
-    draw: Callable[[RowSource], T],
+    topic: Question,
+    read: Callable[[RowSource], T],
 ) -> list[T]:
-    left, drawn = set(accounts), []
-    if scope := asked.scope:
-        with asked.ledger.database.snapshot(), without_collection():
-            for stored in _stored(asked, scope, accounts, question):
-                left -= {owner.account for owner in stored.owners}
-                drawn.append(draw(stored))
-    return drawn + [draw(replayed) for replayed in asked.replays(left)]
+    """Call `read` on row sources that together cover the accounts, and return its results.
+
+    The stored rows are used for each account where they are valid for the `topic`. The other
+    accounts are replayed.
+    """
+    remaining, results = set(accounts), []
+    if extractor := context.scope:
+        with context.ledger.database.snapshot(), without_collection():
+            for stored in _stored_sources(context, extractor, accounts, topic):
+                remaining -= {owner.account for owner in stored.owners}
+                results.append(read(stored))
+    return results + [read(replayed) for replayed in context.replays(remaining)]
 
 
-def unheld(asked: QueryContext, met: Collection[str]) -> tuple[list[Impact], set[str]]:
-    """The doubts that met no account; and the entries of the policy that fit an action."""
+def unheld_impacts(
+    context: QueryContext, reached: Collection[str]
+) -> tuple[list[Impact], set[str]]:
+    """Return the review items of records that reached no account, and the used policy entries.
+
+    `reached` names the actions and notices that did reach an account. An entry of the policy counts
+    as used if it matches any action.
+    """
     impacts: list[Impact] = []
     fitted: set[str] = set()
-    if scope := asked.scope:
-        with asked.ledger.database.snapshot():
-            is_now = tracked_position(asked.ledger) == asked.position and asked.date <= asked.today
-            if is_now and asked.is_as_recorded:
-                entries = (repr(entry) for policy in scope.policies for entry in policy.entries)
-                return lookups.unmet(asked.date, scope.index), lookups.fitted(entries, scope.index)
-    for records in _records(asked):
+    if extractor := context.scope:
+        with context.ledger.database.snapshot():
+            is_current = (
+                tracked_position(context.ledger) == context.position
+                and context.date <= context.today
+            )
+            if is_current and context.is_as_recorded:
+                entries = (repr(entry) for policy in extractor.policies for entry in policy.entries)
+                return lookups.unmet(context.date, extractor.index), lookups.fitted(
+                    entries, extractor.index
+                )
+    for records in _record_checks(context):
         fitted.update(entry for _, entry in records.entries_fitted())
-        impacts += [c for _, occasion, c in records.unheld() if occasion not in met]
-    return [impact for impact in impacts if impact.item.date <= asked.date], fitted
+        impacts += [impact for _, name, impact in records.unheld() if name not in reached]
+    return [impact for impact in impacts if impact.item.date <= context.date], fitted
 
 
-def _stored(
-    asked: QueryContext, scope: Extractor, accounts: Collection[str], question: Question
+def _stored_sources(
+    context: QueryContext, extractor: Extractor, accounts: Collection[str], topic: Question
 ) -> Iterator[StoredRowSource]:
-    """Called within a snapshot, as another process may have loaded since the question was put."""
-    if not asked.is_as_recorded or (tracked_position(asked.ledger) or 0) < asked.position:
+    """Yield sources for the accounts whose stored rows are valid for this query.
+
+    One source has the rows that are current on the report's date, and another has those that can be
+    read back to that date. Call this within a snapshot, since another process may have loaded a
+    file since the query began.
+    """
+    if not context.is_as_recorded or (tracked_position(context.ledger) or 0) < context.position:
         return
-    every, date, load_log = coverage(scope.index), asked.date, asked.load_log
-    wanted = [every[account] for account in sorted(accounts) if account in every]
+    coverages, date, load_log = coverage(extractor.index), context.date, context.load_log
+    wanted = [coverages[account] for account in sorted(accounts) if account in coverages]
     wanted = [c for c in wanted if c.refreshed <= load_log.version]
     current = [c.owner for c in wanted if c.is_current_on(date)]
-    past = [c.owner for c in wanted if c.has_the_past(date, question, load_log.closed)]
+    past = [c.owner for c in wanted if c.has_the_past(date, topic, load_log.closed)]
     for owners, day in ((current, None), (past, date)):
         if owners:
-            yield StoredRowSource(scope.index, owners, day, is_everyone=len(owners) == len(every))
+            yield StoredRowSource(
+                extractor.index, owners, day, is_everyone=len(owners) == len(coverages)
+            )
 
 
-def _records(asked: QueryContext) -> Iterable[RecordChecks]:
-    if (scope := asked.scope) is None:
-        yield RecordChecks(asked.securities().facts)
+def _record_checks(context: QueryContext) -> Iterable[RecordChecks]:
+    """Yield the checks of every security's records, some linked groups at a time."""
+    if (extractor := context.scope) is None:
+        yield RecordChecks(context.securities_log().facts)
         return
-    for bearers in scope.families(scope.index.bearers()):
+    for linked in extractor.families(extractor.index.bearers()):
         with without_collection():
-            yield RecordChecks(asked.unpacked(scope.extract(bearers)).facts)
+            yield RecordChecks(context.decode(extractor.extract(linked)).facts)

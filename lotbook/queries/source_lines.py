@@ -1,6 +1,11 @@
-"""What the book recorded from one line of a file. It keeps the line's fields, not its bytes."""
+"""Looking up what the book recorded from one line of a file, for the web's source page.
+
+Every figure cites the file and line that it came from. The book does not keep the files themselves,
+so this module finds the events that came from the line and returns their fields.
+"""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 from ledger.domain.account import RowsRepeated
@@ -22,6 +27,8 @@ _BOOKKEEPING = {"originator_id", "originator_version", "load", "source", "key", 
 
 
 class RecordedLine(NamedTuple):
+    """One load of a file, with the fields of each fact that it recorded from the line."""
+
     load: LogEntry
     facts: list[Fields]
 
@@ -29,55 +36,70 @@ class RecordedLine(NamedTuple):
 def recorded_lines(
     book: BookHandle, file: str, line: int, load: int | None, known_at: str
 ) -> list[RecordedLine]:
-    """One for each load of a file of that name, the latest first."""
+    """Return what each load of a file with this name recorded from a line, the latest first.
+
+    `load` limits the result to that one load.
+    """
     with opened(book._location) as ledger:
         load_log = ledger.load_log().up_to(last_load_known(known_at, ledger.load_log()))
         loads = [f for f in reversed(load_log.files) if f.file == file and load in (None, f.load)]
         if not loads:
-            raise LotbookError(f"no file named {file} had been loaded by {known_at}. See Loads.")
+            raise LotbookError(
+                f"no file named {file} had been loaded by {known_at}. See the Loads page."
+            )
         return [
-            RecordedLine(log_entry(own, load_log), list(_facts(ledger, own, line))) for own in loads
+            RecordedLine(log_entry(loaded, load_log), list(_facts_from_line(ledger, loaded, line)))
+            for loaded in loads
         ]
 
 
-def _facts(ledger: Ledger, load: FileLoaded, line: int) -> Iterator[Fields]:
+def _facts_from_line(ledger: Ledger, load: FileLoaded, line: int) -> Iterator[Fields]:
+    """Yield the fields of each fact that one load recorded from a line."""
+    # The load's events follow those of the previous load. Loads are numbered from 1.
     after = ledger.load_log().loads[load.load - 2].position if load.load > 1 else 0
-    mark = b'"line":%d}' % line  # only the events that may be of this line are decoded
+    line_marker = b'"line":%d}' % line  # lets most other events be skipped without decoding
     for start in range(after + 1, load.position, BATCH):
         for stored in ledger.recorder.select_notifications(start, BATCH, load.position - 1):
-            if (
-                mark in stored.state
-                or stored.topic == RowsRepeated.TOPIC
-                or load.kind in MARKET_DATA
-            ):
-                for fact in _of_line(ledger, ledger.mapper.to_domain_event(stored), line):
+            has_many_lines = stored.topic == RowsRepeated.TOPIC or load.kind in MARKET_DATA
+            if has_many_lines or line_marker in stored.state:
+                for fact in _facts_in_event(ledger, ledger.mapper.to_domain_event(stored), line):
                     yield dict(_flattened(fact))
 
 
-def _of_line(ledger: Ledger, event: Event, line: int) -> Iterator[dict[str, Any]]:
+def _facts_in_event(ledger: Ledger, event: Event, line: int) -> Iterator[dict[str, Any]]:
+    """Yield the facts in an event that came from a line.
+
+    Most events hold one fact. Prices and rates are packed many to an event, and a row that the book
+    already had is stored as a pointer to the event that first recorded it.
+    """
     if isinstance(event, RowsRepeated):
-        for version in (version for version, (own, _) in event.rows.items() if own == line):
+        for version, (repeated_line, _) in event.rows.items():
+            if repeated_line != line:
+                continue
             [first] = ledger.recorder.select_events(event.originator_id, gt=version - 1, limit=1)
-            yield _content(ledger.mapper.to_domain_event(first))
+            yield _fields_of(ledger.mapper.to_domain_event(first))
     elif isinstance(event, PricesRecorded):
-        for heading, rows in (unpacked(x) for own in event.sheet.series.values() for x in own):
+        for series, rows in map(unpacked, chain.from_iterable(event.sheet.series.values())):
+            # A stored row starts with its date and then its line number.
             for row in (row for row in rows if row.startswith(f",{line},", len("yyyy-mm-dd"))):
-                whose = {"security": str(heading.security), "currency": heading.currency}
-                yield whose | Bar.stored_as(row)._asdict() | {"line": None}
+                series_fields = {"security": str(series.security), "currency": series.currency}
+                yield series_fields | Bar.stored_as(row)._asdict() | {"line": None}
     elif isinstance(event, RatesRecorded):
         for base, quote in event.sheet.pairs:
             for fixing in (x for x in event.sheet.fixings((base, quote)) if x.line == line):
                 yield {"date": fixing.date, "base": base, "quote": quote, "rate": fixing.rate}
     elif (source := getattr(event, "source", None)) and source.line == line:
-        yield _content(event)
+        yield _fields_of(event)
 
 
-def _content(event: Event) -> dict[str, Any]:
+def _fields_of(event: Event) -> dict[str, Any]:
+    """Return the event's fields that came from the file, unwrapping a lone nested model."""
     fields = event.model_dump(exclude=_BOOKKEEPING, exclude_defaults=True, by_alias=True)
     return fields if len(fields) != 1 else dict(next(iter(fields.values())))
 
 
 def _flattened(value: object, name: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each value in a nested structure as text, named by its path, such as "lots 1 units"."""
     if isinstance(value, dict | list | tuple):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from _flattened(part, f"{name} {key}".strip())

@@ -1,4 +1,9 @@
-"""Questions about tax years, and about sales that have not been made."""
+"""The yearly tax reports, and the tax on a proposed sale.
+
+Gains and losses are netted for a taxpayer, who may own several accounts. So asking a yearly report
+for one account selects all of its taxpayer's accounts. The netting itself is done in
+`projections.tax`; this module gathers the years and picks each report's rows from them.
+"""
 
 import datetime as dt
 from itertools import chain
@@ -7,7 +12,7 @@ from ledger.domain.errors import LotbookError
 from lotbook.arguments import Amount, amount_of
 from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
-from lotbook.queries.row_sources import drawn_from_rows
+from lotbook.queries.row_sources import read_rows
 from lotbook.report import Report, Row
 from projections.replay.replay import run_replay
 from projections.reports.source import Owner, RowSource, YearEnd
@@ -19,65 +24,76 @@ from projections.values.review_rows import in_order, review_items
 from projections.values.rows import Form8949Row, ReturnLine, SaleOption, TaxYear
 
 
-def summary(asked: QueryContext, year: int | str | None) -> Report[TaxYear]:
-    chosen = _chosen(asked, year, in_full=False)
-    return _report(asked, chosen, [end.row for end in chosen.year_ends], TaxYear)
+def summary(context: QueryContext, year: int | str | None) -> Report[TaxYear]:
+    """Return a row for each taxpayer and tax year."""
+    years = _selected_years(context, year, in_full=False)
+    return _report(context, years, [end.row for end in years.year_ends], TaxYear)
 
 
-def return_lines(asked: QueryContext, year: int | str | None) -> Report[ReturnLine]:
-    chosen = _chosen(asked, year, in_full=False)
-    chosen.keep_to(*(name for name, netting in NETTINGS.items() if netting.has_return))
-    return _report(asked, chosen, [x for end in chosen.year_ends for x in end.lines], ReturnLine)
+def return_lines(context: QueryContext, year: int | str | None) -> Report[ReturnLine]:
+    """Return the lines of the tax return, for the taxpayers whose rules have a return."""
+    years = _selected_years(context, year, in_full=False)
+    years.keep_to(*(name for name, netting in NETTINGS.items() if netting.has_return))
+    return _report(context, years, [x for end in years.year_ends for x in end.lines], ReturnLine)
 
 
-def form_8949(asked: QueryContext, year: int | str | None) -> Report[Form8949Row]:
-    chosen = _chosen(asked, year, in_full=True)
-    chosen.keep_to(*(name for name, netting in NETTINGS.items() if netting.lists_disposals))
-    rows = [row for end in chosen.year_ends for row in end.form_8949]
-    return _report(asked, chosen, rows, Form8949Row)
+def form_8949(context: QueryContext, year: int | str | None) -> Report[Form8949Row]:
+    """Return a row for each disposal, for the taxpayers whose rules list disposals."""
+    years = _selected_years(context, year, in_full=True)
+    years.keep_to(*(name for name, netting in NETTINGS.items() if netting.lists_disposals))
+    rows = [row for end in years.year_ends for row in end.form_8949]
+    return _report(context, years, rows, Form8949Row)
 
 
 def what_if(
-    asked: QueryContext, security: str, units: Amount | None, price: Amount | None, fees: Amount
+    context: QueryContext, security: str, units: Amount | None, price: Amount | None, fees: Amount
 ) -> Report[SaleOption]:
+    """Return the result of a proposed sale on the report's date, under each method of relief."""
     number = None if units is None else amount_of(units, "a number of units")
     if number == 0:
         raise LotbookError("a sale of no units changes nothing. Give more, or leave --units out.")
-    terms = number, None if price is None else amount_of(price, "a price"), amount_of(fees, "a fee")
+    unit_price = None if price is None else amount_of(price, "a price")
+    total_fees = amount_of(fees, "a fee")
     with without_collection():
-        replay = run_replay(asked.known_log(asked.accounts()).facts, asked.date)
-        sale = WhatIf(replay, asked.selection, security)
-        options = list(sale.options(*terms))
+        replay = run_replay(context.known_log(context.accounts()).facts, context.date)
+        sale = WhatIf(replay, context.selection, security)
+        options = list(sale.options(number, unit_price, total_fees))
     review = review_items(sale.findings)
-    return Report(options, SaleOption.model_fields, review, sale.warnings, asked.stamp)
+    return Report(options, SaleOption.model_fields, review, sale.warnings, context.stamp)
 
 
-def _chosen(asked: QueryContext, year: int | str | None, *, in_full: bool) -> Summary:
-    period, name = Period.of(dt.date.min, dt.date.max, year), asked.selection.account
-    accounts = asked.every_account()
+def _selected_years(context: QueryContext, year: int | str | None, *, in_full: bool) -> Summary:
+    """Return the tax years that `year` and the `account` option select.
+
+    `account` may also be a taxpayer's name. With `in_full`, each year includes its disposals.
+    """
+    period, name = Period.of(dt.date.min, dt.date.max, year), context.selection.account
+    accounts = context.every_account()
     if name is not None:
-        policy = asked.policy_in_force
+        policy = context.policy_in_force
         names = {name, policy.taxpayer_named_by(name)}
         accounts = {
             a for a in accounts if a in names or (policy.taxpayer_named_by(a) or a) in names
         }
     owners: list[Owner] = []
 
-    def draw(row_source: RowSource) -> list[YearEnd]:
+    def read(row_source: RowSource) -> list[YearEnd]:
         owners.extend(row_source.owners)
         return list(row_source.year_ends())
 
-    if in_full:  # a row for each disposal is not stored
+    if in_full:  # The rows of Form 8949 are not stored, so they need a replay.
         ends: list[YearEnd] = []
-        for replayed in asked.replays(accounts):
+        for replayed in context.replays(accounts):
             owners += replayed.owners
             ends += replayed.year_ends(in_full=True)
     else:
-        ends = list(chain(*drawn_from_rows(asked, accounts, "years", draw)))
+        ends = list(chain(*read_rows(context, accounts, "years", read)))
     return Summary(owners, ends, name, period)
 
 
-def _report(asked: QueryContext, chosen: Summary, rows: list[Row], row: type[Row]) -> Report[Row]:
-    review = in_order(item for end in chosen.year_ends for item in end.review)
-    warnings = *chosen.warnings, *asked.warnings(of_names=not rows)
-    return Report(rows, row.model_fields, review, warnings, asked.stamp)
+def _report(
+    context: QueryContext, years: Summary, rows: list[Row], row_type: type[Row]
+) -> Report[Row]:
+    review = in_order(item for end in years.year_ends for item in end.review)
+    warnings = *years.warnings, *context.warnings(check_names=not rows)
+    return Report(rows, row_type.model_fields, review, warnings, context.stamp)

@@ -1,4 +1,8 @@
-"""The HTTP API: a route for each report, with the command line's JSON."""
+"""The HTTP API: a GET route under /api for each report.
+
+A route takes the report's flags as query parameters, and returns the same JSON, CSV or workbook as
+the command. Most of this module describes the responses for /api/openapi.json.
+"""
 
 from typing import Annotated, Any
 
@@ -7,15 +11,15 @@ from pydantic import BaseModel
 
 import lotbook
 from lotbook.web import parameters
-from lotbook.web.responses import XLSX, answer, as_file
+from lotbook.web.responses import XLSX, as_file, run_report
 
 routes = APIRouter(prefix="/api")
 
 _TEXT_OR_NULL = {"type": ["string", "null"]}
 _HEADERS = {
-    "X-Total-Count": "The rows before limit and offset.",
+    "X-Total-Count": "The number of rows before limit and offset were applied.",
     "Lotbook-As-Of": "The business date, where the report has one.",
-    "Lotbook-Known-At": "The last load known. Give it as known_at for the later pages.",
+    "Lotbook-Known-At": "The last load known. Pass it as known_at when you ask for later pages.",
     "Lotbook-Head": "The head hash at that load.",
     "Lotbook-Review-Items": "How many review items touch the figures.",
     "Lotbook-Warnings": "A JSON array of warnings, where there are any.",
@@ -30,12 +34,14 @@ _REFUSAL = {
 }
 
 
-def _offer(name: str, asking: Any, *rows: type[BaseModel]) -> None:
-    def report(request: Request, question: Annotated[asking, Query()]) -> Response:
-        return as_file(name, question, answer(request.app.state.book, question, question.page))
+def _add_route(name: str, query_type: Any, *row_types: type[BaseModel]) -> None:
+    """Add a report's route, given the class of its parameters and the classes of its rows."""
 
-    array = {"type": "array", "items": {"anyOf": list(map(_schema_of, rows))}}
-    done = {
+    def report(request: Request, params: Annotated[query_type, Query()]) -> Response:
+        return as_file(name, params, run_report(request.app.state.book, params, params.page))
+
+    array = {"type": "array", "items": {"anyOf": list(map(_schema_of, row_types))}}
+    success = {
         "description": "The rows. Decimals are strings, and null is unknown.",
         "content": {"application/json": {"schema": array}, "text/csv": {}, XLSX: {}},
         "headers": {
@@ -47,20 +53,25 @@ def _offer(name: str, asking: Any, *rows: type[BaseModel]) -> None:
         f"/{name}",
         report,
         operation_id=name,
-        summary=asking.__doc__,
-        responses={200: done, "4XX": _REFUSAL},
+        summary=query_type.__doc__,
+        responses={200: success, "4XX": _REFUSAL},
     )
 
 
 def _schema_of(row: type[BaseModel]) -> dict[str, Any]:
-    """As it is written: a list is joined into text, and a grouping leaves some fields out."""
+    """Return the JSON schema of a row as the API writes it.
+
+    A list is joined into text. No field is required, since some reports leave fields out.
+    """
     fields = row.model_json_schema(mode="serialization")["properties"].items()
-    written = {name: _TEXT_OR_NULL if own.get("type") == "array" else own for name, own in fields}
+    written = {
+        name: _TEXT_OR_NULL if schema.get("type") == "array" else schema for name, schema in fields
+    }
     return {"title": row.__name__, "type": "object", "properties": written}
 
 
-_offer("holdings", parameters.HoldingsQuery, lotbook.Holding)
-_offer(
+_add_route("holdings", parameters.HoldingsQuery, lotbook.Holding)
+_add_route(
     "tax",
     parameters.TaxQuery,
     lotbook.TaxRow,
@@ -68,14 +79,14 @@ _offer(
     lotbook.ReturnLine,
     lotbook.Form8949Row,
 )
-_offer("what-if", parameters.WhatIfQuery, lotbook.SaleOption)
-_offer("review", parameters.ReviewQuery, lotbook.ReviewItem)
-_offer("log", parameters.LogQuery, lotbook.LogEntry)
-_offer("explain", parameters.ExplainQuery, lotbook.Step)
-_offer("lineage", parameters.LineageQuery, lotbook.Branch)
-_offer("diff", parameters.DiffQuery, lotbook.Change)
-_offer("factors", parameters.FactorsQuery, lotbook.FactorRow)
-_offer(
+_add_route("what-if", parameters.WhatIfQuery, lotbook.SaleOption)
+_add_route("review", parameters.ReviewQuery, lotbook.ReviewItem)
+_add_route("log", parameters.LogQuery, lotbook.LogEntry)
+_add_route("explain", parameters.ExplainQuery, lotbook.Step)
+_add_route("lineage", parameters.LineageQuery, lotbook.Branch)
+_add_route("diff", parameters.DiffQuery, lotbook.Change)
+_add_route("factors", parameters.FactorsQuery, lotbook.FactorRow)
+_add_route(
     "basket",
     parameters.BasketLevelsQuery,
     lotbook.BasketLevel,

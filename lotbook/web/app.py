@@ -1,4 +1,4 @@
-"""The application, put together."""
+"""The FastAPI application: its routes, its guard and its error handlers."""
 
 from importlib.metadata import version
 
@@ -18,11 +18,12 @@ from lotbook.web.pages import decisions, history, holdings, markets, overview, s
 
 
 def make_app(book: Book, access: Access) -> FastAPI:
+    """Return the application that serves one book. Routes find the book in `app.state`."""
     app = FastAPI(
         title="lotbook",
         version=version("lotbook"),
         openapi_url="/api/openapi.json",
-        docs_url=None,  # these two would load their scripts from another site
+        docs_url=None,  # FastAPI's two documentation pages load scripts from another site.
         redoc_url=None,
     )
     app.state.book, app.state.access, app.state.drafts = book, access, Drafts()
@@ -32,7 +33,7 @@ def make_app(book: Book, access: Access) -> FastAPI:
     app.mount("/static", StaticFiles(packages=[("lotbook.web", "static")]))
     app.middleware("http")(guard)
     for error in (LotbookError, BrokenInvariant, RequestValidationError, HTTPException):
-        app.add_exception_handler(error, errors.explain)
-    app.add_exception_handler(Exception, errors.apologise)
+        app.add_exception_handler(error, errors.handle_expected)
+    app.add_exception_handler(Exception, errors.handle_unexpected)
     app.add_exception_handler(Redirection, Redirection.redirect)
     return app

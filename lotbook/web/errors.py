@@ -1,4 +1,4 @@
-"""Refusals: a page for a person, and JSON for a program."""
+"""Turning an error into a response: a page for a person, or JSON for the API."""
 
 import re
 from http import HTTPStatus
@@ -13,7 +13,10 @@ from ledger.domain.errors import BookError, BrokenInvariant
 from lotbook.web.rendering import render
 
 _PASSWORD = re.compile(r"(://[^:/@\s]*:)\S*@|(password=)[^&\s]*")
-_WORDS = {404: "there is nothing at this address.", 405: "this address does not take that method."}
+_STATUS_MESSAGES = {
+    404: "there is nothing at this address.",
+    405: "this address does not take that method.",
+}
 
 
 def is_for_the_api(request: Request) -> bool:
@@ -21,19 +24,24 @@ def is_for_the_api(request: Request) -> bool:
 
 
 def refusal(request: Request, status: HTTPStatus, message: str) -> Response:
+    """Return an error response with this status and message, as JSON or as a page."""
     if is_for_the_api(request):
         return JSONResponse({"error": message.encode(errors="replace").decode()}, status)
     return render(request, "refusal.html", status, message=message, code=status)
 
 
-def explain(request: Request, error: Exception) -> Response:
-    """Any error that is the request's, the book's or lotbook's own."""
+def handle_expected(request: Request, error: Exception) -> Response:
+    """Respond to an error that lotbook or FastAPI raised on purpose, with its message.
+
+    A refused request is 400, a database that cannot be used is 503, and a broken invariant is 500.
+    Any password in a database's URL is masked.
+    """
     status, message = HTTPStatus.BAD_REQUEST, str(error)
     if isinstance(error, RequestValidationError):
-        message = " ".join(map(_in_words, error.errors()))
+        message = " ".join(map(_describe_invalid, error.errors()))
     elif isinstance(error, HTTPException):
         status, message = HTTPStatus(error.status_code), error.detail
-        message = _WORDS.get(status, message) if message == status.phrase else message
+        message = _STATUS_MESSAGES.get(status, message) if message == status.phrase else message
     elif isinstance(error, BookError):
         status, message = HTTPStatus.SERVICE_UNAVAILABLE, _PASSWORD.sub(_masked, message)
     elif isinstance(error, BrokenInvariant):
@@ -42,7 +50,8 @@ def explain(request: Request, error: Exception) -> Response:
     return refusal(request, status, message)
 
 
-def apologise(request: Request, _error: Exception) -> Response:
+def handle_unexpected(request: Request, _error: Exception) -> Response:
+    """Respond to any other exception, without revealing its details."""
     message = "this is a fault in lotbook. The server's log has the details."
     return refusal(request, HTTPStatus.INTERNAL_SERVER_ERROR, message)
 
@@ -51,7 +60,8 @@ def _masked(found: re.Match[str]) -> str:
     return f"{found[1]}***@" if found[1] else f"{found[2]}***"
 
 
-def _in_words(error: dict[str, Any]) -> str:
+def _describe_invalid(error: dict[str, Any]) -> str:
+    """Return one of pydantic's validation errors as a cause and a remedy."""
     name = error["loc"][min(1, len(error["loc"]) - 1)]
     if error["type"] == "extra_forbidden":
         return f"{name} is not a parameter here. Check its spelling."

@@ -1,4 +1,9 @@
-"""The checks that every request passes before anything reads its body or the book."""
+"""The checks that every request passes before anything reads its body or the book.
+
+The first checks are of who is asking: the host name, and the token or session. The others are of
+the request itself: repeated parameters, changes to a read-only book, forms sent from other sites,
+and bodies that are too large.
+"""
 
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -11,12 +16,12 @@ from fastapi.responses import RedirectResponse
 from lotbook.web.access import Access
 from lotbook.web.errors import is_for_the_api, refusal
 
-MOST_MEGABYTES = 50
-UPLOAD = "/review/upload"
+MOST_MEGABYTES = 50  # in one upload
+UPLOAD_PATH = "/review/upload"
 
-_LONGEST_FORM = 64_000
+_LONGEST_FORM = 64_000  # bytes, for any form but the upload
 _OPEN_TO_ALL = ("/sign-in", "/static/desk.css", "/static/icon.svg")
-_HEADERS = {
+_SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -25,15 +30,21 @@ _HEADERS = {
 }
 
 
-async def guard(request: Request, go_on: Callable[[Request], Awaitable[Response]]) -> Response:
+async def guard(request: Request, call_next: Callable[[Request], Awaitable[Response]]) -> Response:
+    """Refuse the request or pass it on, and add the security headers to the response."""
     access: Access = request.app.state.access
-    response = _stranger(request, access) or _misuse(request, access) or await go_on(request)
-    response.headers.update(_HEADERS)
+    response = (
+        _refuse_unauthorised(request, access)
+        or _refuse_invalid(request, access)
+        or await call_next(request)
+    )
+    response.headers.update(_SECURITY_HEADERS)
     return response
 
 
-def _stranger(request: Request, access: Access) -> Response | None:
-    if not access.answers_to(host := request.headers.get("host", "")):
+def _refuse_unauthorised(request: Request, access: Access) -> Response | None:
+    """Return a refusal, or a redirect to the sign-in page, unless the request may come in."""
+    if not access.accepts_host(host := request.headers.get("host", "")):
         message = f"this server does not answer to {host!r}. Start it with --allow-host."
         return refusal(request, HTTPStatus.BAD_REQUEST, message)
     if request.scope["path"] in _OPEN_TO_ALL or access.admits(request):
@@ -47,28 +58,34 @@ def _stranger(request: Request, access: Access) -> Response | None:
     return RedirectResponse(f"/sign-in?{urlencode({'next': wanted})}", HTTPStatus.SEE_OTHER)
 
 
-def _misuse(request: Request, access: Access) -> Response | None:
+def _refuse_invalid(request: Request, access: Access) -> Response | None:
+    """Return a refusal if the request is ambiguous, forbidden or too large."""
     path = request.scope["path"]
     for name, times in Counter(name for name, _ in request.query_params.multi_items()).items():
         if times > 1:
             return refusal(request, HTTPStatus.BAD_REQUEST, f"{name} is given twice. Give it once.")
     if access.read_only and path.startswith("/review/"):
-        return refusal(request, HTTPStatus.FORBIDDEN, "this desk is read-only.")
+        message = "this desk is read-only. To record anything, start it without --read-only."
+        return refusal(request, HTTPStatus.FORBIDDEN, message)
     if request.method != "POST":
         return None
     if not _is_from_our_own_page(request):
-        return refusal(request, HTTPStatus.FORBIDDEN, "that form was not sent from this desk.")
+        message = "that form was not sent from this desk. Fill it in on the desk's own page."
+        return refusal(request, HTTPStatus.FORBIDDEN, message)
     length = request.headers.get("content-length", "")
     if not length.isdecimal() or "transfer-encoding" in request.headers:
         return refusal(request, HTTPStatus.LENGTH_REQUIRED, "a form must state its length.")
-    if int(length) > (MOST_MEGABYTES * 10**6 if path == UPLOAD else _LONGEST_FORM):
-        remedy = f"An upload may be {MOST_MEGABYTES} MB; give more to `lotbook load`"
+    if int(length) > (MOST_MEGABYTES * 10**6 if path == UPLOAD_PATH else _LONGEST_FORM):
+        remedy = f"An upload may be {MOST_MEGABYTES} MB; use `lotbook load` for larger files"
         return refusal(request, HTTPStatus(413), f"that is too large. {remedy}.")
     return None
 
 
 def _is_from_our_own_page(request: Request) -> bool:
-    """A browser sets these headers itself, and no page can make it lie."""
+    """Return whether a form came from this server's own pages, to stop cross-site forgery.
+
+    A browser sets these headers itself, and no page can change them.
+    """
     if site := request.headers.get("sec-fetch-site"):
         return site == "same-origin"
     try:

@@ -1,4 +1,8 @@
-"""Templates. Every value is escaped, and cleared of what could reorder the text round it."""
+"""Filling the Jinja templates.
+
+Names and messages come from users' files, so every value is escaped as HTML. It is also cleared of
+control characters that could reorder the text around it.
+"""
 
 import datetime as dt
 from http import HTTPStatus
@@ -11,13 +15,16 @@ from lotbook.writers.display import counted, for_reading
 from lotbook.writers.text import printable_lines
 
 
-def _tidied(value: object) -> object:
+def _for_display(value: object) -> object:
+    """Return a value as a template shows it: times in UTC, text cleaned, and None as blank."""
     if isinstance(value, dt.datetime):
-        return moment(value)
-    return printable_lines(value) if type(value) is str else "" if value is None else value
+        return format_time(value)
+    if type(value) is str:  # Jinja's Markup, a subclass, is HTML that a template has made.
+        return printable_lines(value)
+    return "" if value is None else value
 
 
-def moment(time: dt.datetime) -> str:
+def format_time(time: dt.datetime) -> str:
     return f"{time.astimezone(dt.UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
@@ -25,7 +32,7 @@ _TEMPLATES = Environment(
     loader=PackageLoader("lotbook.web"),
     autoescape=True,
     undefined=StrictUndefined,
-    finalize=_tidied,
+    finalize=_for_display,
     trim_blocks=True,
     lstrip_blocks=True,
 )
@@ -37,8 +44,12 @@ _TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
 def render(
     request: Request, template: str, status: HTTPStatus = HTTPStatus.OK, /, **values: object
 ) -> HTMLResponse:
-    """A refusal keeps the dates and the menu, if the visit had got that far."""
-    visit = getattr(request.state, "visit", None)
-    page = _TEMPLATES.get_template(template)
-    text = page.render(values, visit=visit, access=request.app.state.access)
+    """Return a page made from a template and these values.
+
+    Every template also gets `access`, and the request's `PageContext` as `context`. That is None if
+    the request failed before it had one, and the page then has no menu or dates.
+    """
+    context = getattr(request.state, "page_context", None)
+    compiled = _TEMPLATES.get_template(template)
+    text = compiled.render(values, context=context, access=request.app.state.access)
     return HTMLResponse(text.encode(errors="replace"), status)

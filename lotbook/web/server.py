@@ -1,4 +1,4 @@
-"""Listening."""
+"""The HTTP server that `lotbook serve` runs."""
 
 import os
 import socket
@@ -14,20 +14,25 @@ from lotbook.web.app import make_app
 
 
 class WebServer:
-    """Whatever can be refused is refused before it listens."""
+    """Serves one book on a host and port.
+
+    The constructor makes every check and opens the socket, so a refusal comes before the server
+    says that it is serving. Without $LOTBOOK_TOKEN, it accepts only a loopback address and no other
+    host `names`.
+    """
 
     def __init__(
         self, book: Book, host: str, port: int, *, read_only: bool, names: Collection[str] = ()
     ) -> None:
         token = os.environ.get("LOTBOOK_TOKEN", "").strip() or None
-        book.log()  # is there a book?
+        book.log()  # This raises an error if there is no book.
         try:
             family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-            # A further name is a proxy's, which would let others in as well.
+            # Another host name implies a proxy, through which other machines could connect.
             if not token and (names or not ip_address(address[0]).is_loopback):
-                way = next(iter(names), host)
+                exposed_as = next(iter(names), host)
                 raise LotbookError(
-                    f"anyone who can reach {way} could read the book. Set LOTBOOK_TOKEN."
+                    f"anyone who can reach {exposed_as} could read the book. Set LOTBOOK_TOKEN."
                 )
             self._socket = socket.create_server(address, family=family)
         except (OSError, UnicodeError) as error:
@@ -40,6 +45,7 @@ class WebServer:
         self._server = uvicorn.Server(config)
 
     def run(self) -> None:
+        """Serve requests until Ctrl-C is pressed or `stop` is called."""
         with self._socket, suppress(KeyboardInterrupt):
             self._server.run([self._socket])
 

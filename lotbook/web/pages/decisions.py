@@ -1,4 +1,8 @@
-"""Working the review queue: decide, see the effect, and only then record."""
+"""The pages that resolve review items, which are the only ones that change the book.
+
+There are three forms: an election, a tax status and an upload. Posting one makes a preview and
+redirects to it. Nothing is recorded until the user posts the preview's own form to /review/record.
+"""
 
 from collections.abc import Callable, Sequence
 from http import HTTPStatus
@@ -39,10 +43,12 @@ _ELECTIONS = {
     "part-disposal": "UK: treat small cash as a disposal",
 }
 _CHOICES = {"elections": _ELECTIONS, "events": sorted(EVENTS), "statuses": STATUSES}
-_LONGEST_SHOWN = 20_000
+_LONGEST_SHOWN = 20_000  # A preview shows the text of a file of up to this many bytes.
 
 
-class _Action(BaseModel):
+class _ActionFields(BaseModel):
+    """The fields by which both forms identify a corporate action."""
+
     model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
 
     account: str = ""
@@ -50,7 +56,7 @@ class _Action(BaseModel):
     date: str = ""
 
 
-class _Election(_Action):
+class _ElectionForm(_ActionFields):
     type: str
     units: str = ""
     choice: str = ""
@@ -59,126 +65,146 @@ class _Election(_Action):
     ref: str = ""
 
 
-class _Status(_Action):
+class _StatusForm(_ActionFields):
     status: TaxStatus
     event: str = ""
 
 
-class _Preview(parameters.AsOfParameters):
+class _PreviewParameters(parameters.AsOfParameters):
     draft: str
-    again: bool = False
+    again: bool = False  # The book changed, so this preview replaces one that the user saw.
 
 
 @routes.get("/review/election")
-def election_form(visit: CurrentPage) -> Response:
-    return _form(visit, "election", visit.query)
+def election_form(context: CurrentPage) -> Response:
+    return _show_form(context, "election", context.query)
 
 
 @routes.get("/review/status")
-def status_form(visit: CurrentPage) -> Response:
-    return _form(visit, "status", visit.query)
+def status_form(context: CurrentPage) -> Response:
+    return _show_form(context, "status", context.query)
 
 
-@routes.get(guards.UPLOAD)
-def upload_form(visit: CurrentPage) -> Response:
-    return _form(visit, "upload", visit.query)
+@routes.get(guards.UPLOAD_PATH)
+def upload_form(context: CurrentPage) -> Response:
+    return _show_form(context, "upload", context.query)
 
 
 @routes.post("/review/election")
-def elect(visit: CurrentPage, form: Annotated[_Election, Form()]) -> Response:
+def elect(context: CurrentPage, form: Annotated[_ElectionForm, Form()]) -> Response:
     cells = form.model_dump()
-    return _propose(visit, "election", cells, lambda: decisions.election(cells))
+    return _propose(context, "election", cells, lambda: decisions.election(cells))
 
 
 @routes.post("/review/status")
-def set_status(visit: CurrentPage, form: Annotated[_Status, Form()]) -> Response:
-    keys = (text or None for text in (form.event, form.security, form.date, form.account))
+def set_status(context: CurrentPage, form: Annotated[_StatusForm, Form()]) -> Response:
+    conditions = (text or None for text in (form.event, form.security, form.date, form.account))
     cells = form.model_dump()
-    return _propose(visit, "status", cells, lambda: decisions.tax_status(form.status, *keys))
+    return _propose(
+        context, "status", cells, lambda: decisions.tax_status(form.status, *conditions)
+    )
 
 
-@routes.post(guards.UPLOAD)
+@routes.post(guards.UPLOAD_PATH)
 def upload(
-    visit: CurrentPage,
+    context: CurrentPage,
     files: Annotated[list[UploadFile], File()],
     account: Annotated[str, Form()] = "",
 ) -> Response:
     def proposal() -> previews.Proposal:
         contents = {file.filename or "": file.file.read() for file in files}
         if len(contents) < len(files):
-            raise LotbookError("two of the files have one name. Upload them one at a time.")
+            raise LotbookError("two of the files have the same name. Upload them one at a time.")
         return previews.Proposal(lambda _policy, _load: contents, account.strip() or None)
 
-    return _propose(visit, "upload", {"account": account}, proposal)
+    return _propose(context, "upload", {"account": account}, proposal)
 
 
 @routes.get("/review/preview")
-def preview(visit: CurrentPage, asked: Annotated[_Preview, Query()]) -> Response:
-    seen = _drafts(visit).get(asked.draft)
+def preview(context: CurrentPage, params: Annotated[_PreviewParameters, Query()]) -> Response:
+    """Show a stored preview: its files, the figures that change, and the review items."""
+    previewed = _drafts(context).get(params.draft)
 
     def table_of(items: list[ReviewItem]) -> HtmlTable:
         first = Page(limit=ROWS_ON_A_PAGE).of(Report(items, ReviewItem.model_fields))
-        return HtmlTable(first, visit.link, leaving_out=("file", "line"))
+        return HtmlTable(first, context.link, leaving_out=("file", "line"))
 
     texts = {
         name: content.decode(errors="replace")
-        for name, content in seen.files.items()
+        for name, content in previewed.files.items()
         if len(content) <= _LONGEST_SHOWN and b"\0" not in content
     }
-    return visit.show(
+    return context.show(
         "preview",
-        asked,
-        visit.page_of(asked).of(seen.changes),
-        seen=seen,
+        params,
+        context.page_of(params).of(previewed.changes),
+        previewed=previewed,
         texts=texts,
-        cleared=table_of(seen.cleared),
-        raised=table_of(seen.raised),
+        cleared=table_of(previewed.cleared),
+        raised=table_of(previewed.raised),
         user=name_of_user(None),
     )
 
 
 @routes.post("/review/record")
 def record(
-    visit: CurrentPage, draft: Annotated[str, Form()], user: Annotated[str, Form()] = ""
+    context: CurrentPage, draft: Annotated[str, Form()], user: Annotated[str, Form()] = ""
 ) -> Response:
-    drafts = _drafts(visit)
-    seen = drafts.get(draft)
+    """Record a preview's files or, if the book has changed since, show a new preview."""
+    drafts = _drafts(context)
+    previewed = drafts.get(draft)
     try:
-        previews.record(visit.book, seen, user)
+        previews.record(context.book, previewed, user)
     except previews.StalePreview:
-        return _to_preview(visit, previews.preview(visit.book, seen.proposal), again="true")
+        return _redirect_to_preview(
+            context, previews.preview(context.book, previewed.proposal), again="true"
+        )
     finally:
         drafts.drop(draft)
-    return RedirectResponse(visit.link("/log", known_at=None), HTTPStatus.SEE_OTHER)
+    return RedirectResponse(context.link("/log", known_at=None), HTTPStatus.SEE_OTHER)
 
 
 def _propose(
-    visit: PageContext, form: str, cells: dict[str, str], make: Callable[[], previews.Proposal]
+    context: PageContext,
+    form_name: str,
+    cells: dict[str, str],
+    make_proposal: Callable[[], previews.Proposal],
 ) -> Response:
-    """A refusal brings the form back, as it was filled in."""
+    """Preview a proposal. If it is refused, show the form again as it was filled in."""
     try:
-        seen = previews.preview(visit.book, make())
-    except BookError:
+        previewed = previews.preview(context.book, make_proposal())
+    except BookError:  # The database is at fault, not the form.
         raise
     except LotbookError as refusal:
-        return _form(visit, form, cells, str(refusal).splitlines())
-    return _to_preview(visit, seen)
+        return _show_form(context, form_name, cells, str(refusal).splitlines())
+    return _redirect_to_preview(context, previewed)
 
 
-def _form(
-    visit: PageContext, name: str, cells: dict[str, str], faults: Sequence[str] = ()
+def _show_form(
+    context: PageContext, name: str, cells: dict[str, str], faults: Sequence[str] = ()
 ) -> Response:
     status = HTTPStatus.BAD_REQUEST if faults else HTTPStatus.OK
     limit = guards.MOST_MEGABYTES
-    return visit.render(f"{name}.html", status, cells=cells, faults=faults, limit=limit, **_CHOICES)
+    return context.render(
+        f"{name}.html", status, cells=cells, faults=faults, limit=limit, **_CHOICES
+    )
 
 
-def _to_preview(visit: PageContext, seen: previews.Preview, again: str | None = None) -> Response:
-    dates = {"as_of": seen.as_of, "known_at": f"load:{seen.after_load}", "published_by": None}
-    link = visit.link("/review/preview", draft=_drafts(visit).keep(seen), again=again, **dates)
+def _redirect_to_preview(
+    context: PageContext, previewed: previews.Preview, again: str | None = None
+) -> Response:
+    """Keep a preview, and redirect to its page, dated as the preview is."""
+    dates = {
+        "as_of": previewed.as_of,
+        "known_at": f"load:{previewed.after_load}",
+        "published_by": None,
+    }
+    link = context.link(
+        "/review/preview", draft=_drafts(context).keep(previewed), again=again, **dates
+    )
     return RedirectResponse(link, HTTPStatus.SEE_OTHER)
 
 
-def _drafts(visit: PageContext) -> Drafts:
-    drafts: Drafts = visit.request.app.state.drafts
+def _drafts(context: PageContext) -> Drafts:
+    drafts: Drafts = context.request.app.state.drafts
     return drafts

@@ -1,4 +1,4 @@
-"""The loads, what they restated, and a security's family tree."""
+"""The pages of the book's history: the loads, what they restated, and a security's family tree."""
 
 from typing import Annotated, Any
 
@@ -13,47 +13,57 @@ from lotbook.web.page_context import CurrentPage
 routes = APIRouter()
 
 
-class _Log(parameters.AsOfParameters, parameters.LogQuery):
-    def put_to(self, book: Book) -> Report[Any]:
-        """The latest first."""
-        log = super().put_to(book)
+class _LogPageQuery(parameters.AsOfParameters, parameters.LogQuery):
+    """The log, latest first. It accepts `as_of` only because every page's address has it."""
+
+    def whole_report(self, book: Book) -> Report[Any]:
+        log = super().whole_report(book)
         return Report(log[::-1], log.columns, stamp=log.stamp)
 
 
-class _Diff(parameters.HoldingParameters):
+class _DiffPageParameters(parameters.HoldingParameters):
+    """The parameters of a diff, except that `since` may not have been chosen yet."""
+
     since: str | None = None
     basket: str | None = None
 
 
 @routes.get("/log")
-def log(visit: CurrentPage, asked: Annotated[_Log, Query()]) -> Response:
-    def effect(entry: LogEntry) -> str | None:
-        # The loads of a replacement became known together, so its first stands for them all.
+def log(context: CurrentPage, params: Annotated[_LogPageQuery, Query()]) -> Response:
+    """Show the loads, each linked to the figures that it changed."""
+
+    def link_to_changes(entry: LogEntry) -> str | None:
+        # A feed's replacement became known all at once, so only its first load has a link.
         if entry.kind in ("close", "reopen") or (entry.note or "").startswith("part of"):
             return None
-        return visit.link("/diff", since=f"load:{entry.load - 1}", known_at=f"load:{entry.load}")
+        return context.link("/diff", since=f"load:{entry.load - 1}", known_at=f"load:{entry.load}")
 
-    rows = visit.rows(asked)
-    return visit.show("log", asked, rows, links={"load": effect}, leaving_out=("position",))
+    rows = context.rows(params)
+    return context.show(
+        "log", params, rows, links={"load": link_to_changes}, leaving_out=("position",)
+    )
 
 
 @routes.get("/diff")
-def diff(visit: CurrentPage, asked: Annotated[_Diff, Query()]) -> Response:
-    """It replays the book, so it waits to be told since when."""
-    closes = [entry for entry in visit.log if entry.kind == "close" and not entry.ended_by]
-    if asked.since is None:
-        return visit.render("diff.html", asked=asked, closes=closes, table=None)
-    question = parameters.DiffQuery(**asked.model_dump())
-    links = {"loads": lambda _: visit.link("/log")}
-    return visit.show("diff", question, visit.rows(question), links=links, closes=closes)
+def diff(context: CurrentPage, params: Annotated[_DiffPageParameters, Query()]) -> Response:
+    """Show the restatements. That needs a replay, so first ask for `since` if it is not given."""
+    closes = [entry for entry in context.log if entry.kind == "close" and not entry.ended_by]
+    if params.since is None:
+        return context.render("diff.html", params=params, closes=closes, table=None)
+    query = parameters.DiffQuery(**params.model_dump())
+    links = {"loads": lambda _: context.link("/log")}
+    return context.show("diff", query, context.rows(query), links=links, closes=closes)
 
 
 @routes.get("/lineage")
 def lineage(
-    visit: CurrentPage, asked: Annotated[parameters.HoldingParameters, Query()]
+    context: CurrentPage, params: Annotated[parameters.HoldingParameters, Query()]
 ) -> Response:
-    if asked.security is None:
-        return visit.render("lineage.html", asked=asked, table=None)
-    flows, movements = page_lookups.flows(visit.book, asked.security, asked.account, visit.clocks)
-    rows = visit.page_of(asked).of(movements)
-    return visit.show("lineage", asked, rows, tree=FamilyTree(flows))
+    """Show a security's family tree and its movements of basis, or ask for a security."""
+    if params.security is None:
+        return context.render("lineage.html", params=params, table=None)
+    flows, movements = page_lookups.flows(
+        context.book, params.security, params.account, context.clocks
+    )
+    rows = context.page_of(params).of(movements)
+    return context.show("lineage", params, rows, tree=FamilyTree(flows))

@@ -1,4 +1,4 @@
-"""Prices, raw against adjusted, and baskets."""
+"""The pages of market data: price factors, raw and adjusted prices, and baskets."""
 
 from typing import Annotated
 
@@ -9,48 +9,52 @@ from lotbook.queries import page_lookups
 from lotbook.web import parameters
 from lotbook.web.charts import Chart
 from lotbook.web.page_context import CurrentPage, Redirection
-from lotbook.web.responses import answer
-from lotbook.web.tables import name_of
+from lotbook.web.responses import run_report
+from lotbook.web.tables import security_parameter
 from lotbook.writers.display import PRICE_PLACES
 
 routes = APIRouter()
 
 
-class _Basket(parameters.BasketLevelsQuery):
+class _BasketPageQuery(parameters.BasketLevelsQuery):
+    """A basket's parameters, except that the basket may not have been chosen yet."""
+
     name: str = ""
 
 
 @routes.get("/prices")
-def prices(visit: CurrentPage, asked: Annotated[parameters.FactorsQuery, Query()]) -> Response:
-    if asked.security is None:
-        links = {"security": lambda row: visit.link("/prices", security=name_of(row))}
-        return visit.show("factors", asked, visit.rows(asked), links=links)
-    closes = page_lookups.closes(visit.book, asked.security, visit.clocks)
-    traded = [row for row in closes if row.close]  # a close of 0 is no trade
+def prices(context: CurrentPage, params: Annotated[parameters.FactorsQuery, Query()]) -> Response:
+    """Show a security's raw and adjusted closes or, with no security, all the price factors."""
+    if params.security is None:
+        links = {"security": lambda row: context.link("/prices", security=security_parameter(row))}
+        return context.show("factors", params, context.rows(params), links=links)
+    closes = page_lookups.closes(context.book, params.security, context.clocks)
+    traded = [row for row in closes if row.close]  # A close of 0 means that there was no trade.
     chart = None
-    # Pence and pounds on one axis would draw a crash that never was.
+    # Chart only one currency: a change from pence to pounds would look like a crash.
     if len({row.currency for row in traded}) == 1:
         lines = {
             "raw": [(row.date, row.close) for row in traded],
             "adjusted": [(row.date, row.adjusted) for row in traded],
         }
-        chart = Chart(f"Close of {asked.security}, {traded[0].currency or 'as quoted'}", lines)
-    rows = visit.page_of(asked).of(closes)
-    return visit.show("prices", asked, rows, most_places=PRICE_PLACES, chart=chart)
+        chart = Chart(f"Close of {params.security}, {traded[0].currency or 'as quoted'}", lines)
+    rows = context.page_of(params).of(closes)
+    return context.show("prices", params, rows, most_places=PRICE_PLACES, chart=chart)
 
 
 @routes.get("/basket")
-def basket(visit: CurrentPage, asked: Annotated[_Basket, Query()]) -> Response:
-    if not asked.name:
-        names = page_lookups.baskets(visit.book, visit.clocks)
+def basket(context: CurrentPage, params: Annotated[_BasketPageQuery, Query()]) -> Response:
+    """Show a basket with a chart of its levels or, with no name, the baskets to choose from."""
+    if not params.name:
+        names = page_lookups.baskets(context.book, context.clocks)
         if len(names) == 1:
-            raise Redirection(visit.here(name=names[0]))
-        return visit.render("baskets.html", names=names)
-    whole = answer(visit.book, asked, Page())
+            raise Redirection(context.here(name=names[0]))
+        return context.render("baskets.html", names=names)
+    whole = run_report(context.book, params, Page())
     chart = None
-    if whole and not (asked.constituents or asked.changes):
+    if whole and not (params.constituents or params.changes):
         levels = [(row.date, row.level) for row in whole]
         flagged = [(row.date, row.level) for row in whole if row.review]
-        chart = Chart(f"{asked.name}, {asked.returns} return", {"level": levels}, flagged)
-    rows = visit.page_of(asked).of(whole)
-    return visit.show("basket", asked, rows, leaving_out=("formula",), chart=chart)
+        chart = Chart(f"{params.name}, {params.returns} return", {"level": levels}, flagged)
+    rows = context.page_of(params).of(whole)
+    return context.show("basket", params, rows, leaving_out=("formula",), chart=chart)

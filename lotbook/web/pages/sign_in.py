@@ -1,4 +1,4 @@
-"""Signing in with the token, and out again."""
+"""Signing in with the server's token, and signing out."""
 
 import re
 from http import HTTPStatus
@@ -12,27 +12,33 @@ from lotbook.web.rendering import render
 
 routes = APIRouter()
 
+# Signing in redirects only to an address like this, so that a link cannot lead to another site.
 _OWN_PAGE = re.compile(r"/([a-z]+(/[a-z]+)*)?(\?[!-~]*)?")
 
 
 @routes.get("/sign-in")
-def form(request: Request, wanted: Annotated[str, Query(alias="next")] = "/") -> Response:
+def sign_in_form(
+    request: Request, next_page: Annotated[str, Query(alias="next")] = "/"
+) -> Response:
     if not request.app.state.access.needs_token:
         return RedirectResponse("/", HTTPStatus.SEE_OTHER)
-    return render(request, "sign_in.html", wanted=wanted, is_wrong=False)
+    return render(request, "sign_in.html", next_page=next_page, is_wrong=False)
 
 
 @routes.post("/sign-in")
 async def sign_in(
     request: Request,
     token: Annotated[str, Form()] = "",
-    wanted: Annotated[str, Form(alias="next")] = "/",
+    next_page: Annotated[str, Form(alias="next")] = "/",
 ) -> Response:
+    """Start a session if the token is right, and go on to the page that was asked for."""
     access: Access = request.app.state.access
     if (session := access.sign_in(token)) is None:
-        return render(request, "sign_in.html", HTTPStatus.FORBIDDEN, wanted=wanted, is_wrong=True)
+        return render(
+            request, "sign_in.html", HTTPStatus.FORBIDDEN, next_page=next_page, is_wrong=True
+        )
     response = RedirectResponse(
-        wanted if _OWN_PAGE.fullmatch(wanted) else "/", HTTPStatus.SEE_OTHER
+        next_page if _OWN_PAGE.fullmatch(next_page) else "/", HTTPStatus.SEE_OTHER
     )
     is_secure = request.url.scheme == "https"
     name = cookie_name(request)

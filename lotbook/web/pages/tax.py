@@ -1,4 +1,4 @@
-"""Tax by year, and the items of a year."""
+"""The tax page: the totals of each year, a year's items, and the figures for a return."""
 
 from typing import Annotated
 
@@ -14,24 +14,26 @@ routes = APIRouter()
 
 
 @routes.get("/tax")
-def tax(visit: CurrentPage, asked: Annotated[parameters.TaxQuery, Query()]) -> Response:
-    rows = visit.rows(asked)
-    if asked.summary:
-        return visit.show("tax", asked, rows, links=links_from_years(visit))
+def tax(context: CurrentPage, params: Annotated[parameters.TaxQuery, Query()]) -> Response:
+    """Show a tax report. A year links to its items, and an item to its explanation."""
+    rows = context.rows(params)
+    if params.summary:
+        return context.show("tax", params, rows, links=links_from_years(context))
     if "taxable" not in rows.columns:
-        return visit.show("tax", asked, rows)
-    links = {"taxable": lambda row: visit.link("/explain", lot=row.item, account=row.account)}
-    return visit.show("tax", asked, rows, links=links, leaving_out=("lot", "item"))
+        return context.show("tax", params, rows)
+    links = {"taxable": lambda row: context.link("/explain", lot=row.item, account=row.account)}
+    return context.show("tax", params, rows, links=links, leaving_out=("lot", "item"))
 
 
-def links_from_years(visit: PageContext) -> dict[str, Link]:
-    taxpayers = page_lookups.taxpayers(visit.book, visit.stamp.known_at)
+def links_from_years(context: PageContext) -> dict[str, Link]:
+    """Return the links for a table of tax years: to each year's items, and to its review items."""
+    taxpayers = page_lookups.taxpayers(context.book, context.stamp.known_at)
 
     def account_of(row: TaxYear) -> str | None:
-        """A taxpayer's name is no account, and would select nothing."""
+        """Return the row's account, or None for a taxpayer, whose name would select nothing."""
         return None if row.account in taxpayers else row.account
 
     return {
-        "year": lambda row: visit.link("/tax", year=row.year, account=account_of(row)),
-        "review": lambda row: visit.link("/review", account=account_of(row)),
+        "year": lambda row: context.link("/tax", year=row.year, account=account_of(row)),
+        "review": lambda row: context.link("/review", account=account_of(row)),
     }
