@@ -1,4 +1,9 @@
-"""A lot, and the trail of how it came to be as it is."""
+"""A tax lot, and the chain of earlier states that explains its figures.
+
+A lot is never changed in place. A sale or a corporate action makes a new `Lot` that links to the
+old one and records the cause and the arithmetic. `explain` and `lineage` follow those links back to
+the purchase, so they show the calculation that was really made.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -11,72 +16,112 @@ from ledger.domain.records import TaxStatus
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure, Traded
 
-# What a figure is called, and how it was worked out.
+# One line of `explain`: a caption, and a figure that remembers how it was calculated.
 Working = tuple[str, Figure]
 
 
 class Cause(NamedTuple):
-    """An action or a row of activity."""
+    """The corporate action or row of activity that changed a lot or produced a taxable item.
+
+    Attributes:
+        date: The day on which it took effect.
+        event: An action's event code, such as "DMRGR", or a row's type, such as "sell".
+        sources: The lines of the loaded files that it came from. The main one is first.
+        status: The tax status that was applied: T (taxable), F (tax-free) or N (tax-none).
+        rule: Words for `explain` that say which rule chose the status, the formula or the lots.
+        rounding: Words for `explain` that say how the units due were calculated and rounded.
+    """
 
     date: dt.date
     event: str
     sources: tuple[Source, ...]
     status: TaxStatus | None = None
-    rule: str | None = None  # what chose the status, or the lots
+    rule: str | None = None
     rounding: str | None = None
 
     def under(self, rule: str | None) -> "Cause":
+        """Return this cause with `rule` added to the rules that it cites."""
         return self._replace(rule="; ".join(filter(None, (self.rule, rule)))) if rule else self
 
 
 class Purchase(NamedTuple):
-    """The buy or the opening row to which a lot traces."""
+    """The buy or opening row from which a lot descends, through any actions and transfers."""
 
-    lot: str
+    lot: str  # the id of the lot that the row made
     account: str
     row_id: str | None
 
 
 class Bought(NamedTuple):
-    """Marks units that were bought, reinvested or taxed on receipt, and not carried over."""
+    """A mark on units that were newly acquired: bought, reinvested or taxed on receipt.
+
+    Rules that match sales with purchases, such as the US wash-sale rule, look for this mark. A lot
+    that carries over its parent's basis, as in a tax-free spin-off, inherits the parent's mark. So
+    a lot is itself a new acquisition only if the mark names that lot's own id.
+    """
 
     date: dt.date
-    lot: str
-    has_replaced: bool = False  # in a wash sale, which they may do once
-    # Of the days that wash sales tacked on, those on which the replaced shares were held as well.
+    lot: str  # the id of the lot that was acquired
+    has_replaced: bool = False  # Units may be the replacement shares of only one wash sale.
+    # How many of the days that wash sales tacked on were days on which both lots were held.
     days_counted_twice: int = 0
 
 
 class Lot(NamedTuple):
-    """One state of a lot. `before` is its last, or for a new lot its parent's."""
+    """One state of a tax lot: units of one security with one basis and one holding period.
+
+    The `id` stays the same from state to state. `Lot.changed` makes the next state, and a state
+    with no units is the lot's last.
+
+    Attributes:
+        listing: The security, and its exchange if that is known.
+        currency: The currency of `basis`. It is the account's, unless the account has none or a
+            rate was missing.
+        basis: The cost of the whole lot. The basis of one unit is derived from it.
+        acquired: The start of the holding period, before any days are tacked on. Shares from a
+            tax-free spin-off keep the date on which the parent stock was acquired.
+        received: The day on which these units arrived, which for that spin-off is its ex-date.
+        purchase: The row at the root of this lot's ancestry.
+        parent: The id of the lot that this one was issued on or split from, if there is one.
+        sequence: The order in which the replay made the lot. It orders lots with equal dates.
+        cause: The action or row that produced this state.
+        workings: The calculations that produced this state, for `explain`.
+        before: The lot's previous state. For a new lot it is the parent's state, or None.
+        traded: The basis in the currency of the trade, if that differs from `currency`.
+        tacked: The days that the law adds to the holding period, as after a wash sale.
+        bought: The acquisition with which a sale may be matched, if there is one.
+    """
 
     id: str
     account: str
     listing: Listing
     currency: str | None
     units: Decimal
-    basis: Decimal  # in total; the basis per unit is derived
-    acquired: dt.date  # starts the holding period, unless days are tacked on
+    basis: Decimal
+    acquired: dt.date
     received: dt.date
     purchase: Purchase
     parent: str | None
-    sequence: int  # the order of making, which settles ties
+    sequence: int
     cause: Cause
     workings: tuple[Working, ...]
     before: "Lot | None"
-    traded: Traded | None = None  # the basis in the trade's currency, if that is another
-    tacked: int = 0  # days that the law adds to its holding period
+    traded: Traded | None = None
+    tacked: int = 0
     bought: Bought | None = None
 
     @property
     def held_from(self) -> dt.date:
+        """The start of the holding period, counting the days that were tacked on."""
         return self.acquired - dt.timedelta(days=self.tacked)
 
     @property
     def trade_currency(self) -> str | None:
+        """The currency in which the lot was paid for."""
         return (self.traded and self.traded.currency) or self.currency
 
     def cost(self, name: str) -> Figure:
+        """Return the basis as a `Figure`, which `explain` will print under the given name."""
         return Figure(name, self.basis, self.currency, traded=self.traded)
 
     @property
@@ -86,17 +131,17 @@ class Lot(NamedTuple):
     def changed(self, cause: Cause, units: Decimal, basis: Figure, *workings: Working) -> "Lot":
         """Return the lot's next state. Every field that is not named here is kept."""
         # This does what `_replace` does, which would take a tenth of a replay's time.
-        cells: list[object] = list(self)
-        cells[_PLACE_OF["units"]] = units
-        cells[_PLACE_OF["basis"]] = basis.value
-        cells[_PLACE_OF["traded"]] = basis.traded
-        cells[_PLACE_OF["cause"]] = cause
-        cells[_PLACE_OF["workings"]] = workings
-        cells[_PLACE_OF["before"]] = self
-        return tuple.__new__(Lot, cells)
+        values: list[object] = list(self)
+        values[_FIELD_INDEX["units"]] = units
+        values[_FIELD_INDEX["basis"]] = basis.value
+        values[_FIELD_INDEX["traded"]] = basis.traded
+        values[_FIELD_INDEX["cause"]] = cause
+        values[_FIELD_INDEX["workings"]] = workings
+        values[_FIELD_INDEX["before"]] = self
+        return tuple.__new__(Lot, values)
 
     def states(self) -> Iterator["Lot"]:
-        """This one, and back to its purchase."""
+        """Yield this state and each earlier one, through any parent lots, back to the purchase."""
         state: Lot | None = self
         while state:
             yield state
@@ -106,13 +151,14 @@ class Lot(NamedTuple):
         return f"<Lot {self.id}: {self.units} units, basis {self.basis}>"
 
 
-_PLACE_OF = {name: place for place, name in enumerate(Lot._fields)}
+_FIELD_INDEX = {name: index for index, name in enumerate(Lot._fields)}
 
 
 def lot_id(*parts: object) -> str:
-    """Made from facts, not from a count, so it is the same in any order of loading."""
+    """Return a lot id that is derived from facts, and so is the same in any order of loading."""
     return "L" + digest(parts)
 
 
 def digest(parts: Iterable[object]) -> str:
+    """Return twelve hexadecimal digits of a hash of the parts, for the id of a lot or an item."""
     return sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]

@@ -1,4 +1,8 @@
-"""One account during the replay: its positions, its taxable items and its doubts."""
+"""One account during a replay: its positions, its taxable items and its review findings.
+
+`Accounts` opens a `Portfolio` for each account. The handlers of activity and of corporate actions
+change it day by day, and the reports read it when the replay has finished.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -14,7 +18,7 @@ from ledger.domain.errors import BrokenInvariant
 from projections.actions.action import Action
 from projections.lots.lot import Cause, Lot, lot_id
 from projections.lots.position import Position
-from projections.lots.tax_item import Kind, TaxItem
+from projections.lots.tax_item import TaxItem, TaxKind
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
@@ -28,12 +32,12 @@ class Flow(StrEnum):
 
     PAID_IN = "paid in"
     TAXED_ON_RECEIPT = "taxed on receipt"
-    CALLED = "called"
+    CALLED = "called"  # paid on partly paid shares
     TRANSFERRED_IN = "transferred in"
     UPLIFTED = "added by law"  # a wash sale's loss, or a market value in place of a cost
     POOLED = "pooled from other accounts"
-    RELIEVED = "relieved"
-    RETURNED = "returned"
+    RELIEVED = "relieved"  # set against the proceeds of a disposal
+    RETURNED = "returned"  # taken off by a return of capital
     TRANSFERRED_OUT = "transferred out"
 
 
@@ -42,101 +46,153 @@ OUTFLOWS = (Flow.RELIEVED, Flow.RETURNED, Flow.TRANSFERRED_OUT)
 
 @dataclass(slots=True, eq=False)
 class DroppedFraction:
-    """A fraction that an action dropped. Its basis stays in some lots until cash is paid for it."""
+    """A fraction of a unit that was lost to rounding, and for which cash in lieu may be paid.
+
+    After a 1-for-10 consolidation of 105 shares, rounded down, the account has 10 shares and a
+    dropped fraction of 0.5. The 10 shares keep the whole basis until a cash-in-lieu row arrives.
+    Then 0.5 / 10.5 of that basis is set against the cash.
+
+    Attributes:
+        cause: The action that dropped the fraction.
+        stock: The security on which the action took place.
+        listing: The security that this is a fraction of, which is the stock or an issue.
+        kind: Whether cash for the fraction is income or a gain, if it has no basis.
+        held_from: The start of the holding period of the newest lot that took part in the action.
+        kept_in: The security whose lots hold the fraction's basis for now.
+        lots: The ids of those lots.
+        share: The fraction's share of those lots' basis, or None if it was given no basis.
+        awaited: The finding that asks for the cash-in-lieu row, if the action left no whole unit.
+            It is withdrawn when the row arrives.
+    """
 
     cause: Cause
     stock: Security
     listing: Listing
     units: Decimal
-    kind: Kind
+    kind: TaxKind
     held_from: dt.date
     kept_in: Security
     lots: set[str]
-    share: Figure | None  # of those lots' basis
+    share: Figure | None
     awaited: ReviewFinding | None = None
 
 
 class PassedOver(NamedTuple):
-    """An action that met a holding and was not applied to it."""
+    """An action on a security that the account held, which was not applied to the account.
+
+    Reconciliation offers these as likely causes when the units differ from the broker's.
+    """
 
     action: Action
-    units: Decimal  # then held
+    units: Decimal  # held at the time
     reason: str
 
 
 @dataclass(slots=True, eq=False)
 class Portfolio:
+    """The state of one account, which the replay changes in place.
+
+    To record something taxable, build it with `Portfolio.item` and pass it to `Portfolio.assess`.
+    Whenever basis enters or leaves the account, call `Portfolio.count`, or the check at the end of
+    the replay will fail.
+
+    There are three ways to ask for review, from the widest effect to the narrowest.
+    `Portfolio.report` flags a security's lots and all its later taxable items. `Portfolio.suspect`
+    flags holdings that may or may not be affected. `Portfolio.flagged` flags one taxable item.
+
+    Attributes:
+        opened: The date of the first row or finding that named the account.
+        currency: The currency in which the account is kept, if the policy gives one.
+        rules: The taxpayer's jurisdiction, which all of that taxpayer's accounts share.
+        lot_states: Every state that a lot has taken, in order. All accounts share this list.
+        positions: The lots in each security. Looking up a new security adds an empty position.
+        reinvestment_plans: The securities whose dividend reinvestment plan the account is now in.
+        dropped_fractions: The fractions for which cash in lieu may still be paid, by security.
+        tax: The taxable items, in the order in which they were recorded.
+        findings: The open findings, other than those about a single taxable item.
+        of_items: The findings that each affect one taxable item and no lot.
+        backdated: The findings that were made later than the date that they carry. At the end of
+            the replay they are spread to the lots and sales in between.
+        passed_over: The actions that were not applied to a holding, each with the reason.
+        flags: The findings that affect each security, including those inherited from a security
+            that it was issued on.
+        suspected: The findings about an issue whose parent stock is not known, under each security
+            that could be the parent.
+        flows: The total basis that has entered or left, by currency and kind of flow.
+        flagged_since: The earliest date of a finding on the lots, even one that was withdrawn.
+    """
+
     account: str
     opened: dt.date
     currency: str | None
     rules: "Jurisdiction"
-    changes: list[Lot] = field(default_factory=list)  # each state that a lot has had, in turn
+    lot_states: list[Lot] = field(default_factory=list)
     positions: dict[Security, Position] = field(init=False)
-    plans: set[Security] = field(default_factory=set)  # dividend reinvestment
+    reinvestment_plans: set[Security] = field(default_factory=set)
     dropped_fractions: dict[Security, list[DroppedFraction]] = field(default_factory=dict)
     tax: list[TaxItem] = field(default_factory=list)
     findings: list[ReviewFinding] = field(default_factory=list)
-    of_items: list[ReviewFinding] = field(
-        default_factory=list
-    )  # that touch one tax row, and no lot
-    backdated: list[ReviewFinding] = field(
-        default_factory=list
-    )  # made after the day that they bear
+    of_items: list[ReviewFinding] = field(default_factory=list)
+    backdated: list[ReviewFinding] = field(default_factory=list)
     passed_over: list[PassedOver] = field(default_factory=list)
-    # The findings that touch each security, its ancestors' among them.
     flags: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
-    # The findings about an issue whose parent is not named, by each security that it might be.
     suspected: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
-    flagged_since: dt.date = dt.date.max  # even by a finding that was later withdrawn
-    _made: set[str] = field(default_factory=set)
+    flagged_since: dt.date = dt.date.max
+    _used_lot_ids: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.positions = defaultdict(partial(Position, self.changes))
+        self.positions = defaultdict(partial(Position, self.lot_states))
 
     def holds(self, security: Security) -> bool:
         return bool(self.positions.get(security))
 
     def lots(self) -> Iterator[Lot]:
+        """Yield the lots that are held, security by security and oldest first."""
         for position in self.positions.values():
             yield from position.lots
 
     def every_lot(self) -> Iterator[Lot]:
-        """Those that are gone too."""
+        """Yield the latest state of every lot, including the lots that have ended."""
         for position in self.positions.values():
             yield from position.ended
             yield from position.lots
 
     def pass_over(self, action: Action, reason: str) -> None:
+        """Record that an action was not applied to this account, and why."""
         units = self.positions[action.security].units
         self.passed_over.append(PassedOver(action, units, reason))
 
     def new_lot_id(self, *parts: object) -> str:
-        made = lot_id(self.account, *parts)
-        while made in self._made:
-            made = lot_id(made)
-        self._made.add(made)
-        return made
+        """Return an id made from the parts, hashing again if this account has already used it."""
+        new_id = lot_id(self.account, *parts)
+        while new_id in self._used_lot_ids:
+            new_id = lot_id(new_id)
+        self._used_lot_ids.add(new_id)
+        return new_id
 
     def count(self, flow: Flow, currency: str | None, amount: Decimal) -> None:
+        """Record that basis has entered or left the account, for `check_conservation`."""
         self.flows[currency, flow] = self.flows.get((currency, flow), ZERO) + amount
 
     def report(self, finding: ReviewFinding) -> None:
+        """Add a finding, and flag each of the securities that it names."""
         self.findings.append(finding)
         self.flagged_since = min(self.flagged_since, finding.date)
         for security in finding.securities:
             self.add_flags((finding,), security)
 
     def withdraw(self, finding: ReviewFinding) -> None:
-        """Flags that it has cast are dropped when the reports are made."""
+        """Remove a finding that has been resolved. The reports drop the flags that it left."""
         self.findings.remove(finding)
 
-    def add_flags(self, findings: tuple[ReviewFinding, ...], on: Security) -> None:
+    def add_flags(self, findings: tuple[ReviewFinding, ...], security: Security) -> None:
+        """Attach findings to a security, so that its lots and later taxable items show them."""
         if findings:
-            self.flags[on] = tuple(dict.fromkeys((*self.flags.get(on, ()), *findings)))
+            self.flags[security] = tuple(dict.fromkeys((*self.flags.get(security, ()), *findings)))
 
     def suspect(self, finding: ReviewFinding, securities: Iterable[Security]) -> None:
-        """One of these may have lost basis, so their reports and later disposals are flagged."""
+        """Flag the holdings and later gains of securities, one of which may have lost basis."""
         for security in dict.fromkeys(securities):
             self.suspected[security] = (*self.suspected.get(security, ()), finding)
             self.flagged_since = min(self.flagged_since, finding.date)
@@ -144,13 +200,14 @@ class Portfolio:
     def item(
         self,
         cause: Cause,
-        kind: Kind,
-        of: Lot | Listing,
+        kind: TaxKind,
+        subject: Lot | Listing,
         units: Decimal | None,
         proceeds: Figure,
         basis: Figure | None,
     ) -> TaxItem:
-        lot, listing = (of, of.listing) if isinstance(of, Lot) else (None, of)
+        """Build a taxable item without recording it. Pass a `Listing` if it belongs to no lot."""
+        lot, listing = (subject, subject.listing) if isinstance(subject, Lot) else (None, subject)
         start = lot.held_from if lot else None
         return TaxItem(
             account=self.account,
@@ -165,7 +222,10 @@ class Portfolio:
         )
 
     def assess(self, item: TaxItem) -> list[TaxItem]:
-        """Record it as the account's rules have it, which may be as several."""
+        """Apply the jurisdiction's rules to an item, and record and return the result.
+
+        The rules may divide one item into several. Each carries the flags on its security.
+        """
         items = self.rules.assessed(self.known_if_converted(item), self)
         flags = self.flags.get(item.listing.security, ())
         if self.suspected and item.kind == "gain":
@@ -176,34 +236,46 @@ class Portfolio:
         return items
 
     def known_if_converted(self, item: TaxItem) -> TaxItem:
-        """A gain in another currency is not the account's gain."""
+        """Return the item, with its basis unknown if a figure is not in the account's currency.
+
+        A gain that is measured in another currency is not the gain on which the account is taxed.
+        """
         if self.currency and item.basis:
-            is_own = {item.proceeds.currency, item.basis.currency} <= {self.currency, None}
-            return item if is_own else item._replace(basis=None)
+            is_converted = {item.proceeds.currency, item.basis.currency} <= {self.currency, None}
+            return item if is_converted else item._replace(basis=None)
         return item
 
     def reassess(self, item: TaxItem, *items: TaxItem) -> None:
-        """A later purchase has changed a recent disposal."""
-        place = next(n for n in reversed(range(len(self.tax))) if self.tax[n] is item)
-        self.tax[place : place + 1] = items
+        """Replace a recorded item, as when a later purchase changes a recent disposal."""
+        index = next(n for n in reversed(range(len(self.tax))) if self.tax[n] is item)
+        self.tax[index : index + 1] = items
 
     def flag(self, flag: ReviewFlag, cause: Cause, listing: Listing) -> ReviewFinding:
+        """Build a finding about a security in this account, without recording it."""
         name = listing.security.name_on(cause.date, listing.exchange)
-        placed = ReviewFlag(flag.code, f"{cause.event}: {flag.message}")
+        prefixed = ReviewFlag(flag.code, f"{cause.event}: {flag.message}")
         return ReviewFinding(
-            placed, cause.date, name, (listing.security,), cause.sources[0], self.account
+            prefixed, cause.date, name, (listing.security,), cause.sources[0], self.account
         )
 
     def flagged(self, item: TaxItem, code: ReviewCode, message: str) -> TaxItem:
-        """For a doubt about one item's tax that leaves the lots as they are."""
+        """Record a finding about one item's tax, and return the item with that flag added.
+
+        The lots are not flagged. The caller must record the item that is returned.
+        """
         self.of_items.append(self.flag(ReviewFlag(code, message), item.cause, item.listing))
         return item._replace(flags=(*item.flags, self.of_items[-1]))
 
     def note(self, code: ReviewCode, message: str, cause: Cause, listing: Listing) -> None:
+        """Build a finding about a security and report it."""
         self.report(self.flag(ReviewFlag(code, message), cause, listing))
 
     def check_conservation(self) -> None:
-        """Paid in + taxed on receipt + calls = held + relieved + returned, to the last digit."""
+        """Raise `BrokenInvariant` unless all the basis that entered is still held or has left.
+
+        In each currency the inflows must equal the basis held plus the outflows, to the last digit.
+        A difference is a fault in lotbook, and not in the user's data.
+        """
         unexplained: dict[str | None, Decimal] = defaultdict(Decimal)
         for (currency, flow), amount in self.flows.items():
             unexplained[currency] += -amount if flow in OUTFLOWS else amount

@@ -1,4 +1,9 @@
-"""One account's lots in one security, and the choice of which of them leave."""
+"""One account's lots in one security, and the choice of which lots a disposal relieves.
+
+A sale of 150 units from two lots of 100 must take all of one lot and half of the other. The relief
+method in the policy decides which. `Position.pick` makes that choice without changing anything, and
+`Position.remove` then carries it out.
+"""
 
 import datetime as dt
 from bisect import insort
@@ -12,8 +17,9 @@ from ledger.domain.policy import Method
 from projections.lots.lot import Cause, Lot
 from projections.values.figures import Figure, pro_rata, summed
 
-# Thirds never add up exactly. A difference below the last reported place is no difference.
+# Three thirds of a holding do not add up exactly, so a difference this small is treated as zero.
 DUST = Decimal("1e-12")
+# Costs per unit are rounded to this before sorting, so that equal costs compare as equal.
 _UNIT_COST_GRID = Decimal("1e-15")
 
 _SortKey = tuple[int | Decimal, ...]
@@ -35,13 +41,13 @@ _RELIEF_ORDER: dict[Method, Callable[[Lot], _SortKey]] = {
     "fifo": _oldest_first,
     "lifo": _newest_first,
     "hifo": _dearest_first,
-    "min-tax": _dearest_first,  # where there is no price, as in a transfer
+    "min-tax": _dearest_first,  # used alone only if there is no price, as in a transfer
     "average": _oldest_first,  # every unit costs the same, so this decides only the dates
 }
 
 
 class Portion(NamedTuple):
-    """The part of a lot that leaves."""
+    """The units that a disposal takes from one lot, with their share of the lot's basis."""
 
     lot: Lot
     units: Decimal
@@ -49,9 +55,20 @@ class Portion(NamedTuple):
 
 
 class Position:
-    def __init__(self, changes: list[Lot]) -> None:
-        """Each new state of a lot is added to `changes`."""
-        self._changes = changes
+    """The lots that one account holds in one security. It is false when it holds none.
+
+    Every change to a lot goes through this class, which appends the new state to `lot_states`. The
+    whole replay shares that list, and reads from it what was held on each day.
+
+    The lots stay sorted for the relief method that was last used, so that a run of sales does not
+    sort them again each time. Use `Position.lots` when the order matters.
+
+    Attributes:
+        ended: The final state of each lot that has no units left, in the order in which they ended.
+    """
+
+    def __init__(self, lot_states: list[Lot]) -> None:
+        self._lot_states = lot_states
         self._lots: list[Lot] = []
         self._sorted_for: Method | None = None
         self.ended: list[Lot] = []  # the last states of those that are gone
@@ -60,12 +77,12 @@ class Position:
         return bool(self._lots)
 
     def __iter__(self) -> Iterator[Lot]:
-        """In no particular order."""
+        """Iterate over the lots that are held, in no particular order."""
         return iter(self._lots)
 
     @property
     def lots(self) -> list[Lot]:
-        """Oldest first."""
+        """The lots that are held, oldest first."""
         return sorted(self._lots, key=_oldest_first)
 
     @property
@@ -74,19 +91,21 @@ class Position:
 
     @property
     def exchange(self) -> str | None:
+        """The exchange of the oldest lot, which decides whose version of an action is used."""
         return min(self._lots, key=_oldest_first).listing.exchange if self._lots else None
 
     def add(self, lot: Lot) -> None:
-        self._changes.append(lot)
+        """Add a new lot, keeping the lots in the order of the relief method last used."""
+        self._lot_states.append(lot)
         if self._sorted_for is None:
             self._lots.append(lot)
         else:
             insort(self._lots, lot, key=_RELIEF_ORDER[self._sorted_for])
 
     def update(self, changed: Iterable[Lot]) -> None:
-        """Put lots in the place of their earlier states. One with no units is gone."""
+        """Replace lots with their new states. A lot with no units left moves to `ended`."""
         if by_id := {lot.id: lot for lot in changed}:
-            self._changes += [by_id[lot.id] for lot in self._lots if lot.id in by_id]
+            self._lot_states += [by_id[lot.id] for lot in self._lots if lot.id in by_id]
             self._lots = self._surviving([by_id.get(lot.id, lot) for lot in self._lots])
             self._sorted_for = None
 
@@ -94,19 +113,32 @@ class Position:
         self,
         units: Decimal | None,
         method: Method,
-        named: str | None,
+        lot_name: str | None,
         since: dt.date | None,
-        burden: Callable[[Lot], Decimal] | None = None,
+        tax_per_unit: Callable[[Lot], Decimal] | None = None,
     ) -> list[Portion]:
-        """What would leave: `units`, or all, or as many as there are of those received `since`."""
+        """Return the portions that a disposal would take. No lot is changed.
+
+        If too few units are held, the portions add up to less than was asked for.
+
+        Args:
+            units: How many units to take, or None for all.
+            method: The relief method, which gives the order in which lots are taken.
+            lot_name: A lot's id or a purchase row's id. If it is given, only those lots are taken,
+                and the other means of choosing are ignored.
+            since: If it is given, lots that were received before this day are left out.
+            tax_per_unit: For the min-tax method, the tax on selling one unit of a lot.
+        """
         if self._sorted_for != method:
             self._lots.sort(key=_RELIEF_ORDER[method])
             self._sorted_for = method
         portions = []
         lots = [lot for lot in self._lots if lot.received >= since] if since else self._lots
-        if burden and method == "min-tax":
-            lots = sorted(lots, key=lambda lot: burden(lot).quantize(_UNIT_COST_GRID))
-        for lot in lots if named is None else self._named(named):
+        if tax_per_unit and method == "min-tax":
+            lots = sorted(lots, key=lambda lot: tax_per_unit(lot).quantize(_UNIT_COST_GRID))
+        if lot_name is not None:
+            lots = self._lots_named(lot_name)
+        for lot in lots:
             if units is not None and units < DUST:
                 break
             basis = lot.cost("lot basis")
@@ -119,16 +151,17 @@ class Position:
         return portions
 
     def remove(self, portions: list[Portion], cause: Cause) -> None:
-        left = [remainder_of(portion, cause) for portion in portions]
-        if all(self._lots[place] is portion.lot for place, portion in enumerate(portions)):
-            # The usual case, and one that leaves the order as it is.
-            self._changes += left
-            self._lots[: len(left)] = self._surviving(left)
+        """Take the portions out of their lots. Any part of a lot that is left stays held."""
+        remainders = [remainder_of(portion, cause) for portion in portions]
+        if all(self._lots[index] is portion.lot for index, portion in enumerate(portions)):
+            # Usually the portions are the first lots in the list, which then stays sorted.
+            self._lot_states += remainders
+            self._lots[: len(remainders)] = self._surviving(remainders)
         else:
-            self.update(left)
+            self.update(remainders)
 
     def level(self, cause: Cause) -> None:
-        """Give every unit the average cost. Currencies are averaged apart."""
+        """Give every unit the average cost of the lots that are in the same currency."""
         pools: dict[str | None, list[Lot]] = defaultdict(list)
         for lot in self.lots:
             pools[lot.currency].append(lot)
@@ -144,29 +177,35 @@ class Position:
                 )
 
     def become(self, pool: Lot, merged: Iterable[Lot]) -> None:
-        """One lot takes the place of them all. It may be one that a sale has just used up."""
-        for place in reversed(range(len(self.ended))):
-            if self.ended[place].cause.date < pool.cause.date:
+        """Replace the lots with one pooled lot, as the UK's section 104 holding requires.
+
+        `merged` are the final, empty states of the other lots. The pool may have the id of a lot
+        that a sale used up on the same day, and that lot then no longer counts as ended.
+        """
+        for index in reversed(range(len(self.ended))):
+            if self.ended[index].cause.date < pool.cause.date:
                 break
-            if self.ended[place].id == pool.id:
-                del self.ended[place]
-        self._changes += (lots := [*merged, pool])
+            if self.ended[index].id == pool.id:
+                del self.ended[index]
+        self._lot_states += (lots := [*merged, pool])
         self._lots = self._surviving(lots)
 
     def _surviving(self, lots: list[Lot]) -> list[Lot]:
+        """Return the lots that still have units, and add the others to `ended`."""
         self.ended += [lot for lot in lots if not lot.units]
         return [lot for lot in lots if lot.units]
 
-    def _named(self, name: str) -> list[Lot]:
-        """The lot with this id; or what a buy with this id has become, the oldest first."""
+    def _lots_named(self, name: str) -> list[Lot]:
+        """Return the lot with this id, or else the lots that descend from the row with this id."""
         if by_id := [lot for lot in self._lots if lot.id == name]:
             return by_id
-        traced = [lot for lot in self.lots if lot.purchase.row_id == name]
-        # A lot that was transferred in may trace to another account's row with the same id.
-        return [lot for lot in traced if lot.purchase.account == lot.account] or traced
+        descendants = [lot for lot in self.lots if lot.purchase.row_id == name]
+        # A lot that was transferred in may descend from another account's row with the same id.
+        return [lot for lot in descendants if lot.purchase.account == lot.account] or descendants
 
 
 def remainder_of(portion: Portion, cause: Cause) -> Lot:
+    """Return the next state of a lot, after the portion has been taken from it."""
     lot = portion.lot
     units = Figure("lot units", lot.units) - Figure("units relieved", portion.units)
     basis = lot.cost("lot basis") - portion.basis.called("basis relieved")

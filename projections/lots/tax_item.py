@@ -1,4 +1,8 @@
-"""A taxable item: value received, less any basis set against it."""
+"""A taxable item: an amount that was received, less any basis that is set against it.
+
+Sales and corporate actions make these items, and `Portfolio.assess` records them once the
+jurisdiction has added its adjustments. The rows of the `tax` report are made from them.
+"""
 
 import datetime as dt
 import re
@@ -13,7 +17,7 @@ from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
 from projections.values.findings import ReviewFinding
 
-Kind = Literal["income", "gain"]
+TaxKind = Literal["income", "gain"]
 Match = Literal["same-day", "30-day", "section-104"]
 
 
@@ -26,11 +30,30 @@ class TaxCredit(NamedTuple):
 
 
 class TaxItem(NamedTuple):
-    """A figure that is not known is None."""
+    """One amount of income, or one capital gain or loss, usually on a single lot.
+
+    Attributes:
+        lot: The state of the lot that the item arose on. It is None if no lot is known, as for a
+            dividend that only a broker reported.
+        proceeds: The amount received, after fees.
+        basis: The basis set against the proceeds. It is None if it is unknown, and the taxable
+            amount is then unknown too. An item that has no basis has a figure of zero.
+        flags: The findings that could change this item.
+        held_from: The start of the holding period, if there is one.
+        fees: The fees that were deducted from the proceeds.
+        rules: The provisions of law that were applied, in words for `explain`.
+        term: Whether the holding period was short or long.
+        discountable: Whether the gain qualifies for Australia's discount.
+        match: The UK rule that matched the shares sold with their cost.
+        disallowed: The part of a loss that a US wash sale disallows.
+        indexation: The allowance for inflation that reduces an Australian gain.
+        disregarded: A gain or loss that the law ignores, as on a pre-CGT asset.
+        tax_credit: The credit for company tax that comes with a dividend.
+    """
 
     account: str
     cause: Cause
-    kind: Kind
+    kind: TaxKind
     listing: Listing
     lot: Lot | None
     units: Decimal | None
@@ -38,8 +61,8 @@ class TaxItem(NamedTuple):
     basis: Figure | None
     flags: tuple[ReviewFinding, ...] = ()
     held_from: dt.date | None = None
-    fees: Decimal | None = None  # that have come off the proceeds
-    # What a country's rules add:
+    fees: Decimal | None = None
+    # A country's rules fill in the remaining fields.
     rules: tuple[str, ...] = ()
     term: Literal["short", "long"] | None = None
     discountable: bool | None = None
@@ -55,7 +78,7 @@ class TaxItem(NamedTuple):
 
     @property
     def stock(self) -> Security | None:
-        """For an issue that was taxed on receipt, what brought it."""
+        """The security on which this issue was received, if the issue was taxed on receipt."""
         lot = self.lot
         return lot.before.security if lot and lot.cause is self.cause and lot.before else None
 
@@ -65,6 +88,7 @@ class TaxItem(NamedTuple):
 
     @property
     def taxable(self) -> Decimal | None:
+        """The proceeds less the basis, after the adjustments, or None if the basis is unknown."""
         if self.basis is None:
             return None
         amount = self.proceeds.value - self.basis.value
@@ -73,6 +97,7 @@ class TaxItem(NamedTuple):
         return amount
 
     def adjustments(self) -> Iterator[tuple[str, int, Figure]]:
+        """Yield the name, the sign and the figure of each adjustment to the taxable amount."""
         if self.disallowed:
             yield "disallowed", 1, self.disallowed
         if self.indexation:
@@ -81,33 +106,40 @@ class TaxItem(NamedTuple):
             yield "disregarded", -1, self.disregarded
 
     def parted(self, share: Figure) -> tuple["TaxItem", "TaxItem"]:
-        """That share of it, and the rest."""
+        """Divide the item in two, and return the given share of it and then the rest."""
         units, fees = self.units or ZERO, self.fees or ZERO
         proceeds, basis = self.proceeds * share, self.basis and self.basis * share
         part = self._replace(
             units=units * share.value, fees=fees * share.value, proceeds=proceeds, basis=basis
         )
+        other_basis = None
+        if self.basis and basis:
+            other_basis = self.basis - basis.called("its share for units matched later")
         return part, self._replace(
             units=units - units * share.value,
             fees=fees - fees * share.value,
             proceeds=self.proceeds - proceeds.called("proceeds of units matched later"),
-            basis=self.basis
-            and basis
-            and self.basis - basis.called("its share for units matched later"),
+            basis=other_basis,
         )
 
     def under(self, rule: str) -> "TaxItem":
+        """Return the item with `rule` added to the rules that it cites."""
         return self if rule in self.rules else self._replace(rules=(*self.rules, rule))
 
 
 def is_tax_id(name: str) -> bool:
+    """Return whether the text has the form of a taxable item's id, in either case."""
     return bool(re.fullmatch("T[0-9a-f]{12}", name.capitalize()))
 
 
 def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:
-    """All of one account's items. An id is made from facts, and outlives a restatement."""
+    """Yield each item with its id. Pass all of one account's items, in order.
+
+    An id comes from the account, date, event, kind and lot, and from a count of the items that
+    share those. It does not depend on any amount, so it survives a restatement.
+    """
     seen: Counter[tuple[object, ...]] = Counter()
     for item in items:
-        facts = item.account, item.date, item.cause.event, item.kind, item.lot and item.lot.id
-        seen[facts] += 1
-        yield "T" + digest((*facts, seen[facts])), item
+        identity = item.account, item.date, item.cause.event, item.kind, item.lot and item.lot.id
+        seen[identity] += 1
+        yield "T" + digest((*identity, seen[identity])), item

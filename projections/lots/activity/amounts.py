@@ -1,4 +1,9 @@
-"""The money on a row of activity, as figures in the account's currency."""
+"""The money on a row of activity, as figures in the account's currency.
+
+A row may be written in a foreign currency or in a minor unit such as pence, and it may give its own
+exchange rate. The handlers, the pricing of a take-up and the matching of brokers' rows all read
+amounts through `RowAmounts`, so that they convert alike.
+"""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -14,6 +19,13 @@ from projections.values.figures import Figure
 
 @dataclass(frozen=True, slots=True)
 class RowAmounts:
+    """A reader of one row's amounts. Make one with `RowAmounts.on`.
+
+    Attributes:
+        currency: The whole currency that the row is written in: GBP for a row in pence.
+        date: The day whose exchange rate applies.
+    """
+
     row: MoneyActivity
     currency: str | None
     date: dt.date
@@ -28,22 +40,28 @@ class RowAmounts:
         resolved_policy: ResolvedPolicy,
         convert: Converter,
     ) -> "RowAmounts":
-        """The row's own currency; else the exchange's; else the account's."""
+        """Return a reader in the row's currency, or else the listing's, or else the account's."""
         unit = row.currency or resolved_policy.quote_unit(listing, date)
         # An opening lot's cost was paid when it was acquired.
         date = row.acquired if isinstance(row, Opening) else date
         return cls(row, currency_of(unit) if unit else convert.currency, date, convert)
 
     def figure(self, name: str, amount: Decimal) -> Figure:
+        """Return one of the row's amounts, converted into the account's currency."""
         return self.converted(self._as_written(name, amount))
 
     def converted(self, money: Figure) -> Figure:
-        """The row's fx is for the row's currency, and a broker's for the broker's base."""
+        """Convert a figure, at the row's own fx if that rate is between the right currencies.
+
+        The fx is from the row's currency. A broker's fx is to the broker's base currency, which may
+        not be the account's. In any other case a loaded rate is used.
+        """
         row = self.row
-        fits = money.currency == self.currency and row.fx_to in (None, self.convert.currency)
-        return self.convert(money, self.date, row.fx if fits else None)
+        fx_applies = money.currency == self.currency and row.fx_to in (None, self.convert.currency)
+        return self.convert(money, self.date, row.fx if fx_applies else None)
 
     def _as_written(self, name: str, amount: Decimal) -> Figure:
+        """Return the amount in the row's whole currency, not yet converted."""
         unit = self.row.currency
         return Figure(
             name, in_whole_currency(amount, unit), self.currency, note=conversion_of(unit)
@@ -54,15 +72,20 @@ class RowAmounts:
         return self.figure("fees", self.row.fees) if self.row.fees else None
 
     def cost(self, amount: Decimal) -> Figure:
+        """Return the amount plus the row's fees, converted."""
         paid, fees = self._amount(amount), self.row.fees
         return self.converted(paid + self._as_written("fees", fees) if fees else paid)
 
     def proceeds(self, amount: Decimal) -> Figure:
+        """Return the amount less the row's fees, converted."""
         received, fees = self._amount(amount), self.row.fees
         return self.converted(received - self._as_written("fees", fees) if fees else received)
 
     def _amount(self, amount: Decimal) -> Figure:
-        """As units × price if that is what it is, since the row may not print it."""
+        """Return the amount, shown as units × price where it is that product.
+
+        The file may have given only the units and the price, so `explain` shows both.
+        """
         row, figure = self.row, self._as_written("amount", amount)
         if isinstance(row, Buy | Opening | Sell) and row.price and row.units * row.price == amount:
             terms = Figure("units", row.units), self._as_written("price", row.price)

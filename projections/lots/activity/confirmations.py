@@ -1,4 +1,8 @@
-"""The rows that a person has checked, and found to be right as they are."""
+"""Confirm rows, by which a person says that a flagged row is right as it is.
+
+Some rows look wrong and may not be: a trade that seems to be a duplicate, or a transfer to another
+taxpayer. A confirm row that names such a row's id clears the flag.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,7 +13,10 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 class Confirmations:
-    """Like a cancel row, a confirm row counts whatever its own date."""
+    """The confirm rows, by the account and the id that each names.
+
+    Like a cancel row, a confirm row takes effect whatever its own date.
+    """
 
     def __init__(self, events: Iterable[ActivityEvent]) -> None:
         self._rows = [(e.activity, e.source) for e in events if type(e.activity) is Confirm]
@@ -18,9 +25,11 @@ class Confirmations:
         }
 
     def of(self, row: Activity) -> Source | None:
+        """Return the source of the confirm row that names this row, or None if none does."""
         return self._sources.get((row.account, row.id))
 
     def unmatched(self, events: Iterable[ActivityEvent]) -> Iterator[ReviewFinding]:
+        """Yield a finding for each confirm row that names none of these rows."""
         ids = {(e.activity.account, e.activity.id) for e in events} if self._rows else set()
         for row, source in self._rows:
             if (row.account, row.ref) not in ids:
@@ -30,6 +39,7 @@ class Confirmations:
 
 
 def how_to_confirm(row: Activity) -> str:
+    """Return the words that tell a user how to confirm this row, for the end of a message."""
     if row.id is None:
         return "undo its load, and load it with an id for a confirm row to name"
     return f"add a confirm row with {row.id} in ref"

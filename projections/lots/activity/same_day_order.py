@@ -1,4 +1,12 @@
-"""Doubts about cancel rows, and the order of a day's activity."""
+"""The order in which one day's rows are applied, and the checks of cancel rows.
+
+Rows have dates but no times, so the order within a day is fixed by their type. Units arrive before
+they leave: a purchase, a transfer and a sale of the same shares on one day work in whatever order
+they were loaded.
+
+Cancel rows take effect before the replay starts. `flags_about` runs when it ends, and reports those
+that do not agree with the row that they name.
+"""
 
 from collections.abc import Iterator
 
@@ -9,9 +17,9 @@ from projections.securities.master import SecurityMaster
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _ENROLMENTS = ("drip-on", "drip-off")
-# Every type has its place in the day, so that a new one cannot fall into place by default.
+# Every type of row is listed, so that a new type must be given its place deliberately.
 _ORDER_OF_A_DAY = (
-    (*_ENROLMENTS, "split"),  # A close of this day is a price of the new shares.
+    (*_ENROLMENTS, "split"),  # The day's close is a price of the shares after the split.
     ("dividend", "capital-return"),
     ("cash-in-lieu",),
     ("opening", "buy", "reinvest"),
@@ -28,6 +36,7 @@ _SALE_OF_RIGHTS = _STAGES["exercise"] - 1
 def flags_about(
     cancels: list[ActivityEvent], events: list[ActivityEvent], master: SecurityMaster
 ) -> Iterator[ReviewFinding]:
+    """Yield a finding for each cancel row that names no row, or that disagrees with its row."""
     by_id = {(e.activity.account, e.activity.id): e for e in events} if cancels else {}
     for event in cancels:
         if not isinstance(row := event.activity, Cancel):
@@ -37,7 +46,7 @@ def flags_about(
         target = by_id.get((row.account, row.ref))
         if target is None:
             message = f"cancel not applied: no row has the id {row.ref}; load it, or check ref"
-        elif _is_another(row, target, master):
+        elif _names_another_security(row, target, master):
             message = (
                 f"cancel: it names {row.security}, but the row that it reversed ({target.source}) "
                 f"is for {target.activity.security}; if ref is wrong, cancel this row in turn"
@@ -45,7 +54,7 @@ def flags_about(
         elif row.units and getattr(target.activity, "units", None) not in (None, abs(row.units)):
             message = (
                 f"cancel: it gives other units than {target.source}, which it reversed whole; "
-                "book again any part that stands, and leave units off the cancel row"
+                "enter again any part that should remain, and leave units off the cancel row"
             )
         else:
             continue
@@ -55,7 +64,8 @@ def flags_about(
         )
 
 
-def _is_another(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -> bool:
+def _names_another_security(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -> bool:
+    """Return whether the cancel row names a different security from the row that it reverses."""
     names = (cancel.security, target.activity.security)
     if not all(names) or names[0] == names[1]:
         return False
@@ -66,7 +76,11 @@ def _is_another(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -
 def before_and_after_actions(
     day: list[ActivityEvent],
 ) -> tuple[list[ActivityEvent], list[ActivityEvent]]:
-    """Enrolments count from the day's start. Then buys, transfers, exercises and sales."""
+    """Sort a day's rows, and return those to apply before its actions and those to apply after.
+
+    Only joining or leaving a reinvestment plan comes before, so that it counts for that day's
+    dividend.
+    """
     exercised = {
         (e.activity.account, e.activity.security) for e in day if e.activity.type == "exercise"
     }
@@ -74,26 +88,27 @@ def before_and_after_actions(
     def replay_order(event: ActivityEvent) -> tuple[int, str, int, str]:
         row = event.activity
         stage = _STAGES[row.type]
-        # Some rights may be sold and "all" the rest exercised.
+        # A sale of rights comes first, so that an exercise of "all" takes only what is left.
         if exercised and isinstance(row, Sell) and (row.account, row.security) in exercised:
             stage = _SALE_OF_RIGHTS
         return stage, row.account, event.rank, event.key
 
     ordered = sorted(day, key=replay_order)
     places = [n for n, event in enumerate(ordered) if event.activity.type == "transfer"]
-    for place, event in zip(places, list(_givers_first([ordered[n] for n in places])), strict=True):
+    transfers = list(_givers_first([ordered[n] for n in places]))
+    for place, event in zip(places, transfers, strict=True):
         ordered[place] = event
     enrolments = [event for event in ordered if event.activity.type in _ENROLMENTS]
     return enrolments, [event for event in ordered if event.activity.type not in _ENROLMENTS]
 
 
 def _givers_first(transfers: list[ActivityEvent]) -> Iterator[ActivityEvent]:
-    """Units that pass through an account in one day must arrive before they leave."""
+    """Yield transfers so that units passing through an account arrive before they leave."""
     while transfers:
         rows = [event.activity for event in transfers]
-        awaited = {(row.to_account, row.security) for row in rows if isinstance(row, Transfer)}
-        waits = [(row.account, row.security) in awaited for row in rows]
-        if all(waits):  # a circle, which has no right start
+        arriving = {(row.to_account, row.security) for row in rows if isinstance(row, Transfer)}
+        waits = [(row.account, row.security) in arriving for row in rows]
+        if all(waits):  # The transfers form a circle, so any one of them may go first.
             waits[0] = False
         yield from (event for event, wait in zip(transfers, waits, strict=True) if not wait)
         transfers = [event for event, wait in zip(transfers, waits, strict=True) if wait]

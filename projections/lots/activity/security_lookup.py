@@ -1,4 +1,9 @@
-"""Which security a row of activity means."""
+"""Finding the security that a row of activity names.
+
+A code can mean several securities. It may be in use on two exchanges, or it may have passed from
+one company to another. The right choice depends on the row: a sale most likely means a security
+that the account holds, while a purchase means the one that has the code on that day.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -13,6 +18,12 @@ from projections.values.findings import HeldBack, ReviewCode
 
 
 class SecurityLookup:
+    """Resolves the names on one row, and passes any ambiguity to `report`.
+
+    Attributes:
+        match: Every listing that the row's security could mean on its date, likeliest first.
+    """
+
     def __init__(
         self,
         row: Activity,
@@ -30,20 +41,33 @@ class SecurityLookup:
                 self.match, row.security, row.isin, row.date
             )
 
-    def held(self) -> Listing:
-        """An old code finds the holding, until another security has taken it."""
+    def for_holding(self) -> Listing:
+        """Return the listing for a row about an existing holding, preferring one that is held.
+
+        A security's old code still finds the holding, until another security has taken that code.
+        """
         match, name = self.match, self._row.security
         if len(match.rivals) > 1:
             held = [rival for rival in match.rivals if self._holds(rival.security)]
-            return held[0] if len(held) == 1 else self.bought(name)
+            return held[0] if len(held) == 1 else self.for_purchase(name)
         first = match.listings[0]
-        open_to = [x for x in match.listings if not (match.is_taken and x.security in match.former)]
-        found = next((x for x in open_to if self._holds(x.security)), first)
+        candidates = [
+            listing
+            for listing in match.listings
+            if not (match.is_taken and listing.security in match.former)
+        ]
+        found = next((each for each in candidates if self._holds(each.security)), first)
         if match.is_taken and found.security is not first.security:
-            self._flag(f"{name} was taken to be the holding, but another security has that code")
+            self._report_ambiguity(
+                f"{name} was taken to be the holding, but another security has that code"
+            )
         return found
 
-    def bought(self, name: str) -> Listing:
+    def for_purchase(self, name: str) -> Listing:
+        """Return the listing for units that the row acquires under this name.
+
+        It raises `HeldBack` if securities on several exchanges have an equal claim to the name.
+        """
         match = self.match
         if name != self._row.security:
             match = self._reference_data.master.find(parse_name(name), self._row.date)
@@ -51,21 +75,21 @@ class SecurityLookup:
             rivals = " and ".join(sorted(str(rival.exchange) for rival in match.rivals))
             message = f"the code is in use on {rivals}; write it with its exchange"
             raise HeldBack(ReviewCode.AMBIGUOUS_SECURITY, message)
-        if flag := match.flag or next(self._flags_about(name, match), None):
-            self._flag(f"{name} {flag}")
+        if problem := match.flag or next(self._problems_with(name, match), None):
+            self._report_ambiguity(f"{name} {problem}")
         return match.listings[0]
 
-    def _flags_about(self, name: str, match: Match) -> Iterator[str]:
-        """Ways in which a purchase can miss the actions that it should meet."""
+    def _problems_with(self, name: str, match: Match) -> Iterator[str]:
+        """Yield each reason to think that the purchase will miss its security's actions."""
         security = match.listings[0].security
-        actions = self._reference_data.actions.get(security, ())
-        for action in actions if security in match.former else ():
-            if action.event in ENDINGS and action.date <= self._row.date:
-                yield f"had ended with the {action.event} of {action.date}"
+        if security in match.former:
+            for action in self._reference_data.actions.get(security, ()):
+                if action.event in ENDINGS and action.date <= self._row.date:
+                    yield f"had ended with the {action.event} of {action.date}"
         if not self._holds(security):
             for other in other_spellings(parse_name(name), security, self._reference_data):
-                yield f"has no records, but {other} has, and they do not reach it"
+                yield f"has no records, but {other} has, and those were not applied to it"
 
-    def _flag(self, message: str) -> None:
+    def _report_ambiguity(self, message: str) -> None:
         remedy = "if the wrong security was taken, cancel the row and name the right one"
         self._report(ReviewCode.AMBIGUOUS_SECURITY, f"{message}; {remedy}")

@@ -1,4 +1,11 @@
-"""A row whose cash comes off the basis. It gives no ex-date, and speaks for one account."""
+"""Applying a payment row whose cash comes off the basis, when no action records it.
+
+Capital is returned on the shares that were held on the ex-date, in every account. The row gives
+only the pay date and covers one account. It is applied to the lots held on that date, which is
+right unless something happened between the two dates. So this module also flags recent sales,
+recent issues, and the taxpayer's other accounts. `payments.pay` calls it for a payment that is not
+taxed as income.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -17,29 +24,34 @@ from projections.lots.position import Position
 from projections.securities.master import Listing, Security
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding
 
-_REMEDY = "type the action with its ex-date"
+_REMEDY = "enter the action by hand, with its ex-date"
 _PAID_WITHIN = dt.timedelta(days=90)  # of the ex-date
 
 
-def return_capital(entry: ReportedRow, row: Payment, action: Action) -> None:
-    listing, portfolio = action.listing, entry.portfolio
+def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
+    """Apply the payment to the lots now held, and flag whatever makes that uncertain.
+
+    It is held back if nothing is held, or if the row is for other units than are held.
+    """
+    listing, portfolio = action.listing, reported.portfolio
     position = portfolio.positions[listing.security]
     held = position.units
     entitled = (held, _held_before_a_split(position, row.date))
-    if not held or (row.units and not any(is_same_units(row.units, units) for units in entitled)):
-        entry.named += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
-        _flag_recent_disposals(entry, listing, _PAID_WITHIN)
+    is_for_other_units = row.units and not any(is_same_units(row.units, n) for n in entitled)
+    if not held or is_for_other_units:
+        reported.affected += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
+        _flag_recent_disposals(reported, listing, _PAID_WITHIN)
         message = f"it comes off the basis of units that are not the {spelled(held)} now held"
         raise HeldBack(ReviewCode.BROKER_ROW, f"{message}; {_REMEDY}")
-    first = len(portfolio.tax)
-    _flag_recent_issues(entry, listing)
-    entry.apply(replace(action, cash=(entry.cash(row, row.amount, listing),)))
-    items = portfolio.tax[first:]
-    flags = tuple(_flag_other_holders(entry, listing, is_disposal=bool(items)))
+    items_before = len(portfolio.tax)
+    _flag_recent_issues(reported, listing)
+    reported.apply(replace(action, cash=(reported.cash(row, row.amount, listing),)))
+    items = portfolio.tax[items_before:]
+    flags = tuple(_flag_other_holders(reported, listing, is_disposal=bool(items)))
     if items and not row.units:
-        _flag_recent_disposals(entry, listing, POSTED_WITHIN)
+        _flag_recent_disposals(reported, listing, POSTED_WITHIN)
     if portfolio.rules.pools_accounts:
-        portfolio.tax[first:] = [item._replace(flags=item.flags + flags) for item in items]
+        portfolio.tax[items_before:] = [item._replace(flags=item.flags + flags) for item in items]
 
 
 def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
@@ -52,7 +64,7 @@ def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
 
 
 def _successors(portfolio: Portfolio, security: Security, since: dt.date) -> list[Listing]:
-    """Return what the account holds that came of a security after a date."""
+    """Return the listings of the held lots that have descended from a security since a date."""
     return [
         lot.listing
         for lot in portfolio.lots()
@@ -61,46 +73,56 @@ def _successors(portfolio: Portfolio, security: Security, since: dt.date) -> lis
     ]
 
 
-def _flag_recent_disposals(entry: ReportedRow, listing: Listing, within: dt.timedelta) -> None:
-    """Units that left shortly before the payment may have been entitled to it."""
-    position, since = entry.portfolio.positions[listing.security], entry.date - within
+def _flag_recent_disposals(reported: ReportedRow, listing: Listing, within: dt.timedelta) -> None:
+    """Flag the first disposal shortly before the payment, as its units may have been entitled."""
+    position, since = reported.portfolio.positions[listing.security], reported.date - within
     causes = [state.cause for lot in (*position.ended, *position) for state in lot.states()]
     recent = [c for c in causes if c.date >= since and c.event in ("sell", "transfer", *ENDINGS)]
     if recent:
-        message = f"the capital that was returned on {entry.date} may be due on these units too"
+        message = f"the capital that was returned on {reported.date} may be due on these units too"
         cause = min(recent, key=lambda cause: cause.date)
-        entry.portfolio.note(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
-        entry.portfolio.backdated.append(entry.portfolio.findings[-1])
+        reported.portfolio.note(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
+        reported.portfolio.backdated.append(reported.portfolio.findings[-1])
 
 
-def _flag_recent_issues(entry: ReportedRow, listing: Listing) -> None:
-    """If the cash went ex first, it should have come off the basis before an issue shared it."""
-    since = entry.date - POSTED_WITHIN
-    for other in entry.reference_data.actions_between(listing, since, entry.date):
-        if other.issues and not issues_only_its_own_stock(other) and _has_reached(entry, other):
-            entry.named += [leg.listing for leg in other.issues if leg.listing]
+def _flag_recent_issues(reported: ReportedRow, listing: Listing) -> None:
+    """Flag an issue, such as a spin-off, that took some basis shortly before the payment.
+
+    If the cash went ex first, it should have come off the basis before the basis was shared.
+    """
+    since = reported.date - POSTED_WITHIN
+    for other in reported.reference_data.actions_between(listing, since, reported.date):
+        if other.issues and not issues_only_its_own_stock(other) and _was_applied(reported, other):
+            reported.affected += [leg.listing for leg in other.issues if leg.listing]
             message = f"it was applied after the {other.event} of {other.date}, and may precede it"
-            entry.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")
+            reported.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")
 
 
-def _has_reached(entry: ReportedRow, action: Action) -> bool:
-    positions = entry.portfolio.positions
+def _was_applied(reported: ReportedRow, action: Action) -> bool:
+    """Return whether the action is in the history of any lot that the account holds."""
+    positions = reported.portfolio.positions
     lots = (lot for security in action.securities for lot in positions.get(security, ()))
     return any(action.sources[0] in state.cause.sources for lot in lots for state in lot.states())
 
 
 def _flag_other_holders(
-    entry: ReportedRow, listing: Listing, *, is_disposal: bool
+    reported: ReportedRow, listing: Listing, *, is_disposal: bool
 ) -> Iterator[ReviewFinding]:
-    """Capital is returned on every share, so the taxpayer's other accounts had it too."""
-    rules = entry.portfolio.rules
-    for portfolio in (p for p in rules.portfolios if p.holds(listing.security)):
-        days = rules.evidence.capital_returns_like(
-            entry.event.activity, listing.security, portfolio.account
+    """Report and yield findings about the taxpayer's other accounts that hold the security.
+
+    Capital is returned on every share, so each should have a row too. If the accounts are pooled
+    and the payment made a gain, the rows should also have the same date.
+    """
+    jurisdiction = reported.portfolio.rules
+    for portfolio in (p for p in jurisdiction.portfolios if p.holds(listing.security)):
+        days = jurisdiction.evidence.capital_returns_like(
+            reported.event.activity, listing.security, portfolio.account
         )
-        if not days and portfolio is not entry.portfolio:
-            portfolio.note(ReviewCode.BROKER_ROW, entry.in_one_account_only, entry.cause, listing)
+        if not days and portfolio is not reported.portfolio:
+            portfolio.note(
+                ReviewCode.BROKER_ROW, reported.missing_row_message, reported.cause, listing
+            )
             yield portfolio.findings[-1]
-        elif is_disposal and rules.pools_accounts and days and entry.date not in days:
+        elif is_disposal and jurisdiction.pools_accounts and days and reported.date not in days:
             message = f"{portfolio.account} has it on {days[0]}, so the pool was paid in parts"
-            yield entry.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")
+            yield reported.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")

@@ -1,6 +1,10 @@
-"""The day on which a reported row is looked at: its own, or that of an action that may be it.
+"""The day on which a reported row is matched: its own date, or that of a later action.
 
-A row that waits is missing from the holding until then, so it waits for nothing else.
+A broker may post a split on Friday that a vendor dates on Monday. If the row were applied on
+Friday, the action would split the holding again. So the row waits until the action has been
+applied, and is then matched with it. While it waits its effect is missing from the holding, so it
+waits only for actions that could be the same event, and for at most `POSTED_WITHIN`.
+`BrokerMatcher.set_apart` calls `processing_date` for each row.
 """
 
 import datetime as dt
@@ -21,71 +25,93 @@ from projections.securities.master import Security
 _EX_AFTER_PAYMENT = dt.timedelta(days=4)
 
 
-def day_of(
+def processing_date(
     row: Activity,
     reference_data: ReferenceData,
-    paydays: Collection[dt.date],
+    payment_dates: Collection[dt.date],
     *,
     may_be_enrolled: bool,
 ) -> dt.date:
-    """`paydays` are those of the account's payments on the row's security."""
+    """Return the last ex-date or pay date that the row must wait for, or else its own date.
+
+    `payment_dates` are the dates of the account's payment rows on the row's security.
+    `may_be_enrolled` says whether the account has any row that could put it in a reinvestment plan.
+    """
     match row:
         case Payment():
-            payouts = filter(_is_payout, _gone_ex(row, reference_data))
-            actions = [action for action in payouts if not _is_anothers(action, row, paydays)]
-        case Reinvestment():
-            actions = _paying_units(_gone_ex(row, reference_data), may_be_enrolled=may_be_enrolled)
-        case Reorganisation():
+            payouts = filter(_is_payout, _actions_gone_ex(row, reference_data))
             actions = [
-                a
-                for a in _coming(row, reference_data)
-                if _action_types_of(a) & action_types_like(row)
+                action
+                for action in payouts
+                if not _belongs_to_another_row(action, row, payment_dates)
+            ]
+        case Reinvestment():
+            actions = _paying_units(
+                _actions_gone_ex(row, reference_data), may_be_enrolled=may_be_enrolled
+            )
+        case Reorganisation():
+            types = action_types_like(row)
+            actions = [
+                a for a in _upcoming_actions(row, reference_data) if _action_types_of(a) & types
             ]
         case UnresolvedRow() if row.units and row.reason != "transfer":
-            actions = list(_coming(row, reference_data))
+            actions = list(_upcoming_actions(row, reference_data))
         case _:
             actions = []
     days = (day for action in actions for day in (action.date, action.paid) if day)
     return max([row.date, *(day for day in days if day <= row.date + POSTED_WITHIN)])
 
 
-def _is_anothers(action: Action, row: Payment, paydays: Collection[dt.date]) -> bool:
-    """The row is well before its pay date, and another row is near it."""
+def _belongs_to_another_row(
+    action: Action, row: Payment, payment_dates: Collection[dt.date]
+) -> bool:
+    """Return whether the row is well before the action's pay date, and another row is near it."""
     if not (paid := action.paid) or paid - row.date <= PAID_WITHIN:
         return False
-    return any(abs(paid - day) <= PAID_WITHIN for day in paydays)
+    return any(abs(paid - day) <= PAID_WITHIN for day in payment_dates)
 
 
 def _paying_units(actions: list[Action], *, may_be_enrolled: bool) -> list[Action]:
-    """A plan's units may take their pay date from the day's cash dividend."""
-    planned = {a.date for a in actions if a.event == EventCode.DRIP and may_be_enrolled}
+    """Return the actions that could give a reinvestment row's units, or could date them.
+
+    A plan's units may take their pay date from the same day's cash dividend, so that is included.
+    """
+    plan_dates = {a.date for a in actions if a.event == EventCode.DRIP and may_be_enrolled}
     return [
         action
         for action in actions
-        if (action.date in planned and _is_payout(action))
+        if (action.date in plan_dates and _is_payout(action))
         or (action.event == EventCode.DIV and action.issues)
     ]
 
 
 def _is_payout(action: Action) -> bool:
+    """Return whether the action is a reinvestment, or pays only cash and leaves the stock held."""
     return action.event == EventCode.DRIP or (action.is_cash_only and action.event not in ENDINGS)
 
 
 def _action_types_of(action: Action) -> set[ActionType]:
+    """Return each type that the action could have, depending on an election or the policy."""
     if action.event not in set(EventCode):
         return set()
     return {action_type_of(action, said_to_be_split_off=said) for said in (False, True)}
 
 
-def _gone_ex(row: Activity, reference_data: ReferenceData) -> list[Action]:
-    own = (
-        reference_data.actions.get(security, ()) for security in _securities_of(row, reference_data)
-    )
-    return [a for actions in own for a in actions if a.date <= row.date + _EX_AFTER_PAYMENT]
+def _actions_gone_ex(row: Activity, reference_data: ReferenceData) -> list[Action]:
+    """Return the actions on the row's security that went ex by its date, or just after it."""
+    return [
+        action
+        for security in _securities_of(row, reference_data)
+        for action in reference_data.actions.get(security, ())
+        if action.date <= row.date + _EX_AFTER_PAYMENT
+    ]
 
 
-def _coming(row: Activity, reference_data: ReferenceData) -> Iterator[Action]:
-    """The row may name only what was issued."""
+def _upcoming_actions(row: Activity, reference_data: ReferenceData) -> Iterator[Action]:
+    """Yield the actions in the month from the row's date, other than payouts and notices.
+
+    The row may name only the security that was issued, so actions on every stock are searched.
+    """
     securities = _securities_of(row, reference_data)
     for day in (row.date + dt.timedelta(days=n) for n in range(POSTED_WITHIN.days + 1)):
         for stock in reference_data.days.get(day, ()):
@@ -96,6 +122,7 @@ def _coming(row: Activity, reference_data: ReferenceData) -> Iterator[Action]:
 
 
 def _securities_of(row: Activity, reference_data: ReferenceData) -> set[Security]:
+    """Return every security that any name on the row could mean."""
     names = [name for name in (row.security, getattr(row, "into", None), row.isin) if name]
     found = (reference_data.master.find(parse_name(name), row.date) for name in names)
     return {listing.security for match in found for listing in match.listings}

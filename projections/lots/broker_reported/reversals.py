@@ -1,4 +1,9 @@
-"""What an account's rows settle among themselves, before any is applied."""
+"""Corrections that an account's rows make to each other, before any row is applied.
+
+Some brokers cancel a row by repeating its figures in a reversal, without giving its id. Some list a
+reinvestment without the dividend that paid for it. `BrokerMatcher.set_apart` deals with both before
+the first day of the replay.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,25 +13,31 @@ from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, Payment, Reinvestment, Reversal
 from ledger.domain.decimals import ZERO
 
-# A broker may take some days to buy with a dividend, or may post the two out of turn.
+# A broker may take some days to buy with a dividend, or may post the purchase first.
 _REINVESTED_WITHIN = dt.timedelta(days=14)
 
 
 def unreversed(events: list[ActivityEvent]) -> list[ActivityEvent]:
-    """A reversal and its row both go. One that fits no row stays, to be reported."""
+    """Return the rows without each reversal and the row that it reverses.
+
+    A reversal that matches no row is kept, so that it can be reported.
+    """
     reversals = [(e, e.activity) for e in events if isinstance(e.activity, Reversal)]
-    alike: dict[tuple[str, str, str], list[ActivityEvent]] = defaultdict(list)
-    for event in events if reversals else ():
-        alike[event.activity.account, event.activity.security, event.activity.type].append(event)
-    gone: set[int] = set()
+    if not reversals:
+        return events
+    by_kind: dict[tuple[str, str, str], list[ActivityEvent]] = defaultdict(list)
+    for event in events:
+        by_kind[event.activity.account, event.activity.security, event.activity.type].append(event)
+    removed: set[int] = set()
     for event, row in sorted(reversals, key=lambda pair: (pair[1].date, pair[0].key)):
-        rows = [e for e in alike[row.account, row.security, row.of] if id(e) not in gone]
-        if fitting := [e for e in rows if _reverses(row, e.activity)]:
-            gone |= {id(event), id(max(fitting, key=lambda e: _likeness(row, e)))}
-    return [event for event in events if id(event) not in gone] if gone else events
+        rows = [e for e in by_kind[row.account, row.security, row.of] if id(e) not in removed]
+        if matches := [e for e in rows if _reverses(row, e.activity)]:
+            removed |= {id(event), id(max(matches, key=lambda e: _likeness(row, e)))}
+    return [event for event in events if id(event) not in removed] if removed else events
 
 
 def _reverses(reversal: Reversal, row: Activity) -> bool:
+    """Return whether the row has the reversal's figures, and is not dated after it."""
     figures = ("units", "price") if reversal.price else ("units", "amount")
     given = [name for name in figures if getattr(reversal, name) is not None]
     is_alike = all(getattr(reversal, name) == getattr(row, name, None) for name in given)
@@ -34,15 +45,19 @@ def _reverses(reversal: Reversal, row: Activity) -> bool:
 
 
 def _likeness(reversal: Reversal, event: ActivityEvent) -> tuple[bool, dt.date, int]:
-    """A trade is often booked again with only its fees put right."""
+    """Return a key by which the greatest row is the one most likely to have been reversed.
+
+    Equal fees count first, because a trade is often booked again with only its fees corrected.
+    """
     row = event.activity
     return reversal.fees == getattr(row, "fees", None), row.date, -event.rank
 
 
 def implied_dividends(events: list[ActivityEvent]) -> Iterator[ActivityEvent]:
-    """A reinvestment with no payment beside it is the only word of its dividend.
+    """Yield a dividend row for each reinvestment that has no payment row near it.
 
-    That may have been larger, or paid in the tax year before, so it is counted with a doubt.
+    The real dividend may have been larger than the amount reinvested, or paid in the previous tax
+    year. The row's `called` text causes it to be flagged when it is counted.
     """
     paid: dict[tuple[str, str], list[dt.date]] = defaultdict(list)
     for row in (event.activity for event in events):

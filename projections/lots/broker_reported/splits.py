@@ -1,4 +1,9 @@
-"""A split is a fact about the security, even when only one account's broker reports it."""
+"""Notices for the accounts that lack a split which another account's broker reported.
+
+A split happens to every holder. If one broker reports a split that no action records, any other
+account that holds the security and has no row for it probably has the wrong units. `DailyLoop`
+collects the notices before the first day, and reports each one on its date.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -15,7 +20,7 @@ from projections.lots.portfolio import Portfolio
 from projections.securities.master import Security
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
-_REMEDY = "type the split as an action, or load this account's own row for it"
+_REMEDY = "enter the split as a manual action, or load this account's own row for it"
 
 
 def splits_reported(
@@ -29,9 +34,8 @@ def splits_reported(
         for security, _ in match.rivals or match.listings[:1]:
             # Brokers post one split on different days.
             is_new = date - latest.get(security, dt.date.min) > POSTED_WITHIN
-            if is_new and not any(
-                _is_it(a, date) for a in reference_data.actions.get(security, ())
-            ):
+            actions = reference_data.actions.get(security, ())
+            if is_new and not any(_could_be_the_split(action, date) for action in actions):
                 latest[security] = date
                 message = (
                     "split: another account's broker reports one on this day, and this account "
@@ -43,6 +47,7 @@ def splits_reported(
 
 
 def tell_holders_with_no_row(notice: ReviewFinding, portfolios: Iterable[Portfolio]) -> None:
+    """Report a notice of a split to each account that holds the security and has no row for it."""
     for portfolio in holders_with_no_row(notice.securities[0], notice.date, portfolios):
         portfolio.report(replace(notice, account=portfolio.account))
 
@@ -50,13 +55,15 @@ def tell_holders_with_no_row(notice: ReviewFinding, portfolios: Iterable[Portfol
 def holders_with_no_row(
     security: Security, date: dt.date, portfolios: Iterable[Portfolio]
 ) -> Iterator[Portfolio]:
+    """Yield the accounts that hold the security and have no split row near the date."""
     for portfolio in portfolios:
-        rows = portfolio.rules.evidence.splits_near
-        if portfolio.holds(security) and not rows(portfolio.account, security, date):
+        splits_near = portfolio.rules.evidence.splits_near
+        if portfolio.holds(security) and not splits_near(portfolio.account, security, date):
             yield portfolio
 
 
-def _is_it(action: Action, date: dt.date) -> bool:
+def _could_be_the_split(action: Action, date: dt.date) -> bool:
+    """Return whether the action could be the split that a broker posted on this date."""
     is_bonus = action.event != EventCode.DRIP and issues_only_its_own_stock(action)
     is_split = action.event in RECONSTRUCTIONS or is_bonus
     return is_split and abs(action.date - date) <= POSTED_WITHIN

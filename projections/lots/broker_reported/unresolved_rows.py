@@ -1,4 +1,9 @@
-"""A broker's rows that could not be applied. Each stays in review until something answers it."""
+"""A broker's rows that lotbook could not interpret. Each stays in review until it is resolved.
+
+An export may say that 25 units of a new security arrived, and give no terms or cost. Such a row
+changes no lot. It is resolved once something else accounts for its units: an action, or an opening,
+transfer, exercise or write-off row near its date. A row with no units stays until it is cancelled.
+"""
 
 import re
 from collections import defaultdict
@@ -19,20 +24,32 @@ _Move = Opening | Transfer | Exercise | WriteOff
 # These rows bring units that take part of the basis of a security which they may not name.
 _ISSUED_ON_ANOTHER = re.compile(r"spin|demerg|rights|stock dist|merger|reorg", re.IGNORECASE)
 
+# The message for each reason. The words for how to cancel the row complete the sentence.
 _REASONS = {
-    "unknown": "lotbook does not know this kind of row; type what it amounts to, and",
-    "terms": "the export does not give its terms; load or type the action, or",
+    "unknown": (
+        "lotbook does not know this kind of row; enter what it did by hand, as activity or as an "
+        "action, and"
+    ),
+    "terms": "the export does not give its terms; load the action or enter it by hand, or",
     "transfer": "the export does not give the lots that moved; add an opening or transfer row, or",
-    "instrument": "options, futures, bonds and short sales have no rules; account for it, and",
-    "figures": "its figures do not add up; type it as it was, and",
-    "currency": "it has figures in two currencies and no rate between them; type it, and",
-    "unnamed": "it names no security; type it with one, and",
+    "instrument": (
+        "lotbook does not cover options, futures, bonds or short sales; account for it "
+        "elsewhere, and"
+    ),
+    "figures": "its figures do not add up; enter the row by hand with the right figures, and",
+    "currency": (
+        "it has figures in two currencies and no rate between them; enter the row by hand in one "
+        "currency, and"
+    ),
+    "unnamed": "it names no security; enter the row by hand with its security, and",
 }
 
 
 class UnresolvedRows:
-    def __init__(self, rows: Iterable[Activity], feed: AppliedActions) -> None:
-        self._feed = feed
+    """Checks each unresolved row against what could explain it. `BrokerMatcher` holds one."""
+
+    def __init__(self, rows: Iterable[Activity], applied_actions: AppliedActions) -> None:
+        self._applied_actions = applied_actions
         # For each account, the rows that move its units, and whether they bring them in.
         self._moves: dict[str, list[tuple[_Move, bool]]] = defaultdict(list)
         for row in rows:
@@ -41,38 +58,48 @@ class UnresolvedRows:
             if isinstance(row, Transfer):
                 self._moves[row.to_account].append((row, True))
 
-    def raise_unless_answered(self, entry: ReportedRow, row: UnresolvedRow) -> None:
-        security = entry.listing(row.security, row.isin).security if row.security else None
+    def report_unless_resolved(self, reported: ReportedRow, row: UnresolvedRow) -> None:
+        """Report the row, unless another row or an applied action accounts for its units.
+
+        If the row looks like an issue on another security, such as a spin-off, that security's
+        basis may be too high. It is flagged too, or every holding is if the row does not name one.
+        """
+        security = reported.resolve(row.security, row.isin).security if row.security else None
         if security and row.units:
-            if self._is_moved(entry, security, row.units):
+            if self._is_moved(reported, security, row.units):
                 return
-            if row.reason != "transfer" and self._is_issued(entry, security, row.units):
+            if row.reason != "transfer" and self._is_issued(reported, security, row.units):
                 return
         units = f" of {spelled(row.units)} units" if row.units else ""
-        message = f"{_REASONS[row.reason]} {entry.way_out}"
-        held = [lot.listing for lot in entry.portfolio.lots()] if row.reason != "unnamed" else []
-        parents = [x for x in dict.fromkeys(held) if _is_named_in(row, x.security)]
-        entry.named += parents
+        message = f"{_REASONS[row.reason]} {reported.how_to_cancel}"
+        held = [lot.listing for lot in reported.portfolio.lots()] if row.reason != "unnamed" else []
+        parents = [
+            listing for listing in dict.fromkeys(held) if _is_named_in(row, listing.security)
+        ]
+        reported.affected += parents
         is_lasting = bool(row.units) or row.reason in ("terms", "instrument")
-        finding = entry.report(
-            ReviewCode.BROKER_ROW, message, f"{units} not applied", lasts=is_lasting
+        finding = reported.report(
+            ReviewCode.BROKER_ROW, message, f"{units} not applied", is_lasting=is_lasting
         )
         if _ISSUED_ON_ANOTHER.search(row.called):
-            named = [x.security for x in parents if x.security is not security]
+            named = [listing.security for listing in parents if listing.security is not security]
             suspects = named or [listing.security for listing in held]
             # The taxpayer's other accounts would have had the same issue.
-            for portfolio in entry.portfolio.rules.portfolios:
-                if not (named and portfolio is entry.portfolio):
+            for portfolio in reported.portfolio.rules.portfolios:
+                if not (named and portfolio is reported.portfolio):
                     portfolio.suspect(finding, filter(portfolio.holds, suspects))
 
-    def _is_moved(self, entry: ReportedRow, security: Security, units: Decimal) -> bool:
-        """By one row, or by several together, as when each lot has its own opening."""
-        moves, find = self._moves[entry.portfolio.account], entry.reference_data.master.find
+    def _is_moved(self, reported: ReportedRow, security: Security, units: Decimal) -> bool:
+        """Return whether nearby rows move these units, and use those rows up if they do.
+
+        One row may match, or all of them together, as when each lot has its own opening row.
+        """
+        moves, find = self._moves[reported.portfolio.account], reported.reference_data.master.find
         near = [
-            (row, is_in)
-            for row, is_in in moves
-            if is_in == (units > 0)
-            and abs(row.date - entry.date) <= POSTED_WITHIN
+            (row, is_inward)
+            for row, is_inward in moves
+            if is_inward == (units > 0)
+            and abs(row.date - reported.date) <= POSTED_WITHIN
             and find(parse_name(row.security), row.date).includes(security)
         ]
         for choice in (*([move] for move in near), near):
@@ -82,23 +109,32 @@ class UnresolvedRows:
                 return True
         return False
 
-    def _is_issued(self, entry: ReportedRow, security: Security, units: Decimal) -> bool:
-        """An action may be posted as the change, or as the old holding out and the new one in."""
-        since, side = entry.date - POSTED_WITHIN, (security, units > 0)
-        recent = self._feed.since(since, entry.portfolio.account, [security], side)
+    def _is_issued(self, reported: ReportedRow, security: Security, units: Decimal) -> bool:
+        """Return whether a recent action changed the units of this security, flagging a difference.
+
+        A broker may post an action as the net change, or as the old holding out and the new one in.
+        """
+        since, match_key = reported.date - POSTED_WITHIN, (security, units > 0)
+        recent = self._applied_actions.since(
+            since, reported.portfolio.account, [security], match_key
+        )
         changed = [(a, a.changes[security]) for a in recent if a.changes.get(security)]
         for applied, change in changed:
             whole = (-applied.held, applied.held + change)
-            ways = (change, *whole) if applied.action.security is security else (change,)
-            if any(is_same_units(units, way) for way in ways):
-                applied.answered.add(side)
+            postings = (change, *whole) if applied.action.security is security else (change,)
+            if any(is_same_units(units, posting) for posting in postings):
+                applied.matched_as.add(match_key)
                 return True
-        for applied, change in changed[:1]:
-            entry.differs(f"{spelled(units)} units", applied, spelled(change))
+        if changed:
+            applied, change = changed[0]
+            reported.report_difference(f"{spelled(units)} units", applied, spelled(change))
         return bool(changed)
 
 
 def _is_named_in(row: UnresolvedRow, security: Security) -> bool:
-    """A broker describes an action by its stock, as in "QUIL(US99901A1014) SPINOFF 1 FOR 4"."""
+    """Return whether the row's description names the security by its code or its ISIN.
+
+    A broker describes an action by its stock, as in "QUIL(US99901A1014) SPINOFF 1 FOR 4".
+    """
     codes = {*re.findall(r"([A-Z0-9.]+) ?\(", row.called), *re.findall(r"\((\w{12})\)", row.called)}
     return any(period.label in codes for period in (*security.codes, *security.isins))

@@ -1,4 +1,9 @@
-"""Fractions that an action drops, and the cash that is paid for them."""
+"""Fractions of a unit that an action drops, and the cash that is later paid for them.
+
+An action's record seldom says what a fraction was sold for. That arrives later, on a cash-in-lieu
+row. So `Posting` calls `record_dropped_fractions` to note each fraction and where its basis is, and
+the handler of the row calls `pay_for` to set that basis against the cash.
+"""
 
 from decimal import Decimal
 
@@ -21,61 +26,68 @@ _GIVES_UP_THE_STOCK = (
 )
 
 
-def record_dropped_fractions(plan: Plan, portfolio: Portfolio, made: dict[Leg, list[Lot]]) -> None:
-    """Cash in lieu may name the stock or the issue, so a remnant is noted under both."""
+def record_dropped_fractions(
+    plan: Plan, portfolio: Portfolio, new_lots: dict[Leg, list[Lot]]
+) -> None:
+    """Record the fractions that the plan drops, in place of earlier ones of those securities.
+
+    A cash-in-lieu row may name the stock or the issue, so each fraction is recorded under both. If
+    the holding ends with no whole unit in return, a finding asks for that row.
+    """
     dropped_fractions = []
     for leg, allotment in plan.allotments.items():
-        # A plan's residue or an offer's odd fraction is not paid out unless the terms say so.
-        is_routine = plan.action.event in (EventCode.DRIP, EventCode.ENT) and leg.round != "C"
-        if is_routine and plan.outcomes:
+        # A reinvestment plan or an offer pays nothing for a fraction, unless its Round is C.
+        is_unpaid = plan.action.event in (EventCode.DRIP, EventCode.ENT) and leg.round != "C"
+        if is_unpaid and plan.outcomes:
             _forget_old_fractions(plan, portfolio)
-        if is_routine or not plan.outcomes:
+        if is_unpaid or not plan.outcomes:
             return
-        dropped_fraction = (
-            _dropped_fraction(plan, leg, made.get(leg, [])) if allotment.dropped else None
-        )
-        own = [dropped_fraction] if dropped_fraction else []
-        portfolio.dropped_fractions[(leg.listing or plan.action.listing).security] = own
-        dropped_fractions += own
-        if (
-            dropped_fraction
-            and not allotment.units
-            and leg.round in ("C", None)
-            and plan.action_type in _GIVES_UP_THE_STOCK
-        ):
-            dropped_fraction.awaited = _cash_due(plan, dropped_fraction, portfolio.account)
+        issue = (leg.listing or plan.action.listing).security
+        if not allotment.dropped:
+            portfolio.dropped_fractions[issue] = []
+            continue
+        dropped_fraction = _dropped_fraction(plan, leg, new_lots.get(leg, []))
+        portfolio.dropped_fractions[issue] = [dropped_fraction]
+        dropped_fractions.append(dropped_fraction)
+        is_holding_lost = not allotment.units and plan.action_type in _GIVES_UP_THE_STOCK
+        if is_holding_lost and leg.round in ("C", None):
+            dropped_fraction.awaited = _cash_due_finding(plan, dropped_fraction, portfolio.account)
             portfolio.report(dropped_fraction.awaited)
     if plan.allotments:
         portfolio.dropped_fractions[plan.action.security] = dropped_fractions
 
 
 def _forget_old_fractions(plan: Plan, portfolio: Portfolio) -> None:
-    """Later cash is more likely this action's residue than payment for a fraction long ago."""
+    """Forget old fractions, since later cash is more likely to be this action's residue."""
     stock, since = plan.action.security, plan.action.date - CASH_IN_LIEU_WITHIN
-    noted = portfolio.dropped_fractions.get(stock, [])
+    recorded = portfolio.dropped_fractions.get(stock, [])
     portfolio.dropped_fractions[stock] = [
-        dropped_fraction for dropped_fraction in noted if dropped_fraction.cause.date >= since
+        dropped_fraction for dropped_fraction in recorded if dropped_fraction.cause.date >= since
     ]
 
 
-def _dropped_fraction(plan: Plan, leg: Leg, made: list[Lot]) -> DroppedFraction:
+def _dropped_fraction(plan: Plan, leg: Leg, new_lots: list[Lot]) -> DroppedFraction:
+    """Describe one leg's dropped fraction: which lots hold its basis, and what share it is.
+
+    Usually the issue's new lots hold it. The branches below are the exceptions.
+    """
     whole, dropped = plan.allotments[leg].units, plan.allotments[leg].dropped
     listing, stock = leg.listing or plan.action.listing, plan.action.security
-    share: Figure | None = Figure("fraction", dropped) / Figure(
-        "units due before rounding", whole + dropped
-    )
-    kept_in, lots = listing.security, made
+    unrounded = Figure("units due before rounding", whole + dropped)
+    share: Figure | None = Figure("fraction", dropped) / unrounded
+    _, first_outcome = plan.outcomes[0]
+    kept_in, lots = listing.security, new_lots
     is_rights = plan.action_type in (ActionType.RIGHTS, ActionType.RIGHTS_NOT_ALLOCATED)
-    is_free = is_rights and all(outcome.basis is None for _, outcome in plan.outcomes)
+    has_no_basis = is_rights and all(outcome.basis is None for _, outcome in plan.outcomes)
     if plan.cause.status == "T" or plan.action.event == EventCode.ENT:
-        share = None  # only whole units were given a basis
-    elif is_free or (not whole and plan.action_type in _GIVES_UP_THE_STOCK):
-        share = None
-    elif plan.outcomes[0][1].is_by_units:
-        kept_in, lots = stock, [*(lot for lot, _ in plan.outcomes), *made]
+        share = None  # Only whole units were given a basis.
+    elif has_no_basis or (not whole and plan.action_type in _GIVES_UP_THE_STOCK):
+        share = None  # The rights took no basis, or the action has already relieved all of it.
+    elif first_outcome.is_by_units:  # The old units and the new all have the same cost.
+        kept_in, lots = stock, [*(lot for lot, _ in plan.outcomes), *new_lots]
         units = sum((lot.units for lot in lots), dropped)
         share = Figure("fraction", dropped) / Figure("units held, with the fraction", units)
-    elif plan.action_type is ActionType.RECONSTRUCTION or not whole:
+    elif plan.action_type is ActionType.RECONSTRUCTION or not whole:  # There is no new lot.
         kept_in, lots = stock, [lot for lot, _ in plan.outcomes]
         if not whole:
             share = Figure("issue factor", (leg.factor or ZERO) / _factor_kept(plan))
@@ -94,13 +106,14 @@ def _dropped_fraction(plan: Plan, leg: Leg, made: list[Lot]) -> DroppedFraction:
 
 
 def _factor_kept(plan: Plan) -> Decimal:
-    """The share of its basis that the stock had left after the action."""
-    gone = [leg for leg, allotment in plan.allotments.items() if allotment.units]
-    kept = ONE - sum((leg.factor or ZERO for leg in (*gone, *plan.action.cash)), ZERO)
+    """Return the share of its basis that the stock had left after the action."""
+    issued = [leg for leg, allotment in plan.allotments.items() if allotment.units]
+    kept = ONE - sum((leg.factor or ZERO for leg in (*issued, *plan.action.cash)), ZERO)
     return kept or ONE
 
 
-def _cash_due(plan: Plan, dropped_fraction: DroppedFraction, account: str) -> ReviewFinding:
+def _cash_due_finding(plan: Plan, dropped_fraction: DroppedFraction, account: str) -> ReviewFinding:
+    """Return the finding that asks for a cash-in-lieu row, when no whole unit was due."""
     message = (
         f"{plan.action.event}: no whole unit was due, so the holding was disposed of for nothing; "
         f"add a cash-in-lieu row for the {spelled(dropped_fraction.units)} of a unit"
@@ -115,13 +128,16 @@ def _cash_due(plan: Plan, dropped_fraction: DroppedFraction, account: str) -> Re
 def pay_for(
     dropped_fraction: DroppedFraction, proceeds: Figure, cause: Cause, portfolio: Portfolio
 ) -> None:
-    """Dispose of the fraction, with its share of the basis of the lots that still carry it."""
+    """Dispose of a fraction for the cash, relieving its share of the basis of its lots.
+
+    The jurisdiction may account for the cash in another way first. See `Jurisdiction.absorbs`.
+    """
     position = portfolio.positions[dropped_fraction.kept_in]
     lots = [lot for lot in position.lots if lot.id in dropped_fraction.lots]
     for lot in lots:
         proceeds.check_currency(lot.cost("lot basis"))
     cause = cause._replace(sources=cause.sources + dropped_fraction.cause.sources)
-    _settle(dropped_fraction, portfolio)
+    _mark_as_paid(dropped_fraction, portfolio)
     if portfolio.rules.absorbs(proceeds, dropped_fraction, cause, portfolio):
         return
     if dropped_fraction.share is None or not lots:
@@ -139,10 +155,9 @@ def pay_for(
         return
     units = [lot.units for lot in lots]
     fractions = pro_rata(Figure("fraction", dropped_fraction.units), units, of="units held")
+    payments = pro_rata(proceeds, units, of="units held")
     changed = []
-    for lot, fraction, paid in zip(
-        lots, fractions, pro_rata(proceeds, units, of="units held"), strict=True
-    ):
+    for lot, fraction, paid in zip(lots, fractions, payments, strict=True):
         basis = lot.cost("lot basis")
         relieved = basis * dropped_fraction.share
         portfolio.assess(portfolio.item(cause, "gain", lot, fraction.value, paid, relieved))
@@ -152,11 +167,12 @@ def pay_for(
     position.update(changed)
 
 
-def _settle(dropped_fraction: DroppedFraction, portfolio: Portfolio) -> None:
+def _mark_as_paid(dropped_fraction: DroppedFraction, portfolio: Portfolio) -> None:
+    """Remove a fraction that has been paid for, and withdraw any finding that asked for it."""
     for security in (dropped_fraction.listing.security, dropped_fraction.stock):
-        noted = portfolio.dropped_fractions.get(security, [])
+        recorded = portfolio.dropped_fractions.get(security, [])
         portfolio.dropped_fractions[security] = [
-            other for other in noted if other is not dropped_fraction
+            other for other in recorded if other is not dropped_fraction
         ]
     if dropped_fraction.awaited:
         portfolio.withdraw(dropped_fraction.awaited)

@@ -1,6 +1,11 @@
-"""What a treatment is given and what it gives back: one lot's part in one action.
+"""The input and the output of a treatment, which is the formula for one lot in one action.
 
-A figure that the records lack holds the action back when, and only when, a formula asks for it.
+`Planner` builds an `Entitlement` for each lot and calls the treatment, which returns an `Outcome`.
+A treatment changes no lot. `Posting` carries out the outcomes afterwards.
+
+The terms are read through properties that raise `HeldBack` if the record lacks the figure. So a
+missing figure holds the action back only if the formula needs it: a tax-free spin-off needs a
+Factor but no Value, and a taxable one needs a Value but no Factor.
 """
 
 import datetime as dt
@@ -16,7 +21,7 @@ from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.currency_conversion import Converter
 from projections.lots.entitlements.later_actions import RestOfDay, factors_are_by_value, shared_with
 from projections.lots.lot import Lot
-from projections.lots.tax_item import Kind, TaxCredit
+from projections.lots.tax_item import TaxCredit, TaxKind
 from projections.reference.quotes import Quotes
 from projections.values.figures import Figure
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
@@ -24,13 +29,25 @@ from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 @dataclass(slots=True)
 class EntitlementContext:
-    """What all of one account's lots share in an action."""
+    """What all of one account's lots share while one action is planned.
+
+    Attributes:
+        date: The ex-date, or the pay date if the jurisdiction waits for payment.
+        convert: Converts money into the account's currency.
+        holding: The units on which a threshold is tested. See `Jurisdiction.units_entitled`.
+        taken_up_on: The date of the last take-up row, or `date` if that is later.
+        elections: The types of the elections about tax treatment, such as "no-allocate", in order.
+        notes: The flags raised so far. It is the plan's own list.
+        rest_of_day: The actions that will follow this one on the same day.
+        heeded: The elections that the formula considered, and "boot" if it considered boot.
+            `Planner` flags an election or a boot leg that the formula ignored.
+    """
 
     action: Action
-    date: dt.date  # the ex-date, or the day of payment if the rules wait for that
+    date: dt.date
     convert: Converter
     quotes: Quotes
-    holding: Decimal  # the units on which a threshold is tested
+    holding: Decimal
     taken_up_on: dt.date
     elections: list[str]
     notes: list[ReviewFlag]
@@ -43,19 +60,24 @@ class EntitlementContext:
     used_tax_credits: set[Leg] = field(default_factory=set)
 
     def elects(self, election: str) -> bool:
-        """The last election counts."""
+        """Return whether this is the latest election, and record that it was considered."""
         self.heeded.add(election)
         return self.elections[-1:] == [election]
 
     def note(self, code: ReviewCode, message: str) -> None:
+        """Raise a flag that is reported with the action, and does not hold it back."""
         self.notes.append(ReviewFlag(code, message))
 
     def money(self, name: str, figure: Decimal, leg: Leg, lot: Lot) -> Figure:
+        """Convert one of a leg's amounts. With no currency, it is in the lot's trade currency."""
         currency = leg.currency or lot.trade_currency
         return self.convert(Figure(name, figure, currency, note=leg.money_note), self.date)
 
     def market_value(self, name: str, leg: Leg | None, lot: Lot) -> Figure | None:
-        """Of one unit: the record's Value, or else a loaded close of the ex-date."""
+        """Return the value of one unit: the leg's Value, or else the ex-date's close, or None.
+
+        If `leg` is None, the unit is one of the lot's own security.
+        """
         self.used_values = True
         if leg and leg.value:
             return self.money(name, leg.value, leg, lot)
@@ -70,16 +92,20 @@ class EntitlementContext:
         return self.convert(close, self.date)
 
     def for_the_day(self, factor: Figure) -> Figure:
-        """Return one of the action's factors, restated if a later action shares the basis too."""
+        """Return one of the action's factors, restated if a later action shares the basis too.
+
+        If the factors cannot be restated, the factor is returned as it is. The action is then
+        flagged, unless review already says that one of the two records is in conflict.
+        """
         action = self.action
         self.used_factors = True
-        rivals = self.rest_of_day.rivals_of(is_free_issue=self.is_free_issue)
-        if not rivals:
+        competing = self.rest_of_day.rivals_of(is_free_issue=self.is_free_issue)
+        if not competing:
             return factor
-        if factors_are_by_value(action) and all(rival.is_by_value for rival in rivals):
-            in_all = sum((leg.factor or ZERO for leg in (*action.issues, *action.cash)), ZERO)
-            return shared_with(rivals, factor, in_all)
-        other = rivals[0].action
+        if factors_are_by_value(action) and all(share.is_by_value for share in competing):
+            factor_sum = sum((leg.factor or ZERO for leg in (*action.issues, *action.cash)), ZERO)
+            return shared_with(competing, factor, factor_sum)
+        other = competing[0].action
         if action.is_in_conflict or other.is_in_conflict:
             return factor
         self.note(
@@ -92,20 +118,30 @@ class EntitlementContext:
 
     @property
     def is_free_issue(self) -> bool:
+        """Whether the action gives only more of the same stock, and no cash."""
         return issues_only_its_own_stock(self.action) and not self.action.cash
 
 
 @dataclass(frozen=True, slots=True)
 class EntitledLeg:
-    """One issue or payment, as it falls to one lot."""
+    """One lot's share of one leg of an action, which is either an issue or a payment of cash.
+
+    Prices and values are for one unit, in the account's currency.
+
+    Attributes:
+        leg_kind: The word that begins the names of this leg's figures in `explain`.
+        due: The lot's share of the units issued, after rounding. For cash, it is the lot's units.
+        taken_up: If only part of an offer was taken up, the units taken up and the units offered.
+        paid: The price of one unit according to the take-up rows, if they give one.
+    """
 
     setting: EntitlementContext
     leg: Leg
-    called: Literal["issue", "cash"]
+    leg_kind: Literal["issue", "cash"]
     lot: Lot
-    due: Figure  # the lot's share of the units issued; for cash, its units
-    taken_up: tuple[Figure, Figure] | None = None  # so many, of so many offered
-    paid: Figure | None = None  # the price on the election, where it gives one
+    due: Figure
+    taken_up: tuple[Figure, Figure] | None = None
+    paid: Figure | None = None
 
     @property
     def units(self) -> Figure:
@@ -113,92 +149,154 @@ class EntitledLeg:
 
     @property
     def ratio(self) -> Figure:
+        """The units issued for each unit of the stock, before any rounding."""
         if not (ratio := self.leg.ratio):
             raise missing(f"Ratio for {self.leg.name}")
         return Figure("ratio", Decimal(ratio.numerator) / ratio.denominator)
 
     @property
     def is_the_stock(self) -> bool:
+        """Whether the leg is in the lot's own security, or names no security."""
         return self.leg.listing is None or self.leg.listing.security is self.lot.security
 
     @property
     def value(self) -> Figure:
-        return self._money(f"{self.called} value", self.leg.value, "Value")
+        """The Value in the record, which must be there."""
+        return self._money(f"{self.leg_kind} value", self.leg.value, "Value")
 
     @property
     def market_value(self) -> Figure | None:
+        """The Value in the record, or else the ex-date's close, or None."""
         return self.setting.market_value("issue value", self.leg, self.lot)
 
     @property
     def price(self) -> Figure:
+        """The subscription price: what the holder paid if that is known, or else the Price."""
         return self.paid or self._money("issue price", self.leg.price, "Price")
 
     @property
     def has_factor(self) -> bool:
+        """Whether `factor` can be read without holding the action back."""
         return not self.setting.action.factor_fault and self.leg.factor is not None
 
     @property
     def factor(self) -> Figure:
+        """The share of the stock's basis that moves to this leg."""
         if fault := self.setting.action.factor_fault:
             raise HeldBack(fault.code, fault.message)
         if self.leg.factor is None:
             raise missing("Factor")
-        factor = Figure(f"{self.called} factor", self.leg.factor, note=self.leg.factor_note)
+        factor = Figure(f"{self.leg_kind} factor", self.leg.factor, note=self.leg.factor_note)
         return self.setting.for_the_day(factor)
 
     def share_of(self, basis: Figure, factor: Figure | None = None) -> Figure:
-        """A partial take-up moves only its share of the issue's factor."""
+        """Return the part of the basis that moves to this leg, by its own factor or a given one.
+
+        If only part of an offer was taken up, only that proportion moves.
+        """
         share = basis * (factor or self.factor)
-        return share * self.taken_up[0] / self.taken_up[1] if self.taken_up else share
+        if not self.taken_up:
+            return share
+        units_taken, units_offered = self.taken_up
+        return share * units_taken / units_offered
 
     def _money(self, name: str, figure: Decimal | None, column: str) -> Figure:
         if figure is None:
-            raise missing(f"{column} for {'the cash' if self.called == 'cash' else self.leg.name}")
+            leg_name = "the cash" if self.leg_kind == "cash" else self.leg.name
+            raise missing(f"{column} for {leg_name}")
         return self.setting.money(name, figure, self.leg, self.lot)
 
 
 @dataclass(frozen=True, slots=True)
 class Entitlement:
+    """One lot's part in one action: everything that a treatment needs to know.
+
+    Take a lot of 100 shares with a basis of 5,000, in a 1-for-4 spin-off. Its entitlement has
+    `units` of 100, a `basis` of 5,000 and one issue with 25 units due. Every number is a `Figure`,
+    which remembers the arithmetic done with it, so a formula is also its own explanation.
+
+    Attributes:
+        setting: What this lot shares with the account's other lots in the action.
+        units: The lot's units on which the action is counted.
+        basis: The lot's basis before the action.
+        issues: The securities received. For a split, it is the stock itself, in its new units.
+        cash: The payments received or, in a capital call, made.
+        swapped: In a swap, the lot's share of the units that the holder gives up.
+    """
+
     setting: EntitlementContext
     lot: Lot
     units: Figure
     basis: Figure
-    issues: Sequence[EntitledLeg]  # for a split, the stock itself in its new units
+    issues: Sequence[EntitledLeg]
     cash: Sequence[EntitledLeg]
     swapped: Figure
 
     @property
     def issues_due(self) -> list[EntitledLeg]:
-        """If no whole unit of an issue is due, the stock keeps the basis."""
+        """The issues of which some units are due. The stock keeps the basis of any others."""
         return [issue for issue in self.issues if issue.due.value]
 
     @property
     def market_value(self) -> Figure | None:
-        """Of one unit of the stock, after the action."""
+        """The value of one unit of the stock after the action, or None if it is not known."""
         return self.setting.market_value("stock value", self.setting.action.stock, self.lot)
 
 
 class Issued(NamedTuple):
+    """The units of one issue that a lot receives, with their basis. They become a new lot.
+
+    By default the new lot keeps the stock's acquired date.
+
+    Attributes:
+        part: The leg that is issued, which gives the units and the parent lot.
+        basis: The whole basis of the new units, including anything paid for them.
+        paid: The application money, which is the part of the basis that the holder paid.
+        at_value: Whether the units are received at market value. They then take none of the stock's
+            basis, and their holding period starts on the day of the action.
+        subscribed: The day on which the units were bought under an offer, if the holding period
+            starts then.
+        tacked: The days added to a holding period that starts afresh.
+        tax_credit: The credit on an issue that is taxed as a dividend.
+    """
+
     part: EntitledLeg
     basis: Figure
-    paid: Figure | None = None  # the application money
-    # Received at market value on the ex-date, not carried over with the stock's date.
+    paid: Figure | None = None
     at_value: bool = False
-    # Bought under an offer on this day, for which the stock's date does not count.
     subscribed: dt.date | None = None
     tacked: int = 0
-    tax_credit: TaxCredit | None = None  # on an issue that is taxed as a dividend
+    tax_credit: TaxCredit | None = None
 
 
 class TaxedAmount(NamedTuple):
-    kind: Kind
+    """Income or a gain that the action gives on the stock's lot, with any basis relieved."""
+
+    kind: TaxKind
     proceeds: Figure
     basis: Figure | None = None
     tax_credit: TaxCredit | None = None
 
 
 class Outcome(NamedTuple):
-    """The stock's `units` and `basis` are None for no change."""
+    """What a treatment decides for one lot. The default for each field is that nothing happens.
+
+    The figures must balance: basis that leaves the stock must be in `issued`, in `taxed` or in
+    `returned`, and basis that is added must be in `called` or `uplift`. Otherwise
+    `Portfolio.check_conservation` fails.
+
+    Attributes:
+        units: The stock's units after the action. Zero ends the lot.
+        basis: The stock's basis after the action.
+        issued: The new units that the lot receives.
+        taxed: The income and the gains on the stock's lot.
+        issues_are_income: Whether issues received at value are income, less anything paid.
+        called: The capital that the holder paid in, which is added to the basis.
+        returned: The capital that was paid back, which comes off the basis untaxed.
+        uplift: The basis that the law adds, with nothing paid or taxed.
+        rule: The provision of law that was applied, in words for `explain`.
+        is_by_units: Whether the basis was spread evenly over the old units and the new.
+    """
 
     units: Figure | None = None
     basis: Figure | None = None
@@ -207,6 +305,6 @@ class Outcome(NamedTuple):
     issues_are_income: bool = False
     called: Figure | None = None
     returned: Figure | None = None
-    uplift: Figure | None = None  # basis that the law adds, with nothing paid or taxed
-    rule: str | None = None  # of the law
-    is_by_units: bool = False  # the basis is spread evenly over the old units and the new
+    uplift: Figure | None = None
+    rule: str | None = None
+    is_by_units: bool = False

@@ -1,4 +1,9 @@
-"""An ex-date: which of the day's actions reach an account, and in what order."""
+"""Applying one day's corporate actions to an account, in the right order.
+
+Several actions often go ex together: a dividend with its reinvestment plan, or a spin-off with a
+consolidation. This module decides which of them apply to an account, in what order and to which
+lots. `Planner` and `Posting` then apply each one.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -28,78 +33,111 @@ from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, Rev
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class _Item:
+class _AgendaItem:
+    """An action to apply to an account, with the account's elections on it."""
+
     action: Action
-    answers: MatchedElections
-    objection: ReviewFlag | None = None
+    elections: MatchedElections
+    objection: ReviewFlag | None = None  # a reason, known before planning, to hold it back
 
 
 class ExDate:
+    """The corporate actions of one day. `DailyLoop` makes one and uses it for every account.
+
+    For each account that holds a security with actions on the day, `ExDate.apply` does this:
+
+    1. It lists the actions on the holdings, and on any security that those actions issue. Where an
+       event has several choices, it takes the one that was elected, or else the default.
+    2. It puts a reinvestment in place of its cash dividend, if the account is in the plan.
+    3. It sorts the actions into same-day order.
+    4. It plans and posts each action, or keeps it as a `Receivable` if the law waits for payment.
+       An action that cannot be planned is reported, and the others still go ahead.
+
+    Entitlements are counted on the units held overnight, so bonus shares do not earn that day's
+    dividend. Splits and mergers come later in the day, and apply to that day's new lots as well.
+
+    Args:
+        sequence: The counter that numbers new lots.
+        receivables: The replay's receivables by pay date, to which this class adds.
+        applied_actions: The record of posted actions, with which brokers' rows are matched.
+    """
+
     def __init__(
         self,
         date: dt.date,
         reference_data: ReferenceData,
         elections: Elections,
         sequence: Iterator[int],
-        awaited: dict[dt.date, list[Receivable]],
-        applied: AppliedActions,
+        receivables: dict[dt.date, list[Receivable]],
+        applied_actions: AppliedActions,
     ) -> None:
         self._date = date
         self._reference_data = reference_data
         self._elections = elections
         self._sequence = sequence
-        self._awaited = awaited
-        self._applied = applied
+        self._receivables = receivables
+        self._applied_actions = applied_actions
 
     def apply(self, portfolio: Portfolio, held: list[Security]) -> set[Security]:
-        """Returns the securities whose actions reached the account."""
+        """Apply the day's actions to an account, and return the securities that they affected.
+
+        `held` are the securities that the account holds and that have actions on this day. An
+        action that was held back or deferred counts as affecting its security.
+        """
         agenda = self._agenda(portfolio, held)
-        made_today: set[str] = set()
-        reached = set()
-        actions, resolved_policy = (
-            [item.action for item in agenda],
-            self._reference_data.resolved_policy,
-        )
+        new_lot_ids: set[str] = set()
+        affected = set()
+        actions = [item.action for item in agenda]
+        resolved_policy = self._reference_data.resolved_policy
         agenda.sort(key=lambda item: order_in_day(item.action, actions, resolved_policy))
         agenda = self._with_free_issues_last(agenda, portfolio)
         for place, item in enumerate(agenda):
             action = item.action
-            with suppress(HeldBack):  # which planning will meet again, and report
+            with suppress(HeldBack):  # Planning will raise the same error, and report it.
                 portfolio.rules.before_action(action, portfolio)
             lots = portfolio.positions[action.security].lots
             if not reaches_the_days_issues(action, resolved_policy):
-                lots = [lot for lot in lots if lot.id not in made_today]
+                lots = [lot for lot in lots if lot.id not in new_lot_ids]
             if lots:
-                reached.add(action.security)
-            if lots and not self._waits(item, lots, portfolio):
+                affected.add(action.security)
+            if lots and not self._defer_to_pay_date(item, lots, portfolio):
                 rest = self._rest_of_day(action, agenda[place + 1 :], lots, portfolio)
-                made_today.update(lot.id for lot in self._apply(item, lots, portfolio, rest))
-        self._tell_of_purchases(portfolio, made_today, [a.securities for a in actions])
-        return reached
+                new_lots = self._plan_and_post(item, lots, portfolio, rest)
+                new_lot_ids.update(lot.id for lot in new_lots)
+        self._notify_of_acquisitions(portfolio, new_lot_ids, [a.securities for a in actions])
+        return affected
 
-    def pay(self, awaited: Receivable) -> None:
-        portfolio, action = awaited.portfolio, awaited.action
-        earlier = len(portfolio.findings)
-        for flag in awaited.flags(self._reference_data, self._date):
+    def pay(self, receivable: Receivable) -> None:
+        """Apply a receivable on its pay date. Any findings carry the ex-date, so are backdated."""
+        portfolio, action = receivable.portfolio, receivable.action
+        findings_before = len(portfolio.findings)
+        for flag in receivable.flags(self._reference_data, self._date):
             portfolio.report(action.finding(flag, portfolio.account))
-        due = list(awaited.lots())
-        lots, entitled = [lot for lot, _ in due], [units for _, units in due]
-        made = self._apply(_Item(action, awaited.answers), lots, portfolio, entitled=entitled)
-        self._tell_of_purchases(portfolio, {lot.id for lot in made}, [action.securities])
-        portfolio.backdated += portfolio.findings[earlier:]
+        due = list(receivable.lots())
+        lots, entitled_units = [lot for lot, _ in due], [units for _, units in due]
+        item = _AgendaItem(action, receivable.elections)
+        new_lots = self._plan_and_post(item, lots, portfolio, entitled_units=entitled_units)
+        self._notify_of_acquisitions(portfolio, {lot.id for lot in new_lots}, [action.securities])
+        portfolio.backdated += portfolio.findings[findings_before:]
 
-    def _with_free_issues_last(self, agenda: list[_Item], portfolio: Portfolio) -> list[_Item]:
-        """Put a tax-free scrip dividend beside the bonuses, so a spin-off meets the whole basis."""
+    def _with_free_issues_last(
+        self, agenda: list[_AgendaItem], portfolio: Portfolio
+    ) -> list[_AgendaItem]:
+        """Move free issues of the stock, and swaps, after the day's other entitlements.
+
+        A tax-free scrip dividend would otherwise come before a spin-off, and take away some of the
+        basis that the spin-off should share in.
+        """
         if len(agenda) == 1:
             return agenda
         resolved_policy = self._reference_data.resolved_policy
         places = [
-            n
-            for n, x in enumerate(agenda)
-            if not reaches_the_days_issues(x.action, resolved_policy)
+            place
+            for place, item in enumerate(agenda)
+            if not reaches_the_days_issues(item.action, resolved_policy)
         ]
 
-        def is_last(item: _Item) -> bool:
+        def is_last(item: _AgendaItem) -> bool:
             is_free = portfolio.rules.is_free_issue(item.action, portfolio)
             return is_free or item.action.event == EventCode.SCSWP
 
@@ -107,18 +145,18 @@ class ExDate:
         return [moved.get(place, item) for place, item in enumerate(agenda)]
 
     def _rest_of_day(
-        self, action: Action, later: list[_Item], lots: list[Lot], portfolio: Portfolio
+        self, action: Action, later: list[_AgendaItem], lots: list[Lot], portfolio: Portfolio
     ) -> RestOfDay | None:
-        """Try the later actions on the same lots, to learn what share of the basis each takes."""
+        """Plan the later actions on the same lots, to learn what share of the basis each takes."""
         if not later:
             return None
         resolved_policy, shares = self._reference_data.resolved_policy, []
         actions = [item.action for item in later if not item.objection]
         for place, item in enumerate(later):
-            is_compounded = reaches_the_days_issues(item.action, resolved_policy)
+            is_on_new_lots = reaches_the_days_issues(item.action, resolved_policy)
             if item.action.security is not action.security:
                 continue
-            if is_compounded and issues_only_its_own_stock(item.action):
+            if is_on_new_lots and issues_only_its_own_stock(item.action):
                 continue
             rest = RestOfDay([each.action for each in later[place + 1 :]])
             with suppress(HeldBack):
@@ -127,40 +165,48 @@ class ExDate:
         is_ordered = bool(resolved_policy.order_of(action.security, action.date))
         return RestOfDay(actions, shares, is_ordered)
 
-    def _tell_of_purchases(
-        self, portfolio: Portfolio, made: set[str], securities: list[tuple[Security, ...]]
+    def _notify_of_acquisitions(
+        self, portfolio: Portfolio, new_lot_ids: set[str], securities: list[tuple[Security, ...]]
     ) -> None:
-        """Once the day's actions are done, since a split may follow a reinvestment."""
-        for security in (
-            dict.fromkeys(chain(*securities)) if made and portfolio.rules.window else ()
-        ):
+        """Pass the day's new acquisitions to a jurisdiction that matches purchases with sales.
+
+        This waits until the day's actions are done, since a split may follow a reinvestment.
+        """
+        if not new_lot_ids or not portfolio.rules.window:
+            return
+        for security in dict.fromkeys(chain(*securities)):
             for lot in portfolio.positions[security].lots:
-                if lot.id in made and lot.bought and lot.bought.lot == lot.id:
+                if lot.id in new_lot_ids and lot.bought and lot.bought.lot == lot.id:
                     portfolio.rules.acquired(portfolio, lot)
 
-    def _waits(self, item: _Item, lots: list[Lot], portfolio: Portfolio) -> bool:
+    def _defer_to_pay_date(self, item: _AgendaItem, lots: list[Lot], portfolio: Portfolio) -> bool:
+        """Keep the action as a receivable if the law waits for payment, and return True if so."""
         action = item.action
-        if not action.paid or action.paid <= self._date or action.fault or item.objection:
+        if not action.paid or action.paid <= self._date:
+            return False
+        if action.fault or item.objection:  # It is reported on its ex-date.
             return False
         with suppress(HeldBack):
             status = portfolio.rules.status_of(action, portfolio.account).status
             action_type = action_type_of(action, said_to_be_split_off=False)
             if portfolio.rules.waits_for_payment(action, action_type, status):
-                awaited = Receivable(
-                    portfolio, action, item.answers, lots, is_capital=status != "T"
+                receivable = Receivable(
+                    portfolio, action, item.elections, lots, is_capital=status != "T"
                 )
-                self._awaited.setdefault(action.paid, []).append(awaited)
-                if flag := awaited.flag_about_the_wait():
+                self._receivables.setdefault(action.paid, []).append(receivable)
+                if flag := receivable.pay_date_flag():
                     portfolio.report(action.finding(flag, portfolio.account))
                 return True
         return False
 
     def faults_of(self, security: Security) -> Iterator[ReviewFinding]:
-        """What would hold back the actions of a security that nobody holds."""
-        offers = self._reference_data.offers_on(self._date, security, None)
-        # A feed of factors is mostly loaded for its factors, and was never meant to be complete.
-        for action in (offer.default for offer in offers if not offer.default.derived_from):
-            item = _Item(action, MatchedElections(), _unaccompanied(action, offers))
+        """Yield what would flag or hold back the day's actions on a security that nobody holds."""
+        all_options = self._reference_data.offers_on(self._date, security, None)
+        defaults = (options.default for options in all_options)
+        # An action derived from a feed of price factors is not expected to have complete terms.
+        for action in (action for action in defaults if not action.derived_from):
+            objection = _missing_rights_flag(action, all_options)
+            item = _AgendaItem(action, MatchedElections(), objection)
             if action.event != EventCode.RTS or item.objection:
                 yield from (action.finding(note, None) for note in action.notes)
                 try:
@@ -168,34 +214,44 @@ class ExDate:
                 except HeldBack as held_back:
                     yield action.held_back(held_back.flag, None)
 
-    def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_Item]:
-        """The actions on what is held, and on what those actions may issue today."""
-        agenda: list[_Item] = []
-        reachable = {security: portfolio.positions[security].exchange for security in held}
-        waiting = list(held)
-        while waiting:
-            security = waiting.pop(0)
-            offers = self._reference_data.offers_on(self._date, security, reachable[security])
-            for item in self._items(portfolio, offers):
+    def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_AgendaItem]:
+        """Return the actions on the holdings, and on whatever those actions may issue today."""
+        agenda: list[_AgendaItem] = []
+        # An issue is looked up on the exchange of the holding that it comes from.
+        exchanges = {security: portfolio.positions[security].exchange for security in held}
+        queue = list(held)
+        while queue:
+            security = queue.pop(0)
+            all_options = self._reference_data.offers_on(self._date, security, exchanges[security])
+            for item in self._items_for(portfolio, all_options):
                 agenda.append(item)
                 for issue in item.action.securities:
-                    if issue not in reachable:
-                        reachable[issue] = reachable[security]
-                        waiting.append(issue)
+                    if issue not in exchanges:
+                        exchanges[issue] = exchanges[security]
+                        queue.append(issue)
         return agenda
 
-    def _items(self, portfolio: Portfolio, offers: list[EventOptions]) -> list[_Item]:
+    def _items_for(
+        self, portfolio: Portfolio, all_options: list[EventOptions]
+    ) -> list[_AgendaItem]:
+        """Return the account's action for each of the day's events on one security.
+
+        A plain RTS is left out, because the RTS-T that comes with it issues the rights. A DRIP is
+        left out unless the account is in the plan.
+        """
         items = []
-        fellows = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
-        for offer, answers in self._elections.answers(portfolio.account, offers, fellows).items():
+        other_accounts = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
+        matched = self._elections.matched_with(portfolio.account, all_options, other_accounts)
+        for options, elections in matched.items():
             try:
-                action = answers.chosen_from(offer)
-                item = _Item(action, answers, _unaccompanied(action, offers))
+                action = elections.chosen_from(options)
+                item = _AgendaItem(action, elections, _missing_rights_flag(action, all_options))
             except HeldBack as held_back:
-                item = _Item(offer.default, answers, held_back.flag)
+                item = _AgendaItem(options.default, elections, held_back.flag)
             if item.action.event == EventCode.RTS and not item.objection:
                 continue
-            is_enrolled = item.action.security in portfolio.plans or _chose_the_plan(item, offers)
+            has_joined = item.action.security in portfolio.reinvestment_plans
+            is_enrolled = has_joined or _chose_the_plan(item, all_options)
             if is_enrolled or item.action.event != EventCode.DRIP:
                 items.append(item)
             elif portfolio.holds(item.action.security):
@@ -204,15 +260,20 @@ class ExDate:
                 )
         as_taxed = portfolio.rules.as_taxed
         items = [replace(item, action=part) for item in items for part in as_taxed(item.action)]
-        return self._reinvested(items, portfolio)
+        return self._with_reinvestments(items, portfolio)
 
-    def _reinvested(self, items: list[_Item], portfolio: Portfolio) -> list[_Item]:
-        """A reinvestment that can be applied takes the place of its cash dividend."""
+    def _with_reinvestments(
+        self, items: list[_AgendaItem], portfolio: Portfolio
+    ) -> list[_AgendaItem]:
+        """Put each reinvestment in place of its cash dividend, if the reinvestment can be planned.
+
+        If it cannot, both stay on the agenda, so the cash is counted and the fault is reported.
+        """
         for drip in [item for item in items if item.action.event == EventCode.DRIP]:
             cash = [item for item in items if item.action.is_cash_dividend]
             replaced = [i for i in cash if i.action.ref == drip.action.ref] or cash
             dividends = [item.action for item in replaced]
-            merged = replace(drip, action=_in_place_of(dividends, drip.action, portfolio))
+            merged = replace(drip, action=_replacing_dividends(dividends, drip.action, portfolio))
             lots = portfolio.positions[drip.action.security].lots
             try:
                 if lots:
@@ -222,19 +283,20 @@ class ExDate:
             items = [merged if item is drip else item for item in items if item not in replaced]
         return items
 
-    def _apply(
+    def _plan_and_post(
         self,
-        item: _Item,
+        item: _AgendaItem,
         lots: list[Lot],
         portfolio: Portfolio,
         rest_of_day: RestOfDay | None = None,
-        entitled: list[Decimal] | None = None,
+        entitled_units: list[Decimal] | None = None,
     ) -> list[Lot]:
+        """Plan and post one action, report its flags, and return the new lots."""
         action, account = item.action, portfolio.account
         for note in action.notes:
             portfolio.report(action.finding(note, account))
         try:
-            plan = self._planner(item, lots, portfolio, rest_of_day, entitled).plan()
+            plan = self._planner(item, lots, portfolio, rest_of_day, entitled_units).plan()
         except HeldBack as held_back:
             portfolio.report(action.held_back(held_back.flag, account))
             portfolio.pass_over(action, held_back.flag.message)
@@ -243,16 +305,16 @@ class ExDate:
             portfolio.report(action.finding(note, account))
             if note.code is ReviewCode.NO_ELECTION:
                 portfolio.pass_over(action, note.message)
-        self._applied.note(plan, account)
+        self._applied_actions.record(plan, account)
         return Posting(plan, portfolio, self._sequence).post()
 
     def _planner(
         self,
-        item: _Item,
+        item: _AgendaItem,
         lots: list[Lot],
         portfolio: Portfolio | None,
         rest_of_day: RestOfDay | None = None,
-        entitled: list[Decimal] | None = None,
+        entitled_units: list[Decimal] | None = None,
     ) -> Planner:
         if item.objection:
             raise HeldBack(item.objection.code, item.objection.message)
@@ -260,48 +322,55 @@ class ExDate:
             item.action,
             lots,
             portfolio,
-            item.answers,
+            item.elections,
             self._reference_data,
             self._date,
             rest_of_day,
-            entitled,
+            entitled_units,
         )
 
 
-def _in_place_of(dividends: list[Action], drip: Action, portfolio: Portfolio) -> Action:
-    if dividends[1:]:
+def _replacing_dividends(dividends: list[Action], drip: Action, portfolio: Portfolio) -> Action:
+    """Return the reinvestment, carrying the cash and pay date of the dividends that it replaces."""
+    if len(dividends) > 1:
         message = (
             f"it was taken to replace all {len(dividends)} cash dividends of the day; "
-            "if it replaces one, type it by hand with that one's Action"
+            "if it replaces only one, enter it by hand with that dividend's Action"
         )
         drip = replace(
             drip, notes=(*drip.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
         )
-    if portfolio.rules.treatments is TREATMENTS:  # the manual taxes only the units
+    if portfolio.rules.treatments is TREATMENTS:  # EDI's methodology taxes only the units.
         return drip
-    sound = [dividend for dividend in dividends if not dividend.fault]
+    faultless = [dividend for dividend in dividends if not dividend.fault]
     return replace(
         drip,
-        dividend=tuple(leg for dividend in sound for leg in dividend.cash),
-        sources=(*drip.sources, *(source for dividend in sound for source in dividend.sources)),
-        paid=next((action.paid for action in (drip, *sound) if action.paid), None),
+        dividend=tuple(leg for dividend in faultless for leg in dividend.cash),
+        sources=(*drip.sources, *(source for dividend in faultless for source in dividend.sources)),
+        paid=next((action.paid for action in (drip, *faultless) if action.paid), None),
     )
 
 
-def _chose_the_plan(item: _Item, offers: list[EventOptions]) -> bool:
-    """The feed may list a reinvestment as one of a dividend's choices."""
-    is_a_choice = (item.action.choice or 0) > 1 and len(offers) > 1
-    return is_a_choice and bool(item.answers.of(Choose))
+def _chose_the_plan(item: _AgendaItem, all_options: list[EventOptions]) -> bool:
+    """Return whether a choose row picked a reinvestment that is one of a dividend's choices."""
+    is_a_choice = (item.action.choice or 0) > 1 and len(all_options) > 1
+    return is_a_choice and bool(item.elections.of(Choose))
 
 
-def _unaccompanied(action: Action, offers: list[EventOptions]) -> ReviewFlag | None:
-    if action.event != EventCode.RTS or any(o.default.event == EventCode.RTS_T for o in offers):
+def _missing_rights_flag(action: Action, all_options: list[EventOptions]) -> ReviewFlag | None:
+    """Return a flag if the action is an RTS with no RTS-T to issue its rights, or else None."""
+    events = (options.default.event for options in all_options)
+    if action.event != EventCode.RTS or EventCode.RTS_T in events:
         return None
-    message = "no RTS-T stands beside it; type one by hand, with the line of rights in New Local"
+    message = (
+        "there is no RTS-T on the same day to issue the rights; enter one by hand, with the "
+        "code of the rights in New Local"
+    )
     return ReviewFlag(ReviewCode.RIGHTS_WITHOUT_LINE, message)
 
 
 def _notional_lot(action: Action) -> Lot:
+    """Return a lot of one unit, on which to try the action when no account holds its security."""
     date, one = action.date, Decimal(1)
     cause, purchase = Cause(date, action.event, ()), Purchase("", "", None)
     return Lot(

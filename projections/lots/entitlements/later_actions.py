@@ -1,7 +1,16 @@
-"""How the later actions of an ex-date bear on an earlier one.
+"""Adjustments to one action for the actions that follow it on the same ex-date.
 
-A day's actions are applied one after another, but the market sees them all at once. The day's
-close is a price of the shares that are left after all of them, and two spin-offs share one basis.
+lotbook applies a day's actions one after another, but the market sees them all at once. That
+matters in two ways.
+
+The day's close is the price of a share after all of them. If a dividend is followed by a 2-for-1
+split and the close is 10, a share was worth 20 when the dividend was applied.
+
+Two spin-offs share one basis. Suppose that the stock is left worth 60 and the issues are worth 20
+each. Each record gives a factor of 20 / 80, as if it were alone. Applied in turn, they would move
+25% and then 18.75% of the basis. Restating the first as 20% makes the second 20% too.
+
+`ExDate` builds a `RestOfDay` for each action, and `EntitlementContext` consults it.
 """
 
 from collections.abc import Sequence
@@ -25,13 +34,16 @@ class LaterShare:
 
     action: Action
     ratio: Decimal  # the basis that it takes, over the basis that it leaves
-    is_free_issue: bool  # it issues more of the stock, tax-free
-    is_by_value: bool
+    is_free_issue: bool  # whether it gives only more of the same stock
+    is_by_value: bool  # whether its share is in proportion to market values
 
 
 @dataclass(frozen=True, slots=True)
 class RestOfDay:
-    """The actions that will reach an account after the one in hand, on the same ex-date."""
+    """The actions that will be applied to an account after the current one, on the same ex-date.
+
+    `shares` describes those of them that take some of the same stock's basis.
+    """
 
     actions: Sequence[Action] = ()
     shares: Sequence[LaterShare] = ()
@@ -39,44 +51,51 @@ class RestOfDay:
     is_ordered: bool = False
 
     def value_at_close(self, close: Figure, security: Security, *, is_entitled: bool) -> Figure:
-        """Return the value of one unit as it is now, from a close that follows the later actions.
+        """Return the value of one unit before the later actions, given the close after them.
 
-        A unit that `is_entitled` was held at the previous close, so the later issues are due on it.
+        `is_entitled` says that the unit was held overnight, so that the later issues are due on it.
+        A unit that was issued today is affected only by a later split or consolidation.
         """
-        own = [action for action in self.actions if action.security is security]
+        on_security = [action for action in self.actions if action.security is security]
         if not is_entitled:
-            own = [action for action in own if action.event in RECONSTRUCTIONS]
-        if not own:
+            on_security = [action for action in on_security if action.event in RECONSTRUCTIONS]
+        if not on_security:
             return close
-        value, date = close, own[0].date
-        units = units_become(own, date, date, issues_only_its_own_stock)
+        value, date = close, on_security[0].date
+        units = units_become(on_security, date, date, issues_only_its_own_stock)
         if units != 1:
             ratio = Decimal(units.numerator) / units.denominator
             value *= Figure("units that one becomes that day", ratio)
-        if is_entitled and (given := _sum_of(self.distributions)):
-            value *= Figure("value with the day's other issues, over the stock's", ONE + given)
+        if is_entitled and (distributed := _total_ratio(self.distributions)):
+            value *= Figure(
+                "value with the day's other issues, over the stock's", ONE + distributed
+            )
         return close if value is close else value.step(f"{close.label} before the day's actions")
 
     @property
     def distributions(self) -> list[LaterShare]:
+        """The later shares that move basis to anything other than more of the same stock."""
         return [share for share in self.shares if not share.is_free_issue]
 
     def rivals_of(self, *, is_free_issue: bool) -> list[LaterShare]:
-        """Return the later actions that must share the basis with an action of this kind."""
+        """Return the later actions whose factors must be combined with the current action's.
+
+        Free issues of the stock are combined only with each other, and so are distributions.
+        """
         if self.is_ordered:
             return []
         return [share for share in self.shares if share.is_free_issue == is_free_issue]
 
 
-def shared_with(rivals: Sequence[LaterShare], factor: Figure, in_all: Decimal) -> Figure:
+def shared_with(competing: Sequence[LaterShare], factor: Figure, factor_sum: Decimal) -> Figure:
     """Return a factor that was worked out for one action alone, as a share of the whole day.
 
-    `in_all` is the sum of the factors that leave the stock in that action.
+    `factor_sum` is the total share of the basis that this action alone would take from the stock.
     """
-    if not rivals:
+    if not competing:
         return factor
-    later = Figure("the day's later issues, as a share of the stock", _sum_of(rivals))
-    whole = Figure("1", ONE) + Figure("stock factor", ONE - in_all) * later
+    later = Figure("the day's later issues, as a share of the stock", _total_ratio(competing))
+    whole = Figure("1", ONE) + Figure("stock factor", ONE - factor_sum) * later
     return (factor / whole).step(f"{factor.label} for the day")
 
 
@@ -86,20 +105,20 @@ def factors_are_by_value(action: Action) -> bool:
     If they do, the factors can be restated beside another action's. If they do not, nothing says
     whether they are shares of the whole basis or of what the other action leaves.
     """
-    stock = action.stock.value if action.stock else None
+    stock_value = action.stock.value if action.stock else None
     is_free_issue = issues_only_its_own_stock(action) and not action.cash
     worths = [leg.value or ZERO for leg in action.cash]
     for leg in action.issues:
         ratio = Decimal(leg.ratio.numerator) / leg.ratio.denominator if leg.ratio else ZERO
         worths.append(ratio if is_free_issue else ratio * (leg.value or ZERO))
     if is_free_issue:
-        stock = ONE
-    if not stock:
+        stock_value = ONE
+    if not stock_value:
         return False
-    whole = stock + sum(worths, ZERO)
+    whole = stock_value + sum(worths, ZERO)
     legs = zip((*action.cash, *action.issues), worths, strict=True)
     return all(abs((leg.factor or ZERO) - worth / whole) <= _SAME_FACTOR for leg, worth in legs)
 
 
-def _sum_of(shares: Sequence[LaterShare]) -> Decimal:
+def _total_ratio(shares: Sequence[LaterShare]) -> Decimal:
     return sum((share.ratio for share in shares), ZERO)

@@ -1,4 +1,9 @@
-"""Working out what an action would do to one account's lots. Nothing changes here."""
+"""Calculating what one corporate action would do to one account's lots, without changing them.
+
+Planning is kept apart from posting for two reasons. An action that lacks a figure can be held back
+before any lot has changed. And `ExDate` can plan an action only to see the result, as it does to
+learn what share of the basis a later action will take.
+"""
 
 import datetime as dt
 from dataclasses import dataclass, field
@@ -20,7 +25,11 @@ from projections.actions.action_types import (
 from projections.actions.reference_data import ReferenceData
 from projections.lots.activity.amounts import RowAmounts
 from projections.lots.currency_conversion import Converter
-from projections.lots.entitlements.cross_checks import flags_about_price_paid, flags_about_terms
+from projections.lots.entitlements.cross_checks import (
+    flags_about_price_paid,
+    flags_about_terms,
+    flags_about_unused_inputs,
+)
 from projections.lots.entitlements.elections import MatchedElections
 from projections.lots.entitlements.entitlement import (
     EntitledLeg,
@@ -30,11 +39,12 @@ from projections.lots.entitlements.entitlement import (
 )
 from projections.lots.entitlements.later_actions import LaterShare, RestOfDay, factors_are_by_value
 from projections.lots.entitlements.rounding import Allotment, allot, exact_units
+from projections.lots.entitlements.take_up import take_up_fees, take_up_price
 from projections.lots.entitlements.treatments import TREATMENTS
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
-from projections.values.figures import Figure, per_unit, pro_rata, total
+from projections.values.figures import Figure, pro_rata
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 _NO_ALLOCATION_BELOW = Decimal("0.15")
@@ -46,6 +56,19 @@ _WITHOUT_ALLOCATION = {
 
 @dataclass(slots=True)
 class Plan:
+    """The whole effect of one action on one account, ready for `Posting`.
+
+    Attributes:
+        cause: The cause to record on the lots, with the tax status and the rounding.
+        outcomes: Each lot with its outcome. It is empty if the holder takes no part.
+        allotments: The units due on the whole position, for each issue.
+        fees: The fees on the take-up rows, which are added to the basis of the new lots.
+        notes: The flags to report if the plan is posted.
+        held: The units on which the action was counted.
+        share: The share of the stock's basis that the action takes, if it takes one. The day's
+            earlier actions need this.
+    """
+
     action: Action
     action_type: ActionType
     cause: Cause
@@ -53,68 +76,89 @@ class Plan:
     allotments: dict[Leg, Allotment] = field(default_factory=dict)
     fees: Figure | None = None
     notes: list[ReviewFlag] = field(default_factory=list)
-    held: Decimal = ZERO  # the units on which the action was counted
-    share: LaterShare | None = None  # what it takes of the basis, for the day's earlier actions
+    held: Decimal = ZERO
+    share: LaterShare | None = None
 
 
 class Planner:
-    """With no portfolio, it tries the manual's formula on one who takes all that is offered."""
+    """Makes the `Plan` for one action and one account. Make one, and call `Planner.plan` once.
+
+    It works in this order:
+
+    1. It finds the action's type and its tax status, which together select the treatment.
+    2. It calculates the units due on the whole position, allowing for elections and rounding.
+    3. It shares those units among the lots, and calls the treatment on each lot's `Entitlement`.
+    4. It checks the result, and adds flags to the plan.
+
+    Any step, including the constructor, may raise `HeldBack`.
+
+    Args:
+        lots: The lots that the action applies to. There must be at least one.
+        portfolio: The account. If it is None, the action is tried under EDI's methodology for a
+            notional holder who takes all that is offered, to see whether its terms are complete.
+        elections: The account's elections on this action.
+        date: The ex-date, or the pay date of a receivable.
+        rest_of_day: The actions that will follow this one on the same day.
+        entitled_units: Each lot's units as of the ex-date, for a receivable whose lots may have
+            been split since.
+    """
 
     def __init__(
         self,
         action: Action,
         lots: list[Lot],
         portfolio: Portfolio | None,
-        answers: MatchedElections,
+        elections: MatchedElections,
         reference_data: ReferenceData,
         date: dt.date,
         rest_of_day: RestOfDay | None = None,
-        entitled: list[Decimal] | None = None,
+        entitled_units: list[Decimal] | None = None,
     ) -> None:
-        """`entitled` gives each lot's units as of the ex-date, if a split has changed them."""
         if action.fault:
             raise HeldBack(action.fault.code, action.fault.message)
         self._action = action
         self._lots = lots
-        self._units = entitled or [lot.units for lot in lots]
+        self._units = entitled_units or [lot.units for lot in lots]
         self._held = sum(self._units, ZERO)
         self._portfolio = portfolio
         self._account = portfolio.account if portfolio else None
         self._treatments = portfolio.rules.treatments if portfolio else TREATMENTS
-        self._answers = answers
+        self._elections = elections
         self._resolved_policy = resolved_policy = reference_data.resolved_policy
-        is_split_off = bool(answers.of(Swap)) or resolved_policy.is_split_off(action)
+        is_split_off = bool(elections.of(Swap)) or resolved_policy.is_split_off(action)
         action_type = action_type_of(action, said_to_be_split_off=is_split_off)
         status, reason, _ = (
             portfolio.rules.status_of(action, portfolio.account)
             if portfolio
             else resolved_policy.status_of(action, None)
         )
-        cause = Cause(date, action.event, action.sources + answers.sources, status, reason)
+        cause = Cause(date, action.event, action.sources + elections.sources, status, reason)
         self._plan = Plan(action, action_type, cause, held=self._held)
         notes, currency = self._plan.notes, portfolio.currency if portfolio else None
-        self._setting = EntitlementContext(
+        holding = self._held
+        if portfolio:
+            holding = portfolio.rules.units_entitled(action.security, self._held)
+        self._context = EntitlementContext(
             action=action,
             date=date,
             convert=Converter(currency, reference_data.rates, notes.append),
             quotes=reference_data.quotes,
-            holding=portfolio.rules.units_entitled(action.security, self._held)
-            if portfolio
-            else self._held,
-            taken_up_on=max([date, *(row.date for row in answers.of(TakeUp))]),
+            holding=holding,
+            taken_up_on=max([date, *(row.date for row in elections.of(TakeUp))]),
             elections=[
                 row.type
-                for row in answers.of(Election)
+                for row in elections.of(Election)
                 if isinstance(row, AllocationElection | CashElection)
             ],
             notes=notes,
             rest_of_day=rest_of_day or RestOfDay(),
         )
-        self._swapped = ZERO
+        self._units_swapped = ZERO
         self._taken_up: tuple[Figure, Figure] | None = None
-        self._paid: Figure | None = None
+        self._price_paid: Figure | None = None
 
     def plan(self) -> Plan:
+        """Return the plan, or raise `HeldBack` if the action cannot be applied."""
         plan = self._plan
         check_legs(self._action, plan.action_type)
         if not self._allot():
@@ -126,77 +170,93 @@ class Planner:
             raise HeldBack(
                 ReviewCode.NO_FORMULA,
                 f"{plan.cause.rule} makes it {plan.cause.status}, for which a "
-                f"{plan.action_type} has no "
-                "formula; give it another status in the policy",
+                f"{plan.action_type} has no formula; give it another status in the policy",
             )
         plan.outcomes = [
             (entitlement.lot, treatment(entitlement)) for entitlement in self._entitlements()
         ]
         self._check_currencies()
-        self._note_doubtful_money()
-        self._note_unheeded()
+        self._note_uncertain_amounts()
+        plan.notes += flags_about_unused_inputs(self._context)
         plan.share = self._share_taken()
         if self._portfolio:
-            plan.notes += flags_about_terms(self._setting, plan.cause, self._lots, self._portfolio)
+            plan.notes += flags_about_terms(self._context, plan.cause, self._lots, self._portfolio)
         plan.notes[:] = dict.fromkeys(plan.notes)
-        accounts = [allotment.account_of_it for allotment in plan.allotments.values()]
-        plan.cause = plan.cause._replace(rounding="; ".join(accounts) or None)
+        rounding = "; ".join(allotment.explanation for allotment in plan.allotments.values())
+        plan.cause = plan.cause._replace(rounding=rounding or None)
         return plan
 
     def _allot(self) -> bool:
-        """Fix the units due on the whole position. False if the holder takes no part."""
+        """Set the units due on the whole position, and return whether the holder takes part."""
         action, plan = self._action, self._plan
         if plan.action_type is ActionType.RECONSTRUCTION and action.stock:
-            plan.allotments = {action.stock: self._due(action.stock, self._held)}
+            plan.allotments = {action.stock: self._allotment_of(action.stock, self._held)}
         elif plan.action_type is ActionType.SWAP:
-            self._swapped = self._elected(self._answers.of(Swap), self._held, "swap")
-            plan.allotments = {leg: self._due(leg, self._swapped) for leg in action.issues}
-            return bool(self._swapped)
+            self._units_swapped = self._units_elected(self._elections.of(Swap), self._held, "swap")
+            plan.allotments = {
+                leg: self._allotment_of(leg, self._units_swapped) for leg in action.issues
+            }
+            return bool(self._units_swapped)
         elif plan.action_type not in WITHOUT_LEGS:
-            plan.allotments = {leg: self._due(leg, self._held) for leg in action.issues}
+            plan.allotments = {leg: self._allotment_of(leg, self._held) for leg in action.issues}
         return self._take_up() if plan.action_type is ActionType.OFFER else True
 
-    def _due(self, leg: Leg, held: Decimal) -> Allotment:
+    def _allotment_of(self, leg: Leg, held: Decimal) -> Allotment:
+        """Return the units of one leg that are due on a holding."""
         if not leg.ratio:
             raise missing(f"Ratio for {leg.name}")
-        keeps = self._account is None or self._resolved_policy.policy.keeps_fractions(self._account)
+        keeps_fractions = self._account is None or self._resolved_policy.policy.keeps_fractions(
+            self._account
+        )
         restates = self._plan.action_type is ActionType.RECONSTRUCTION
-        due = allot(held, leg.ratio, leg.round, restates=restates, keep_fractions=keeps)
+        due = allot(held, leg.ratio, leg.round, restates=restates, keep_fractions=keeps_fractions)
         if restates and due.is_by_default and self._action.feed is None and self._portfolio:
-            return self._as_the_rows_show(due, leg.ratio, self._portfolio)
+            return self._rounded_as_rows_show(due, leg.ratio, self._portfolio)
         return due
 
-    def _as_the_rows_show(self, due: Allotment, ratio: Fraction, portfolio: Portfolio) -> Allotment:
-        """Settle the rounding of a split or a consolidation that was entered with no Round."""
-        action, rules, exact = self._action, portfolio.rules, exact_units(self._held, ratio)
-        code = rules.evidence.rounding(
+    def _rounded_as_rows_show(
+        self, due: Allotment, ratio: Fraction, portfolio: Portfolio
+    ) -> Allotment:
+        """Round a manual split that has no Round as the account's rows show that it was rounded.
+
+        If they show nothing, the default rounding is kept, and is flagged unless it is customary.
+        """
+        action, jurisdiction, exact = self._action, portfolio.rules, exact_units(self._held, ratio)
+        code = jurisdiction.evidence.rounding(
             portfolio.account, action.security, action.date, self._held, exact
         )
         if code:
             shown = allot(self._held, ratio, code, restates=True, keep_fractions=False)
-            return shown._replace(account_of_it=f"{shown.account_of_it}, as the account shows")
-        if due.dropped or not rules.rounds_up_by_custom(action):
+            return shown._replace(explanation=f"{shown.explanation}, as the account shows")
+        if due.dropped or not jurisdiction.rounds_up_by_custom(action):
             self._note(
                 ReviewCode.MISSING_INPUT,
-                f"it gives no Round, so it was taken that {due.account_of_it}; type it with a "
-                "Round, or add the cash-in-lieu row that paid for the fraction",
+                f"it gives no Round, so it was taken that {due.explanation}; enter it again "
+                "with a Round, or add the cash-in-lieu row that paid for the fraction",
             )
         return due
 
     def _share_taken(self) -> LaterShare | None:
         """Return the share of the basis that leaves the stock by factor or by market value."""
-        setting, outcomes = self._setting, self._plan.outcomes
-        is_shared = setting.used_factors or setting.used_values or outcomes[0][1].is_by_units
+        context, outcomes = self._context, self._plan.outcomes
+        _, first_outcome = outcomes[0]
+        is_shared = context.used_factors or context.used_values or first_outcome.is_by_units
         if not is_shared or any(outcome.units or outcome.returned for _, outcome in outcomes):
             return None
         before = sum((lot.basis for lot, _ in outcomes), ZERO)
         after = sum((o.basis.value if o.basis else lot.basis for lot, o in outcomes), ZERO)
         if not 0 < after < before:
             return None
-        is_by_value = not setting.used_factors or factors_are_by_value(self._action)
-        return LaterShare(self._action, before / after - 1, setting.is_free_issue, is_by_value)
+        is_by_value = not context.used_factors or factors_are_by_value(self._action)
+        return LaterShare(self._action, before / after - 1, context.is_free_issue, is_by_value)
 
-    def _elected(self, elections: list[Swap] | list[TakeUp], most: Decimal, kind: str) -> Decimal:
+    def _units_elected(
+        self, elections: list[Swap] | list[TakeUp], most: Decimal, kind: str
+    ) -> Decimal:
+        """Return the units that the holder elected, up to `most`, the units that are open to it.
+
+        With no election, nothing is taken. An election that gives no units takes them all.
+        """
         if self._account is None:
             return most
         if not elections:
@@ -218,56 +278,47 @@ class Planner:
         return most if most - wanted < DUST else wanted
 
     def _take_up(self) -> bool:
-        """The units elected are those of the dearest issue; attached ones follow in proportion."""
-        allotments, elections = self._plan.allotments, self._answers.of(TakeUp)
-        main = max(allotments, key=lambda leg: leg.price or ZERO)
-        offered = allotments[main].units
-        taken = self._elected(elections, offered, "take-up")
+        """Reduce an offer's allotments to what was taken up, and return whether anything was.
+
+        An election counts units of the issue with the highest Price. Attached issues, such as free
+        options, follow in proportion.
+        """
+        allotments, elections = self._plan.allotments, self._elections.of(TakeUp)
+        main_leg = max(allotments, key=lambda leg: leg.price or ZERO)
+        offered = allotments[main_leg].units
+        taken = self._units_elected(elections, offered, "take-up")
         if taken and taken < offered:
             self._taken_up = Figure("units taken up", taken), Figure("units offered", offered)
             for leg, due in allotments.items():
                 share = settled(self._held * taken / offered)
-                units = taken if leg is main else self._due(leg, share).units
-                account = f"{due.account_of_it}, of which {spelled(units)} taken up"
-                allotments[leg] = Allotment(units, ZERO, account)
+                units = taken if leg is main_leg else self._allotment_of(leg, share).units
+                explanation = f"{due.explanation}, of which {spelled(units)} taken up"
+                allotments[leg] = Allotment(units, ZERO, explanation)
         if taken and elections:
-            self._price_the_take_up(elections, main, offered)
+            self._price_the_take_up(elections, main_leg, offered)
         return bool(taken)
 
-    def _price_the_take_up(self, elections: list[TakeUp], main: Leg, offered: Decimal) -> None:
-        """An election that says what was paid outranks the record's Price."""
-        listing, date, convert = (
-            self._lots[0].listing,
-            self._setting.taken_up_on,
-            self._setting.convert,
-        )
+    def _price_the_take_up(self, elections: list[TakeUp], main_leg: Leg, offered: Decimal) -> None:
+        """Take the fees from the take-up rows, and the price too if the rows say what was paid."""
+        listing = self._lots[0].listing
+        date, convert = self._context.taken_up_on, self._context.convert
         rows = [
             (row, RowAmounts.on(row, listing, date, self._resolved_policy, convert))
             for row in elections
         ]
-        if fees := [money.fees for _, money in rows if money.fees]:
-            self._plan.fees = total(fees).step("fees")
-        if all(row.amount is row.price is row.fx is None for row in elections):
-            return
-        costs, units = [], ZERO
-        for row, money in rows:
-            elected = offered if row.units is None else row.units
-            units += elected
-            if row.amount is not None:
-                costs.append(money.figure("amount", row.amount))
-            elif row.price is not None:
-                costs.append(money.figure("amount", row.price * elected))
-            elif main.price is not None:
-                costs.append(money.converted(Figure("amount", main.price * elected, main.currency)))
-            else:
-                raise missing(f"Price for {main.name}")
-        self._paid = per_unit("price paid", total(costs), units)
-        self._plan.notes += flags_about_price_paid(self._paid, main)
+        self._plan.fees = take_up_fees(rows)
+        self._price_paid = take_up_price(rows, main_leg, offered)
+        if self._price_paid:
+            self._plan.notes += flags_about_price_paid(self._price_paid, main_leg)
 
     def _as_elected(self, action_type: ActionType) -> ActionType:
-        """The special case: a small tax-free issue may be given none of the stock's basis."""
-        elections = self._answers.of(AllocationElection)
-        self._setting.heeded |= {"allocate", "no-allocate"}
+        """Return the type of action to use, given any election not to allocate basis.
+
+        EDI's methodology lets a tax-free issue with a factor below 15% take none of the stock's
+        basis. A country's treatments read that election for themselves.
+        """
+        elections = self._elections.of(AllocationElection)
+        self._context.heeded |= {"allocate", "no-allocate"}
         if not elections or elections[-1].type == "allocate":
             return action_type
         action, status = self._action, self._plan.cause.status
@@ -276,8 +327,9 @@ class Planner:
         factor = sum((leg.factor or ZERO for leg in action.issues), ZERO)
         if status == "F" and factor < _NO_ALLOCATION_BELOW:
             if not may_be_in_the_united_states(self._lots[0].listing.exchange):
-                message = "no-allocate was applied, but the manual allows it only in the USA"
-                self._note(ReviewCode.INVALID_ELECTION, f"{message}; check that it is open here")
+                message = "no-allocate was applied, but EDI's methodology allows it only in the USA"
+                remedy = "check that the law allows it for this holding"
+                self._note(ReviewCode.INVALID_ELECTION, f"{message}; {remedy}")
             return _WITHOUT_ALLOCATION[action_type]
         self._note(
             ReviewCode.INVALID_ELECTION,
@@ -287,37 +339,38 @@ class Planner:
         return action_type
 
     def _entitlements(self) -> list[Entitlement]:
+        """Return each lot's entitlement, sharing the units due in proportion to the units held."""
         action, units = self._action, self._units
         due = {
             leg: pro_rata(Figure("units due", allotment.units), units, of="units held")
             for leg, allotment in self._plan.allotments.items()
         }
-        main = max(due, key=lambda leg: leg.price or ZERO, default=None)
+        main_leg = max(due, key=lambda leg: leg.price or ZERO, default=None)
         swaps = [Figure("swap units", part) for part in units]
-        if self._swapped != self._held:
-            swaps = pro_rata(Figure("swap units", self._swapped), units, of="units held")
+        if self._units_swapped != self._held:
+            swaps = pro_rata(Figure("swap units", self._units_swapped), units, of="units held")
         entitlements = []
         for place, lot in enumerate(self._lots):
             held = Figure("stock units", units[place])
             issues = [
                 EntitledLeg(
-                    self._setting,
+                    self._context,
                     leg,
                     "issue",
                     lot,
                     shares[place],
                     self._taken_up,
-                    self._paid if leg is main else None,
+                    self._price_paid if leg is main_leg else None,
                 )
                 for leg, shares in due.items()
             ]
-            cash = [EntitledLeg(self._setting, leg, "cash", lot, held) for leg in action.cash]
+            cash = [EntitledLeg(self._context, leg, "cash", lot, held) for leg in action.cash]
             basis, swapped = lot.cost("stock basis"), swaps[place].called("swap units")
-            entitlements.append(Entitlement(self._setting, lot, held, basis, issues, cash, swapped))
+            entitlements.append(Entitlement(self._context, lot, held, basis, issues, cash, swapped))
         return entitlements
 
     def _check_currencies(self) -> None:
-        """Do now, while nothing has changed, the sums that posting will do."""
+        """Raise `HeldBack` now, while nothing has changed, if posting would mix two currencies."""
         for lot, outcome in self._plan.outcomes:
             for taxed in outcome.taxed:
                 if taxed.basis:
@@ -329,7 +382,8 @@ class Planner:
                 if not issued.at_value:
                     issued.basis.check_currency(lot.cost("stock basis"))
 
-    def _note_doubtful_money(self) -> None:
+    def _note_uncertain_amounts(self) -> None:
+        """Flag figures that may be in a minor unit, and a reinvestment that counted no income."""
         action, plan, currency = self._action, self._plan, self._lots[0].trade_currency
         is_priced = plan.cause.status == "T" or plan.action_type is ActionType.OFFER
         legs = (*action.cash, *(action.issues if is_priced else ()))
@@ -345,17 +399,6 @@ class Planner:
                 ReviewCode.CASH_DUE,
                 "the dividend buys no whole unit, so no income was counted; "
                 "if it was paid in cash, add a drip-off row for that day",
-            )
-
-    def _note_unheeded(self) -> None:
-        setting = self._setting
-        for election in setting.elections[-1:]:
-            if election not in setting.heeded:
-                message = f"{election} has no effect on it under this account's rules; cancel it"
-                self._note(ReviewCode.INVALID_ELECTION, message)
-        if "boot" not in setting.heeded and any(leg.is_boot for leg in self._action.issues):
-            self._note(
-                ReviewCode.UNUSED_FIGURE, "only a tax-free takeover under the us rules has boot"
             )
 
     def _note(self, code: ReviewCode, message: str) -> None:

@@ -1,4 +1,8 @@
-"""Putting a plan into an account: changed lots, new lots and taxable items."""
+"""Writing a planned action into an account: changed lots, new lots and taxable items.
+
+This is the second of the two steps in applying an action. `Planner` has already done everything
+that can fail, so posting never leaves an action half applied.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,36 +21,54 @@ from projections.values.figures import Figure, pro_rata, summed, total
 
 
 class Posting:
+    """Carries out one `Plan` in one account. Make one for the plan, and call `post` once.
+
+    It works in this order:
+
+    1. It makes the new lots from each outcome's issues, and taxes any that are income.
+    2. It records the fractions that rounding dropped, for cash in lieu.
+    3. It records the taxable items on the stock's lots, and gives those lots their new states.
+    4. It adds the new lots to their positions, and notifies the jurisdiction.
+
+    Each step counts the basis that enters or leaves the account, for the check of conservation.
+    Calling `Jurisdiction.acquired` is left to the caller, since a later action that day may change
+    the new lots.
+    """
+
     def __init__(self, plan: Plan, portfolio: Portfolio, sequence: Iterator[int]) -> None:
         self._plan = plan
         self._portfolio = portfolio
         self._sequence = sequence
         # The law may treat two lots of one holding under different rules.
-        self._causes = {o.rule: plan.cause.under(o.rule) for _, o in plan.outcomes}
+        self._cause_by_rule = {
+            outcome.rule: plan.cause.under(outcome.rule) for _, outcome in plan.outcomes
+        }
 
     def post(self) -> list[Lot]:
-        """Returns the new lots."""
+        """Post the plan, and return the new lots."""
         plan, portfolio = self._plan, self._portfolio
-        made = self._new_lots()
-        record_dropped_fractions(plan, portfolio, made)
+        lots_by_leg = self._new_lots()
+        record_dropped_fractions(plan, portfolio, lots_by_leg)
         changed = [self._post_stock(lot, outcome) for lot, outcome in plan.outcomes]
         portfolio.positions[plan.action.security].update(lot for lot in changed if lot is not None)
-        lots = [lot for lots in made.values() for lot in lots]
+        lots = [lot for lots in lots_by_leg.values() for lot in lots]
         for lot in lots:
             portfolio.positions[lot.security].add(lot)
         portfolio.rules.changed(plan.action.securities)
         return lots
 
     def _post_stock(self, lot: Lot, outcome: Outcome) -> Lot | None:
-        portfolio, cause = self._portfolio, self._causes[outcome.rule]
+        """Record a lot's taxable items and flows, and return its next state if it changes."""
+        portfolio, cause = self._portfolio, self._cause_by_rule[outcome.rule]
         for kind, proceeds, relieved, tax_credit in outcome.taxed:
             basis = relieved or Figure("no basis", ZERO, proceeds.currency)
             item = portfolio.item(cause, kind, lot, lot.units, proceeds, basis)
             portfolio.assess(item._replace(tax_credit=tax_credit) if tax_credit else item)
             portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
-        flows = Flow.CALLED, Flow.RETURNED, Flow.UPLIFTED
-        for flow, amount in zip(
-            flows, (outcome.called, outcome.returned, outcome.uplift), strict=True
+        for flow, amount in (
+            (Flow.CALLED, outcome.called),
+            (Flow.RETURNED, outcome.returned),
+            (Flow.UPLIFTED, outcome.uplift),
         ):
             if amount:
                 portfolio.count(flow, lot.currency, amount.value)
@@ -54,7 +76,8 @@ class Posting:
             if not issued.part.due.value:
                 given_up = lot.units - (outcome.units.value if outcome.units else ZERO)
                 self._dispose_for_nothing(cause, lot, given_up, issued.basis)
-        workings = [(n, f) for n, f in (("units", outcome.units), ("basis", outcome.basis)) if f]
+        figures = ("units", outcome.units), ("basis", outcome.basis)
+        workings = [(name, figure) for name, figure in figures if figure]
         if not workings:
             return None
         units = outcome.units.value if outcome.units else lot.units
@@ -66,13 +89,17 @@ class Posting:
         return changed._replace(listing=Listing(lot.security, exchange)) if exchange else changed
 
     def _dispose_for_nothing(self, cause: Cause, lot: Lot, units: Decimal, basis: Figure) -> None:
-        """The stock is gone and no whole unit is due for it."""
+        """Record a loss of the basis of units that were given up for no whole unit in return."""
         portfolio, nothing = self._portfolio, Figure("nothing", ZERO, lot.currency)
         portfolio.assess(portfolio.item(cause, "gain", lot, units, nothing, basis))
         portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
 
     def _new_lots(self) -> dict[Leg, list[Lot]]:
-        """Those that trace to one purchase merge, or 40 reinvestments would make 2^40 lots."""
+        """Make the new lots for each leg, without adding them to the account yet.
+
+        Issues that descend from one purchase and have the same dates are merged into one lot.
+        Otherwise each reinvestment would double the number of lots, and 40 would make 2^40.
+        """
         plan, portfolio = self._plan, self._portfolio
         groups: dict[tuple[object, ...], list[Issued]] = defaultdict(list)
         outcomes: dict[tuple[object, ...], Outcome] = {}
@@ -87,37 +114,39 @@ class Posting:
         if plan.fees and groups:
             units = [sum((i.part.due.value for i in group), ZERO) for group in groups.values()]
             fees = [*pro_rata(plan.fees, units, of="units taken up")]
-        made: dict[Leg, list[Lot]] = defaultdict(list)
+        lots_by_leg: dict[Leg, list[Lot]] = defaultdict(list)
         for group, outcome, fee in zip(groups.values(), outcomes.values(), fees, strict=True):
-            lot = self._merged(group, self._causes[outcome.rule], fee)
-            made[group[0].part.leg].append(lot)
+            lot = self._merged_lot(group, self._cause_by_rule[outcome.rule], fee)
+            lots_by_leg[group[0].part.leg].append(lot)
             portfolio.add_flags(portfolio.flags.get(plan.action.security, ()), lot.security)
-            self._account_for(lot, group, outcome, fee)
-        return made
+            self._record_receipt(lot, group, outcome, fee)
+        return lots_by_leg
 
-    def _merged(self, group: list[Issued], cause: Cause, fee: Figure | None) -> Lot:
+    def _merged_lot(self, group: list[Issued], cause: Cause, fee: Figure | None) -> Lot:
+        """Return one new lot for a group of issues. The first issue's lot is its parent."""
         first, date = group[0], cause.date
         parent, leg = first.part.lot, first.part.leg
         workings: list[Working] = []
         for issued in group:
-            whence = f" from {issued.part.lot.id}" if group[1:] else ""
-            workings += [(f"units{whence}", issued.part.due), (f"basis{whence}", issued.basis)]
+            origin = f" from {issued.part.lot.id}" if len(group) > 1 else ""
+            workings += [(f"units{origin}", issued.part.due), (f"basis{origin}", issued.basis)]
         if fee:
             workings.append(("fees added to basis", fee))
         basis = summed("the sum of these", [*(i.basis for i in group), *([fee] if fee else [])])
-        if group[1:] or fee:
+        if len(group) > 1 or fee:
             workings.append(("basis", basis))
-        parts = parent.purchase.lot, parent.acquired, date, cause.event, leg.name
-        made = self._portfolio.new_lot_id(*parts)
-        anew = date if first.at_value else first.subscribed
+        id_parts = parent.purchase.lot, parent.acquired, date, cause.event, leg.name
+        new_id = self._portfolio.new_lot_id(*id_parts)
+        # This is None if the new lot keeps its parent's holding period.
+        own_start = date if first.at_value else first.subscribed
         return Lot(
-            id=made,
+            id=new_id,
             account=self._portfolio.account,
             listing=leg.listing.beside(parent.listing) if leg.listing else parent.listing,
             currency=(first.at_value and first.basis.currency) or parent.currency,
             units=sum((issued.part.due.value for issued in group), ZERO),
             basis=basis.value,
-            acquired=anew or parent.acquired,
+            acquired=own_start or parent.acquired,
             received=date,
             purchase=parent.purchase,
             parent=parent.id,
@@ -126,13 +155,14 @@ class Posting:
             workings=tuple(workings),
             before=parent,
             traded=basis.traded,
-            tacked=first.tacked if anew else parent.tacked,
-            bought=Bought(anew, made) if anew else parent.bought,
+            tacked=first.tacked if own_start else parent.tacked,
+            bought=Bought(own_start, new_id) if own_start else parent.bought,
         )
 
-    def _account_for(
+    def _record_receipt(
         self, lot: Lot, group: list[Issued], outcome: Outcome, fee: Figure | None
     ) -> None:
+        """Count the basis that a new lot brings into the account, and record any income on it."""
         portfolio = self._portfolio
         paid = sum((issued.paid.value for issued in group if issued.paid), ZERO)
         portfolio.count(Flow.PAID_IN, lot.currency, paid + (fee.value if fee else ZERO))
@@ -148,6 +178,7 @@ class Posting:
 
 
 def _tax_credit_of(group: list[Issued]) -> TaxCredit | None:
+    """Return the sum of the issues' tax credits, or None if they have none."""
     parts = [issued.tax_credit for issued in group if issued.tax_credit]
     if not parts:
         return None

@@ -1,4 +1,10 @@
-"""Entitlements that a country's rules count on the day of payment, not on the ex-date."""
+"""Entitlements that a country's rules count on the pay date, and not on the ex-date.
+
+Holding shares on the ex-date earns a dividend, but the law usually taxes it when it is paid, which
+may be in the next tax year. On the ex-date `ExDate` records the entitled lots in a `Receivable`,
+and on the pay date `ExDate.pay` applies the action to them. In between, the lots may have been sold
+or split. This module allows for that, and flags the cases that it cannot decide.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -17,10 +23,11 @@ from projections.lots.position import DUST
 from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFlag
 
+# The event in the cause of the notional lot for units sold between the ex-date and the payment.
 SOLD_BEFORE_PAYMENT = "right-to-payment"
 _LONGEST_WAIT = dt.timedelta(days=365)
 _RENAMING = "change of name"
-# After these it is still plain which lots the capital comes off, and how much off each.
+# After these events it is still clear which lots the capital comes off, and how much off each.
 _HARMLESS = {
     *("sell", "worthless", "cash-in-lieu", "average", "CALL", "DIV", "LCC", "RCAP"),
     *RECONSTRUCTIONS,
@@ -29,16 +36,24 @@ _HARMLESS = {
 
 
 class Receivable(NamedTuple):
+    """An action that has gone ex for an account and is waiting for its pay date.
+
+    Attributes:
+        entitled: The lots as they were on the ex-date.
+        is_capital: Whether the payment comes off the basis. Otherwise it is taxed as income.
+    """
+
     portfolio: Portfolio
     action: Action
-    answers: MatchedElections
+    elections: MatchedElections
     entitled: list[Lot]  # as they were on the ex-date
     is_capital: bool
 
     def lots(self) -> Iterator[tuple[Lot, Decimal]]:
-        """Yield each lot that the payment reaches, with the units of the ex-date that it is for.
+        """Yield each lot that the payment applies to, with its entitled units as of the ex-date.
 
-        Capital comes off the basis of what is still held. What was sold has no basis left.
+        Income uses the lots as they were. Capital comes off the basis of what is still held, and
+        the units that have been sold are yielded as a separate lot with no basis.
         """
         if not self.is_capital:
             yield from ((lot, lot.units) for lot in self.entitled)
@@ -46,16 +61,22 @@ class Receivable(NamedTuple):
         held = {lot.id: lot for lot in self.portfolio.positions[self.action.security].lots}
         for lot in self.entitled:
             kept = held.get(lot.id)
-            gone = lot.units - _in_units_of(lot, kept) if kept else lot.units
+            units_gone = lot.units - _in_units_of(lot, kept) if kept else lot.units
             if kept:
-                yield kept, lot.units - gone if gone > DUST else lot.units
-            if gone > DUST:
+                yield kept, lot.units - units_gone if units_gone > DUST else lot.units
+            if units_gone > DUST:
                 cause = Cause(self.action.date, SOLD_BEFORE_PAYMENT, self.action.sources)
-                units = Figure("units entitled and sold before the payment", gone)
-                yield lot.changed(cause, gone, Figure("nothing", ZERO), ("units", units)), gone
+                units = Figure("units entitled and sold before the payment", units_gone)
+                yield (
+                    lot.changed(cause, units_gone, Figure("nothing", ZERO), ("units", units)),
+                    units_gone,
+                )
 
-    def flag_about_the_wait(self) -> ReviewFlag | None:
-        """A mistyped year would keep the payment out of every report until then."""
+    def pay_date_flag(self) -> ReviewFlag | None:
+        """Return a flag if the pay date is over a year away.
+
+        A mistyped year would otherwise keep the payment out of every report until then.
+        """
         paid = self.action.paid
         if paid is None or paid - self.action.date <= _LONGEST_WAIT:
             return None
@@ -63,6 +84,7 @@ class Receivable(NamedTuple):
         return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; check its Pay Date")
 
     def flags(self, reference_data: ReferenceData, date: dt.date) -> Iterator[ReviewFlag]:
+        """Yield a flag if something since the ex-date makes the payment's effect uncertain."""
         action, listing = self.action, self.entitled[0].listing
         if not (self.is_capital or action.issues):
             return
@@ -80,23 +102,26 @@ class Receivable(NamedTuple):
         is_partly_sold = self.is_capital and "sell" in changes
         if events:
             message = f"a {events[0]} came between its ex-date and its payment; check its units"
-            yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}, or type it with no Pay Date")
+            remedy = "or enter it as a manual action with no Pay Date"
+            yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}, {remedy}")
         elif is_partly_sold and not self.portfolio.rules.taxes_rights_to_payment:
             message = "on shares sold before the payment it was counted as a gain of its own"
-            remedy = "to take it off their basis, type it with no Pay Date"
+            remedy = "to take it off their basis, enter it as a manual action with no Pay Date"
             yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}")
 
     def _changes_since_the_ex_date(self) -> Iterator[str]:
+        """Yield the event code or row type of each change to the entitled lots."""
         position = self.portfolio.positions[self.action.security]
         latest = {lot.id: lot for lot in (*position.ended, *position)}
         for lot in self.entitled:
             if lot.id in latest:
                 yield from (state.cause.event for state in _states_since(lot, latest[lot.id]))
-            elif self.is_capital or not position:
+            elif self.is_capital or not position:  # A broker's renaming has moved the lot.
                 yield _RENAMING
 
 
 def _states_since(earlier: Lot, lot: Lot) -> Iterator[Lot]:
+    """Return the states of a lot that came after an earlier state, latest first."""
     return takewhile(lambda state: state is not earlier, lot.states())
 
 

@@ -1,4 +1,9 @@
-"""How many units an action gives. It rounds once, on the account's whole position."""
+"""The number of units that an action gives, after rounding.
+
+A registrar rounds once, on the whole holding, so lotbook does the same and then shares the units
+among the lots. Two lots of 15 shares in a 1-for-10 bonus give 3 new shares, where rounding each lot
+down would give 2. `Planner` calls `allot` for each issue.
+"""
 
 import math
 from decimal import Decimal
@@ -13,9 +18,9 @@ from projections.values.findings import HeldBack, ReviewCode
 
 # A position made of thirds, or a third tripled, is whole although its digits fall short.
 _AS_GOOD_AS_WHOLE = Fraction(1, 10**11)
-LARGEST_ROUNDING = Decimal("0.01")  # of a unit, by a registrar
+LARGEST_ROUNDING = Decimal("0.01")  # the most, in units, that a registrar's rounding can explain
 
-_WORDS = {
+_ROUNDING_WORDS = {
     "D": "rounded down",
     "C": "rounded down, with cash for the fraction,",
     "U": "rounded up",
@@ -24,35 +29,45 @@ _WORDS = {
 
 
 class Allotment(NamedTuple):
+    """The units of one issue that are due on an account's whole position."""
+
     units: Decimal
-    dropped: Decimal
-    account_of_it: str
-    is_by_default: bool = False  # a fraction was rounded, and nothing said which way
+    dropped: Decimal  # the fraction that was lost by rounding down
+    explanation: str  # the calculation, in words for `explain`
+    is_by_default: bool = False  # whether a fraction was rounded with no Round code to go on
 
 
 def exact_units(held: Decimal, ratio: Fraction) -> Fraction:
+    """Return the holding × the ratio, unrounded except for the error in a repeating decimal."""
     return _snapped(_snapped(Fraction(held)) * ratio)
 
 
 def allot(
     held: Decimal, ratio: Fraction, code: str | None, *, restates: bool, keep_fractions: bool
 ) -> Allotment:
-    """`restates` is for a split, a consolidation or a capital reduction."""
+    """Return the units due on a holding, rounded according to the Round code.
+
+    The codes are D (down), C (down, with cash for the fraction), U (up) and F (keep the fraction).
+    With no code, a holding that already has a fraction is not rounded. Any other is rounded down,
+    or to the nearest unit if the action `restates` the stock, as a split, a consolidation or a
+    capital reduction does. `keep_fractions`, which comes from the policy, overrides any code.
+    """
     position = _snapped(Fraction(held))
     exact, is_by_default = exact_units(held, ratio), False
     if held and not FEWEST_UNITS <= exact < MOST_UNITS:
         message = f"its Ratio would make {spelled(held)} units into a number that no holding has"
-        raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; type the action with the right Ratio")
+        remedy = "enter the action by hand with the right Ratio"
+        raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; {remedy}")
     if keep_fractions or (code is None and position.denominator != 1):
         code = "F"
     elif code is None:
         code, is_by_default = "nearest" if restates else "D", exact.denominator != 1
     due = _rounded(exact, code)
-    account = f"{spelled(held)} × {written(ratio)} = {spelled(_decimal(exact))}"
+    explanation = f"{spelled(held)} × {written(ratio)} = {spelled(_decimal(exact))}"
     if due != exact:
-        account += f", {_WORDS[code]} to {due}"
+        explanation += f", {_ROUNDING_WORDS[code]} to {due}"
     dropped = _decimal(max(exact - due, Fraction(0)))
-    return Allotment(_decimal(due), dropped, account, is_by_default)
+    return Allotment(_decimal(due), dropped, explanation, is_by_default)
 
 
 def _rounded(exact: Fraction, code: str) -> Fraction:
@@ -65,11 +80,12 @@ def _rounded(exact: Fraction, code: str) -> Fraction:
     if code == "nearest":
         return Fraction(math.floor(exact + Fraction(1, 2)))
     raise HeldBack(
-        ReviewCode.MISSING_INPUT, f"Round code {code} is not known; type the action by hand"
+        ReviewCode.MISSING_INPUT, f"Round code {code} is not known; enter the action by hand"
     )
 
 
 def _snapped(units: Fraction) -> Fraction:
+    """Return the nearest whole number if it is not zero and is very close, or else the units."""
     whole = round(units)
     return Fraction(whole) if whole and abs(units - whole) < _AS_GOOD_AS_WHOLE else units
 
@@ -81,12 +97,12 @@ def _decimal(units: Fraction) -> Decimal:
 def is_rounded_holding(units: Decimal, portions: list[Portion]) -> bool:
     """Return whether `units` is the whole of these portions, as a registrar would round it.
 
-    A fund's registrar keeps units to a few places and rounds at each action. The book keeps every
-    place, so the two can differ by a last place for each action that the holding has been through.
+    A fund's registrar keeps units to a few decimal places and rounds at each action. lotbook keeps
+    every place, so the two can differ by one in the last place for each action on the holding.
     """
     held = sum((portion.units for portion in portions), ZERO)
     places = -int(units.normalize().as_tuple().exponent)
-    if units < held and places < 2:  # whole units are often sold, and a fraction kept
+    if units < held and places < 2:  # Holders often sell whole units and keep the fraction.
         return False
     states = (state for portion in portions for state in portion.lot.states())
     roundings = len({state.cause.date for state in states if state.cause.rounding})

@@ -1,4 +1,11 @@
-"""The methodology: one small function for each formula, in one table by form and status."""
+"""The formulas of EDI's cost basis methodology, in a table by action type and tax status.
+
+Each formula, or treatment, is a function from one lot's `Entitlement` to its `Outcome`. `Planner`
+looks it up in `Jurisdiction.treatments`, which is `TREATMENTS` unless a country replaces some
+entries. The statuses are T (taxable), F (tax-free) and N (tax-none). A pair that is not in the
+table has no formula, and the action is held back. docs/methodology.md gives the same table in
+words.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
@@ -13,6 +20,7 @@ NOTHING = Figure("nothing", ZERO)
 
 
 def taxed_on_receipt(entitlement: Entitlement) -> Outcome:
+    """Tax the cash and the issues as income. An issue's market value becomes its basis."""
     return Outcome(
         issued=[Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due],
         issues_are_income=True,
@@ -21,6 +29,10 @@ def taxed_on_receipt(entitlement: Entitlement) -> Outcome:
 
 
 def allocated(entitlement: Entitlement) -> Outcome:
+    """Share the basis among the stock, the issues and the cash, according to their factors.
+
+    The issues are not taxed. The cash is a gain to the extent that it exceeds its share.
+    """
     issued = [Issued(issue, issue.share_of(entitlement.basis)) for issue in entitlement.issues_due]
     cash_bases = [cash.share_of(entitlement.basis) for cash in entitlement.cash]
     return Outcome(
@@ -34,24 +46,29 @@ def allocated(entitlement: Entitlement) -> Outcome:
 
 
 def capital_returned(entitlement: Entitlement) -> Outcome:
+    """Take the cash off the basis, which may fall below zero. Nothing is taxed."""
     returned = cash_paid(entitlement)
     return Outcome(basis=entitlement.basis - returned, returned=returned)
 
 
 def capital_called(entitlement: Entitlement) -> Outcome:
+    """Add the cash that the holder pays to the basis."""
     called = cash_paid(entitlement)
     return Outcome(basis=entitlement.basis + called, called=called)
 
 
 def restated(entitlement: Entitlement) -> Outcome:
+    """Change the number of units and keep the basis, as in a split or a consolidation."""
     return Outcome(units=entitlement.issues[0].due)
 
 
 def unchanged(entitlement: Entitlement) -> Outcome:
+    """Keep the units and the basis, but give the lot a new state so that its history shows why."""
     return Outcome(units=entitlement.units)
 
 
 def offer_taxed(entitlement: Entitlement) -> Outcome:
+    """Give the units taken up a basis of their value, and tax the discount as income."""
     return Outcome(
         issued=[
             Issued(i, i.units * i.value, paid=i.units * i.price, at_value=True)
@@ -62,6 +79,7 @@ def offer_taxed(entitlement: Entitlement) -> Outcome:
 
 
 def offer_allocated(entitlement: Entitlement) -> Outcome:
+    """Give the units taken up their factor's share of the stock's basis, plus their price."""
     moved = [(i, i.share_of(entitlement.basis), i.units * i.price) for i in entitlement.issues_due]
     return Outcome(
         basis=less(entitlement.basis, [share for _, share, _ in moved]),
@@ -70,15 +88,18 @@ def offer_allocated(entitlement: Entitlement) -> Outcome:
 
 
 def offer_not_allocated(entitlement: Entitlement) -> Outcome:
+    """Give the units taken up a basis of their price alone. The stock keeps all its basis."""
     costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
     return Outcome(issued=[Issued(issue, paid, paid) for issue, paid in costs])
 
 
 def rights_not_allocated(entitlement: Entitlement) -> Outcome:
+    """Give the rights no basis. The stock keeps all its basis."""
     return Outcome(issued=[Issued(rights, NOTHING) for rights in entitlement.issues_due])
 
 
 def swapped(entitlement: Entitlement) -> Outcome:
+    """Exchange some or all of the units for the issue, which takes their share of the basis."""
     is_all = entitlement.swapped.value == entitlement.units.value
     moved = (
         entitlement.basis if is_all else entitlement.basis * entitlement.swapped / entitlement.units
@@ -91,6 +112,10 @@ def swapped(entitlement: Entitlement) -> Outcome:
 
 
 def rolled_over(entitlement: Entitlement) -> Outcome:
+    """End the lot, and share its basis among the issues and the cash by their factors.
+
+    This is a tax-free takeover. Only the cash is taxed, on its excess over its share.
+    """
     shares = [part.share_of(entitlement.basis) for part in (*entitlement.cash, *entitlement.issues)]
     bases = iter(adding_up_to(entitlement.basis, shares))
     return Outcome(
@@ -105,10 +130,10 @@ def rolled_over(entitlement: Entitlement) -> Outcome:
 
 
 def disposed_of(entitlement: Entitlement) -> Outcome:
+    """End the lot as a sale for the cash plus the issues' value, which becomes their basis."""
     issued = [Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due]
-    received = [entitlement.units * cash.value for cash in entitlement.cash] + [
-        i.basis for i in issued
-    ]
+    received = [entitlement.units * cash.value for cash in entitlement.cash]
+    received += [issue.basis for issue in issued]
     proceeds = total(received) if received else NOTHING
     return Outcome(
         units=NOTHING,
@@ -119,11 +144,15 @@ def disposed_of(entitlement: Entitlement) -> Outcome:
 
 
 def less(basis: Figure, shares: Iterable[Figure]) -> Figure:
-    """Stock basis × stock factor, taken as the remainder so that nothing is lost to rounding."""
+    """Return the basis that the stock keeps after these shares have left it.
+
+    This equals basis × the stock's factor. Subtracting loses nothing to rounding.
+    """
     return reduce(sub, shares, basis)
 
 
 def cash_paid(entitlement: Entitlement) -> Figure:
+    """Return the cash for the whole lot, over all of the action's payments."""
     return total(entitlement.units * cash.value for cash in entitlement.cash)
 
 
