@@ -1,4 +1,13 @@
-"""The Account aggregate: which rows an account has been told, so that none counts twice."""
+"""The Account aggregate, which keeps a row of activity from being recorded twice.
+
+Exports overlap: a user may load January to June, and later April to December. Each row has a key
+that is unique in its account, and a row whose key is already in force is not recorded again. The
+key is the row's id if it has one. Otherwise it is a digest of the row's content, with a count that
+separates identical fills in one file. So if one file has two identical purchases and a later file
+has three, the later file adds one.
+
+`FileImport` rebuilds an `Account` for each account that a file names, and passes it the rows.
+"""
 
 import datetime as dt
 from collections import Counter
@@ -15,36 +24,55 @@ from ledger.domain.row_identity import content_of
 
 
 class ActivityEvent(Event):
+    """An event that holds one row of an account's activity.
+
+    Attributes:
+        source: The file and line of the row.
+        key: The row's identity within the account: `id:<id>`, or `row:<digest>:<n>` for the nth row
+            in a file that has this content and no id.
+        rank: The row's place among its file's rows for this account and day, counting from 1.
+        activity: The row itself.
+    """
+
     source: Source
-    # Unique in the account: the row's id, or its content and which such fill it is.
     key: str
-    # The row's place among its file's rows for this account and day.
     rank: int
     activity: AnyActivity
 
 
 class ActivityRecorded(ActivityEvent):
+    """A new row of activity, of any type but `cancel`."""
+
     TOPIC: ClassVar[str] = "account.activity-recorded"
 
 
 class ActivityCancelled(ActivityEvent):
-    """Compensates for the row whose id is in `ref`, whichever was loaded first."""
+    """A `cancel` row. It reverses the row whose id is in `ref`, whichever was loaded first."""
 
     TOPIC: ClassVar[str] = "account.activity-cancelled"
 
 
 class RowsRepeated(Event):
-    """A file had rows that the account knew. They stand by it if their first load is undone."""
+    """A note that a file contained rows which the account already had.
+
+    It keeps those rows in force if the load that first recorded them is undone.
+
+    Attributes:
+        rows: Each repeated row's line and rank in this file, by the `originator_version` of the
+            event that recorded the row.
+    """
 
     TOPIC: ClassVar[str] = "account.rows-repeated"
 
     file: str
     sha256: str
-    rows: dict[int, tuple[int, int]]  # by the version that recorded each: its line and rank here
+    rows: dict[int, tuple[int, int]]
 
 
 @dataclass(slots=True)
-class _Row:
+class _RecordedRow:
+    """What the aggregate remembers of a row. `loads` lists every load whose file had it."""
+
     version: int
     date: dt.date
     content: str
@@ -59,12 +87,18 @@ class _Row:
 
 @dataclass(slots=True)
 class Account:
-    """An account as one load finds it. Lots are not here: they are derived."""
+    """The rows that one account has recorded, and the progress of the file that is being loaded.
+
+    An instance serves one load: `after` restores it from its stream, `record` takes each row of the
+    file, and `note_repeats` ends the file. It holds no lots, because a late corporate action can
+    change every lot after it. Lots are derived by replay instead.
+    """
 
     id: str
     version: int = 0
-    _rows: dict[str, list[_Row]] = field(default_factory=dict)  # by key
-    _withdrawn: set[int] = field(default_factory=set)
+    _rows: dict[str, list[_RecordedRow]] = field(default_factory=dict)  # by key
+    _withdrawn: set[int] = field(default_factory=set)  # the loads that are not in force
+    # These describe the current file: its count of rows by content and by day, and its repeats.
     _fills_in_file: Counter[str] = field(default_factory=Counter)
     _days_in_file: Counter[dt.date] = field(default_factory=Counter)
     _repeats_in_file: dict[int, tuple[int, int]] = field(default_factory=dict)
@@ -73,14 +107,16 @@ class Account:
 
     @classmethod
     def id_for(cls, activity: Activity) -> str:
+        """Return the id of the stream in which a row is recorded."""
         return cls.PREFIX + activity.account
 
     def after(self, events: Iterable[Event]) -> Self:
-        by_version: dict[int, _Row] = {}
+        """Apply the account's stored events in order, and return the account."""
+        by_version: dict[int, _RecordedRow] = {}
         for event in events:
             self.version = event.originator_version
             if isinstance(event, ActivityEvent):
-                by_version[self.version] = self._keep(event, content_of(event.activity))
+                by_version[self.version] = self._remember(event, content_of(event.activity))
             elif isinstance(event, RowsRepeated):
                 for version in event.rows:
                     by_version[version].loads.append(event.load)
@@ -91,20 +127,24 @@ class Account:
         return self
 
     def record(self, activity: Activity, source: Source, load: int) -> ActivityEvent | None:
-        """The event for a new row, or None for a row that the account already has."""
+        """Return the event for a new row, or None if the account already has the row.
+
+        Raise `InputError` if the row's id belongs to a row in force that has different content.
+        """
         content = content_of(activity)
         key = self._key_for(activity, content)
         self._days_in_file[activity.date] += 1
         rank = self._days_in_file[activity.date]
-        for row in self._standing(key) if key in self._rows else ():
+        if key in self._rows and (in_force := self._in_force(key)):
+            row = in_force[0]
             if row.content != content:
                 raise InputError([_id_taken(activity, source, row.source)])
             if load not in row.loads:
                 self._repeats_in_file.setdefault(row.version, (source.line, rank))
             return None
         self.version += 1
-        happened = ActivityCancelled if isinstance(activity, Cancel) else ActivityRecorded
-        event = happened(
+        event_class = ActivityCancelled if isinstance(activity, Cancel) else ActivityRecorded
+        event = event_class(
             originator_id=self.id,
             originator_version=self.version,
             load=load,
@@ -113,11 +153,15 @@ class Account:
             rank=rank,
             activity=activity,
         )
-        self._keep(event, content)
+        self._remember(event, content)
         return event
 
     def loads_contradicted(self) -> set[int]:
-        """The loads with rows that the file in hand lacks, although it reaches back to them."""
+        """Return the loads with a row that the current file does not repeat, from its first day on.
+
+        The user may have edited a file and loaded it again, expecting the old rows to disappear.
+        They stay in force, so `load` uses this to give a warning.
+        """
         start = min(self._days_in_file, default=dt.date.max)
         return {
             load
@@ -128,6 +172,7 @@ class Account:
         }
 
     def note_repeats(self, submission: Submission, load: int) -> RowsRepeated | None:
+        """Return the event that lists the current file's repeated rows, or None if it had none."""
         if not self._repeats_in_file:
             return None
         self.version += 1
@@ -141,26 +186,32 @@ class Account:
         )
 
     def check_ids(self) -> None:
-        """An id that an undo freed may have been used again before the undo is undone."""
+        """Raise `LotbookError` if two different rows in force have the same id.
+
+        Undoing a load frees its ids, and a later file may use them. This check stops the user from
+        then undoing the undo.
+        """
         for key in self._rows:
-            for first, other in pairwise(self._standing(key)):
+            for first, other in pairwise(self._in_force(key)):
                 if first.content == other.content:
                     continue
                 raise LotbookError(
-                    f"that would bring back {first.source}, whose {key.replace(':', ' ', 1)} "
-                    f"{other.source} has since taken. Undo load {other.loads[0]} first."
+                    f"that would bring back {first.source}, but its {key.replace(':', ' ', 1)} "
+                    f"is now used by {other.source}. Undo load {other.loads[0]} first."
                 )
 
-    def _keep(self, event: ActivityEvent, content: str) -> _Row:
+    def _remember(self, event: ActivityEvent, content: str) -> _RecordedRow:
         date, source = event.activity.date, event.source
-        row = _Row(self.version, date, content, source.file, source.line, [event.load])
+        row = _RecordedRow(self.version, date, content, source.file, source.line, [event.load])
         self._rows.setdefault(event.key, []).append(row)
         return row
 
-    def _standing(self, key: str) -> list[_Row]:
+    def _in_force(self, key: str) -> list[_RecordedRow]:
+        """Return the rows with this key that are in at least one file which is in force."""
         return [row for row in self._rows.get(key, ()) if not self._withdrawn.issuperset(row.loads)]
 
     def _key_for(self, activity: Activity, content: str) -> str:
+        """Return the row's key. A row with no id is counted, so call this only once for it."""
         if activity.id is not None:
             return f"id:{activity.id}"
         self._fills_in_file[content] += 1

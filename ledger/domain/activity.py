@@ -1,4 +1,13 @@
-"""What an account does: one class for each shape of row, whether typed or a broker's."""
+"""The rows of activity: what an account bought, sold, elected or received.
+
+The readers make these rows from a file that was entered by hand or from a broker's export, and an
+`ActivityEvent` stores each one. Types that have the same fields share a class. docs/formats.md
+describes each type as the user writes it.
+
+In the rows for trades and payments, `amount` is `units` times `price`, before fees. Where `units`
+is optional, None means all the units. `lot` is a lot's id, or the id of the row that bought the
+lot. A new field must also be listed in `row_identity`.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -10,26 +19,46 @@ from ledger.domain.events import Value
 
 
 class Activity(Value):
+    """The fields that every row of activity has.
+
+    Attributes:
+        type: The kind of row, such as `buy`. It decides which subclass a stored row is read as.
+        security: The security's name as the row gives it. It is resolved at each replay, so trades
+            can be loaded before the records of their securities.
+        id: An id that is unique in the account. Only a row with an id can be cancelled or
+            confirmed.
+        isin: The security's ISIN, if the row gives one beside the code.
+        unused: Any filled cells that mean nothing to this type of row. Review lists them.
+    """
+
     type: str
     account: str
     date: dt.date
     security: str
     id: str | None = None
-    isin: str | None = None  # of the security that the row names by its code
-    # Cells that mean nothing to this type of row. Review lists them.
+    isin: str | None = None
     unused: dict[str, str] | None = None
 
 
 class MoneyActivity(Activity):
-    """A row in which money moves. Its figures are in `currency`, which may be a minor unit."""
+    """A row in which money is paid or received.
+
+    Attributes:
+        currency: The unit of the row's figures. It may be a minor unit, such as GBX.
+        fx: The exchange rate from the row's currency, if the row gives one.
+        fx_to: The currency to which a broker's `fx` converts. In a manual row it is None, and `fx`
+            converts to the account's currency.
+    """
 
     fees: Decimal | None = None
     currency: str | None = None
     fx: Decimal | None = None
-    fx_to: str | None = None  # what a broker's fx converts to. A typed one is to the account's
+    fx_to: str | None = None
 
 
 class Buy(MoneyActivity):
+    """A purchase, which creates a lot."""
+
     type: Literal["buy"]
     units: Decimal
     amount: Decimal
@@ -37,6 +66,8 @@ class Buy(MoneyActivity):
 
 
 class Opening(MoneyActivity):
+    """A lot that was already held when the book began. Only actions after `date` apply to it."""
+
     type: Literal["opening"]
     units: Decimal
     amount: Decimal
@@ -45,6 +76,8 @@ class Opening(MoneyActivity):
 
 
 class Sell(MoneyActivity):
+    """A sale. It relieves the lot in `lot`, or else lots chosen by the account's method."""
+
     type: Literal["sell"]
     units: Decimal
     amount: Decimal
@@ -53,6 +86,8 @@ class Sell(MoneyActivity):
 
 
 class Transfer(Activity):
+    """A move of lots to another account."""
+
     type: Literal["transfer"]
     to_account: str
     units: Decimal | None = None
@@ -60,14 +95,16 @@ class Transfer(Activity):
 
 
 class Cancel(Activity):
+    """An instruction to treat the row whose id is in `ref` as if it had never been loaded."""
+
     type: Literal["cancel"]
     security: str = ""
     ref: str
-    units: Decimal | None = None  # only checked: the whole row is reversed
+    units: Decimal | None = None  # only compared with the row, which is reversed in full
 
 
 class Confirm(Activity):
-    """A person has checked the row whose id is in `ref`, and it is right as it is."""
+    """A statement that a person has checked the row whose id is in `ref`, and it is correct."""
 
     type: Literal["confirm"]
     security: str = ""
@@ -75,17 +112,25 @@ class Confirm(Activity):
 
 
 class Enrolment(Activity):
+    """The account's joining or leaving of a security's dividend reinvestment plan."""
+
     type: Literal["drip-on", "drip-off"]
 
 
 class Election(Activity):
-    """Names its action by security and ex-date, or by the vendor's reference."""
+    """The holder's decision about a corporate action.
+
+    The row identifies the action by its security and ex-date, or by the vendor's reference in
+    `ref`. `choice` is the number of the option that the holder takes, where the action has several.
+    """
 
     ref: str | None = None
     choice: int | None = None
 
 
 class TakeUp(Election, MoneyActivity):
+    """An acceptance of an entitlement offer. A row for 0 units declines the offer."""
+
     type: Literal["take-up"]
     units: Decimal | None = None
     amount: Decimal | None = None
@@ -93,26 +138,34 @@ class TakeUp(Election, MoneyActivity):
 
 
 class Swap(Election):
+    """An election to give up units in a security swap or a split-off."""
+
     type: Literal["swap"]
     units: Decimal | None = None
 
 
 class Choose(Election):
+    """An election of one of an action's choices, such as shares instead of cash."""
+
     type: Literal["choose"]
     choice: int
 
 
 class AllocationElection(Election):
+    """An election on whether rights or an offer take a share of the stock's basis."""
+
     type: Literal["allocate", "no-allocate"]
 
 
 class CashElection(Election):
-    """The UK's, on a small capital distribution."""
+    """One of the UK's elections on a small capital distribution."""
 
     type: Literal["cost-to-nil", "part-disposal"]
 
 
 class Exercise(MoneyActivity):
+    """An exercise of the rights in `security`, for their parent stock or the security in `into`."""
+
     type: Literal["exercise"]
     units: Decimal | None = None
     amount: Decimal | None = None
@@ -122,29 +175,42 @@ class Exercise(MoneyActivity):
 
 
 class WriteOff(Activity):
+    """A disposal for nothing, of rights that lapsed or of a holding that became worthless."""
+
     type: Literal["lapse", "worthless"]
     units: Decimal | None = None
     lot: str | None = None
 
 
 class CashInLieu(MoneyActivity):
+    """The cash received for the fraction of a unit that a corporate action dropped."""
+
     type: Literal["cash-in-lieu"]
     amount: Decimal
 
 
 class ReportedAction(Activity):
-    """What befell a holding, as the account saw it. A feed may tell of the same thing."""
+    """A corporate action as one account experienced it, usually as its broker reported it.
+
+    A vendor's feed may report the same action. The replay matches the two, so that the action is
+    applied once (see `projections.lots.broker_reported`).
+    """
 
 
 class Payment(ReportedAction, MoneyActivity):
+    """A dividend or a return of capital that the account received."""
+
     type: Literal["dividend", "capital-return"]
     amount: Decimal  # before any tax withheld
     units: Decimal | None = None
     price: Decimal | None = None
-    called: str | None = None  # what it is, if it may not be an ordinary dividend of that day
+    # A description of the payment, given if it may not be an ordinary dividend of that day.
+    called: str | None = None
 
 
 class Reinvestment(ReportedAction, MoneyActivity):
+    """A purchase of units with a dividend."""
+
     type: Literal["reinvest"]
     units: Decimal
     amount: Decimal
@@ -152,7 +218,11 @@ class Reinvestment(ReportedAction, MoneyActivity):
 
 
 class Reorganisation(ReportedAction, MoneyActivity):
-    """`units` left the account, and `new_units` and `amount` came. A split may give only one."""
+    """A split, a change of name or a merger, as a broker reported it.
+
+    `units` left the account, and `new_units` and any cash in `amount` arrived. A broker may report
+    only one side of a split. `into` and `into_isin` name the security that arrived.
+    """
 
     type: Literal["split", "renaming", "merger"]
     units: Decimal
@@ -160,34 +230,44 @@ class Reorganisation(ReportedAction, MoneyActivity):
     amount: Decimal | None = None
     into: str | None = None
     into_isin: str | None = None
-    ratio: tuple[Decimal, Decimal] | None = None  # new for old
+    ratio: tuple[Decimal, Decimal] | None = None  # new units, then old units
 
 
 class Reversal(ReportedAction):
-    """A broker's cancellation that gives the figures of its row, and not the id."""
+    """A broker's cancellation that identifies the cancelled row by its figures, not by its id."""
 
     type: Literal["reversal"]
-    of: str
+    of: str  # the type of the row that is cancelled
     units: Decimal | None = None
     price: Decimal | None = None
     amount: Decimal | None = None
     fees: Decimal | None = None
 
 
+# Why a broker's row is unresolved. `projections.lots.broker_reported.unresolved_rows` has the
+# message for each.
 Reason = Literal["unknown", "terms", "transfer", "instrument", "figures", "currency", "unnamed"]
 
 
 class UnresolvedRow(ReportedAction):
-    """A broker's row that lacks its terms, or that lotbook does not know."""
+    """A broker's row that cannot be applied, such as one of an unknown kind or with no terms.
+
+    It is recorded so that it appears in review until other rows or actions account for it.
+
+    Attributes:
+        called: The broker's description of the row.
+        reason: Why the row cannot be applied.
+        units: The units that arrived, or a negative number for units that left.
+    """
 
     type: Literal["query"]
     security: str = ""
     called: str
     reason: Reason
-    units: Decimal | None = None  # that came, or below zero that left
+    units: Decimal | None = None
 
 
-_Shapes = (
+_ManualActivity = (
     Buy
     | Sell
     | Opening
@@ -207,20 +287,23 @@ _Shapes = (
     | Reinvestment
 )
 AnyActivity = Annotated[
-    _Shapes | Reorganisation | Reversal | UnresolvedRow, Field(discriminator="type")
+    _ManualActivity | Reorganisation | Reversal | UnresolvedRow, Field(discriminator="type")
 ]
 
 AnyReported = Payment | Reinvestment | Reorganisation | Reversal | UnresolvedRow
 
-# Those that can be typed.
+# The class for each type of row that a user can enter by hand.
 SHAPES: dict[str, type[Activity]] = {
-    name: shape
-    for shape in get_args(_Shapes)
-    for name in get_args(shape.model_fields["type"].annotation)
+    name: row_class
+    for row_class in get_args(_ManualActivity)
+    for name in get_args(row_class.model_fields["type"].annotation)
 }
 
 
 def types_of(kind: type[Activity]) -> frozenset[str]:
-    """Asking for a row's type is several times quicker than asking for its class."""
-    own = get_args(kind.model_fields["type"].annotation)
-    return frozenset(own).union(*map(types_of, kind.__subclasses__()))
+    """Return the values of `type` that a class and its subclasses allow.
+
+    Testing a row's `type` against this set is several times quicker than `isinstance`.
+    """
+    declared = get_args(kind.model_fields["type"].annotation)
+    return frozenset(declared).union(*map(types_of, kind.__subclasses__()))

@@ -1,6 +1,7 @@
-"""`cached_property`, without Python 3.11's one lock for all instances.
+"""A `cached_property` that takes no lock.
 
-A thread that held that lock while it waited for the database could deadlock with a writer.
+In Python 3.11 the standard one has a single lock for all instances of a class. A thread that held
+that lock while it waited for the database could deadlock with a writer. Python 3.12 has no lock.
 """
 
 import functools
@@ -12,6 +13,8 @@ if TYPE_CHECKING or sys.version_info >= (3, 12):
 else:
 
     class cached_property(functools.cached_property):  # noqa: N801
+        """The standard decorator, without its lock."""
+
         def __get__(self, instance: object, owner: type | None = None) -> Any:
             if instance is None:
                 return self

@@ -1,4 +1,9 @@
-"""Currency codes, and the minor units in which some exchanges quote."""
+"""Currency codes and signs, and the minor units in which some exchanges quote.
+
+London quotes in pence (GBX), but a book keeps pounds (GBP). A *quote unit* is the unit in which a
+source writes its figures: either a whole currency or a minor unit. The readers use this module to
+check codes and signs, and the projections use it to convert figures to the whole currency.
+"""
 
 import re
 from decimal import Decimal
@@ -7,17 +12,18 @@ from functools import cache
 from ledger.domain.decimals import CONTEXT
 from ledger.domain.exchanges import QUOTE_UNITS
 
-# Quote unit: its currency, and the decimal places between the two.
+# For each minor unit, its currency and the number of decimal places between the two.
 _MINOR_UNITS = {"GBX": ("GBP", 2), "ZAC": ("ZAR", 2), "ILA": ("ILS", 2), "KWF": ("KWD", 3)}
-# Upper-casing these would turn pence into pounds.
+# These are translated before a code is put in capitals, which would turn pence into pounds.
 _CASED_SPELLINGS = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "ZAX": "ZAC"}
+# The currency that each prefix of a dollar sign means, as in A$ or US$.
 _DOLLARS = {"A": "AUD", "AU": "AUD", "C": "CAD", "CA": "CAD", "HK": "HKD", "NZ": "NZD", "R": "BRL"}
 _DOLLARS |= {"S": "SGD", "US": "USD"}
 _CODES = sorted({*QUOTE_UNITS.values(), *(whole for whole, _ in _MINOR_UNITS.values())})
-# What may stand beside a figure.
+# A pattern for the currency signs and codes that may be written beside a figure.
 SIGN = "|".join([rf"(?:{'|'.join(_DOLLARS)})?\$", "[£€¥]", *_CODES])
 _SIGN = re.compile(SIGN)
-# Any currency that is not here may be a dollar, or a peso.
+# Each currency's sign. Any currency that is not listed may be written with $, as pesos are.
 _SIGNS = {"GBP": "£", "EGP": "£", "EUR": "€", "JPY": "¥", "CNY": "¥"}
 
 # ISO 4217 has withdrawn these, and Babel's list leaves them out.
@@ -36,7 +42,7 @@ _INFORMAL_NAMES = {
     "UKP": "GBP",
     "YEN": "JPY",
 }
-# When a slip is equally near to several codes, these are suggested first.
+# When a mistyped code is equally near to several codes, these are suggested first.
 _MOST_TRADED = ("USD", "EUR", "GBP", "AUD", "JPY", "CAD", "CHF")
 
 
@@ -66,7 +72,7 @@ def parse_currency(text: str) -> str:
 
 
 def checked_currency(text: str) -> str:
-    """Read a code that a person typed, and refuse it unless it is a known currency."""
+    """Read a code that a person entered by hand, and refuse it unless it is a known currency."""
     code = _in_capitals(text)
     if is_known_currency(code):
         return code
@@ -91,29 +97,36 @@ def _nearest_currency(code: str) -> str | None:
 
 
 def unit_signed(figure: str, usual: str | None) -> str | None:
-    """The unit that a figure's sign shows, where it would otherwise be in the `usual` one."""
+    """Return the unit that a figure's currency sign shows, or None if it shows none.
+
+    `usual` is the unit that the figure would otherwise be in. For example, "£1.50" in a row of GBX
+    is in GBP. Raise `ValueError(message, remedy)` if the sign belongs to another currency. If
+    `usual` is None, a bare $ or ¥ is ambiguous and shows no unit.
+    """
     if not (found := _SIGN.search(figure)):
         return None
     sign, whole = found[0], usual and currency_of(usual)
     named = sign if sign in _CODES else _DOLLARS.get(sign[:-1])
     if whole is None:
         return named or {"£": "GBP", "€": "EUR"}.get(sign)
-    if (currency_of(named) != whole) if named else (_SIGNS.get(whole, "$") != sign):
+    agrees = currency_of(named) == whole if named else _SIGNS.get(whole, "$") == sign
+    if not agrees:
         raise ValueError("has the sign of another currency than its row", "Give the row's currency")
     return named or whole
 
 
 def currency_of(quote_unit: str) -> str:
-    """GBP for GBX; a whole currency is its own."""
+    """Return the whole currency of a quote unit: GBP for either GBX or GBP."""
     return _MINOR_UNITS.get(quote_unit, (quote_unit, 0))[0]
 
 
 def minor_unit_of(currency: str | None) -> str | None:
+    """Return GBX for GBP, and so on, or None if no exchange quotes the currency in a minor unit."""
     return next((unit for unit, (whole, _) in _MINOR_UNITS.items() if whole == currency), None)
 
 
 def conversion_of(quote_unit: str | None) -> str | None:
-    """For an explanation, what `in_whole_currency` does."""
+    """Return a note for `explain` on how a minor unit was converted, or None for any other unit."""
     if quote_unit not in _MINOR_UNITS:
         return None
     currency, places = _MINOR_UNITS[quote_unit]
@@ -121,7 +134,7 @@ def conversion_of(quote_unit: str | None) -> str | None:
 
 
 def in_whole_currency(amount: Decimal, quote_unit: str | None) -> Decimal:
-    """Pence as pounds, exactly."""
+    """Convert an amount exactly from its quote unit to the whole currency, as pence to pounds."""
     if quote_unit not in _MINOR_UNITS:
         return amount
     return amount.scaleb(-_MINOR_UNITS[quote_unit][1], CONTEXT)

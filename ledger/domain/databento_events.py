@@ -1,4 +1,8 @@
-"""The events and fields of Databento's corporate actions, as tables/databento.toml lists them."""
+"""The events, subtypes and fields of Databento's corporate actions that lotbook knows.
+
+They are listed in tables/databento.toml, which this module reads. A record that has anything which
+is not listed goes to review, so that an unfamiliar term is never ignored in silence.
+"""
 
 from enum import StrEnum
 from functools import cache
@@ -8,7 +12,7 @@ from ledger.domain.tables import table
 
 
 class Handling(StrEnum):
-    """What lotbook does with the records of one event."""
+    """What lotbook does with the records of one event. docs/vendors.md explains each value."""
 
     APPLIED = "applied"
     MERGER = "merger"
@@ -22,9 +26,11 @@ class Handling(StrEnum):
 
 
 class KnownEvent(NamedTuple):
+    """How one event is handled, and the subtypes and fields that it may have without review."""
+
     handling: Handling
     subtypes: frozenset[str]
-    fields: frozenset[str]  # those that are used, and those that have no effect
+    fields: frozenset[str]  # the fields that are used, and the fields that have no effect
 
 
 @cache
@@ -50,4 +56,5 @@ def field_names() -> frozenset[str]:
 
 
 def _names(entry: dict[str, str], *lists: str) -> frozenset[str]:
+    """Return the space-separated names that an entry of the table has under these keys."""
     return frozenset(name for key in lists for name in entry.get(key, "").split())

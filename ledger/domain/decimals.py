@@ -1,4 +1,10 @@
-"""The arithmetic that every figure uses, whatever the caller's decimal context is."""
+"""The precision and rounding of every figure.
+
+lotbook calculates in its own decimal context, so a caller's settings cannot change a result.
+Products and quotients are rounded to 24 places, called the *working grid*. Sums and differences of
+such figures are exact, which is how basis is conserved when it is divided among lots. A figure is
+rounded to 12 places only when it is reported.
+"""
 
 from decimal import ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal
 
@@ -13,12 +19,12 @@ _REPORTING_GRID = Decimal("1e-12")
 
 
 def settled(value: Decimal) -> Decimal:
-    """A product or quotient, put on the working grid."""
+    """Round a product or a quotient to the working grid of 24 decimal places."""
     return value.quantize(_WORKING_GRID, None, CONTEXT)
 
 
 def reported(value: Decimal) -> Decimal:
-    """A figure as it leaves the book: to twelve places, without trailing zeros."""
+    """Round a figure for a report: to twelve decimal places, without trailing zeros."""
     figure = value.quantize(_REPORTING_GRID, None, CONTEXT)
     if figure != (whole := figure.to_integral_value()):
         return figure.normalize(CONTEXT)
@@ -26,14 +32,15 @@ def reported(value: Decimal) -> Decimal:
 
 
 def in_cents(value: Decimal) -> Decimal:
+    """Round to two decimal places, with halves away from zero, as a tax return does."""
     return value.quantize(Decimal("0.01"), ROUND_HALF_UP, CONTEXT)
 
 
 def plain(value: Decimal) -> str:
-    """Digits with no exponent and no trailing zeros, so that equal values read alike."""
+    """Return the digits with no exponent or trailing zeros, so equal values give the same text."""
     return f"{value.normalize(CONTEXT):f}" if value else "0"
 
 
 def spelled(value: Decimal) -> str:
-    """A figure for a sentence or a formula."""
+    """Return a figure as text for a message or a formula, rounded as it would be in a report."""
     return plain(reported(value))

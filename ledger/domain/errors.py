@@ -1,4 +1,8 @@
-"""The ways lotbook says no."""
+"""The exceptions that lotbook raises.
+
+A `LotbookError` is a refusal that the user can act on, and the command line prints it without a
+traceback. `BrokenInvariant` is not one of these, because it means that lotbook itself is at fault.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +20,8 @@ class BookError(LotbookError):
 
 
 class NoBook(BookError):
+    """There is no book at the given location."""
+
     def __init__(self, location: str) -> None:
         super().__init__(location)
 
@@ -32,7 +38,11 @@ class DamagedBook(BookError):
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """One fault in an input file: where it is, and what to do about it."""
+    """One fault in an input file: where it is, what is wrong, and what to do about it.
+
+    As text it reads "FILE, line N, column C: 'VALUE' MESSAGE. REMEDY." The parts that are None are
+    left out. So `message` continues a sentence, and neither it nor `remedy` ends in a full stop.
+    """
 
     file: str
     message: str
@@ -52,7 +62,7 @@ class Problem:
 
 
 class InputError(LotbookError):
-    """Input was refused, and nothing of a faulty file was recorded."""
+    """Input was refused, and nothing of a faulty file was recorded. `problems` lists the faults."""
 
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = tuple(problems)
@@ -63,12 +73,12 @@ class InputError(LotbookError):
 
 
 class BrokenInvariant(Exception):
-    """A fault in lotbook itself. No figure is given, since it could be wrong."""
+    """One of lotbook's checks on its own work failed. No figure is given, as it could be wrong."""
 
 
 @contextmanager
 def refusing(subject: str) -> Iterator[None]:
-    """Words a parser's `ValueError(message, remedy)` as a refusal of the subject."""
+    """Turn a parser's `ValueError(message, remedy)` into a `LotbookError` about `subject`."""
     try:
         yield
     except ValueError as error:

@@ -1,4 +1,9 @@
-"""Exchanges, by market identifier code (MIC), and the unit in which each quotes."""
+"""Exchanges, by market identifier code (MIC), and the unit in which each quotes its prices.
+
+The quote unit is the default for a trade or a price that states no currency. This module also
+defines a *market*, which is the set of exchanges on which a code means the same security. All US
+exchanges are one market, and every other exchange is a market by itself.
+"""
 
 _US_COMPOSITE = "USCOMP"
 _UNITED_STATES = frozenset(
@@ -53,14 +58,15 @@ QUOTE_UNITS: dict[str | None, str] = {
 
 
 def market_of(exchange: str | None) -> str | None:
-    """The area within which a code names one security: the exchange, or the whole US."""
+    """Return the exchange's market: USCOMP for a US exchange, or else the exchange itself."""
     return _US_COMPOSITE if exchange in _UNITED_STATES else exchange
 
 
 def may_share_market(one: str | None, other: str | None) -> bool:
-    """An exchange that is not stated could be any."""
+    """Return whether two exchanges could be one market. An unstated exchange could be any."""
     return not one or not other or market_of(one) == market_of(other)
 
 
 def may_be_in_the_united_states(exchange: str | None) -> bool:
+    """Return whether the exchange is a US one or is not stated."""
     return may_share_market(exchange, _US_COMPOSITE)

@@ -1,4 +1,17 @@
-"""The Journal aggregate: the loads, and which of them are in force."""
+"""The LoadLog aggregate: the list of a book's loads, and the rules for which files are in force.
+
+Nothing is deleted from a book, so a wrong file is put out of force instead. That happens in three
+ways:
+
+- The user undoes its load. An undo can itself be undone, which brings the file back.
+- The vendor sends a later file for the same day: `AU_XASX_SE200601_02.txt` replaces
+  `AU_XASX_SE200601.txt`, whichever is loaded first.
+- The user replaces a whole feed that the vendor has reprocessed.
+
+`CommandHandler` consults the load log before it records anything, and stores its decisions as
+`Withdrawn` and `Reinstated` events, so a replay does not have to work them out again. Reports use
+the load log to resolve `--known-at` and to list the loads.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -19,33 +32,43 @@ from ledger.domain.loads import (
 
 
 class LoadLog:
+    """Every load of a book, in order. It is rebuilt from the stream of `Load` events.
+
+    Attributes:
+        loads: The event that ended each load. Load number n is at index n - 1.
+        closed: The periods that are closed now, by their last day.
+    """
+
     id: ClassVar[str] = "loads"
 
     def __init__(self) -> None:
         self.loads: list[Load] = []
         self.closed: dict[dt.date, PeriodClosed] = {}
         self._hashes: set[str] = set()
-        self._days: dict[object, list[FileLoaded]] = defaultdict(list)
+        self._files_by_slot: dict[object, list[FileLoaded]] = defaultdict(list)
         self._undos: dict[int, list[LoadUndone]] = defaultdict(list)
         self._replacements: list[FeedReplaced] = []
         self._reopenings: dict[int, PeriodReopened] = {}
 
     @property
     def version(self) -> int:
+        """The number of the latest load, or 0 for an empty book."""
         return len(self.loads)
 
     @property
     def files(self) -> list[FileLoaded]:
+        """The loads that recorded a file, whether or not the file is still in force."""
         return [load for load in self.loads if isinstance(load, FileLoaded)]
 
     def after(self, events: Iterable[Load]) -> Self:
+        """Apply stored events in order, and return this load log."""
         for event in events:
             self.loads.append(event)
             match event:
                 case FileLoaded():
                     self._hashes.add(event.sha256)
                     if event.edition:
-                        self._days[event.edition.slot].append(event)
+                        self._files_by_slot[event.edition.slot].append(event)
                 case LoadUndone():
                     self._undos[event.undone].append(event)
                 case FeedReplaced():
@@ -59,100 +82,127 @@ class LoadLog:
         return self
 
     def up_to(self, load: int) -> "LoadLog":
+        """Return the load log as it was just after the given load."""
         return LoadLog().after(self.loads[:load])
 
     def known_points(self) -> list[int]:
-        """The loads after which the book could be read. A replacement came all at once."""
-        goes_on = {file.load - 1 for file in self.files if file.part_of}
-        return [load for load in range(self.version + 1) if load not in goes_on]
+        """Return the known-at points: the numbers of the loads after which the book could be read.
+
+        The list starts with 0, for the empty book. A feed's replacement and its new files were
+        recorded in one transaction, so only the last of those loads is a known-at point.
+        """
+        mid_replacement = {file.load - 1 for file in self.files if file.part_of}
+        return [load for load in range(self.version + 1) if load not in mid_replacement]
 
     def in_force(self, feed: str) -> list[FileLoaded]:
+        """Return the files of a vendor's feed that are in force."""
         of_feed = [file for file in self.files if file.edition and file.edition.feed == feed]
         return [file for file in of_feed if not self.ended_by(file)]
 
     def take(self, event: Load) -> dict[int, bool]:
-        """Add a load. Returns the files that this withdraws (False) or reinstates (True)."""
+        """Add a new load, and return the files that it puts out of force or back in force.
+
+        The result maps each such file's load number to False if the file is withdrawn, or True if
+        it is reinstated. A new file withdraws itself if a later edition is already in the book.
+        """
         if isinstance(event, FileLoaded):
-            rivals = [*self._same_day(event.edition), event] if event.edition else []
+            affected = [*self._same_slot(event.edition), event] if event.edition else []
         else:
-            rivals = self.files
-        stood = [file is event or not self.ended_by(file) for file in rivals]
+            affected = self.files
+        were_in_force = [file is event or not self.ended_by(file) for file in affected]
         self.after([event])
-        stands = [not self.ended_by(file) for file in rivals]
-        return {
-            f.load: now for f, was, now in zip(rivals, stood, stands, strict=True) if was != now
-        }
+        are_in_force = [not self.ended_by(file) for file in affected]
+        states = zip(affected, were_in_force, are_in_force, strict=True)
+        return {file.load: now for file, was, now in states if was != now}
 
     def ended_by(self, load: Load) -> Load | None:
-        """The later load that undid, replaced or reopened this one, if any."""
-        if ender := self._struck_by(load) or self._reopenings.get(load.load):
-            return ender
+        """Return the load that undid or replaced this one, or reopened its period, if any did."""
+        if later_load := self._withdrawn_by(load) or self._reopenings.get(load.load):
+            return later_load
         if not (isinstance(load, FileLoaded) and load.edition):
             return None
-        # A day's highest sequence replaces the rest; of two with one name, the one sent later.
-        files = [file for file in self._same_day(load.edition) if not self._struck_by(file)]
+        # The day's highest sequence number wins. Between equal numbers, the later load wins.
+        files = [file for file in self._same_slot(load.edition) if not self._withdrawn_by(file)]
         last = max(files, key=lambda file: (file.edition and file.edition.sequence, file.load))
         return None if last.load == load.load else last
 
     def replaced_by(self, file: FileLoaded) -> list[FileLoaded]:
-        day = self._same_day(file.edition) if file.edition else []
-        return [other for other in day if (by := self.ended_by(other)) and by.load == file.load]
+        """Return the other editions of the same day that the given file replaces."""
+        in_slot = self._same_slot(file.edition) if file.edition else []
+        return [other for other in in_slot if (by := self.ended_by(other)) and by.load == file.load]
 
     def already_loaded(self, submission: Submission, since: int = 0) -> FileLoaded | None:
-        """The load that this file would repeat. A file that was undone may be loaded again."""
+        """Return the load that this file would merely repeat, or None if it should be recorded.
+
+        Only loads after number `since` count. A file whose load was undone may be loaded again.
+        """
         if submission.sha256 not in self._hashes:
             return None
         if submission.edition:
-            # Two days' files can be alike to the byte, as empty ones are.
-            day = self._same_day(submission.edition)
-            rivals = [f for f in day if f.edition == submission.edition and not self._undone_by(f)]
+            # The hash is not enough: two days' files can be identical, as empty files are.
+            in_slot = self._same_slot(submission.edition)
+            candidates = [
+                f for f in in_slot if f.edition == submission.edition and not self._undone_by(f)
+            ]
         else:
-            rivals = self._rivals_of(submission)
-        same = (file for file in reversed(rivals) if file.sha256 == submission.sha256)
+            candidates = self._repeatable_by(submission)
+        same = (file for file in reversed(candidates) if file.sha256 == submission.sha256)
         return next((file for file in same if file.load > since), None)
 
     def undo_of(self, submission: Submission) -> LoadUndone | None:
-        """The undo that withdrew this very file, when it was last loaded."""
-        files = reversed(self.files) if submission.sha256 in self._hashes else ()
-        this = submission.sha256, submission.edition, submission.account
-        last = next((f for f in files if (f.sha256, f.edition, f.account) == this), None)
+        """Return the undo that withdrew the latest load of this same file, if there is one."""
+        if submission.sha256 not in self._hashes:
+            return None
+        files = reversed(self.files)
+        identity = submission.sha256, submission.edition, submission.account
+        last = next((f for f in files if (f.sha256, f.edition, f.account) == identity), None)
         return self._undone_by(last) if last else None
 
     def time_of_next(self, now: dt.datetime) -> dt.datetime:
-        """If the clock is set back, what was known at a past moment must not change."""
+        """Return the time to record for a new load, which is never before the last load's time.
+
+        Otherwise a clock that was set back could change what the book knew at a past moment.
+        """
         if self.loads and now < self.loads[-1].recorded:
             return self.loads[-1].recorded + dt.timedelta(microseconds=1)
         return now
 
     def check_undo(self, number: int) -> None:
+        """Raise `LotbookError` unless this load exists and can be undone."""
         if not 1 <= number <= self.version:
             raise LotbookError(f"there is no load {number}. See `lotbook log`.")
         load = self.loads[number - 1]
         if isinstance(load, PeriodClosed | PeriodReopened):
-            raise LotbookError(f"load {number} cannot be undone. Use `close` or `reopen`.")
+            raise LotbookError(
+                f"load {number} cannot be undone, because it closed or reopened a period. "
+                "Use `close` or `reopen`."
+            )
         if undo := self._undone_by(load):
             raise LotbookError(f"load {number} was already undone by load {undo.load}.")
 
-    def _rivals_of(self, submission: Submission) -> list[FileLoaded]:
+    def _repeatable_by(self, submission: Submission) -> list[FileLoaded]:
+        """Return the loads that a file with no edition would repeat if its hash were the same."""
         of_kind = [f for f in self.files if f.kind == submission.kind and not self._undone_by(f)]
         if submission.kind not in ("actions", "basket", "policy"):
             return [file for file in of_kind if file.account == submission.account]
-        # A file that people edit may be edited back, so only its last version counts.
+        # A user may edit a file and then edit it back, so only the latest version is a repeat.
         last_of_name = [file for file in of_kind if file.file == submission.file][-1:]
         if submission.kind == "policy":
             return last_of_name + of_kind[-1:]
         return last_of_name or of_kind
 
-    def _same_day(self, edition: Edition) -> list[FileLoaded]:
-        return self._days.get(edition.slot, [])
+    def _same_slot(self, edition: Edition) -> list[FileLoaded]:
+        return self._files_by_slot.get(edition.slot, [])
 
     def _undone_by(self, load: Load) -> LoadUndone | None:
+        """Return an undo in force of this load, or of the replacement that it is part of."""
         undos = self._undos.get(load.load, [])
         if isinstance(load, FileLoaded) and load.part_of:
             undos = undos + self._undos.get(load.part_of, [])
         return next((undo for undo in undos if not self._undone_by(undo)), None)
 
-    def _struck_by(self, load: Load) -> Load | None:
+    def _withdrawn_by(self, load: Load) -> Load | None:
+        """Return the undo or the later replacement of a feed that withdraws this load, if any."""
         if undo := self._undone_by(load):
             return undo
         if isinstance(load, FileLoaded) and load.edition:

@@ -1,5 +1,10 @@
-"""EDI's own codes for exchanges, and the market identifier codes (MICs) that each stands for."""
+"""The translation from market identifier codes (MICs) to EDI's own codes for exchanges.
 
+EDI's factor feeds use codes such as USNASD, which begin with the country and may cover several
+MICs. Other sources' exchanges are translated to these codes so that they can be compared.
+"""
+
+# Each entry is one of EDI's codes, with the MICs that it covers.
 _MICS = """
 AEADSM=XADS AEDFM=XDFM AEDIFX=DIFX AMASE=XARM ARMVB=XBUE,XMEV ATVSE=WBAH,WBDM,WBGF,XWBO AUASX=XASX
 AUBND=AUUB AUCFD=XCFD AUNSE=XNEC AUSFE=XSFE AUSIMV=SIMV AUSSX=APXL AZBSE=BSEX BABLSX=XBLB
@@ -46,7 +51,7 @@ WWF05=WF05 XSBND=XSUB ZA4AX=4AXE ZAA2X=A2XX ZAESE=XEEE ZAJSE=ALTX,XJSE ZASFX=FSF
 ZMZSE=XLUS ZWZSE=XZIM
 """
 
-_CODE_OF = {
+_EDI_CODE_BY_MIC = {
     mic: code
     for code, _, mics in (entry.partition("=") for entry in _MICS.split())
     for mic in mics.split(",")
@@ -54,5 +59,5 @@ _CODE_OF = {
 
 
 def edi_exchange(market: str | None) -> str | None:
-    """USNASD for XNAS or XNGS. A code that is EDI's already, or is not known, stays as it is."""
-    return _CODE_OF.get(market or "", market)
+    """Return EDI's code for a MIC, such as USNASD for XNAS. Any other code is returned as it is."""
+    return _EDI_CODE_BY_MIC.get(market or "", market)

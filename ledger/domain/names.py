@@ -1,4 +1,8 @@
-"""The ways a file or a person names a security or an account."""
+"""The names of securities and accounts, as files and users write them.
+
+A name is not an identity: a ticker can change, or pass to another company. This module only parses
+and normalises names. `projections.securities` decides which security a name means on a date.
+"""
 
 import re
 import unicodedata
@@ -15,7 +19,13 @@ _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
 
 
 class Identifiers(Value):
-    """What one row says about which security it means. Any part may be missing."""
+    """The identifiers that one row gives for a security. Any of them may be missing.
+
+    Attributes:
+        exchange: The exchange's MIC, such as XASX.
+        code: The ticker on that exchange, which EDI calls the local code.
+        secid: A vendor's permanent id for the security, either EDI's or Databento's.
+    """
 
     exchange: str | None = None
     code: str | None = None
@@ -25,30 +35,38 @@ class Identifiers(Value):
 
     @property
     def is_blank(self) -> bool:
+        """Whether there is no code, SecID or ISIN by which to find a security."""
         return not (self.code or self.secid or self.isin)
 
     @property
     def has_databento_id(self) -> bool:
-        """Whether its numbers are EDI's SecIDs is not documented, so they are kept apart."""
+        """Whether `secid` is one of Databento's, which begin with "S-".
+
+        It is not documented whether their numbers are EDI's SecIDs, so the two are kept apart.
+        """
         return self.secid is not None and self.secid.startswith("S-")
 
     @property
     def strongest(self) -> str:
-        """The name that is least likely to be shared or to change."""
+        """The identifier that is least likely to be shared or to change: SecID, ISIN, then code."""
         if self.secid:
             return f"secid:{self.secid}"
         return self.isin or str(self)
 
     @property
     def labels(self) -> list[str]:
-        """Two names can be of one security only if labels that they or others share link them."""
-        labels = self.code, self.isin, self.secid and f"secid:{self.secid}"
+        """The code, ISIN and SecID as text, with the code's other spellings.
+
+        Two names can mean one security only if they share one of these, directly or through other
+        names. The read models rely on this to replay a group of linked securities by itself.
+        """
+        given = self.code, self.isin, self.secid and f"secid:{self.secid}"
         spellings = (code_without_currency(self.code, self.exchange), self.plain_code)
-        return [label for label in dict.fromkeys((*labels, *spellings)) if label]
+        return [identifier for identifier in dict.fromkeys((*given, *spellings)) if identifier]
 
     @property
     def plain_code(self) -> str | None:
-        """The code without what sources write differently: BRKB for both BRK.B and BRK/B."""
+        """The code without the parts that sources write differently: BRKB for BRK.B or BRK/B."""
         code = code_without_currency(self.code, self.exchange) or self.code
         if code is None or code.isalpha():
             return code
@@ -56,10 +74,11 @@ class Identifiers(Value):
         return code.lstrip("0") if code.isdigit() else code
 
     def is_on(self, exchange: str | None) -> bool:
+        """Return whether this name could be in the same market as the given exchange."""
         return may_share_market(self.exchange, exchange)
 
     def differs_from(self, other: "Identifiers") -> bool:
-        """Judged by the strongest identifier that both have."""
+        """Return whether the two disagree on the strongest identifier that both of them have."""
         pairs = ((self.secid, other.secid), (self.isin, other.isin), (self.code, other.code))
         return next((mine != theirs for mine, theirs in pairs if mine and theirs), False)
 
@@ -71,7 +90,10 @@ class Identifiers(Value):
 
 @lru_cache(maxsize=65536)
 def account_name(text: str) -> str:
-    """Names that look the same are the same, whatever their spaces and accents are made of."""
+    """Return an account's name in its standard form, or raise `ValueError(message, remedy)`.
+
+    Spaces and accents are normalised, so that names which look the same are the same.
+    """
     name = " ".join(unicodedata.normalize("NFC", text).split())
     if not name or not name.isprintable():
         raise ValueError("is not an account's name", "Write it with visible characters only")
@@ -79,12 +101,16 @@ def account_name(text: str) -> str:
 
 
 def in_capitals(code: str) -> str:
+    """Return the text in capitals, with variants such as full-width letters made ordinary."""
     return (code if code.isascii() else unicodedata.normalize("NFKC", code)).upper()
 
 
 @lru_cache(maxsize=65536)
 def parse_name(text: str) -> Identifiers:
-    """Read `XASX:ANZ`, an ISIN, `secid:60064` or a bare `ANZ`."""
+    """Parse `XASX:ANZ`, an ISIN, `secid:60064` or a bare `ANZ`.
+
+    Raise `ValueError(message, remedy)` if the text is none of these.
+    """
     prefix, colon, rest = (part.strip() for part in in_capitals(text).partition(":"))
     if not prefix or (colon and not rest):
         raise ValueError("does not name a security", "Write XASX:ANZ, an ISIN, secid:60064 or ANZ")
@@ -96,11 +122,14 @@ def parse_name(text: str) -> Identifiers:
 
 
 def code_without_currency(symbol: str | None, exchange: str | None) -> str | None:
-    """Return NESN for NESNCHF, as EDI's factor feeds write it, or None for any other symbol."""
+    """Return a Swiss symbol without its currency, or None if it is not a symbol of that form.
+
+    EDI's factor feeds write NESN as NESNCHF.
+    """
     found = _SWISS_SYMBOL.fullmatch(symbol or "") if exchange in _SWISS_EXCHANGES else None
     return found[1] if found else None
 
 
 def stem_of(code: str) -> str:
-    """ANZ, for a quote service's ANZ.AX."""
+    """Return a code without the suffix that a quote service adds: ANZ for ANZ.AX."""
     return _SUFFIX.sub("", code)

@@ -1,7 +1,13 @@
-"""Market prices. There are millions, so one event holds those of many securities, as text.
+"""Market prices, and the compact form in which they are stored.
 
-A file's prices are spread over a fixed number of shelves by their securities' names. A day's file
-of 5,000 securities is then 64 events, and one security's prices are found by reading one stream.
+A book may have millions of prices, so one event holds the prices of many securities, as text. Each
+security is assigned to one of 64 *shards* by a hash of its identifier, and each shard is a stream.
+A day's file of 5,000 securities then makes 64 events, and one security's prices are found by
+reading one stream. The stored field for the shard's number is called `shelf`.
+
+A stored series is one string: the fields of its `SeriesKey`, each followed by a tab, and then its
+rows, separated by spaces. A row is the fields of a `Bar`, separated by commas. The reader of prices
+calls `in_shards`, and `projections.reference.quotes` reads the series back.
 """
 
 import datetime as dt
@@ -15,11 +21,11 @@ from zlib import crc32
 from ledger.domain.events import Event, Source, Value
 from ledger.domain.names import Identifiers
 
-_SHELVES = 64  # stored books depend on this
+_SHARDS = 64  # This must never change, because stored prices are found by it.
 
 
 class Bar(NamedTuple):
-    """One day's prices. Stored series depend on the order of these fields."""
+    """One day's prices, and their line in the file. Stored series depend on the order of fields."""
 
     date: dt.date
     line: int
@@ -32,22 +38,27 @@ class Bar(NamedTuple):
 
     @classmethod
     def stored_as(cls, row: str) -> "Bar":
+        """Parse one row of a stored series."""
         date, line, close, *others = row.split(",")
         figures = (Decimal(cell) if cell else None for cell in others)
         return cls(dt.date.fromisoformat(date), int(line), Decimal(close), *figures)
 
 
 class SeriesKey(NamedTuple):
-    """Whose prices a series holds, and their currency if the file gave one."""
+    """The security whose prices a series holds, and their currency if the file gave one."""
 
     security: Identifiers
     currency: str | None
 
     @property
     def labels(self) -> list[str]:
-        """Its rows are filed under the first, and a bare heading under each of the others."""
+        """The identifiers under which the series is filed.
+
+        The rows are stored under the first. Each of the others gets the key with no rows, which
+        points to the first.
+        """
         ids = self.security
-        return [label for label in (ids.code, ids.isin, ids.secid) if label]
+        return [identifier for identifier in (ids.code, ids.isin, ids.secid) if identifier]
 
     def __str__(self) -> str:
         ids = self.security
@@ -56,54 +67,67 @@ class SeriesKey(NamedTuple):
 
 
 @lru_cache(maxsize=65536)
-def _heading(text: str) -> SeriesKey:
+def _parse_key(text: str) -> SeriesKey:
     exchange, code, isin, secid, currency = (cell or None for cell in text.split("\t"))
     return SeriesKey(Identifiers(exchange=exchange, code=code, isin=isin, secid=secid), currency)
 
 
 def unpacked(series: str) -> tuple[SeriesKey, list[str]]:
-    """A stored series' heading and rows."""
-    heading, _, rows = series.rpartition("\t")
-    return _heading(heading), rows.split()
+    """Split a stored series into its key and its rows. The rows are left as text."""
+    key, _, rows = series.rpartition("\t")
+    return _parse_key(key), rows.split()
 
 
 class PriceSheet(Value):
-    """One file's series for one shelf, by label."""
+    """The prices that one file has for one shard. Its length is its number of rows.
+
+    Attributes:
+        shelf: The number of the shard.
+        series: The stored series, by the identifier under which they are filed.
+    """
 
     shelf: int
     series: dict[str, list[str]]
 
     def __len__(self) -> int:
-        return sum(len(unpacked(text)[1]) for own in self.series.values() for text in own)
+        return sum(len(unpacked(text)[1]) for texts in self.series.values() for text in texts)
 
     @property
     def headings(self) -> set[SeriesKey]:
-        return {_heading(text.rpartition("\t")[0]) for own in self.series.values() for text in own}
+        """The key of every series in the sheet."""
+        return {
+            _parse_key(text.rpartition("\t")[0]) for texts in self.series.values() for text in texts
+        }
 
     @property
     def first_day(self) -> dt.date:
-        rows = (row for own in self.series.values() for text in own for row in unpacked(text)[1])
+        """The date of the earliest price, or the last possible date if the sheet has no rows."""
+        rows = (
+            row for texts in self.series.values() for text in texts for row in unpacked(text)[1]
+        )
         return dt.date.fromisoformat(min(rows, default="9999-12-31")[:10])
 
 
-def shard_of(label: str) -> int:
-    return crc32(label.encode()) % _SHELVES
+def shard_of(identifier: str) -> int:
+    """Return the number of the shard that holds the series filed under an identifier."""
+    return crc32(identifier.encode()) % _SHARDS
 
 
 def in_shards(prices: Iterable[tuple[SeriesKey, Iterable[Bar]]]) -> Iterator[PriceSheet]:
-    shelves: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for heading, bars in prices:
+    """Pack a file's prices into one sheet for each shard that they use."""
+    shards: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for key, bars in prices:
         rows = (",".join("" if cell is None else str(cell) for cell in bar) for bar in bars)
-        home, *others = heading.labels
-        shelves[shard_of(home)][home].append(f"{heading}\t{' '.join(r.rstrip(',') for r in rows)}")
+        first, *others = key.labels
+        shards[shard_of(first)][first].append(f"{key}\t{' '.join(r.rstrip(',') for r in rows)}")
         # A book may know the security by only one of its identifiers.
-        for label in others:
-            shelves[shard_of(label)][label].append(f"{heading}\t")
-    return (PriceSheet(shelf=shelf, series=series) for shelf, series in sorted(shelves.items()))
+        for identifier in others:
+            shards[shard_of(identifier)][identifier].append(f"{key}\t")
+    return (PriceSheet(shelf=shard, series=series) for shard, series in sorted(shards.items()))
 
 
 class PricesRecorded(Event):
-    """Read by its stream when a price is wanted, and never with the rest of the log."""
+    """One file's prices for one shard. It is read only when a price in that shard is needed."""
 
     TOPIC: ClassVar[str] = "prices.recorded"
     PREFIX: ClassVar[str] = "prices:"
@@ -112,9 +136,10 @@ class PricesRecorded(Event):
     sheet: PriceSheet
 
     @staticmethod
-    def stream_of(shelf: int) -> str:
-        return f"{PricesRecorded.PREFIX}{shelf}"
+    def stream_of(shard: int) -> str:
+        return f"{PricesRecorded.PREFIX}{shard}"
 
     @classmethod
     def streams(cls) -> list[str]:
-        return list(map(cls.stream_of, range(_SHELVES)))
+        """Return the ids of all the shards' streams."""
+        return list(map(cls.stream_of, range(_SHARDS)))

@@ -1,4 +1,7 @@
-"""Exchange rates. As with prices, one event holds a file's rows, as text."""
+"""Exchange rates, and the compact form in which they are stored.
+
+One event holds all of a file's rates, as text. `projections.reference.rates` looks them up.
+"""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
@@ -7,11 +10,11 @@ from typing import ClassVar, NamedTuple, Self
 
 from ledger.domain.events import Event, Source, Value
 
-Pair = tuple[str, str]  # one of the first costs the rate in the second
+Pair = tuple[str, str]  # (base, quote): one unit of the base costs the rate in the quote currency
 
 
 class Fixing(NamedTuple):
-    """One day's rate. Stored sheets depend on the order of these fields."""
+    """One day's rate, and its line in the file. Stored sheets depend on the order of the fields."""
 
     date: dt.date
     line: int
@@ -19,10 +22,17 @@ class Fixing(NamedTuple):
 
 
 class RateSheet(Value):
-    series: dict[str, str]  # by a pair such as EUR/USD
+    """All the rates in one file. Its length is its number of rates.
+
+    `series` maps a pair such as "EUR/USD" to its rows, which are separated by spaces. A row is the
+    fields of a `Fixing`, separated by commas.
+    """
+
+    series: dict[str, str]
 
     @classmethod
     def of(cls, rates: Mapping[Pair, Mapping[dt.date, Fixing]]) -> Self:
+        """Pack a file's rates into a sheet."""
         return cls(
             series={
                 "/".join(pair): " ".join(",".join(map(str, row)) for row in days.values())
@@ -43,13 +53,14 @@ class RateSheet(Value):
         return [(name[:3], name[4:]) for name in self.series]
 
     def fixings(self, pair: Pair) -> Iterator[Fixing]:
+        """Yield the rates for a pair, if the sheet has the pair in that direction."""
         for row in self.series.get("/".join(pair), "").split():
             date, line, rate = row.split(",")
             yield Fixing(dt.date.fromisoformat(date), int(line), Decimal(rate))
 
 
 class RatesRecorded(Event):
-    """Read by its stream when a rate is wanted, and never with the rest of the log."""
+    """One file's exchange rates. The stream is read only when a rate is needed."""
 
     TOPIC: ClassVar[str] = "rates.recorded"
     STREAM: ClassVar[str] = "rates"

@@ -5,8 +5,8 @@ and through those in every lot's id. If the digest of an old row changed, an ove
 would be recorded a second time. So each field of an activity class is in one of three lists:
 
 - `ORIGINAL_FIELDS` are those that release 0.1 hashed. This list never changes.
-- `ADDED_FIELDS` are newer, and tell one row from another. One is hashed only when it differs from
-  its default, so a row that does not use it keeps its digest.
+- `ADDED_FIELDS` are newer, and distinguish one row from another. Such a field is hashed only when
+  it differs from its default, so a row that does not use the field keeps its digest.
 - `DESCRIPTIVE_FIELDS` are never hashed. A new field belongs here if a reader will fill it in from
   files that an earlier release could already load, since those rows must keep their digests too.
 
@@ -26,7 +26,7 @@ _TRADE = (*_MONEY, "units", "amount", "price")
 _ELECTION = ("ref", "choice")
 _REORGANISATION = (*_MONEY, "units", "new_units", "amount", "into", "into_isin", "ratio")
 
-# By the row's type, which is stored, so that a class can be renamed or split.
+# The key is the row's stored `type` and not its class, so that a class can be renamed or split.
 ORIGINAL_FIELDS: dict[str, frozenset[str]] = {
     row_type: frozenset((*_EVERY_ROW, *fields))
     for row_types, fields in (
@@ -51,8 +51,8 @@ ORIGINAL_FIELDS: dict[str, frozenset[str]] = {
     for row_type in row_types
 }
 
-# By the row's type, each field with its default, which must then stay as it is. A new type of row
-# lists all of its fields here, with None for those that are required.
+# For each type of row, the added fields and their defaults. A default must never change once it is
+# listed. A new type of row lists all of its fields here, with None for the required fields.
 ADDED_FIELDS: dict[str, dict[str, object]] = {}
 
 DESCRIPTIVE_FIELDS = frozenset({"id", "isin", "unused"})
@@ -72,12 +72,12 @@ def content_of(activity: Activity) -> str:
 
 @cache
 def _hashed_fields(
-    shape: type[Activity], row_type: str, has_amount: bool
+    row_class: type[Activity], row_type: str, has_amount: bool
 ) -> list[tuple[str, object]]:
     """Return the fields in their hashed order, each with the value at which it is left out."""
     fields: dict[str, object] = {
         name: None if field.is_required() else field.get_default(call_default_factory=True)
-        for name, field in shape.model_fields.items()
+        for name, field in row_class.model_fields.items()
     }
     fields |= ADDED_FIELDS.get(row_type, {})
     fields |= dict.fromkeys(ORIGINAL_FIELDS.get(row_type, ()))

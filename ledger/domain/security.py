@@ -1,4 +1,10 @@
-"""The Security aggregate: everything that has been published about one security."""
+"""The events that record what is published about securities, and the aggregate that makes them.
+
+There are three kinds of record: an `ActionRecord` from an SE file or entered by hand, a vendor's
+`FactorRecord`, and an `Announcement` from Databento. Each kind has an event that publishes it and
+an event that takes it back. Every record is stored as it arrives, and
+`projections.actions.golden_copy` decides during a replay which ones apply.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,54 +19,70 @@ Record = ActionRecord | FactorRecord | Announcement
 
 
 class RecordEvent(Event):
+    """An event that holds a record of a corporate action in the SE feed's form."""
+
     source: Source
     record: ActionRecord
 
 
 class RecordPublished(RecordEvent):
-    """An active or pending record, from a feed or typed by hand."""
+    """An active or pending record, from a feed or entered by hand."""
 
     TOPIC: ClassVar[str] = "security.record-published"
 
 
 class RecordRescinded(RecordEvent):
-    """Compensates for the published record with the same key, whichever was loaded first."""
+    """A record with Status R. It cancels the record with the same key, whichever came first."""
 
     TOPIC: ClassVar[str] = "security.record-rescinded"
 
 
 class FactorEvent(Event):
+    """An event that holds a vendor's record of a price factor."""
+
     source: Source
     record: FactorRecord
 
 
 class FactorPublished(FactorEvent):
+    """An active or pending price factor."""
+
     TOPIC: ClassVar[str] = "security.factor-published"
 
 
 class FactorRescinded(FactorEvent):
+    """A vendor's cancellation of a price factor."""
+
     TOPIC: ClassVar[str] = "security.factor-rescinded"
 
 
 class AnnouncementEvent(Event):
+    """An event that holds a record of Databento's corporate actions."""
+
     source: Source
     record: Announcement
 
 
 class ActionAnnounced(AnnouncementEvent):
+    """A new or revised record from Databento."""
+
     TOPIC: ClassVar[str] = "security.action-announced"
 
 
 class AnnouncementWithdrawn(AnnouncementEvent):
+    """A version of a record from Databento which says that the record is withdrawn."""
+
     TOPIC: ClassVar[str] = "security.announcement-withdrawn"
 
 
 @dataclass(slots=True)
 class SecurityAggregate:
-    """Accepts every record, so it needs its last version and none of its history.
+    """The stream of records that have the same strongest identifier.
 
-    Its id is the strongest identifier on the record. Which ids are one security is for a
-    projection to say, because that changes as more is known.
+    It accepts every record, so it needs only its last version number and none of its events. One
+    security may have several streams, such as one for its SecID and one for its ticker.
+    `projections.securities` decides which identifiers are one security, because the answer changes
+    as more records arrive.
     """
 
     id: str
@@ -70,16 +92,20 @@ class SecurityAggregate:
 
     @staticmethod
     def id_for(record: Record) -> str:
+        """Return the id of the stream in which a record is stored."""
         ids = record.old if isinstance(record, ActionRecord) else record.security
         return SecurityAggregate.PREFIX + ids.strongest
 
     def publish(self, record: Record, source: Source, load: int) -> Event:
+        """Return the next event of this stream, holding the record."""
         self.version += 1
-        place = {"originator_id": self.id, "originator_version": self.version, "load": load}
-        return _what_happened(record).model_validate(place | {"source": source, "record": record})
+        header = {"originator_id": self.id, "originator_version": self.version, "load": load}
+        return _event_class_for(record).model_validate(
+            header | {"source": source, "record": record}
+        )
 
 
-def _what_happened(record: Record) -> type[Event]:
+def _event_class_for(record: Record) -> type[Event]:
     if isinstance(record, Announcement):
         return AnnouncementWithdrawn if record.is_withdrawn else ActionAnnounced
     if isinstance(record, FactorRecord):
@@ -88,12 +114,12 @@ def _what_happened(record: Record) -> type[Event]:
 
 
 def identifiers_in(record: Record) -> list[Identifiers]:
-    """Of its own security, and of any that it issues or becomes."""
+    """Return the identifiers of a record's security, and of any that it issues or becomes."""
     return [cell for cell in vars(record).values() if type(cell) is Identifiers]
 
 
 RECORD_TOPICS = tuple(
-    happened.TOPIC
-    for kind in (RecordEvent, FactorEvent, AnnouncementEvent)
-    for happened in kind.__subclasses__()
+    event_class.TOPIC
+    for base in (RecordEvent, FactorEvent, AnnouncementEvent)
+    for event_class in base.__subclasses__()
 )

@@ -1,4 +1,7 @@
-"""Intraday quotes. They give a basket's level at a moment, and are not recorded."""
+"""Intraday quotes, from which `basket --quotes` calculates a level during a day.
+
+They are not recorded.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -9,6 +12,8 @@ from ledger.domain.rates import Pair
 
 
 class Tick(NamedTuple):
+    """One quote: a security's price or a currency pair's rate, with its line in the file."""
+
     line: int
     date: dt.date | None
     time: dt.time | None

@@ -1,4 +1,9 @@
-"""The eventsourcing application: its parts, and reading events back."""
+"""`Ledger`, an open book from which events are read.
+
+It is the eventsourcing library's `Application`, fitted with lotbook's mapper and recorder.
+`ledger.store.opening.opened` makes one for each command. Loads are recorded through
+`CommandHandler`.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -18,10 +23,12 @@ from ledger.store.database import Database
 from ledger.store.mapper import EventMapper, decoded
 from ledger.store.recorder import CoreRecorder
 
-BATCH = 5000
+BATCH = 5000  # the number of events that are read or written at a time
 
 
 class Ledger(Application[str]):
+    """An open book. It reads the log in order, or one stream at a time."""
+
     mapper: EventMapper
     recorder: CoreRecorder
 
@@ -48,16 +55,20 @@ class Ledger(Application[str]):
         self.database.close()
 
     def load_log(self) -> LoadLog:
-        """The loads so far, brought up to date with what any process has recorded."""
+        """Return the load log, brought up to date with what any process has recorded."""
         newer = self.events.get(LoadLog.id, gt=self._load_log.version)
         return self._load_log.after(cast(Iterator[Load], newer))
 
     def forget_load_log(self) -> None:
-        """After a rollback, which may have taken loads back."""
+        """Drop the cached load log. Call this after a rollback, which may have removed loads."""
         self._load_log = LoadLog()
 
     def events_to(self, load: int) -> Iterator[Event]:
-        """Every event up to the end of a load: the book as then known, without market data."""
+        """Yield the book as it was known at a load: every event up to that load's end.
+
+        For a file of prices or rates, only the `FileLoaded` event is yielded. The market data
+        itself is read from its streams when it is needed.
+        """
         start = 1
         for is_market_data, run in groupby(self.load_log().loads[:load], _is_market_data):
             loads = list(run)
@@ -65,17 +76,20 @@ class Ledger(Application[str]):
             start = loads[-1].position + 1
 
     def account(self, account_id: str) -> Account:
+        """Return an account's aggregate, rebuilt from its stream."""
         return Account(account_id).after(self.stream(account_id))
 
     def stream(self, originator_id: str) -> Iterator[Event]:
+        """Return every event of one stream, in order."""
         entries = self.recorder.select_streams([originator_id])
         return (decoded(topic, state) for _, topic, state in entries)
 
     def remembered_streams(self) -> Callable[[str], list[Event]]:
-        """Each is read once, when it is first wanted."""
+        """Return a function like `stream` that reads each stream from the database only once."""
         return cache(lambda originator_id: list(self.stream(originator_id)))
 
     def events_between(self, start: int, stop: int, topics: Sequence[str] = ()) -> Iterator[Event]:
+        """Yield the events from position `start` to `stop` inclusive, of the `topics` if given."""
         select = self.recorder.select_notifications
         while start <= stop and (page := select(start, BATCH, stop, topics)):
             yield from map(self.mapper.to_domain_event, page)

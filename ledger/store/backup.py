@@ -1,4 +1,8 @@
-"""Copying a book's log, with its hashes, to a new file or database."""
+"""Copying a book's log to a new file or database, for the `backup` command.
+
+Each event is checked against the hash chain as it is copied, so a damaged book is never backed up.
+The read models are not copied, because they can be rebuilt from the log.
+"""
 
 import uuid
 from contextlib import closing, suppress
@@ -17,7 +21,11 @@ from ledger.store.schema import book, events
 
 
 def copy(source: Database, target: Location) -> None:
-    """As it was when the copy began, although others may be loading."""
+    """Copy the log as it was when the copy began, even if other processes go on loading.
+
+    A file is written under a temporary name and renamed at the end, so a failed copy leaves no
+    file.
+    """
     if not isinstance(target, Path):
         _copy_log(source, target)
         return
@@ -43,9 +51,11 @@ def copy(source: Database, target: Location) -> None:
 def _copy_log(source: Database, target: Location) -> None:
     with source.reading() as connection:
         last, head = connection.execute(select(book.c.head_position, book.c.head_hash)).one()
-    with closing(database_at(target, create=True)) as copy, copy.writing() as writing:
+    with closing(database_at(target, create=True)) as destination, destination.writing() as writing:
         if writing.scalar(select(book.c.head_position)):
-            raise BookError(f"{copy.name} has a book, and was left as it is. Name an empty schema.")
+            raise BookError(
+                f"{destination.name} has a book, and was left as it is. Name an empty schema."
+            )
         digest = GENESIS
         for first in range(1, last + 1, BATCH):
             page = select(events).where(events.c.position.between(first, first + BATCH - 1))
@@ -53,12 +63,13 @@ def _copy_log(source: Database, target: Location) -> None:
                 rows = connection.execute(
                     page.where(events.c.position <= last).order_by(events.c.position)
                 ).all()
-            for _, originator, version, topic, state, recorded in rows:
-                if not isinstance(state, bytes) or recorded != (
-                    digest := link(digest, StoredEvent(originator, version, topic, state))
-                ):
+            for _, originator, version, topic, state, stored_hash in rows:
+                if not isinstance(state, bytes):
                     raise _broken(source)
-            copy.insert(events, rows)
+                digest = link(digest, StoredEvent(originator, version, topic, state))
+                if digest != stored_hash:
+                    raise _broken(source)
+            destination.insert(events, rows)
         if digest != head:
             raise _broken(source)
         writing.execute(update(book), {"head_position": last, "head_hash": head})

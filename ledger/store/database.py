@@ -1,4 +1,9 @@
-"""A book's database, and transactions on it. What differs by database is left to a subclass."""
+"""A book's database, and the transactions on it.
+
+`Database` holds what SQLite and PostgreSQL have in common: one writer at a time, transactions that
+nest within a thread, the check of the book's format on opening, and the translation of the driver's
+errors into a `BookError` with a remedy.
+"""
 
 import threading
 from abc import ABC, abstractmethod
@@ -28,30 +33,41 @@ from ledger.store import schema
 SECONDS_TO_WAIT_FOR_A_WRITER = 600
 
 
-class _Compiled(dict[object, Any]):
-    """Statements outlive the engine of one call, since compiling them takes most of its time."""
+class _StatementCache(dict[object, Any]):
+    """A cache of compiled SQL statements that all engines share.
+
+    Each call of `Book` makes a new engine, and compiling its statements again would take most of
+    the call's time. SQLAlchemy's keys contain the engine's dialect object, so this cache uses the
+    dialect's class instead.
+    """
 
     def get(self, key: Any, default: Any = None, /) -> Any:
-        return super().get(self._shared(key), default)
+        return super().get(self._portable_key(key), default)
 
     def __setitem__(self, key: Any, compiled: Any) -> None:
-        super().__setitem__(self._shared(key), compiled)
+        super().__setitem__(self._portable_key(key), compiled)
 
     @staticmethod
-    def _shared(key: tuple[object, ...]) -> object:
+    def _portable_key(key: tuple[object, ...]) -> object:
         return tuple(type(part) if isinstance(part, Dialect) else part for part in key)
 
 
-_COMPILED = _Compiled()
+_STATEMENT_CACHE = _StatementCache()
 
 
 class Database(ABC):
-    _REMEDY: ClassVar[str]
+    """The connections to one book. A subclass supplies what differs between databases.
+
+    With `create`, opening makes the tables if there are none, and prepares the book for writing.
+    `name` is the book's location as messages show it.
+    """
+
+    _REMEDY: ClassVar[str]  # the advice that follows any error from the driver
 
     def __init__(self, name: str, engine: Engine, *, create: bool) -> None:
         self.name = name
         self._engine = engine
-        engine.update_execution_options(compiled_cache=_COMPILED)
+        engine.update_execution_options(compiled_cache=_STATEMENT_CACHE)
         self._current = threading.local()
         self._is_closed = False
         event.listen(engine, "checkin", self._on_return)
@@ -63,69 +79,83 @@ class Database(ABC):
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """A connection that sees this thread's own unfinished writes, and nobody else's."""
+        """Yield a connection that sees this thread's uncommitted writes, but no other thread's."""
         if (connection := getattr(self._current, "connection", None)) is not None:
-            with self._explained():
+            with self._as_book_errors():
                 yield connection
             return
-        with self._explained(), self._engine.connect() as connection:
+        with self._as_book_errors(), self._engine.connect() as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """All or nothing, one writer at a time. Nested, it is part of the outer transaction."""
+        """Yield a connection in a transaction that holds the book's write lock.
+
+        If this thread is already in a transaction, the block becomes part of that transaction.
+        """
         with self._transaction(to_write=True) as connection:
             yield connection
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Several reads of one state of the book."""
+        """Yield a connection on which every read sees the same state of the book."""
         with self._transaction(to_write=False) as connection:
             yield connection
 
     @contextmanager
     def savepoint(self) -> Iterator[NestedTransaction]:
-        """Writes that can fail, or be rolled back, without the transaction round them."""
-        with self.writing() as connection, self._explained(), connection.begin_nested() as point:
+        """Begin writes that can fail or be rolled back without ending the enclosing transaction."""
+        with (
+            self.writing() as connection,
+            self._as_book_errors(),
+            connection.begin_nested() as point,
+        ):
             yield point
 
     @abstractmethod
     def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
-        """Many at once, each with a cell for every column in turn."""
+        """Insert many rows quickly. Each row has a value for every column, in the table's order."""
 
     @abstractmethod
     def wait_for_writers(self) -> None:
-        """Or one could ask what was known at a time, before a load dated earlier had committed."""
+        """Wait until any load that is in progress has committed.
+
+        A load is given its time before it commits. Without this wait, a report of what was known at
+        some time could miss a load that is dated earlier, and give another answer later.
+        """
 
     @abstractmethod
     def missing_guards(self) -> list[str]:
-        """The triggers that keep events immutable, if they are gone or not as they were made."""
+        """Return the names of any missing or altered triggers that should keep events immutable."""
 
     def damage(self) -> list[str]:
-        """To the database's own structure, where it can tell."""
+        """Return any faults in the database's own structure, if the database can check it."""
         return []
 
     def owns(self, file: Path) -> bool:
+        """Return whether a file is part of this database, so that `load` can skip it."""
         return False
 
     def close(self) -> None:
-        """A connection that is still out, or is made later, is closed when it comes back."""
+        """Close the connections. One that is in use, or is made later, is closed on its return."""
         self._is_closed = True
         self._engine.dispose()
 
     @abstractmethod
-    def _begin(self, connection: Connection, *, to_write: bool) -> None: ...
+    def _begin(self, connection: Connection, *, to_write: bool) -> None:
+        """Start a transaction, taking the write lock if `to_write`."""
 
     @abstractmethod
-    def _put_up_guards(self, connection: Connection) -> None: ...
+    def _install_guards(self, connection: Connection) -> None:
+        """Create any of the triggers that `missing_guards` names."""
 
     @contextmanager
     def _transaction(self, *, to_write: bool) -> Iterator[Connection]:
         if (connection := getattr(self._current, "connection", None)) is not None:
-            with self._explained():
+            with self._as_book_errors():
                 yield connection
             return
-        with self._explained(), self._engine.begin() as connection:
+        with self._as_book_errors(), self._engine.begin() as connection:
             self._begin(connection, to_write=to_write)
             self._current.connection = connection
             try:
@@ -134,6 +164,7 @@ class Database(ABC):
                 self._current.connection = None
 
     def _check_format(self, *, create: bool) -> None:
+        """Raise `BookError` unless this is a book that this version of lotbook can use."""
         with self._transaction(to_write=create) as connection:
             tables = inspect(connection).get_table_names()
             if not tables and not create:
@@ -152,12 +183,12 @@ class Database(ABC):
                     f"{schema.FORMAT_VERSION}. Upgrade lotbook."
                 )
             if not isinstance(head := connection.scalar(select(schema.book.c.head_position)), int):
-                raise self._damaged("its head's position is not a number")
+                raise self._damaged("the recorded position of its last event is not a number")
             if create:
-                # A new load would take the number of one that was lost.
+                # If events were cut from the end, a new load would reuse a lost load's number.
                 if head != (connection.scalar(select(func.max(schema.events.c.position))) or 0):
-                    raise self._damaged("its log does not end where it did")
-                self._put_up_guards(connection)
+                    raise self._damaged("its log does not end at the last event that was recorded")
+                self._install_guards(connection)
 
     def _on_return(self, _connection: object, entry: ConnectionPoolEntry) -> None:
         if self._is_closed:
@@ -167,7 +198,8 @@ class Database(ABC):
         return DamagedBook(f"{self.name} is damaged: {how}. Restore a backup.")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_book_errors(self) -> Iterator[None]:
+        """Turn the driver's errors into a `BookError`, except for a violated constraint."""
         try:
             yield
         except exc.IntegrityError:

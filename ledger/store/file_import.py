@@ -1,4 +1,9 @@
-"""Taking in one file."""
+"""Turning one file's facts into stored events.
+
+`CommandHandler.record` uses a `FileImport` inside its transaction. Events are stored while the file
+is still being read, so that they need not all be held in memory. If any row is refused, the
+transaction is rolled back.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,7 +22,12 @@ from ledger.store.application import BATCH, Ledger
 
 
 class FileImport:
-    """Hands one file's facts to their aggregates, and stores the events in batches."""
+    """Passes one file's facts to their aggregates, and stores the resulting events in batches.
+
+    Attributes:
+        recorded: The number of new facts so far. Each price or rate counts as one.
+        known: The number of rows of activity that the book already had.
+    """
 
     def __init__(self, ledger: Ledger, submission: Submission, load: int) -> None:
         self._ledger = ledger
@@ -29,7 +39,8 @@ class FileImport:
         self.recorded = 0
         self.known = 0
 
-    def take_all(self) -> None:
+    def store_events(self) -> None:
+        """Store the whole file, or raise an `InputError` that lists all of its problems."""
         batch: list[Event] = []
         for event in self._events():
             batch.append(event)
@@ -39,14 +50,16 @@ class FileImport:
         self._ledger.events.put(batch)
 
     def loads_contradicted(self) -> frozenset[int]:
+        """Return `Account.loads_contradicted` for all the accounts in the file together."""
         return frozenset().union(*map(Account.loads_contradicted, self._accounts.values()))
 
     def _events(self) -> Iterator[Event]:
+        """Yield the file's events, collecting problems so that the user sees them all at once."""
         problems: list[Problem] = []
         try:
             for line, fact in self._submission.facts:
                 try:
-                    event = self._decide(fact, line)
+                    event = self._event_for(fact, line)
                 except InputError as refusal:
                     problems += refusal.problems
                     continue
@@ -63,7 +76,8 @@ class FileImport:
             if repeats := account.note_repeats(self._submission, self._load):
                 yield repeats
 
-    def _decide(self, fact: Fact, line: int) -> Event | None:
+    def _event_for(self, fact: Fact, line: int) -> Event | None:
+        """Return the event that records a fact, or None for a row that the book already has."""
         source = Source(file=self._submission.file, sha256=self._submission.sha256, line=line)
         if isinstance(fact, Activity):
             return self._account(Account.id_for(fact)).record(fact, source, self._load)
@@ -71,16 +85,18 @@ class FileImport:
             return self._security(SecurityAggregate.id_for(fact)).publish(fact, source, self._load)
         if isinstance(fact, PriceSheet):
             stream = PricesRecorded.stream_of(fact.shelf)
-            return PricesRecorded(**self._next_in(stream), source=source, sheet=fact)
+            return PricesRecorded(**self._next_header(stream), source=source, sheet=fact)
         if isinstance(fact, RateSheet):
-            return RatesRecorded(**self._next_in(RatesRecorded.STREAM), source=source, sheet=fact)
+            return RatesRecorded(
+                **self._next_header(RatesRecorded.STREAM), source=source, sheet=fact
+            )
         if isinstance(fact, Basket):
             stream = BasketDefined.stream_of(fact.name)
-            return BasketDefined(**self._next_in(stream), source=source, basket=fact)
-        return PolicyAdopted(**self._next_in(PolicyAdopted.STREAM), source=source, policy=fact)
+            return BasketDefined(**self._next_header(stream), source=source, basket=fact)
+        return PolicyAdopted(**self._next_header(PolicyAdopted.STREAM), source=source, policy=fact)
 
-    def _next_in(self, stream: str) -> dict[str, Any]:
-        """For a stream with no aggregate to decide anything."""
+    def _next_header(self, stream: str) -> dict[str, Any]:
+        """Return the common fields of the next event in a stream that has no aggregate."""
         version = self._versions.get(stream) or self._ledger.recorder.last_version(stream)
         self._versions[stream] = version + 1
         return {"originator_id": stream, "originator_version": version + 1, "load": self._load}

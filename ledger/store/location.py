@@ -1,4 +1,4 @@
-"""Where a book is kept: in a SQLite file, or in a PostgreSQL schema."""
+"""The location of a book: the path of a SQLite file, or the URL of a PostgreSQL database."""
 
 from pathlib import Path
 
@@ -10,13 +10,14 @@ Location = Path | URL
 
 
 def location_of(text: str) -> Location:
+    """Parse a location as the user gave it. Raise `BookError` for a URL that cannot be used."""
     if "://" not in text:
         return Path(text).expanduser().absolute()
     try:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
         url = None
-    # An @ left in the host is from a password, and would be shown with it.
+    # With a second @, part of the password would be read as the host, and shown in messages.
     if url and url.get_backend_name() in ("postgresql", "postgres") and text.count("@") < 2:
         return url.set(drivername="postgresql")
     if url and url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
@@ -28,7 +29,7 @@ def location_of(text: str) -> Location:
 
 
 def shown(location: Location) -> str:
-    """Without any password."""
+    """Return a location as text for a message, with any password hidden."""
     if isinstance(location, Path):
         return str(location)
     return location.difference_update_query(("password", "sslpassword")).render_as_string()

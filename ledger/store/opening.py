@@ -1,4 +1,4 @@
-"""Opening a book, wherever it is kept."""
+"""Opening a book, in either kind of database."""
 
 from contextlib import closing
 from importlib.util import find_spec
@@ -12,7 +12,7 @@ from ledger.store.sqlite import SQLite
 
 
 def database_at(location: Location | None, *, create: bool) -> Database:
-    """With no location, a scratch book in memory."""
+    """Connect to the database at a location, or to a temporary one in memory if that is None."""
     if location is None or isinstance(location, Path):
         return SQLite(location, create=create)
     if not find_spec("psycopg"):
@@ -23,10 +23,12 @@ def database_at(location: Location | None, *, create: bool) -> Database:
 
 
 def opened(location: Location | None, *, create: bool = False) -> "closing[Ledger]":
+    """Open a book for the length of a `with` block. With `create`, make it if there is none."""
     return closing(Ledger(database_at(location, create=create)))
 
 
 def has_book(location: Location) -> bool:
+    """Return whether a book exists at a location, without creating one."""
     try:
         database_at(location, create=False).close()
     except NoBook:

@@ -1,4 +1,8 @@
-"""A book in one schema of a PostgreSQL database."""
+"""A book in one schema of a PostgreSQL database.
+
+Writers take turns by an advisory lock on the schema, and a trigger refuses any change to a stored
+event. This module is imported only for a PostgreSQL URL, because psycopg is optional.
+"""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -10,16 +14,18 @@ from ledger.store.database import SECONDS_TO_WAIT_FOR_A_WRITER, Database
 from ledger.store.location import shown
 from ledger.store.schema import IMMUTABLE
 
-# An advisory lock can be taken before there are tables, and by one who may only read.
+# An advisory lock can be taken before there are tables, and by a user who may only read.
 _LOCK = "hashtext('lotbook'), hashtext(coalesce(current_schema(), ''))"
-_PATIENCE = f"SET LOCAL lock_timeout = '{SECONDS_TO_WAIT_FOR_A_WRITER}s'"
+_SET_LOCK_TIMEOUT = f"SET LOCAL lock_timeout = '{SECONDS_TO_WAIT_FOR_A_WRITER}s'"
 _SECONDS_TO_CONNECT = 30
 _GUARD = "events_are_immutable"
 _REFUSE = f"BEGIN RAISE EXCEPTION '{IMMUTABLE}'; END"
-_ON_UPDATE_DELETE_AND_TRUNCATE = 58  # as pg_trigger has it
+_ON_UPDATE_DELETE_AND_TRUNCATE = 58  # the trigger's `tgtype` in pg_trigger
 
 
 class Postgres(Database):
+    """The `Database` for a PostgreSQL URL."""
+
     _REMEDY = (
         "Check that the server is up and has room, and that the database exists and "
         "this user may use it"
@@ -35,7 +41,7 @@ class Postgres(Database):
             max_overflow=-1,
             use_native_hstore=False,
         )
-        event.listen(engine, "connect", _keep_to_the_books_schema)
+        event.listen(engine, "connect", _set_search_path)
         super().__init__(shown(url), engine, create=create)
 
     def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
@@ -55,7 +61,7 @@ class Postgres(Database):
 
     def wait_for_writers(self) -> None:
         with self.reading() as connection:
-            connection.exec_driver_sql(_PATIENCE)
+            connection.exec_driver_sql(_SET_LOCK_TIMEOUT)
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_LOCK})")
 
     def missing_guards(self) -> list[str]:
@@ -68,12 +74,12 @@ class Postgres(Database):
 
     def _begin(self, connection: Connection, *, to_write: bool) -> None:
         if to_write:
-            connection.exec_driver_sql(_PATIENCE)
+            connection.exec_driver_sql(_SET_LOCK_TIMEOUT)
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
         else:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
-    def _put_up_guards(self, connection: Connection) -> None:
+    def _install_guards(self, connection: Connection) -> None:
         if not self.missing_guards():
             return
         for statement in (
@@ -87,8 +93,12 @@ class Postgres(Database):
             connection.exec_driver_sql(statement)
 
 
-def _keep_to_the_books_schema(connection: "psycopg.Connection[Any]", _record: object) -> None:
-    """Users with schemas of their own must still take one lock, and make tables in one place."""
+def _set_search_path(connection: "psycopg.Connection[Any]", _record: object) -> None:
+    """Limit a new connection to the schema that holds the book, if the book exists.
+
+    Otherwise users who have schemas of their own would take different locks, and would create
+    tables in different places.
+    """
     connection.execute(
         "SELECT set_config('search_path', relnamespace::regnamespace::text, false) "
         "FROM pg_class WHERE oid = to_regclass('lotbook')"

@@ -1,4 +1,9 @@
-"""eventsourcing's recorder interface, on SQLAlchemy Core."""
+"""Reading and writing the rows of the `events` table.
+
+This implements the eventsourcing library's recorder interface on SQLAlchemy Core, and adds the hash
+chain. The library calls an event with its position in the log a "notification", and a stream's id
+an "originator id". `Ledger` turns the rows into events.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn, cast
@@ -26,10 +31,13 @@ _LAST_VERSION = select(func.max(events.c.originator_version)).where(
 
 
 class CoreRecorder(ApplicationRecorder):
+    """The library's `ApplicationRecorder` for a book, with some queries that lotbook adds."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def insert_events(self, stored_events: Sequence[StoredEvent], **kwargs: Any) -> Sequence[int]:
+        """Append events to the log, extend the hash chain, and return the events' positions."""
         if not stored_events:
             return []
         try:
@@ -94,40 +102,43 @@ class CoreRecorder(ApplicationRecorder):
         return last
 
     def last_version(self, originator_id: str) -> int:
+        """Return the version of a stream's last event, or 0 if the stream is empty."""
         with self._database.reading() as connection:
             return connection.scalar(_LAST_VERSION, {"id": originator_id}) or 0
 
     def hash_at(self, position: int) -> str:
+        """Return the chain's hash at a position, or "missing" if no event is there."""
         query = select(events.c.hash).where(events.c.position == position)
         with self._database.reading() as connection:
             return str(connection.scalar(query) or "missing") if position else GENESIS
 
     def originators_between(self, after: int, before: int) -> Sequence[str]:
+        """Return the ids of the streams that have an event strictly between two positions."""
         between = events.c.position.between(after + 1, before - 1)
         query = select(events.c.originator_id).where(between).distinct()
         with self._database.reading() as connection:
             return sorted(connection.scalars(query))
 
     def select_streams(self, originator_ids: Iterable[str], stop: int = 2**62) -> list[Entry]:
-        """Their events up to a position, in the order of the log."""
+        """Return the events of these streams up to position `stop`, in the order of the log."""
         query = select(events.c.position, events.c.topic, events.c.state)
         found: list[Entry] = []
         with self._database.reading() as connection:
-            for some in in_parts(originator_ids):
-                # The addition keeps the planner to the index of streams.
-                own = query.where(
-                    events.c.originator_id.in_(some),
+            for ids in in_parts(originator_ids):
+                # Adding 0 makes the query planner use the index of streams, not of positions.
+                for_ids = query.where(
+                    events.c.originator_id.in_(ids),
                     events.c.position + 0 <= literal(stop, BigInteger),
                 )
-                found += cast(list[Entry], map(tuple, connection.execute(own).all()))
+                found += cast(list[Entry], map(tuple, connection.execute(for_ids).all()))
         return sorted(found)
 
     def subscribe(self, gt: int | None = None, topics: Sequence[str] = ()) -> NoReturn:
-        # As in the library's own SQLite recorder.
+        # The library's own SQLite recorder does not support subscriptions either.
         raise NotImplementedError("events are not announced: follow the notification log")
 
 
 def in_parts(keys: Iterable[str]) -> Iterator[list[str]]:
-    """Few enough at a time for one statement."""
+    """Split keys into sorted lists that are each short enough for one statement's parameters."""
     ordered = sorted(keys)
     return (ordered[n : n + _KEYS_AT_ONCE] for n in range(0, len(ordered), _KEYS_AT_ONCE))

@@ -1,4 +1,9 @@
-"""The tables of a book."""
+"""The two tables that hold a book.
+
+`events` is the log. `lotbook` has a single row, with the format's version and the head of the hash
+chain. The tables of the read models are derived from the log, and are defined in
+`lotbook.read_models.tables`.
+"""
 
 from decimal import Decimal
 from typing import Any
@@ -20,17 +25,17 @@ from sqlalchemy.types import TypeEngine
 
 from ledger.store.chain import GENESIS
 
-# Raised whenever the tables change, together with a migration from the version before.
+# Raise this whenever these tables change, and add a migration from the previous version.
 FORMAT_VERSION = 1
 
 IMMUTABLE = "events are immutable: correct one with another"
 
-# Sorted as Python sorts it, whatever the server's locale.
+# A text column that sorts as Python's strings do, whatever the server's locale.
 Name = Text().with_variant(Text(collation="C"), "postgresql")
 
 
 class Exact(TypeDecorator[Decimal]):
-    """A decimal with all its digits. SQLite has no such type, so there it is text."""
+    """A column type for a decimal with all its digits. SQLite has none, so there it is text."""
 
     impl = Text
     cache_ok = True
@@ -48,7 +53,7 @@ book = Table(
     "lotbook",
     metadata,
     Column("format_version", Integer, nullable=False),
-    # Where the chain should end, so that events cut from its end are missed.
+    # Where the chain should end, so that the removal of its last events can be detected.
     Column("head_position", BigInteger, nullable=False, default=0),
     Column("head_hash", Text, nullable=False, default=GENESIS),
 )

@@ -1,4 +1,7 @@
-"""A book in a SQLite file."""
+"""A book in a SQLite file, which is the default.
+
+A writer takes an exclusive lock on the file, and triggers refuse any change to a stored event.
+"""
 
 import datetime as dt
 import sqlite3
@@ -30,7 +33,7 @@ _GUARDS = {
 
 
 class SQLite(Database):
-    """With no path, a scratch book in memory."""
+    """The `Database` for a file. With no path, it is a temporary book in memory."""
 
     _REMEDY = (
         "Check that it is a book, that its folder exists and may be written, "
@@ -55,7 +58,7 @@ class SQLite(Database):
     def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
         if not rows:
             return
-        # The driver is slow to bind None, and most columns are mostly that.
+        # The driver is slow to bind None, so columns that are None in every row are left out.
         used = {
             column.name: _as_stored(column, cells)
             for column, cells in zip(table.columns, zip(*rows, strict=True), strict=True)
@@ -67,13 +70,13 @@ class SQLite(Database):
             connection.exec_driver_sql(statement, list(zip(*used.values(), strict=True)))
 
     def wait_for_writers(self) -> None:
-        """Every reader does."""
+        """Do nothing, because the writer's exclusive lock already makes every reader wait."""
 
     def missing_guards(self) -> list[str]:
         with self.reading() as connection:
             query = "SELECT sql FROM sqlite_master WHERE type = 'trigger'"
             present = set(connection.exec_driver_sql(query).scalars())
-        return sorted(name for name in _GUARDS if _creation_of(name) not in present)
+        return sorted(name for name in _GUARDS if _trigger_sql(name) not in present)
 
     def damage(self) -> list[str]:
         with self.reading() as connection:
@@ -81,26 +84,27 @@ class SQLite(Database):
             return [message for message in checked if message != "ok"]
 
     def owns(self, file: Path) -> bool:
-        """Whether this is the book's own file, or its journal."""
-        own = str(self._path.resolve()) if self._path else None
-        return str(file.resolve()).removesuffix("-journal") == own
+        """Return whether a file is the book itself or SQLite's journal for it."""
+        book_file = str(self._path.resolve()) if self._path else None
+        return str(file.resolve()).removesuffix("-journal") == book_file
 
     def _begin(self, connection: Connection, *, to_write: bool) -> None:
         connection.exec_driver_sql("BEGIN EXCLUSIVE" if to_write else "BEGIN")
         if to_write:
             connection.exec_driver_sql(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
 
-    def _put_up_guards(self, connection: Connection) -> None:
+    def _install_guards(self, connection: Connection) -> None:
         for name in self.missing_guards():
             connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {name}")
-            connection.exec_driver_sql(_creation_of(name))
+            connection.exec_driver_sql(_trigger_sql(name))
 
 
-def _creation_of(name: str) -> str:
+def _trigger_sql(name: str) -> str:
     return f"CREATE TRIGGER {name} {_GUARDS[name]}"
 
 
 def _as_stored(column: Column[Any], cells: Sequence[Any]) -> Iterable[object]:
+    """Convert a column's values for the driver, since `insert` bypasses SQLAlchemy's types."""
     if isinstance(column.type, Exact):
         return [None if cell is None else f"{cell:f}" for cell in cells]
     if isinstance(column.type, Boolean):
@@ -114,5 +118,6 @@ def _iso(date: dt.date | None) -> str | None:
 
 
 def _take_over_transactions(connection: sqlite3.Connection, _record: object) -> None:
-    # Left alone, the driver begins at the first write: too late for the lock and for savepoints.
+    # By default the driver begins a transaction only at the first write, which is too late for the
+    # write lock and for savepoints.
     connection.isolation_level = None

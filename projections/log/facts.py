@@ -1,4 +1,12 @@
-"""The facts that count at one point in the log, sorted into the kinds that projections read."""
+"""The facts in force at one known-at point, sorted into the kinds that projections read.
+
+A report has three clocks. `--known-at` cuts the log at the end of a load, and the caller does that
+before it passes the events here. `--published-by` leaves out what vendors published after a date,
+and is applied here. `--as-of` is a business date, and is applied later by the replay, so these
+facts include every date.
+
+`KnownLog.facts_at` makes the `EffectiveFacts` for a load.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -22,11 +30,27 @@ from projections.log.activity_in_force import (
 )
 from projections.log.references import SecurityReference, pairs_in, references_in
 
-# Gives every event of one aggregate, whenever it was recorded.
+# A function that returns every event of a stream, even those after the known-at point.
 Streams = Callable[[str], Iterable[Event]]
 
 
 class EffectiveFacts:
+    """The facts in a log, without those whose load was undone or whose file was replaced.
+
+    Rescinds of single records are still among these facts, since `projections.actions` must match
+    them with the records that they cancel. Activity, prices and rates are prepared only when they
+    are first used.
+
+    Attributes:
+        loads: The loads of files within `published_by`, by number, including withdrawn loads.
+        records: The records of corporate actions from SE files and manual files.
+        factors: The vendors' records of price factors.
+        announcements: The records of Databento's corporate actions.
+        baskets: The latest definition of each basket, by name.
+        policy: The latest policy, or the default policy if none is in force.
+        policy_file: The name of the policy's file, for messages.
+    """
+
     def __init__(
         self,
         events: list[Event],
@@ -34,16 +58,20 @@ class EffectiveFacts:
         published_by: dt.date | None,
         elsewhere: Iterable[SecurityReference] = (),
     ) -> None:
-        """`elsewhere` stands for the accounts whose events are not among these."""
+        """Sort the events of a log that ends at the known-at point.
+
+        `streams` supplies the prices and rates, which are not among `events`. If only some
+        accounts' events are given, `elsewhere` has the security references of the others.
+        """
         self._elsewhere = set(elsewhere)
         self._events = events
         self._streams = streams
         self._published_by = published_by
-        others = [event for event in events if type(event) is not ActivityRecorded]
-        self._withdrawn = withdrawn_in(others)
+        non_activity = [event for event in events if type(event) is not ActivityRecorded]
+        self._withdrawn = withdrawn_in(non_activity)
         self.loads = {
             event.load: event
-            for event in others
+            for event in non_activity
             if isinstance(event, FileLoaded) and event.was_published_by(published_by)
         }
         self.records: list[RecordEvent] = []
@@ -51,13 +79,15 @@ class EffectiveFacts:
         self.announcements: list[AnnouncementEvent] = []
         self.baskets: dict[str, BasketDefined] = {}
         self.policy, self.policy_file = Policy(), "the policy"
-        self._shelves: dict[int, dict[str, list[PricesRecorded]]] = {}
-        for event in filter(self._stands, others):
-            if isinstance(event, FactorEvent) and self._was_out(event.record.published):
+        self._price_shards: dict[int, dict[str, list[PricesRecorded]]] = {}
+        for event in filter(self._is_in_force, non_activity):
+            if isinstance(event, FactorEvent) and self._was_published(event.record.published):
                 self.factors.append(event)
             elif isinstance(event, RecordEvent):
                 self.records.append(event)
-            elif isinstance(event, AnnouncementEvent) and self._was_out(event.record.published):
+            elif isinstance(event, AnnouncementEvent) and self._was_published(
+                event.record.published
+            ):
                 self.announcements.append(event)
             elif isinstance(event, PolicyAdopted):
                 self.policy, self.policy_file = event.policy, event.source.file
@@ -66,65 +96,76 @@ class EffectiveFacts:
 
     @cached_property
     def activity(self) -> list[ActivityEvent]:
+        """The rows of activity in force, including `cancel` rows and the rows that they cancel."""
         return rows_in_force(self._events, self._withdrawn)
 
     @cached_property
     def rows_and_cancels(self) -> tuple[list[ActivityEvent], list[ActivityEvent]]:
+        """The rows that a replay applies, and the `cancel` rows that are in force."""
         return uncancelled(self.activity)
 
     @cached_property
     def loads_reporting(self) -> dict[tuple[str, str], set[int]]:
+        """The loads whose files contained each row, by the row's account and key."""
         return loads_reporting(self._events)
 
     @cached_property
     def traces(self) -> set[SecurityReference]:
+        """The security references of every account, including accounts that are not replayed."""
         return references_in(row.activity for row in self.rows_and_cancels[0]) | self._elsewhere
 
     @property
     def names(self) -> set[Identifiers]:
-        """Of securities, as the activity writes them."""
+        """The names of securities that any account's activity uses."""
         return {parse_name(name) for kind, name in self.traces if kind == "name"}
 
     @property
     def pairs(self) -> dict[Identifiers, dt.date]:
+        """Each code that activity gives together with an ISIN, and the first day it does so."""
         return pairs_in(self.traces)
 
     @property
     def splits(self) -> list[tuple[str, dt.date]]:
-        """The names of which any account's broker has reported a split, each with its day."""
-        return sorted(trace.split for trace in self.traces if trace.kind == "split")
+        """The name and date of each split that any account's broker has reported."""
+        return sorted(reference.split for reference in self.traces if reference.kind == "split")
 
     @property
     def accounts(self) -> set[str]:
+        """The accounts that have a row in force, or that receive a transfer."""
         return {name for kind, name in self.traces if kind == "account"}
 
-    def prices_under(self, label: str) -> list[PricesRecorded]:
-        """The events whose sheets have a series under this label."""
-        if (shelf := shard_of(label)) not in self._shelves:
-            by_label = self._shelves[shelf] = defaultdict(list)
-            for event in self._standing_in(PricesRecorded.stream_of(shelf)):
+    def prices_under(self, identifier: str) -> list[PricesRecorded]:
+        """Return the price events in force that have a series filed under this identifier."""
+        if (shard := shard_of(identifier)) not in self._price_shards:
+            by_identifier = self._price_shards[shard] = defaultdict(list)
+            for event in self._in_force_in(PricesRecorded.stream_of(shard)):
                 if isinstance(event, PricesRecorded):
                     for other in event.sheet.series:
-                        by_label[other].append(event)
-        return self._shelves[shelf].get(label, [])
+                        by_identifier[other].append(event)
+        return self._price_shards[shard].get(identifier, [])
 
     @cached_property
     def rates(self) -> list[RatesRecorded]:
-        events = self._standing_in(RatesRecorded.STREAM) if self.has("rates") else ()
-        return [e for e in events if isinstance(e, RatesRecorded)]
+        """The events in force that hold exchange rates, in the order of loading."""
+        if not self.has("rates"):
+            return []
+        events = self._in_force_in(RatesRecorded.STREAM)
+        return [event for event in events if isinstance(event, RatesRecorded)]
 
     def has(self, kind: Kind) -> bool:
+        """Return whether a file of this kind was loaded, even if it has since been withdrawn."""
         return any(load.kind == kind for load in self.loads.values())
 
-    def _standing_in(self, stream: str) -> list[Event]:
+    def _in_force_in(self, stream: str) -> list[Event]:
+        """Read a stream of market data, and return its events in force at the known-at point."""
         last = self._events[-1].load if self._events else 0
         known = [event for event in self._streams(stream) if event.load <= last]
         withdrawn = withdrawn_in(known)
         return [e for e in known if e.load in self.loads and (stream, e.load) not in withdrawn]
 
-    def _stands(self, event: Event) -> bool:
+    def _is_in_force(self, event: Event) -> bool:
         return event.load in self.loads and (event.originator_id, event.load) not in self._withdrawn
 
-    def _was_out(self, published: dt.datetime | None) -> bool:
-        """Databento dates each record, where EDI dates each file."""
+    def _was_published(self, published: dt.datetime | None) -> bool:
+        """Apply `published_by` to one record. Databento dates each record, and EDI each file."""
         return not (published and self._published_by and published.date() > self._published_by)

@@ -1,6 +1,12 @@
-"""What an account's activity shows to the rest of the book, and from which load to which.
+"""Security references: the part of an account's activity that can affect other accounts.
 
-With these, some accounts can be replayed without reading the others.
+The names that one account uses can change what a name means in another. If one account buys
+XLON:ANZ, then another account's bare ANZ may become ambiguous. A replay of a few accounts must
+therefore know the names that all the others use, but it needs nothing else from them.
+
+`references_in` extracts these references from rows of activity. `ranges_in` works out the loads
+during which each was in force, and the read models store those ranges, so that a partial replay is
+correct at any known-at point.
 """
 
 import datetime as dt
@@ -17,10 +23,14 @@ from projections.log.activity_in_force import rows_in_force, uncancelled, withdr
 
 
 class SecurityReference(NamedTuple):
-    """A name that is in use. One account's XLON:ANZ can make another's ANZ ambiguous.
+    """One thing that an account's activity shows to the rest of the book.
 
-    A pair is a name with the ISIN that rows give beside it, and the first day on which they do.
-    A split is a name with a day on which a broker reported a split of it.
+    `kind` says what `name` holds. The parts of a pair or a split are separated by tabs.
+
+    - "name": the name of a security, as a row writes it.
+    - "pair": a date, an ISIN and a name. Rows give the ISIN beside the name, first on that date.
+    - "split": a date and a name. A broker reported a split of the security on that date.
+    - "account": the name of an account that has a row or receives a transfer.
     """
 
     kind: Literal["name", "pair", "split", "account"]
@@ -31,10 +41,12 @@ class SecurityReference(NamedTuple):
 
     @classmethod
     def written_as(cls, text: str) -> "SecurityReference":
+        """Parse the text that `str` gives for a reference, which is its stored form."""
         return cls._make(text.split(":", 1))
 
     @property
     def labels(self) -> set[str]:
+        """The identifiers of the securities that this reference could affect."""
         if self.kind == "pair":
             name, isin, _ = self.pair
             return {isin, *(identifiers_of(name) if name else ())}
@@ -44,25 +56,34 @@ class SecurityReference(NamedTuple):
 
     @property
     def pair(self) -> tuple[str, str, dt.date]:
+        """The name, the ISIN and the date of a "pair" reference."""
         date, isin, name = self.name.split("\t", 2)
         return name, isin, dt.date.fromisoformat(date)
 
     @property
     def split(self) -> tuple[str, dt.date]:
+        """The name and the date of a "split" reference."""
         date, name = self.name.split("\t", 1)
         return name, dt.date.fromisoformat(date)
 
 
 class ReferenceRange(NamedTuple):
+    """The loads during which a reference was in force.
+
+    The range starts at load `since`. `until` is the first load without the reference, or None if it
+    is still in force.
+    """
+
     trace: SecurityReference
     since: int
-    until: int | None  # the first load without it
+    until: int | None
 
     def covers(self, load: int) -> bool:
         return self.since <= load and (self.until is None or load < self.until)
 
 
 def references_in(rows: Iterable[Activity]) -> set[SecurityReference]:
+    """Return the references that some rows of activity make."""
     names, accounts, pairs, splits = set(), set(), set(), set()
     for row in rows:
         names.add(row.security)
@@ -82,14 +103,15 @@ def references_in(rows: Iterable[Activity]) -> set[SecurityReference]:
         *(SecurityReference("name", name) for name in names if name),
         *(
             SecurityReference("pair", f"{day}\t{isin}\t{name}")
-            for (name, isin), day in _firsts(pairs).items()
+            for (name, isin), day in _earliest_dates(pairs).items()
         ),
         *(SecurityReference("account", name) for name in accounts),
     }
 
 
-def pairs_in(traces: Iterable[SecurityReference]) -> dict[Identifiers, dt.date]:
-    pairs = _firsts(trace.pair for trace in traces if trace.kind == "pair")
+def pairs_in(references: Iterable[SecurityReference]) -> dict[Identifiers, dt.date]:
+    """Return each code that is paired with an ISIN, and the earliest date of the pairing."""
+    pairs = _earliest_dates(reference.pair for reference in references if reference.kind == "pair")
     return {
         parse_name(name).model_copy(update={"isin": isin}): date
         for (name, isin), date in pairs.items()
@@ -97,70 +119,93 @@ def pairs_in(traces: Iterable[SecurityReference]) -> dict[Identifiers, dt.date]:
     }
 
 
-def _firsts(pairs: Iterable[tuple[str, str, dt.date]]) -> dict[tuple[str, str], dt.date]:
+def _earliest_dates(pairs: Iterable[tuple[str, str, dt.date]]) -> dict[tuple[str, str], dt.date]:
+    """Return the earliest date for each name and ISIN."""
     return {(name, isin): date for name, isin, date in sorted(pairs, reverse=True)}
 
 
 def identifiers_of(*names: str) -> set[str]:
-    """Of the securities that the names may mean, or be mistaken for."""
+    """Return the identifiers of the securities that the names may mean, or be mistaken for."""
     named = list(map(parse_name, names))
     stems = {stem_of(ids.code) for ids in named if ids.code}
     return stems.union(*(ids.labels for ids in named))
 
 
 def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:
-    """`events` are all of one account's. A trace that never stood has a span of no loads."""
+    """Yield the ranges of one account's references, given all the events of its stream.
+
+    Most rows are never undone or cancelled, and their references last from their load onwards. Only
+    the other rows, here called revocable, have to be followed from load to load. The account's name
+    and the references of revocable rows also get an empty range, from 0 to 0, so that they are
+    listed even if they were never in force.
+    """
     yield ReferenceRange(SecurityReference("account", account), 0, 0)
     rows = [event for event in events if isinstance(event, ActivityEvent)]
     undone = {event.of_load for event in events if isinstance(event, Withdrawn)}
     cancelled = {row.activity.ref for row in rows if type(row.activity) is Cancel}
-    sure: dict[int, list[Activity]] = defaultdict(list)
-    doubtful: set[int] = set()
+    permanent_rows: dict[int, list[Activity]] = defaultdict(list)
+    revocable: set[int] = set()
     for row in rows:
         if row.load in undone or row.activity.id in cancelled or type(row.activity) is Cancel:
-            doubtful.add(row.originator_version)
+            revocable.add(row.originator_version)
         else:
-            sure[row.load].append(row.activity)
-    first: dict[SecurityReference, int] = {}
-    paired: dict[tuple[str, str], dt.date] = {}
-    for load, own in sure.items():
-        for trace in references_in(own):
-            if trace.kind == "pair":
-                name, isin, date = trace.pair
-                if paired.get((name, isin), dt.date.max) <= date:
-                    continue  # a later day adds nothing, and would touch every holder
-                paired[name, isin] = date
-            first.setdefault(trace, load)
-    yield from (ReferenceRange(trace, load, None) for trace, load in first.items())
-    if doubtful:
-        yield from _spans_by_replay(events, doubtful, first)
+            permanent_rows[row.load].append(row.activity)
+    first_load: dict[SecurityReference, int] = {}
+    earliest_pair: dict[tuple[str, str], dt.date] = {}
+    for load, load_rows in permanent_rows.items():
+        for reference in references_in(load_rows):
+            if reference.kind == "pair":
+                name, isin, date = reference.pair
+                if earliest_pair.get((name, isin), dt.date.max) <= date:
+                    # A later date adds nothing, and would make every holder's rows stale.
+                    continue
+                earliest_pair[name, isin] = date
+            first_load.setdefault(reference, load)
+    yield from (ReferenceRange(reference, load, None) for reference, load in first_load.items())
+    if revocable:
+        yield from _changing_ranges(events, revocable, first_load)
 
 
-def _spans_by_replay(
-    events: list[Event], doubtful: set[int], sure: dict[SecurityReference, int]
+def _changing_ranges(
+    events: list[Event], revocable: set[int], first_load: dict[SecurityReference, int]
 ) -> Iterator[ReferenceRange]:
-    """Only for the rows that were ever in doubt, and that show what no sure row had by then."""
+    """Yield the ranges of the references that revocable rows make, by trying each load in turn.
+
+    `revocable` has the versions of those rows' events. `first_load` has the load from which a
+    permanent row makes each reference. A revocable row matters only if it makes a reference earlier
+    than any permanent row does.
+    """
 
     def matters(event: Event) -> bool:
         if not isinstance(event, ActivityEvent):
             return True
-        return event.originator_version in doubtful and (
-            isinstance(event.activity, Cancel) or bool(news_in(event))
+        return event.originator_version in revocable and (
+            isinstance(event.activity, Cancel) or bool(new_references_in(event))
         )
 
-    def news_in(row: ActivityEvent) -> set[SecurityReference]:
-        return {t for t in references_in([row.activity]) if sure.get(t, row.load + 1) > row.load}
+    def new_references_in(row: ActivityEvent) -> set[SecurityReference]:
+        return {
+            reference
+            for reference in references_in([row.activity])
+            if first_load.get(reference, row.load + 1) > row.load
+        }
 
     events = list(filter(matters, events))
-    news = {t for e in events if isinstance(e, ActivityEvent) for t in news_in(e)}
-    yield from (ReferenceRange(trace, 0, 0) for trace in news)
+    new_references = {
+        reference
+        for e in events
+        if isinstance(e, ActivityEvent)
+        for reference in new_references_in(e)
+    }
+    yield from (ReferenceRange(reference, 0, 0) for reference in new_references)
+    if not new_references:
+        return
     since: dict[SecurityReference, int] = {}
-    for load in dict.fromkeys(event.load for event in events) if news else ():
+    for load in dict.fromkeys(event.load for event in events):
         known = [event for event in events if event.load <= load]
         rows, _ = uncancelled(rows_in_force(known, withdrawn_in(known)))
-        standing = references_in(row.activity for row in rows) & news
-        yield from (
-            ReferenceRange(trace, since.pop(trace), load) for trace in since.keys() - standing
-        )
-        since = dict.fromkeys(standing, load) | since
-    yield from (ReferenceRange(trace, load, None) for trace, load in since.items())
+        in_force = references_in(row.activity for row in rows) & new_references
+        for reference in since.keys() - in_force:
+            yield ReferenceRange(reference, since.pop(reference), load)
+        since = dict.fromkeys(in_force, load) | since
+    yield from (ReferenceRange(reference, load, None) for reference, load in since.items())

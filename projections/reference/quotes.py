@@ -1,4 +1,10 @@
-"""The prices that the book holds for a listing. A later load corrects an earlier one."""
+"""Looking up the prices that a book holds for a listing.
+
+Prices are stored under the names that their files used, so one security's prices may be under an
+old code, a new code and an ISIN. `Quotes` gathers them into one series for each listing. If two
+loads have a price for the same day, the later load wins. The prices are used for market values, for
+baskets, and to value the parts of a corporate action whose record gives no values.
+"""
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
@@ -17,17 +23,20 @@ from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.master import Listing, Security, SecurityMaster
 from projections.values.figures import Figure
 
-# How long after its ex-date an issue may first trade, and still value the action.
+# An issue's first price can be used to value an action only if it is this soon after the ex-date.
 FIRST_TRADES_WITHIN = dt.timedelta(days=31)
 
 
 class Quote(NamedTuple):
+    """One day's prices as they were loaded, in the quote unit `unit`."""
+
     bar: Bar
     unit: str | None
     file: Source
 
     @property
     def source(self) -> Source:
+        """The file and line that the prices came from."""
         return self.file.model_copy(update={"line": self.bar.line})
 
     @property
@@ -35,15 +44,15 @@ class Quote(NamedTuple):
         return self.unit and currency_of(self.unit)
 
     def price(self, basis: PriceBasis) -> Decimal | None:
-        """In whole currency."""
+        """Return one of the day's prices in the whole currency, or None if it is missing or 0."""
         bar = self.bar
         middle = (bar.high + bar.low) / 2 if bar.high and bar.low else None
         price = {"close": bar.close, "open": bar.open, "mid": middle, "vwap": bar.vwap}[basis]
         return in_whole_currency(price, self.unit) if price else None
 
 
-class Series(NamedTuple):
-    """What the rows of one series share."""
+class _SeriesDetails(NamedTuple):
+    """What all the rows of one stored series have in common."""
 
     unit: str | None
     file: Source
@@ -51,9 +60,9 @@ class Series(NamedTuple):
 
 
 class Prices:
-    """One listing's. A day's row is kept as text until it is wanted."""
+    """One listing's prices, by date. A day's row is kept as text until it is needed."""
 
-    def __init__(self, rows: dict[dt.date, tuple[str, Series]]) -> None:
+    def __init__(self, rows: dict[dt.date, tuple[str, _SeriesDetails]]) -> None:
         self._rows = rows
         self.dates = sorted(rows)
 
@@ -61,21 +70,26 @@ class Prices:
         return date in self._rows
 
     def on(self, date: dt.date) -> Quote:
+        """Return the quote for a date, which must be one of `dates`."""
         row, series = self._rows[date]
         return Quote(Bar.stored_as(row), series.unit, series.file)
 
     def close_on(self, date: dt.date) -> tuple[Decimal, str | None]:
-        """In whole currency, and that currency. This is the quick way through many days."""
+        """Return a day's close in the whole currency, and that currency.
+
+        This parses only the close, so it is quicker than `on` over many days.
+        """
         row, (unit, _, _) = self._rows[date]
         return in_whole_currency(Decimal(row.split(",", 3)[2]), unit), unit and currency_of(unit)
 
     def last_traded(self, date: dt.date) -> dt.date | None:
-        """The latest day up to this one that has a close. A close of 0 is no trade."""
+        """Return the latest day up to `date` that has a close. A close of 0 means no trade."""
         place = bisect_right(self.dates, date)
         days = (self.dates[n] for n in reversed(range(place)))
         return next((day for day in days if self.close_on(day)[0]), None)
 
     def has_close_from(self, date: dt.date) -> bool:
+        """Return whether there is a price on or after a date."""
         return bool(self.dates) and self.dates[-1] >= date
 
     def filled_from(self, other: "Prices", first: dt.date) -> "Prices":
@@ -84,10 +98,18 @@ class Prices:
 
     @property
     def isin(self) -> str | None:
+        """The ISIN that the file gave with the latest price, if it gave one."""
         return self._rows[self.dates[-1]][1].isin if self.dates else None
 
 
 class Quotes:
+    """The prices of every listing. Each listing's are read when they are first needed.
+
+    Attributes:
+        asked: For each security, the last day whose price was requested through `until`. The read
+            models replay the security's holders again if a price up to that day is loaded.
+    """
+
     def __init__(
         self, facts: EffectiveFacts, master: SecurityMaster, resolved_policy: ResolvedPolicy
     ) -> None:
@@ -95,15 +117,17 @@ class Quotes:
         self._master = master
         self._resolved_policy = resolved_policy
         self._prices: dict[Listing, Prices] = {}
-        self.asked: dict[Security, dt.date] = {}  # the last day whose price could matter
+        self.asked: dict[Security, dt.date] = {}
         self._is_empty = not facts.has("prices")
 
     def of(self, listing: Listing) -> Prices:
+        """Return all of a listing's prices. Use `until` if the result affects stored rows."""
         if listing not in self._prices:
             self._prices[listing] = Prices({} if self._is_empty else dict(self._rows_of(listing)))
         return self._prices[listing]
 
     def between(self, listing: Listing, first: dt.date, last: dt.date) -> dict[dt.date, Quote]:
+        """Return the listing's quotes from `first` to `last` inclusive, by date."""
         prices = self.until(listing, last)
         dates = prices.dates[bisect_left(prices.dates, first) : bisect_right(prices.dates, last)]
         return {date: prices.on(date) for date in dates}
@@ -111,7 +135,10 @@ class Quotes:
     def close(
         self, name: str, listing: Listing, date: dt.date, currency: str | None
     ) -> Figure | None:
-        """That very day's. `currency` is for a price that has none."""
+        """Return the close on exactly this date as a figure called `name`, or None.
+
+        `currency` is used if the price has no currency of its own.
+        """
         prices = self.until(listing, date)
         if date not in prices or not (price := (quote := prices.on(date)).price("close")):
             return None
@@ -121,7 +148,10 @@ class Quotes:
     def first_together(
         self, listings: Sequence[Listing], date: dt.date, basis: PriceBasis
     ) -> list[Quote] | None:
-        """From the first day, on or after an ex-date, on which they all have that price."""
+        """Return the listings' quotes on the first day from an ex-date on which all have a price.
+
+        Return None if there is no such day within `FIRST_TRADES_WITHIN`.
+        """
         series = [self.between(listing, date, date + FIRST_TRADES_WITHIN) for listing in listings]
         for day in series[0]:
             if all(day in quotes and quotes[day].price(basis) for quotes in series):
@@ -129,53 +159,70 @@ class Quotes:
         return None
 
     def until(self, listing: Listing, date: dt.date) -> Prices:
-        """For a replay, which is then done again if a price up to that day is loaded."""
+        """Return all of a listing's prices, noting that the caller needs those up to `date`."""
         self.asked[listing.security] = max(date, self.asked.get(listing.security, date))
         return self.of(listing)
 
-    def _rows_of(self, listing: Listing) -> Iterator[tuple[dt.date, tuple[str, Series]]]:
-        """In the order of loading. Prices may be under any name that it had on their day."""
-        verdicts: dict[SeriesKey, tuple[bool | None, str | None]] = {}
-        for event, heading, rows in self._series_of(listing.security):
-            ids = heading.security
-            if heading not in verdicts:
-                verdicts[heading] = self._is_always(ids, listing), self._unit(heading, listing)
-            is_always, unit = verdicts[heading]
-            series = Series(unit, event.source, ids.isin)
-            for row in rows if is_always is not False else ():
+    def _rows_of(self, listing: Listing) -> Iterator[tuple[dt.date, tuple[str, _SeriesDetails]]]:
+        """Yield the listing's stored rows in the order of loading, so that later rows win.
+
+        A row belongs to the listing if the name that it was loaded under meant the listing on the
+        row's date.
+        """
+        by_key: dict[SeriesKey, tuple[bool | None, str | None]] = {}
+        for event, series_key, rows in self._series_of(listing.security):
+            ids = series_key.security
+            if series_key not in by_key:
+                by_key[series_key] = (
+                    self._always_means(ids, listing),
+                    self._unit(series_key, listing),
+                )
+            always_means, unit = by_key[series_key]
+            if always_means is False:
+                continue
+            series = _SeriesDetails(unit, event.source, ids.isin)
+            for row in rows:
                 date = _date(row[:10])
-                if is_always or self._names(ids, listing, date):
+                if always_means or self._means_on(ids, listing, date):
                     yield date, (row, series)
 
     def _series_of(self, security: Security) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
-        def under(labels: Iterable[str]) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
+        """Return the stored series under any of a security's identifiers, in order of loading."""
+
+        def filed_under(
+            identifiers: Iterable[str],
+        ) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
             return [
                 (event, *unpacked(series))
-                for label in sorted(labels)
-                for event in self._facts.prices_under(label)
-                for series in event.sheet.series[label]
+                for identifier in sorted(identifiers)
+                for event in self._facts.prices_under(identifier)
+                for series in event.sheet.series[identifier]
             ]
 
-        labels = {period.label for period in security.codes + security.isins}
-        labels |= {security.secid} if security.secid else set()
-        found = under(labels)
-        found += under({heading.labels[0] for _, heading, rows in found if not rows} - labels)
+        identifiers = {period.label for period in security.codes + security.isins}
+        identifiers |= {security.secid} if security.secid else set()
+        found = filed_under(identifiers)
+        # A series with no rows points to the identifier under which its rows are filed.
+        found += filed_under(
+            {series_key.labels[0] for _, series_key, rows in found if not rows} - identifiers
+        )
         return sorted(found, key=lambda series: series[0].load)
 
-    def _unit(self, heading: SeriesKey, listing: Listing) -> str | None:
-        listed = Listing(listing.security, listing.exchange or heading.security.exchange)
-        return heading.currency or self._resolved_policy.quote_unit(listed, None)
+    def _unit(self, series_key: SeriesKey, listing: Listing) -> str | None:
+        listed = Listing(listing.security, listing.exchange or series_key.security.exchange)
+        return series_key.currency or self._resolved_policy.quote_unit(listed, None)
 
-    def _is_always(self, ids: Identifiers, listing: Listing) -> bool | None:
-        """Whether a name is the listing's. None if that depends on the day."""
+    def _always_means(self, ids: Identifiers, listing: Listing) -> bool | None:
+        """Return whether a name means the listing, or None if that depends on the date."""
         if not ids.is_on(listing.exchange):
             return False
         master = self._master
         periods = [*master.holders_of(ids), *master.by_isin.get(ids.isin or "", ())]
         is_shared = len({period.security for period in periods}) > 1
-        return None if is_shared else self._names(ids, listing, dt.date.min)
+        return None if is_shared else self._means_on(ids, listing, dt.date.min)
 
-    def _names(self, ids: Identifiers, listing: Listing, date: dt.date) -> bool:
+    def _means_on(self, ids: Identifiers, listing: Listing, date: dt.date) -> bool:
+        """Return whether a name unambiguously means the listing's security on a date."""
         match = self._master.find_by_any(ids, date)
         likeliest = [found.security for found in match.listings[:1]]
         return len(match.rivals) < 2 and likeliest == [listing.security]

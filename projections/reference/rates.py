@@ -1,4 +1,9 @@
-"""The exchange rates that the book holds. A later load corrects an earlier one."""
+"""Looking up the exchange rates that a book holds.
+
+A loaded pair can be used in either direction, and two pairs that share a currency give a cross
+rate. For example, the ECB's EUR/USD and EUR/AUD together convert USD to AUD. If two loads have a
+rate for the same pair and day, the later load wins.
+"""
 
 import datetime as dt
 from bisect import bisect_right
@@ -14,7 +19,7 @@ from projections.values.figures import Figure
 
 
 class _Leg(NamedTuple):
-    """A loaded rate, and whether it is wanted the other way round."""
+    """One loaded rate, and whether it is used in the opposite direction."""
 
     pair: Pair
     fixing: Fixing
@@ -27,7 +32,11 @@ class _Leg(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """What one unit of a currency costs in `quote`: as loaded, inverted, or crossed."""
+    """The price of one unit of a currency in the currency `quote`.
+
+    It has one leg for a direct or an inverted rate, two for a cross rate, and none if the two
+    currencies are the same.
+    """
 
     quote: str
     legs: tuple[_Leg, ...]
@@ -43,11 +52,11 @@ class Rate(NamedTuple):
 
     @property
     def date(self) -> dt.date:
-        """Of its oldest leg."""
+        """The date of the oldest leg, which shows how stale the rate is."""
         return min((leg.fixing.date for leg in self.legs), default=dt.date.max)
 
     def applied_to(self, money: Figure) -> Figure:
-        """With the rates as their files print them, so that each can be found there."""
+        """Convert money. The formula shows each leg as its file gives it, for checking."""
         for leg in self.legs:
             rate = Figure("/".join(leg.pair), leg.fixing.rate, note=str(leg))
             money = money / rate if leg.is_inverted else money * rate
@@ -55,13 +64,23 @@ class Rate(NamedTuple):
 
 
 class Rates:
+    """The exchange rates in force. Each pair is parsed when it is first needed.
+
+    Attributes:
+        asked: The last day for which a rate was requested. The read models use it to decide whether
+            a newly loaded rate could change a replay's result.
+    """
+
     def __init__(self, facts: EffectiveFacts) -> None:
         self._facts = facts
-        self.asked: dt.date | None = None  # the last day whose rate could matter
+        self.asked: dt.date | None = None
         self._series: dict[Pair, tuple[list[dt.date], dict[dt.date, _Leg]]] = {}
 
     def latest(self, base: str, quote: str, date: dt.date) -> Rate | None:
-        """The freshest up to that date. Of one day's, a pair's own comes before a cross."""
+        """Return the most recent rate on or before a date, or None if there is none.
+
+        If a direct rate and a cross rate have the same date, the direct rate is used.
+        """
         if base == quote:
             return Rate(quote, ())
         self.asked = max(date, self.asked or date)
@@ -78,6 +97,7 @@ class Rates:
 
     @cached_property
     def _partners(self) -> dict[str, set[str]]:
+        """For each currency, the currencies with which it has a loaded rate."""
         partners = defaultdict(set)
         for base, quote in {pair for event in self._facts.rates for pair in event.sheet.pairs}:
             partners[base].add(quote)
@@ -85,6 +105,7 @@ class Rates:
         return partners
 
     def _leg(self, pair: Pair, date: dt.date) -> _Leg | None:
+        """Return the latest loaded rate for a pair, in either direction, on or before a date."""
         if pair not in self._series:
             legs = {leg.fixing.date: leg for e in self._facts.rates for leg in _legs(e, pair)}
             self._series[pair] = sorted(legs), legs
@@ -94,9 +115,12 @@ class Rates:
 
 
 def _legs(event: RatesRecorded, pair: Pair) -> list[_Leg]:
-    """A file that has the pair both ways round is taken the way that was asked for."""
+    """Return one file's rates for a pair, in either direction.
+
+    The requested direction comes last, so that it wins if the file has both.
+    """
     return [
-        _Leg(told, fixing, event.source.file, is_inverted=told != pair)
-        for told in ((pair[1], pair[0]), pair)
-        for fixing in event.sheet.fixings(told)
+        _Leg(loaded_pair, fixing, event.source.file, is_inverted=loaded_pair != pair)
+        for loaded_pair in ((pair[1], pair[0]), pair)
+        for fixing in event.sheet.fixings(loaded_pair)
     ]

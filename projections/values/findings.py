@@ -1,4 +1,20 @@
-"""What needs a person."""
+"""The types by which a calculation reports a problem that needs a person's attention.
+
+lotbook does not stop at a record that it cannot apply, and it does not guess silently. It carries
+on, and lists the problem in `lotbook review`. A problem takes three forms on its way there:
+
+1. A `ReviewFlag` says what is wrong: a code and a message. The code that notices a problem, such as
+   a formula that lacks a price, often knows nothing more. It returns the flag or, if it cannot go
+   on, raises `HeldBack`, which carries one.
+2. A `ReviewFinding` says where. The caller that knows which action or row was being applied places
+   the flag on a date, securities, a source line and an account. Lots and taxable items keep the
+   findings that touch them, which is how a report's `review` column is filled.
+3. A `ReviewItem` (in `rows`) is the public row. `review_rows.review_item` makes it from a finding,
+   replacing the `Security` objects with a name, so that it can be stored and printed.
+
+None of these is recorded in the log. Each replay finds them afresh, so an item disappears once its
+cause is corrected.
+"""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -10,6 +26,8 @@ from projections.securities.master import Security
 
 
 class ReviewCode(StrEnum):
+    """The kinds of problem. The values are public, and docs/review.md explains each one."""
+
     PENDING = "pending"
     ERROR_FLAGS = "error-flags"
     UNKNOWN_EVENT = "unknown-event"
@@ -56,19 +74,25 @@ class ReviewCode(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class ReviewFlag:
-    """A cause and its remedy."""
+    """What is wrong, without saying where.
+
+    The message has the form "cause; remedy", with no full stop at the end.
+    """
 
     code: ReviewCode
     message: str
 
 
 def codes_of(flags: Iterable[ReviewFlag]) -> str | None:
-    """What a row shows under `review`."""
+    """Return the text of a row's `review` column: the flags' sorted codes, or None for no flags."""
     return " ".join(sorted({flag.code for flag in flags})) or None
 
 
 class HeldBack(Exception):
-    """An action or a row cannot be applied. Raised before anything has changed."""
+    """Raised when an action or a row cannot be applied, before it has changed anything.
+
+    The code that was applying the action or row catches this, reports `flag`, and carries on.
+    """
 
     def __init__(self, code: ReviewCode, message: str) -> None:
         super().__init__(code, message)
@@ -77,13 +101,25 @@ class HeldBack(Exception):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ReviewFinding:
-    """A doubt, placed. It has no account if it touches nobody's figures."""
+    """A flag, placed on the date, securities and account that it concerns.
+
+    Findings compare by identity, so two with the same text remain separate until they become rows.
+
+    Attributes:
+        flag: The code and the message.
+        date: The business date of the action or row.
+        name: The security's name, as the row or the record gives it.
+        securities: The securities whose figures the problem could change.
+        source: The file and line that caused the problem, if there is one.
+        account: The account, or None if the finding touches no account's figures.
+        is_lasting: Whether something was left out that could bring a gain or a loss in any later
+            year.
+    """
 
     flag: ReviewFlag
     date: dt.date
-    name: str | None  # of the security, as the row or the record gives it
+    name: str | None
     securities: tuple[Security, ...]
     source: Source | None
     account: str | None = None
-    # Set if something was left out that could bring a gain or a loss in any later year.
     is_lasting: bool = False

@@ -1,4 +1,7 @@
-"""From findings to the rows of the review."""
+"""Turning review findings into `ReviewItem` rows, in the order in which reports list them.
+
+`findings` explains how the types are related.
+"""
 
 from collections.abc import Iterable
 
@@ -8,11 +11,12 @@ from projections.values.rows import ReviewItem
 
 
 def review_items(findings: Iterable[ReviewFinding]) -> list[ReviewItem]:
+    """Return the rows for some findings, sorted and without duplicates."""
     return in_order(map(review_item, findings))
 
 
 def in_order(items: Iterable[ReviewItem]) -> list[ReviewItem]:
-    """Each once."""
+    """Return the distinct items by account, date and security. Items with no account come last."""
     return sorted(
         set(items),
         key=lambda item: (
@@ -24,6 +28,11 @@ def in_order(items: Iterable[ReviewItem]) -> list[ReviewItem]:
 
 
 def review_item(finding: ReviewFinding) -> ReviewItem:
+    """Return the public row for a finding.
+
+    The row shows the security's code. If the finding names the security by an ISIN or a SecID, the
+    code is looked up for the finding's date.
+    """
     name = finding.name and parse_name(finding.name)
     security = name.code if name else None
     if name and not security:

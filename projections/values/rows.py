@@ -1,4 +1,12 @@
-"""The rows of the reports. A figure that is not known is None."""
+"""The rows that the methods of `lotbook.Book` return.
+
+These classes are public: their fields are also the columns of the command line's output and of the
+HTTP API. Each row is a frozen pydantic model. Figures are `Decimal`, and a figure that is unknown
+or does not apply is None.
+
+Many rows have a `review` field. It holds the codes of the review items that could change the row,
+separated by spaces, or None if there are no such items.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -9,7 +17,29 @@ from ledger.domain.records import TaxStatus
 
 
 class Holding(Value):
-    """A lot, a parcel or a whole position. Fields finer than the grouping are None."""
+    """A row of `Book.holdings`: one lot, one parcel (the lots received on a day) or one position.
+
+    A field that differs between the lots of a parcel or a position, such as `lot`, is None unless
+    the report is by lot.
+
+    Attributes:
+        security: The security's code on the report's date.
+        lot: The lot's id, which `Book.explain` accepts.
+        parent: The id of the lot that this lot came from.
+        acquired: The start of the holding period.
+        received: The date of the trade, or the ex-date of the action that created the lot. It is
+            also given for a parcel.
+        basis: The total cost basis, in `currency`.
+        unit_basis: The basis of one unit.
+        trade_basis: The basis in `trade_currency`, if the trades were in another currency.
+        held_from: The start of the holding period, if the law has moved it, as after a US wash
+            sale.
+        pre_cgt: Whether the lot is pre-CGT under Australia's rules.
+        market_value: The value of the units at the last loaded close.
+        unrealised: `market_value` less `basis`.
+        priced: The date of that close.
+        review: The codes of the review items that touch the row.
+    """
 
     account: str
     security: str
@@ -23,18 +53,37 @@ class Holding(Value):
     basis: Decimal
     unit_basis: Decimal
     currency: str | None
-    trade_basis: Decimal | None  # where the trades were in another currency
+    trade_basis: Decimal | None
     trade_currency: str | None
-    held_from: dt.date | None  # where the law has moved the start of the holding period
+    held_from: dt.date | None
     pre_cgt: bool | None
     market_value: Decimal | None
     unrealised: Decimal | None
     priced: dt.date | None
-    review: str | None  # the codes of the review items that touch it
+    review: str | None
 
 
 class TaxRow(Value):
-    """One taxable item on one lot. `taxable` is `proceeds` less `basis`, as the law adjusts it."""
+    """A row of `Book.tax`: one item of income, or one gain or loss, on one lot.
+
+    Attributes:
+        event: An event code such as `DIV`, or a type of activity such as `sell`.
+        kind: "income" for value that is taxed on receipt, or "gain" for proceeds less basis.
+        status: The tax status: T (taxable), F (tax-free) or N (tax-none).
+        lot, units, acquired: The lot that was sold or on which the payment was made. For an issue
+            that is taxed on receipt, they describe the new lot.
+        taxable: `proceeds` less `basis`, plus `disallowed`, less `indexation` and `disregarded`. It
+            is before any discount or netting, and is negative for a loss.
+        term: Whether a US gain is short-term or long-term.
+        discountable: Whether the gain qualifies for Australia's CGT discount.
+        match: How a country's matching rules paired the disposal with purchases.
+        disallowed: The part of a loss that the law disallows, as in a wash sale.
+        indexation: The allowance for inflation.
+        disregarded: A gain or loss that the law disregards, as on an Australian pre-CGT lot.
+        franking: An Australian franking credit. It is not included in `taxable`.
+        item: The row's id, which `Book.explain` accepts.
+        review: The codes of the review items that touch the row.
+    """
 
     account: str
     date: dt.date
@@ -52,28 +101,44 @@ class TaxRow(Value):
     term: Literal["short", "long"] | None
     discountable: bool | None
     match: str | None
-    disallowed: Decimal | None  # is added
-    indexation: Decimal | None  # this and the next are taken off
+    disallowed: Decimal | None
+    indexation: Decimal | None
     disregarded: Decimal | None
-    franking: Decimal | None  # a credit, which is not in `taxable`
-    item: str  # this row's id, for `explain`
+    franking: Decimal | None
+    item: str
     review: str | None
 
 
 class TaxYear(Value):
-    """One taxpayer's year. `account` is the taxpayer's name, where the policy gives one."""
+    """A row of `Book.tax_summary`: one taxpayer's year, with gains and losses netted.
+
+    Attributes:
+        account: The taxpayer's name if the policy gives one, and otherwise the account's.
+        rules: The tax rules that apply.
+        income: The year's income, including franking credits.
+        franking: The year's franking credits.
+        gains, losses: The gains and the losses made in this year.
+        losses_used: The losses from earlier years that are used in this year.
+        discount: Australia's CGT discount.
+        exempt: The UK's annual exempt amount.
+        net_gain: The gains that remain after the losses, the discount and the exempt amount. It is
+            negative only under US rules, for the part of a net loss that may be deducted.
+        losses_carried: The losses carried into the next year.
+        payable: The tax at the policy's flat rates, less franking credits.
+        review: The codes of the review items that touch the row.
+    """
 
     account: str
     year: str
     rules: str
-    income: Decimal | None  # with franking credits
+    income: Decimal | None
     franking: Decimal
     gains: Decimal | None
     losses: Decimal | None
-    losses_used: Decimal | None  # of earlier years
+    losses_used: Decimal | None
     discount: Decimal | None
     exempt: Decimal | None
-    net_gain: Decimal | None  # below 0 only for a US loss, as far as it may be deducted
+    net_gain: Decimal | None
     losses_carried: Decimal | None
     payable: Decimal | None
     currency: str | None
@@ -81,7 +146,11 @@ class TaxYear(Value):
 
 
 class ReturnLine(Value):
-    """One figure for a tax return. One with no `line` is part of the working."""
+    """A row of `Book.tax_return`: one figure for a taxpayer's return.
+
+    `form` and `line` say where the figure goes. A row with no `line` is a step in the working.
+    `account` is the taxpayer's name if the policy gives one.
+    """
 
     account: str
     year: str
@@ -93,7 +162,14 @@ class ReturnLine(Value):
 
 
 class Form8949Row(Value):
-    """One disposal, in cents. `gain` is `proceeds` less `basis` plus `adjustment`."""
+    """A row of `Book.form_8949`: one disposal as US Form 8949 lists it, rounded to cents.
+
+    Attributes:
+        box: The form's check box under which the disposal is listed.
+        code: The form's code for the adjustment, such as W for a wash sale.
+        gain: `proceeds` less `basis`, plus `adjustment`.
+        item: The id of the disposal's `TaxRow`, which `Book.explain` accepts.
+    """
 
     account: str
     year: str
@@ -111,7 +187,14 @@ class Form8949Row(Value):
 
 
 class SaleOption(Value):
-    """A supposed sale under one method. The last three figures are changes to the year's."""
+    """A row of `Book.what_if`: the tax on a proposed sale under one method of relief.
+
+    Attributes:
+        proceeds, basis, taxable, disallowed: The sale's totals, as in `TaxRow`.
+        net_gain, losses_carried, payable: The changes that the sale would make to these figures of
+            the `TaxYear`.
+        lots: The ids of the lots that the sale would relieve.
+    """
 
     account: str
     method: str
@@ -129,7 +212,16 @@ class SaleOption(Value):
 
 
 class ReviewItem(Value):
-    """Something that needs a person. It has no account if nobody holds the security."""
+    """A row of `Book.review`: a problem that needs a person's attention.
+
+    Attributes:
+        account: The account, or None if the item is not about an account's figures, as when nobody
+            holds the security.
+        date: The date of the action or row that has the problem.
+        code: The kind of problem, such as `missing-input`. docs/review.md explains each code.
+        message: The cause and the remedy.
+        file, line: The input that caused the item.
+    """
 
     account: str | None
     date: dt.date
@@ -141,7 +233,18 @@ class ReviewItem(Value):
 
 
 class LogEntry(Value):
-    """One load: a file, or an instruction such as an undo. A close's `sha256` is its digest."""
+    """A row of `Book.log`: one load, which is a file or an instruction such as an undo.
+
+    Attributes:
+        load: The load's number, which `undo` accepts, as does `known_at` in the form "load:N".
+        recorded: When the load was recorded, in UTC.
+        kind: The kind of file, or else `replace`, `undo`, `close` or `reopen`.
+        sha256: The file's hash. For a close, it is the digest of the period's figures.
+        records: The number of records that the file added.
+        position: The position in the log of the load's last event.
+        ended_by: The later load that undid this load, replaced it, or reopened its period.
+        note: What an instruction did and why, or the replacement that a file was part of.
+    """
 
     load: int
     recorded: dt.datetime
@@ -150,13 +253,22 @@ class LogEntry(Value):
     file: str | None = None
     sha256: str | None = None
     records: int = 0
-    position: int  # of its last event, in the log
-    ended_by: int | None  # the load that undid, replaced or reopened it
+    position: int
+    ended_by: int | None
     note: str | None = None
 
 
 class Step(Value):
-    """One thing that happened to a lot. `units` and `basis` are the lot's, afterwards."""
+    """A row of `Book.explain`: one thing that happened to a lot, with its calculation.
+
+    Attributes:
+        rule: What chose the tax status, or chose the lot for a sale.
+        formula: A line for each figure, giving its formula in words, in numbers, and its result.
+        rounding: How a fraction of a unit was rounded, if one was.
+        units, basis: The lot's units and basis after the step.
+        file, line: The main input behind the step.
+        sources: Every line of input behind the step, each with its load.
+    """
 
     date: dt.date
     account: str
@@ -164,8 +276,8 @@ class Step(Value):
     event: str
     lot: str | None
     status: TaxStatus | None
-    rule: str | None  # what chose the status, or the lot
-    formula: str  # a line for each figure: in words, in numbers, and its result
+    rule: str | None
+    formula: str
     rounding: str | None
     units: Decimal | None
     basis: Decimal | None
@@ -173,13 +285,21 @@ class Step(Value):
     currency: str | None
     file: str
     line: int
-    sources: str  # every line behind it, with its load
+    sources: str
 
 
 class Branch(Value):
-    """One action in a family tree, from `parent` to `security`. The first row is the tree's root.
+    """A row of `Book.lineage`: one action in a family tree, leading from `parent` to `security`.
 
-    Codes change and are reused, so the two nodes number the securities.
+    The first row is the security that was asked about, and has no action.
+
+    Attributes:
+        relation: How the branch is related to that security.
+        depth: The number of actions between the branch and that security, counting this action.
+        choice: The number of the option, if the action lets holders choose.
+        security: The security that the action issues or leaves, or None for cash.
+        parent_node, node: Numbers that identify `parent` and `security` within this tree. Codes
+            cannot do so, because they change and are reused.
     """
 
     relation: Literal["self", "ancestor", "descendant"]
@@ -188,7 +308,7 @@ class Branch(Value):
     event: str | None = None
     choice: int | None = None
     parent: str | None = None
-    security: str | None  # None for cash
+    security: str | None
     ratio: str | None = None
     factor: Decimal | None = None
     value: Decimal | None = None
@@ -201,16 +321,27 @@ class Branch(Value):
 
 
 class Change(Value):
-    """One restated figure. A holding has no `date`; a figure that was not there is 0."""
+    """A row of `Book.diff`: one figure that was restated between two known-at points.
 
-    account: str | None  # None for a basket's
+    Attributes:
+        account: The account, or None for a figure of a basket.
+        security: The security, or None for a figure that has none, such as a basket's level.
+        field: The figure that changed, such as `units`, `basis`, `taxable` or `level`.
+        date, event, kind: These identify a taxable event. They are None for a holding.
+        acquired: The start of a holding period. It is given only if the total is unchanged, but
+            amounts have moved between holding periods.
+        before, after: The two values. A figure that did not exist is 0, and an unknown one is None.
+        loads: The loads that changed the figure.
+    """
+
+    account: str | None
     basket: str | None = None
-    security: str | None  # None for a basket's level
+    security: str | None
     field: str
     date: dt.date | None
     event: str | None = None
     kind: str | None
-    acquired: dt.date | None = None  # only where the same total has moved between dates
+    acquired: dt.date | None = None
     before: Decimal | None
     after: Decimal | None
     currency: str | None = None
@@ -219,7 +350,16 @@ class Change(Value):
 
 
 class Break(Value):
-    """A difference from the custodian. The book lacks what is `missing`, and alone has `extra`."""
+    """A row of `Book.reconcile`: one difference between the book and a custodian's statement.
+
+    Attributes:
+        kind: "units" or "basis" if that figure differs, "missing" if only the custodian has the
+            holding, or "extra" if only the book has it.
+        book, custodian: The figure according to each.
+        difference: The custodian's figure less the book's.
+        line: The line of the statement.
+        cause: A likely explanation, if lotbook can find one.
+    """
 
     account: str
     date: dt.date
@@ -227,13 +367,19 @@ class Break(Value):
     kind: Literal["units", "basis", "missing", "extra"]
     book: Decimal | None
     custodian: Decimal
-    difference: Decimal | None  # the custodian's less the book's
+    difference: Decimal | None
     line: int | None
     cause: str | None
 
 
 class FactorRow(Value):
-    """Prices before `date` are multiplied by `factor`. `reason` is in the AF feed's numbers."""
+    """A row of `Book.factors`: one price adjustment factor that is in force.
+
+    Attributes:
+        date: The ex-date. Prices before this date are multiplied by `factor`.
+        reason: The kind of action, as a reason code of EDI's AF feed, such as 061 for a split.
+        source: Where the factor came from, such as `af` or `databento`.
+    """
 
     security: str
     exchange: str | None
@@ -249,7 +395,16 @@ class FactorRow(Value):
 
 
 class Dilution(Value):
-    """One security's dilution factor for one ex-date, whatever the number of its actions."""
+    """A row of `Book.dilution`: one security's price factor for all its actions on one ex-date.
+
+    Attributes:
+        name: The company's short name, if the file of terms gives it.
+        reason: The actions that the factor is for.
+        status: "calculated", "to be advised" if the factor cannot be calculated yet, or "no factor"
+            if the actions do not call for one.
+        formula: How the factor was calculated.
+        line: The line in the file of terms.
+    """
 
     date: dt.date
     security: str
@@ -263,7 +418,15 @@ class Dilution(Value):
 
 
 class Allocation(Value):
-    """The share of a security's basis that goes with one `part`: itself, or what it spins off."""
+    """A row of `Book.allocation`: the share of a security's basis that goes to one part of it.
+
+    Attributes:
+        part: The security itself, or a security that it spins off.
+        priced, price: The date and the amount of the part's price, from which the share is
+            calculated.
+        factor: The part's share of the basis.
+        source: The file and line of the price.
+    """
 
     date: dt.date
     security: str
@@ -276,7 +439,10 @@ class Allocation(Value):
 
 
 class BasketLevel(Value):
-    """A basket at a day's close, or at a `time` within it."""
+    """A row of `Book.basket`: a basket's level at a day's close, or at a `time` within the day.
+
+    `level` is `market_value` divided by `divisor`.
+    """
 
     date: dt.date
     time: dt.time | None
@@ -288,36 +454,56 @@ class BasketLevel(Value):
 
 
 class Constituent(Value):
-    """One security in a basket. The two factors took the previous close to this day's open."""
+    """A row of `Book.constituents`: one security in a basket at a day's close.
+
+    Attributes:
+        share_factor, price_factor: The factors by which the day's actions changed the shares and
+            the price, from the previous close to this day's `open`. They are None for a security
+            that has just joined.
+        priced: The date of the security's last close, or None while its price is theoretical.
+        fx: The exchange rate from `currency` to the basket's currency.
+        market_value: The value of the shares, in the basket's currency.
+        weight: The security's share of the basket's market value.
+        event, formula: The day's actions, and how they changed the price and the shares.
+        file, line: The source of the last close.
+    """
 
     date: dt.date
     security: str
     exchange: str | None
     shares: Decimal
-    share_factor: Decimal | None  # None for one that has just joined
+    share_factor: Decimal | None
     price_factor: Decimal | None
     open: Decimal | None
     price: Decimal
-    priced: dt.date | None  # the day of its last close; None while its price is theoretical
+    priced: dt.date | None
     currency: str | None
     fx: Decimal | None
-    market_value: Decimal  # in the basket's currency
+    market_value: Decimal
     weight: Decimal
     event: str | None
     formula: str | None
-    file: str | None  # of that close
+    file: str | None
     line: int | None
     review: str | None
 
 
 class DivisorChange(Value):
-    """One cause of a change in a basket's divisor, at the open of `date`."""
+    """A row of `Book.divisor_changes`: one cause of a change in a basket's divisor.
+
+    The divisor changes at the open of `date`, so that the event does not itself move the level.
+
+    Attributes:
+        value_change: The change in market value, in the basket's currency at the previous day's
+            exchange rates.
+        before, after: The divisor before and after this change.
+    """
 
     date: dt.date
     security: str
     event: str
     cause: str
-    value_change: Decimal  # in the basket's currency, at the previous day's rates
+    value_change: Decimal
     before: Decimal
     after: Decimal
     formula: str
@@ -327,10 +513,17 @@ class DivisorChange(Value):
 
 
 class Check(Value):
-    """One finding of `verify`."""
+    """A row of `Book.verify`: the result of one check on a book.
+
+    Attributes:
+        check: What was checked, such as `chain`, `database`, `basis` or `period`.
+        detail: What the check found.
+        account: The account that the result is about, if any.
+        position: The position in the log of the event that the result is about, if any.
+    """
 
     check: str
     result: Literal["ok", "warning", "failed"]
     detail: str
     account: str | None = None
-    position: int | None = None  # of the event, in the log
+    position: int | None = None
