@@ -32,7 +32,7 @@ _Into = Annotated[
 ]
 _From = Annotated[
     str | None,
-    Option("--from", metavar="DATE", help="Skip data dated before this day, given as yyyy-mm-dd."),
+    Option("--from", metavar="DATE", help="Skip data dated before this day (yyyy-mm-dd)."),
 ]
 _NoLoad = Annotated[bool, Option("--no-load", help="Download the files, but do not load them.")]
 

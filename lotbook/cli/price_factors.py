@@ -85,7 +85,7 @@ def adjust(
             "--reason",
             "--reasons",
             metavar="NUMBERS",
-            help="Apply only the factors with these reason codes of EDI's. 01 means any dividend.",
+            help="Apply only the factors with these EDI reason codes. 01 means any dividend.",
         ),
     ] = None,
     columns: Annotated[

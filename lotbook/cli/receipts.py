@@ -53,6 +53,7 @@ def _runs(results: Sequence["LoadResult"]) -> Iterator[list["LoadResult"]]:
 
 
 def _summary_line(run: list["LoadResult"], dry_run: bool) -> str:
+    """Return the one line that is printed for a whole run of files."""
     first, last = run[0], run[-1]
     kinds = ", ".join(dict.fromkeys(str(result.kind) for result in run))
     is_one_folder = len({PurePath(result.file).parent for result in run}) == 1

@@ -156,7 +156,7 @@ class Loader:
         reprocessed = [file for file in files if feed and feed_of(file.path.name) == feed]
         others = [file for file in files if not feed or feed_of(file.path.name) != feed]
         self._positions = {file: n for n, file in enumerate(dict.fromkeys(reprocessed + others))}
-        if feed is not None and results:
+        if feed is not None and results:  # A path was unreadable, so the feed may be incomplete.
             return results + [_not_replaced(file, feed) for file in files]
         if feed is not None:
             results += self._replace(feed, through, reprocessed)
@@ -175,7 +175,7 @@ class Loader:
         """Return the file at a path or, for a folder, the files in it other than the book's own."""
         try:
             if not path.is_dir():
-                path.stat()
+                path.stat()  # This raises OSError if there is no such file.
                 return [_FoundFile(path, was_named=True)]
             found = [
                 file for file in files_in(path) if not self._handler.ledger.database.owns(file)
@@ -209,7 +209,9 @@ class Loader:
                 if any(r.problems for r in results) or _contents(after) == _contents(before):
                     raise _ReplacementCancelled
                 if all(file.part_of != replacement.load for file in after):
-                    raise LotbookError(f"none of the files is dated by {through}. Check --through.")
+                    raise LotbookError(
+                        f"none of the files is dated on or before {through}. Check --through."
+                    )
             withdrawn = [file for file in before if file not in after]
             warnings = tuple(warnings_after_replacement(withdrawn, after))
             feed_result = LoadResult(
@@ -312,7 +314,7 @@ def _refused(file: _FoundFile, message: str, remedy: str) -> LoadResult:
 
 def _not_replaced(file: _FoundFile, feed: str) -> LoadResult:
     message = f"was not loaded, since {feed} is replaced whole or not at all"
-    return _refused(file, message, "Mend the other faults and give the command again")
+    return _refused(file, message, "Mend the other faults and run the command again")
 
 
 def _with_progress(

@@ -48,9 +48,8 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
     accounts = holders or context.accounts()
     with without_collection():
         row_source = ReplayRowSource(context.known_log(accounts), context.date)
-        steps, flags, is_tax_row = Explanation(row_source.replay).of(
-            name, context.selection.account
-        )
+        explanation = Explanation(row_source.replay)
+        steps, flags, is_tax_row = explanation.of(name, context.selection.account)
         last, periods = steps[-1], row_source.prior_periods
         findings = periods.tax() if is_tax_row else periods.holdings()
         prior_period_findings = [
@@ -66,9 +65,8 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
 def lineage(context: QueryContext, security: str) -> Report[Branch]:
     """Return a security's family tree. It needs only the actions, so no account is replayed."""
     reference_data = context.reference_data([security], for_lots=True)
-    tree = Lineage(
-        reference_data, listing_named(security, reference_data.master, context.date), context.date
-    )
+    listing = listing_named(security, reference_data.master, context.date)
+    tree = Lineage(reference_data, listing, context.date)
     review = review_items(tree.findings)
     return Report(tree.branches, Branch.model_fields, review, stamp=context.stamp)
 
@@ -85,7 +83,9 @@ def diff(context: QueryContext, since: Moment, basket: str | None) -> Report[Cha
     changes += restated_baskets(context, None, since_load)
     warnings = list(context.warnings(check_names=not changes))
     if not since_load and is_a_time(since):
-        warnings.append(f"nothing had been recorded by {since}, so all is new; see `lotbook log`")
+        warnings.append(
+            f"nothing had been recorded by {since}, so every figure is new; see `lotbook log`"
+        )
     return Report(changes, Change.model_fields, review, warnings, context.stamp)
 
 
@@ -142,20 +142,15 @@ def _breaks(
         raise LotbookError(
             f"neither the book nor the file has {context.options.security}. Check --security."
         )
-    reconciliation, remaining = (
-        Reconciliation(selection, tolerances, file.path),
-        {row.account for row in stated},
-    )
+    reconciliation = Reconciliation(selection, tolerances, file.path)
+    remaining = {row.account for row in stated}
     names = {row.security for row in stated}
     for row_source in context.replays(set(remaining), names):
-        reconciliation.add(
-            row_source.replay, [row for row in stated if row.account in row_source.accounts]
-        )
+        in_batch = [row for row in stated if row.account in row_source.accounts]
+        reconciliation.add(row_source.replay, in_batch)
         remaining.difference_update(row_source.accounts)
-    unknown_account_rows = [row for row in stated if row.account in remaining]
-    reconciliation.add(
-        run_replay(context.known_log((), names).facts, context.date), unknown_account_rows
-    )
+    empty_replay = run_replay(context.known_log((), names).facts, context.date)
+    reconciliation.add(empty_replay, [row for row in stated if row.account in remaining])
     warnings = *file.warnings, *_missing_account_warnings(context, stated), *context.warnings()
     review = review_items(reconciliation.findings)
     return Report(

@@ -77,6 +77,7 @@ class QueryContext:
 
     @cached_property
     def today(self) -> dt.date:
+        """Today's date, read once so that a report that runs over midnight is consistent."""
         return dt.date.today()
 
     @cached_property
@@ -152,7 +153,7 @@ class QueryContext:
         return Selection(name_of_account(self.options.account), name, listings)
 
     def every_account(self) -> set[str]:
-        """Return all the accounts that the book knows, including any whose rows were undone."""
+        """Return every account that the book knows of, whether or not it is in use."""
         if self.scope is None:
             return self._whole_log.accounts | self._whole_log.facts.accounts
         return self.scope.accounts
@@ -196,6 +197,7 @@ class QueryContext:
         Batches mean that a large book need not fit in memory. `names` are further securities to
         include in each replay.
         """
+        # Using `scope` refreshes any stale read models, even if there is nothing to replay.
         batches = self.scope.batches(accounts) if self.scope else [[list(accounts)]]
         if not accounts:
             return
@@ -226,6 +228,7 @@ class QueryContext:
 
     @cached_property
     def policy_in_force(self) -> Policy:
+        """The policy at the known-at point, or the one that the `policy` option gives."""
         return self.securities_log(()).facts.policy
 
     def decode(self, extract: Extract) -> KnownLog:
@@ -239,14 +242,10 @@ class QueryContext:
         Unless `check_names` is false, they include one for an unknown account or security, since a
         mistyped name would otherwise look like an empty holding.
         """
-        if (
-            check_names
-            and (account := self.selection.account)
-            and not self._accounts_in_use([account])
-        ):
-            yield unknown_account(
-                account, self._accounts_in_use(self.every_account()), self.policy_in_force
-            )
+        account = self.selection.account if check_names else None
+        if account and not self._accounts_in_use([account]):
+            in_use = self._accounts_in_use(self.every_account())
+            yield unknown_account(account, in_use, self.policy_in_force)
         if not self.load_log.loads and is_a_time(self.options.known_at):
             known_at = self.options.known_at
             yield f"nothing had been recorded by {known_at}; for a business date, give --as-of"
@@ -259,12 +258,9 @@ class QueryContext:
         """Return those of the accounts that a load in force names, at the known-at point."""
         if self.scope is None:
             return self._whole_log.facts.accounts.intersection(accounts)
-        ranges = self.scope.index.spans_of(
-            str(SecurityReference("account", name)) for name in accounts
-        )
-        return {
-            in_force.trace.name for in_force in ranges if in_force.covers(self.load_log.version)
-        }
+        references = (str(SecurityReference("account", name)) for name in accounts)
+        ranges = self.scope.index.spans_of(references)
+        return {each.trace.name for each in ranges if each.covers(self.load_log.version)}
 
     @cached_property
     def _whole_log(self) -> KnownLog:
@@ -274,6 +270,7 @@ class QueryContext:
 
     @cached_property
     def _market_data(self) -> Streams:
+        """A reader of the streams of prices and rates, which reads each stream only once."""
         return self.ledger.remembered_streams()
 
     @property

@@ -70,9 +70,8 @@ def closes(book: BookHandle, security: str, clocks: Clocks) -> Report[AdjustedCl
     if not listings_named(security, reference_data.master, context.date):
         # The book may know the security only from a file of prices.
         reference_data = reference_data_of(facts, also_named=[parse_name(name)], for_lots=False)
-    rows, findings, warnings = closes_of(
-        reference_data, listing_named(security, reference_data.master, context.date), context.date
-    )
+    listing = listing_named(security, reference_data.master, context.date)
+    rows, findings, warnings = closes_of(reference_data, listing, context.date)
     return Report(rows, AdjustedClose.model_fields, review_items(findings), warnings, context.stamp)
 
 
@@ -89,11 +88,8 @@ def flows(
             context.known_log(context.accounts(), [security]), context.date
         )
     replay = row_source.replay
-    tree = Lineage(
-        replay.reference_data,
-        listing_named(security, replay.reference_data.master, context.date),
-        context.date,
-    )
+    listing = listing_named(security, replay.reference_data.master, context.date)
+    tree = Lineage(replay.reference_data, listing, context.date)
     tree_flows = Flows(tree, replay, context.selection.account)
     touching = [
         finding

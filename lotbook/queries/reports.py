@@ -62,9 +62,8 @@ def holdings(context: QueryContext, by: Grouping, page: Page | None = None) -> R
     with without_collection():
         rows = holdings_of(held, market_values)
     warnings = *context.warnings(), *(market_values.warnings if market_values else ())
-    return _paged(
-        Report(rows, columns, in_order(review), warnings, context.stamp), page, sql_totals
-    )
+    report = Report(rows, columns, in_order(review), warnings, context.stamp)
+    return _paged(report, page, sql_totals)
 
 
 def tax(
@@ -114,7 +113,11 @@ def review(context: QueryContext) -> Report[ReviewItem]:
     if context.options.account is None:
         impacts += _impacts_without_account(context, reached)
         impacts += [impact_of(f, None) for f in basket_findings(context)]
-    items = in_order(c.item for c in impacts if context.selection.is_about(c.name, c.securities))
+    items = in_order(
+        impact.item
+        for impact in impacts
+        if context.selection.is_about(impact.name, impact.securities)
+    )
     return Report(items, ReviewItem.model_fields, items, context.warnings(), context.stamp)
 
 
@@ -130,9 +133,8 @@ def _impacts_without_account(context: QueryContext, reached: set[str]) -> Iterat
     yield from _drop_needless_no_holding(context, impacts)
     names = context.policy_in_force.securities_named
     reference_data = context.reference_data(names, for_lots=True)
-    yield from (
-        impact_of(f, None) for f in idle_entries(reference_data, used_entries, context.date)
-    )
+    for finding in idle_entries(reference_data, used_entries, context.date):
+        yield impact_of(finding, None)
 
 
 def _drop_needless_no_holding(context: QueryContext, impacts: list[Impact]) -> list[Impact]:

@@ -50,22 +50,18 @@ def unheld_impacts(
     as used if it matches any action.
     """
     impacts: list[Impact] = []
-    fitted: set[str] = set()
+    used_entries: set[str] = set()
     if extractor := context.scope:
         with context.ledger.database.snapshot():
-            is_current = (
-                tracked_position(context.ledger) == context.position
-                and context.date <= context.today
-            )
-            if is_current and context.is_as_recorded:
+            is_at_same_load = tracked_position(context.ledger) == context.position
+            if is_at_same_load and context.date <= context.today and context.is_as_recorded:
                 entries = (repr(entry) for policy in extractor.policies for entry in policy.entries)
-                return lookups.unmet(context.date, extractor.index), lookups.fitted(
-                    entries, extractor.index
-                )
+                impacts = lookups.unmet(context.date, extractor.index)
+                return impacts, lookups.fitted(entries, extractor.index)
     for records in _record_checks(context):
-        fitted.update(entry for _, entry in records.entries_fitted())
+        used_entries.update(entry for _, entry in records.entries_fitted())
         impacts += [impact for _, name, impact in records.unheld() if name not in reached]
-    return [impact for impact in impacts if impact.item.date <= context.date], fitted
+    return [impact for impact in impacts if impact.item.date <= context.date], used_entries
 
 
 def _stored_sources(
@@ -81,6 +77,7 @@ def _stored_sources(
         return
     coverages, date, load_log = coverage(extractor.index), context.date, context.load_log
     wanted = [coverages[account] for account in sorted(accounts) if account in coverages]
+    # An account that a later load has changed is stored with facts that were not yet known.
     wanted = [c for c in wanted if c.refreshed <= load_log.version]
     current = [c.owner for c in wanted if c.is_current_on(date)]
     past = [c.owner for c in wanted if c.has_the_past(date, topic, load_log.closed)]

@@ -72,9 +72,7 @@ class FamilyTree:
         arrivals = (movement.basis for movement in flows.movements if movement.action is not None)
         self._largest_basis = max(map(abs, arrivals), default=0) or 1
         ends = [n for legs in flows.actions for leg in legs for n in (leg.parent_node, leg.node)]
-        nodes = dict.fromkeys(
-            filter(None, [*ends, 1])
-        )  # Node 1 is the security that was asked for.
+        nodes = dict.fromkeys(filter(None, [*ends, 1]))  # Node 1 is the tree's own security.
         self._x = {node: _CAPTION_WIDTH + _LANE_WIDTH * place for place, node in enumerate(nodes)}
         self._tops: dict[int, int] = {}
         self.rows: list[TreeRow] = []
@@ -144,5 +142,6 @@ def _label(flows: Flows, node: int) -> str:
 
 
 def _describe_leg(leg: Branch) -> str:
+    """Return a leg's terms, after an arrow to what it gives if that is not the same security."""
     issue = "" if leg.security == leg.parent else f"→ {leg.security or 'cash'}"
     return ", ".join(filter(None, [issue, *terms_of(leg)]))

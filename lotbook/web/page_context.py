@@ -61,7 +61,11 @@ class PageContext:
             self.log = self.book.log(known_at=known_at)
             self.stamp = cast(Stamp, self.log.stamp)
         as_of = day_of(self.query.get("as_of"), "as-of") or dt.date.today()
-        self.clocks = Clocks(str(as_of), self.stamp.known_at, self.query.get("published_by"))
+        self.clocks = Clocks(
+            as_of=str(as_of),
+            known_at=self.stamp.known_at,
+            published_by=self.query.get("published_by"),
+        )
         self.query |= self.dates
         request.state.page_context = self
         if request.method == "GET" and self.query != dict(request.query_params):

@@ -43,9 +43,8 @@ class _HoldingsPageQuery(parameters.HoldingsQuery):
         given = self.model_dump(exclude_none=True)
         if self.received and self.by != "security":
             return _ParcelQuery(**given)
-        return parameters.HoldingsQuery(
-            **{name: v for name, v in given.items() if name != "received"}
-        )
+        given.pop("received", None)
+        return parameters.HoldingsQuery(**given)
 
 
 class _SourceParameters(parameters.AsOfParameters):
