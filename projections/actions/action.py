@@ -1,4 +1,11 @@
-"""A corporate action as the replay meets it: its legs, with exact terms in whole currency."""
+"""A corporate action, in the one shape that lots and baskets use whatever its source.
+
+An action is made of legs. A takeover that pays half a share of BID and $3.00 for each share of AAA
+has an issue leg (BID, ratio 1/2) and a cash leg (value 3.00), and may have a stock leg (AAA).
+Ratios are exact fractions, and money is in whole currency: pounds, and never pence.
+
+`ActionBuilder` makes actions from records, and `ReferenceData` hands them out as `EventOptions`.
+"""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -17,7 +24,25 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Leg:
-    """The stock, one issue or one payment. None is a figure that the record does not give."""
+    """One part of an action: the stock that is held, a security that is issued, or a cash payment.
+
+    None is a figure that the record does not give.
+
+    Attributes:
+        name: The leg's code or other identifier, for messages.
+        listing: The security issued, or else the stock. It is None if the issue's name is
+            ambiguous.
+        ratio: The units of this leg for each unit of the stock.
+        round: The code for fractions: D (down), U (up), C (cash in lieu) or F (keep the fraction).
+        factor: The allocation factor, which is the share of the stock's basis that this leg takes.
+        price: What the holder pays for one new unit.
+        value: The market price of one unit or, for cash, the amount for each unit held.
+        factor_note: How the factor was worked out, if it is not the record's.
+        money_note: How the price or value was converted or calculated, if it was.
+        is_boot: Whether the issue is taxed like cash in a tax-free takeover under US rules.
+        credited_share: The part of a dividend that carries a tax credit, such as a franking credit.
+        tax_credit: That credit for each unit, if the record states it.
+    """
 
     name: str
     listing: Listing | None
@@ -28,15 +53,15 @@ class Leg:
     value: Decimal | None
     currency: str | None
     source: Source
-    factor_note: str | None = None  # how the factor was got, if it is not the record's
+    factor_note: str | None = None
     money_note: str | None = None
     is_boot: bool = False
-    credited_share: Decimal | None = None  # the part of a dividend that carries a tax credit
-    tax_credit: Decimal | None = None  # that credit for each unit, if the record states it
+    credited_share: Decimal | None = None
+    tax_credit: Decimal | None = None
 
 
 class TaxTopic(Enum):
-    """A feature of a jurisdiction on which it depends whether a `TaxNote` matters."""
+    """The feature that a jurisdiction must have for a `TaxNote` to matter there."""
 
     NATIONAL_LAW = auto()  # It applies a country's law, and not only EDI's methodology.
     TAX_CREDITS = auto()  # It counts the credit that a dividend carries for company tax.
@@ -51,11 +76,11 @@ class TaxNote(NamedTuple):
 
 
 class VendorTaxCredit(NamedTuple):
-    """What a vendor says of the credit for company tax that a dividend carries."""
+    """A vendor's statement of the credit for company tax that a dividend carries."""
 
     share: Decimal  # the part of the dividend that carries a credit
     company_rate: Decimal | None
-    dividend: Decimal | None  # for each unit held
+    dividend: Decimal | None  # the whole dividend for each unit held
 
 
 class CapitalPart(NamedTuple):
@@ -65,12 +90,14 @@ class CapitalPart(NamedTuple):
     source: Source
 
     def split_from(self, dividend: "Action") -> list["Action"]:
+        """Return the dividend as a return of capital, followed by any dividend that remains."""
         capital = replace(self._part(dividend, self.share), event=EventCode.RCAP, tax_status=None)
         if self.share == ONE:
             return [capital]
         return [replace(capital, notes=()), self._part(dividend, ONE - self.share)]
 
     def _part(self, dividend: "Action", share: Decimal) -> "Action":
+        """Return the dividend with its cash scaled to `share`, and a note of the working."""
         cash = []
         for leg in dividend.cash:
             if leg.value:
@@ -83,7 +110,36 @@ class CapitalPart(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Action:
-    """One choice of one event, as one listing tells it. It applies whole or not at all."""
+    """One choice of one event, as one source reports it for one listing.
+
+    An action is applied whole or not at all. One that is not applied is "held back", and review
+    lists it. Actions are compared by identity.
+
+    Attributes:
+        name: The stock's name as the record gives it.
+        date: The ex-date.
+        event: The event code, such as SD or DIV. It may be a code that lotbook does not know.
+        ref: The source's reference for the event, which is the `Action` column of a record.
+        choice: The number of this alternative, if holders can choose.
+        feed: The vendor's feed, or None for a manual action.
+        tax_status: The status that the records give. The policy may override it.
+        payout: The class of dividend (ordinary, special or pid), if the source gives one.
+        moves_to: The exchange of the new listing, if the action moves the stock.
+        sources: The file and line of each record that the action was built from.
+        fault: The reason why the action is held back under every tax status.
+        factor_fault: The reason why it is held back if its formula needs allocation factors.
+        notes: Flags that are raised when the action is applied.
+        derived_from: The vendor, if the action comes from AF or Databento.
+        paid: The day of payment, if the source gives one.
+        dividend: The cash dividend that a reinvestment replaces.
+        tax_notes: Flags about tax, which only some jurisdictions raise.
+        vendor_credit: The dividend's franking, according to a vendor.
+        capital_part: The part of the dividend that a vendor says was a return of capital.
+        pid_share: The part of the dividend that a vendor says is UK property income.
+        is_default: Whether the source says that a holder who makes no election gets this choice.
+        rank: The action's place in its source's same-day order, lowest first.
+        is_on_new_units: Whether the terms are for the units after that day's split or bonus.
+    """
 
     listing: Listing
     name: str
@@ -91,28 +147,28 @@ class Action:
     event: str
     ref: str | None
     choice: int | None
-    feed: str | None  # None if typed by hand
+    feed: str | None
     description: str | None
     tax_status: TaxStatus | None
     payout: Payout | None
-    moves_to: str | None  # the exchange of a new listing
+    moves_to: str | None
     stock: Leg | None
     issues: tuple[Leg, ...]
     cash: tuple[Leg, ...]
     sources: tuple[Source, ...]
-    fault: ReviewFlag | None  # holds it back under any status
-    factor_fault: ReviewFlag | None  # holds it back if its formula uses the factors
+    fault: ReviewFlag | None
+    factor_fault: ReviewFlag | None
     notes: tuple[ReviewFlag, ...]
     derived_from: FactorSource | None
-    paid: dt.date | None  # the day of payment, where its source gives one
-    dividend: tuple[Leg, ...] = ()  # the cash that a reinvestment takes the place of
+    paid: dt.date | None
+    dividend: tuple[Leg, ...] = ()
     tax_notes: tuple[TaxNote, ...] = ()
     vendor_credit: VendorTaxCredit | None = None
     capital_part: CapitalPart | None = None
-    pid_share: Decimal | None = None  # how much of a dividend a vendor says is property income
-    is_default: bool = False  # its source says that a holder who makes no election gets this choice
-    rank: int | None = None  # its place in the source's order of the day, lowest first
-    is_on_new_units: bool = False  # its terms are for the units after that day's split or bonus
+    pid_share: Decimal | None = None
+    is_default: bool = False
+    rank: int | None = None
+    is_on_new_units: bool = False
 
     @property
     def security(self) -> Security:
@@ -120,7 +176,7 @@ class Action:
 
     @property
     def securities(self) -> tuple[Security, ...]:
-        """The stock, then what it issues."""
+        """The stock, followed by each security that the action issues."""
         return (self.security, *(leg.listing.security for leg in self.issues if leg.listing))
 
     @property
@@ -133,33 +189,38 @@ class Action:
 
     @property
     def is_split_up(self) -> bool:
-        """Whether it is a distribution that leaves none of the stock."""
+        """Whether the action is a distribution that leaves none of the stock."""
         return self.event == EventCode.DIST and self.stock is not None and self.stock.ratio == 0
 
     @property
     def is_in_conflict(self) -> bool:
-        """Whether review already says that another record may be this action."""
+        """Whether the action already carries a `conflicting-records` flag."""
         return any(note.code is ReviewCode.CONFLICTING_RECORDS for note in self.notes)
 
     def finding(self, flag: ReviewFlag, account: str | None, verdict: str = "") -> ReviewFinding:
-        placed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")
+        """Return a finding about this action. Its message starts with the event code."""
+        prefixed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")
         return ReviewFinding(
-            placed, self.date, self.name, self.securities, self.sources[0], account
+            prefixed, self.date, self.name, self.securities, self.sources[0], account
         )
 
     def held_back(self, flag: ReviewFlag, account: str | None) -> ReviewFinding:
+        """Return a finding that says that this action was not applied, and why."""
         return self.finding(flag, account, " not applied")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class EventOptions:
-    """The choices of one event, lowest first. Exactly one applies to an account."""
+    """The alternative choices of one event, lowest number first. Exactly one applies to an account.
+
+    Most events have one choice. A dividend that may be taken in cash or in shares has two.
+    """
 
     choices: tuple[Action, ...]
 
     @property
     def default(self) -> Action:
-        """The choice that its source marks as the default, or else the lowest."""
+        """The choice that the source marks as the default, or else the lowest."""
         if len(self.choices) == 1:
             return self.choices[0]
         return next((action for action in self.choices if action.is_default), self.choices[0])

@@ -1,4 +1,9 @@
-"""Which form an action takes, and whether it has the legs that the form needs."""
+"""The classification of actions by formula, and the check that an action has the legs it needs.
+
+Event codes and formulas do not match one to one. SD, CONSD and CAPRD share a formula, while a DIST
+may be a spin-off, a split-up or a split-off. Lots and baskets both call `action_type_of` and then
+`check_legs` before they choose a treatment.
+"""
 
 import re
 from enum import StrEnum
@@ -9,7 +14,11 @@ from projections.values.findings import HeldBack, ReviewCode
 
 
 class ActionType(StrEnum):
-    """An event, told apart as far as its formulas differ."""
+    """A kind of action that has its own formulas.
+
+    The two types without allocation are never returned by `action_type_of`. They are variants of an
+    offer and of a rights issue, in which no basis is moved from the stock.
+    """
 
     BONUS = "bonus"
     CALL = "capital call"
@@ -59,12 +68,19 @@ _MAY_BE_ALL_CASH = (ActionType.SPIN_OFF, ActionType.SPLIT_UP, ActionType.TAKEOVE
 
 
 def missing(what: str) -> HeldBack:
+    """Return the exception that holds an action back because its records do not give `what`."""
     return HeldBack(
-        ReviewCode.MISSING_INPUT, f"it gives no {what}; type the action by hand, with one"
+        ReviewCode.MISSING_INPUT,
+        f"it gives no {what}; enter the action by hand, adding what is missing",
     )
 
 
 def action_type_of(action: Action, *, said_to_be_split_off: bool) -> ActionType:
+    """Return the type of an action whose event code is known.
+
+    A DIST is a split-off if its description says so, or if the caller does, as when the policy
+    marks it as one.
+    """
     if action.event == EventCode.DIV and action.issues:
         return ActionType.SCRIP_DIVIDEND
     if action.event == EventCode.DIST:
@@ -76,6 +92,7 @@ def action_type_of(action: Action, *, said_to_be_split_off: bool) -> ActionType:
 
 
 def check_legs(action: Action, action_type: ActionType) -> None:
+    """Raise `HeldBack` unless the action has the legs that the formulas of its type need."""
     if action_type in WITHOUT_LEGS:
         return
     if action_type is ActionType.RECONSTRUCTION:
@@ -83,7 +100,7 @@ def check_legs(action: Action, action_type: ActionType) -> None:
             raise missing("Ratio")
     elif action_type in _IN_CASH:
         if action.issues:
-            message = "it issues a security, for which it has no formula; type it as a DIST"
+            message = "it issues a security, but its formula covers only cash; enter it as a DIST"
             raise HeldBack(ReviewCode.NO_FORMULA, message)
         if not action.cash:
             raise missing("record for the cash")
@@ -91,6 +108,6 @@ def check_legs(action: Action, action_type: ActionType) -> None:
         raise missing("record with the issue's New Local and Ratio")
     elif action_type is ActionType.RIGHTS and action.security in action.securities[1:]:
         raise missing("New Local for the line of rights")
-    elif action_type is ActionType.SWAP and (action.cash or action.issues[1:]):
-        message = "a swap has a formula for one issue and no cash; type the rest as other actions"
+    elif action_type is ActionType.SWAP and (action.cash or len(action.issues) > 1):
+        message = "a swap's formula covers one issue and no cash; enter the rest as other actions"
         raise HeldBack(ReviewCode.NO_FORMULA, message)

@@ -1,9 +1,24 @@
-"""Every action in force, by ex-date and security."""
+"""Everything that a replay looks up and never changes: securities, actions, prices and policy.
+
+Securities and actions must be built together. An action's records name securities, and the records
+are also the evidence for which names mean the same security. `ReferenceData` takes these steps:
+
+1. It finds the records in force, and makes an `ActionBuilder` for each action.
+2. It resolves every name in those records and in the activity, which gives the security master.
+3. It sets aside the vendors' actions that manual actions override.
+4. It resolves the policy, prices and exchange rates against the security master.
+5. It builds each action.
+
+The choice among several sources' versions of an action depends on the holder's exchange, so it is
+made later, on the first call of `offers_on`. The replay, baskets and price factors all get their
+`ReferenceData` from `reference_data_of`.
+"""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 from ledger.domain.announcements import Announcement
@@ -14,8 +29,8 @@ from projections.actions.action import Action, EventOptions, Leg
 from projections.actions.golden_copy.factor_lookup import FactorLookup
 from projections.actions.golden_copy.factor_records import FactorInForce, FactorsInForce
 from projections.actions.golden_copy.in_force import in_force
-from projections.actions.golden_copy.manual_overrides import note_what_is_lost, outranked_among
-from projections.actions.golden_copy.other_vendors.breakdown_matching import Stated
+from projections.actions.golden_copy.manual_overrides import flag_lost_actions, overridden_among
+from projections.actions.golden_copy.other_vendors.breakdown_matching import BreakdownRecord
 from projections.actions.golden_copy.other_vendors.supplements import Supplements
 from projections.actions.golden_copy.source_priority import best_versions
 from projections.actions.splits import units_become
@@ -39,30 +54,52 @@ RIGHTS_LAST = dt.timedelta(days=60)
 
 
 class ReferenceData:
+    """The securities, corporate actions, prices, rates and policy that some facts give.
+
+    Use `offers_on` for the actions to apply. `actions` has every version, and so has duplicates.
+
+    Attributes:
+        master: The security master.
+        factors: The price factor records in force, and those that were rescinded.
+        placed_factors: Each factor record in force, with the listing that it is for.
+        actions: Every source's version of each security's actions, less those that are overridden.
+        days: For each ex-date, the securities that have an action.
+        pay_days: Every day on which an action is paid.
+        notices: Findings about records that could not be matched, by date.
+        rescinds: One rescind for each action that the SE feed took back in full.
+        outranked: The builders of the vendors' actions that manual actions override.
+        corrected: The securities of those overridden actions.
+    """
+
     def __init__(
         self, facts: EffectiveFacts, named: set[Identifiers], pairs: Pairs, *, for_lots: bool = True
     ) -> None:
-        """Unless it is `for_lots`, it leaves out AF's cash dividends, which are many."""
+        """Build the reference data.
+
+        `named` are the names that the activity and the caller use, and `pairs` are the codes that
+        the activity gives together with an ISIN. Unless `for_lots` is set, no actions are derived
+        from AF's cash dividends, which are many and are not needed to adjust prices.
+        """
         self.factors = FactorsInForce(facts)
         records = self.factors.records
         wanted = [r for r in records if for_lots or not r.event.record.is_cash_dividend]
-        standing = in_force(facts, wanted)
-        builders = [ActionBuilder(record_set) for record_set in standing.record_sets]
-        changes, self.rescinds = standing.isin_changes, standing.rescinds
-        self.master, self.placed_factors = _surveyed(builders, changes, records, named, pairs)
-        outranked = outranked_among(builders)
-        if any(builder.stock.role is not Role.STOCK for builder in outranked):
-            # A vendor's change of code that a typed action overrules must not rename anything.
+        current = in_force(facts, wanted)
+        builders = [ActionBuilder(record_set) for record_set in current.record_sets]
+        self.rescinds = current.rescinds
+        resolve = partial(_resolve_securities, current.isin_changes, records, named, pairs)
+        self.master, self.placed_factors = resolve(builders)
+        overridden = overridden_among(builders)
+        if any(builder.stock.role is not Role.STOCK for builder in overridden):
+            # An overridden change of code or takeover must not rename or end any security.
             builders = [
-                ActionBuilder(builder.record_set, outranked=builder in outranked)
+                ActionBuilder(builder.record_set, overridden=builder in overridden)
                 for builder in builders
             ]
-            self.master, self.placed_factors = _surveyed(builders, changes, records, named, pairs)
-            outranked = outranked_among(builders)
-        note_what_is_lost(builders, outranked)
-        self.outranked = [builder for builder in builders if builder in outranked]
-        # The securities for which an action entered by hand has replaced a vendor's.
-        self.corrected = {d.stock.listing.security for d in outranked if d.stock.listing}
+            self.master, self.placed_factors = resolve(builders)
+            overridden = overridden_among(builders)
+        flag_lost_actions(builders, overridden)
+        self.outranked = [builder for builder in builders if builder in overridden]
+        self.corrected = {b.stock.listing.security for b in overridden if b.stock.listing}
         self.resolved_policy = ResolvedPolicy(facts.policy, facts.policy_file, self.master)
         self.quotes = Quotes(facts, self.master, self.resolved_policy)
         self.rates = Rates(facts)
@@ -71,69 +108,79 @@ class ReferenceData:
         self.notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)
         self._grants: dict[Security, list[tuple[Action, Leg]]] = defaultdict(list)
-        self._offers: dict[tuple[Security, str | None], dict[dt.date, list[EventOptions]]] = {}
-        self._valuer = Valuer(self.quotes, facts.policy.factors.allocation, self._applicable)
-        self._supplements = Supplements(self.master, standing.cancellations, facts.records)
-        # What is valued from prices comes last, since it must know of any split beside it.
+        self._events: dict[tuple[Security, str | None], dict[dt.date, list[EventOptions]]] = {}
+        self._valuer = Valuer(self.quotes, facts.policy.factors.allocation, self._actions_so_far)
+        self._supplements = Supplements(self.master, current.cancellations, facts.records)
+        # Actions that are valued from prices are built last, since they must allow for splits.
         for builder in sorted(builders, key=_may_be_valued):
-            if builder not in outranked:
-                self._enter(builder)
+            if builder not in overridden:
+                self._add_action(builder)
             elif builder.record_set.derived_from and (listing := builder.stock.listing):
                 action = builder.action(listing, self.resolved_policy, self._valuer)
-                self._supplements.outranked[listing.security].append(action)
+                self._supplements.overridden[listing.security].append(action)
                 self.pay_days.update(filter(None, [action.paid]))
-        for rescind in standing.unmatched:
-            self.notices[rescind.record.date].append(self._unmatched(rescind))
+        for rescind in current.unmatched:
+            self.notices[rescind.record.date].append(self._unmatched_rescind_notice(rescind))
 
     def offers_on(
         self, date: dt.date, security: Security, exchange: str | None
     ) -> list[EventOptions]:
-        if (security, exchange) not in self._offers:
-            by_date = self._offers[security, exchange] = defaultdict(list)
+        """Return the events that go ex on a date, each once, for a holder on the given exchange."""
+        if (security, exchange) not in self._events:
+            by_date = self._events[security, exchange] = defaultdict(list)
             actions = self.actions.get(security, [])
-            offers = best_versions(actions, exchange, self.resolved_policy.policy.factors)
-            for offer in self._supplements.applied_to(offers, security, exchange, actions):
-                by_date[offer.default.date].append(offer)
-        return self._offers[security, exchange].get(date, [])
+            events = best_versions(actions, exchange, self.resolved_policy.policy.factors)
+            for options in self._supplements.applied_to(events, security, exchange, actions):
+                by_date[options.default.date].append(options)
+        return self._events[security, exchange].get(date, [])
 
     def actions_between(self, listing: Listing, after: dt.date, until: dt.date) -> list[Action]:
-        """The default choice of each that went ex after one day, and by another."""
+        """Return the default choice of each event that goes ex after `after`, up to `until`."""
         dates = {a.date for a in self.actions.get(listing.security, ()) if after < a.date <= until}
-        return [offer.default for date in sorted(dates) for offer in self.offers_on(date, *listing)]
+        return [
+            options.default for date in sorted(dates) for options in self.offers_on(date, *listing)
+        ]
 
     def units_become(self, listing: Listing, after: dt.date, until: dt.date) -> Decimal:
+        """Return what one unit held at the end of `after` has become by the end of `until`."""
         units = units_become(self.actions_between(listing, after, until), after, until)
         return Decimal(units.numerator) / units.denominator
 
     def grant_of(
         self, rights: Security, date: dt.date, exchange: str | None
     ) -> tuple[Action, Leg] | None:
-        """The issue that made a line of rights: the latest by the date, or else the next."""
-        return min(
-            self._grants.get(rights, ()),
-            key=lambda grant: (
-                grant[0].date > date,
-                grant[0].listing.exchange != exchange,
-                abs(grant[0].date - date),
-            ),
-            default=None,
-        )
+        """Return the rights issue that created a line of rights, and its leg for those rights.
+
+        A rights code may be used many times. This is the latest issue on or before the date, or
+        else the next. In each case an issue on the given exchange is preferred.
+        """
+
+        def preference(grant: tuple[Action, Leg]) -> tuple[bool, bool, dt.timedelta]:
+            action, _ = grant
+            return action.date > date, action.listing.exchange != exchange, abs(action.date - date)
+
+        return min(self._grants.get(rights, ()), key=preference, default=None)
 
     def reissue_of(self, rights: Security, date: dt.date) -> dt.date | None:
-        """When a rights code was last used again. Rights from before then have expired."""
+        """Return the day, up to `date`, when a rights code was last reused for a new issue.
+
+        Any rights that are still held from before that day have expired.
+        """
         dates = sorted(a.date for a, _ in self._grants.get(rights, ()) if a.date <= date)
-        anew = [later for earlier, later in pairwise(dates) if later - earlier > RIGHTS_LAST]
-        return anew[-1] if anew else None
+        reuses = [later for earlier, later in pairwise(dates) if later - earlier > RIGHTS_LAST]
+        return reuses[-1] if reuses else None
 
-    def _applicable(self, listing: Listing) -> list[Action]:
-        told = self.actions.get(listing.security, [])
-        offers = best_versions(told, listing.exchange, self.resolved_policy.policy.factors)
-        return [offer.default for offer in offers]
+    def _actions_so_far(self, listing: Listing) -> list[Action]:
+        """Return the default choice of each event among the actions that have been built so far."""
+        versions = self.actions.get(listing.security, [])
+        events = best_versions(versions, listing.exchange, self.resolved_policy.policy.factors)
+        return [options.default for options in events]
 
-    def _enter(self, builder: ActionBuilder) -> None:
+    def _add_action(self, builder: ActionBuilder) -> None:
+        """Build an action and index it, with a notice if its stock is not clearly identified."""
         stock, source = builder.stock, builder.record_set.events[0].source
         if stock.listing is None or stock.namesakes:
-            flag = _about_namesakes(builder)
+            flag = _ambiguity_flag(builder)
             finding = ReviewFinding(flag, stock.date, str(stock.ids), stock.namesakes, source)
             self.notices[stock.date].append(finding)
         if stock.listing is None:
@@ -141,7 +188,7 @@ class ReferenceData:
         action = builder.action(stock.listing, self.resolved_policy, self._valuer)
         self.days[action.date][action.security] = None
         if breakdown := builder.record_set.breakdown:
-            self._supplements.breakdowns[action.security].append(Stated(action, breakdown))
+            self._supplements.breakdowns[action.security].append(BreakdownRecord(action, breakdown))
         else:
             self.actions[action.security].append(action)
         if action.paid:
@@ -151,7 +198,8 @@ class ReferenceData:
                 if leg.listing and leg.listing.security is not action.security:
                     self._grants[leg.listing.security].append((action, leg))
 
-    def _unmatched(self, rescind: RecordEvent) -> ReviewFinding:
+    def _unmatched_rescind_notice(self, rescind: RecordEvent) -> ReviewFinding:
+        """Return the notice about a rescind that matches no record."""
         record = rescind.record
         listings = self.master.find(record.old, record.date).listings[:1]
         message = (
@@ -164,37 +212,40 @@ class ReferenceData:
 
 
 def _may_be_valued(builder: ActionBuilder) -> bool:
+    """Return whether the action may need market values from the book's prices."""
     is_split = builder.record_set.key.event in (*RECONSTRUCTIONS, EventCode.BON)
     return builder.record_set.derived_from is not None and not is_split
 
 
-def _surveyed(
-    builders: list[ActionBuilder],
+def _resolve_securities(
     isin_changes: list[Announcement],
     factors: list[FactorInForce],
     named: Iterable[Identifiers],
     pairs: Pairs,
+    builders: list[ActionBuilder],
 ) -> tuple[SecurityMaster, FactorLookup]:
-    placing = FactorLookup(factors)
+    """Build the security master, which also gives each builder and factor record its listing."""
+    lookup = FactorLookup(factors)
     uses = [use for builder in builders for use in builder.uses]
     uses += map(_isin_change, isin_changes)
-    return resolve_identities(uses + placing.uses, named, pairs), placing
+    return resolve_identities(uses + lookup.uses, named, pairs), lookup
 
 
 def _isin_change(record: Announcement) -> IdentifierUse:
-    """A change of ISIN moves no lot. It only shows that two names are of one security."""
+    """Return a change of ISIN as evidence that two names mean one security. It moves no lot."""
     date = record.date or record.other_date or record.published.date()
     new = Identifiers(isin=record.outturn and record.outturn.isin)
     return IdentifierUse(Role.CONTINUES, record.security, date, becomes=new)
 
 
-def _about_namesakes(builder: ActionBuilder) -> ReviewFlag:
+def _ambiguity_flag(builder: ActionBuilder) -> ReviewFlag:
+    """Return the flag for a stock whose name is ambiguous, or was not its code on the ex-date."""
     event, name = builder.record_set.key.event, builder.stock.ids
     if builder.stock.listing is None:
-        message = f"{event} not applied: {name} fits several securities; write its exchange"
+        message = f"{event} not applied: {name} matches several securities; write its exchange"
     else:
         message = (
             f"{event} taken to be another issuer's, since {name} was not this security's code on "
-            "that date; if it is this one's, type it under the code of the day"
+            "that date; if it is for this security, enter it under the code in use on that date"
         )
     return ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)

@@ -1,4 +1,9 @@
-"""Finds records that miss a security only because they spell its name another way."""
+"""The search for actions that were recorded under another spelling of a security's name.
+
+If an account buys ASX:ANZ and the feed reports a split for XASX:ANZ, the two names are different
+securities and the split is silently missed. The security lookup for activity and the membership of
+a basket call `other_spellings`, so that they can warn of this.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -11,8 +16,12 @@ from projections.actions.reference_data import ReferenceData
 from projections.securities.master import Security, SymbolPeriod
 
 
-class _Recorded:
-    """The securities that have actions or price factors, by their codes without punctuation."""
+class _RecordedSecurities:
+    """An index of the securities that have actions or price factors.
+
+    It has each security's ex-dates, the securities that a vendor covers, and their symbol periods
+    by code without punctuation.
+    """
 
     def __init__(self, reference_data: ReferenceData) -> None:
         self.dates: dict[Security, set[dt.date]] = defaultdict(set)
@@ -22,8 +31,8 @@ class _Recorded:
                 self.dates[security].add(action.date)
                 if action.feed:
                     self.in_a_feed.add(security)
-        for standing, listing in reference_data.placed_factors:
-            self.dates[listing.security].add(standing.event.record.date)
+        for factor, listing in reference_data.placed_factors:
+            self.dates[listing.security].add(factor.event.record.date)
             self.in_a_feed.add(listing.security)
         self.by_plain_code: dict[str | None, list[SymbolPeriod]] = defaultdict(list)
         for security in self.dates:
@@ -31,7 +40,8 @@ class _Recorded:
                 self.by_plain_code[_name_of(period).plain_code].append(period)
 
 
-_RECORDED: WeakKeyDictionary[ReferenceData, _Recorded] = WeakKeyDictionary()
+# The index is built on first use, and is freed with its reference data.
+_RECORDED: WeakKeyDictionary[ReferenceData, _RecordedSecurities] = WeakKeyDictionary()
 
 
 def other_spellings(
@@ -40,10 +50,10 @@ def other_spellings(
     """Return the names that may mean this security too, and that have events which it lacks.
 
     For XASX:ANZ these could be ASX:ANZ, CHIA:ANZ or ANZ.AX, and for BRK.B they could be BRK/B.
-    A security that a vendor's feed reaches is taken to be named rightly.
+    A security that a vendor's feed covers is taken to be named correctly.
     """
     if (recorded := _RECORDED.get(reference_data)) is None:
-        recorded = _RECORDED[reference_data] = _Recorded(reference_data)
+        recorded = _RECORDED[reference_data] = _RecordedSecurities(reference_data)
     if name.code is None or security in recorded.in_a_feed:
         return []
     respelled = [
@@ -51,25 +61,28 @@ def other_spellings(
         for period in recorded.by_plain_code.get(name.plain_code, ())
         if period.label != name.code and period.is_on(name.exchange)
     ]
-    own_dates = recorded.dates.get(security, set())
+    known_dates = recorded.dates.get(security, set())
     return [
         _name_of(period)
         for period in (*_under_another_exchange(name, reference_data), *respelled)
-        if recorded.dates.get(period.security, set()) - own_dates
+        if recorded.dates.get(period.security, set()) - known_dates
     ]
 
 
 def _under_another_exchange(
     name: Identifiers, reference_data: ReferenceData
 ) -> Iterator[SymbolPeriod]:
-    """An exchange with another currency is left out, since XLON:ANZ is not XASX:ANZ."""
+    """Yield the uses of the same code under another exchange's name, or without its suffix.
+
+    An exchange with another currency is left out, since XLON:ANZ is not XASX:ANZ.
+    """
     code = name.code or ""
     stem = code if name.exchange else stem_of(code)
     unit = QUOTE_UNITS.get(name.exchange)
     for period in reference_data.master.by_code.get(stem, ()):
         is_other = stem != code or not period.is_on(name.exchange)
-        # Exchanges in the euro area have one currency and their own codes.
-        is_local = unit is None or unit == QUOTE_UNITS.get(period.exchange) != "EUR"
+        # Exchanges in the euro area share a currency, but each has its own codes.
+        is_local = unit is None or (unit != "EUR" and unit == QUOTE_UNITS.get(period.exchange))
         if is_other and is_local:
             yield period
 

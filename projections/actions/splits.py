@@ -1,4 +1,9 @@
-"""What one unit has become through splits, consolidations and free issues of the same stock."""
+"""What one unit has become through splits, consolidations and free issues of the same stock.
+
+A price or a number of units from one date cannot be compared with one from another until the splits
+in between are allowed for. After a 1-for-10 consolidation and a 1-for-4 bonus, one unit has become
+1/10 × 5/4 = 1/8. Valuation, the tax rules and the matching of brokers' rows all need this figure.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -29,10 +34,11 @@ def units_become(
     last: dt.date,
     is_free: Callable[[Action], bool] = _is_bonus,
 ) -> Fraction:
-    """Return what one unit becomes through one listing's actions from `first` to `last`.
+    """Return what one unit becomes through one listing's actions from `first` to `last` inclusive.
 
-    `is_free` says which issues of the stock count. One day's issues are all counted on the
-    previous close's holding, so their ratios add, unless their source puts one after another.
+    `is_free` says which issues of the stock count. One day's issues are all counted on the previous
+    close's holding, so their ratios add, unless their source puts one after another. Actions that
+    have a fault are left out.
     """
     units = Fraction(1)
     issued: dict[object, Fraction] = defaultdict(Fraction)
@@ -42,6 +48,7 @@ def units_become(
         if action.event in RECONSTRUCTIONS:
             units *= (action.stock and action.stock.ratio) or 1
         elif issues_only_its_own_stock(action) and is_free(action):
+            # Issues that are counted on the same holding share a key.
             holding = action.date, action.is_on_new_units and (action.rank or -1)
             issued[holding] += sum(issue.ratio or 0 for issue in action.issues)
     for ratio in issued.values():

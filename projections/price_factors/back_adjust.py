@@ -1,6 +1,8 @@
-"""Back-adjusting a frame of prices, with no sort and no join of the prices themselves.
+"""Back-adjusting a frame of prices, for the `adjust` command.
 
-Every name's steps go into one small sorted table, and each row finds its step by binary search.
+A file may have millions of prices, so they are neither sorted nor joined. `numbered` gives each
+security's name a number. The cumulative factors of all the names go into one small table, sorted by
+number and date, and each row of prices finds its step by binary search.
 """
 
 import datetime as dt
@@ -17,27 +19,34 @@ _DAYS = 2**22  # more than there are dates, so that a name's number and a date m
 def back_adjusted(
     prices: pl.DataFrame,
     numbers: pl.Series,
-    staircases: Sequence[Sequence[FactorStep]],
+    steps_by_name: Sequence[Sequence[FactorStep]],
     per_share: list[str],
     volumes: list[str],
 ) -> pl.DataFrame:
-    """`numbers` gives each row's staircase, and `date` is its date."""
-    steps = [(number, step) for number, own in enumerate(staircases) for step in own]
+    """Return the prices adjusted, with each row's cumulative factor in a new `factor` column.
+
+    `prices` has a `date` column, and `numbers` gives each row's place in `steps_by_name`. The
+    columns named in `per_share` are multiplied by the price factor, and those in `volumes` are
+    divided by the volume factor.
+    """
+    steps = [
+        (number, step) for number, name_steps in enumerate(steps_by_name) for step in name_steps
+    ]
     # Without the first start, the number of starts up to a row is the place of its step.
     starts = [number * _DAYS + step.start.toordinal() - _EPOCH for number, step in steps[1:]]
-    of_prices = pl.Series([step.price for _, step in steps], dtype=pl.Float64)
-    of_volumes = pl.Series([step.volume for _, step in steps], dtype=pl.Float64)
+    price_factors = pl.Series([step.price for _, step in steps], dtype=pl.Float64)
+    volume_factors = pl.Series([step.volume for _, step in steps], dtype=pl.Float64)
     keys = prices.select(pl.lit(numbers).cast(pl.Int64) * _DAYS + pl.col("date").to_physical())
     places = pl.Series(starts, dtype=pl.Int64).search_sorted(keys.to_series(), side="right")
-    factor = of_prices.gather(places)
+    factor = price_factors.gather(places)
     adjusted = [pl.col(per_share) * factor]
     if volumes:
-        adjusted.append(pl.col(volumes) / of_volumes.gather(places))
+        adjusted.append(pl.col(volumes) / volume_factors.gather(places))
     return prices.with_columns(*adjusted, factor=factor)
 
 
 def numbered(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | None, ...]]]:
-    """Each row's number among the distinct rows, and those rows."""
+    """Return each row's number among the distinct rows of `names`, and those distinct rows."""
     names = names.cast(pl.String)
     joined = names.to_series()
     if names.width > 1 or joined.null_count():

@@ -1,4 +1,8 @@
-"""What is doubtful about one factor record."""
+"""Checks on one price factor record, without regard to any other.
+
+`FactorTable` puts the flags from `flags_about` on each factor, and `source_priority` uses
+`is_usable` to prefer a source whose factor can be applied.
+"""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +13,7 @@ from ledger.domain.factors import FactorRecord
 from projections.values.findings import ReviewCode, ReviewFlag
 from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
 
+# The bits of a factor record's error flags.
 _ERROR_FLAGS = {
     0x01: "no recent close",
     0x02: "no open price",
@@ -20,26 +25,32 @@ _ERROR_FLAGS = {
     0x80: "the primary exchange's factor was used",
 }
 _NOT_CALCULATED = 0x01 | 0x02 | 0x04
-_FAR = Decimal("1.25")
+_FAR = Decimal("1.25")  # A price move more than 25% from the factor's is flagged.
 _NEED_NO_PRICE = {"SD", "CONSD", "CAPRD", "BON"}
 _BACK_DOOR = re.compile(r"back[- ]?door", re.IGNORECASE)
 
 
 def is_pending(record: FactorRecord) -> bool:
+    """Return whether the vendor has yet to give the factor."""
     return record.status == "P" or record.factor is None
 
 
 def is_usable(record: FactorRecord) -> bool:
-    """A 1 beside these flags only holds the place of a factor."""
+    """Return whether the record has a real, positive factor.
+
+    A factor of 1 is only a placeholder if the error flags say that it could not be calculated.
+    """
     if record.factor is None or is_pending(record) or is_absurd(record.factor):
         return False
     return record.factor > 0 and not (record.factor == 1 and record.errors & _NOT_CALCULATED)
 
 
 def flags_about(record: FactorRecord) -> Iterator[ReviewFlag]:
+    """Yield a flag for each thing that is wrong or suspicious in the record."""
     if record.factor is None or is_pending(record):
         yield ReviewFlag(
-            ReviewCode.PENDING, "it is to be advised, so prices are not adjusted; load it then"
+            ReviewCode.PENDING,
+            "it is still to be advised, so prices are not adjusted; load it once it is published",
         )
         return
     if is_absurd(record.factor):
@@ -60,7 +71,7 @@ def flags_about(record: FactorRecord) -> Iterator[ReviewFlag]:
             ReviewCode.SENTIMENT, f"{message} {spelled(record.sentiment)}; ask the vendor"
         )
     if record.errors:
-        meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if record.errors & flag)
+        meanings = ", ".join(text for bit, text in _ERROR_FLAGS.items() if record.errors & bit)
         message = f"it carries error flags {record.errors:04X} ({meanings or 'not known'})"
         yield ReviewFlag(
             ReviewCode.ERROR_FLAGS, f"{message}; check the prices on either side of it"
@@ -71,7 +82,11 @@ def flags_about(record: FactorRecord) -> Iterator[ReviewFlag]:
 
 
 def _is_far_from_the_market(record: FactorRecord, factor: Decimal, sentiment: Decimal) -> bool:
-    """Sentiment is near 1 / factor, although the guides compare it with the factor."""
+    """Return whether the price moved very differently from what the factor implies.
+
+    Sentiment is the last close over the ex-date's open, so it should be near 1 / factor. The
+    vendors' guides compare it with the factor itself, so either is accepted.
+    """
     if not record.close and _NEED_NO_PRICE.issuperset(record.events):
-        return False  # it is then not worked out
+        return False  # The vendor has not calculated a sentiment.
     return not any(1 / _FAR <= ratio <= _FAR for ratio in (sentiment * factor, sentiment / factor))

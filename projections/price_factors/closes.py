@@ -1,4 +1,7 @@
-"""One listing's loaded closes, raw and adjusted."""
+"""One listing's loaded closes, raw and adjusted, for a security's web page.
+
+The cumulative factors are those that the `adjust` command applies by default.
+"""
 
 import datetime as dt
 from bisect import bisect_right
@@ -13,6 +16,8 @@ from projections.values.findings import ReviewFinding
 
 
 class AdjustedClose(Value):
+    """One day's close before and after adjustment, and the file and line that it came from."""
+
     date: dt.date
     close: Decimal
     factor: Decimal  # cumulative
@@ -25,12 +30,14 @@ class AdjustedClose(Value):
 def closes_of(
     reference_data: ReferenceData, listing: Listing, as_of: dt.date
 ) -> tuple[list[AdjustedClose], list[ReviewFinding], list[str]]:
-    """By the steps that `adjust` applies. Also gives the doubts and warnings about them."""
+    """Return the closes up to `as_of`, and the findings and warnings about the factors applied."""
     name = listing.security.identifiers_on(as_of)
     name = name.model_copy(update={"exchange": listing.exchange})
-    stairs = CumulativeFactorBuilder(reference_data, as_of, FactorFilter.of((), (), False)).of(name)
-    starts = [step.start for step in stairs.steps]
-    factors = [Decimal(f"{step.price:.15g}") for step in stairs.steps]
+    cumulative = CumulativeFactorBuilder(reference_data, as_of, FactorFilter.of((), (), False)).of(
+        name
+    )
+    starts = [step.start for step in cumulative.steps]
+    factors = [Decimal(f"{step.price:.15g}") for step in cumulative.steps]
     closes = []
     for date, quote in reference_data.quotes.between(listing, dt.date.min, as_of).items():
         factor = factors[bisect_right(starts, date) - 1]
@@ -46,7 +53,7 @@ def closes_of(
             )
         )
     first = closes[0].date if closes else as_of
-    warnings = list(dict.fromkeys(text for date, text in stairs.warnings if date > first))
-    if closes and not stairs.has_factors:
+    warnings = list(dict.fromkeys(text for date, text in cumulative.warnings if date > first))
+    if closes and not cumulative.has_factors:
         warnings.append(f"the book has no factors for {name}")
-    return closes, [finding for finding in stairs.findings if finding.date > first], warnings
+    return closes, [finding for finding in cumulative.findings if finding.date > first], warnings

@@ -1,4 +1,4 @@
-"""The factors in force, as rows."""
+"""The rows of the `factors` report, which lists the price factors that count."""
 
 import datetime as dt
 
@@ -14,6 +14,10 @@ from projections.values.selection import Selection
 def factor_rows(
     table: FactorTable, selection: Selection, as_of: dt.date
 ) -> tuple[list[FactorRow], list[ReviewFinding]]:
+    """Return a row for each selected factor up to `as_of`, and the findings about those factors.
+
+    A pending factor has a finding, but no row.
+    """
     factors = [f for f in table if f.date <= as_of and selection.has_listing(f.listing)]
     rows = [_row(factor, as_of) for factor in factors if not is_pending(factor.event.record)]
     findings = [finding for factor in factors for finding in factor.findings()]

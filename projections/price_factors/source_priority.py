@@ -42,7 +42,7 @@ def each_event_once(versions: list[Factor], settings: FactorSettings) -> list[Fa
         record = factor.event.record
         is_secondary = record.market != record.primary
         usability = not is_usable(record), is_pending(record)
-        return *usability, settings.rank_of(record.vendor), is_secondary, factor.teller
+        return *usability, settings.rank_of(record.vendor), is_secondary, factor.feed_listing
 
     by_rank = grouped(_lowest_choices(versions), rank)
     kept = keep_best(by_rank, partial(_merged, tolerance=settings.tolerance))
@@ -71,7 +71,7 @@ def _merged(kept: list[Factor], others: list[Factor], tolerance: Decimal) -> lis
     """Return the factors kept so far, and those of the next source that are for other events."""
 
     def source_of(factor: Factor) -> tuple[object, ...]:
-        return factor.event.record.vendor, factor.teller
+        return factor.event.record.vendor, factor.feed_listing
 
     # One source's usable and unusable factors have different ranks, but are never the same event.
     source = source_of(others[0])

@@ -1,4 +1,9 @@
-"""The factors that count for each listing."""
+"""The price factors that count for each listing.
+
+Factors are kept for each market, because a dividend is a different share of the price on each. The
+US exchanges are one market. The `factors` and `adjust` commands, baskets and the review of records
+all read their factors from a `FactorTable`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,36 +22,48 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 class FactorTable:
+    """Every factor in force, with its flags, and with each event counted once.
+
+    The choice among sources is made when a security and market are first asked for. Iterating over
+    the table yields the factors that count for all of them.
+    """
+
     def __init__(self, reference_data: ReferenceData) -> None:
         self._settings = reference_data.resolved_policy.policy.factors
         self._reference_data = reference_data
-        self._told: dict[Security, dict[str | None, list[Factor]]] = defaultdict(dict)
+        self._versions: dict[Security, dict[str | None, list[Factor]]] = defaultdict(dict)
         self._counted: dict[tuple[Security, str | None], list[Factor]] = {}
         replaced = {id(new): old for old, new in reference_data.factors.replaced}
-        for standing, listing in reference_data.placed_factors:
-            factor = _factor(standing, listing, replaced.get(id(standing.event)))
-            self._told[listing.security].setdefault(market_of(listing.exchange), []).append(factor)
+        for in_force, listing in reference_data.placed_factors:
+            factor = _factor(in_force, listing, replaced.get(id(in_force.event)))
+            self._versions[listing.security].setdefault(market_of(listing.exchange), []).append(
+                factor
+            )
         for rescind in reference_data.factors.withdrawn:
             self._flag_other_versions(rescind)
 
     def on(self, security: Security, exchange: str | None) -> list[Factor]:
-        """By date, pending ones too. With no exchange, those of its first that has any."""
-        told = self._told.get(security, {})
+        """Return a listing's factors by date, including pending ones.
+
+        With no exchange, use the first of the security's exchanges that has any factors.
+        """
+        by_market = self._versions.get(security, {})
         markets = map(market_of, [exchange] if exchange else [*security.exchanges, None])
-        market = next((market for market in markets if market in told), None)
+        market = next((market for market in markets if market in by_market), None)
         if (security, market) not in self._counted:
             with localcontext(CONTEXT):
                 self._counted[security, market] = each_event_once(
-                    told.get(market, []), self._settings
+                    by_market.get(market, []), self._settings
                 )
         return self._counted[security, market]
 
     def __iter__(self) -> Iterator[Factor]:
-        for security, told in self._told.items():
-            for market in told:
+        for security, by_market in self._versions.items():
+            for market in by_market:
                 yield from self.on(security, market)
 
     def unmatched(self) -> Iterator[ReviewFinding]:
+        """Yield a finding for each rescind that matches no factor record."""
         message = "its rescind matches no record; load the file with the original"
         for event in self._reference_data.factors.unmatched:
             match = self._reference_data.master.find(event.record.security, event.record.date)
@@ -56,24 +73,28 @@ class FactorTable:
             )
 
     def _flag_other_versions(self, rescind: FactorEvent) -> None:
+        """Flag the factors that other feeds still have for an event that was rescinded."""
         record = rescind.record
-        message = f"{rescind.source} rescinds it in another feed; ask this one's vendor"
-        for security, _ in self._reference_data.master.find_by_any(
-            record.security, record.date
-        ).listings[:1]:
-            gone = Factor(Listing(security, record.security.exchange), rescind, ())
-            for factor in self._told.get(security, {}).get(market_of(gone.listing.exchange), ()):
-                if factor.date == record.date and factor.is_like(gone):
-                    factor.flags.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
+        message = f"{rescind.source} rescinds it in another feed; ask this factor's vendor"
+        listings = self._reference_data.master.find_by_any(record.security, record.date).listings
+        if not listings:
+            return
+        security, exchange = listings[0].security, record.security.exchange
+        rescinded = Factor(Listing(security, exchange), rescind, ())
+        for factor in self._versions.get(security, {}).get(market_of(exchange), ()):
+            if factor.date == record.date and factor.is_like(rescinded):
+                factor.flags.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
 
     def findings(self) -> Iterator[ReviewFinding]:
+        """Yield the findings about every factor that counts, and about unmatched rescinds."""
         yield from (finding for factor in self for finding in factor.findings())
         yield from self.unmatched()
 
 
-def _factor(standing: FactorInForce, listing: Listing, replaced: FactorEvent | None) -> Factor:
-    flags = list(flags_about(standing.event.record))
-    if absence := standing.absence:
+def _factor(in_force: FactorInForce, listing: Listing, replaced: FactorEvent | None) -> Factor:
+    """Return a record as a flagged `Factor`. `replaced` is one that it replaced with no rescind."""
+    flags = list(flags_about(in_force.event.record))
+    if absence := in_force.absence:
         message = (
             f"{absence.later_file.file} repeats the earlier factors without it, so it was taken to "
             f"be cancelled; if that file is the older download, `undo {absence.later_load}`"
@@ -82,4 +103,4 @@ def _factor(standing: FactorInForce, listing: Listing, replaced: FactorEvent | N
     if replaced:
         message = f"it replaces another figure from {replaced.source}, with no rescind"
         flags.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; ask the vendor"))
-    return Factor(listing, standing.event, standing.teller, flags)
+    return Factor(listing, in_force.event, in_force.teller, flags)

@@ -1,11 +1,12 @@
 """Databento's factors that a later download no longer has.
 
 Databento does not rescind a factor that is cancelled or re-issued on its day of publication. It
-leaves the factor out of the next answer. A file does not say what was asked for, so a factor counts
-as left out only if a later file is plainly another answer for the same listing and dates: that
-file repeats a record from before the factor, and lacks nothing that was already final.
+leaves the factor out of the next download. A file does not say what was requested, so a factor
+counts as left out only if a later file plainly covers the same listing and dates: that file repeats
+a known record, starts no later than the factor, and lacks nothing that was already final.
 
-Only one listing's records are compared, so part of a book gives what the whole would.
+`FactorsInForce` calls `absences_in` for each listing. Only that listing's records are compared, so
+reading part of a book gives the same result as reading all of it.
 """
 
 import datetime as dt
@@ -19,6 +20,8 @@ from ledger.domain.security import FactorEvent
 
 
 class Absence(NamedTuple):
+    """A factor record, and the later file that left it out."""
+
     event: FactorEvent
     later_file: Source
     later_load: int
@@ -36,30 +39,32 @@ def absences_in(events: list[FactorEvent]) -> list[Absence]:
     known: list[FactorEvent] = []
     for _, file in sorted(files.items()):
         for event in file:
-            absent.pop(_subject(event.record), None)
-        standing = [event for event in known if not _is_certainly_absent(event, absent)]
-        absent |= {_subject(each.event.record): each for each in _left_out(standing, file)}
+            absent.pop(_identity(event.record), None)
+        in_force = [event for event in known if not _is_certainly_absent(event, absent)]
+        absent |= {_identity(each.event.record): each for each in _left_out(in_force, file)}
         known += file
     return [
-        absent[subject]._replace(event=event)
+        absent[identity]._replace(event=event)
         for event in events
-        if (subject := _subject(event.record)) in absent
+        if (identity := _identity(event.record)) in absent
     ]
 
 
 def _left_out(known: list[FactorEvent], file: list[FactorEvent]) -> Iterator[Absence]:
-    versions = {_version(event.record) for event in file}
-    repeated = [event.record.date for event in known if _version(event.record) in versions]
+    """Yield the known records that `file` should have had, if it covers the same request."""
+    revisions = {_revision(event.record) for event in file}
+    repeated = [event.record.date for event in known if _revision(event.record) in revisions]
     if not repeated:
         return
     start = min(event.record.date for event in file)
-    present = {_subject(event.record) for event in file}
-    present |= {_subject(e.record) for e in known if e.record.status in ("R", "I")}
-    missing = [e for e in known if e.record.date >= start and _subject(e.record) not in present]
+    present = {_identity(event.record) for event in file}
+    present |= {_identity(e.record) for e in known if e.record.status in ("R", "I")}
+    missing = [e for e in known if e.record.date >= start and _identity(e.record) not in present]
+    # The latest time of publication in each earlier load shows when that download was made.
     newest = {event.load: _published(event.record) for event in sorted(known, key=_publication)}
     active = [event for event in missing if event.record.status == "A"]
     if not all(may_still_change(_published(e.record), newest[e.load]) for e in active):
-        return  # it is an older download, or one of fewer dates or events
+        return  # The file is an older download, or covers fewer dates or events.
     for event in missing:
         is_certain = any(
             _publication(other) > _publication(event) and other.record.date >= event.record.date
@@ -69,16 +74,18 @@ def _left_out(known: list[FactorEvent], file: list[FactorEvent]) -> Iterator[Abs
 
 
 def _is_certainly_absent(event: FactorEvent, absent: dict[tuple[object, ...], Absence]) -> bool:
-    absence = absent.get(_subject(event.record))
+    absence = absent.get(_identity(event.record))
     return absence is not None and absence.is_certain
 
 
-def _subject(record: FactorRecord) -> tuple[object, ...]:
+def _identity(record: FactorRecord) -> tuple[object, ...]:
+    """Return what identifies a factor across its revisions."""
     return record.date, record.event_id, record.reasons, record.choice or 1
 
 
-def _version(record: FactorRecord) -> tuple[object, ...]:
-    return _subject(record), record.status, record.published
+def _revision(record: FactorRecord) -> tuple[object, ...]:
+    """Return what identifies one revision of a factor."""
+    return _identity(record), record.status, record.published
 
 
 def _published(record: FactorRecord) -> dt.datetime:

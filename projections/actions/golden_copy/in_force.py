@@ -1,4 +1,10 @@
-"""Which records stand, once rescinds and re-issues have had their say."""
+"""The records of corporate actions that are in force after every rescind and re-issue.
+
+This is the first step in building the `ReferenceData`. The SE feed's files are read in the vendor's
+order, whatever the order of loading. The actions derived from AF and Databento are added. Manual
+files are read last, in the order of loading, because a manual rescind may cancel any vendor's
+action.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,39 +24,51 @@ from projections.log.facts import EffectiveFacts
 
 
 @dataclass(slots=True)
-class InForce:
+class RecordsInForce:
+    """The record sets in force, and what else the records showed.
+
+    Attributes:
+        record_sets: One for each source's version of each action, in a fixed order.
+        unmatched: The rescinds that match no record, one for each action.
+        rescinds: One rescind for each action that the SE feed took back in full.
+        cancellations: The actions that Databento cancelled, postponed, moved or deleted.
+        isin_changes: Databento's changes of ISIN.
+    """
+
     record_sets: list[RecordSet]
-    unmatched: list[RecordEvent]  # rescinds, one for each action
-    rescinds: list[RecordEvent]  # the SE feed's that took back a whole action, one for each
+    unmatched: list[RecordEvent]
+    rescinds: list[RecordEvent]
     cancellations: list[Cancellation]
     isin_changes: list[Announcement]
 
 
-def in_force(facts: EffectiveFacts, factors: list[FactorInForce]) -> InForce:
+def in_force(facts: EffectiveFacts, factors: list[FactorInForce]) -> RecordsInForce:
+    """Return the records in force. Actions are also derived from the AF records among `factors`."""
     by_load: dict[int, list[RecordEvent]] = defaultdict(list)
     for event in facts.records:
         by_load[event.load].append(event)
     vendors = VendorCorrections()
     for feed, load in _in_vendors_order(facts.loads.values()):
         vendors.read(by_key(by_load[load], feed))
-    announced = from_announcements(facts.announcements)
-    for record_set in (*from_factors(factors), *announced.record_sets):
-        vendors.standing[record_set.key] = record_set
-    typed = ManualCorrections(vendors.standing)
+    databento = from_announcements(facts.announcements)
+    for record_set in (*from_factors(factors), *databento.record_sets):
+        vendors.in_force[record_set.key] = record_set
+    manual = ManualCorrections(vendors.in_force)
     for load, loaded in facts.loads.items():
         if loaded.kind == "actions":
-            typed.read(by_key(by_load[load], None))
-    vendors.note_lone_rescinds()
-    record_sets = [*joined(vendors.standing.values()), *typed.standing.values()]
-    unmatched = [*vendors.unmatched, *typed.waiting.values()]
+            manual.read(by_key(by_load[load], None))
+    vendors.flag_lone_rescinds()
+    record_sets = [*joined(vendors.in_force.values()), *manual.in_force.values()]
+    unmatched = [*vendors.unmatched, *manual.waiting.values()]
     record_sets.sort(key=lambda record_set: repr(record_set.key))
     rescinds = list(vendors.rescinded.values())
-    return InForce(
-        record_sets, unmatched, rescinds, announced.cancellations, announced.isin_changes
+    return RecordsInForce(
+        record_sets, unmatched, rescinds, databento.cancellations, databento.isin_changes
     )
 
 
 def _in_vendors_order(loads: Iterable[FileLoaded]) -> list[tuple[str, int]]:
+    """Return the feed and load number of each SE file, by feed and then by the file's date."""
     files = ((loaded.edition, loaded.load) for loaded in loads if loaded.kind == "se")
     editions = sorted((edition.feed, edition.date, load) for edition, load in files if edition)
     return [(feed, load) for feed, _, load in editions]

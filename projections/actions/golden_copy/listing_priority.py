@@ -201,7 +201,10 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
 
 
 def _is_cash_entered_twice(action: Action, earlier: Action) -> bool:
-    """Equal cash is often paid again, even weekly, but seldom under another event code."""
+    """Return whether two manual payments of equal cash are probably the same payment.
+
+    Equal cash is often paid again, even weekly, but seldom under another event code.
+    """
     if _payments(action) != _payments(earlier):
         return False
     gap = action.date - earlier.date

@@ -1,4 +1,13 @@
-"""How actions typed by hand correct each other, and the vendor's."""
+"""How manual actions correct each other, and how a manual rescind cancels a vendor's action.
+
+Manual files have no order except that of loading, and the figures should not depend on that. So a
+file replaces an action only if it has the same file name as the action's earlier records. If two
+different files give different figures, the action is held back until one is rescinded. A rescind
+that is loaded before its action waits for it.
+
+`in_force` passes each manual file to `ManualCorrections.read`. A manual action that replaces a
+vendor's is handled later, in `manual_overrides`, once securities have been identified.
+"""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -11,116 +20,142 @@ from projections.actions.golden_copy.record_sets import (
     RecordSet,
     figures_differ,
     is_same_reference,
-    rescinds_and_issues,
+    rescinds_and_published,
 )
 from projections.values.findings import ReviewCode, ReviewFlag
 
+# A reloaded file's action this close to one that it used to have may be a correction of that one.
 _NEAR = dt.timedelta(days=21)
 
 
 class ManualCorrections:
-    """Typed files have no order but that of loading, so only a file's own name replaces it."""
+    """The manual actions in force, as each manual file is read in turn.
+
+    A rescind of a vendor's action deletes it from `vendors`, the dictionary that is passed in.
+
+    Attributes:
+        in_force: The manual actions in force.
+        waiting: The rescinds that have not yet matched an action.
+    """
 
     def __init__(self, vendors: dict[ActionKey, RecordSet]) -> None:
-        self.standing: dict[ActionKey, RecordSet] = {}
+        self.in_force: dict[ActionKey, RecordSet] = {}
         self.waiting: dict[ActionKey, RecordEvent] = {}
         self._vendors = vendors
         self._alike: dict[tuple[str, str], dict[ActionKey, None]] = defaultdict(dict)
 
     def read(self, batches: dict[ActionKey, list[RecordEvent]]) -> None:
+        """Apply one file's records, which are grouped by action."""
         by_known_key: dict[ActionKey, list[RecordEvent]] = defaultdict(list)
         for key in sorted(batches, key=lambda key: key.exchange is None):
-            by_known_key[self._known(key, by_known_key)] += batches[key]
+            by_known_key[self._known_key(key, by_known_key)] += batches[key]
         for key, batch in by_known_key.items():
-            rescinds, issues = rescinds_and_issues(batch)
-            awaited = self.waiting.get(key)
-            if issues and awaited and awaited.source.file != issues[0].source.file:
-                del self.waiting[key]
-                issues = []
-            elif awaited:
-                del self.waiting[key]
-            if rescinds and not self.standing.pop(key, None) and not self._strike(rescinds[0]):
-                self.waiting[key] = rescinds[0]
-            if issues:
-                self._issue(key, issues)
+            rescinds, published = rescinds_and_published(batch)
+            waiting = self.waiting.pop(key, None)
+            if published and waiting and waiting.source.file != published[0].source.file:
+                published = []  # Another file's rescind was waiting for these records.
+            if rescinds:
+                is_matched = self.in_force.pop(key, None) or self._cancel_vendors_action(
+                    rescinds[0]
+                )
+                if not is_matched:
+                    self.waiting[key] = rescinds[0]
+            if published:
+                self._publish(key, published)
         for key in by_known_key:
-            self._note_if_rekeyed(key, by_known_key)
+            self._flag_if_rekeyed(key, by_known_key)
 
-    def _note_if_rekeyed(self, key: ActionKey, in_file: Collection[ActionKey]) -> None:
-        """Correcting a date or an Action in a file, and loading it again, makes a second action."""
-        record_set, alike = self.standing.get(key), self._alike[key.security, key.event]
-        for other in alike if record_set else ():
-            if other in in_file or other not in self.standing or abs(other.date - key.date) > _NEAR:
+    def _flag_if_rekeyed(self, key: ActionKey, in_file: Collection[ActionKey]) -> None:
+        """Flag an action if an earlier version of its file had a similar action, still in force.
+
+        Correcting a date or an Action in a file, and loading the file again, makes a second action.
+        """
+        record_set, alike = self.in_force.get(key), self._alike[key.security, key.event]
+        alike[key] = None
+        if record_set is None:
+            return
+        for other in alike:
+            if other in in_file or other not in self.in_force or abs(other.date - key.date) > _NEAR:
                 continue
-            source = self.standing[other].events[0].source
-            if record_set and source.file == record_set.events[0].source.file:
-                told = f"dated it {other.date}" if other.date != key.date else "had it too"
+            source = self.in_force[other].events[0].source
+            if source.file == record_set.events[0].source.file:
+                what = f"dated it {other.date}" if other.date != key.date else "had it too"
                 message = (
-                    f"an earlier {source.file} {told}, and both apply; if they are one action, "
-                    "undo that load, or add its row again with Status R"
+                    f"an earlier version of {source.file} {what}, and both apply; if they are one "
+                    "action, undo that load, or add its row again with Status R"
                 )
                 record_set.notes.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
-        alike[key] = None
 
-    def _known(self, key: ActionKey, in_file: Iterable[ActionKey]) -> ActionKey:
-        """ANZ and XASX:ANZ are one key, unless another exchange is typed too."""
+    def _known_key(self, key: ActionKey, in_file: Iterable[ActionKey]) -> ActionKey:
+        """Return the key under which the action is already known, or else the key as it is.
+
+        ANZ and XASX:ANZ are one key, unless ANZ has been entered with another exchange too.
+        """
         bare = key._replace(exchange=None)
         if key.exchange is not None:
-            return bare if bare in self.standing or bare in self.waiting else key
-        typed = {*self.standing, *self.waiting, *in_file} if key not in self.standing else ()
-        alike = [other for other in typed if other._replace(exchange=None) == bare]
+            return bare if bare in self.in_force or bare in self.waiting else key
+        if key in self.in_force:
+            return key
+        known = {*self.in_force, *self.waiting, *in_file}
+        alike = [other for other in known if other._replace(exchange=None) == bare]
         return alike[0] if len(alike) == 1 else key
 
-    def _issue(self, key: ActionKey, issues: list[RecordEvent]) -> None:
-        earlier = self.standing.get(key)
-        file = issues[0].source.file
+    def _publish(self, key: ActionKey, published: list[RecordEvent]) -> None:
+        """Put the records in force, or hold the action back if another file gives other figures."""
+        earlier = self.in_force.get(key)
+        file = published[0].source.file
         others = [e for e in earlier.events if e.source.file != file] if earlier else []
         others = [event for event in others if event.record.status == "A"]
-        if not others or not figures_differ(others, issues):
-            self.standing[key] = RecordSet(key, issues)
-        elif not RecordSet(key, issues).is_pending:
-            both = sorted(others + issues, key=lambda event: (event.source.file, event.source.line))
-            message = (
-                f"{both[0].source} and {both[-1].source} type it differently; if they are two "
-                "actions give each its own Action, else load a row with Status R and the right one"
+        if not others or not figures_differ(others, published):
+            self.in_force[key] = RecordSet(key, published)
+        elif not RecordSet(key, published).is_pending:
+            both = sorted(
+                others + published, key=lambda event: (event.source.file, event.source.line)
             )
-            self.standing[key] = RecordSet(
+            message = (
+                f"{both[0].source} and {both[-1].source} give different figures for it; if they "
+                "are two actions, give each its own Action, and otherwise load a row with Status R "
+                "followed by the right rows"
+            )
+            self.in_force[key] = RecordSet(
                 key, both, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
             )
 
-    def _strike(self, rescind: RecordEvent) -> bool:
-        """A typed rescind with no typed action to cancel cancels the vendor's."""
-        typed = rescind.record
-        struck = [
+    def _cancel_vendors_action(self, rescind: RecordEvent) -> bool:
+        """Cancel the vendors' actions that a manual rescind names, and return whether it named any.
+
+        Nothing is cancelled if the name matches two securities.
+        """
+        manual = rescind.record
+        named = [
             key
             for key, record_set in self._vendors.items()
-            if (key.date, key.event) == (typed.date, typed.event)
-            and typed.ref in (None, key.ref)
-            and _names(typed, record_set.events[0].record)
+            if (key.date, key.event) == (manual.date, manual.event)
+            and manual.ref in (None, key.ref)
+            and _names_same_stock(manual, record_set.events[0].record)
         ]
-        securities = {key.security for key in struck}
+        securities = {key.security for key in named}
         # Each kind of feed has its own ids, so only two within one kind make the name ambiguous.
         kinds = Counter(
-            kind for kind, _ in {(self._vendors[k].derived_from, k.security) for k in struck}
+            kind for kind, _ in {(self._vendors[k].derived_from, k.security) for k in named}
         )
         if max(kinds.values(), default=0) != 1:
             return False
-        # Its other listings may have other codes and ex-dates.
+        # The security's other listings may have other codes and ex-dates.
         for key in [key for key in self._vendors if key.security in securities]:
-            is_that_day = (key.date, key.event) == (typed.date, typed.event)
-            is_named = is_that_day and typed.ref in (None, key.ref)
+            is_that_day = (key.date, key.event) == (manual.date, manual.event)
+            is_named = is_that_day and manual.ref in (None, key.ref)
             elsewhere = [
-                other
-                for other in struck
-                if (other.feed, other.exchange) != (key.feed, key.exchange)
+                other for other in named if (other.feed, other.exchange) != (key.feed, key.exchange)
             ]
             if is_named or any(is_same_reference(key, other) for other in elsewhere):
                 del self._vendors[key]
         return True
 
 
-def _names(typed: ActionRecord, vendors: ActionRecord) -> bool:
-    mine, theirs = typed.old, vendors.old
-    if mine.secid or mine.isin:
-        return mine.secid == theirs.secid if mine.secid else mine.isin == theirs.isin
-    return mine.code == theirs.code and mine.is_on(theirs.exchange)
+def _names_same_stock(manual: ActionRecord, vendors: ActionRecord) -> bool:
+    """Return whether a manual record names the same stock as a vendor's record."""
+    ids, vendor_ids = manual.old, vendors.old
+    if ids.secid or ids.isin:
+        return ids.secid == vendor_ids.secid if ids.secid else ids.isin == vendor_ids.isin
+    return ids.code == vendor_ids.code and ids.is_on(vendor_ids.exchange)

@@ -1,79 +1,86 @@
-"""A typed action outranks a vendor's for the same security, ex-date and event."""
+"""Which of the vendors' actions are overridden by manual actions.
 
-from collections import defaultdict
-from collections.abc import Iterator
+A manual action replaces every vendor's action that has the same security, ex-date and event code.
+If it gives a vendor's reference in its Action column, it replaces that action alone. A user can
+therefore correct a special dividend and leave the final dividend of the same day as it is.
+
+`ReferenceData` calls this once securities have been identified, because a manual row and a vendor's
+record may name one security differently.
+"""
+
+from collections.abc import Iterable, Iterator
 
 from projections.actions.golden_copy.record_sets import is_same_reference
+from projections.actions.golden_copy.version_ranking import grouped
 from projections.actions.terms.builder import ActionBuilder
 from projections.values.findings import ReviewCode, ReviewFlag
 
 
-def outranked_among(builders: list[ActionBuilder]) -> set[ActionBuilder]:
-    outranked: set[ActionBuilder] = set()
-    for typed, vendors in _rivals(builders):
-        direct = [builder for own in typed for builder in _displaced_by(own, vendors)]
-        outranked.update(direct)
-        # Another exchange may go ex on another day.
-        keys = [builder.record_set.key for builder in (*typed, *direct)]
-        outranked.update(
+def overridden_among(builders: list[ActionBuilder]) -> set[ActionBuilder]:
+    """Return the builders of the vendors' actions that a manual action replaces."""
+    overridden: set[ActionBuilder] = set()
+    for manuals, vendors in _manual_and_vendors(builders):
+        same_day = [builder for manual in manuals for builder in _replaced_by(manual, vendors)]
+        overridden.update(same_day)
+        # Another exchange may go ex on another day, under the same reference.
+        keys = [builder.record_set.key for builder in (*manuals, *same_day)]
+        overridden.update(
             builder
             for builder in vendors
             if any(is_same_reference(builder.record_set.key, key) for key in keys)
         )
-    return outranked
+    return overridden
 
 
-def note_what_is_lost(builders: list[ActionBuilder], outranked: set[ActionBuilder]) -> None:
-    """One typed dividend must not silently take the place of a final and a special."""
-    for typed, vendors in _rivals(builders) if outranked else ():
-        for own in typed:
-            date = own.stock.date
-            lost = [d for d in vendors if d in outranked and d.stock.date == date]
-            refs = [
-                {d.record_set.key.ref for d in told if (d.record_set.key.choice or 1) == 1}
-                for told in _by_listing(lost)
-            ]
-            fewest = min(map(len, refs), default=0)
-            if fewest > sum(other.stock.date == date for other in typed):
+def flag_lost_actions(builders: list[ActionBuilder], overridden: set[ActionBuilder]) -> None:
+    """Flag manual actions that replace a greater number of the vendor's actions.
+
+    One manual dividend must not silently take the place of a final and a special dividend.
+    """
+    if not overridden:
+        return
+    for manuals, vendors in _manual_and_vendors(builders):
+        for manual in manuals:
+            date = manual.stock.date
+            lost = [b for b in vendors if b in overridden and b.stock.date == date]
+            fewest = min(map(_count_events, _by_listing(lost)), default=0)
+            if fewest > sum(other.stock.date == date for other in manuals):
                 message = (
                     f"it takes the place of the vendor's {fewest} actions of that day; "
-                    "if it is one of them, give it that one's Action"
+                    "if it should replace only one, put that action's reference under Action"
                 )
-                own.record_set.notes.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
+                manual.record_set.notes.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
 
 
-def _rivals(
+def _count_events(builders: list[ActionBuilder]) -> int:
+    """Count one listing's events. A second choice is not another event."""
+    keys = (builder.record_set.key for builder in builders)
+    return len({key.ref for key in keys if (key.choice or 1) == 1})
+
+
+def _manual_and_vendors(
     builders: list[ActionBuilder],
 ) -> Iterator[tuple[list[ActionBuilder], list[ActionBuilder]]]:
-    """The typed and the vendors' drafts of one event on one security."""
+    """Yield the manual and the vendors' actions of each security and event code that has both."""
 
-    def subject(builder: ActionBuilder) -> tuple[object, str]:
-        return (
-            builder.stock.listing and builder.stock.listing.security,
-            builder.record_set.key.event,
-        )
+    def security_and_event(builder: ActionBuilder) -> tuple[object, str]:
+        listing = builder.stock.listing
+        return listing and listing.security, builder.record_set.key.event
 
-    rivals: dict[object, tuple[list[ActionBuilder], list[ActionBuilder]]] = defaultdict(
-        lambda: ([], [])
-    )
-    for builder in builders:
-        rivals[subject(builder)][not builder.record_set.is_typed].append(builder)
-    return (pair for pair in rivals.values() if all(pair))
+    for group in grouped(builders, security_and_event).values():
+        manuals = [builder for builder in group if builder.record_set.is_manual]
+        if 0 < len(manuals) < len(group):
+            yield manuals, [builder for builder in group if not builder.record_set.is_manual]
 
 
-def _displaced_by(typed: ActionBuilder, vendors: list[ActionBuilder]) -> Iterator[ActionBuilder]:
-    """All of that day's, unless it gives the Action of one."""
-    ref = typed.record_set.key.ref
-    for told in _by_listing(
-        [builder for builder in vendors if builder.stock.date == typed.stock.date]
-    ):
-        yield from [
-            builder for builder in told if ref and builder.record_set.key.ref == ref
-        ] or told
+def _replaced_by(manual: ActionBuilder, vendors: list[ActionBuilder]) -> Iterator[ActionBuilder]:
+    """Yield each listing's actions of the same day, or only those with the same reference."""
+    ref = manual.record_set.key.ref
+    same_day = [builder for builder in vendors if builder.stock.date == manual.stock.date]
+    for listed in _by_listing(same_day):
+        named = [builder for builder in listed if ref and builder.record_set.key.ref == ref]
+        yield from named or listed
 
 
-def _by_listing(builders: list[ActionBuilder]) -> list[list[ActionBuilder]]:
-    told: dict[object, list[ActionBuilder]] = defaultdict(list)
-    for builder in builders:
-        told[builder.record_set.key.feed, builder.record_set.key.exchange].append(builder)
-    return list(told.values())
+def _by_listing(builders: list[ActionBuilder]) -> Iterable[list[ActionBuilder]]:
+    return grouped(builders, lambda b: (b.record_set.key.feed, b.record_set.key.exchange)).values()

@@ -82,11 +82,13 @@ def _merged(better: list[EventOptions], worse: list[EventOptions]) -> list[Event
 def _is_match(
     test: Callable[[Action, Action], bool], better: EventOptions, worse: EventOptions
 ) -> bool:
-    return not _is_spared(worse.default, better.default) and test(better.default, worse.default)
+    return not _is_left_by_manual_action(worse.default, better.default) and test(
+        better.default, worse.default
+    )
 
 
-def _is_spared(action: Action, better: Action) -> bool:
-    """Return whether `better` is a manual action that chose not to replace this action.
+def _is_left_by_manual_action(action: Action, better: Action) -> bool:
+    """Return whether `better` is a manual action that did not replace this action.
 
     A manual action has already replaced the vendors' versions of itself. Whatever remains with the
     same date and event code is therefore a different action.
@@ -126,7 +128,7 @@ def _is_redated(one: Action, other: Action) -> bool:
 
 def _may_be_one(action: Action, other: Action) -> bool:
     """Return whether two sources' actions that were not paired may still be the same action."""
-    if _group(action) != _group(other) or _is_spared(action, other):
+    if _group(action) != _group(other) or _is_left_by_manual_action(action, other):
         return False
     if _is_near_in_group(action, other):
         return True

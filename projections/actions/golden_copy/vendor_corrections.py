@@ -1,4 +1,11 @@
-"""How a vendor's later records correct its earlier ones."""
+"""How the SE feed's later records correct its earlier ones.
+
+To correct an action, EDI rescinds its records and issues new ones. A pending record is simply
+replaced. Files can be missing, so the rules also cover a rescind with no original, a rescind of
+only some legs, and new figures with no rescind. Each of those is flagged.
+
+`in_force` passes each SE file to `VendorCorrections.read`, in the vendor's order.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,68 +18,84 @@ from projections.actions.golden_copy.record_sets import (
     figures_differ,
     is_same_reference,
     legs_of,
-    rescinds_and_issues,
+    rescinds_and_published,
 )
 from projections.values.findings import ReviewCode, ReviewFlag
 
 
 class VendorCorrections:
+    """The vendor's actions in force, as each file is read in turn.
+
+    Attributes:
+        in_force: The actions in force.
+        unmatched: The rescinds that matched no action, one for each action.
+        rescinded: One rescind for each action that was taken back in full, even if it was
+            re-issued.
+    """
+
     def __init__(self) -> None:
-        self.standing: dict[ActionKey, RecordSet] = {}
+        self.in_force: dict[ActionKey, RecordSet] = {}
         self.unmatched: list[RecordEvent] = []
         self.rescinded: dict[ActionKey, RecordEvent] = {}
         self._alike: dict[tuple[str, str], dict[ActionKey, None]] = defaultdict(dict)
 
     def read(self, batches: dict[ActionKey, list[RecordEvent]]) -> None:
+        """Apply one file's records, which are grouped by action. Rescinds are applied first."""
         for key, batch in batches.items():
             self._adopt_from_before_choices(key, batches)
-            rescinds, issues = rescinds_and_issues(batch)
+            rescinds, published = rescinds_and_published(batch)
             if rescinds:
                 self._rescind(key, rescinds)
-            if issues:
-                self._issue(key, issues)
-                self._drop_if_pending_elsewhen(key, batches)
+            if published:
+                self._publish(key, published)
+                self._drop_redated_pending(key, batches)
                 self._alike[key.security, key.event][key] = None
 
-    def note_lone_rescinds(self) -> None:
-        """A rescind on one listing leaves another's record in force, which may be an oversight."""
+    def flag_lone_rescinds(self) -> None:
+        """Flag each action that is still in force on one listing, but was rescinded on another."""
         for key, rescind in self.rescinded.items():
             left = [
                 other
                 for other in self._alike[key.security, key.event]
-                if other in self.standing
-                and (is_same_reference(key, other) or other[2:] == key[2:])
+                if other in self.in_force and _is_same_action(key, other)
             ]
-            if all(other[:2] != key[:2] for other in left):
+            is_reissued = any((k.feed, k.exchange) == (key.feed, key.exchange) for k in left)
+            if not is_reissued:
                 message = (
                     f"{rescind.source} rescinds it in another feed, and it was applied; "
-                    "load this listing's rescind, or type one"
+                    "load this listing's rescind, or enter the action with Status R"
                 )
                 for other in left:
-                    self.standing[other].notes.append(
+                    self.in_force[other].notes.append(
                         ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
                     )
 
-    def _drop_if_pending_elsewhen(
+    def _drop_redated_pending(
         self, key: ActionKey, batches: dict[ActionKey, list[RecordEvent]]
     ) -> None:
-        """A pending record is never rescinded, even if its ex-date moves."""
-        for other in self._alike[key.security, key.event] if key.ref else ():
+        """Drop a pending action whose ex-date has moved, since no rescind ever comes for one."""
+        if not key.ref:
+            return
+        for other in self._alike[key.security, key.event]:
             is_moved = other._replace(date=key.date) == key and other not in batches
-            if is_moved and other in self.standing and self.standing[other].is_pending:
-                del self.standing[other]
+            if is_moved and other in self.in_force and self.in_force[other].is_pending:
+                del self.in_force[other]
 
     def _adopt_from_before_choices(
         self, key: ActionKey, batches: dict[ActionKey, list[RecordEvent]]
     ) -> None:
-        """A record from before 2015 has no Choice, yet its rescind or its re-issue may have."""
+        """Move an action that has no Choice to the key of a later record that gives it Choice 1.
+
+        A record from before 2015 has no Choice, yet its rescind or its re-issue may have one.
+        """
         older = key._replace(choice=None)
-        is_only_older = older in self.standing and key not in self.standing
+        is_only_older = older in self.in_force and key not in self.in_force
         if key.choice == 1 and is_only_older and older not in batches:
-            self.standing[key] = RecordSet(key, self.standing.pop(older).events)
+            self.in_force[key] = RecordSet(key, self.in_force.pop(older).events)
 
     def _rescind(self, key: ActionKey, rescinds: list[RecordEvent]) -> None:
-        record_set = self.standing.pop(key, None)
+        """Remove an action, or hold it back if only some of its legs are rescinded."""
+        record_set = self.in_force.pop(key, None)
         if record_set is None:
             self.unmatched.append(rescinds[0])
         elif len(rescinds) >= len(record_set.events):
@@ -80,61 +103,69 @@ class VendorCorrections:
         else:
             message = (
                 f"{rescinds[0].source} rescinds only some of its records; "
-                "load the vendor's re-issue, or type the action by hand"
+                "load the vendor's re-issue, or enter the action by hand"
             )
             if left := _without(record_set.events, rescinds):
-                self.standing[key] = RecordSet(
+                self.in_force[key] = RecordSet(
                     key, left, ReviewFlag(ReviewCode.PARTLY_RESCINDED, message)
                 )
 
-    def _issue(self, key: ActionKey, issues: list[RecordEvent]) -> None:
-        earlier = self.standing.get(key)
-        record_set = RecordSet(key, issues)
+    def _publish(self, key: ActionKey, published: list[RecordEvent]) -> None:
+        """Put the records in force, and keep any earlier legs that they do not replace."""
+        earlier = self.in_force.get(key)
+        record_set = RecordSet(key, published)
         if earlier is None:
-            self.standing[key] = record_set
+            self.in_force[key] = record_set
             return
         if record_set.is_pending and not (earlier.is_pending or earlier.fault):
-            message = f"{issues[0].source} calls it pending again, with no rescind; ask the vendor"
+            message = (
+                f"{published[0].source} calls it pending again, with no rescind; ask the vendor"
+            )
             earlier.notes.append(ReviewFlag(ReviewCode.PENDING, message))
             return
-        is_whole = len(issues) >= len(earlier.events) and not earlier.fault
+        is_whole = len(published) >= len(earlier.events) and not earlier.fault
         # A pending record may not yet have named its issue, so no later one could match it.
         named = [e for e in earlier.events if e.record.status == "A" or not e.record.new.is_blank]
-        kept = [] if is_whole and (earlier.is_pending or issues[1:]) else _without(named, issues)
-        record_set.events = kept + issues
+        replaces_all = is_whole and (earlier.is_pending or len(published) > 1)
+        kept = [] if replaces_all else _without(named, published)
+        record_set.events = kept + published
         replaced = [e for e in earlier.events if e.record.status == "A" and e not in kept]
-        if (
-            not earlier.is_pending
-            and not earlier.fault
-            and replaced
-            and figures_differ(replaced, issues)
-        ):
+        was_final = not (earlier.is_pending or earlier.fault)
+        if was_final and replaced and figures_differ(replaced, published):
             message = f"it replaces other figures from {replaced[0].source}, with no rescind"
             record_set.notes.append(
                 ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; ask the vendor")
             )
-        self.standing[key] = record_set
+        self.in_force[key] = record_set
 
 
-def _without(events: list[RecordEvent], struck: list[RecordEvent]) -> list[RecordEvent]:
-    legs = legs_of(struck)
+def _is_same_action(key: ActionKey, other: ActionKey) -> bool:
+    """Return whether two keys of one security are for one action, on any feed or exchange."""
+    differs_only_in_listing = other._replace(feed=key.feed, exchange=key.exchange) == key
+    return differs_only_in_listing or is_same_reference(key, other)
+
+
+def _without(events: list[RecordEvent], removed: list[RecordEvent]) -> list[RecordEvent]:
+    """Return the records, less those that describe the same leg as a record in `removed`."""
+    legs = legs_of(removed)
     return [event for event, leg in zip(events, legs_of(events), strict=True) if leg not in legs]
 
 
 def joined(record_sets: Iterable[RecordSet]) -> Iterator[RecordSet]:
-    """In one feed, records that differ in Exch and repeat no leg are one statement.
+    """Yield the record sets, joining those of one feed that differ in Exch and repeat no leg.
 
-    That is a stock on one exchange whose issue lists on another.
+    Such records are one action, on a stock whose issue is listed on another exchange.
     """
     groups: dict[ActionKey, list[RecordSet]] = defaultdict(list)
     for record_set in record_sets:
         groups[record_set.key._replace(exchange=None)].append(record_set)
     for group in groups.values():
-        legs = (
-            [leg for record_set in group for leg in legs_of(record_set.events)] if group[1:] else []
-        )
-        if not legs or len(set(legs)) < len(legs) or any(s.fault for s in group):
+        if len(group) == 1:
+            yield from group
+            continue
+        legs = [leg for record_set in group for leg in legs_of(record_set.events)]
+        if not legs or len(set(legs)) < len(legs) or any(each.fault for each in group):
             yield from group
         else:
             group.sort(key=lambda record_set: (Parcel.STOCK, "") not in legs_of(record_set.events))
-            yield RecordSet(group[0].key, [event for s in group for event in s.events])
+            yield RecordSet(group[0].key, [event for each in group for event in each.events])

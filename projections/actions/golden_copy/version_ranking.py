@@ -103,7 +103,7 @@ def flagged_as_repeat(options: EventOptions, other: Action) -> EventOptions:
     """Return the event, flagged because `other` applies too and may be the same action."""
     message = (
         f"{other.sources[0]} has a {other.event} on {other.date}, and both apply; "
-        "if they are one action, type the wrong one with Status R"
+        "if they are one action, enter the wrong one with Status R"
     )
     return with_conflict(options, message)
 

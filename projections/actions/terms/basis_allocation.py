@@ -1,4 +1,13 @@
-"""Allocation factors: working out the blank ones, and making them add up to exactly 1."""
+"""Allocation factors: working out the blank ones, and making them add up to exactly 1.
+
+In a tax-free action the stock's basis is shared among the legs, and each leg's share is its factor.
+Blank factors are worked out from market values. If a stock is worth $8 after it spins off one share
+worth $4 for every two held, the new company takes (1/2 × 4) / (1/2 × 4 + 8) = 0.2 of the basis. The
+factors must total exactly 1, or basis would be created or lost.
+
+`ActionBuilder` uses this for every action, and broker matching for a reorganisation that only a
+broker reports.
+"""
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -16,7 +25,9 @@ _TOLERANCE = Decimal("0.001")
 _Factors = list[Decimal | None]
 
 
-class _Worth(NamedTuple):
+class _LegWorth(NamedTuple):
+    """A leg's market worth for one unit of the stock, which prints as "ratio × value"."""
+
     ratio: Fraction
     value: Decimal
 
@@ -30,7 +41,13 @@ class _Worth(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class BasisAllocation:
-    """The legs that share the stock's basis."""
+    """The legs that share the stock's basis. Call `settled` for their final factors.
+
+    Attributes:
+        security: The stock.
+        stock_survives: Whether the holder keeps the stock, so that it takes a share too.
+        may_work_out: Whether blank factors may be calculated. If not, a blank factor is a fault.
+    """
 
     security: Security
     stock: Leg | None
@@ -40,7 +57,10 @@ class BasisAllocation:
     may_work_out: bool
 
     def settled(self) -> tuple[list[Leg], list[Leg], ReviewFlag | None]:
-        """The issues and the cash with their final factors, or the reason that there are none."""
+        """Return the issues and the cash with their final factors, and None.
+
+        If the factors cannot be settled, return the legs unchanged and a flag that says why.
+        """
         legs = self.issues + self.cash
         factors = [leg.factor for leg in legs]
         if self.stock_survives:
@@ -58,63 +78,77 @@ class BasisAllocation:
                 f"takes the difference, as the factors add up to {plain(sum(known, ZERO))}"
             )
         known[largest] += ONE - sum(known)
-        whence = [leg.money_note for leg in (self.stock, *legs) if notes and leg and leg.money_note]
-        legs = [_with_factor(leg, known[n], notes.get(n), whence) for n, leg in enumerate(legs)]
+        value_notes = [leg.money_note for leg in (self.stock, *legs) if leg and leg.money_note]
+        legs = [
+            _with_factor(leg, known[n], notes.get(n), value_notes) for n, leg in enumerate(legs)
+        ]
         return legs[: len(self.issues)], legs[len(self.issues) :], None
 
     def _worked_out(self, factors: _Factors) -> tuple[_Factors, dict[int, str]]:
-        """Blank factors share what the others leave, by market value. Each comes with its sum."""
+        """Share what the given factors leave among the blank ones, by market value.
+
+        Return the factors, and a note of the working for each place that was filled. If a value is
+        missing, the factors are returned as they were.
+        """
         blanks = [place for place, factor in enumerate(factors) if factor is None]
         left = ONE - sum((factor for factor in factors if factor is not None), ZERO)
         if len(blanks) == 1:
             note = f"is blank, so it is what the others leave: {spelled(left)}"
             return [left if factor is None else factor for factor in factors], {blanks[0]: note}
-        every = self._worths()
-        worths = {place: worth for place in blanks if (worth := every[place]) is not None}
+        all_worths = self._worths()
+        worths = {place: worth for place in blanks if (worth := all_worths[place]) is not None}
         total = sum(worth.amount for worth in worths.values())
         if len(worths) < len(blanks) or not total:
             return factors, {}
         shares = {place: _times(left, worth.amount / total) for place, worth in worths.items()}
-        of_left = "" if left == ONE else f"{spelled(left)} × "
+        scale = "" if left == ONE else f"{spelled(left)} × "
         whole = " + ".join(map(str, worths.values()))
         notes = {
-            place: f"is blank, so it goes by Ratio × Value: {of_left}{worth} / ({whole})"
+            place: f"is blank, so it is in proportion to Ratio × Value: {scale}{worth} / ({whole})"
             for place, worth in worths.items()
         }
         return [shares.get(place, factor) for place, factor in enumerate(factors)], notes
 
-    def _worths(self) -> list[_Worth | None]:
-        """Each leg's worth for one unit of the stock, in the order of the factors."""
-        own = [leg for leg in self.issues if leg.listing and leg.listing.security is self.security]
-        stock_value = next((leg.value for leg in [self.stock, *own] if leg and leg.value), None)
-        if stock_value is None and len(own) == len(self.issues) and not self.cash:
+    def _worths(self) -> list[_LegWorth | None]:
+        """Return each leg's worth, in the order of the factors: issues, cash, and then the stock.
+
+        A worth is None if it is not known. All are None if the legs are in different currencies.
+        """
+        stock_issues = [
+            leg for leg in self.issues if leg.listing and leg.listing.security is self.security
+        ]
+        stock_value = next(
+            (leg.value for leg in [self.stock, *stock_issues] if leg and leg.value), None
+        )
+        if stock_value is None and len(stock_issues) == len(self.issues) and not self.cash:
             stock_value = ONE  # every leg is the same security, so its price cancels out
         terms = [
-            (leg.ratio, stock_value if leg in own and leg.value is None else leg.value)
+            (leg.ratio, stock_value if leg in stock_issues and leg.value is None else leg.value)
             for leg in self.issues
         ]
         terms += [(Fraction(1), leg.value) for leg in self.cash] + [(Fraction(1), stock_value)]
         priced = [leg for leg in [self.stock, *self.issues, *self.cash] if leg and leg.value]
         if len({leg.currency for leg in priced} - {None}) > 1:
             return [None] * len(terms)
-        return [None if r is None or v is None else _Worth(r, v) for r, v in terms]
+        return [None if r is None or v is None else _LegWorth(r, v) for r, v in terms]
 
-    def _fault(self, known: list[Decimal], wanted: int) -> ReviewFlag | None:
-        if len(known) < wanted or not known:
+    def _fault(self, known: list[Decimal], expected: int) -> ReviewFlag | None:
+        """Return a flag if a factor is missing or negative, or the total is not close to 1."""
+        if len(known) < expected or not known:
             remedy = "give a Factor, or a Value in one currency, for the stock and for each issue"
             return ReviewFlag(ReviewCode.MISSING_INPUT, f"a Factor is missing; {remedy}")
         if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
             listed = ", ".join(map(spelled, known))
             message = f"its factors ({listed}) are not shares that add up to 1"
             return ReviewFlag(
-                ReviewCode.FACTOR_SUM, f"{message}; type the action by hand with the right ones"
+                ReviewCode.FACTOR_SUM, f"{message}; enter the action by hand with the right ones"
             )
         return None
 
 
-def _with_factor(leg: Leg, factor: Decimal, note: str | None, whence: list[str]) -> Leg:
-    """`whence` tells where the values came from."""
-    lines = [f"the factor in {leg.source} {note}", *whence] if note else []
+def _with_factor(leg: Leg, factor: Decimal, note: str | None, value_notes: list[str]) -> Leg:
+    """Return the leg with its factor. Any `note` is followed by notes on where values came from."""
+    lines = [f"the factor in {leg.source} {note}", *value_notes] if note else []
     return replace(leg, factor=factor, factor_note="\n".join(lines) or None)
 
 

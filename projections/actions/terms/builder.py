@@ -1,4 +1,12 @@
-"""From a statement's records to an action: first its securities, then its terms."""
+"""Building an `Action` from the records that describe it.
+
+This takes two stages, because an action refers to securities, and securities are identified from
+the records of all actions. A new `ActionBuilder` lists the identifiers that its records use.
+`ReferenceData` resolves those of every builder together, and then asks each builder for its action.
+
+Bad records never raise an error here. A problem that prevents the action from being applied becomes
+its `fault`, and a lesser problem becomes one of its `notes`.
+"""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -30,6 +38,7 @@ from projections.securities.identity_resolution import IdentifierUse, Role
 from projections.securities.master import Listing
 from projections.values.findings import ReviewCode, ReviewFlag
 
+# The bits of the SE feed's Errors column.
 _ERROR_FLAGS = {
     0x01: "stock does not exist",
     0x02: "stock has not traded",
@@ -43,18 +52,25 @@ _NO_CASH_IN_FORMULA = (
     *(EventCode.DRIP, EventCode.ENT, EventCode.RTS_T, EventCode.SCSWP),
 )
 _OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
-_BY_HAND = "type the action by hand"
+_BY_HAND = "enter the action by hand"
 
 
 class ActionBuilder:
-    """Its mentions go to the survey; once they are placed, it can give its action."""
+    """The maker of one action from one record set.
 
-    def __init__(self, record_set: RecordSet, *, outranked: bool = False) -> None:
+    Pass `uses` to identity resolution, which fills in their listings, and then call `action`.
+
+    Attributes:
+        record_set: The records in force for the action.
+        stock: The records' use of the stock's identifiers.
+    """
+
+    def __init__(self, record_set: RecordSet, *, overridden: bool = False) -> None:
         self.record_set = record_set
         self._event = record_set.key.event
         self._roles = roles_of(record_set.records)
         # A record that is not applied still shows who holds a code, but changes none.
-        applies = not (outranked or record_set.is_pending or record_set.fault)
+        applies = not (overridden or record_set.is_pending or record_set.fault)
         self.stock = self._stock_use(applies)
         self._issues = {
             place: self._issue_use(record)
@@ -66,14 +82,16 @@ class ActionBuilder:
 
     @property
     def uses(self) -> list[IdentifierUse]:
+        """The identifier uses of the stock, and of each other security that the action issues."""
         return [self.stock, *self._issues.values()]
 
     def action(self, listing: Listing, resolved_policy: ResolvedPolicy, valuer: Valuer) -> Action:
+        """Return the action, with its legs, allocation and flags, on the stock's listing."""
         key, events = self.record_set.key, self.record_set.events
         legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
-            own = self._issues[place].listing if place in self._issues else listing
-            legs[role].append(self._leg(event, own, listing, resolved_policy))
+            leg_listing = self._issues[place].listing if place in self._issues else listing
+            legs[role].append(self._leg(event, leg_listing, listing, resolved_policy))
         stock, issues = next(iter(legs[Parcel.STOCK]), None), legs[Parcel.ISSUE]
         cash, notes = legs[Parcel.CASH], [*self.record_set.notes, *self._error_flags()]
         notes += contradictions_in(self.record_set, self._roles)
@@ -88,21 +106,22 @@ class ActionBuilder:
             notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
         is_derived = self.record_set.derived_from is not None
         if is_derived and issues:
-            stock, issues, marks = valuer.value(self.record_set, listing, issues, bool(cash))
-            notes += marks
+            stock, issues, flags = valuer.value(self.record_set, listing, issues, bool(cash))
+            notes += flags
         issues, cash, factor_fault = BasisAllocation(
             listing.security,
             stock,
             issues,
             cash,
             stock_survives=not self._ends_the_stock(),
-            may_work_out=self.record_set.is_typed or is_derived or self._is_from_before_parcels(),
+            may_work_out=self.record_set.is_manual or is_derived or self._is_from_before_parcels(),
         ).settled()
         if is_derived and factor_fault:
-            message = "its source gives no allocation; load the ex-date's prices of the stock and"
-            factor_fault = ReviewFlag(
-                ReviewCode.MISSING_INPUT, f"{message} its issues, or {_BY_HAND}"
+            message = (
+                "its source gives no allocation; load the ex-date's prices of the stock and its "
+                f"issues, or {_BY_HAND}"
             )
+            factor_fault = ReviewFlag(ReviewCode.MISSING_INPUT, message)
         return Action(
             listing=listing,
             name=str(self.stock.ids),
@@ -120,7 +139,7 @@ class ActionBuilder:
             cash=tuple(cash),
             sources=tuple(event.source for event in events),
             fault=self._fault(),
-            factor_fault=factor_fault or self._whose_factor(),
+            factor_fault=factor_fault or self._ambiguous_factor(),
             notes=tuple(notes),
             derived_from=self.record_set.derived_from,
             paid=next((e.record.paid for e in events if e.record.paid), None),
@@ -131,9 +150,10 @@ class ActionBuilder:
         )
 
     def _stock_use(self, applies: bool) -> IdentifierUse:
+        """Return the use of the stock's identifiers. An applied action may change or end them."""
         records = self.record_set.records
-        first = max(records, key=lambda record: (bool(record.old.secid), bool(record.old.isin)))
-        use = IdentifierUse(Role.STOCK, first.old, first.date, self._record_of(Parcel.STOCK).home)
+        best = max(records, key=lambda record: (bool(record.old.secid), bool(record.old.isin)))
+        use = IdentifierUse(Role.STOCK, best.old, best.date, self._record_of(Parcel.STOCK).home)
         if applies and self._event in CONTINUATIONS:
             shares = [
                 r for r, role in zip(records, self._roles, strict=True) if role != Parcel.CASH
@@ -149,32 +169,36 @@ class ActionBuilder:
             return IdentifierUse(Role.ISSUE, record.new, record.date, stock=self.stock)
         ids = record.new
         if not ids.differs_from(record.old):
+            # The rights carry their parent's ids, so only their code identifies them.
             ids = Identifiers(exchange=ids.exchange, code=ids.code)
         return IdentifierUse(Role.RIGHTS, ids, record.date, stock=self.stock)
 
     def _record_of(self, role: Parcel) -> ActionRecord:
-        """Failing that, the first."""
+        """Return the first record that has the role or, if none has, the first record."""
         return self.record_set.records[self._roles.index(role) if role in self._roles else 0]
 
     def _leg(
         self,
         event: RecordEvent,
-        own: Listing | None,
+        leg_listing: Listing | None,
         stock: Listing,
         resolved_policy: ResolvedPolicy,
     ) -> Leg:
+        """Return one record as a leg, in whole currency. A negative ratio or amount is dropped."""
         record = event.record
         parent = stock if self._event in _OFFERS else None
-        unit = record.currency or resolved_policy.quote_unit(own or stock, record.date, parent)
+        unit = record.currency or resolved_policy.quote_unit(
+            leg_listing or stock, record.date, parent
+        )
 
         def money(figure: Decimal | None) -> Decimal | None:
             return None if figure is None or figure < 0 else in_whole_currency(figure, unit)
 
-        others = {other.new.code for other in self.record_set.records} - {record.old.code}
-        ratio = exact_ratio(record, others)
+        other_codes = {other.new.code for other in self.record_set.records} - {record.old.code}
+        ratio = exact_ratio(record, other_codes)
         leg = Leg(
             name=record.new.code or str(record.new) or record.old.code or "",
-            listing=own,
+            listing=leg_listing,
             ratio=None if ratio is None or ratio < 0 else ratio,
             round=record.round or self._record_of(Parcel.STOCK).round,
             factor=record.factor,
@@ -187,7 +211,7 @@ class ActionBuilder:
             credited_share=record.franked,
             tax_credit=money(record.franking_credit),
         )
-        # Beside an error flag, a Value of 0 stands for a price that the vendor did not have.
+        # Beside an error flag, a Value of 0 means a price that the vendor did not have.
         return replace(leg, value=None) if record.errors and not leg.value else leg
 
     def _ends_the_stock(self) -> bool:
@@ -195,42 +219,47 @@ class ActionBuilder:
         return self._event in ENDINGS or (self._event == EventCode.DIST and is_split_up)
 
     def _has_odd_ratio(self, stock: Leg) -> bool:
+        """Return whether the stock's own leg has a ratio that this event's formula would ignore."""
         may_have_any = self._event in (*ENDINGS, EventCode.SCSWP, EventCode.DIST, EventCode.LCC)
         return not may_have_any and stock.ratio not in (None, 1)
 
     def _is_from_before_parcels(self) -> bool:
-        first, *others = self.record_set.records
+        """Return whether this is a payment in the feed's old layout: one record, with no Parcel."""
+        first, *rest = self.record_set.records
         one_record_events = (EventCode.DIV, EventCode.DRIP, EventCode.RCAP)
-        return not others and first.parcel is None and first.event in one_record_events
+        return not rest and first.parcel is None and first.event in one_record_events
 
-    def _whose_factor(self) -> ReviewFlag | None:
+    def _ambiguous_factor(self) -> ReviewFlag | None:
+        """Flag a lone payment record whose Factor is so large that it may be the stock's."""
         record = self.record_set.records[0]
         is_unmarked = self._is_from_before_parcels() and record.security_type != "CSH"
         if is_unmarked and (record.factor or 0) >= Decimal("0.5"):
-            message = "its one Factor may be the stock's or the payment's"
+            message = "its only Factor could be either the stock's or the payment's"
             return ReviewFlag(
                 ReviewCode.MISSING_INPUT, f"{message}; {_BY_HAND}, with Parcel C on the cash"
             )
         return None
 
     def _tax_status(self) -> TaxStatus | None:
+        """Return the tax status that the records give, preferring an issue's or the cash's."""
         pairs = sorted(zip(self._roles, self.record_set.records, strict=True), key=_stock_last)
         record = next((record for _, record in pairs if record.tax_status), None)
         if record is None:
             return None
-        # The feed marks everything but dividends F, so on these two its F says nothing.
-        is_the_feeds = not self.record_set.is_typed or record.event_class is not None
+        # The feed marks everything but dividends F, so F on an RCAP or CALL means nothing.
+        is_from_feed = not self.record_set.is_manual or record.event_class is not None
         says_nothing = self._event in (EventCode.RCAP, EventCode.CALL) and record.tax_status == "F"
-        return None if is_the_feeds and says_nothing else record.tax_status
+        return None if is_from_feed and says_nothing else record.tax_status
 
     def _error_flags(self) -> list[ReviewFlag]:
-        flags = 0
+        """Return a flag that spells out the vendor's error bits, unless the action is pending."""
+        bits = 0
         for record in self.record_set.records:
-            flags |= record.errors
-        if not flags or self.record_set.is_pending:
+            bits |= record.errors
+        if not bits or self.record_set.is_pending:
             return []
-        meanings = ", ".join(text for flag, text in _ERROR_FLAGS.items() if flags & flag)
-        message = f"it carries error flags {flags:04X} ({meanings or 'not known'})"
+        meanings = ", ".join(text for bit, text in _ERROR_FLAGS.items() if bits & bit)
+        message = f"it carries error flags {bits:04X} ({meanings or 'not known'})"
         return [
             ReviewFlag(
                 ReviewCode.ERROR_FLAGS, f"{message}; check its terms, and if need be {_BY_HAND}"
@@ -238,6 +267,7 @@ class ActionBuilder:
         ]
 
     def _fault(self) -> ReviewFlag | None:
+        """Return the first reason why the action cannot be applied under any tax status."""
         legs = legs_of(self.record_set.events)
         if self.record_set.fault:
             return self.record_set.fault
@@ -249,13 +279,15 @@ class ActionBuilder:
             message = f"the event code is not known; if it moves units or basis, {_BY_HAND}"
             return ReviewFlag(ReviewCode.UNKNOWN_EVENT, message)
         if None in self._roles:
-            message = f"its records do not show which is the stock's; {_BY_HAND}, with a Parcel"
+            message = f"it is not clear which record is the stock's; {_BY_HAND}, with a Parcel"
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if len(set(legs)) < len(legs):
-            message = f"two records give one part of it; {_BY_HAND}, with an Action for each event"
+            message = (
+                f"two records describe the same leg; {_BY_HAND}, with an Action for each event"
+            )
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if any(use.listing is None for use in self._issues.values()):
-            message = "New Local fits several securities; write it with its exchange"
+            message = "New Local matches several securities; write it with its exchange"
             return ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)
         if self._event == EventCode.LCC and self.stock.becomes is None:
             return ReviewFlag(

@@ -1,4 +1,9 @@
-"""The exact ratio behind a printed one. 3,000 × 0.333333333333333 is 1,000, not 999."""
+"""Recovering the exact ratio behind a printed one.
+
+The feed prints one for three as 0.333333333333333. Taken literally and rounded down, that gives a
+holder of 3,000 units 999 new units, and not 1,000. `ActionBuilder` therefore asks `exact_ratio` for
+a fraction that rounds to the printed figure.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -7,7 +12,7 @@ from fractions import Fraction
 
 from ledger.domain.records import ActionRecord
 
-# "1 SSE for 14 CHK", "0.94 NHC for every 1 RSP", "1:3"
+# Terms as a description states them: "1 SSE for 14 CHK", "0.94 NHC for every 1 RSP", "1:3"
 _NUMBER = r"\d{1,3}(?:,\d{3}){1,3}(?:\.\d{1,12})?|\d{1,12}(?:\.\d{1,12})?"
 _TERMS = re.compile(
     rf"(?<![\w.,])(?P<new>{_NUMBER})(?::|[- ](?P<what>(?:(?!for\b)[a-z][\w.]* ){{0,4}})for[- ]"
@@ -19,6 +24,13 @@ _LARGEST_SIMPLE_DENOMINATOR = 10_000
 
 
 def exact_ratio(record: ActionRecord, other_issues: Collection[str | None]) -> Fraction | None:
+    """Return the record's ratio as an exact fraction, or None if it has no ratio.
+
+    A fraction replaces the printed figure only if it rounds to that figure. Terms in the record's
+    description are tried first. A figure with nine digits or more is then tried as a simple
+    fraction. `other_issues` are the codes that the action issues, whose terms the description may
+    state too.
+    """
     printed = record.ratio
     if printed is None:
         return None
@@ -36,15 +48,18 @@ def exact_ratio(record: ActionRecord, other_issues: Collection[str | None]) -> F
 
 
 def _described(record: ActionRecord, other_issues: Collection[str | None]) -> Iterator[Fraction]:
+    """Yield each ratio in the description, except those that it gives for another issue."""
     for terms in _TERMS.finditer(record.description or ""):
         words = (terms["what"] or "").upper().split()
-        is_anothers = record.new.code not in words and any(word in other_issues for word in words)
+        is_for_another_issue = record.new.code not in words and any(
+            word in other_issues for word in words
+        )
         new, old = (Fraction(Decimal(terms[side].replace(",", ""))) for side in ("new", "old"))
-        if old and not is_anothers:
+        if old and not is_for_another_issue:
             yield new / old
 
 
 def written(ratio: Fraction) -> str:
-    """0.125 where that is exact, and otherwise 1/14."""
+    """Return a ratio as text: a decimal such as 0.125 if that is exact, or else such as 1/14."""
     decimal = Decimal(ratio.numerator) / ratio.denominator
     return f"{decimal:f}" if Fraction(decimal) == ratio else str(ratio)

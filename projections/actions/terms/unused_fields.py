@@ -1,4 +1,9 @@
-"""Figures in a record that contradict its event, or that its formula would pass over."""
+"""Flags for figures in a record that contradict its event, or that its formula would ignore.
+
+A figure that is silently ignored usually means that somebody expected another result. A Price on a
+split has no effect, and a consolidation with a Ratio of 10 was probably meant to be 1:10.
+`ActionBuilder` adds these flags to the action's notes, and the action is still applied.
+"""
 
 from collections.abc import Iterator
 
@@ -22,6 +27,7 @@ _OFTEN_PAY_CASH = (*_IN_CASH, *ENDINGS)
 
 
 def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iterator[ReviewFlag]:
+    """Yield a flag for each unused or contradictory figure. `roles` has each record's role."""
     is_cash_marked = any(record.parcel is Parcel.CASH for record in record_set.records)
     for event, role in zip(record_set.events, roles, strict=True):
         record, source = event.record, event.source
@@ -29,9 +35,9 @@ def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iter
         if record.event in _HAVE_NO_RATIO and not is_one_for_one:
             yield unused(f"the Ratio in {source}")
         if role is not Parcel.CASH and not is_one_for_one and not record_set.fault:
-            yield from _against_its_event(record, source)
+            yield from _inverted_ratio(record, source)
         # The feed fills in every column, and a row with a Class was copied from it.
-        if not record_set.is_typed or record.event_class is not None:
+        if not record_set.is_manual or record.event_class is not None:
             continue
         if record.price and record.event not in _HAVE_A_PRICE:
             yield unused(f"the Price in {source}")
@@ -49,8 +55,11 @@ def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iter
             )
 
 
-def _against_its_event(record: ActionRecord, source: Source) -> Iterator[ReviewFlag]:
-    """A ratio is new units for old, and people often write it the other way round."""
+def _inverted_ratio(record: ActionRecord, source: Source) -> Iterator[ReviewFlag]:
+    """Flag a split that removes units, or a consolidation that adds them.
+
+    A ratio is new units for old, and people often write it the other way round.
+    """
     if record.event not in RECONSTRUCTIONS or not record.ratio or record.ratio < 0:
         return
     adds_units = record.ratio > (record.ratio_per or 1)
@@ -58,15 +67,17 @@ def _against_its_event(record: ActionRecord, source: Source) -> Iterator[ReviewF
         yield ReviewFlag(
             ReviewCode.CONFLICTING_RECORDS,
             f"the Ratio in {source} was applied, but it {'adds' if adds_units else 'removes'} "
-            f"units, which a {record.event} does not; type it with the Ratio as new for old, or "
-            f"as a {EventCode.SD if adds_units else EventCode.CONSD}",
+            f"units, which a {record.event} does not; enter it with the Ratio as new for old, "
+            f"or as a {EventCode.SD if adds_units else EventCode.CONSD}",
         )
 
 
 def unused(what: str) -> ReviewFlag:
-    message = f"{what} has no place in its formula; if it matters, type it as an action of its own"
+    """Return the flag for a figure that the action's formula ignores. `what` names the figure."""
+    message = f"{what} is not used by its formula; if it matters, enter it as a separate action"
     return ReviewFlag(ReviewCode.UNUSED_FIGURE, message)
 
 
 def _may_be_cash(record: ActionRecord) -> bool:
+    """Return whether a Value that was read as the share price could have been meant as cash."""
     return bool(record.value) and record.parcel is None and record.factor is None

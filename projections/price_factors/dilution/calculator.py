@@ -1,4 +1,10 @@
-"""One factor for each security and ex-date, and the shares of basis in a spin-off."""
+"""One dilution factor for each security and ex-date, and the shares of basis in a spin-off.
+
+Each row of a file of terms gets a factor from `formulas`, and the factors of one day are
+multiplied. Most formulas need the cum price, which is the last price before the ex-date. If an
+action cannot be valued, the day's factor is instead the volume-weighted average price (VWAP) of the
+first five days of trading, over the cum price. A price that the file lacks is taken from the book.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -14,7 +20,7 @@ from ledger.domain.errors import InputError, Problem
 from ledger.domain.names import parse_name
 from ledger.domain.policy import PriceBasis
 from projections.actions.reference_data import ReferenceData
-from projections.price_factors.dilution.formulas import FORMULAS, ActionFactor, Day
+from projections.price_factors.dilution.formulas import FORMULAS, ActionFactor, ExDateTerms
 from projections.reference.quotes import FIRST_TRADES_WITHIN, Quote
 from projections.securities.master import Listing
 from projections.values.figures import Figure
@@ -28,7 +34,11 @@ _LAST_CLOSE_WITHIN = dt.timedelta(days=183)
 
 
 class Calculator:
-    """`reference_data` is called only for a price that the file lacks. It may return None."""
+    """The calculations for one file of terms. Call `dilutions` or `allocations` for the rows.
+
+    `reference_data` is called only for a price that the file lacks, and returns None if there is no
+    book. A row that cannot be used raises an `InputError` that names its line and column.
+    """
 
     def __init__(
         self,
@@ -39,6 +49,7 @@ class Calculator:
         self._file = file
         self._reference_data = reference_data
         self._days: dict[tuple[dt.date, str], list[DilutionTerms]] = defaultdict(list)
+        # ANZ and XASX:ANZ are the same security, so their rows must share a day.
         listed = {
             parse_name(row.security).code: row.security
             for row in terms
@@ -53,26 +64,30 @@ class Calculator:
             day.append(row)
 
     def dilutions(self) -> list[Dilution]:
+        """Return one row for each security and ex-date, by date."""
         with localcontext(CONTEXT):
             dilutions = map(self._dilution, self._days.values())
             return sorted(dilutions, key=lambda row: (row.date, row.security))
 
     def allocations(self, basis: PriceBasis) -> list[Allocation]:
+        """Return each security's share of the basis in every spin-off or in-specie distribution.
+
+        The shares are in proportion to market value, at the price that `basis` selects.
+        """
         with localcontext(CONTEXT):
             days = (rows for _, rows in sorted(self._days.items()))
             return [row for rows in days for row in self._allocation(rows, basis)]
 
     def _dilution(self, rows: list[DilutionTerms]) -> Dilution:
+        """Combine one security's actions of one ex-date into a single factor."""
         first, events = rows[0], {row.event for row in rows}
         if "attaching-options" in events and events.isdisjoint((*OFFERS, "bonus")):
             message = "has no offer or bonus on that day to attach to"
             raise self._refusal(first, "event", message, "Add its row, or write options")
-        day = Day(rows, partial(self._cum, rows))
+        day = ExDateTerms(rows, partial(self._cum, rows))
         # No factor can join the prices on either side of a back-door listing.
-        parts = [
-            FORMULAS[row.event](row, day)
-            for row in [r for r in rows if r.event == "back-door"] or rows
-        ]
+        back_doors = [row for row in rows if row.event == "back-door"]
+        parts = [FORMULAS[row.event](row, day) for row in back_doors or rows]
         counted = [part for part in parts if part.factor or part.awaits_vwap] or parts
         factors = [part.factor for part in counted if part.factor]
         comments = [_comment(part, is_alone=len(parts) == 1) for part in parts]
@@ -98,6 +113,7 @@ class Calculator:
         )
 
     def _cum(self, rows: list[DilutionTerms]) -> Figure:
+        """Return the cum price from the file, or else the book's last close before the ex-date."""
         if cum := self._given(rows, "cum"):
             return Figure("cum", cum)
         first, eve = rows[0], rows[0].date - dt.timedelta(days=1)
@@ -112,16 +128,20 @@ class Calculator:
         return Figure("cum", close, note=f"cum is the close of {last.bar.date} ({last.source})")
 
     def _ex_dates(self, row: DilutionTerms) -> Iterator[dt.date]:
+        """Yield every ex-date that the file or the book has for the row's security."""
         yield from (date for date, security in self._days if security == row.security)
         if reference_data := self._reference_data():
             security = self._listing(reference_data, row.security, row.date).security
             yield from (action.date for action in reference_data.actions.get(security, ()))
             placed = reference_data.placed_factors
             yield from (
-                s.event.record.date for s, listing in placed if listing.security is security
+                factor.event.record.date
+                for factor, listing in placed
+                if listing.security is security
             )
 
     def _by_vwap(self, rows: list[DilutionTerms]) -> tuple[Figure | None, str]:
+        """Return the five-day VWAP over the cum price (or None, if too early), and a comment."""
         first = rows[0]
         if vwap := self._given(rows, "vwap"):
             return Figure("vwap", vwap) / self._cum(rows), "5 day VWAP"
@@ -132,11 +152,12 @@ class Calculator:
         prices = [quote.price("vwap") or quote.price("close") or ZERO for quote in traded]
         volumes = [quote.bar.volume or ZERO for quote in traded]
         vwap = sum(map(mul, prices, volumes), ZERO) / sum(volumes)
-        span = f"from {traded[0].bar.date:%d/%m/%y} to {traded[-1].bar.date:%d/%m/%y}"
-        rough = "" if all(quote.bar.vwap for quote in traded) else " (closes weighted by volume)"
-        return Figure("vwap", vwap) / self._cum(rows), f"5 day VWAP {span}{rough}"
+        dates = f"from {traded[0].bar.date:%d/%m/%y} to {traded[-1].bar.date:%d/%m/%y}"
+        caveat = "" if all(quote.bar.vwap for quote in traded) else " (closes weighted by volume)"
+        return Figure("vwap", vwap) / self._cum(rows), f"5 day VWAP {dates}{caveat}"
 
     def _allocation(self, rows: list[DilutionTerms], basis: PriceBasis) -> Iterator[Allocation]:
+        """Yield the share of the stock, and then of each security that it spins off on one day."""
         issues = [row for row in rows if row.event in ("spin-off", "in-specie")]
         if not issues:
             return
@@ -144,15 +165,10 @@ class Calculator:
             if row.issue is None:
                 raise self._refusal(row, "issue", "is blank", "Name the security that is spun off")
         first, names = issues[0], [issues[0].security, *(str(row.issue) for row in issues)]
-        reference_data = self._reference_data()
-        listings = (
-            [self._listing(reference_data, name, first.date) for name in names]
-            if reference_data
-            else []
-        )
-        quotes = reference_data and reference_data.quotes.first_together(
-            listings, first.date, basis
-        )
+        quotes = None
+        if reference_data := self._reference_data():
+            listings = [self._listing(reference_data, name, first.date) for name in names]
+            quotes = reference_data.quotes.first_together(listings, first.date, basis)
         if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
             message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
             raise self._refusal(first, "date", message, "Load their prices from the ex-date on")
@@ -178,6 +194,7 @@ class Calculator:
             )
 
     def _given(self, rows: list[DilutionTerms], column: str) -> Decimal | None:
+        """Return the figure that a day's rows give in a column, and refuse rows that disagree."""
         figures: dict[Decimal, DilutionTerms] = {
             getattr(r, column): r for r in rows if getattr(r, column)
         }
@@ -216,11 +233,11 @@ def _formula(factor: Figure) -> str:
 
 
 def _units_become(rows: list[DilutionTerms]) -> Decimal:
-    """The ex price is for the units that the day's split or bonus leaves."""
+    """Return what one unit becomes through a day's splits and bonuses, as the ex price assumes."""
     units = ONE
     for row in rows:
         if row.event in ("split", "consolidation", "bonus"):
-            units *= row.ratio + (row.event == "bonus")
+            units *= row.ratio + (1 if row.event == "bonus" else 0)
     return units
 
 
@@ -229,5 +246,5 @@ def _comment(part: ActionFactor, *, is_alone: bool) -> str | None:
 
 
 def _to_four_places(factor: Decimal) -> Decimal:
-    """A factor that is smaller still keeps its digits, since 0 would wipe out the history."""
+    """Round a factor as ASX does. One that would round to 0, and erase prices, keeps its digits."""
     return factor.quantize(_FOUR_PLACES, ROUND_HALF_UP) or reported(factor)

@@ -1,4 +1,12 @@
-"""ASX's dilution factors: the theoretical ex price over the cum price. One function an event."""
+"""ASX's formulas for dilution factors, with one function for each kind of event.
+
+A factor is the theoretical ex price over the cum price, which is the last price before the ex-date.
+For a 1-for-4 rights issue at $5 on a $10 stock, the ex price is (10 + 1/4 × 5) / (1 + 1/4) = 9, and
+the factor is 0.9.
+
+`Calculator` looks up each row's event in `FORMULAS`. The arithmetic uses `Figure`, so that the
+report can show each formula in words and in numbers.
+"""
 
 import datetime as dt
 from collections.abc import Callable
@@ -10,21 +18,33 @@ from ledger.domain.decimals import ONE, ZERO, plain
 from ledger.domain.dilution_terms import ACCELERATED, OFFERS, DilutionTerms
 from projections.values.figures import Figure
 
+# ASX has given special dividends a factor since 2006. Those announced from 3 November 2014 get one
+# only if they are at least 5% of the cum price.
 _SPECIAL_DIVIDENDS_FROM = dt.date(2006, 1, 1)
 _THRESHOLD_FROM = dt.date(2014, 11, 3)
 _THRESHOLD = Decimal("0.05")
 _ONE = Figure("1", ONE)
 
 
-class Day(NamedTuple):
-    """One security's actions with one ex-date. `cum` refuses if there is no such price."""
+class ExDateTerms(NamedTuple):
+    """One security's actions with one ex-date.
+
+    `cum` returns the cum price, or raises `InputError` if there is none. It is a function so that
+    only the formulas that need the price ask for it.
+    """
 
     rows: list[DilutionTerms]
     cum: Callable[[], Figure]
 
 
 class ActionFactor(NamedTuple):
-    """One action's factor, or None if it gets none."""
+    """The result of one action's formula.
+
+    Attributes:
+        reason: The action as the report describes it, such as "1:4 bonus".
+        factor: The factor, or None if the action gets none.
+        awaits_vwap: Whether the factor must come from the market's prices after the ex-date.
+    """
 
     reason: str
     factor: Figure | None
@@ -32,19 +52,22 @@ class ActionFactor(NamedTuple):
     awaits_vwap: bool = False
 
 
-def split(terms: DilutionTerms, day: Day) -> ActionFactor:
+def split(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a split or a consolidation, which is old units over new."""
     what = "share split" if terms.event == "split" else "consolidation"
     return ActionFactor(f"{_old_to_new(terms)} {what}", _ONE / _ratio(terms))
 
 
-def bonus(terms: DilutionTerms, day: Day) -> ActionFactor:
+def bonus(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a bonus issue. Any dividend that the new shares miss is their cost."""
     reason = f"{_new_for_old(terms)} bonus"
     if _dividend_forgone(terms, day) is None:
         return ActionFactor(reason, _ONE / (_ONE + _ratio(terms)))
     return _issue(reason, _ratio(terms), [_dividend_forgone(terms, day)], day)
 
 
-def offer(terms: DilutionTerms, day: Day) -> ActionFactor:
+def offer(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of an offer of new shares at a price, such as a rights issue."""
     kinds = {"rights": "renounceable issue", "entitlement": "non-renounceable issue"}
     kind = kinds.get(terms.event, terms.event.upper())
     reason = f"{_new_for_old(terms)} {kind} at {_money(terms.price)}"
@@ -55,14 +78,15 @@ def offer(terms: DilutionTerms, day: Day) -> ActionFactor:
     return part._replace(comment=part.comment or deemed)
 
 
-def options(terms: DilutionTerms, day: Day) -> ActionFactor:
+def options(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of an issue of options, as shares that cost the price plus the exercise."""
     kind = f"entitlement at {_money(terms.price)} to" if terms.price else "bonus"
     reason = f"{_new_for_old(terms)} {kind} {_money(terms.exercise)} options"
     return _issue(reason, _ratio(terms), [_price(terms), _exercise(terms)], day)
 
 
-def attaching_options(terms: DilutionTerms, day: Day) -> ActionFactor:
-    """Their ratio is to the new shares of the issue that they attach to."""
+def attaching_options(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of options whose ratio is to the new shares of the day's main issue."""
     primary = next(row for row in day.rows if row.event in (*OFFERS, "bonus"))
     reason = f"{_new_for_old(terms)} attaching {_money(terms.exercise)} options"
     if (primary.price or ZERO) >= day.cum().value:
@@ -71,29 +95,34 @@ def attaching_options(terms: DilutionTerms, day: Day) -> ActionFactor:
     return _issue(reason, ratio, [_price(terms), _exercise(terms)], day)
 
 
-def capital_return(terms: DilutionTerms, day: Day) -> ActionFactor:
+def capital_return(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a return of capital, which has one whatever its size."""
     return _paid_out(f"{_money(terms.value)} capital return", _value(terms), day)
 
 
-def special_dividend(terms: DilutionTerms, day: Day) -> ActionFactor:
+def special_dividend(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a special dividend, if it is large enough to have one."""
     return _if_large(terms, f"{_money(terms.value)} special dividend", _value(terms), day)
 
 
-def in_specie(terms: DilutionTerms, day: Day) -> ActionFactor:
+def in_specie(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a distribution in kind, which is treated as a special dividend."""
     reason = f"{_new_for_old(terms)} in specie distribution"
     if terms.value is None:
         return ActionFactor(reason, None, "no value is published", awaits_vwap=True)
     return _if_large(terms, reason, _ratio(terms) * _value(terms), day)
 
 
-def spin_off(terms: DilutionTerms, day: Day) -> ActionFactor:
+def spin_off(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a spin-off, or wait for the VWAP if no value is published."""
     reason = f"{_new_for_old(terms)} spin-off"
     if terms.value is None:
         return ActionFactor(reason, None, "no value is published", awaits_vwap=True)
     return _paid_out(reason, _ratio(terms) * _value(terms), day)
 
 
-def offer_of_other(terms: DilutionTerms, day: Day) -> ActionFactor:
+def offer_of_other(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a right to buy another company's shares for less than their value."""
     reason = f"{_new_for_old(terms)} entitlement to another company at {_money(terms.price)}"
     if terms.value is None:
         return ActionFactor(reason, _ONE, "Its value cannot be ascertained")
@@ -103,25 +132,35 @@ def offer_of_other(terms: DilutionTerms, day: Day) -> ActionFactor:
     return _paid_out(reason, _ratio(terms) * gain, day)
 
 
-def back_door(terms: DilutionTerms, day: Day) -> ActionFactor:
+def back_door(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Return a factor of 1 for a back-door listing, whose earlier prices are another business's."""
     reason = f"{_old_to_new(terms)} consolidation" if terms.new_units else "consolidation"
     return ActionFactor(
         reason, _ONE, "Consolidation for a back door listing, which breaks the series"
     )
 
 
-def unapproved(terms: DilutionTerms, day: Day) -> ActionFactor:
+def unapproved(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
+    """Wait for the VWAP, for an action that was not yet approved on its ex-date."""
     return ActionFactor(
         "capital event", None, "it was not approved by the ex-date", awaits_vwap=True
     )
 
 
-def _fixed(factor: Figure | None, comment: str, terms: DilutionTerms, day: Day) -> ActionFactor:
+def _fixed(
+    factor: Figure | None, comment: str, terms: DilutionTerms, day: ExDateTerms
+) -> ActionFactor:
+    """Return the same factor, which is 1 or None, whatever the terms."""
     return ActionFactor(terms.event.replace("-", " "), factor, comment)
 
 
-def _issue(reason: str, ratio: Figure, costs: list[Figure | None], day: Day) -> ActionFactor:
-    """`costs` are all that a holder gives, or goes without, for one new share."""
+def _issue(
+    reason: str, ratio: Figure, costs: list[Figure | None], day: ExDateTerms
+) -> ActionFactor:
+    """Return the factor of an issue of shares, or 1 if a new share costs the cum price or more.
+
+    `costs` are all that a holder pays, or goes without, for one new share.
+    """
     first, *others = [cost for cost in costs if cost] or [Figure("price", ZERO)]
     cost, cum = sum(others, first), day.cum()
     if cost.value >= cum.value:
@@ -129,7 +168,8 @@ def _issue(reason: str, ratio: Figure, costs: list[Figure | None], day: Day) -> 
     return ActionFactor(reason, (cum + ratio * cost) / (_ONE + ratio) / cum)
 
 
-def _paid_out(reason: str, worth: Figure, day: Day) -> ActionFactor:
+def _paid_out(reason: str, worth: Figure, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a payment that takes `worth` out of each share."""
     cum = day.cum()
     if worth.value >= cum.value:
         return ActionFactor(
@@ -138,7 +178,8 @@ def _paid_out(reason: str, worth: Figure, day: Day) -> ActionFactor:
     return ActionFactor(reason, (cum - worth) / cum)
 
 
-def _if_large(terms: DilutionTerms, reason: str, worth: Figure, day: Day) -> ActionFactor:
+def _if_large(terms: DilutionTerms, reason: str, worth: Figure, day: ExDateTerms) -> ActionFactor:
+    """Return the factor of a payment, unless ASX's rules for special dividends give it none."""
     if terms.date < _SPECIAL_DIVIDENDS_FROM:
         return ActionFactor(reason, None, "Special dividends had no factor before 2006")
     is_tested = (terms.announced or terms.date) >= _THRESHOLD_FROM
@@ -147,8 +188,8 @@ def _if_large(terms: DilutionTerms, reason: str, worth: Figure, day: Day) -> Act
     return _paid_out(reason, worth, day)
 
 
-def _dividend_forgone(terms: DilutionTerms, day: Day) -> Figure | None:
-    """An ordinary dividend that goes ex on the same day comes first, so new shares miss it."""
+def _dividend_forgone(terms: DilutionTerms, day: ExDateTerms) -> Figure | None:
+    """Return the dividend that new shares miss. By default it is any with the same ex-date."""
     same_day = sum((row.value or ZERO for row in day.rows if row.event == "dividend"), ZERO)
     forgone = same_day if terms.dividend is None else terms.dividend
     return Figure("dividend", forgone) if forgone else None
@@ -175,11 +216,12 @@ def _new_for_old(terms: DilutionTerms) -> str:
 
 
 def _old_to_new(terms: DilutionTerms) -> str:
-    """As ASX prints a split or a consolidation."""
+    """Return the ratio as old units to new, which is how ASX prints a split or a consolidation."""
     return ":".join(reversed(_new_for_old(terms).split(":")))
 
 
 def _money(amount: Decimal | None) -> str:
+    """Return an amount as ASX prints it, such as 50c or $1.20."""
     amount = amount or ZERO
     if amount < 1:
         return f"{plain(amount * 100)}c"
@@ -189,7 +231,7 @@ def _money(amount: Decimal | None) -> str:
 _NOT_FOR_ALL = "Not every shareholder has the benefit"
 _TOO_COMPLEX = "Its terms of conversion cannot be valued"
 
-FORMULAS: dict[str, Callable[[DilutionTerms, Day], ActionFactor]] = {
+FORMULAS: dict[str, Callable[[DilutionTerms, ExDateTerms], ActionFactor]] = {
     **dict.fromkeys(("split", "consolidation"), split),
     **dict.fromkeys(OFFERS, offer),
     "bonus": bonus,

@@ -1,4 +1,10 @@
-"""The terms of the actions in EDI's AF feed."""
+"""The terms of the actions in EDI's AF feed.
+
+AF is a feed of price adjustment factors, but most of its records also state the ratio or the cash
+behind the factor. That is enough to apply a split or a dividend to lots. `in_force` calls
+`from_factors` with the factor records in force. A record with an unknown Reason, or whose Ratio
+contradicts its Factor, gives an action that is held back.
+"""
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -26,27 +32,30 @@ from projections.actions.golden_copy.record_sets import RecordSet
 from projections.values.findings import ReviewCode
 
 _IN_CASH = (EventCode.CALL, EventCode.RCAP)
+# These two are values of the Reason column.
 _SCRIP_DIVIDENDS = ("015", "016")
 _BONUS_OF_THE_STOCK = ("025",)
 _FACTOR_FITS_WITHIN = Decimal("0.01")
-# Both cash and stock, cash, stock, and to be announced.
+# The values of PayType: both cash and stock, cash, stock, and to be announced.
 _PAYMENT_TYPES = ("B", "C", "S", "T")
 
 
 def from_factors(records: Iterable[FactorInForce]) -> Iterator[RecordSet]:
-    told = (_terms(standing) for standing in records if standing.event.record.vendor == "af")
-    days = (list(_with_missing_halves_noted(day)) for day in by_day(filter(None, told)))
+    """Yield a record set for each action in the AF records. Other vendors' factors are ignored."""
+    stated = (_terms(factor) for factor in records if factor.event.record.vendor == "af")
+    days = (list(_with_missing_halves_flagged(day)) for day in by_day(filter(None, stated)))
     return record_sets_of((terms for day in days for terms in in_linked_order(day)), "af")
 
 
-def _terms(standing: FactorInForce) -> VendorTerms | None:
-    record = standing.event.record
+def _terms(factor: FactorInForce) -> VendorTerms | None:
+    """Return one record's terms, or None for a reclassification that changes nothing."""
+    record = factor.event.record
     reason, event = "".join(record.reasons), "".join(record.events) or "AF"
     pays_cash, pays_scrip = _what_it_pays(record, event, reason)
     terms: VendorTerms | None
     terms = VendorTerms(
-        feed=" ".join(("AF", *standing.teller)),
-        origin=standing.event,
+        feed=" ".join(("AF", *factor.teller)),
+        origin=factor.event,
         event=event,
         date=record.date,
         is_pending=record.status == "P" or record.payment_type == "T",
@@ -68,7 +77,7 @@ def _terms(standing: FactorInForce) -> VendorTerms | None:
     if event == EventCode.SECRC and (terms := as_reclassification(terms)) is None:
         return None
     if not _ratio_gives_factor(terms, record):
-        return terms.held_back("its Ratio does not give its Factor")
+        return terms.held_back("its Ratio does not agree with its Factor")
     return terms
 
 
@@ -87,6 +96,7 @@ def _what_it_pays(record: FactorRecord, event: str, reason: str) -> tuple[bool, 
 
 
 def _with_unknowns(terms: VendorTerms, record: FactorRecord) -> VendorTerms:
+    """Hold the terms back for a Reason or PayType with no rule, and flag any unknown column."""
     for reason in record.reasons:
         if reason not in REASONS:
             terms = terms.held_back(f"its Reason {reason} is not known", ReviewCode.UNKNOWN_EVENT)
@@ -100,8 +110,8 @@ def _with_unknowns(terms: VendorTerms, record: FactorRecord) -> VendorTerms:
     return terms
 
 
-def _with_missing_halves_noted(day: list[VendorTerms]) -> Iterator[VendorTerms]:
-    """A dividend in both cash and scrip comes as two records, and one of them may be absent."""
+def _with_missing_halves_flagged(day: list[VendorTerms]) -> Iterator[VendorTerms]:
+    """Yield one day's terms, and flag a dividend in cash and scrip that lacks either record."""
     for terms in day:
         record = terms.origin.record
         is_half = record.payment_type == "B" or (
@@ -114,7 +124,7 @@ def _with_missing_halves_noted(day: list[VendorTerms]) -> Iterator[VendorTerms]:
         if terms.event == EventCode.DIV and is_half and not is_whole:
             absent = "scrip" if terms.pays_cash else "cash"
             message = f"it is paid in both cash and scrip, and no record gives the {absent}"
-            yield terms.noted(
+            yield terms.flagged(
                 ReviewCode.MISSING_INPUT, f"{message}; load that record, or {BY_HAND}"
             )
         else:
@@ -122,10 +132,14 @@ def _with_missing_halves_noted(day: list[VendorTerms]) -> Iterator[VendorTerms]:
 
 
 def _ratio_gives_factor(terms: VendorTerms, record: FactorRecord) -> bool:
+    """Return False if a split's or a bonus's Ratio contradicts its Factor.
+
+    A two-for-one split should have a factor of 0.5, and so should a one-for-one bonus.
+    """
     is_bonus = record.reasons == _BONUS_OF_THE_STOCK
     if not (is_bonus or terms.event in RECONSTRUCTIONS):
         return True
     if record.errors or record.status != "A" or not (record.new_units and record.old_units):
         return True
-    units = record.new_units / record.old_units + is_bonus
+    units = record.new_units / record.old_units + (1 if is_bonus else 0)
     return abs((record.factor or 0) * units - 1) <= _FACTOR_FITS_WITHIN

@@ -1,7 +1,11 @@
 """The order of AF's linked events, such as a split and then a dividend on the new shares.
 
-The feed gives each linked event its own record, and no priority. A record's Close and Factor
-still show which shares it is for, since a price after a split is not the price before it.
+The feed gives each linked event its own record, and no priority. A record's Close and Factor still
+show which shares it is for. Suppose a $100 stock splits two for one and pays $1 on the same day. A
+dividend factor of 0.99 shows that the $1 is for each old share, and 0.98 that it is for each new
+share, which is worth $50.
+
+`af` calls `in_linked_order` for each security and ex-date.
 """
 
 from dataclasses import replace
@@ -22,7 +26,10 @@ _IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
 
 
 def in_linked_order(day: list[VendorTerms]) -> list[VendorTerms]:
-    """Mark those of one security's records of a day that are for the shares after a split."""
+    """Return one security's terms of one day, marking those that are for the units after a split.
+
+    A payment whose Cash, Close and Factor do not agree is flagged.
+    """
     splits = [
         terms
         for terms in day
@@ -30,22 +37,25 @@ def in_linked_order(day: list[VendorTerms]) -> list[VendorTerms]:
     ]
     if not splits:
         return [_checked_against_its_factor(terms) for terms in day]
-    return [_placed(terms, [_record(s) for s in splits if s is not terms]) for terms in day]
+    return [
+        _ordered_against(terms, [_record(s) for s in splits if s is not terms]) for terms in day
+    ]
 
 
 def _checked_against_its_factor(terms: VendorTerms) -> VendorTerms:
-    """With no split beside it, a payment's factor is 1 less the payment's share of the price."""
+    """Flag a payment, on a day with no split, whose factor is far from 1 less cash over Close."""
     record = _record(terms)
     if not (record.close and _is_priced_cash(terms)):
         return terms
     share, expected = abs(ONE - (record.factor or ONE)), _shares_of_price(record, record.close)
     if not expected or any(share / _FAR_OFF < each < share * _FAR_OFF for each in expected):
         return terms
-    message = f"its Cash and Close do not give its Factor; check the amount, and {BY_HAND}"
-    return terms.noted(ReviewCode.CONFLICTING_RECORDS, message)
+    message = f"its Cash and Close do not agree with its Factor; check the amount, and {BY_HAND}"
+    return terms.flagged(ReviewCode.CONFLICTING_RECORDS, message)
 
 
-def _placed(terms: VendorTerms, splits: list[FactorRecord]) -> VendorTerms:
+def _ordered_against(terms: VendorTerms, splits: list[FactorRecord]) -> VendorTerms:
+    """Mark the terms as before or after the day's splits, or flag them if that is unclear."""
     record = _record(terms)
     if not splits or terms.event in RECONSTRUCTIONS:
         return terms
@@ -59,6 +69,7 @@ def _placed(terms: VendorTerms, splits: list[FactorRecord]) -> VendorTerms:
     # A cash payment's factor is 1 less the payment's share of the price.
     share = abs(ONE - (record.factor or ONE))
     rounding = ONE.scaleb(int((record.factor or ONE).as_tuple().exponent)) / 2
+    # Try the cash as paid on the old units and on the new, and take the closer fit.
     fits = sorted(
         (abs(expected - share), is_new)
         for on_old in _shares_of_price(record, close)
@@ -66,13 +77,14 @@ def _placed(terms: VendorTerms, splits: list[FactorRecord]) -> VendorTerms:
         if abs(expected - share) <= rounding + expected * _FITS_WITHIN
     )
     if fits:
-        return replace(terms, is_on_new_units=fits[0][1])
+        _, is_on_new_units = fits[0]
+        return replace(terms, is_on_new_units=is_on_new_units)
     message = (
         "its Close and Factor do not show whether its cash is for the units before that day's "
         f"{splits[0].events[0]} or after it, and it was paid on those before; check it, and "
         f"{BY_HAND}"
     )
-    return terms.noted(ReviewCode.CONFLICTING_RECORDS, message)
+    return terms.flagged(ReviewCode.CONFLICTING_RECORDS, message)
 
 
 def _is_close_after(record: FactorRecord, before: Decimal, factor: Decimal) -> bool:
@@ -83,7 +95,10 @@ def _is_close_after(record: FactorRecord, before: Decimal, factor: Decimal) -> b
 
 
 def _shares_of_price(record: FactorRecord, close: Decimal) -> list[Decimal]:
-    """Return the cash over the Close. On a market that quotes in pence, either may be in pounds."""
+    """Return the possible values of the cash over the Close, or none if the currencies differ.
+
+    On a market that quotes in pence, the Close may be in either pence or pounds.
+    """
     cash, usual = record.cash or ONE, QUOTE_UNITS.get(record.security.exchange)
     quoted_in = record.trading_currency or usual
     paid_in = record.currency or quoted_in
@@ -101,6 +116,7 @@ def _is_priced_cash(terms: VendorTerms) -> bool:
 
 
 def _is_priced(record: FactorRecord) -> bool:
+    """Return whether the record is active, and has a factor that changes prices."""
     return record.status == "A" and record.factor is not None and 0 < record.factor != 1
 
 

@@ -1,4 +1,9 @@
-"""An action that Databento cancels, deletes or moves, and that another source still has."""
+"""Flags for an action that Databento has cancelled, deleted or moved, but another source still has.
+
+If a company cancels a dividend and only Databento reports that, the SE feed's version would still
+be paid. `databento` therefore makes a `Cancellation`, and `Supplements` calls `with_cancellation`
+to look for the action in whichever version was chosen.
+"""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -20,6 +25,18 @@ Verb = Literal["cancels", "postpones", "moves", "deletes"]
 
 @dataclass(frozen=True, slots=True)
 class Cancellation:
+    """Databento's statement that an action, or a part of one, will not happen on `date`.
+
+    Attributes:
+        verb: What happened, as the word that messages use.
+        is_of_cash: Whether the cash is cancelled.
+        is_of_scrip: Whether the issue of units is cancelled.
+        cash: The amount for each unit, in whole currency.
+        is_of_every_option: Whether it comes from a breakdown record, which covers a whole dividend.
+        is_of_default: Whether the option that is cancelled was the default.
+        moved_to: The new ex-date, if the action was moved.
+    """
+
     verb: Verb
     source: Source
     stock: Identifiers
@@ -29,49 +46,55 @@ class Cancellation:
     choice: int | None
     is_of_cash: bool
     is_of_scrip: bool
-    cash: Decimal | None  # in whole currency
-    is_of_every_option: bool  # a FRANK or a PID says so, and speaks for the whole dividend
+    cash: Decimal | None
+    is_of_every_option: bool
     is_of_default: bool
     moved_to: dt.date | None = None
 
 
 def with_cancellation(
-    offers: list[EventOptions], cancellation: Cancellation, told: list[Action]
+    events: list[EventOptions], cancellation: Cancellation, versions: list[Action]
 ) -> list[EventOptions]:
-    """Return a security's offers, with a doubt on each choice that the cancellation is about.
+    """Return a security's events, with a flag on each choice that the cancellation is about.
 
-    `told` is every source's version of the security's actions.
+    `versions` is every source's version of the security's actions. An action is matched by its cash
+    amount if possible, and otherwise by its ex-date.
     """
-    # What Databento still has in force is not what it cancelled, in any source's version.
+    # An action that Databento still has in force was not cancelled, whichever source reports it.
     in_force = [
         action
-        for action in told
+        for action in versions
         if action.derived_from == "databento"
         and _is_alike(action, cancellation)
         and not (action.fault or _is_stale(action, cancellation))
     ]
-    suspects = [
+    candidates = [
         action
-        for offer in offers
-        for action in offer.choices
+        for options in events
+        for action in options.choices
         if _is_alike(action, cancellation)
         and not (action.fault or action.date == cancellation.moved_to)
         and not any(_is_version_of(action, other) for other in in_force)
     ]
-    struck = [action for action in suspects if _has_its_cash(action, cancellation)]
+    cancelled = [action for action in candidates if _has_its_cash(action, cancellation)]
     if cancellation.is_of_every_option:
-        struck += [action for action in suspects if _is_stale(action, cancellation)]
-    if not struck and not (in_force and (cancellation.cash or cancellation.verb == "deletes")):
-        struck = [action for action in suspects if action.date == cancellation.date]
-    if not struck:
-        return offers
+        cancelled += [action for action in candidates if _is_stale(action, cancellation)]
+    # If Databento still has a like action, it may only have corrected an amount or a duplicate.
+    may_be_a_correction = in_force and (cancellation.cash or cancellation.verb == "deletes")
+    if not cancelled and not may_be_a_correction:
+        cancelled = [action for action in candidates if action.date == cancellation.date]
+    if not cancelled:
+        return events
     return [
-        EventOptions(tuple(_flagged(a, cancellation) if a in struck else a for a in offer.choices))
-        for offer in offers
+        EventOptions(
+            tuple(_flagged(a, cancellation) if a in cancelled else a for a in options.choices)
+        )
+        for options in events
     ]
 
 
 def _is_alike(action: Action, cancellation: Cancellation) -> bool:
+    """Return whether the action is within a week of the cancellation, and of the same kind."""
     if abs(action.date - cancellation.date) > SUSPICIOUSLY_NEAR:
         return False
     if cancellation.event != EventCode.DIV:
@@ -84,9 +107,9 @@ def _is_alike(action: Action, cancellation: Cancellation) -> bool:
 
 
 def _is_stale(action: Action, cancellation: Cancellation) -> bool:
-    """Return whether it is Databento's own record of the event, which has not yet been revised."""
-    is_its = (action.derived_from, action.ref) == ("databento", cancellation.ref)
-    if not is_its or cancellation.verb == "deletes":
+    """Return whether the action is Databento's unrevised record of the cancelled event."""
+    is_same_event = (action.derived_from, action.ref) == ("databento", cancellation.ref)
+    if not is_same_event or cancellation.verb == "deletes":
         return False
     is_elsewhere = action.listing.exchange != cancellation.stock.exchange
     return cancellation.is_of_every_option or (
@@ -105,21 +128,28 @@ def _has_its_cash(action: Action, cancellation: Cancellation) -> bool:
 
 
 def _flagged(action: Action, cancellation: Cancellation) -> Action:
-    """A vendor's dividend is held back. Anything else is applied, as when a feed rescinds it."""
-    said = f"{cancellation.source} {cancellation.verb} it"
-    said += f" to {cancellation.moved_to}" if cancellation.moved_to else ""
+    """Return a vendor's dividend held back, or any other action with a flag that it was applied.
+
+    A dividend whose record was merely deleted is applied too, as when another feed rescinds an
+    action.
+    """
+    cause = f"{cancellation.source} {cancellation.verb} it"
+    cause += f" to {cancellation.moved_to}" if cancellation.moved_to else ""
     if action.feed is None and action.ref == cancellation.ref:
-        return action  # the person who typed it has answered this very record
-    keep = f"type it by hand with Action {cancellation.ref}"
+        return action  # A manual action with this reference resolves the flag.
+    keep = f"enter it by hand with Action {cancellation.ref}"
     if action.feed and action.event == EventCode.DIV and cancellation.verb != "deletes":
         code = (
             ReviewCode.PENDING
             if cancellation.verb == "postpones"
             else ReviewCode.CONFLICTING_RECORDS
         )
-        message = f"{said}; if that is right type it with Status R, and if it was paid {keep}"
+        message = f"{cause}; if that is right, enter it with Status R, and if it was paid, {keep}"
         return replace(action, fault=ReviewFlag(code, message))
-    message = f"{said}, and it was applied; if that is right type Status R, and if not {keep}"
+    message = (
+        f"{cause}, and it was applied; if that record is right, enter the action with Status R, "
+        f"and if not, {keep}"
+    )
     return replace(
         action, notes=(*action.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
     )

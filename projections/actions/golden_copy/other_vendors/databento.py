@@ -1,4 +1,14 @@
-"""Which of Databento's corporate actions are in force, and how its records bear on each other."""
+"""Which of Databento's corporate actions are in force, and how its records affect each other.
+
+Databento publishes revisions of a record under one id, and the latest revision is in force. Each
+record has one option of one event on one listing. `from_announcements`, which `in_force` calls,
+takes these steps:
+
+1. It takes the latest revision of each record, and has `databento_terms` read its terms.
+2. It lists what was cancelled, postponed, moved or deleted, since other sources may still have it.
+3. It drops notices that another record explains, such as a delisting that is a change of exchange.
+4. It marks each event's default option, and each day's order.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -21,6 +31,7 @@ from projections.actions.golden_copy.record_sets import RecordSet
 from projections.values.event_groups import SUSPICIOUSLY_NEAR
 from projections.values.findings import ReviewCode, ReviewFlag
 
+# Values of `event_action`. With any other, a withdrawal is the vendor's deletion of its own record.
 _CANCELLED_BY_THE_ISSUER = ("C", "P")
 _POSTPONED = ReviewFlag(
     ReviewCode.PENDING, f"it is postponed; load the record that gives its new dates, or {BY_HAND}"
@@ -28,33 +39,36 @@ _POSTPONED = ReviewFlag(
 
 
 @dataclass(slots=True)
-class Announced:
+class DatabentoActions:
+    """What Databento's records in force amount to."""
+
     record_sets: list[RecordSet] = field(default_factory=list)
     cancellations: list[Cancellation] = field(default_factory=list)
     isin_changes: list[Announcement] = field(default_factory=list)
 
 
-def from_announcements(events: list[AnnouncementEvent]) -> Announced:
-    announced = Announced()
-    told: list[VendorTerms] = []
-    standing: list[Announcement] = []
+def from_announcements(events: list[AnnouncementEvent]) -> DatabentoActions:
+    """Return the actions, cancellations and changes of ISIN that Databento's records give."""
+    actions = DatabentoActions()
+    all_terms: list[VendorTerms] = []
+    in_force: list[Announcement] = []
     for revisions in _revisions(events):
         latest = _latest(revisions)
         if withdrawal := next((event for event in latest if event.record.is_withdrawn), None):
-            announced.cancellations += _withdrawn(withdrawal, revisions)
+            actions.cancellations += _withdrawn(withdrawal, revisions)
             continue
         for event in (_with_a_date(event, revisions) for event in latest):
-            standing.append(event.record)
+            in_force.append(event.record)
             stated = terms_in(event)
-            announced.cancellations += _moves(event, stated, revisions)
+            actions.cancellations += _moves(event, stated, revisions)
             for terms in stated:
-                told += _less_what_is_cancelled(terms, event, announced.cancellations)
-    told.sort(key=lambda terms: (terms.origin.source.file, terms.origin.source.line))
-    told = _with_defaults(_less_what_is_explained(told, standing), announced.cancellations)
-    ranked = (terms for day in by_day(told) for terms in _ranked(day))
-    announced.record_sets = list(record_sets_of(ranked, "databento"))
-    announced.isin_changes = [record for record in standing if _changes_isin(record)]
-    return announced
+                all_terms += _without_cancelled_parts(terms, event, actions.cancellations)
+    all_terms.sort(key=lambda terms: (terms.origin.source.file, terms.origin.source.line))
+    all_terms = _with_defaults(_without_explained(all_terms, in_force), actions.cancellations)
+    ranked = (terms for day in by_day(all_terms) for terms in _ranked(day))
+    actions.record_sets = list(record_sets_of(ranked, "databento"))
+    actions.isin_changes = [record for record in in_force if _changes_isin(record)]
+    return actions
 
 
 def _revisions(events: list[AnnouncementEvent]) -> Iterator[list[AnnouncementEvent]]:
@@ -72,7 +86,7 @@ def _latest(revisions: list[AnnouncementEvent]) -> list[AnnouncementEvent]:
 
 
 def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -> AnnouncementEvent:
-    """A revision that blanks the ex-date leaves the action pending on the date that it had."""
+    """Return the revision. If it blanks the ex-date, it is pending on the last date that it had."""
     record = event.record
     dates = [each.record.date for each in revisions if each.record.date]
     if record.date or record.other_date or not dates:
@@ -84,11 +98,11 @@ def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -
 def _moves(
     event: AnnouncementEvent, stated: list[VendorTerms], revisions: list[AnnouncementEvent]
 ) -> Iterator[Cancellation]:
-    """Yield the dates that the record has left, on which another source may still have it."""
+    """Yield a cancellation for each former ex-date, on which another source may still have it."""
     for terms in stated:
         if terms.breakdown or terms.event not in STATUSES or terms.event in NOTICES:
             continue
-        # The first ex-date of a dividend is among these, for stock that has a second one.
+        # If a dividend's stock part has its own ex-date, it counts as moved from the cash's.
         for date in sorted({each.record.date for each in revisions if each.record.date}):
             if date != terms.date:
                 left = replace(terms, date=date, cash=terms.cash if terms.pays_cash else None)
@@ -104,16 +118,21 @@ def _changes_isin(record: Announcement) -> bool:
 def _withdrawn(
     withdrawal: AnnouncementEvent, revisions: list[AnnouncementEvent]
 ) -> list[Cancellation]:
+    """Return the cancellations that a withdrawn record amounts to."""
     record = withdrawal.record
     is_void = record.is_set("div_rescind", "nil_dividend")
     is_by_issuer = is_void or record.code("event_action") in _CANCELLED_BY_THE_ISSUER
     # A withdrawal may leave out the dates and amounts that an earlier revision had.
     versions = [terms_in(event) for event in reversed(revisions)]
-    whole = (told for told in versions if told and (told[0].cash or told[0].new_units))
-    told = next(whole, None) or next(filter(None, versions), [])
+    whole = (
+        all_terms
+        for all_terms in versions
+        if all_terms and (all_terms[0].cash or all_terms[0].new_units)
+    )
+    all_terms = next(whole, None) or next(filter(None, versions), [])
     return [
         _cancellation(terms, withdrawal, "cancels" if is_by_issuer else "deletes")
-        for terms in told
+        for terms in all_terms
         if (terms.breakdown and is_void) or (terms.event in STATUSES and terms.event not in NOTICES)
     ]
 
@@ -135,10 +154,10 @@ def _cancellation(terms: VendorTerms, event: AnnouncementEvent, verb: Verb) -> C
     )
 
 
-def _less_what_is_cancelled(
+def _without_cancelled_parts(
     terms: VendorTerms, event: AnnouncementEvent, cancellations: list[Cancellation]
 ) -> list[VendorTerms]:
-    """Return what is left of a dividend, and add what is cancelled or postponed to the list."""
+    """Return what is left of a dividend, and list any part that is cancelled or postponed."""
     record = event.record
     no_cash = terms.pays_cash and record.is_set("recind_cash_div")
     no_scrip = terms.pays_scrip and record.is_set("recind_stock_div")
@@ -155,21 +174,27 @@ def _less_what_is_cancelled(
     return [terms]
 
 
-def _less_what_is_explained(
-    told: list[VendorTerms], standing: list[Announcement]
+def _without_explained(
+    all_terms: list[VendorTerms], in_force: list[Announcement]
 ) -> list[VendorTerms]:
-    """Leave out a delisting that is a move to another exchange, and a DRCHG beside its split."""
+    """Return the terms, less those that another record within a week explains.
+
+    A delisting is explained by a move to another exchange. A change in a depositary receipt's ratio
+    (DRCHG) is explained by a split.
+    """
     explained: dict[tuple[str, str], list[dt.date]] = defaultdict(list)
-    for record in standing:
+    for record in in_force:
+        # NLIST is a new listing, and PRCHG is a change of primary exchange.
         if record.event in ("NLIST", "PRCHG") and (date := record.date or record.other_date):
-            is_elsewhere = record.event == "PRCHG" or record.is_primary_listing
-            explained[EventCode.DLST, record.security.strongest] += [date] if is_elsewhere else []
-    for terms in told:
+            is_new_home = record.event == "PRCHG" or record.is_primary_listing
+            if is_new_home:
+                explained[EventCode.DLST, record.security.strongest].append(date)
+    for terms in all_terms:
         if terms.changes_units:
             explained["DRCHG", terms.stock.strongest].append(terms.date)
     return [
         terms
-        for terms in told
+        for terms in all_terms
         if all(
             abs(date - terms.date) > SUSPICIOUSLY_NEAR
             for date in explained.get((terms.event, terms.stock.strongest), ())
@@ -177,10 +202,12 @@ def _less_what_is_explained(
     ]
 
 
-def _with_defaults(told: list[VendorTerms], cancellations: list[Cancellation]) -> list[VendorTerms]:
+def _with_defaults(
+    all_terms: list[VendorTerms], cancellations: list[Cancellation]
+) -> list[VendorTerms]:
     """Mark the option that a holder gets without an election, where an event has several."""
     events: dict[object, list[VendorTerms]] = defaultdict(list)
-    for terms in told:
+    for terms in all_terms:
         record = _record(terms)
         events[terms.feed, terms.stock.strongest, record.event, record.event_id].append(terms)
     lost = {(c.stock.strongest, c.ref) for c in cancellations if c.is_of_default}
@@ -189,34 +216,38 @@ def _with_defaults(told: list[VendorTerms], cancellations: list[Cancellation]) -
         defaults = [t for t in options if _record(t).is_set("default_option_flag")]
         has_lost_default = (options[0].stock.strongest, options[0].ref) in lost and not defaults
         has_choices = len({terms.choice for terms in options}) > 1
-        options = options if has_lost_default else _with_gaps_noted(options)
+        options = options if has_lost_default else _with_gaps_flagged(options)
         if options[0].breakdown or not (has_choices or has_lost_default):
             marked += options
         else:
-            flag = _flag_about_default(options, defaults, has_lost_default=has_lost_default)
-            marked += _as_options(options, defaults, flag)
+            problem = _problem_with_default(options, defaults, has_lost_default=has_lost_default)
+            marked += _as_options(options, defaults, problem)
     return marked
 
 
-def _with_gaps_noted(options: list[VendorTerms]) -> list[VendorTerms]:
-    """Options and serials are numbered from 1, so a later one alone shows a missing record."""
-    message = f"a record of it that has a lower %s is missing; load it, or {BY_HAND}"
-    noted = []
+def _with_gaps_flagged(options: list[VendorTerms]) -> list[VendorTerms]:
+    """Return one event's options, with a flag if a record is missing.
+
+    Options and serials are numbered from 1, so a higher number without the lower ones shows a gap.
+    """
+    message = f"its record with a lower %s is missing; load that record, or {BY_HAND}"
+    checked = []
     for terms in options:
         serials = {other.serial or 1 for other in options if other.choice == terms.choice}
         is_alone = all(other.choice == terms.choice for other in options)
         is_default = _record(terms).code("default_option_flag") not in FALSE
         if len(serials) < max(serials) and terms.event in ENDINGS:
-            terms = terms.noted(ReviewCode.MISSING_INPUT, message % "serial_id")
+            terms = terms.flagged(ReviewCode.MISSING_INPUT, message % "serial_id")
         elif is_alone and (terms.choice or 1) > 1 and not (is_default or terms.breakdown):
-            terms = terms.noted(ReviewCode.MISSING_INPUT, message % "option_id")
-        noted.append(terms)
-    return noted
+            terms = terms.flagged(ReviewCode.MISSING_INPUT, message % "option_id")
+        checked.append(terms)
+    return checked
 
 
-def _flag_about_default(
+def _problem_with_default(
     options: list[VendorTerms], defaults: list[VendorTerms], *, has_lost_default: bool
 ) -> str | None:
+    """Return the reason why an event's default option is uncertain, or None if it is certain."""
     if has_lost_default:
         return "its default option was cancelled"
     if len({t.choice for t in defaults}) > 1 and len({t.pays_scrip for t in defaults}) > 1:
@@ -227,22 +258,26 @@ def _flag_about_default(
 
 
 def _as_options(
-    options: list[VendorTerms], defaults: list[VendorTerms], flag: str | None
+    options: list[VendorTerms], defaults: list[VendorTerms], problem: str | None
 ) -> Iterator[VendorTerms]:
+    """Yield the terms as alternative options, with the default marked and any `problem` flagged."""
     for terms in options:
         record = _record(terms)
         if terms.ref != record.event_id:
-            continue  # the stock of an option with two ex-dates, which is held back below
+            continue  # This is the stock part of an option with two ex-dates, held back below.
         if record.payment_type == "B" and record.day("ex_date2") not in (None, terms.date):
             terms = terms.held_back("one of its options has two ex-dates")
-        if flag and not terms.fault:
-            message = f"{flag}, so check which option the account got, and {BY_HAND}"
-            terms = terms.noted(ReviewCode.MISSING_INPUT, message)
+        if problem and not terms.fault:
+            message = f"{problem}, so check which option the account got, and {BY_HAND}"
+            terms = terms.flagged(ReviewCode.MISSING_INPUT, message)
         yield replace(terms, is_default=any(terms.choice == other.choice for other in defaults))
 
 
 def _ranked(day: list[VendorTerms]) -> list[VendorTerms]:
-    """Apply `rd_priority` to one security's records of one day."""
+    """Return one security's terms of one day, in the ranks that Databento's `rd_priority` gives.
+
+    An action that ranks after a split or a bonus is marked as being for the new units.
+    """
     ranked = [(terms, _priority(terms)) for terms in day]
     if len({rank for _, rank in ranked} - {None}) < 2:
         return day
@@ -250,10 +285,11 @@ def _ranked(day: list[VendorTerms]) -> list[VendorTerms]:
     for terms, rank in ranked:
         others = [(t, r) for t, r in ranked if t.changes_units and t.ref != terms.ref]
         is_on_new_units = rank is not None and any(r is not None and r < rank for _, r in others)
+        # A free issue with the same rank, or with none, could be before or after this action.
         issues = [t for t, r in others if r in (None, rank) and t.event not in RECONSTRUCTIONS]
         if is_on_new_units and issues:
             message = f"rd_priority does not say whether it is paid on that day's {issues[0].event}"
-            terms = terms.noted(
+            terms = terms.flagged(
                 ReviewCode.CONFLICTING_RECORDS, f"{message}; check it, and {BY_HAND}"
             )
         placed.append(replace(terms, rank=rank, is_on_new_units=is_on_new_units))
@@ -261,7 +297,7 @@ def _ranked(day: list[VendorTerms]) -> list[VendorTerms]:
 
 
 def _priority(terms: VendorTerms) -> int | None:
-    """Events that leave units and basis as they are take no part in the order."""
+    """Return the record's rank. Events that leave units and basis as they are have none."""
     priority = _record(terms).figure("rd_priority")
     is_ranked = terms.event in STATUSES or terms.event == EventCode.RTS
     if not priority or not is_ranked or terms.event in (*NOTICES, EventCode.LCC):

@@ -1,16 +1,34 @@
-"""The terms in one record of Databento's corporate actions."""
+"""The terms in one record of Databento's corporate actions.
+
+Databento has many kinds of event, and the table that `known_events` reads gives each a `Handling`.
+There is one function here for each handling, and `_HANDLERS` lists them. An event that is not in
+the table is held back for review.
+
+`databento` calls `terms_in` for the latest revision of each record, and for earlier revisions of a
+record that is withdrawn.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from ledger.domain.announcements import FALSE, TRUE, Announcement
-from ledger.domain.databento_events import Handling, KnownEvent, field_names, known_events
+from ledger.domain.announcements import Announcement
+from ledger.domain.databento_events import Handling, KnownEvent, known_events
 from ledger.domain.decimals import ZERO
-from ledger.domain.records import CONTINUATIONS, RECONSTRUCTIONS, ROUND_CODES, EventCode
+from ledger.domain.records import CONTINUATIONS, RECONSTRUCTIONS, EventCode
 from ledger.domain.security import AnnouncementEvent
 from projections.actions.action import TaxNote, TaxTopic
+from projections.actions.golden_copy.other_vendors.databento_fields import (
+    COMPLETE,
+    LAPSED,
+    MANDATORY,
+    ONGOING,
+    VOLUNTARY,
+    WITH_OPTIONS,
+    unknowns_in,
+    with_unknowns,
+)
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import breakdown_in
 from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
@@ -21,32 +39,16 @@ from projections.actions.golden_copy.other_vendors.vendor_terms import (
 )
 from projections.values.findings import ReviewCode, ReviewFlag
 
-_MANDATORY, _VOLUNTARY, _WITH_OPTIONS = "M", "V", "W"
-_COMPLETE, _LAPSED, _ONGOING = "C", "L", "O"
-_DISSENTERS_RIGHTS = "D"
-_FLAGS = (
-    *("default_option_flag", "tbaflag", "approx_flag", "nil_dividend", "div_rescind"),
-    *("recind_cash_div", "recind_stock_div", "div_postponed"),
-)
-# The values that each coded field may have. Any other holds the action back.
-_CODES: dict[str, tuple[str, ...]] = {
-    "payment_type": ("B", "C", "S", "T"),
-    "outturn_style": ("ADEX", "NEWO"),
-    "fraction": ROUND_CODES,
-    "mand_volu_flag": (_MANDATORY, _VOLUNTARY, _WITH_OPTIONS),
-    "mrgr_status": (_COMPLETE, _ONGOING, "X"),
-    "event_status": (_COMPLETE, _LAPSED, _ONGOING),
-    "part_final": ("F", "P"),
-    **dict.fromkeys(_FLAGS, (*TRUE, *FALSE)),
-}
+_DISSENTERS_RIGHTS = "D"  # a value of `payment_type`
 _LISTING_STATUSES = {
     **dict.fromkeys("DHU", EventCode.DLST),
     **dict.fromkeys("ISV", EventCode.SUSP),
     **dict.fromkeys("GLNPRT"),  # listed, new, pending or resumed
 }
+# The types of security that may be taxed as shares when a merger issues them.
 _SHARES = ("DR", "EQS", "ETF", "MF", "PFS", "PRF", "STP", "UNT")
-_ALL_BUT_ROUNDING = Decimal("99.9")
-_CLEARED = "type what it amounts to, if anything, and then this event with Status R"
+_ALL_BUT_ROUNDING = Decimal("99.9")  # the percentage of a company that counts as all of it
+_REVIEW_REMEDY = "enter its effect by hand, if it has any, and then enter this event with Status R"
 
 _STORED_IN_PART = (
     "release 0.1 stored this record without the fields that would cancel or postpone it; "
@@ -55,7 +57,7 @@ _STORED_IN_PART = (
 
 
 def terms_in(event: AnnouncementEvent) -> list[VendorTerms]:
-    """Return what a record gives a holder. It is empty if the record changes nothing."""
+    """Return what a record gives a holder. The list is empty if the record changes nothing."""
     record = event.record
     known = known_events().get(record.event)
     if known is None:
@@ -64,24 +66,25 @@ def terms_in(event: AnnouncementEvent) -> list[VendorTerms]:
     date = record.date or _any_date(record)
     if date is None and known.handling is Handling.NOTICE:
         date = record.day("delisting_date") or record.day("notification_date")
-    if date is None and _status(record) == _COMPLETE:
+    if date is None and _status(record) == COMPLETE:
         date = record.published.date()
     # A holder has dissenters' rights only by going to court for them.
     if date is None or record.payment_type == _DISSENTERS_RIGHTS:
         return []
     stated = _as_stated(event, date)
-    told = list(_HANDLERS[known.handling](stated, record))
+    handled = list(_HANDLERS[known.handling](stated, record))
     if known.handling is Handling.REVIEW:
-        return told
-    unknown = _unknowns(record, known)
-    if unknown and not told and not _is_voluntary(record, known):
+        return handled
+    unknown = unknowns_in(record, known)
+    if unknown and not handled and not _is_voluntary(record, known):
         return [
             _for_review(stated, f"lotbook has no rule for {unknown[0]}", ReviewCode.UNUSED_FIGURE)
         ]
-    return [_with_unknowns(terms, record, unknown) for terms in told]
+    return [with_unknowns(terms, record, unknown) for terms in handled]
 
 
 def _as_stated(event: AnnouncementEvent, date: dt.date) -> VendorTerms:
+    """Return the record's fields as terms, before any rule for its event is applied."""
     record = event.record
     return VendorTerms(
         feed=f"Databento {record.security.exchange}",
@@ -114,30 +117,8 @@ def _status(record: Announcement) -> str | None:
 
 
 def _is_voluntary(record: Announcement, known: KnownEvent) -> bool:
-    """Return whether it is an offer, none of whose terms can reach a holder who ignores it."""
+    """Return whether the event is a kind of offer, which a holder can ignore."""
     return known.handling in (Handling.OFFER, Handling.MERGER) or record.event == EventCode.ENT
-
-
-def _unknowns(record: Announcement, known: KnownEvent) -> list[str]:
-    names = sorted(set(record.fields or ()) - known.fields)
-    unknown = [f"the field {name}" for name in names if not _is_known_zero(record, name)]
-    if record.subtype and record.subtype not in known.subtypes:
-        unknown.insert(0, f"the subtype {record.subtype}")
-    return unknown
-
-
-def _is_known_zero(record: Announcement, name: str) -> bool:
-    """A known amount or limit that is 0 says no more than a blank one."""
-    return name in field_names() and record.code(name) in ("0", "0.0")
-
-
-def _with_unknowns(terms: VendorTerms, record: Announcement, unknown: list[str]) -> VendorTerms:
-    for what in unknown:
-        terms = terms.with_unknown(what)
-    for name, codes in _CODES.items():
-        if record.code(name) not in (None, *codes):
-            terms = terms.held_back(f"lotbook has no rule for its {name} {record.code(name)}")
-    return terms
 
 
 def _for_review(
@@ -145,24 +126,25 @@ def _for_review(
 ) -> VendorTerms:
     """Return terms that are never applied, and that flag the stock and anything that it issues."""
     pays_scrip = terms.issue is not terms.stock or bool(terms.new_units)
-    fault = ReviewFlag(code, f"{reason}; {_CLEARED}")
+    fault = ReviewFlag(code, f"{reason}; {_REVIEW_REMEDY}")
     return replace(terms, pays_scrip=pays_scrip, fault=fault)
 
 
 def _applied(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
+    """Yield the terms of an event that is applied directly, such as a split or a dividend."""
     terms = replace(terms, event=_event_of(record))
     has_ratio = bool(record.new_units) and record.new_units != record.old_units
     if terms.event == EventCode.CAPRD and not has_ratio and record.payment_type not in ("B", "C"):
-        return  # only the par value changes
+        return  # Only the par value changes.
     if record.subtype in ("POFF", "SPP") and not record.new_units:
-        return  # an invitation to buy, which is not in proportion to the holding
+        return  # This is an invitation to buy, which is not in proportion to the holding.
     if record.date is None and not (record.payment_type == "S" and record.day("ex_date2")):
         terms = terms.held_back("it gives no ex-date")
     terms = _with_outturn_style(_with_payments(terms, record), record)
-    if record.code("mand_volu_flag") == _VOLUNTARY:
+    if record.code("mand_volu_flag") == VOLUNTARY:
         terms = _as_voluntary(terms, record)
-    if terms.event == EventCode.SCSWP and record.code("mand_volu_flag") == _MANDATORY:
-        yield replace(terms, event=EventCode.CONV)  # every unit is exchanged, with no election
+    if terms.event == EventCode.SCSWP and record.code("mand_volu_flag") == MANDATORY:
+        yield replace(terms, event=EventCode.CONV)  # Every unit is exchanged, with no election.
     elif terms.event == EventCode.SECRC:
         yield from filter(None, [as_reclassification(terms)])
     elif record.event == EventCode.DIV:
@@ -172,7 +154,10 @@ def _applied(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
 
 
 def _event_of(record: Announcement) -> str:
-    """US events have codes of their own. A split that is paid as a stock dividend is not income."""
+    """Return lotbook's code for the event. Databento has codes of its own for US events.
+
+    A split that is paid as a stock dividend becomes a BON or an SD, because it is not income.
+    """
     if record.event == "FSPLT" or (record.event, record.subtype) == ("DIV", "DIV"):
         is_additional = record.outturn_style == "ADEX" or (
             record.outturn_style is None and record.subtype in ("BON", "DIV")
@@ -185,7 +170,7 @@ def _event_of(record: Announcement) -> str:
 
 
 def _with_payments(terms: VendorTerms, record: Announcement) -> VendorTerms:
-    """Say whether it pays cash, units or both, and flag a figure that is left over."""
+    """Mark the terms as paying cash, units or both, and flag a figure that is left over."""
     if terms.event in (*AT_A_PRICE, EventCode.LCC):
         return replace(terms, pays_cash=record.payment_type == "B", pays_scrip=True)
     prices = {price for name in ("min_price", "max_price") if (price := record.figure(name))}
@@ -194,11 +179,11 @@ def _with_payments(terms: VendorTerms, record: Announcement) -> VendorTerms:
     if paid_in not in ("B", "C", "S"):
         is_in_cash = terms.event in (EventCode.DIV, EventCode.RCAP)
         has_units = bool(record.new_units) or not (cash or is_in_cash)
-        paid_in = "C" if not has_units else "B" if cash else "S"
+        paid_in = ("B" if cash else "S") if has_units else "C"
     terms = replace(terms, cash=cash, pays_cash=paid_in != "S", pays_scrip=paid_in != "C")
     if terms.pays_cash and len(prices) > 1:
         return terms.held_back("it gives a range of prices, and not the one that was paid")
-    # A scrip dividend may state the cash that it stands for.
+    # A scrip dividend may state its equivalent in cash.
     if paid_in == "S" and cash and terms.event != EventCode.DIV:
         return terms.with_unknown("a price on a payment in stock")
     is_unused = paid_in == "C" and record.new_units and terms.event not in CONTINUATIONS
@@ -208,29 +193,37 @@ def _with_payments(terms: VendorTerms, record: Announcement) -> VendorTerms:
 
 
 def _with_outturn_style(terms: VendorTerms, record: Announcement) -> VendorTerms:
+    """Allow for whether the new units are added to the old ones (ADEX) or replace them (NEWO).
+
+    A split's ratio must count all the units after it, so an ADEX of 1 for 1 becomes 2 for 1.
+    """
     if not (record.new_units and terms.pays_scrip) and terms.event not in RECONSTRUCTIONS:
         return terms
     is_exchange = terms.event in (EventCode.SCSWP, EventCode.SECRC)
     if record.outturn_style == "ADEX" and terms.event in RECONSTRUCTIONS and record.new_units:
         return replace(terms, new_units=record.new_units + (record.old_units or 0))
     if record.outturn_style == "ADEX" and is_exchange:
-        return terms.held_back("its new units are added to the old ones, which is no exchange")
+        return terms.held_back("its new units are added to the old ones, not exchanged for them")
     if record.outturn_style != "NEWO" or is_exchange or terms.event in CONTINUATIONS:
         return terms
-    is_offered = record.code("mand_volu_flag") == _VOLUNTARY
+    is_offered = record.code("mand_volu_flag") == VOLUNTARY
     if is_offered and terms.event in (EventCode.DIST, EventCode.DMRGR):
         return replace(terms, event=EventCode.SCSWP)  # a split-off
-    return terms.held_back("its new units replace the old ones, for which it has no formula")
+    return terms.held_back("its new units replace the old ones, which its formula does not cover")
 
 
 def _as_voluntary(terms: VendorTerms, record: Announcement) -> VendorTerms:
-    """Offers wait for an election, and a dividend is voluntary only in its choice of option."""
+    """Hold back a voluntary event, unless it is an offer or a dividend.
+
+    An offer waits for an election anyway, and a dividend is voluntary only in its choice of option.
+    """
     if terms.event in (*AT_A_PRICE, EventCode.SCSWP) or record.event == EventCode.DIV:
         return terms
     return _for_review(terms, "its record calls it voluntary, and nothing says who took part")
 
 
 def _dividend(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
+    """Yield a dividend's terms, as two actions if its cash and stock have different ex-dates."""
     terms = with_dividend_type(terms, record.period)
     terms = with_dividend_type(terms, record.code("marker"))
     if record.subtype in ("CAPGAIN", "INTDIV"):
@@ -251,14 +244,17 @@ def _dividend(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]
     else:
         message = (
             f"its stock is paid on {paid}, and was counted with its cash; if the day matters, "
-            "type the two by hand as two dividends"
+            "enter the cash and the stock by hand as two dividends"
         )
         note = TaxNote(ReviewFlag(ReviewCode.NOT_COVERED, message), TaxTopic.NATIONAL_LAW)
         yield replace(terms, tax_notes=(*terms.tax_notes, note))
 
 
 def _capital_distribution(terms: VendorTerms) -> VendorTerms:
-    """A dividend out of capital is a return of capital in some countries, and income in others."""
+    """Return a dividend out of capital as an RCAP, unless it issues units, with a tax note.
+
+    It is a return of capital in some countries, and income in others.
+    """
     event = EventCode.DIV if terms.pays_scrip else EventCode.RCAP
     counted = "a dividend" if terms.pays_scrip else "a return of capital"
     message = (
@@ -270,32 +266,39 @@ def _capital_distribution(terms: VendorTerms) -> VendorTerms:
 
 
 def _merger(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
-    flag, status = record.code("mand_volu_flag"), _status(record)
+    """Yield the terms of a merger, takeover or conversion, held back unless they bind every holder.
+
+    Nothing is yielded for one that has lapsed, or that is still only an offer.
+    """
+    participation, status = record.code("mand_volu_flag"), _status(record)
     compulsory = record.day("compulsory_acq_date")
-    if status == _LAPSED or (status == _ONGOING and not (record.date or compulsory)):
+    if status == LAPSED or (status == ONGOING and not (record.date or compulsory)):
         return
     ends_in_merger = record.event == EventCode.MRGR or record.subtype in ("MRGR", "TENDMRGR")
-    is_offer = flag == _VOLUNTARY or (flag != _MANDATORY and record.subtype == "TKOVRMINI")
-    if is_offer and not compulsory and not (ends_in_merger and status == _COMPLETE):
+    is_offer = participation == VOLUNTARY or (
+        participation != MANDATORY and record.subtype == "TKOVRMINI"
+    )
+    if is_offer and not compulsory and not (ends_in_merger and status == COMPLETE):
         return
     # Those who did not accept an offer keep their shares until the compulsory acquisition.
-    is_compulsory = compulsory is not None and (flag != _MANDATORY or record.date is None)
+    is_compulsory = compulsory is not None and (participation != MANDATORY or record.date is None)
     if compulsory and is_compulsory:
         terms = replace(terms, date=compulsory, paid=None)
     terms = _with_payments(terms, record)
-    binds_all = flag == _MANDATORY or (
-        flag == _WITH_OPTIONS and (ends_in_merger or status == _COMPLETE)
+    binds_all = participation == MANDATORY or (
+        participation == WITH_OPTIONS and (ends_in_merger or status == COMPLETE)
     )
     if not (binds_all or is_compulsory):
         terms = terms.held_back("its record does not say that every holder must take part")
     if not (record.date or is_compulsory):
         terms = terms.held_back("it gives no effective date")
-    if status == _ONGOING and not is_compulsory:
+    if status == ONGOING and not is_compulsory:
         terms = terms.held_back("its record says that it is not yet complete", ReviewCode.PENDING)
     yield _with_merger_checks(terms, record)
 
 
 def _with_merger_checks(terms: VendorTerms, record: Announcement) -> VendorTerms:
+    """Hold back a merger that is partial or lacks a figure. Flag an issue that is not shares."""
     sought, owned = record.figure("target_percentage"), record.figure("pre_offer_percentage")
     is_partial = bool(sought) and (sought or ZERO) + (owned or ZERO) < _ALL_BUT_ROUNDING
     if is_partial or record.code("part_final") == "P" or record.subtype == "TKOVRMINI":
@@ -303,7 +306,7 @@ def _with_merger_checks(terms: VendorTerms, record: Announcement) -> VendorTerms
     if record.event == EventCode.CONV and terms.pays_cash:
         return terms.held_back("its record does not give the cash that it pays")
     if terms.pays_scrip and record.outturn_style == "ADEX":
-        return terms.held_back("its new units are added to the old ones, which is no exchange")
+        return terms.held_back("its new units are added to the old ones, not exchanged for them")
     if terms.pays_scrip and not (record.new_units and record.old_units):
         return terms.held_back("it gives no ratio")
     if terms.pays_cash and not terms.cash:
@@ -318,6 +321,7 @@ def _with_merger_checks(terms: VendorTerms, record: Announcement) -> VendorTerms
 
 
 def _breakdown(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
+    """Yield a FRANK, PID or DIVRC as terms that pay the whole dividend and carry its breakdown."""
     breakdown = breakdown_in(record)
     for code in (record.period, record.code("marker")):
         terms = with_dividend_type(terms, code)
@@ -331,6 +335,7 @@ def _breakdown(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms
 
 
 def _notice(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
+    """Yield a bankruptcy, or a delisting or suspension of the primary listing."""
     event: str | None = record.event
     if event == "LSTAT":
         status = record.code("listing_status")
@@ -346,27 +351,35 @@ def _notice(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
 
 
 def _offer(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
-    if record.code("mand_volu_flag") not in (None, _VOLUNTARY):
+    """Yield nothing for a voluntary offer, and hold back an offer that is marked otherwise."""
+    if record.code("mand_volu_flag") not in (None, VOLUNTARY):
         yield _for_review(terms, "its record does not call it voluntary")
 
 
 def _review(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
-    # The vendor calls a call and a plan voluntary, but they reach those who hold or are enrolled.
-    is_offer = record.event in ("ARR", "REDEM") and record.code("mand_volu_flag") == _VOLUNTARY
+    """Yield the event held back for review, unless it is a voluntary offer."""
+    # The vendor calls a call and a plan voluntary, but they affect holders with no election.
+    is_offer = record.event in ("ARR", "REDEM") and record.code("mand_volu_flag") == VOLUNTARY
     if not is_offer:
         yield _for_review(terms, "its terms cannot be taken from Databento's record")
 
 
 def _no_effect(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
+    """Yield nothing for an event that should change no holding.
+
+    If its record nevertheless has a ratio, an issue or cash, yield it for review.
+    """
     has_ratio = bool(record.new_units) and record.new_units != record.old_units
     if has_ratio or terms.issue is not terms.stock or record.payment_type in ("B", "C"):
-        yield _for_review(terms, "it exchanges units or pays cash, for which it has no formula")
+        yield _for_review(terms, "it exchanges units or pays cash, and its event has no formula")
     elif _receipts_for_one(record, "old") != _receipts_for_one(record, "new"):
-        yield _for_review(terms, "it changes the receipt's ratio, and no split stands beside it")
+        yield _for_review(
+            terms, "it changes the depositary receipt's ratio, and no split is recorded with it"
+        )
 
 
 def _receipts_for_one(record: Announcement, side: str) -> Decimal | None:
-    """Return how many depositary receipts stand for one underlying share."""
+    """Return how many depositary receipts represent one underlying share."""
     receipts = record.figure(f"{side}_deposit_receipt_ratio")
     shares = record.figure(f"{side}_unit_ratio")
     return receipts / shares if receipts and shares else None

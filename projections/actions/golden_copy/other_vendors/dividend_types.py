@@ -1,4 +1,9 @@
-"""EDI's types of dividend: AF's DivType, and Databento's `marker` and `frequency`."""
+"""EDI's types of dividend: AF's DivType, and Databento's `marker` and `frequency`.
+
+Most codes only say how often a dividend is paid. A few mark it as special, which matters to a
+basket, or as a kind of income that may be taxed differently. `af` and `databento_terms` pass each
+code to `with_dividend_type`.
+"""
 
 from dataclasses import replace
 
@@ -29,6 +34,7 @@ _OTHER_INCOME = {
 
 
 def with_dividend_type(terms: VendorTerms, code: str | None) -> VendorTerms:
+    """Mark a special dividend, and flag a type that is other income or is not known."""
     if code is None or code in _ORDINARY:
         return terms
     if code in _SPECIAL:

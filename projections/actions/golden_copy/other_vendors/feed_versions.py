@@ -1,8 +1,9 @@
-"""What a feed knows about an action whose terms are taken from another source.
+"""Details of an action that only a version from AF or Databento gives.
 
 An action applies once, in the best source's version. A version that was passed over may still be
 the only one to give its day of payment, its rounding, its rank within the day, its default option
-or its type of dividend.
+or its type of dividend. `Supplements` calls `with_other_versions` to copy those details across from
+each "twin": another source's action with the same ex-date and terms.
 """
 
 import datetime as dt
@@ -15,30 +16,33 @@ from projections.actions.golden_copy.version_ranking import with_conflict
 from projections.values.findings import ReviewCode, ReviewFlag
 
 
-def with_other_versions(offers: list[EventOptions], told: list[Action]) -> list[EventOptions]:
-    """`told` is every source's version of one security's actions."""
+def with_other_versions(events: list[EventOptions], versions: list[Action]) -> list[EventOptions]:
+    """Return the events with details from their twins. `versions` has every source's actions."""
     by_date: dict[dt.date, list[Action]] = defaultdict(list)
-    for action in told:
+    for action in versions:
         if action.derived_from:
             by_date[action.date].append(action)
-    return [_completed(offer, by_date.get(offer.default.date, [])) for offer in offers]
+    return [_completed(options, by_date.get(options.default.date, [])) for options in events]
 
 
-def _completed(offer: EventOptions, day: list[Action]) -> EventOptions:
-    own = offer.default
-    others = [action for action in day if action.derived_from != own.derived_from]
+def _completed(options: EventOptions, day: list[Action]) -> EventOptions:
+    """Return the event with its twins' details, and a flag if their source has another default."""
+    chosen = options.default
+    others = [action for action in day if action.derived_from != chosen.derived_from]
     if not others:
-        return offer
+        return options
     twins = {
         action: [other for other in others if has_the_terms_of(action, other)]
-        for action in offer.choices
+        for action in options.choices
     }
-    completed = EventOptions(tuple(_with_twins(action, twins[action]) for action in offer.choices))
-    if own.feed is None or any(action.is_default for action in completed.choices):
+    completed = EventOptions(
+        tuple(_with_twins(action, twins[action]) for action in options.choices)
+    )
+    if chosen.feed is None or any(action.is_default for action in completed.choices):
         return completed
-    events = {(twin.feed, twin.ref) for found in twins.values() for twin in found}
+    twin_refs = {(twin.feed, twin.ref) for found in twins.values() for twin in found}
     for other in others:
-        if other.is_default and (other.feed, other.ref) in events:
+        if other.is_default and (other.feed, other.ref) in twin_refs:
             message = (
                 f"{other.sources[0]} gives another option as the default; check which was paid"
             )
@@ -47,10 +51,12 @@ def _completed(offer: EventOptions, day: list[Action]) -> EventOptions:
 
 
 def _with_twins(action: Action, twins: list[Action]) -> Action:
+    """Return the action with the details that it lacks filled in, and with its twins' flags."""
     if not twins:
         return action
-    # A final and a special dividend of one amount cannot be told apart, so neither is marked.
-    if len({(twin.feed, twin.ref) for twin in twins}) == len({twin.feed for twin in twins}):
+    # A final and a special dividend of one amount look the same, so neither is marked.
+    has_one_twin_per_feed = len({(t.feed, t.ref) for t in twins}) == len({t.feed for t in twins})
+    if has_one_twin_per_feed:
         payout = next((twin.payout for twin in twins if twin.payout), None)
         action = replace(action, payout=action.payout or payout)
     ranks = [twin.rank for twin in twins if twin.rank is not None]
@@ -61,7 +67,7 @@ def _with_twins(action: Action, twins: list[Action]) -> Action:
     )
     action = _with_rounding(_with_day_of_payment(action, twins), twins)
     if action.feed is None:
-        return action  # typing an action is how a person settles the vendor's doubts and choices
+        return action  # A manual action is how a user resolves the vendor's flags and options.
     unknown = [
         note for twin in twins for note in twin.notes if note.code is ReviewCode.UNUSED_FIGURE
     ]
@@ -77,6 +83,7 @@ def _with_twins(action: Action, twins: list[Action]) -> Action:
 
 
 def _with_day_of_payment(action: Action, twins: list[Action]) -> Action:
+    """Fill in a missing day of payment, or flag two vendors that disagree on one exchange."""
     # Each exchange may pay on a day of its own.
     twins = sorted(twins, key=lambda twin: twin.listing.exchange != action.listing.exchange)
     other = next((twin for twin in twins if twin.paid and not twin.fault), None)
@@ -86,7 +93,7 @@ def _with_day_of_payment(action: Action, twins: list[Action]) -> Action:
         return replace(action, paid=other.paid, sources=(*action.sources, other.sources[0]))
     if action.feed is None or other.listing.exchange != action.listing.exchange:
         return action
-    message = f"{other.sources[0]} has it paid on {other.paid}; type it with the right Pay Date"
+    message = f"{other.sources[0]} has it paid on {other.paid}; enter it with the right Pay Date"
     note = TaxNote(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), TaxTopic.NATIONAL_LAW)
     return replace(action, tax_notes=(*action.tax_notes, note))
 

@@ -1,4 +1,9 @@
-"""What AF and Databento say about a security's actions beyond their terms."""
+"""What AF and Databento say about a security's actions beyond their terms.
+
+A user may take actions from the SE feed, and still want Databento's days of payment, cancellations
+and franking. These supplements are therefore kept apart from the actions, and are applied to
+whichever source's version is chosen.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,7 +13,10 @@ from ledger.domain.names import Identifiers
 from ledger.domain.records import EventCode
 from ledger.domain.security import RecordEvent
 from projections.actions.action import Action, EventOptions
-from projections.actions.golden_copy.other_vendors.breakdown_matching import Stated, with_breakdowns
+from projections.actions.golden_copy.other_vendors.breakdown_matching import (
+    BreakdownRecord,
+    with_breakdowns,
+)
 from projections.actions.golden_copy.other_vendors.cancellations import (
     Cancellation,
     with_cancellation,
@@ -18,7 +26,14 @@ from projections.securities.master import Security, SecurityMaster
 
 
 class Supplements:
-    """Applies them once the sources have been merged, so they reach any source's version."""
+    """The supplements of every security.
+
+    `ReferenceData` fills in the attributes as it builds the actions, and then calls `applied_to`.
+
+    Attributes:
+        breakdowns: Each security's FRANK, PID and DIVRC records.
+        overridden: The AF and Databento actions that manual actions override. Their details count.
+    """
 
     def __init__(
         self,
@@ -26,8 +41,8 @@ class Supplements:
         cancellations: list[Cancellation],
         records: Iterable[RecordEvent],
     ) -> None:
-        self.breakdowns: dict[Security, list[Stated]] = defaultdict(list)
-        self.outranked: dict[Security, list[Action]] = defaultdict(list)  # by typed actions
+        self.breakdowns: dict[Security, list[BreakdownRecord]] = defaultdict(list)
+        self.overridden: dict[Security, list[Action]] = defaultdict(list)
         self._master = master
         self._cancellations: dict[Security, list[Cancellation]] = defaultdict(list)
         self._rescinded: dict[Security, set[dt.date]] = defaultdict(set)  # dividends' ex-dates
@@ -43,18 +58,19 @@ class Supplements:
 
     def applied_to(
         self,
-        offers: list[EventOptions],
+        events: list[EventOptions],
         security: Security,
         exchange: str | None,
         actions: list[Action],
     ) -> list[EventOptions]:
-        """`actions` are the versions from which the offers were chosen."""
-        told = [*actions, *self.outranked.get(security, ())]
-        offers = with_other_versions(offers, told)
+        """Return the events with their supplements. They were chosen from among `actions`."""
+        versions = [*actions, *self.overridden.get(security, ())]
+        events = with_other_versions(events, versions)
         for cancellation in self._cancellations.get(security, ()):
-            offers = with_cancellation(offers, cancellation, told)
+            events = with_cancellation(events, cancellation, versions)
         breakdowns, rescinded = self.breakdowns.get(security, []), self._rescinded.get(security, ())
-        return with_breakdowns(offers, breakdowns, exchange, rescinded)
+        return with_breakdowns(events, breakdowns, exchange, rescinded)
 
     def _named(self, ids: Identifiers, date: dt.date) -> list[Security]:
+        """Return a list with the security that the identifiers name, or an empty list."""
         return [listing.security for listing in self._master.find_by_any(ids, date).listings[:1]]

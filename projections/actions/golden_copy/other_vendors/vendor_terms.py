@@ -1,4 +1,10 @@
-"""What one vendor's record says that a holder gets, and the same in the SE feed's records."""
+"""What one AF or Databento record says that a holder gets, and its restatement as SE records.
+
+The two vendors put a whole option in one record, where the SE feed has a record for each leg. `af`
+and `databento_terms` read each record into `VendorTerms`. `record_sets_of` then writes the records
+that the SE feed would have given, so that a takeover for shares and cash becomes an issue record
+and a cash record. From there on, `ActionBuilder` needs no rules for each vendor.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -23,14 +29,28 @@ from projections.actions.golden_copy.other_vendors.dividend_breakdown import Bre
 from projections.actions.golden_copy.record_sets import ActionKey, RecordSet, by_key, key_of
 from projections.values.findings import ReviewCode, ReviewFlag
 
-BY_HAND = "type the action by hand"
-AT_A_PRICE = (EventCode.ENT, EventCode.RTS)
+BY_HAND = "enter the action by hand"
+AT_A_PRICE = (EventCode.ENT, EventCode.RTS)  # the offers, for which the holder pays
 _OF_ANOTHER_SECURITY = (EventCode.DIST, EventCode.DMRGR, EventCode.SCSWP, *ENDINGS)
 
 
 @dataclass(frozen=True, slots=True)
 class VendorTerms:
-    """One record's part of an action. Several records may make up one action."""
+    """One record's part of an action. Several records may make up one action.
+
+    Fields that are not listed here mean the same as the fields of an `Action` or a `Leg`.
+
+    Attributes:
+        origin: The log's event that has the vendor's record.
+        is_home: Whether the record is for the security's primary listing.
+        cash: The amount for each unit held or, for an offer, the price of each new unit.
+        new_units: The units that are issued for every `old_units` held.
+        resultant: The identifiers that the record gives for what is issued.
+        pays_scrip: Whether the holder gets units.
+        is_of_another: Whether the vendor says that those units are of another security.
+        serial: Databento's number for one of several payments within an option.
+        breakdown: What a dividend is made of, if the record describes one and is not an action.
+    """
 
     feed: str
     origin: FactorEvent | AnnouncementEvent
@@ -40,7 +60,7 @@ class VendorTerms:
     is_home: bool
     ref: str | None
     choice: int | None
-    cash: Decimal | None  # for each unit held; for an offer, the price of each new unit
+    cash: Decimal | None
     currency: str | None
     new_units: Decimal | None
     old_units: Decimal | None
@@ -73,7 +93,7 @@ class VendorTerms:
 
     @property
     def changes_units(self) -> bool:
-        """Whether it changes the number of units of the stock that every holder has."""
+        """Whether the action changes the number of units of the stock that every holder has."""
         is_free_issue = self.event in (EventCode.BON, EventCode.DIV) and self.pays_scrip
         return self.event in RECONSTRUCTIONS or (is_free_issue and self.issue is self.stock)
 
@@ -81,14 +101,14 @@ class VendorTerms:
         """Return these terms with a fault. The first fault that was found is kept."""
         return replace(self, fault=self.fault or ReviewFlag(code, f"{reason}; {BY_HAND}"))
 
-    def noted(self, code: ReviewCode, message: str) -> "VendorTerms":
+    def flagged(self, code: ReviewCode, message: str) -> "VendorTerms":
+        """Return these terms with a flag that does not hold the action back."""
         return replace(self, notes=(*self.notes, ReviewFlag(code, message)))
 
     def with_unknown(self, what: str) -> "VendorTerms":
-        message = (
-            f"lotbook has no rule for {what}, and passed over it; check the action, and {BY_HAND}"
-        )
-        return self.noted(ReviewCode.UNUSED_FIGURE, message)
+        """Return these terms with a flag that `what`, a part of the record, was ignored."""
+        message = f"lotbook has no rule for {what}, and ignored it; check the action, and {BY_HAND}"
+        return self.flagged(ReviewCode.UNUSED_FIGURE, message)
 
 
 def as_reclassification(terms: VendorTerms) -> VendorTerms | None:
@@ -107,25 +127,26 @@ def as_reclassification(terms: VendorTerms) -> VendorTerms | None:
     return replace(terms, event=event, is_of_another=False)
 
 
-def by_day(told: Iterable[VendorTerms]) -> Iterable[list[VendorTerms]]:
+def by_day(all_terms: Iterable[VendorTerms]) -> Iterable[list[VendorTerms]]:
     """Group the terms that one feed gives for one security and date."""
     days: dict[object, list[VendorTerms]] = defaultdict(list)
-    for terms in told:
+    for terms in all_terms:
         days[terms.feed, terms.stock.strongest, terms.date].append(terms)
     return days.values()
 
 
-def record_sets_of(told: Iterable[VendorTerms], vendor: FactorSource) -> Iterator[RecordSet]:
+def record_sets_of(all_terms: Iterable[VendorTerms], vendor: FactorSource) -> Iterator[RecordSet]:
+    """Restate the terms as SE records, and yield a record set for each action."""
     feeds: dict[str, list[RecordEvent]] = defaultdict(list)
     terms_of: dict[int, VendorTerms] = {}  # by the identity of each event made from them
-    for terms in map(_checked, told):
+    for terms in map(_checked, all_terms):
         place = terms.origin.model_dump(include={"originator_id", "originator_version", "load"})
         for record in _records(terms):
             made = RecordPublished(**place, source=terms.origin.source, record=record)
             feeds[terms.feed].append(made)
             terms_of[id(made)] = terms
     for feed, events in feeds.items():
-        # A repeated record counts once, but whatever is in doubt about either copy is kept.
+        # A repeated record counts once, but the flags on both copies are kept.
         parts: dict[ActionKey, list[VendorTerms]] = defaultdict(list)
         for event in events:
             parts[key_of(event.record, feed)].append(terms_of[id(event)])
@@ -136,6 +157,7 @@ def record_sets_of(told: Iterable[VendorTerms], vendor: FactorSource) -> Iterato
 def _record_set(
     key: ActionKey, events: list[RecordEvent], parts: list[VendorTerms], vendor: FactorSource
 ) -> RecordSet:
+    """Return one action's record set, with the flags and marks of all the terms that make it up."""
     return RecordSet(
         key,
         events,
@@ -151,13 +173,14 @@ def _record_set(
 
 
 def _checked(terms: VendorTerms) -> VendorTerms:
+    """Hold back terms that do not name their issue, and flag cash that the formula would ignore."""
     is_of_another = terms.is_of_another or terms.event in _OF_ANOTHER_SECURITY
     if is_of_another and terms.pays_scrip and terms.issue is terms.stock:
         return terms.held_back("it does not name the security that it issues")
     has_no_place_for_cash = terms.event in (*CONTINUATIONS, *AT_A_PRICE, EventCode.SCSWP)
     if terms.pays_cash and has_no_place_for_cash and not terms.fault:
-        message = "it also pays cash, which was not counted; type it by hand, and the cash as an"
-        return terms.noted(ReviewCode.UNUSED_FIGURE, f"{message} action of its own")
+        message = f"it also pays cash, which was not counted; {BY_HAND}, and the cash separately"
+        return terms.flagged(ReviewCode.UNUSED_FIGURE, message)
     return terms
 
 
