@@ -1,4 +1,8 @@
-"""One taxpayer's years, each netted with the losses that the one before left."""
+"""One taxpayer's tax years, netted in order so that each year's losses reach the next.
+
+The tax summary, the tax return, `what-if` and the comparison of two replays all build a `Years`
+from a finished replay and iterate over it.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -16,43 +20,57 @@ from projections.values.findings import ReviewFinding
 
 
 class Assessed(NamedTuple):
+    """One netted tax year in one currency.
+
+    `inherited` holds the flags on the gains and losses of all earlier years. They apply to this
+    year too, because they could change the losses brought forward.
+    """
+
     netted: Netted
     currency: str | None
-    inherited: tuple[
-        ReviewFinding, ...
-    ]  # doubts about earlier gains, which the losses carried may bear
+    inherited: tuple[ReviewFinding, ...]
 
     def is_known(self, kind: str) -> bool:
+        """Return whether every item of this kind, "gain" or "income", has a known amount."""
         return all(item.basis is not None for item in self.netted.items if item.kind == kind)
 
 
 class Years:
-    def __init__(self, rules: Jurisdiction, as_of: dt.date) -> None:
-        self.rules = rules
-        self.netting = NETTINGS[rules.taxpayer.rules](rules.taxpayer)
+    """The tax years of one taxpayer, across all their accounts, up to the as-of date.
+
+    Iterating yields an `Assessed` for each currency and year, and may add to `warnings`.
+    """
+
+    def __init__(self, jurisdiction: Jurisdiction, as_of: dt.date) -> None:
+        self._jurisdiction = jurisdiction
+        self.netting = NETTINGS[jurisdiction.taxpayer.rules](jurisdiction.taxpayer)
         self.warnings: list[str] = []
-        self._last = self.netting.year_of(min(as_of, dt.date(9000, 1, 1))).first.year
-        # Currencies are never summed, so an account with none of its own has a year in each.
+        # The cap keeps the end of the last year within the range of `date`.
+        self._last_year = self.netting.year_of(min(as_of, dt.date(9000, 1, 1))).first.year
+        # Currencies are never summed, so the items are grouped by currency and then by year.
         self._items: dict[str | None, dict[int, list[TaxItem]]] = defaultdict(
             lambda: defaultdict(list)
         )
-        for portfolio in rules.portfolios:
+        for portfolio in jurisdiction.portfolios:
             for item in (item for item in portfolio.tax if item.date <= as_of):
                 year = self.netting.year_of(item.date).first.year
                 self._items[portfolio.currency or item.currency][year].append(item)
 
     def __iter__(self) -> Iterator[Assessed]:
-        """From the first with an item, which the opening losses are brought into."""
-        opening = self.rules.taxpayer.opening_losses
+        """Yield every year from the first that has a taxable item, including later empty years.
+
+        The policy's `opening_losses` are brought into that first year.
+        """
+        opening = self._jurisdiction.taxpayer.opening_losses
         if opening.total and len(self._items) > 1:
             opening = Losses()
             self.warnings.append("opening_losses were not used, as there are several currencies")
         for currency, years in sorted(self._items.items(), key=lambda pair: pair[0] or ""):
-            brought, inherited = opening, dict[ReviewFinding, None]()
-            for start in range(min(years), self._last + 1):
+            brought_forward, inherited = opening, dict[ReviewFinding, None]()
+            for start in range(min(years), self._last_year + 1):
                 items = years.get(start, [])
                 with localcontext(CONTEXT):
-                    netted = self.netting.net(self.netting.year_from(start), items, brought)
+                    netted = self.netting.net(self.netting.year_from(start), items, brought_forward)
                 yield Assessed(netted, currency, tuple(inherited))
-                brought = netted.carried
+                brought_forward = netted.carried
                 inherited |= {f: None for item in items if item.kind == "gain" for f in item.flags}

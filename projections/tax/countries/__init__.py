@@ -1,4 +1,16 @@
-"""Each country's rules. They replace treatments and steps of the one replay, and net its years."""
+"""The tax rules of Australia (`au`), the United Kingdom (`uk`) and the United States (`us`).
+
+There is one replay for all countries. A country changes its results in three places:
+
+- `treatments` has the formulas for the corporate actions that its law taxes differently from EDI's
+  methodology. A table selects one by action type and tax status: T for taxable, F for tax-free, and
+  N for a payment that only adjusts the basis.
+- `rules` has its `Jurisdiction`, which the replay calls at each purchase, sale and end of day.
+- `netting` has its `Netting`, which totals a tax year and gives the figures for the return.
+
+`common` holds what the three countries share. The two tables below select a country's classes by
+the policy's `rules` key. The dates and thresholds that the law sets are in `ledger.domain.tables`.
+"""
 
 from ledger.domain.policy import RulesName
 from projections.lots.jurisdiction import Jurisdiction

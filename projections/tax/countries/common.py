@@ -1,4 +1,13 @@
-"""Where the three countries agree with each other, and not with the manual."""
+"""The rules that Australia, the UK and the US share, where they differ from EDI's methodology.
+
+In all three countries a dividend is income on the day when it is paid, and the whole of a
+reinvested dividend is income. A tax-free issue of the same stock spreads the basis evenly over the
+old and the new units.
+
+`CountryJurisdiction` applies those rules, and is the base of each country's class. The other
+functions are parts from which the countries build their own treatments. A treatment takes one lot's
+`Entitlement` in an action, and returns the `Outcome` for that lot.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -35,25 +44,33 @@ from projections.values.findings import ReviewCode
 PAID_IN_CASH = (ActionType.CASH_DIVIDEND, ActionType.CAPITAL_RETURN)
 _INCOME = (*PAID_IN_CASH, ActionType.REINVESTMENT, ActionType.SCRIP_DIVIDEND)
 _ONE = Figure("1", ONE)
-# A plan's discount, or a rounded Ratio, explains a small excess over the dividend.
+# Reinvested units may be worth this multiple of the dividend before they are flagged. A plan's
+# discount, or a rounded Ratio, explains a small excess.
 _MOST_BOUGHT_BY_A_DIVIDEND = Decimal("1.1")
 
 
 def is_long_term(held_from: dt.date, date: dt.date) -> bool:
-    """More than a calendar year, counted from the day after the purchase."""
+    """Return whether a holding period is more than one calendar year.
+
+    A lot bought on 5 February 2024 is long-term if it is sold on or after 6 February 2025.
+    """
     first = held_from + dt.timedelta(days=1)
     return (date.year - 1, date.month, date.day) >= (first.year, first.month, first.day)
 
 
-def grant_behind(rights: Lot) -> Lot | None:
-    """The state in which rights were granted for nothing. None if they were bought or taxed."""
-    own = [state for state in rights.states() if state.security is rights.security]
-    is_free = (own[-1].cause.event, own[-1].cause.status) == (EventCode.RTS_T, "F")
-    return own[-1] if is_free else None
+def free_grant_of(rights: Lot) -> Lot | None:
+    """Return the first state of a lot of rights, if they were granted to the holder tax-free.
+
+    That state's `before` is the lot of stock that earned the rights. The result is None for rights
+    that were bought, or that were taxed on receipt.
+    """
+    first = [state for state in rights.states() if state.security is rights.security][-1]
+    is_free = first.cause.event == EventCode.RTS_T and first.cause.status == "F"
+    return first if is_free else None
 
 
 def dividend(entitlement: Entitlement) -> Outcome:
-    """The cash and the issues are income, and either may carry franking credits."""
+    """Treat the cash and any issued units as income. Either may carry franking credits."""
     outcome = taxed_on_receipt(entitlement)
     entitlement.setting.used_tax_credits.update(issue.leg for issue in entitlement.issues)
     return outcome._replace(
@@ -66,27 +83,33 @@ def dividend(entitlement: Entitlement) -> Outcome:
 
 
 def issued_free(entitlement: Entitlement) -> Outcome:
-    """More of the same stock, tax-free: the basis is spread evenly over old and new units."""
-    setting = entitlement.setting
+    """Treat a tax-free bonus or stock dividend: spread the basis evenly over old and new units.
+
+    After a 1-for-4 bonus on 100 shares that cost 1,000, all 125 shares have a basis of 8 each. An
+    action that also pays cash, or that issues another security, is allocated by its factors
+    instead.
+    """
+    context = entitlement.setting
     if entitlement.cash:
-        message = "its cash was taken to be a part disposal, which these rules may not allow"
-        setting.note(ReviewCode.NOT_COVERED, f"{message}; enter the cash as an action of its own")
-    if not setting.is_free_issue:
+        message = "its cash was treated as a part disposal, which these rules may not allow"
+        context.note(ReviewCode.NOT_COVERED, f"{message}; enter the cash as an action of its own")
+    if not context.is_free_issue:
         return allocated(entitlement)
-    if any(i.has_factor for i in entitlement.issues) and not factors_are_by_value(setting.action):
+    if any(i.has_factor for i in entitlement.issues) and not factors_are_by_value(context.action):
         message = "its Factor was not used, as the law gives identical shares one basis per unit"
-        setting.note(
+        context.note(
             ReviewCode.UNUSED_FIGURE, f"{message}; check its Ratio, and leave Factor blank"
         )
     units = total([entitlement.units, *(issue.units for issue in entitlement.issues)])
-    rivals = setting.rest_of_day.rivals_of(is_free_issue=True)
-    in_all = ONE - entitlement.units.value / units.value
+    # Another free issue later on the same day takes a share of the same basis.
+    later_issues = context.rest_of_day.rivals_of(is_free_issue=True)
+    issued_fraction = ONE - entitlement.units.value / units.value
     issued = []
     for issue in entitlement.issues_due:
         share = entitlement.basis * issue.units / units
-        if rivals:
+        if later_issues:
             share = entitlement.basis * shared_with(
-                rivals, (issue.units / units).step("factor"), in_all
+                later_issues, (issue.units / units).step("factor"), issued_fraction
             )
         issued.append(Issued(issue, share))
     basis = less(entitlement.basis, [issue.basis for issue in issued])
@@ -94,33 +117,47 @@ def issued_free(entitlement: Entitlement) -> Outcome:
 
 
 def reinvested(entitlement: Entitlement) -> Outcome:
-    """The whole dividend is income, whatever is left over from buying whole units."""
-    setting, lot = entitlement.setting, entitlement.lot
+    """Treat a reinvested dividend: all of it is income, and the new units are a purchase.
+
+    Cash that is left over from buying whole units is income too. If no record gives the dividend,
+    it is taken to be the Ratio times the plan's price.
+    """
+    context, lot = entitlement.setting, entitlement.lot
     prices = [issue.price if issue.leg.price else issue.value for issue in entitlement.issues]
-    cash = [(leg, leg.value) for leg in setting.action.dividend if leg.value]
-    paid = [(leg, setting.money("dividend", value, leg, lot)) for leg, value in cash]
-    worths = [(i.leg, i.ratio * price) for i, price in zip(entitlement.issues, prices, strict=True)]
-    paid = with_the_plans_franking(entitlement, paid) or worths
-    each = total(amount for _, amount in paid)
-    if total(worth for _, worth in worths).value > each.value * _MOST_BOUGHT_BY_A_DIVIDEND:
+    cash = [(leg, leg.value) for leg in context.action.dividend if leg.value]
+    dividends = [(leg, context.money("dividend", value, leg, lot)) for leg, value in cash]
+    reinvested_values = [
+        (i.leg, i.ratio * price) for i, price in zip(entitlement.issues, prices, strict=True)
+    ]
+    dividends = with_the_plans_franking(entitlement, dividends) or reinvested_values
+    per_unit = total(amount for _, amount in dividends)
+    if (
+        total(worth for _, worth in reinvested_values).value
+        > per_unit.value * _MOST_BOUGHT_BY_A_DIVIDEND
+    ):
         message = "its Ratio and Price buy more than the dividend pays for; check all three"
-        setting.note(ReviewCode.CONFLICTING_RECORDS, message)
+        context.note(ReviewCode.CONFLICTING_RECORDS, message)
     costs = [(i, i.units * price) for i, price in zip(entitlement.issues, prices, strict=True)]
-    whole, spent = entitlement.units * each, total(cost for _, cost in costs)
-    if spent.currency == whole.currency and spent.value > whole.value:
+    whole_dividend, spent = entitlement.units * per_unit, total(cost for _, cost in costs)
+    if spent.currency == whole_dividend.currency and spent.value > whole_dividend.value:
         # A plan that rounds up gives the extra fraction away, so the dividend is the whole cost.
-        shares = [whole * (cost / spent) for _, cost in costs] if len(costs) > 1 else [whole]
+        shares = (
+            [whole_dividend * (cost / spent) for _, cost in costs]
+            if len(costs) > 1
+            else [whole_dividend]
+        )
         costs = list(zip(entitlement.issues, shares, strict=True))
     return Outcome(
         issued=[
             Issued(issue, cost, cost, at_value=True) for issue, cost in costs if issue.due.value
         ],
-        taxed=[_income(entitlement, leg, each) for leg, each in paid],
+        taxed=[_income(entitlement, leg, per_unit) for leg, per_unit in dividends],
         rule="a reinvested dividend is all income, and the new units are a purchase",
     )
 
 
 def returned_down_to_nil(entitlement: Entitlement, rule: str) -> Outcome:
+    """Treat a return of capital: the cash reduces the basis, and any excess over it is a gain."""
     cash = cash_paid(entitlement)
     if (entitlement.basis - cash).value >= 0:
         return Outcome(basis=entitlement.basis - cash, returned=cash, rule=rule)
@@ -129,19 +166,25 @@ def returned_down_to_nil(entitlement: Entitlement, rule: str) -> Outcome:
 
 
 def subscribed(entitlement: Entitlement, *, tacked: int = 0) -> list[Issued]:
-    """Units taken up under an offer, at their price and with a date of their own."""
+    """Return the units taken up under an offer, at their price and dated when they were taken up.
+
+    `tacked` is the number of days to add to their holding period.
+    """
     costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
     day = entitlement.setting.taken_up_on
     return [Issued(issue, paid, paid, subscribed=day, tacked=tacked) for issue, paid in costs]
 
 
 def worth_of_issues(entitlement: Entitlement, issues: Sequence[EntitledLeg]) -> Figure | None:
-    """For one unit of the stock, fractions included."""
+    """Return the market value of what is issued for one unit of the stock, or None if unknown.
+
+    The value is taken before any fraction is rounded away.
+    """
     values = [issue.market_value for issue in issues]
     if all(values):
         worths = [i.ratio * value for i, value in zip(issues, values, strict=True) if value]
         return total(worths) if worths else NOTHING
-    # Factors go by market value, so the cash's gives the scale.
+    # Factors are proportional to market value, so the cash and its factor give the issues' value.
     if (
         entitlement.cash
         and all(p.has_factor for p in (*issues, *entitlement.cash))
@@ -153,13 +196,14 @@ def worth_of_issues(entitlement: Entitlement, issues: Sequence[EntitledLeg]) -> 
 
 
 def cash_factor(entitlement: Entitlement) -> Figure:
+    """Return the share of the basis that the action's factors allocate to its cash."""
     return total(cash.factor for cash in entitlement.cash)
 
 
 def shared_among(
     entitlement: Entitlement, issues: Sequence[EntitledLeg], basis: Figure
 ) -> list[Issued]:
-    """All of a basis, over the issues that replace the stock."""
+    """Share the whole of a basis among the issues that replace the stock."""
     if len(issues) == 1:
         return [Issued(issues[0], basis)]
     weights = _weights(issues)
@@ -168,31 +212,38 @@ def shared_among(
 
 
 def spun_off_from(entitlement: Entitlement, basis: Figure) -> Outcome:
-    """A basis shared between the stock and its issues alone, the cash having been dealt with."""
+    """Share a basis between the stock and its issues, once the caller has dealt with any cash.
+
+    The issues' factors are scaled up to leave out the cash's factor.
+    """
     rest = _ONE - cash_factor(entitlement)
     issued = [Issued(i, i.share_of(basis, i.factor / rest)) for i in entitlement.issues_due]
     return Outcome(basis=less(basis, [issue.basis for issue in issued]), issued=issued)
 
 
 def _weights(issues: Sequence[EntitledLeg]) -> list[Figure]:
+    """Return the issues' factors if all have one, and otherwise their market values."""
     if all(issue.has_factor for issue in issues):
         return [issue.factor for issue in issues]
     values = [(issue, issue.market_value) for issue in issues]
-    if lacking := [issue.leg.name for issue, value in values if value is None]:
-        raise missing(f"Value for {lacking[0]}")
+    if unvalued := [issue.leg.name for issue, value in values if value is None]:
+        raise missing(f"Value for {unvalued[0]}")
     return [issue.ratio * value for issue, value in values if value]
 
 
-def _income(entitlement: Entitlement, leg: Leg, each: Figure) -> TaxedAmount:
-    cash = entitlement.units * each
+def _income(entitlement: Entitlement, leg: Leg, per_unit: Figure) -> TaxedAmount:
+    """Return the income on the lot from a dividend of `per_unit` a unit, with its franking."""
+    cash = entitlement.units * per_unit
     return TaxedAmount("income", cash, tax_credit=franking_on(entitlement, leg, cash))
 
 
 class CountryJurisdiction(Jurisdiction):
+    """The base of each country's jurisdiction, with the treatments that all three share."""
+
     is_national_law = True
     treatments: ClassVar[Treatments] = {
         **TREATMENTS,
-        **{key: dividend for key, own in TREATMENTS.items() if own is taxed_on_receipt},
+        **{key: dividend for key, treatment in TREATMENTS.items() if treatment is taxed_on_receipt},
         (ActionType.BONUS, "F"): issued_free,
         (ActionType.REINVESTMENT, "F"): issued_free,
         (ActionType.SCRIP_DIVIDEND, "F"): issued_free,
@@ -200,4 +251,5 @@ class CountryJurisdiction(Jurisdiction):
     }
 
     def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        """Return True for a taxable dividend or distribution, which is income when it is paid."""
         return status == "T" and action_type in _INCOME

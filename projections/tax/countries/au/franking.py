@@ -45,9 +45,10 @@ def franking_on(entitlement: Entitlement, leg: Leg, cash: Figure) -> TaxCredit |
 def with_the_plans_franking(
     entitlement: Entitlement, dividends: list[tuple[Leg, Figure]]
 ) -> list[tuple[Leg, Figure]]:
-    """Return a reinvested dividend with any franking that was entered on the reinvestment.
+    """Return a reinvested dividend's legs with any franking that was entered on the reinvestment.
 
-    A person may enter the franking on the DRIP row, on the dividend's row, or on both.
+    A user may enter the franking on the DRIP row, on the dividend's row, or on both. Each leg comes
+    with its amount per unit.
     """
     plan = entitlement.issues[0].leg
     terms = plan.credited_share, plan.tax_credit
@@ -63,7 +64,7 @@ def with_the_plans_franking(
 
 
 def with_vendors_franking(action: Action, stated: VendorTaxCredit) -> Action:
-    """Return the action with its cash franked as a vendor states, or else its scrip."""
+    """Return the action with the vendor's franking on its cash, or on its issues if it has none."""
     if action.cash:
         cash = tuple(_franked(leg, stated, leg.value, action.date) for leg in action.cash)
         return replace(action, cash=cash)

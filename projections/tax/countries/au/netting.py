@@ -1,4 +1,10 @@
-"""An Australian income year: losses, then the discount; and the labels of the return."""
+"""Netting an Australian income year, and the labels of the tax return.
+
+A year starts on 1 July. Losses are used before the CGT discount is applied (s 102-5), so they are
+set first against the gains that have no discount. For example, a discountable gain of 4,000 and a
+loss of 500 give an individual a net gain of (4,000 − 500) / 2 = 1,750. Franking credits are added
+to income, and then deducted from the tax.
+"""
 
 from collections.abc import Iterator, Sequence
 from decimal import ROUND_DOWN, Decimal
@@ -12,23 +18,30 @@ from projections.tax.countries.au.reform import DEFERRED, START
 from projections.tax.countries.au.rules import discount_of
 from projections.tax.netting import Netted, Netting, ReturnFigure, Year
 
+# The types of taxpayer who are refunded any franking credits that exceed their tax.
 _REFUNDED_TO = ("individual", "super-fund")
 
 
 class AustralianNetting(Netting):
+    """Nets an income year under Australian rules."""
+
     starts = 7, 1
     has_return = True
 
-    def totalled(self, year: Year, items: Sequence[TaxItem], brought: Losses) -> Netted:
-        netted = super().totalled(year, items, brought)
+    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+        netted = super().totalled(year, items, brought_forward)
         netted.tax_credits = sum(map(_credit, items), ZERO)
         return netted
 
     def income_from(self, item: TaxItem) -> Decimal:
+        """Return a dividend grossed up by its franking credit."""
         return super().income_from(item) + _credit(item)
 
     def relief_order(self, item: TaxItem) -> tuple[object, ...]:
-        """Gains with no discount first; but the reform makes deferred gains come before them."""
+        """Return a sort key: deferred gains, then gains with no discount, then the rest.
+
+        Deferred gains arise only under the rules from 1 July 2027, which put them first.
+        """
         return item.cause.event != DEFERRED, bool(item.discountable), *super().relief_order(item)
 
     def discount_on(self, gain: Decimal, item: TaxItem) -> Decimal:
@@ -36,6 +49,10 @@ class AustralianNetting(Netting):
         return gain * share.numerator / share.denominator if item.discountable else ZERO
 
     def rate_on(self, item: TaxItem) -> Decimal | None:
+        """Return the policy's rate, raised to any legal minimum on an individual's gain.
+
+        The minimum applies from 1 July 2027, and not to a deferred gain.
+        """
         rate = super().rate_on(item)
         has_floor = item.kind == "gain" and item.cause.event != DEFERRED
         if rate is None or not has_floor or self.taxpayer.type != "individual":
@@ -43,13 +60,14 @@ class AustralianNetting(Netting):
         return max(rate, Decimal(in_force("au", "minimum_rate", item.date)))
 
     def payable(self, netted: Netted, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+        """Return the tax less franking credits. A negative amount is a refund."""
         if (tax := super().payable(netted, gains)) is None:
             return None
         tax -= netted.tax_credits
         return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
 
     def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
-        """The labels are an individual's. Other returns ask for the same figures."""
+        """Yield the labels of an individual's return. Other returns ask for the same figures."""
         gains = [result for result in self.results(netted.items) if result.amount > 0]
         discountable = sum((gain for gain, item in gains if item.discountable), ZERO)
         indexed = sum((gain for gain, item in gains if item.indexation), ZERO)
@@ -84,9 +102,11 @@ class AustralianNetting(Netting):
 
 
 def _is_foreign(item: TaxItem) -> bool:
+    """Return whether income is unfranked, and from shares that are not quoted in AUD."""
     currency = QUOTE_UNITS.get(item.listing.exchange) or item.proceeds.as_traded.currency
     return not item.tax_credit and currency != "AUD"
 
 
 def _credit(item: TaxItem) -> Decimal:
+    """Return the item's franking credit, or 0 if it has none or its amount is unknown."""
     return item.tax_credit.amount.value if item.tax_credit and item.basis else ZERO

@@ -1,4 +1,12 @@
-"""Australia's steps in the replay: exercising rights, and classing each gain."""
+"""Australia's jurisdiction: what its law does at each step of the replay.
+
+A gain or loss on a pre-CGT lot is disregarded (s 104-10). A gain on a lot that was held for 12
+months may be discounted (Division 115), or its cost base may be indexed instead if the lot was
+acquired by 21 September 1999 (Division 114). From 1 July 2027 the rules in `reform` apply.
+
+`Australia.assessed` decides which of these applies to each disposal. It only marks a gain as
+discountable, because `AustralianNetting` must use the year's losses before it takes the discount.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -17,27 +25,36 @@ from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au import reform
 from projections.tax.countries.au.franking import with_vendors_franking
-from projections.tax.countries.au.indexation import IN_CASH, before_cash, indexed, quarter_of
+from projections.tax.countries.au.indexation import (
+    CASH_EVENTS,
+    cost_before_cash,
+    indexed,
+    quarter_of,
+)
 from projections.tax.countries.au.treatments import DATES, TREATMENTS, is_pre_cgt
 from projections.tax.countries.common import (
     PAID_IN_CASH,
     CountryJurisdiction,
-    grant_behind,
+    free_grant_of,
     is_long_term,
 )
 from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFlag
 
+# The types of taxpayer for whom the reform replaces the discount with indexation.
 _LOSE_THE_DISCOUNT = ("individual", "trust")
 
 
 def discount_of(taxpayer: Taxpayer, date: dt.date) -> Fraction:
-    return Fraction(
-        in_force("au", "discount", date)[taxpayer.type] if date >= DATES["discount"] else 0
-    )
+    """Return the taxpayer's CGT discount on that date, such as 1/2 for an individual."""
+    if date < DATES["discount"]:
+        return Fraction(0)
+    return Fraction(in_force("au", "discount", date)[taxpayer.type])
 
 
 class Australia(CountryJurisdiction):
+    """One Australian taxpayer during a replay. `Jurisdiction` says when each method is called."""
+
     treatments = TREATMENTS
     methods = ("fifo", "lifo", "hifo", "min-tax")
     dates = (reform.START,)
@@ -46,35 +63,50 @@ class Australia(CountryJurisdiction):
     has_due_bills = False
 
     def as_taxed(self, action: Action) -> list[Action]:
+        """Return the action with any franking that a vendor reports for it."""
         if action.vendor_credit:
             action = with_vendors_franking(action, action.vendor_credit)
         return super().as_taxed(action)
 
     def begin_day(self, date: dt.date) -> None:
-        for portfolio in self.portfolios if date == reform.START else ():
+        """On 1 July 2027, make the deemed sale of every lot to which the reform applies."""
+        if date != reform.START:
+            return
+        for portfolio in self.portfolios:
             for position in list(portfolio.positions.values()):
-                if lots := [lot for lot in position.lots if self._is_reformed(lot.acquired)]:
+                if lots := [lot for lot in position.lots if self._reform_applies(lot.acquired)]:
                     reform.deem_sold(portfolio, lots, self.reference_data)
 
     def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
-        if lot.acquired < reform.START <= lot.received and self._is_reformed(lot.acquired):
+        """Make the deemed sale of a lot that dates from before the reform but arrives after it."""
+        if lot.acquired < reform.START <= lot.received and self._reform_applies(lot.acquired):
             reform.deem_sold(portfolio, [lot], self.reference_data)
 
     def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        """Return True for income, and also for a return of capital in cash."""
         return action_type in PAID_IN_CASH or super().waits_for_payment(action, action_type, status)
 
     def rounds_up_by_custom(self, action: Action) -> bool:
-        """A consolidation that offsets a capital return pays for no fraction, and rounds up."""
-        offers = self.reference_data.offers_on(action.date, *action.listing)
-        return any(offer.default.event == EventCode.RCAP for offer in offers)
+        """Return whether the consolidation has a capital return on the same day.
+
+        By custom such a consolidation rounds fractions up, and pays no cash for them.
+        """
+        events = self.reference_data.offers_on(action.date, *action.listing)
+        return any(options.default.event == EventCode.RCAP for options in events)
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+        """Date the new shares from the day of exercise (s 130-45).
+
+        If the rights are pre-CGT, their market value replaces their cost in the cost base
+        (s 130-40).
+        """
         date = shares.cause.date
         cause = shares.cause.under("shares from rights date from their exercise (s 130-45)")
         shares = shares._replace(acquired=date, received=date, cause=cause)
-        if not is_pre_cgt(rights.lot, date) or not (
-            value := self._value_of(rights, shares, portfolio)
-        ):
+        if not is_pre_cgt(rights.lot, date):
+            return shares
+        value = self._value_of_one_right(rights, shares, portfolio)
+        if not value:
             return shares
         uplift = Figure("rights units", rights.units) * value - rights.basis.called("rights basis")
         basis = shares.cost("basis") + uplift
@@ -87,53 +119,76 @@ class Australia(CountryJurisdiction):
         )
 
     def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+        """Classify a gain or loss as disregarded, indexed, discountable or none of these.
+
+        A disposal after the reform's deemed sale becomes two items: the gain that was deferred from
+        the deemed sale, which follows the old rules, and the gain since then.
+        """
         if item.kind == "income" or (held_from := item.held_from) is None:
             return [item]
         item = item._replace(term="long" if is_long_term(held_from, item.date) else "short")
-        if item.date < reform.START or not self._is_reformed(held_from):
+        if item.date < reform.START or not self._reform_applies(held_from):
             return [self._before_the_reform(item, portfolio)]
-        deferred = reform.deferred_by(item)
+        deferred = reform.deferred_gain_of(item)
         if self.taxpayer.type in _LOSE_THE_DISCOUNT:
-            later = reform.after_the_start(item, portfolio, self.reference_data)
-        else:  # a company's or a fund's pre-CGT shares, which are now held from the reset
+            later = reform.later_gain_of(item, portfolio, self.reference_data)
+        else:  # A company's or a fund's pre-CGT shares count as held from the deemed sale.
             is_long = is_long_term(reform.START, item.date)
             later = self._discounted(item._replace(term="long" if is_long else "short"))
         if deferred is None and held_from < DATES["cgt"] and item.basis and item.basis.value:
-            later = later._replace(basis=None)  # its old cost says nothing of what is taxable
+            # A pre-CGT lot with no deemed sale has only its old cost, so the gain is unknown.
+            later = later._replace(basis=None)
         return [self._before_the_reform(deferred, portfolio), later] if deferred else [later]
 
     def weight_of(self, item: TaxItem) -> Decimal:
+        """Return the share of the gain that is left after any discount, for `min-tax`."""
         discount = discount_of(self.taxpayer, item.date) if item.discountable else Fraction(0)
         return ONE - Decimal(discount.numerator) / discount.denominator
 
     def is_pre_cgt(self, lot: Lot, date: dt.date) -> bool:
         return is_pre_cgt(lot, date)
 
-    def _is_reformed(self, acquired: dt.date) -> bool:
+    def _reform_applies(self, acquired: dt.date) -> bool:
+        """Return whether the reform applies to this taxpayer's lot with that acquisition date.
+
+        It applies to all the lots of an individual or a trust, and to anyone's pre-CGT lots.
+        """
         return self.taxpayer.type in _LOSE_THE_DISCOUNT or acquired < DATES["cgt"]
 
     def _before_the_reform(self, item: TaxItem, portfolio: Portfolio) -> TaxItem:
+        """Classify an item under the rules from before 1 July 2027.
+
+        An old lot is indexed if the taxpayer has no discount, or if the policy chooses indexation.
+        """
         acquired = item.held_from or item.date
         if acquired < DATES["cgt"]:
             basis = item.basis or Figure("a cost that does not matter", ZERO)
             gain = item.proceeds.called("proceeds") - basis.called("basis relieved")
             item = item._replace(basis=basis, disregarded=gain, discountable=False)
             return item.under("a gain or loss on a pre-CGT asset is disregarded (s 104-10)")
-        chooses = self.taxpayer.frozen_indexation or not discount_of(self.taxpayer, item.date)
+        uses_indexation = self.taxpayer.frozen_indexation or not discount_of(
+            self.taxpayer, item.date
+        )
         may_index = acquired < DATES["discount"] and item.cause.event != reform.DEFERRED
-        if chooses and may_index and item.term == "long" and (item.taxable or ZERO) > 0:
+        if uses_indexation and may_index and item.term == "long" and (item.taxable or ZERO) > 0:
             quarters = quarter_of(acquired), quarter_of(min(item.date, DATES["discount"]))
             states = list(item.lot.states()) if item.lot else []
-            if any(s.cause.event in IN_CASH and s.cause.date < DATES["discount"] for s in states):
+            if any(
+                state.cause.event in CASH_EVENTS and state.cause.date < DATES["discount"]
+                for state in states
+            ):
                 message = (
                     "capital was returned or called while it was indexed; check the indexation"
                 )
                 item = portfolio.flagged(item, ReviewCode.NOT_COVERED, message)
-            cost = before_cash(item, (s for s in states if s.cause.date >= DATES["discount"]))
+            cost = cost_before_cash(
+                item, (state for state in states if state.cause.date >= DATES["discount"])
+            )
             return indexed(item._replace(discountable=False), table("au")["cpi"], *quarters, cost)
         return self._discounted(item)
 
     def _discounted(self, item: TaxItem) -> TaxItem:
+        """Mark whether the item is a gain that the taxpayer may discount (s 115-25)."""
         if item.taxable is None:
             return item
         if item.taxable > 0 and item.term == "long" and discount_of(self.taxpayer, item.date):
@@ -141,27 +196,34 @@ class Australia(CountryJurisdiction):
             return item._replace(discountable=True).under(rule)
         return item._replace(discountable=False)
 
-    def _value_of(self, rights: Portion, shares: Lot, portfolio: Portfolio) -> Figure | None:
-        """Of one right, on the day of its exercise."""
-        lot, cause, notes = rights.lot, shares.cause, list[ReviewFlag]()
+    def _value_of_one_right(
+        self, rights: Portion, shares: Lot, portfolio: Portfolio
+    ) -> Figure | None:
+        """Return the market value of one right on the day of exercise, in the shares' currency.
+
+        With no close for that day, the Value in the rights issue is used and the holding is
+        flagged. The result is None if there is no usable value.
+        """
+        lot, cause, flags = rights.lot, shares.cause, list[ReviewFlag]()
         value = self.reference_data.quotes.close(
             "rights value", lot.listing, cause.date, lot.trade_currency
         )
         if value is None:
-            grant = grant_behind(lot) and self.reference_data.grant_of(
+            grant = free_grant_of(lot) and self.reference_data.grant_of(
                 lot.security, cause.date, None
             )
             leg = grant[1] if grant else None
             if leg and leg.value:
                 value = Figure("rights value", leg.value, leg.currency or lot.trade_currency)
-            taken = "that of the ex-date" if value else "nothing"
+            taken = "their Value on the ex-date" if value else "0"
             message = (
-                f"the pre-CGT rights' value was taken as {taken}; load their close of that day"
+                f"the pre-CGT rights were valued at {taken}; "
+                "load their close of the day of exercise"
             )
-            notes.append(ReviewFlag(ReviewCode.MISSING_INPUT, message))
-        value = value and Converter(portfolio.currency, self.reference_data.rates, notes.append)(
-            value, cause.date
-        )
-        for note in notes:
-            portfolio.note(note.code, note.message, cause, shares.listing)
+            flags.append(ReviewFlag(ReviewCode.MISSING_INPUT, message))
+        if value:
+            convert = Converter(portfolio.currency, self.reference_data.rates, flags.append)
+            value = convert(value, cause.date)
+        for flag in flags:
+            portfolio.note(flag.code, flag.message, cause, shares.listing)
         return value if value and value.currency == shares.currency else None

@@ -1,4 +1,9 @@
-"""A UK tax year: its losses, earlier ones down to the exempt amount, and the boxes of SA108."""
+"""Netting a UK tax year, and the boxes of form SA108.
+
+A tax year starts on 6 April. All of the year's losses are set against its gains, and earlier losses
+are then used only to bring the gains down to the annual exempt amount. The base `Netting` does that
+arithmetic, and this module supplies the exempt amount and the return.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,29 +12,38 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from ledger.domain.decimals import ONE, ZERO, reported
 from ledger.domain.tables import in_force, table
 from projections.lots.tax_item import TaxItem
-from projections.tax.netting import Netted, Netting, Result, ReturnFigure, Year
+from projections.tax.netting import GainOrLoss, Netted, Netting, ReturnFigure, Year
 
 _DATES = table("uk")["dates"]
 
 
 class BritishNetting(Netting):
+    """Nets a tax year under UK rules."""
+
     starts = 4, 6
     has_return = True
 
-    def results(self, items: Sequence[TaxItem]) -> list[Result]:
-        """A day's sales of one security are one disposal, however they were matched (s 105)."""
-        disposals: dict[object, list[Result]] = defaultdict(list)
+    def results(self, items: Sequence[TaxItem]) -> list[GainOrLoss]:
+        """Return one gain or loss for each day and security.
+
+        A day's sales of one security are one disposal, however they were matched (s 105).
+        """
+        disposals: dict[object, list[GainOrLoss]] = defaultdict(list)
         for result in super().results(items):
             disposals[result.item.date, result.item.listing.security].append(result)
         return [
-            Result(sum((r.amount for r in own), ZERO), own[0].item) for own in disposals.values()
+            GainOrLoss(sum((r.amount for r in parts), ZERO), parts[0].item)
+            for parts in disposals.values()
         ]
 
     def exempt_amount(self, year: Year) -> Decimal:
         return Decimal(in_force("uk", "exempt_amount", year.first)[self.taxpayer.type])
 
     def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
-        """In whole pounds, rounded in the taxpayer's favour. Selling fees go with the costs."""
+        """Yield the boxes of SA108 in whole pounds, rounded in the taxpayer's favour.
+
+        The form shows proceeds before selling fees, and includes those fees in the costs.
+        """
         items = [item for item in netted.items if item.kind == "gain"]
         fees = sum((item.fees or ZERO for item in items), ZERO)
         proceeds = sum((item.proceeds.value for item in items), fees)

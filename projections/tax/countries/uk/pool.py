@@ -1,8 +1,24 @@
-"""Share matching: the same day, then the next 30 days, then the section 104 pool.
+"""UK share matching, and the section 104 pool.
 
-During a day units move as in any account. At its end the cost of the taxpayer's holding is settled
-here. A disposal takes its cost from the pool for the time being, and a purchase within 30 days
-gives that cost back and puts its own in its place.
+The law does not let a taxpayer choose which shares are sold. A day's sales of a security are one
+disposal, which is matched first with shares bought on the same day (s 105), then with shares bought
+in the next 30 days (s 106A), and last with the pool of all other shares, at their average cost
+(s 104).
+
+During a day the replay moves units as it does in any account. At the end of the day `UnitedKingdom`
+calls `Pool.settle`, which works out the costs. The replay cannot see later purchases, so a sale
+takes its cost from the pool for the time being. A purchase within 30 days then replaces that cost
+with its own, and the pool gets the first cost back.
+
+For example, a pool has 1,000 shares that cost £2,000.
+
+1. On 1 March the taxpayer buys 100 for £350 and sells 400. Of those sold, 100 are matched with that
+   day's purchase, at £350. The other 300 take £600 from the pool, which is left with 700 shares and
+   £1,400.
+2. On 15 March the taxpayer buys 200 for £640. They are matched with 200 of those 300, so the £400
+   that these took goes back. The pool now has 900 shares and £1,800.
+
+The sale ends as three taxable items: 100 shares at £350, 200 at £640, and 100 at £200.
 """
 
 import datetime as dt
@@ -29,38 +45,45 @@ _RULES: dict[Match, str] = {
     "30-day": f"matched with a purchase in the next {WINDOW.days} days (s 106A)",
     "section-104": "at the pool's average cost (s 104)",
 }
-_LEAVE_THE_COST = ("SD", "CONSD", "CAPRD", "BON", "LCC", "DIV", "DRIP", "RTS")
+# A 30-day match is flagged if any event other than these falls between the sale and the purchase.
+_HARMLESS_TO_A_MATCH = ("SD", "CONSD", "CAPRD", "BON", "LCC", "DIV", "DRIP", "RTS")
 
 
 @dataclass(slots=True)
-class Unmatched:
-    """The part of one sale that has only the pool's cost so far."""
+class UnmatchedSale:
+    """The part of a sale that has its cost from the pool, and that a purchase may yet match.
+
+    If `gift` is set, the "sale" is a transfer to another taxpayer. Its item is then not a row of
+    the tax report, and only records the cost that the receiver takes over.
+    """
 
     portfolio: Portfolio
     item: TaxItem
-    gift: Gift | None = None  # whose item is no tax row, and only records its cost
+    gift: Gift | None = None
 
     def reassess(self, *items: TaxItem) -> None:
+        """Replace the item with these items, in the account's taxable items or in the gift."""
         if self.gift:
             self.gift.parts = [*(x for x in self.gift.parts if x is not self.item), *items]
         else:
             self.portfolio.reassess(self.item, *items)
 
     def flag(self, findings: tuple[ReviewFinding, ...]) -> None:
-        """A doubt about a gift's cost is a doubt about the taker's shares."""
+        """If this is a gift, flag the receiver's shares, because they take over its cost."""
         if self.gift:
             self.gift.taker.add_flags(findings, self.item.listing.security)
 
 
 @dataclass(slots=True)
-class _Stock:
-    """So many units, at such a cost."""
+class _Parcel:
+    """A number of units with their total cost: either the pool or one day's purchases."""
 
     units: Decimal
     cost: Figure
     name: str
 
     def take(self, units: Decimal) -> Figure:
+        """Remove some units, and return their share of the cost."""
         name = f"{self.name} cost"
         cost = whole = self.cost.step(name) if self.cost.operands else self.cost.called(name)
         if self.units - units >= DUST:
@@ -76,63 +99,89 @@ class _Stock:
 
 @dataclass(slots=True, eq=False)
 class Pool:
-    """One taxpayer's holding of one security, in all their accounts."""
+    """One taxpayer's holding of one security, across all their accounts.
+
+    The units and the cost are kept in the accounts' lots. The pool keeps only what is waiting to be
+    matched.
+
+    Attributes:
+        purchases: The lots bought on the current day.
+        sales: The current day's sales, and its transfers to other taxpayers.
+        unmatched: For each recent day, earliest first, the sales that a purchase could still match.
+    """
 
     security: Security
-    rules: Jurisdiction
-    purchases: list[Lot] = field(default_factory=list)  # of the day in hand
+    jurisdiction: Jurisdiction
+    purchases: list[Lot] = field(default_factory=list)
     sales: list[Disposal] = field(default_factory=list)
-    unmatched: list[list[Unmatched]] = field(default_factory=list)  # by day, earliest first
+    unmatched: list[list[UnmatchedSale]] = field(default_factory=list)
+    # The cost that left the pool today through each account, and the part of it that was gifted.
     _relieved: dict[Portfolio, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
-    _given: dict[Portfolio, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
+    _gifted: dict[Portfolio, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
 
     @property
     def portfolios(self) -> list[Portfolio]:
-        return self.rules.portfolios
+        return self.jurisdiction.portfolios
 
     @property
     def lots(self) -> list[Lot]:
+        """The taxpayer's current lots of the security, in all accounts."""
         holders = [p for p in self.portfolios if p.holds(self.security)]
         return [lot for portfolio in holders for lot in portfolio.positions[self.security].lots]
 
-    def open_on(self, date: dt.date) -> list[list[Unmatched]]:
+    def open_on(self, date: dt.date) -> list[list[UnmatchedSale]]:
+        """Return the unmatched sales, grouped by day, that a purchase on `date` could match."""
         return [day for day in self.unmatched if day and date - day[0].item.date <= WINDOW]
 
     def settle(self, date: dt.date) -> None:
+        """Match the day's sales and purchases, and leave each account one lot at average cost."""
         self.unmatched = self.open_on(date)
-        lots, gone = self.lots, [portion for sale in self.sales for portion in sale.portions]
+        lots, sold_portions = (
+            self.lots,
+            [portion for sale in self.sales for portion in sale.portions],
+        )
         self._share_flags()
-        if {lot.currency for lot in (*lots, *(portion.lot for portion in gone))} - {"GBP"}:
-            self._give_up()
-        elif gone or (self.purchases and self.unmatched) or not _is_settled(lots):
-            units = sum([*(lot.units for lot in lots), *(portion.units for portion in gone)], ZERO)
-            cost = summed("cost", [*(lot.cost("") for lot in lots), *(p.basis for p in gone)])
-            parts = self._parts(lots, gone)
-            self._spread(self._match(_Stock(units, cost, "pool"), parts, date), date)
+        currencies = {lot.currency for lot in (*lots, *(portion.lot for portion in sold_portions))}
+        if currencies - {"GBP"}:
+            self._leave_costs_unknown()
+        elif sold_portions or (self.purchases and self.unmatched) or not _is_pooled(lots):
+            units = sum(
+                [*(lot.units for lot in lots), *(portion.units for portion in sold_portions)], ZERO
+            )
+            cost = summed(
+                "cost", [*(lot.cost("") for lot in lots), *(p.basis for p in sold_portions)]
+            )
+            lot_costs = self._costs_by_lot(lots, sold_portions)
+            self._spread(self._match(_Parcel(units, cost, "pool"), lot_costs, date), date)
         self.purchases, self.sales = [], []
         self._relieved.clear()
-        self._given.clear()
+        self._gifted.clear()
 
-    def _parts(self, lots: list[Lot], gone: list[Portion]) -> dict[str, Decimal]:
-        """What each lot brings to the pool, before the day's purchases and sales."""
-        parts: dict[str, Decimal] = defaultdict(Decimal)
-        for lot, cost in (*((x, x.basis) for x in lots), *((p.lot, p.basis.value) for p in gone)):
-            parts[lot.id] += cost
+    def _costs_by_lot(self, lots: list[Lot], sold_portions: list[Portion]) -> dict[str, Decimal]:
+        """Return the cost that each lot had before the day's purchases and sales, by lot id."""
+        lot_costs: dict[str, Decimal] = defaultdict(Decimal)
+        for lot in lots:
+            lot_costs[lot.id] += lot.basis
+        for portion in sold_portions:
+            lot_costs[portion.lot.id] += portion.basis.value
         for lot in self.purchases:
-            parts.pop(lot.id, None)
-        return parts
+            lot_costs.pop(lot.id, None)
+        return lot_costs
 
-    def _match(self, pool: _Stock, parts: dict[str, Decimal], date: dt.date) -> _Stock:
-        """`pool` comes with the day's purchases in it, and none of its sales out."""
-        bought = _Stock(
+    def _match(self, pool: _Parcel, lot_costs: dict[str, Decimal], date: dt.date) -> _Parcel:
+        """Apply the three matching rules in order, and return what is left in the pool.
+
+        On entry `pool` includes the day's purchases, and the day's sales have not been taken out.
+        """
+        bought = _Parcel(
             sum((lot.units for lot in self.purchases), ZERO),
             summed("purchase cost", (lot.cost("") for lot in self.purchases)),
             "purchase",
         )
-        if bought.units > pool.units:  # an action has since taken some away
+        if bought.units > pool.units:  # a corporate action has removed units since the purchase
             bought.take(bought.units - pool.units)
         pool.units -= bought.units
-        pool.cost = _made_up_of(parts, (pool.cost - bought.cost).called("pool cost"))
+        pool.cost = _with_lots_noted(lot_costs, (pool.cost - bought.cost).called("pool cost"))
         sold = sum((sale.units for sale in self.sales), ZERO)
         same_day = min(sold, bought.units)
         if same_day:
@@ -147,137 +196,186 @@ class Pool:
             self.unmatched.append(items)
         return pool
 
-    def _assess(self, match: Match, units: Decimal, cost: Figure, sold: Decimal) -> list[Unmatched]:
-        """A day's sales are one disposal, so each has its share of every match."""
+    def _assess(
+        self, match: Match, units: Decimal, cost: Figure, sold: Decimal
+    ) -> list[UnmatchedSale]:
+        """Record taxable items for the `units` that one rule matched, out of `sold` that day.
+
+        A day's sales are one disposal, so each sale takes a pro rata share of every match. The
+        items whose cost is known are returned.
+        """
         assessed = []
         costs = pro_rata(cost, [sale.units for sale in self.sales], of="units sold that day")
-        for sale, own in zip(self.sales, costs, strict=True):
+        for sale, sale_cost in zip(self.sales, costs, strict=True):
             portfolio, proceeds = sale.portfolio, sale.whole
             if units != sold:
                 proceeds = proceeds * Figure("units matched", units) / Figure("units sold", sold)
             lot = self.purchases[0] if match == "same-day" else sale.portions[0].lot
-            item = portfolio.item(sale.cause, "gain", lot, sale.units * units / sold, proceeds, own)
+            item = portfolio.item(
+                sale.cause, "gain", lot, sale.units * units / sold, proceeds, sale_cost
+            )
             item = item._replace(listing=sale.listing, fees=sale.fees * units / sold, match=match)
             item = item.under(_RULES[match])
             if sale.gift:
                 sale.gift.parts.append(item)
             else:
                 item = portfolio.assess(item)[0]
-            assessed.append(Unmatched(portfolio, item, sale.gift))
-            self._take_out(assessed[-1], own.value)
+            assessed.append(UnmatchedSale(portfolio, item, sale.gift))
+            self._take_out(assessed[-1], sale_cost.value)
         return [each for each in assessed if each.item.basis]
 
-    def _take_out(self, sale: Unmatched, cost: Decimal) -> None:
+    def _take_out(self, sale: UnmatchedSale, cost: Decimal) -> None:
+        """Record cost that leaves the pool through a sale, for the account's conservation check."""
         self._relieved[sale.portfolio] += cost
         if sale.gift:
-            self._given[sale.portfolio] += cost
+            self._gifted[sale.portfolio] += cost
 
-    def _rematch(self, day: list[Unmatched], bought: _Stock, pool: _Stock, date: dt.date) -> None:
+    def _rematch(
+        self, day: list[UnmatchedSale], bought: _Parcel, pool: _Parcel, date: dt.date
+    ) -> None:
+        """Match today's purchases with the sales of an earlier day, under the 30-day rule.
+
+        The cost that those sales took from the pool goes back to it. Units sold are restated for
+        any split in between.
+        """
         first, sizes = day[0].item, [each.item.units or ZERO for each in day]
-        scale = self.rules.units_become(first.listing, first.date, date)
-        wanted = settled(sum(sizes, ZERO) * scale)
-        is_all = wanted - bought.units < DUST
-        units = min(wanted, bought.units)
+        scale = self.jurisdiction.units_become(first.listing, first.date, date)
+        unmatched_units = settled(sum(sizes, ZERO) * scale)
+        is_all = unmatched_units - bought.units < DUST
+        units = min(unmatched_units, bought.units)
         share = (
-            None if is_all else Figure("units matched", units) / Figure("units unmatched", wanted)
+            None
+            if is_all
+            else Figure("units matched", units) / Figure("units unmatched", unmatched_units)
         )
         costs = pro_rata(bought.take(units), sizes, of="units sold that day")
         given_back = [
-            self._split(each, cost, share, date) for each, cost in zip(day, costs, strict=True)
+            self._rematch_sale(each, cost, share, date)
+            for each, cost in zip(day, costs, strict=True)
         ]
         pool.add(units, summed("cost back from the matched sale", given_back))
         if is_all:
             day.clear()
 
-    def _split(self, sale: Unmatched, cost: Figure, share: Figure | None, date: dt.date) -> Figure:
-        """Give a share of a sale the purchase's cost. Returns the pool's cost that it had."""
+    def _rematch_sale(
+        self, sale: UnmatchedSale, cost: Figure, share: Figure | None, date: dt.date
+    ) -> Figure:
+        """Give a share of a sale the purchase's `cost`, and return the pool cost that it replaces.
+
+        A `share` of None is the whole sale. Otherwise the sale's item is split in two, and the rest
+        stays unmatched.
+        """
         portfolio, item = sale.portfolio, sale.item
-        had = item.basis or Figure("nothing", ZERO)
+        pool_cost = item.basis or Figure("nothing", ZERO)
         matched, rest = item.parted(share) if share else (item, None)
         rules = (f"{_RULES['30-day']}, on {date}",)
         matched = matched._replace(basis=cost, match="30-day", lot=self.purchases[0], rules=rules)
-        between = self.rules.reference_data.actions_between(item.listing, item.date, date)
-        if moved := [a.event for a in between if a.event not in _LEAVE_THE_COST]:
-            message = f"a {moved[0]} came between it and the purchase that it is matched with"
+        between = self.jurisdiction.reference_data.actions_between(item.listing, item.date, date)
+        if cost_events := [a.event for a in between if a.event not in _HARMLESS_TO_A_MATCH]:
+            message = f"a {cost_events[0]} came between this sale and its matching purchase"
             matched = portfolio.flagged(
                 matched, ReviewCode.NOT_COVERED, f"{message}; check both costs"
             )
         sale.reassess(matched, *([rest] if rest else []))
         sale.flag((*matched.flags, *portfolio.flags.get(self.security, ())))
         sale.item = rest or matched
-        given_back = had - rest.basis if rest and rest.basis else had
+        given_back = pool_cost - rest.basis if rest and rest.basis else pool_cost
         self._take_out(sale, cost.value - given_back.value)
         return given_back
 
-    def _spread(self, pool: _Stock, date: dt.date) -> None:
-        """Each account is left with one lot, at the pool's average cost."""
+    def _spread(self, pool: _Parcel, date: dt.date) -> None:
+        """Leave each account with one lot at the pool's average cost.
+
+        This moves cost between the taxpayer's accounts. Each account records the movement as
+        `Flow.POOLED`, and those movements must sum to zero.
+        """
         holders = [p for p in self.portfolios if p.holds(self.security)]
         units = [portfolio.positions[self.security].units for portfolio in holders]
-        cost = pool.cost.step("pool cost") if holders[1:] and pool.cost.operands else pool.cost
-        shares = dict(
-            zip(holders, pro_rata(cost, units, of="pool units") if units else (), strict=True)
-        )
+        cost = pool.cost.step("pool cost") if len(holders) > 1 and pool.cost.operands else pool.cost
+        costs = pro_rata(cost, units, of="pool units") if holders else []
+        shares = dict(zip(holders, costs, strict=True))
         cause, unbalanced = self._cause(date), ZERO
         for portfolio in dict.fromkeys([*holders, *self._relieved]):
             position, relieved = portfolio.positions[self.security], self._relieved[portfolio]
             sales = [sale for sale in self.sales if sale.portfolio is portfolio]
-            gone = [portion for sale in sales if not sale.gift for portion in sale.portions]
-            # The transfer itself has already counted these out, at the cost of their lots.
-            moved = sum((p.basis.value for sale in sales if sale.gift for p in sale.portions), ZERO)
-            had = sum((lot.basis for lot in position), sum((p.basis.value for p in gone), moved))
-            has = shares[portfolio].value if portfolio in shares else ZERO
+            sold_portions = [
+                portion for sale in sales if not sale.gift for portion in sale.portions
+            ]
+            # A transfer has already recorded its units as transferred out, at their lots' cost.
+            transferred = sum(
+                (p.basis.value for sale in sales if sale.gift for p in sale.portions), ZERO
+            )
+            cost_before = sum(
+                (lot.basis for lot in position),
+                sum((p.basis.value for p in sold_portions), transferred),
+            )
+            cost_after = shares[portfolio].value if portfolio in shares else ZERO
             if portfolio in shares:
-                lots = [*position.lots, *(portion.lot for portion in gone)]
+                lots = [*position.lots, *(portion.lot for portion in sold_portions)]
                 position.become(*_merged(lots, position.lots, shares[portfolio], cause))
-            given = self._given[portfolio]
-            portfolio.count(Flow.RELIEVED, "GBP", relieved - given)
-            portfolio.count(Flow.TRANSFERRED_OUT, "GBP", given - moved)
-            portfolio.count(Flow.POOLED, "GBP", has + relieved - had)
-            unbalanced += has + relieved - had
+            gifted = self._gifted[portfolio]
+            portfolio.count(Flow.RELIEVED, "GBP", relieved - gifted)
+            portfolio.count(Flow.TRANSFERRED_OUT, "GBP", gifted - transferred)
+            portfolio.count(Flow.POOLED, "GBP", cost_after + relieved - cost_before)
+            unbalanced += cost_after + relieved - cost_before
         if abs(unbalanced) > DUST:
             raise BrokenInvariant(f"a pool's cost is out by {unbalanced} on {date}")
 
     def _cause(self, date: dt.date) -> Cause:
+        """Return the cause of the day's pooling, which cites the day's rows and actions."""
         causes = [*(sale.cause for sale in self.sales), *(lot.cause for lot in self.lots)]
         today = [cause for cause in causes if cause.date == date] or causes
         sources = tuple(dict.fromkeys(chain.from_iterable(cause.sources for cause in today)))
         return Cause(date, "pool", sources, rule="the taxpayer's shares are one pool (s 104)")
 
     def _share_flags(self) -> None:
-        """One account's missing purchase changes the cost of another's sale."""
+        """Copy each account's flags on the security to the taxpayer's other accounts.
+
+        A purchase that is missing from one account changes the cost of a sale in another.
+        """
+        if len(self.portfolios) < 2:
+            return
         flags = tuple(chain.from_iterable(p.flags.get(self.security, ()) for p in self.portfolios))
-        for portfolio in self.portfolios if self.portfolios[1:] else ():
+        for portfolio in self.portfolios:
             portfolio.add_flags(flags, self.security)
 
-    def _give_up(self) -> None:
-        """A cost that is not in pounds cannot be pooled. Its missing rate is in review."""
+    def _leave_costs_unknown(self) -> None:
+        """Record the day's sales with an unknown cost, because some cost is not in pounds.
+
+        If there is a purchase today, the earlier sales that it could match get an unknown cost too.
+        The missing exchange rate is already a review item.
+        """
         for sale in (sale for sale in self.sales if not sale.gift):
             for (lot, units, basis), proceeds in zip(sale.portions, sale.proceeds, strict=True):
                 sale.portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
                 sale.portfolio.assess(
                     sale.portfolio.item(sale.cause, "gain", lot, units, proceeds, None)
                 )
-        for sale_of_day in chain.from_iterable(self.unmatched) if self.purchases else ():
-            item = sale_of_day.item
-            flags = sale_of_day.portfolio.flags.get(self.security, ())
-            sale_of_day.flag(flags)
-            if not sale_of_day.gift:
-                sale_of_day.reassess(item._replace(basis=None, flags=flags))
-        if self.purchases:
-            self.unmatched = []
+        if not self.purchases:
+            return
+        for earlier in chain.from_iterable(self.unmatched):
+            flags = earlier.portfolio.flags.get(self.security, ())
+            earlier.flag(flags)
+            if not earlier.gift:
+                earlier.reassess(earlier.item._replace(basis=None, flags=flags))
+        self.unmatched = []
 
 
-def _made_up_of(parts: dict[str, Decimal], cost: Figure) -> Figure:
-    """Names the lots, since the steps of an explanation follow only one of them."""
-    if len(parts) < 2 or sum(parts.values()) != cost.value:
+def _with_lots_noted(lot_costs: dict[str, Decimal], cost: Figure) -> Figure:
+    """Return the pool's cost with a note of the lots that make it up.
+
+    `explain` follows the history of only one lot, so the note accounts for the others.
+    """
+    if len(lot_costs) < 2 or sum(lot_costs.values()) != cost.value:
         return cost
-    lots = " + ".join(f"lot {lot}" for lot in parts)
-    costs = " + ".join(map(spelled, parts.values()))
+    lots = " + ".join(f"lot {lot}" for lot in lot_costs)
+    costs = " + ".join(map(spelled, lot_costs.values()))
     note = f"{cost.label} = {lots} = {costs} = {spelled(cost.value)}"
     return Figure(cost.label, cost.value, cost.currency, note=note, traded=cost.traded)
 
 
-def _is_settled(lots: list[Lot]) -> bool:
+def _is_pooled(lots: list[Lot]) -> bool:
+    """Return whether each account has only one lot, and all have the same cost per unit."""
     costs = [lot.basis / lot.units for lot in lots]
     is_level = not costs or max(costs) - min(costs) < DUST * DUST.sqrt()
     return is_level and len({lot.account for lot in lots}) == len(lots)
@@ -286,9 +384,12 @@ def _is_settled(lots: list[Lot]) -> bool:
 def _merged(
     all_today: list[Lot], held: list[Lot], cost: Figure, cause: Cause
 ) -> tuple[Lot, list[Lot]]:
-    """The oldest lot carries on as the pool, and the others end in it."""
+    """Merge an account's lots into the oldest, and return that lot and the emptied others.
+
+    `all_today` is the lots in `held` together with those that were sold during the day.
+    """
     oldest = min(all_today, key=lambda lot: (lot.received, lot.sequence))
-    # The day's sales took their units first come first served, which says nothing about cost.
+    # Skip the states left by today's sales, whose choice of lots has no effect on the cost.
     oldest = next(
         s for s in oldest.states() if (s.cause.date, s.cause.event) != (cause.date, "sell")
     )

@@ -1,4 +1,13 @@
-"""The United Kingdom's steps in the replay: pools, and the cash for rights and fractions."""
+"""The UK's jurisdiction: what its law does at each step of the replay.
+
+A taxpayer's shares of one security are one pool across all their accounts (s 104), so a sale's cost
+cannot be read from the lots that it took. `UnitedKingdom` collects each day's purchases and sales
+in a `Pool`, and settles the pool when the day ends.
+
+Rights that are granted to a holder are part of the holding that earned them, and are not pooled
+separately. Selling them is a capital distribution on that holding (s 123), and taking them up adds
+to its cost (s 128). Cash for a fraction of a share is a capital distribution too.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +25,7 @@ from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
 from projections.lots.position import Portion
 from projections.lots.tax_item import TaxItem
 from projections.securities.master import Listing, Security
-from projections.tax.countries.common import CountryJurisdiction, grant_behind
+from projections.tax.countries.common import CountryJurisdiction, free_grant_of
 from projections.tax.countries.uk.distributions import Distribution, distribution, share_received
 from projections.tax.countries.uk.pool import WINDOW, Pool
 from projections.tax.countries.uk.treatments import TREATMENTS
@@ -27,6 +36,8 @@ _DATES: dict[str, dt.date] = table("uk")["dates"]
 
 
 class UnitedKingdom(CountryJurisdiction):
+    """One UK taxpayer during a replay. `Jurisdiction` says when each method is called."""
+
     treatments = TREATMENTS
     window = WINDOW
     methods = ()
@@ -39,54 +50,68 @@ class UnitedKingdom(CountryJurisdiction):
     ) -> None:
         super().__init__(taxpayer, reference_data, evidence)
         self._pools: dict[Security, Pool] = {}
-        self._changed: dict[Security, None] = {}
-        self._nil_paid: dict[Security, list[Disposal]] = {}
-        self._entitled: dict[Security, Decimal] = {}
+        self._changed: dict[Security, None] = {}  # an ordered set of the pools to settle today
+        self._nil_paid: dict[Security, list[Disposal]] = {}  # today's sales of granted rights
+        self._entitled: dict[Security, Decimal] = {}  # today's results of `units_entitled`
 
-    def units_entitled(self, security: Security, own: Decimal) -> Decimal:
-        """As it was when the day's first account asked, since a takeover empties each in turn."""
+    def units_entitled(self, security: Security, account_units: Decimal) -> Decimal:
+        """Return the units in all the taxpayer's accounts, on which "small" cash is tested.
+
+        The total is remembered for the day, because a takeover empties the accounts one by one.
+        """
         if security not in self._entitled:
             self._entitled[security] = sum((lot.units for lot in self._pool(security).lots), ZERO)
-        return max(own, self._entitled[security])
+        return max(account_units, self._entitled[security])
 
     def changed(self, securities: Sequence[Security]) -> None:
+        """Mark the securities' pools to be settled at the end of the day."""
         self._changed |= dict.fromkeys(securities)
 
     def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
+        """Add a purchase to the day's matching. An opening lot is not a purchase."""
         if lot.cause.event == "opening":
             return
         if lot.acquired < _DATES["rebasing"]:
             message = (
-                "its cost should be its value at 31 March 1982; bring it in as an opening at that"
+                "the cost of shares this old is their value at 31 March 1982; "
+                "enter them instead as an opening row at that value"
             )
             portfolio.note(ReviewCode.NOT_COVERED, message, lot.cause, lot.listing)
         if not self._is_rights(lot.security):
             self._pool(lot.security).purchases.append(lot)
 
     def disposed(self, disposal: Disposal) -> list[TaxItem]:
+        """Keep a sale of shares, or of granted rights, to be assessed when the day ends.
+
+        Only a sale of rights that were bought is assessed at once, at the cost of its own lots.
+        """
         if not self._is_rights(disposal.listing.security):
             self._pool(disposal.listing.security).sales.append(disposal)
             return []
         pairs = list(zip(disposal.portions, disposal.proceeds, strict=True))
-        granted = _part_of(disposal, [pair for pair in pairs if grant_behind(pair[0].lot)])
-        bought = _part_of(disposal, [pair for pair in pairs if not grant_behind(pair[0].lot)])
+        granted = _part_of(disposal, [pair for pair in pairs if free_grant_of(pair[0].lot)])
+        bought = _part_of(disposal, [pair for pair in pairs if not free_grant_of(pair[0].lot)])
         if granted.whole.value:
             self._nil_paid.setdefault(disposal.listing.security, []).append(granted)
         lots = [*self._pool(disposal.listing.security).lots, *(p.lot for p in bought.portions)]
-        if bought.portions and len({lot.id for lot in lots if not grant_behind(lot)}) > 1:
-            message = "rights that were bought are not pooled, but taken in order; check the cost"
+        if bought.portions and len({lot.id for lot in lots if not free_grant_of(lot)}) > 1:
+            message = (
+                "the rights were bought in several lots, which were used in order and not pooled; "
+                "check the cost"
+            )
             disposal.portfolio.note(
                 ReviewCode.NOT_COVERED, message, disposal.cause, disposal.listing
             )
         return super().disposed(bought)
 
     def given_to_another(self, disposal: Disposal) -> None:
-        """A transfer to a spouse is a disposal at no gain or loss (s 58), matched as any other."""
+        """Match a transfer like a sale. Between spouses it makes no gain or loss (s 58)."""
         if not self._is_rights(disposal.listing.security):
             self._pool(disposal.listing.security).sales.append(disposal)
             self.gifts.append(disposal)
 
     def received_from_another(self, lot: Lot) -> None:
+        """Match a transfer from another taxpayer like a purchase."""
         if not self._is_rights(lot.security):
             self._pool(lot.security).purchases.append(lot)
 
@@ -94,28 +119,34 @@ class UnitedKingdom(CountryJurisdiction):
         return item.match is not None
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
-        grant, date = grant_behind(rights.lot), shares.cause.date
+        """Return the lot of shares that results from exercising rights.
+
+        Shares from granted rights join the pool without being matched (s 128). Shares from rights
+        that were bought are an ordinary purchase on the day of exercise.
+        """
+        grant, date = free_grant_of(rights.lot), shares.cause.date
         if grant is None or grant.before is None:
             return shares._replace(acquired=date, received=date)
         cause = shares.cause.under("rights taken up are no purchase, and join the pool (s 128)")
         shares = shares._replace(cause=cause, bought=None)
         if grant.before.security is shares.security:
             return shares
-        return self._of_another_class(portfolio, shares, grant.before.listing)
+        return self._shared_between_classes(portfolio, shares, grant.before.listing)
 
     def absorbs(
         self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
     ) -> bool:
-        """Cash for a fraction is a distribution, and nearly always a small one."""
+        """Treat cash for a fraction as a capital distribution, which is nearly always small.
+
+        Return False, so that the general rule applies, if the action was taxable or if no shares
+        are left whose cost the cash could reduce.
+        """
         if dropped_fraction.awaited:
-            return self._was_all_there_was(cash, dropped_fraction, cause, portfolio)
+            return self._added_to_disposal(cash, dropped_fraction, cause, portfolio)
         is_rights = self._is_rights(dropped_fraction.kept_in)
         pool = self._pool(dropped_fraction.stock if is_rights else dropped_fraction.kept_in)
-        if (
-            dropped_fraction.kind == "income"
-            or dropped_fraction.cause.status == "T"
-            or not pool.lots
-        ):
+        is_taxable = dropped_fraction.kind == "income" or dropped_fraction.cause.status == "T"
+        if is_taxable or not pool.lots:
             return False
 
         def share(cash: Figure) -> Figure:
@@ -124,23 +155,27 @@ class UnitedKingdom(CountryJurisdiction):
                 cash, units * per_unit("fraction's price", cash, dropped_fraction.units)
             )
 
-        done = self._distribute(portfolio, cause, pool, [cash], share)
-        if done is None or done.is_disposal:
-            own, cost = cause.under(done and done.rule), done and done.cost
+        taxed_as = self._distribute(portfolio, cause, pool, [cash], share)
+        if taxed_as is None or taxed_as.is_disposal:
+            item_cause, cost = cause.under(taxed_as and taxed_as.rule), taxed_as and taxed_as.cost
             portfolio.assess(
-                portfolio.item(own, "gain", pool.lots[0], dropped_fraction.units, cash, cost)
+                portfolio.item(item_cause, "gain", pool.lots[0], dropped_fraction.units, cash, cost)
             )
         return True
 
     def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+        """Flag a disposal that is older than the present matching rules."""
         if item.kind == "gain" and item.date < _DATES["pooling"]:
-            message = f"disposals before {_DATES['pooling']} had other rules; check its cost"
+            message = (
+                f"disposals before {_DATES['pooling']} had other matching rules; check its cost"
+            )
             return [portfolio.flagged(item, ReviewCode.NOT_COVERED, message)]
         return [item]
 
     def end_day(self, date: dt.date) -> None:
+        """Assess the day's sales of granted rights, and then settle each pool that changed."""
         while self._nil_paid:
-            self._sold_nil_paid(self._nil_paid.popitem()[1])
+            self._assess_rights_sold(self._nil_paid.popitem()[1])
         for security in self._changed:
             if not self._is_rights(security):
                 self._pool(security).settle(date)
@@ -158,19 +193,20 @@ class UnitedKingdom(CountryJurisdiction):
         return self._pools[security]
 
     def _is_rights(self, security: Security) -> bool:
-        """Rights that were granted belong with their stock, so a line of rights is not pooled."""
+        """Return whether the security is a line of rights, which is never pooled."""
         return self.reference_data.grant_of(security, dt.date.max, None) is not None
 
-    def _was_all_there_was(
+    def _added_to_disposal(
         self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
     ) -> bool:
-        """No whole unit was due, so the cash is the proceeds of the action's own disposal."""
+        """Make the cash the proceeds of the disposal in which an action gave no whole unit.
+
+        The action recorded that disposal with proceeds of 0. Return whether it was found.
+        """
+        stock, date = dropped_fraction.stock, dropped_fraction.cause.date
         for item in reversed(portfolio.tax):
-            is_own = (item.listing.security, item.date) == (
-                dropped_fraction.stock,
-                dropped_fraction.cause.date,
-            )
-            if is_own and item.kind == "gain" and not item.proceeds.value:
+            is_from_action = item.listing.security is stock and item.date == date
+            if is_from_action and item.kind == "gain" and not item.proceeds.value:
                 paid = item._replace(
                     proceeds=cash, cause=item.cause._replace(sources=cause.sources)
                 )
@@ -178,28 +214,30 @@ class UnitedKingdom(CountryJurisdiction):
                 return True
         return False
 
-    def _sold_nil_paid(self, sales: list[Disposal]) -> None:
-        """A day's sales of rights are one distribution on the shares that brought them (s 123)."""
+    def _assess_rights_sold(self, sales: list[Disposal]) -> None:
+        """Treat a day's sales of granted rights as one distribution on the stock (s 123)."""
         first = sales[0]
         portfolio, cause, listing = first.portfolio, first.cause, first.listing
-        grant = grant_behind(first.portions[0].lot)
+        grant = free_grant_of(first.portions[0].lot)
         stock = (grant and grant.before) or first.portions[0].lot
         pool, units = self._pool(stock.security), [sale.units for sale in sales]
 
         def share(cash: Figure) -> Figure:
-            price = self._price(stock.listing, cause, portfolio, on_ex_date=listing.security)
+            price = self._price(stock.listing, cause, portfolio, rights=listing.security)
             held = Figure("units held", sum((lot.units for lot in pool.lots), ZERO))
             kept = sum((lot.units for lot in self._pool(listing.security).lots), ZERO)
             rights = Figure("rights kept", kept) * per_unit("rights price", cash, sum(units, ZERO))
             return share_received(cash, held * price + rights if kept else held * price)
 
-        done = self._distribute(portfolio, cause, pool, [sale.whole for sale in sales], share)
-        if done and not done.is_disposal:
+        taxed_as = self._distribute(portfolio, cause, pool, [sale.whole for sale in sales], share)
+        if taxed_as and not taxed_as.is_disposal:
             return
-        costs = pro_rata(done.cost, units, of="rights sold") if done else [None] * len(sales)
+        costs = (
+            pro_rata(taxed_as.cost, units, of="rights sold") if taxed_as else [None] * len(sales)
+        )
         for sale, cost in zip(sales, costs, strict=True):
-            own, lot = sale.cause.under(done and done.rule), sale.portions[0].lot
-            item = sale.portfolio.item(own, "gain", lot, sale.units, sale.whole, cost)
+            item_cause, lot = sale.cause.under(taxed_as and taxed_as.rule), sale.portions[0].lot
+            item = sale.portfolio.item(item_cause, "gain", lot, sale.units, sale.whole, cost)
             sale.portfolio.assess(item._replace(fees=sale.fees))
 
     def _distribute(
@@ -210,43 +248,53 @@ class UnitedKingdom(CountryJurisdiction):
         payments: list[Figure],
         share: Callable[[Figure], Figure],
     ) -> Distribution | None:
-        """The cost comes off one lot, and the day's end spreads that over the pool."""
+        """Deduct from the pool the cost that a distribution uses, and return how it is taxed.
+
+        The cost comes off one lot, and the end of the day spreads that over the pool. `share` gives
+        A / (A + B) for the cash. If a price or a rate is missing, the holding is flagged and the
+        result is None.
+        """
         if not pool.lots:
             return Distribution(Figure("no cost", ZERO), True, "the shares are no longer held")
+        # Prefer a lot in the account that received the cash.
         lot = min(pool.lots, key=lambda lot: lot.account != portfolio.account)
         try:
             cash = summed("cash", payments)
             cost = summed("pool cost", (each.cost("") for each in pool.lots))
             cost.check_currency(cash)
-            done = distribution(
+            taxed_as = distribution(
                 cash,
                 cost,
                 cause.date,
-                in_all=cash.value,
+                total_cash=cash.value,
                 share=lambda: share(cash),
                 elects=lambda _: False,
             )
-        except HeldBack as lacking:
-            portfolio.note(lacking.flag.code, lacking.flag.message, cause, lot.listing)
+        except HeldBack as held_back:
+            portfolio.note(held_back.flag.code, held_back.flag.message, cause, lot.listing)
             return None
         holder = next(p for p in self.portfolios if p.account == lot.account)
-        left = lot.cost("lot basis") - done.cost
-        changed = lot.changed(cause.under(done.rule), lot.units, left, ("basis", left))
+        left = lot.cost("lot basis") - taxed_as.cost
+        changed = lot.changed(cause.under(taxed_as.rule), lot.units, left, ("basis", left))
         holder.positions[lot.security].update([changed])
-        flow = Flow.RELIEVED if done.is_disposal else Flow.RETURNED
-        holder.count(flow, lot.currency, done.cost.value)
+        flow = Flow.RELIEVED if taxed_as.is_disposal else Flow.RETURNED
+        holder.count(flow, lot.currency, taxed_as.cost.value)
         self.changed([lot.security])
-        return done
+        return taxed_as
 
-    def _of_another_class(self, portfolio: Portfolio, shares: Lot, stock: Listing) -> Lot:
-        """The account's cost of the stock, with the subscription, is shared by value (s 130)."""
+    def _shared_between_classes(self, portfolio: Portfolio, shares: Lot, stock: Listing) -> Lot:
+        """Return the new lot when rights are exercised for shares of another class (s 130).
+
+        The account's cost of the stock and the subscription money are added together, and shared
+        between the two classes by market value.
+        """
         position, cause = portfolio.positions[stock.security], shares.cause
         try:
             new = Figure("new units", shares.units) * self._price(shares.listing, cause, portfolio)
             old = Figure("units held", position.units) * self._price(stock, cause, portfolio)
             cost = summed("cost", [*(lot.cost("") for lot in position), shares.cost("")])
-        except HeldBack as lacking:
-            message = f"the new class has only its subscription, as {lacking.flag.message}"
+        except HeldBack as held_back:
+            message = f"the new class's cost is only the subscription, as {held_back.flag.message}"
             portfolio.note(ReviewCode.MISSING_INPUT, message, cause, shares.listing)
             return shares
         if not position:
@@ -263,13 +311,15 @@ class UnitedKingdom(CountryJurisdiction):
         listing: Listing,
         cause: Cause,
         portfolio: Portfolio,
-        on_ex_date: Security | None = None,
+        rights: Security | None = None,
     ) -> Figure:
-        """That day's close; failing that, the stock's Value in the issue of these rights."""
+        """Return the listing's close on the cause's date, in the account's currency.
+
+        If there is no close and `rights` is given, the stock's Value in the record of that rights
+        issue is used. Raises `HeldBack` if there is no price at all.
+        """
         price = self.reference_data.quotes.close("price", listing, cause.date, portfolio.currency)
-        grant = on_ex_date and self.reference_data.grant_of(
-            on_ex_date, cause.date, listing.exchange
-        )
+        grant = rights and self.reference_data.grant_of(rights, cause.date, listing.exchange)
         leg = grant[0].stock if grant else None
         if price is None and leg and leg.value:
             note = f"the price is the Value in {leg.source}, for want of that day's close"
@@ -282,12 +332,13 @@ class UnitedKingdom(CountryJurisdiction):
         convert = Converter(
             portfolio.currency,
             self.reference_data.rates,
-            lambda d: portfolio.note(d.code, d.message, cause, listing),
+            lambda flag: portfolio.note(flag.code, flag.message, cause, listing),
         )
         return convert(price, cause.date)
 
 
 def _part_of(disposal: Disposal, pairs: list[tuple[Portion, Figure]]) -> Disposal:
+    """Return the part of a disposal made up of these portions, each given with its proceeds."""
     portions, proceeds = [portion for portion, _ in pairs], [cash for _, cash in pairs]
     fees = disposal.fees * sum((portion.units for portion in portions), ZERO) / disposal.units
     whole = disposal.whole if len(pairs) == len(disposal.portions) else summed("proceeds", proceeds)

@@ -1,4 +1,10 @@
-"""Reorganisations under the United Kingdom's capital gains tax. None is a purchase (s 127)."""
+"""Corporate actions under UK capital gains tax.
+
+A reorganisation is neither a disposal nor a purchase: the new holding takes the place of the old
+one, at the same cost (s 127). Any cash that comes with it is a capital distribution, which
+`distributions` decides how to tax. Each function here gives the `Outcome` for one lot, and
+`TREATMENTS` selects the function by action type and tax status.
+"""
 
 from decimal import Decimal
 
@@ -40,7 +46,11 @@ _BY_VALUE = "the cost is shared by market value (ss 129, 130)"
 
 
 def distributed(entitlement: Entitlement, *, stock_survives: bool = True) -> Outcome:
-    each = total(cash.value for cash in entitlement.cash)
+    """Treat an action's cash as a capital distribution (s 122).
+
+    Pass `stock_survives=False` for a takeover, in which only the new shares count as kept.
+    """
+    per_unit = total(cash.value for cash in entitlement.cash)
 
     def share() -> Figure:
         if all(cash.has_factor for cash in entitlement.cash):
@@ -49,24 +59,23 @@ def distributed(entitlement: Entitlement, *, stock_survives: bool = True) -> Out
         stock = entitlement.market_value if stock_survives else NOTHING
         if issues is None or stock is None:
             raise missing("Value for what is kept, and the book has no close of its ex-date")
-        return share_received(each, total(part for part in (stock, issues) if part.value))
+        return share_received(per_unit, total(part for part in (stock, issues) if part.value))
 
-    cash, setting = cash_paid(entitlement), entitlement.setting
+    cash, context = cash_paid(entitlement), entitlement.setting
     used, is_disposal, rule = distribution(
         cash,
         entitlement.basis,
-        setting.date,
-        in_all=settled(each.value * setting.holding),
+        context.date,
+        total_cash=settled(per_unit.value * context.holding),
         share=share,
-        elects=setting.elects,
+        elects=context.elects,
     )
-    _check_is_the_days_only_payment(setting, each.value)
-    paid, year_of = setting.action.paid, BritishNetting.year_of
-    if is_disposal and paid and year_of(paid) != year_of(setting.date):
+    _flag_divided_distribution(context, per_unit.value)
+    paid, year_of = context.action.paid, BritishNetting.year_of
+    if is_disposal and paid and year_of(paid) != year_of(context.date):
         message = "its gain was dated on the ex-date, but it is paid in another tax year"
-        setting.note(
-            ReviewCode.NOT_COVERED, f"{message}; check the year, or type it with no Pay Date"
-        )
+        remedy = "check the year, or enter the action by hand with no Pay Date"
+        context.note(ReviewCode.NOT_COVERED, f"{message}; {remedy}")
     if is_disposal:
         return Outcome(
             basis=entitlement.basis - used, taxed=[TaxedAmount("gain", cash, used)], rule=rule
@@ -74,22 +83,29 @@ def distributed(entitlement: Entitlement, *, stock_survives: bool = True) -> Out
     return Outcome(basis=entitlement.basis - used, returned=used, rule=rule)
 
 
-def _check_is_the_days_only_payment(setting: EntitlementContext, each: Decimal) -> None:
-    """A payment that is small by itself may be part of one distribution that is not."""
-    limit = in_force("uk", "small_distribution", setting.date)["cash"]
-    for other in setting.rest_of_day.actions:
-        if other.security is not setting.action.security or other.event != EventCode.RCAP:
+def _flag_divided_distribution(context: EntitlementContext, per_unit: Decimal) -> None:
+    """Flag two payments of one day that are not small together, if either is small alone.
+
+    They may be a single distribution that was recorded as two actions.
+    """
+    limit = in_force("uk", "small_distribution", context.date)["cash"]
+    for other in context.rest_of_day.actions:
+        if other.security is not context.action.security or other.event != EventCode.RCAP:
             continue
-        both = [each * setting.holding, sum(x.value or 0 for x in other.cash) * setting.holding]
+        both = [per_unit * context.holding, sum(x.value or 0 for x in other.cash) * context.holding]
         if min(both) <= limit < sum(both):
             message = (
                 "it was tested for a small distribution apart from the RCAP in "
                 f"{other.sources[0]}; if they are one distribution, enter them as one action"
             )
-            setting.note(ReviewCode.NOT_COVERED, message)
+            context.note(ReviewCode.NOT_COVERED, message)
 
 
 def taken_over(entitlement: Entitlement) -> Outcome:
+    """Treat a takeover or a split-up: the new shares take over the cost (s 135).
+
+    Cash that comes with the new shares is a distribution. A takeover for cash alone is a disposal.
+    """
     if not entitlement.issues:
         return disposed_of(entitlement)
     if not entitlement.cash:
@@ -100,6 +116,7 @@ def taken_over(entitlement: Entitlement) -> Outcome:
 
 
 def demerged(entitlement: Entitlement) -> Outcome:
+    """Treat a demerger: any cash is a distribution, and the rest of the cost is shared by value."""
     if not entitlement.cash:
         return allocated(entitlement)._replace(rule=_BY_VALUE)
     outcome = distributed(entitlement)
@@ -108,16 +125,20 @@ def demerged(entitlement: Entitlement) -> Outcome:
 
 
 def rights_granted(entitlement: Entitlement) -> Outcome:
-    entitlement.setting.elects("no-allocate")
+    """Treat a grant of rights, which take none of the holding's cost (s 123)."""
+    entitlement.setting.elects("no-allocate")  # so that such an election counts as used
     rule = "rights are part of the holding, and have no cost of their own (s 123)"
     return rights_not_allocated(entitlement)._replace(rule=rule)
 
 
 def offer_taken_up(entitlement: Entitlement) -> Outcome:
-    """For another class, the subscription joins the cost before the two are shared by value."""
+    """Treat an offer that is taken up: the subscription money is added to the cost (s 128).
+
+    If the new shares are of another class, the total is shared between the classes by market value.
+    """
     issues = entitlement.issues_due
     if all(issue.is_the_stock for issue in issues):
-        entitlement.setting.elects("no-allocate")
+        entitlement.setting.elects("no-allocate")  # so that such an election counts as used
         return offer_not_allocated(entitlement)._replace(
             rule="the subscription joins the pool (s 128)"
         )

@@ -1,4 +1,12 @@
-"""A disposal as a row of Form 8949."""
+"""The rows of US Form 8949, which lists each disposal.
+
+The form sorts disposals into boxes A to C if they are short-term, and D to F if they are long-term.
+Within a term, the first box is for a sale whose basis the broker reports on Form 1099-B, the second
+for a sale that is reported without its basis, and the third for one that is not reported. A wash
+sale has code W, and its disallowed loss is the adjustment.
+
+`AmericanNetting` lists these rows, and totals them by box for Schedule D.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -10,14 +18,17 @@ from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.rules import sold_on
-from projections.tax.netting import ItemLabels, Netted
+from projections.tax.netting import ItemAnnotator, Netted
 from projections.values.rows import Form8949Row
 
-# A broker's Form 1099-B has sales and exchanges, and none of these.
+# Form 1099-B reports sales and exchanges, so a gain or loss from these events is not on it.
 _NOT_REPORTED = (EventCode.RCAP, EventCode.DIV, "worthless")
+_BOXES = {"short": ("A", "B", "C"), "long": ("D", "E", "F")}
 
 
 class Form8949Entry(NamedTuple):
+    """One disposal's box, adjustment code and amounts, which are rounded to the cent."""
+
     box: str | None  # None if the term is unknown
     code: str | None
     proceeds: Decimal
@@ -26,34 +37,40 @@ class Form8949Entry(NamedTuple):
 
     @property
     def amounts(self) -> tuple[Decimal, Decimal, Decimal, Decimal]:
-        """In cents, so that each row adds up as it is printed."""
+        """The proceeds, basis, adjustment and gain. The gain comes from the rounded amounts."""
         gain = self.proceeds - self.basis + self.adjustment
         return self.proceeds, self.basis, self.adjustment, gain
 
 
 def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
+    """Return the form's entry for a gain or loss. An unknown basis counts as 0."""
     is_reported = (
         item.account not in taxpayer.without_1099b and item.cause.event not in _NOT_REPORTED
     )
     is_covered = item.lot is not None and item.lot.acquired >= table("us")["dates"]["covered"]
-    boxes = {"short": "ABC", "long": "DEF"}.get(item.term or "")
+    boxes = _BOXES.get(item.term or "")
     proceeds, basis = (
         in_cents(item.proceeds.value),
         in_cents(item.basis.value if item.basis else ZERO),
     )
-    # Rounding must not leave a cent of gain or loss on a sale that was washed whole.
+    # Rounding must not leave a cent of gain or loss on a sale whose whole loss is disallowed.
     adjustment = in_cents(item.taxable or ZERO) - proceeds + basis if item.disallowed else ZERO
-    box = boxes and boxes[(0 if is_covered else 1) if is_reported else 2]
+    box = None
+    if boxes:
+        with_basis, without_basis, not_reported = boxes
+        reported_box = with_basis if is_covered else without_basis
+        box = reported_box if is_reported else not_reported
     return Form8949Entry(box, "W" if item.disallowed else None, proceeds, basis, adjustment)
 
 
-def rows_of(netted: Netted, taxpayer: Taxpayer, labels: ItemLabels) -> Iterator[Form8949Row]:
+def rows_of(netted: Netted, taxpayer: Taxpayer, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
     """Yield the year's disposals by box and date. A figure that is unknown is left blank."""
     entries = [(entry_for(item, taxpayer), item) for item in netted.items if item.kind == "gain"]
     for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
-        is_known, (security, exchange) = item.basis is not None, item.listing
+        is_known = item.basis is not None
+        security, exchange = item.listing
         units = "" if item.units is None else f"{spelled(item.units)} sh. "
-        item_id, review = labels(item)
+        item_id, review = annotate(item)
         yield Form8949Row(
             account=item.account,
             year=str(netted.year),

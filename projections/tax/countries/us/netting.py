@@ -1,4 +1,10 @@
-"""A year by Schedule D: each term is netted apart, and only so much loss may be deducted."""
+"""Netting a US tax year, and the lines of Schedule D.
+
+Short-term and long-term results are netted separately, and then against each other. Only a limited
+net loss may be deducted from other income, and the rest is carried forward with its term (§§ 1211,
+1212). For example, an individual with a short-term loss of 2,000 and a long-term loss of 4,000
+deducts 3,000, and carries forward a long-term loss of 3,000.
+"""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -8,19 +14,27 @@ from ledger.domain.policy import Losses
 from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.form_8949 import entry_for, rows_of
-from projections.tax.netting import ItemLabels, Netted, Netting, ReturnFigure, Year
+from projections.tax.netting import ItemAnnotator, Netted, Netting, ReturnFigure, Year
 from projections.values.rows import Form8949Row
 
+# The line of Schedule D that totals each box of Form 8949.
 _LINES = {"A": "1b", "B": "2", "C": "3", "D": "8b", "E": "9", "F": "10"}
 _COLUMNS = ("(d) proceeds", "(e) basis", "(g) adjustment", "(h) gain or loss")
 
 
 class AmericanNetting(Netting):
+    """Nets a tax year under US rules."""
+
     has_return = True
     lists_disposals = True
 
-    def net(self, year: Year, items: Sequence[TaxItem], brought: Losses) -> Netted:
-        netted = self.totalled(year, items, brought)
+    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+        """Return the year's totals. A negative net gain is the loss that may be deducted.
+
+        A net long-term gain is taxed at the policy's `gain` rate, and the rest at its `income`
+        rate.
+        """
+        netted = self.totalled(year, items, brought_forward)
         short, long = self._by_term(netted)
         limit = Decimal(in_force("us", "loss_limit", year.last)[self.taxpayer.type])
         netted.net_gain = max(short + long, -limit)
@@ -31,20 +45,21 @@ class AmericanNetting(Netting):
             short=max(-short - max(long, ZERO) - deducted, ZERO),
             long=max(-long - long_absorbed, ZERO),
         )
-        netted.losses_used = max(brought.total - netted.carried.total, ZERO)
+        netted.losses_used = max(brought_forward.total - netted.carried.total, ZERO)
         if rates := self.taxpayer.rates_on(year.last):
-            preferred = max(min(long, short + long), ZERO)
-            ordinary = max(netted.income + netted.net_gain - preferred, ZERO)
-            netted.payable = ordinary * rates.income + preferred * rates.gain
+            at_gain_rate = max(min(long, short + long), ZERO)
+            at_income_rate = max(netted.income + netted.net_gain - at_gain_rate, ZERO)
+            netted.payable = at_income_rate * rates.income + at_gain_rate * rates.gain
         return netted
 
     def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
+        """Yield the lines of Schedule D, which total the rows of Form 8949, and the carryover."""
         entries = [entry_for(item, self.taxpayer) for item in netted.items if item.kind == "gain"]
-        brought, carried = netted.brought, netted.carried
+        brought_forward, carried = netted.brought_forward, netted.carried
         overall = ZERO
-        for term, boxes, earlier, lines in (
-            ("short", "ABC", brought.amount + brought.short, ("6", "7")),
-            ("long", "DEF", brought.long, ("14", "15")),
+        for term, boxes, earlier, (carryover_line, net_line) in (
+            ("short", "ABC", brought_forward.amount + brought_forward.short, ("6", "7")),
+            ("long", "DEF", brought_forward.long, ("14", "15")),
         ):
             net = -earlier
             for box in boxes:
@@ -53,8 +68,10 @@ class AmericanNetting(Netting):
                 for column, amount in zip(_COLUMNS, totals, strict=False):
                     yield ReturnFigure("Schedule D", _LINES[box], f"box {box}: {column}", amount)
                 net += totals[-1] if totals else ZERO
-            yield ReturnFigure("Schedule D", lines[0], f"{term}-term loss carryover", -earlier)
-            yield ReturnFigure("Schedule D", lines[1], f"net {term}-term gain or loss", net)
+            yield ReturnFigure(
+                "Schedule D", carryover_line, f"{term}-term loss carryover", -earlier
+            )
+            yield ReturnFigure("Schedule D", net_line, f"net {term}-term gain or loss", net)
             overall += net
         yield ReturnFigure("Schedule D", "16", "net gain or loss", overall)
         if overall < 0:
@@ -62,15 +79,19 @@ class AmericanNetting(Netting):
         yield ReturnFigure("carryover", "8", "short-term loss carried to next year", carried.short)
         yield ReturnFigure("carryover", "13", "long-term loss carried to next year", carried.long)
 
-    def disposal_rows(self, netted: Netted, labels: ItemLabels) -> Iterator[Form8949Row]:
-        return rows_of(netted, self.taxpayer, labels)
+    def disposal_rows(self, netted: Netted, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
+        return rows_of(netted, self.taxpayer, annotate)
 
     def cautions(self, netted: Netted) -> Iterator[str]:
-        if netted.brought.amount:
+        if netted.brought_forward.amount:
             yield "opening_losses were taken as short-term; write { short = …, long = … }"
 
     def _by_term(self, netted: Netted) -> tuple[Decimal, Decimal]:
-        results, brought = self.results(netted.items), netted.brought
+        """Return the net short-term and long-term results, after the losses brought forward.
+
+        A loss that was brought forward with no term counts as short-term.
+        """
+        results, brought_forward = self.results(netted.items), netted.brought_forward
         long = sum((amount for amount, item in results if item.term == "long"), ZERO)
         short = sum((amount for amount, _ in results), ZERO) - long
-        return short - brought.amount - brought.short, long - brought.long
+        return short - brought_forward.amount - brought_forward.short, long - brought_forward.long

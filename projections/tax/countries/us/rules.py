@@ -1,4 +1,12 @@
-"""The United States' steps in the replay: terms, wash sales, and rights that are used or lapse."""
+"""The US jurisdiction: what its law does at each step of the replay.
+
+A gain or loss is long-term if the lot was held for more than a year (§ 1222), and a loss may be
+disallowed as a wash sale (§ 1091). A stock dividend is not income unless holders could choose cash
+(§ 305). Rights keep their share of the basis only if they are sold or exercised (Reg. 1.307-1).
+
+`UnitedStates` gives each disposal its term, and passes sales and purchases to `WashSales`. It also
+decides the tax status of stock dividends, and returns the basis of lapsed rights to the stock.
+"""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -20,7 +28,7 @@ from projections.securities.master import Security
 from projections.tax.countries.common import (
     PAID_IN_CASH,
     CountryJurisdiction,
-    grant_behind,
+    free_grant_of,
     is_long_term,
 )
 from projections.tax.countries.us.treatments import EXERCISE_DAY_COUNTS, TREATMENTS
@@ -28,16 +36,18 @@ from projections.tax.countries.us.wash_sales import WINDOW, WashSales
 from projections.values.figures import pro_rata
 from projections.values.findings import ReviewCode, ReviewFlag
 
-# With no rates in the policy, a long-term gain weighs as 20% does against 37%.
+# If the policy has no rates, assume 20% on a long-term gain and 37% on a short-term gain.
 _USUAL_WEIGHT = Decimal(20) / 37
 
 
 def sold_on(item: TaxItem) -> dt.date:
-    """A worthless security is sold on the last day of its year (§ 165(g))."""
+    """Return the date of a disposal, which for a worthless security is 31 December (§ 165(g))."""
     return dt.date(item.date.year, 12, 31) if item.cause.event == "worthless" else item.date
 
 
 class UnitedStates(CountryJurisdiction):
+    """One US taxpayer during a replay. `Jurisdiction` says when each method is called."""
+
     treatments = TREATMENTS
     window = WINDOW
     taxes_rights_to_payment = False
@@ -51,30 +61,46 @@ class UnitedStates(CountryJurisdiction):
         self._wash_sales = WashSales(self)
 
     def status_of(self, action: Action, account: str) -> StatusDecision:
-        """The feed calls every dividend taxable, so only the policy can make this one so."""
-        ruling = super().status_of(action, account)
-        if action.cash or not self._pays_stock_with_no_choice(action, ruling):
-            return ruling
+        """Return the action's tax status, which is F for a stock dividend with no cash choice.
+
+        The vendor's feed marks every dividend as taxable, so its status is ignored for such a
+        dividend. A status from the policy or from a manual action is respected.
+        """
+        decision = super().status_of(action, account)
+        if action.cash or not self._pays_stock_with_no_choice(action, decision):
+            return decision
         return StatusDecision(
             "F", "a stock dividend with no choice of cash is not income (§ 305(a))"
         )
 
-    def _pays_stock_with_no_choice(self, action: Action, ruling: StatusDecision) -> bool:
+    def _pays_stock_with_no_choice(self, action: Action, decision: StatusDecision) -> bool:
+        """Return whether this is a dividend in the same stock, with no choice of cash.
+
+        The result is False if the policy or a manual action has set the dividend's tax status.
+        """
         is_stock = action.event == "DIV" and action.issues
-        if not is_stock or ruling.is_the_policys or (action.tax_status and not action.feed):
+        has_manual_status = action.tax_status and not action.feed
+        if not is_stock or decision.is_the_policys or has_manual_status:
             return False
-        offers = self.reference_data.offers_on(action.date, *action.listing)
-        has_choice = any(offer.choices[1:] for offer in offers if offer.default.event == "DIV")
+        events = self.reference_data.offers_on(action.date, *action.listing)
+        has_choice = any(
+            len(options.choices) > 1 for options in events if options.default.event == "DIV"
+        )
         return not has_choice and set(action.securities) == {action.security}
 
     def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
+        """Return True for income, and also for a distribution of capital in cash."""
         return action_type in PAID_IN_CASH or super().waits_for_payment(action, action_type, status)
 
     def before_action(self, action: Action, portfolio: Portfolio) -> None:
-        """Under average basis, a distribution or boot meets the average of the lots."""
+        """Prepare the account for an action, and pass the action to the wash sale matching.
+
+        Under the average basis method the lots are averaged first, so that a distribution or boot
+        is measured against the average basis and not against each lot's own.
+        """
         self._wash_sales.before_action(action)
         if action.cash and action.issues and not action.fault:
-            self._query_stock_beside_cash(action, portfolio)
+            self._flag_stock_with_cash(action, portfolio)
         method = self.reference_data.resolved_policy.policy.method_for(
             portfolio.account, action.date
         )
@@ -88,12 +114,16 @@ class UnitedStates(CountryJurisdiction):
             )
             portfolio.positions[action.security].level(cause)
 
-    def _query_stock_beside_cash(self, action: Action, portfolio: Portfolio) -> None:
-        """A record of cash and stock may be a prorated election, which is taxable (§ 305(b)(1))."""
+    def _flag_stock_with_cash(self, action: Action, portfolio: Portfolio) -> None:
+        """Flag a dividend that pays both cash and stock in one record.
+
+        It may be a prorated election, whose stock is taxable (§ 305(b)(1)), and is treated as one.
+        """
         if self._pays_stock_with_no_choice(action, self.status_of(action, portfolio.account)):
             message = (
-                "its stock was counted as income, as it is only if holders could choose cash; "
-                "if they could, type it with Tax Status T, and if not, type two dividends"
+                "its stock was counted as income, which is right only if holders could choose "
+                "cash; if they could, enter it by hand with Tax Status T, and if not, enter the "
+                "cash and the stock as two dividends"
             )
             portfolio.report(
                 action.finding(ReviewFlag(ReviewCode.NOT_COVERED, message), portfolio.account)
@@ -109,18 +139,28 @@ class UnitedStates(CountryJurisdiction):
         self._wash_sales.after_purchase(portfolio, lot)
 
     def disposed(self, disposal: Disposal) -> list[TaxItem]:
+        """Assess a disposal, and pass a sale to the wash sale matching.
+
+        Lapsed rights whose basis goes back to the stock produce no taxable item.
+        """
         if disposal.cause.event == "lapse":
             pairs = zip(disposal.portions, disposal.proceeds, strict=True)
-            lost = [pair for pair in pairs if not self._gives_back(pair[0], disposal)]
+            lost = [
+                (lapsed, cash)
+                for lapsed, cash in pairs
+                if not self._return_basis_to_stock(lapsed, disposal)
+            ]
             disposal = disposal._replace(
-                portions=[p for p, _ in lost], proceeds=[p for _, p in lost]
+                portions=[lapsed for lapsed, _ in lost], proceeds=[cash for _, cash in lost]
             )
         items = super().disposed(disposal)
-        for item in items if disposal.cause.event == "sell" else ():
-            self._wash_sales.after_sale(disposal.portfolio, item)
+        if disposal.cause.event == "sell":
+            for item in items:
+                self._wash_sales.after_sale(disposal.portfolio, item)
         return items
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+        """Start the new shares' holding period on the day of exercise (§ 1223(5))."""
         cause = shares.cause.under("shares from rights are held from their exercise (§ 1223(5))")
         date = cause.date
         return shares._replace(
@@ -128,6 +168,7 @@ class UnitedStates(CountryJurisdiction):
         )
 
     def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+        """Mark a gain or loss as short-term or long-term (§ 1222)."""
         if item.kind == "income" or (held_from := item.held_from) is None:
             return [item]
         is_long = is_long_term(held_from, sold_on(item))
@@ -143,10 +184,12 @@ class UnitedStates(CountryJurisdiction):
         return [item]
 
     def may_be_matched(self, item: TaxItem) -> bool:
+        """Return whether the item is a sale at a loss, which a purchase could disallow."""
         is_loss = item.basis is not None and item.proceeds.value < item.basis.value
         return is_loss and item.cause.event == "sell"
 
     def weight_of(self, item: TaxItem) -> Decimal:
+        """Return the item's tax rate as a share of the short-term rate, for `min-tax`."""
         rates = self.taxpayer.rates_on(item.date)
         long = rates.gain / rates.income if rates and rates.income else _USUAL_WEIGHT
         return long if item.term == "long" else ONE
@@ -154,9 +197,13 @@ class UnitedStates(CountryJurisdiction):
     def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         return self._wash_sales.still_open(as_of)
 
-    def _gives_back(self, rights: Portion, disposal: Disposal) -> bool:
-        """Rights that lapse never took any basis, so the stock has it back (Reg. 1.307-1(a))."""
-        portfolio, grant = disposal.portfolio, grant_behind(rights.lot)
+    def _return_basis_to_stock(self, rights: Portion, disposal: Disposal) -> bool:
+        """Return the basis of lapsed rights to the stock that earned them (Reg. 1.307-1(a)).
+
+        The result is False if the lapse is a loss instead, because the rights were not granted
+        tax-free or because none of that stock is left.
+        """
+        portfolio, grant = disposal.portfolio, free_grant_of(rights.lot)
         if grant is None or grant.before is None:
             return False
         if not rights.basis.value:
@@ -164,13 +211,13 @@ class UnitedStates(CountryJurisdiction):
         position = portfolio.positions[grant.before.security]
         origin = grant.purchase, grant.held_from
         lots = [
-            x
-            for x in position.lots
-            if (x.purchase, x.held_from) == origin and x.received <= grant.received
+            lot
+            for lot in position.lots
+            if (lot.purchase, lot.held_from) == origin and lot.received <= grant.received
         ]
         lots = [lot for lot in lots if lot.currency == rights.lot.currency]
         if sum((lot.units for lot in lots), ZERO) < grant.before.units:
-            taken = "went back to what is left of it" if lots else "is shown as a loss"
+            taken = "went back to the stock that is left" if lots else "is shown as a loss"
             message = f"the rights' basis belongs to stock that has since gone, and {taken}"
             portfolio.note(
                 ReviewCode.NOT_COVERED,
@@ -187,6 +234,7 @@ class UnitedStates(CountryJurisdiction):
         )
         bases = [lot.cost("lot basis") + share for lot, share in zip(lots, shares, strict=True)]
         position.update(
-            x.changed(cause, x.units, b, ("basis", b)) for x, b in zip(lots, bases, strict=True)
+            lot.changed(cause, lot.units, basis, ("basis", basis))
+            for lot, basis in zip(lots, bases, strict=True)
         )
         return bool(lots)

@@ -1,4 +1,21 @@
-"""Wash sales (§ 1091): a loss moves into the shares that replace those sold, unit for unit."""
+"""US wash sales (§ 1091).
+
+A loss on a sale is disallowed, unit for unit, if the taxpayer acquires the same security within 30
+days before or after the sale. The disallowed loss is added to the basis of the replacement shares,
+and the holding period of the sold shares is added to theirs (§ 1223(3)).
+
+For example, a taxpayer holds 300 shares that were bought on 2024-02-05.
+
+1. On 2025-03-03 all are sold at a loss of 3,000. No shares were bought in the previous 30 days, so
+   the whole loss is allowed for the time being.
+2. On 2025-03-20 the taxpayer buys 100 for 5,800. They replace a third of the shares sold, so the
+   sale's taxable item is rewritten with 1,000 disallowed.
+3. The new lot's basis becomes 6,800. The sold shares were held for 392 days, so the new lot counts
+   as held from 2024-02-22.
+
+`UnitedStates` keeps one `WashSales` for each taxpayer, and passes it every sale, purchase and
+corporate action in any of the taxpayer's accounts.
+"""
 
 import datetime as dt
 from bisect import bisect_left
@@ -18,7 +35,7 @@ from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion, remainder_of
 from projections.lots.tax_item import TaxItem
 from projections.securities.master import Security
-from projections.tax.countries.us.successors import Succession, joined_by, successions
+from projections.tax.countries.us.successors import Succession, merging_event, successions
 from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFinding
 
@@ -28,6 +45,11 @@ _RULE = f"wash sale (§ 1091): replaced within {WINDOW.days} days"
 
 @dataclass(slots=True, eq=False)
 class _Loss:
+    """A loss on the sale of one lot, of which `unreplaced` units have no replacement yet.
+
+    `item` is the sale's current taxable item, and `amount` is the whole loss as a positive figure.
+    """
+
     portfolio: Portfolio
     item: TaxItem
     sold: Lot
@@ -36,100 +58,139 @@ class _Loss:
     unreplaced: Decimal
 
     def flag(self, code: ReviewCode, message: str) -> ReviewFinding:
+        """Flag the sale's taxable item, and return the new finding."""
         item, self.item = self.item, self.portfolio.flagged(self.item, code, message)
         self.portfolio.reassess(item, self.item)
         return self.item.flags[-1]
 
 
 class WashSales:
-    def __init__(self, rules: Jurisdiction) -> None:
-        self._rules = rules
-        self._portfolios = rules.portfolios
-        # The losses on securities that became another within the window, by that other.
-        self._succeeded: dict[Security, dict[_Loss, Succession]] = defaultdict(dict)
+    """Matches one taxpayer's losses with the purchases that replace the shares sold.
+
+    `end_day` matches the day's losses with earlier purchases, and `after_purchase` matches a
+    purchase with earlier losses. The earliest loss takes the earliest purchase, and a share can be
+    a replacement only once.
+    """
+
+    def __init__(self, jurisdiction: Jurisdiction) -> None:
+        self._jurisdiction = jurisdiction
+        self._portfolios = jurisdiction.portfolios
+        # Losses on a security that becomes another within the window, keyed by the successor.
+        self._by_successor: dict[Security, dict[_Loss, Succession]] = defaultdict(dict)
         self._losses: dict[Security, list[_Loss]] = defaultdict(list)  # earliest first
-        self._bought: set[str] = set()  # the taxpayer's own purchases
+        self._bought: set[str] = set()  # the lot ids of the taxpayer's own purchases
         self._last_bought: dict[Security, dt.date] = {}
-        self._today: list[_Loss] = []
+        self._todays_losses: list[_Loss] = []  # the losses that are waiting for `end_day`
 
     def after_sale(self, portfolio: Portfolio, item: TaxItem) -> None:
+        """Keep the sale for the end of the day, if it made a loss."""
         if item.lot and item.basis and item.units and (item.taxable or ZERO) <= -DUST:
             amount = item.basis.called("basis relieved") - item.proceeds.called("proceeds")
-            self._today.append(
+            self._todays_losses.append(
                 _Loss(portfolio, item, item.lot, amount.step("loss"), item.units, item.units)
             )
 
     def before_action(self, action: Action) -> None:
-        """A merger that only a broker reports is not among the actions that were known ahead."""
+        """Follow the open losses into the new security, if this action ends the stock.
+
+        `end_day` looks ahead through the recorded actions, but cannot see a merger that only a
+        broker reports.
+        """
         if action.event in ENDINGS:
-            for loss in self._open(action.security, action.date):
+            for loss in self._open_losses(action.security, action.date):
                 self._note_successors(loss, [action])
 
     def after_action(self, stock: Security, issues: Iterable[Security]) -> None:
-        """What a recent purchase has become is as recent."""
-        for issue in issues if stock in self._last_bought else ():
+        """Give the securities that an action issued the date of the stock's latest purchase."""
+        if stock not in self._last_bought:
+            return
+        for issue in issues:
             self._note_purchase(issue, self._last_bought[stock])
 
     def after_purchase(self, portfolio: Portfolio, lot: Lot) -> None:
+        """Match a new lot with the open losses on its security, or on one that became it."""
         if lot.bought is None:
             return
         self._bought.add(lot.bought.lot)
         self._note_purchase(lot.security, lot.bought.date)
-        left: Lot | None = lot
-        for loss, succession in self._succeeded.get(lot.security, {}).items():
-            if left and loss.unreplaced > DUST and lot.bought.date - loss.item.date <= WINDOW:
+        remainder: Lot | None = lot
+        for loss, succession in self._by_successor.get(lot.security, {}).items():
+            if remainder and loss.unreplaced > DUST and lot.bought.date - loss.item.date <= WINDOW:
                 if succession.is_same_stock_on(lot.bought.date):
-                    left = self._replace(loss, portfolio, left, lot.cause.date, succession)
+                    remainder = self._disallow(
+                        loss, portfolio, remainder, lot.cause.date, succession
+                    )
                 else:
-                    self._flag(loss, portfolio, lot, succession.action.event)
-        for loss in self._open(lot.security, lot.bought.date):
-            if left and loss.item.date - lot.bought.date <= WINDOW:
-                left = self._replace(loss, portfolio, left, lot.cause.date)
+                    self._flag_successor(loss, portfolio, lot, succession.action.event)
+        for loss in self._open_losses(lot.security, lot.bought.date):
+            if remainder and loss.item.date - lot.bought.date <= WINDOW:
+                remainder = self._disallow(loss, portfolio, remainder, lot.cause.date)
 
     def end_day(self) -> None:
-        """Only now, or one fill of an order would replace another. The oldest shares come first."""
-        for loss in sorted(self._today, key=lambda loss: loss.sold.acquired):
+        """Match the day's losses with recent purchases, starting with the oldest shares sold.
+
+        This waits for the end of the day. Otherwise shares that a later fill of the same order
+        sells would count as replacements for an earlier fill.
+        """
+        for loss in sorted(self._todays_losses, key=lambda loss: loss.sold.acquired):
             for holder, lot in self._bought_near(loss.sold.security, loss.item.date):
                 if loss.unreplaced > DUST:
-                    self._replace(loss, holder, lot, loss.item.date)
+                    self._disallow(loss, holder, lot, loss.item.date)
             self._losses[loss.sold.security].append(loss)
             listing, date = loss.sold.listing, loss.item.date
-            ahead = self._rules.reference_data.actions_between(listing, date, date + WINDOW)
+            ahead = self._jurisdiction.reference_data.actions_between(listing, date, date + WINDOW)
             self._note_successors(loss, ahead)
-        self._today.clear()
+        self._todays_losses.clear()
 
     def _note_successors(self, loss: _Loss, actions: list[Action]) -> None:
-        date = loss.item.date
-        for succession in successions(actions, self._rules, loss.portfolio.account, date + WINDOW):
-            security = succession.listing.security
-            if loss.unreplaced > DUST and loss not in self._succeeded[security]:
-                self._succeeded[security][loss] = succession
-                for holder, lot in self._bought_near(security, date)[:1]:
-                    self._flag(loss, holder, lot, succession.action.event)
+        """File a loss under each security that these actions turn the sold shares into.
 
-    def _flag(self, loss: _Loss, holder: Portfolio, lot: Lot, event: str) -> None:
-        """Whether two companies' shares are substantially identical depends on the facts."""
+        The loss is flagged if the taxpayer already holds a recent purchase of such a security.
+        """
+        date = loss.item.date
+        for succession in successions(
+            actions, self._jurisdiction, loss.portfolio.account, date + WINDOW
+        ):
+            security = succession.listing.security
+            if loss.unreplaced > DUST and loss not in self._by_successor[security]:
+                self._by_successor[security][loss] = succession
+                if purchases := self._bought_near(security, date):
+                    holder, lot = purchases[0]
+                    self._flag_successor(loss, holder, lot, succession.action.event)
+
+    def _flag_successor(self, loss: _Loss, holder: Portfolio, lot: Lot, event: str) -> None:
+        """Flag a loss and a purchase of different securities that an action combines.
+
+        Whether two companies' shares are substantially identical depends on the facts, so the loss
+        is not disallowed.
+        """
         message = (
             "it was not treated as a wash sale, but shares were bought within 30 days that a "
-            f"{event} joins with those sold; check whether they are substantially identical"
+            f"{event} merges with those sold; check whether they are substantially identical"
         )
         holder.add_flags((loss.flag(ReviewCode.NOT_COVERED, message),), lot.security)
 
     def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
+        """Yield the losses that a purchase on `as_of` could still disallow."""
         for security in self._losses:
-            for loss in self._open(security, as_of):
+            for loss in self._open_losses(security, as_of):
                 yield loss.portfolio, loss.item
 
     def _note_purchase(self, security: Security, date: dt.date) -> None:
         self._last_bought[security] = max(date, self._last_bought.get(security, date))
 
-    def _open(self, security: Security, date: dt.date) -> list[_Loss]:
+    def _open_losses(self, security: Security, date: dt.date) -> list[_Loss]:
+        """Return the losses of the 30 days up to `date` that are not yet fully replaced."""
         losses = self._losses[security]
         first = bisect_left(losses, date - WINDOW, key=lambda loss: loss.item.date)
         return [loss for loss in losses[first:] if loss.unreplaced > DUST]
 
     def _bought_near(self, security: Security, date: dt.date) -> list[tuple[Portfolio, Lot]]:
-        """What is still held of the taxpayer's recent purchases, earliest first."""
+        """Return the lots that could replace shares sold on `date`, earliest purchase first.
+
+        They are still held, were bought by this taxpayer at most 30 days before that date, and have
+        not been a replacement already.
+        """
         if self._last_bought.get(security, dt.date.min) < (since := date - WINDOW):
             return []
         held = [
@@ -141,7 +202,7 @@ class WashSales:
         ]
         return [(portfolio, lot) for _, portfolio, lot in sorted(held, key=itemgetter(0))]
 
-    def _replace(
+    def _disallow(
         self,
         loss: _Loss,
         holder: Portfolio,
@@ -149,7 +210,12 @@ class WashSales:
         today: dt.date,
         succession: Succession | None = None,
     ) -> Lot | None:
-        """Returns what is left of the lot to replace others."""
+        """Disallow as much of the loss as the lot replaces, and add that to the lot's basis.
+
+        Return the part of the lot that is still free to replace other sales, or None if all of it
+        was used. `succession` is given if the sold security has since been converted into the
+        lot's.
+        """
         sold = loss.sold
         # Selling part of one purchase is no repurchase (Rev. Rul. 56-602).
         if lot.bought is None or (sold.bought and sold.bought.lot == lot.bought.lot):
@@ -160,22 +226,20 @@ class WashSales:
             )
             loss.flag(ReviewCode.MISSING_RATE, message)
             return lot
-        if event := joined_by(lot, sold):
+        if event := merging_event(lot, sold):
             message = (
                 "it was treated as a wash sale, but the purchase was of other shares that a "
-                f"{event} joined with those sold; check whether they were substantially identical"
+                f"{event} merged with those sold; check whether they were substantially identical"
             )
             loss.flag(ReviewCode.NOT_COVERED, message)
         item = loss.item
+        # `scale` is the number of today's units that one sold unit has become, after any split.
         if succession:
-            scale = succession.units_become(self._rules, sold.listing, item.date, today)
+            scale = succession.units_become(self._jurisdiction, sold.listing, item.date, today)
         else:
-            scale = self._rules.units_become(sold.listing, item.date, today)
-        units = (
-            lot.units
-            if lot.units - loss.unreplaced * scale < DUST
-            else settled(loss.unreplaced * scale)
-        )
+            scale = self._jurisdiction.units_become(sold.listing, item.date, today)
+        units_needed = loss.unreplaced * scale
+        units = lot.units if lot.units - units_needed < DUST else settled(units_needed)
         replaced = min(units / scale, loss.unreplaced)
         share = loss.amount
         if loss.units - replaced > DUST:
@@ -193,17 +257,20 @@ class WashSales:
         bought = lot.bought._replace(
             has_replaced=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
         )
-        return _add_to(holder, lot, units, share, days, cause, bought)
+        return _adjust_replacement(holder, lot, units, share, days, cause, bought)
 
 
 def _days_counted_twice(sold: Lot, replacement: Lot, date: dt.date) -> int:
-    """Return the days on which both lots were held, with those already in the sold lot's period."""
+    """Return the days of the replacement's holding period that are counted twice.
+
+    They are the days on which both lots were held, and any that the sold lot already counted twice.
+    """
     earlier = sold.bought.days_counted_twice if sold.bought else 0
     both_from = max(sold.held_from + dt.timedelta(days=earlier), replacement.acquired)
     return earlier + max((date - both_from).days, 0)
 
 
-def _add_to(
+def _adjust_replacement(
     holder: Portfolio,
     lot: Lot,
     units: Decimal,
@@ -212,7 +279,10 @@ def _add_to(
     cause: Cause,
     bought: Bought,
 ) -> Lot | None:
-    """The units that replace become a lot of their own, unless they are all of it."""
+    """Add a disallowed loss and `days` of holding period to some units of a lot.
+
+    If those units are only part of the lot, they become a new lot and the rest is returned.
+    """
     position, cost = holder.positions[lot.security], lot.cost("lot basis")
     if units != lot.units:
         cost = cost * Figure("units replacing", units) / Figure("lot units", lot.units)
@@ -225,11 +295,11 @@ def _add_to(
     if units == lot.units:
         position.update([washed])
         return None
-    left = remainder_of(
+    remainder = remainder_of(
         Portion(lot, units, cost), cause._replace(rule="part of it replaced a sale")
     )
-    position.update([left])
+    position.update([remainder])
     position.add(
         washed._replace(id=holder.new_lot_id(lot.id, cause.event, cause.date), parent=lot.id)
     )
-    return left
+    return remainder
