@@ -32,7 +32,7 @@ from projections.lots.evidence import Evidence
 from projections.replay.accounts import Accounts
 from projections.replay.checks.duplicate_trades import duplicates
 from projections.replay.checks.holder_notices import notices_for_holders
-from projections.replay.checks.unused_manual_actions import concerned_by, unreached_notices
+from projections.replay.checks.unused_manual_actions import accounts_affected, unreached_notices
 from projections.securities.master import Security
 from projections.tax.countries import JURISDICTIONS
 from projections.values.figures import Figure
@@ -107,7 +107,7 @@ class DailyLoop:
             self._apply_actions(date)
             for notice in manual_notices.get(date, ()):
                 portfolios = accounts.portfolios.values()
-                self.reached[notice] += concerned_by(notice, portfolios, self._evidence)
+                self.reached[notice] += accounts_affected(notice, portfolios, self._evidence)
             for finding in duplicate_rows.get(date, ()):
                 accounts.report(finding)
             self._apply_rows(after_actions)

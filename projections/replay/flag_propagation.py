@@ -1,7 +1,12 @@
 """Carrying findings to the figures that they could change, once the replay has run.
 
-During the replay a finding flags its own account's holding from its day onward. That misses what
-was calculated before the finding was made, and what the taxpayer's other accounts hold.
+During the replay a finding flags its own account's holding, from the finding's date onward. That
+misses two kinds of figure, which `run_replay` flags afterwards with the functions here:
+
+- Some findings are made only after their own date has passed. The lots and sales since that date
+  were calculated without the flag.
+- Under US and UK rules, a sale can depend on a later purchase, or on a purchase in another of the
+  taxpayer's accounts.
 """
 
 from collections import defaultdict
@@ -15,60 +20,75 @@ from projections.securities.master import Security
 from projections.values.findings import ReviewFinding
 
 
-def follow_lots(findings: Iterable[ReviewFinding], portfolios: Mapping[str, Portfolio]) -> None:
-    """Flag what came of a holding after the date of a finding that was made only at the end."""
-    about: dict[tuple[str | None, Security], list[ReviewFinding]] = defaultdict(list)
+def flag_later_figures(
+    findings: Iterable[ReviewFinding], portfolios: Mapping[str, Portfolio]
+) -> None:
+    """Flag the lots and taxable items that came from a holding after the date of a late finding.
+
+    For example, a finding about a January purchase also flags the shares spun off from it in March,
+    even if those have since been sold or transferred to another account.
+    """
+    by_holding: dict[tuple[str | None, Security], list[ReviewFinding]] = defaultdict(list)
     for finding in findings:
         for security in finding.securities:
-            about[finding.account, security].append(finding)
-    if not about:
+            by_holding[finding.account, security].append(finding)
+    if not by_holding:
         return
     for portfolio in portfolios.values():
         for lot in list(portfolio.every_lot()):
-            portfolio.add_flags(_inherited_by(lot, about), lot.security)
+            portfolio.add_flags(_inherited_by(lot, by_holding), lot.security)
         for place, item in enumerate(portfolio.tax):
-            own = about.get((item.account, item.listing.security), ())
-            flags = [*own, *(_inherited_by(item.lot, about) if item.lot else ())]
+            direct = by_holding.get((item.account, item.listing.security), ())
+            flags = [*direct, *(_inherited_by(item.lot, by_holding) if item.lot else ())]
             portfolio.tax[place] = _flagged(item, (f for f in flags if f.date <= item.date))
 
 
-def reach_matched_disposals(rules: Jurisdiction) -> None:
-    """Flag the disposals that the law matches with purchases about which there is a doubt."""
-    if not rules.window or not any(portfolio.flags for portfolio in rules.portfolios):
+def flag_matched_disposals(jurisdiction: Jurisdiction) -> None:
+    """Flag the taxpayer's disposals that the law could match with a flagged holding.
+
+    Where the accounts share one pool, each account's holding also gets the flags of the others.
+    """
+    if not jurisdiction.window or not any(portfolio.flags for portfolio in jurisdiction.portfolios):
         return
-    about: dict[Security, dict[ReviewFinding, None]] = defaultdict(dict)
-    for portfolio in rules.portfolios:
+    by_security: dict[Security, dict[ReviewFinding, None]] = defaultdict(dict)
+    for portfolio in jurisdiction.portfolios:
         for security, findings in portfolio.flags.items():
-            about[security] |= dict.fromkeys(findings)
-    for portfolio in rules.portfolios:
-        for security, flags in about.items():
-            if rules.pools_accounts and portfolio.holds(security):
+            by_security[security] |= dict.fromkeys(findings)
+    for portfolio in jurisdiction.portfolios:
+        for security, flags in by_security.items():
+            if jurisdiction.pools_accounts and portfolio.holds(security):
                 portfolio.add_flags(tuple(flags), security)
         for place, item in enumerate(portfolio.tax):
-            if item.listing.security in about and rules.may_be_matched(item):
-                near = (f for f in about[item.listing.security] if _could_change(f, item, rules))
+            if item.listing.security in by_security and jurisdiction.may_be_matched(item):
+                near = (
+                    f
+                    for f in by_security[item.listing.security]
+                    if _could_change(f, item, jurisdiction)
+                )
                 portfolio.tax[place] = _flagged(item, near)
 
 
-def _could_change(finding: ReviewFinding, item: TaxItem, rules: Jurisdiction) -> bool:
-    if finding.date <= item.date and rules.pools_accounts:
+def _could_change(finding: ReviewFinding, item: TaxItem, jurisdiction: Jurisdiction) -> bool:
+    """Return whether the finding is within the item's matching window, or earlier in its pool."""
+    if finding.date <= item.date and jurisdiction.pools_accounts:
         return True
-    return abs(finding.date - item.date) <= rules.window
+    return abs(finding.date - item.date) <= jurisdiction.window
 
 
 def _inherited_by(
-    lot: Lot, about: Mapping[tuple[str | None, Security], list[ReviewFinding]]
+    lot: Lot, by_holding: Mapping[tuple[str | None, Security], list[ReviewFinding]]
 ) -> tuple[ReviewFinding, ...]:
-    """Return the findings on each holding that the lot came out of, made by the day it did."""
+    """Return the findings on each earlier holding of the lot, dated by the day when it left."""
     found: list[ReviewFinding] = []
     for state in lot.states():
         before = state.before
         if before and (before.account, before.security) != (state.account, state.security):
-            own = about.get((before.account, before.security), ())
-            found += [finding for finding in own if finding.date <= state.cause.date]
+            on_holding = by_holding.get((before.account, before.security), ())
+            found += [finding for finding in on_holding if finding.date <= state.cause.date]
     return tuple(found)
 
 
 def _flagged(item: TaxItem, findings: Iterable[ReviewFinding]) -> TaxItem:
+    """Return the item with these findings added to its flags, each once."""
     flags = tuple(dict.fromkeys((*item.flags, *findings)))
     return item if flags == item.flags else item._replace(flags=flags)

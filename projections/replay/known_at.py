@@ -1,4 +1,9 @@
-"""The log up to one known-at point, from which any earlier point can be replayed too."""
+"""The event log up to a known-at point.
+
+A report can be asked for as the book knew it after any load, so that later corrections are left
+out. A query reads the events up to that load into a `KnownLog`. Comparisons such as `diff` and the
+check of a closed period then use the same object to replay any earlier load as well.
+"""
 
 import datetime as dt
 from bisect import bisect_right
@@ -17,7 +22,15 @@ from projections.replay.replay import Replay, run_replay
 
 
 class KnownLog:
-    """All of the log, or the part that some accounts need, with the traces of the others."""
+    """The events up to one load, in log order, and the facts in force at any load up to it.
+
+    It may hold the whole log, or only the streams that some accounts need. In the second case,
+    `other_references` gives the names by which the remaining accounts refer to securities, so that
+    every name resolves as it would with the whole log.
+
+    `what_if` is a trial policy and its file's name. It replaces the policy in `facts`, as if it
+    were the last file loaded.
+    """
 
     def __init__(
         self,
@@ -25,19 +38,19 @@ class KnownLog:
         streams: Streams,
         published_by: dt.date | None = None,
         what_if: tuple[Policy, str] | None = None,
-        elsewhere: Sequence[ReferenceRange] = (),
+        other_references: Sequence[ReferenceRange] = (),
     ) -> None:
-        """`what_if` is a policy and its file's name, taken as if it were the last thing loaded."""
         self.events = events
         self._streams = streams
         self._published_by = published_by
-        self._elsewhere = elsewhere
+        self._other_references = other_references
         self.what_if = what_if
         loads = (event for event in events if event.originator_id == LoadLog.id)
         self.load_log = LoadLog().after(load for load in loads if isinstance(load, Load))
 
     @cached_property
     def facts(self) -> EffectiveFacts:
+        """The facts in force after the last load, with the trial policy if there is one."""
         facts = self.facts_at(self.load_log.version)
         if self.what_if:
             facts.policy, facts.policy_file = self.what_if
@@ -45,18 +58,23 @@ class KnownLog:
 
     @property
     def accounts(self) -> set[str]:
-        """Those with events here, even if none of them stands."""
+        """The accounts that have events here, even if none of their rows is still in force."""
         streams = {event.originator_id for event in self.events}
         return {s.removeprefix(Account.PREFIX) for s in streams if s.startswith(Account.PREFIX)}
 
     @property
     def baskets(self) -> list[Basket]:
+        """Every basket definition in these events, including those that were later replaced."""
         return [event.basket for event in self.events if isinstance(event, BasketDefined)]
 
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
+        """Return a replay to `as_of` of the facts that were in force just after that load."""
         return run_replay(self.facts_at(load), as_of)
 
     def facts_at(self, load: int) -> EffectiveFacts:
+        """Return the facts that were in force just after that load, ignoring any trial policy."""
         end = bisect_right(self.events, load, key=lambda event: event.load)
-        traces = (span.trace for span in self._elsewhere if span.covers(load))
-        return EffectiveFacts(self.events[:end], self._streams, self._published_by, traces)
+        references = (
+            load_range.trace for load_range in self._other_references if load_range.covers(load)
+        )
+        return EffectiveFacts(self.events[:end], self._streams, self._published_by, references)

@@ -27,8 +27,8 @@ from projections.lots.lot import Lot
 from projections.replay import flag_propagation
 from projections.replay.accounts import Accounts
 from projections.replay.checks import end_of_replay
-from projections.replay.checks.matching_gaps import matches_in_doubt
-from projections.replay.checks.unused_policy import idle_entries_of_accounts
+from projections.replay.checks.matching_gaps import uncertain_matches
+from projections.replay.checks.unused_policy import unused_account_entries
 from projections.replay.daily_loop import DailyLoop, TransferCosts, WhatIfSale
 from projections.values.findings import ReviewFinding
 
@@ -169,10 +169,10 @@ def _final_findings(
         *end_of_replay.unmatched_elections(loop.elections, reference_data, as_of),
         *end_of_replay.open_rights(replay.portfolios.values(), reference_data, as_of),
         *end_of_replay.unsettled_gifts(unsettled),
-        *idle_entries_of_accounts(reference_data, replay.portfolios),
+        *unused_account_entries(reference_data, replay.portfolios),
         *end_of_replay.misspelled_accounts(facts, replay.portfolios),
         *end_of_replay.twin_accounts(replay.portfolios),
-        *matches_in_doubt(replay.taxpayers.values(), reference_data, broker_splits),
+        *uncertain_matches(replay.taxpayers.values(), reference_data, broker_splits),
     ]
     return [finding for finding in findings if finding.account and finding.date <= as_of]
 
@@ -180,9 +180,9 @@ def _final_findings(
 def _propagate_flags(findings: list[ReviewFinding], accounts: Accounts) -> None:
     """Carry findings that were made after their own date to the lots and sales that followed."""
     backdated = (portfolio.backdated for portfolio in accounts.portfolios.values())
-    flag_propagation.follow_lots(chain(findings, *backdated), accounts.portfolios)
+    flag_propagation.flag_later_figures(chain(findings, *backdated), accounts.portfolios)
     for jurisdiction in accounts.taxpayers.values():
-        flag_propagation.reach_matched_disposals(jurisdiction)
+        flag_propagation.flag_matched_disposals(jurisdiction)
         for disposal in jurisdiction.gifts:
             if disposal.gift:  # An earlier date may see another cost, so it must be replayed.
                 taker = disposal.gift.taker

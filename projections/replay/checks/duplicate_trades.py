@@ -1,4 +1,10 @@
-"""A row that seems to be told twice: by hand and in an export, or in two under other ids."""
+"""Trades and payments that seem to have been loaded twice.
+
+A user may enter a purchase by hand, and later load a broker's export that has it too. Or two
+exports may overlap and give one trade different ids. Both rows stay counted, because only a person
+can tell a duplicate from two trades that are alike. The user resolves the finding with a `cancel`
+row or a `confirm` row. `DailyLoop` calls `duplicates` before its first day.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -15,12 +21,15 @@ from projections.lots.broker_reported.reversals import unreversed
 from projections.securities.master import Security, SecurityMaster
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
-# One of the two may have the day of settlement, with a weekend between.
+# One row may give the trade date and the other the settlement date, with a weekend between.
 _WITHIN = dt.timedelta(days=5)
 
 
 class _TradeVersion(NamedTuple):
-    """One row, or a day's fills together."""
+    """One version of a trade or payment: a single row, or all of a day's fills added together.
+
+    `securities` has more than one entry if the row's name for its security is ambiguous.
+    """
 
     events: list[ActivityEvent]
     date: dt.date
@@ -31,32 +40,42 @@ class _TradeVersion(NamedTuple):
 def duplicates(
     facts: EffectiveFacts, master: SecurityMaster, confirmed: Confirmations
 ) -> Iterator[ReviewFinding]:
-    """Both stay counted, since only a person can tell one trade from two that are alike."""
+    """Yield a finding for each pair of rows that seem to be one. Confirmed rows are skipped."""
     if not facts.has("broker"):
         return
-    sides: dict[tuple[str, str], dict[str, list[ActivityEvent]]]
-    sides = defaultdict(lambda: defaultdict(list))
+    # The rows of each account and type of row, by the kind of file that they came from.
+    groups: dict[tuple[str, str], dict[str, list[ActivityEvent]]]
+    groups = defaultdict(lambda: defaultdict(list))
     for event in unreversed(facts.rows_and_cancels[0]):
         row = event.activity
         if _size_of(event) and not confirmed.of(row):
-            what = "buy" if isinstance(row, Reinvestment) else row.type
-            sides[row.account, what][facts.loads[event.load].kind].append(event)
-    for own in sides.values():
-        if own["activity"] and own["broker"]:
-            typed, exported = (_tellings(own[kind], master) for kind in ("activity", "broker"))
-            yield from (_finding(*pair) for pair in _paired(typed, exported))
-        yield from (_finding(*pair) for pair in _in_two_exports(own["broker"], facts, master))
+            row_type = "buy" if isinstance(row, Reinvestment) else row.type
+            groups[row.account, row_type][facts.loads[event.load].kind].append(event)
+    for by_file_kind in groups.values():
+        if by_file_kind["activity"] and by_file_kind["broker"]:
+            manual, exported = (
+                _versions(by_file_kind[kind], master) for kind in ("activity", "broker")
+            )
+            yield from (_finding(*pair) for pair in _paired(manual, exported))
+        yield from (
+            _finding(*pair) for pair in _in_two_exports(by_file_kind["broker"], facts, master)
+        )
 
 
 def _size_of(event: ActivityEvent) -> Decimal:
-    """Units where there are some: a typed price may be rounded, or in another currency."""
+    """Return the figure by which a row is compared, or 0 for a row that is not compared.
+
+    A trade is compared by its units, because a price entered by hand may be rounded or in another
+    currency. A payment is compared by its amount.
+    """
     row = event.activity
     if isinstance(row, Buy | Sell | Reinvestment):
         return row.units
     return row.amount if isinstance(row, Payment | CashInLieu) else ZERO
 
 
-def _tellings(events: list[ActivityEvent], master: SecurityMaster) -> Iterator[_TradeVersion]:
+def _versions(events: list[ActivityEvent], master: SecurityMaster) -> Iterator[_TradeVersion]:
+    """Yield a version for each row, and one more for each day's several fills of one security."""
     days: dict[tuple[dt.date, str], list[ActivityEvent]] = defaultdict(list)
     for event in sorted(events, key=lambda e: (e.activity.date, e.rank, e.key)):
         days[event.activity.date, event.activity.security].append(event)
@@ -66,21 +85,24 @@ def _tellings(events: list[ActivityEvent], master: SecurityMaster) -> Iterator[_
             match = master.narrowed(match, name, isin, date)
         securities = tuple(listing.security for listing in match.rivals or match.listings[:1])
         yield from (_TradeVersion([fill], date, _size_of(fill), securities) for fill in fills)
-        if fills[1:]:
+        if len(fills) > 1:
             yield _TradeVersion(fills, date, sum(map(_size_of, fills), ZERO), securities)
 
 
 def _paired(
-    typed: Iterator[_TradeVersion], exported: Iterator[_TradeVersion]
+    manual: Iterator[_TradeVersion], exported: Iterator[_TradeVersion]
 ) -> Iterator[tuple[_TradeVersion, _TradeVersion]]:
-    """Each row at most once, and with the nearest in date."""
+    """Pair manual and exported versions that have the same security and size, within five days.
+
+    The pairs that are nearest in date come first, and no row is in more than one pair.
+    """
     alike: dict[tuple[Security, Decimal], list[_TradeVersion]] = defaultdict(list)
-    for telling in exported:
-        for security in telling.securities:
-            alike[security, telling.size].append(telling)
+    for version in exported:
+        for security in version.securities:
+            alike[security, version.size].append(version)
     pairs = [
         (one, other)
-        for one in typed
+        for one in manual
         for security in one.securities
         for other in alike.get((security, one.size), ())
         if abs(one.date - other.date) <= _WITHIN
@@ -96,34 +118,40 @@ def _paired(
 def _in_two_exports(
     events: list[ActivityEvent], facts: EffectiveFacts, master: SecurityMaster
 ) -> Iterator[tuple[_TradeVersion, _TradeVersion]]:
-    """Alike to the day and the cent, where no one export has both."""
+    """Pair exported rows with the same date, security, size and amount that share no export.
+
+    Two such rows in a single export are two real trades.
+    """
     if len({event.load for event in events}) < 2:
         return
     alike: dict[object, list[tuple[_TradeVersion, set[int]]]] = defaultdict(list)
-    for telling in (own for own in _tellings(events, master) if len(own.events) == 1):
-        row, key = telling.events[0].activity, telling.events[0].key
+    for version in (each for each in _versions(events, master) if len(each.events) == 1):
+        row, key = version.events[0].activity, version.events[0].key
         loads = facts.loads_reporting[row.account, key]
-        earlier = alike[telling.date, telling.securities, telling.size, getattr(row, "amount", 0)]
-        if twin := next((each for each in earlier if loads.isdisjoint(each[1])), None):
-            earlier.remove(twin)
-            yield telling, twin[0]
+        earlier = alike[version.date, version.securities, version.size, getattr(row, "amount", 0)]
+        for other, other_loads in earlier:
+            if loads.isdisjoint(other_loads):
+                earlier.remove((other, other_loads))
+                yield version, other
+                break
         else:
-            earlier.append((telling, loads))
+            earlier.append((version, loads))
 
 
-def _finding(typed: _TradeVersion, exported: _TradeVersion) -> ReviewFinding:
-    """It is dated when the second is counted. A broker's row always has an id."""
-    first, theirs = typed.events[0], exported.events[0]
+def _finding(one: _TradeVersion, other: _TradeVersion) -> ReviewFinding:
+    """Return the finding for a pair, dated when the later of the two is counted."""
+    first, other_first = one.events[0], other.events[0]
     row = first.activity
-    ids = [event.activity.id for event in typed.events]
-    if not all(ids):
-        ids = [event.activity.id for event in exported.events]
+    ids = [event.activity.id for event in one.events]
+    if not all(ids):  # A cancel row needs an id, and a broker's row always has one.
+        ids = [event.activity.id for event in other.events]
     cancel = " and another with ".join(map(str, ids))
-    fills = " with that day's other fills" if typed.events[1:] or exported.events[1:] else ""
+    has_several_fills = len(one.events) > 1 or len(other.events) > 1
+    fills = " with that day's other fills" if has_several_fills else ""
     message = (
-        f"{row.type}: it seems to be the broker's {theirs.source}{fills}, and both were counted; "
-        f"add a cancel row with {cancel} in ref, or if they are two, "
-        f"{how_to_confirm(row if row.id else theirs.activity)}"
+        f"{row.type}: it seems to repeat the broker's {other_first.source}{fills}, and both were "
+        f"counted; add a cancel row with {cancel} in ref, or if both are real, "
+        f"{how_to_confirm(row if row.id else other_first.activity)}"
     )
-    flag, date = ReviewFlag(ReviewCode.DUPLICATE, message), max(typed.date, exported.date)
-    return ReviewFinding(flag, date, row.security, exported.securities, first.source, row.account)
+    flag, date = ReviewFlag(ReviewCode.DUPLICATE, message), max(one.date, other.date)
+    return ReviewFinding(flag, date, row.security, other.securities, first.source, row.account)

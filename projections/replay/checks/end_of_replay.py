@@ -1,4 +1,8 @@
-"""What is still open when the replay reaches its date."""
+"""Checks that need the final state of the replay.
+
+An election is known to be unused, or rights to be left open, only once every day up to the as-of
+date has been applied. `run_replay` calls each of these functions at that point.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -16,6 +20,10 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 def unmatched_elections(
     elections: Elections, reference_data: ReferenceData, as_of: dt.date
 ) -> Iterator[ReviewFinding]:
+    """Yield a finding for each election that no action used.
+
+    An election is skipped if its `ref` names an action that goes ex after the as-of date.
+    """
     for event, election in elections.unmatched():
         listings = reference_data.master.find(parse_name(election.security), election.date).listings
         actions = [
@@ -25,8 +33,8 @@ def unmatched_elections(
         if ref and any(action.ref == ref and action.date > as_of for action in actions):
             continue
         message = (
-            f"{election.type} not applied: it fits no one action on a holding; date it on the "
-            "ex-date, or give the vendor's Action in ref"
+            f"{election.type} not applied: it does not match exactly one action on a holding; "
+            "date it on the ex-date, or give the vendor's Action in ref"
         )
         yield ReviewFinding(
             ReviewFlag(ReviewCode.UNMATCHED_ELECTION, message),
@@ -41,6 +49,7 @@ def unmatched_elections(
 def open_rights(
     portfolios: Iterable[Portfolio], reference_data: ReferenceData, as_of: dt.date
 ) -> Iterator[ReviewFinding]:
+    """Yield a finding for each holding of rights that has probably expired."""
     for portfolio in portfolios:
         for security, position in portfolio.positions.items():
             oldest = min((lot.received for lot in position.lots), default=None)
@@ -60,7 +69,11 @@ def open_rights(
 
 
 def unsettled_gifts(gifts: Iterable[tuple[Gift, Disposal]]) -> Iterator[ReviewFinding]:
-    """Shares that go back and forth within 30 days can make each cost depend on the other."""
+    """Yield a finding, for giver and receiver, on each transfer whose cost did not converge.
+
+    Under UK rules, shares that go back and forth between taxpayers within 30 days can make each
+    transfer's cost depend on the other's.
+    """
     message = (
         "its cost depends on other transfers that depend on it, and could not be settled; have "
         "it checked, and book it as a sale and a purchase at that cost"
@@ -72,13 +85,16 @@ def unsettled_gifts(gifts: Iterable[tuple[Gift, Disposal]]) -> Iterator[ReviewFi
 
 
 def mark_provisional(taxpayers: Iterable[Jurisdiction], as_of: dt.date) -> None:
-    """Only those rows are touched: the holding is as it should be at this date."""
-    for rules in taxpayers:
-        for portfolio, item in list(rules.still_open(as_of)):
-            if as_of - item.date == rules.window:
-                continue
+    """Flag each disposal that a purchase after the as-of date could still change.
+
+    Only the taxable items are flagged, because the holdings are right as they are on this date.
+    """
+    for jurisdiction in taxpayers:
+        for portfolio, item in list(jurisdiction.still_open(as_of)):
+            if as_of - item.date == jurisdiction.window:
+                continue  # The as-of date is the window's last day, and the replay has seen it.
             message = (
-                f"a purchase by {item.date + rules.window} would change what is taxable; "
+                f"a purchase by {item.date + jurisdiction.window} would change what is taxable; "
                 "report it as of that day or later"
             )
             portfolio.reassess(item, portfolio.flagged(item, ReviewCode.PROVISIONAL, message))
@@ -87,27 +103,36 @@ def mark_provisional(taxpayers: Iterable[Jurisdiction], as_of: dt.date) -> None:
 def misspelled_accounts(
     facts: EffectiveFacts, portfolios: dict[str, Portfolio]
 ) -> Iterator[ReviewFinding]:
-    """An account that the policy names and the book lacks, beside one that it is very like."""
+    """Yield a finding for each account whose name seems to be misspelt in the policy.
+
+    That is the case if the policy names a very similar account that has no activity, and does not
+    name this one.
+    """
     named = facts.policy.accounts_named
     for name in sorted(named - facts.accounts) if named else ():
         for account in resembling(name, sorted(portfolios.keys() - named)):
             portfolio = portfolios[account]
             message = (
-                f"The policy names {name}, which has no activity; correct it if it is this one"
+                f"The policy names {name}, which has no activity; if it means this account, "
+                "correct the name in the policy"
             )
             flag, held = ReviewFlag(ReviewCode.POLICY, message), tuple(portfolio.positions)
             yield ReviewFinding(flag, portfolio.opened, None, held, None, account)
 
 
 def twin_accounts(portfolios: dict[str, Portfolio]) -> Iterator[ReviewFinding]:
-    """GROWTH and Growth would otherwise keep two halves of one account's lots apart."""
+    """Yield a finding for each account whose name differs from another only in case or spacing.
+
+    GROWTH and Growth are probably one account, whose lots are being kept in two halves.
+    """
     first: dict[object, str] = {}
     for name, portfolio in portfolios.items():
         twin = first.setdefault(words_in(name), name)
         if twin != name:
-            message = f"It is kept apart from {twin}; if they are one, undo and correct its rows"
-            flag, held = (
-                ReviewFlag(ReviewCode.AMBIGUOUS_ACCOUNT, message),
-                tuple(portfolio.positions),
+            message = (
+                f"This account is kept apart from {twin}; if they are one account, undo the load "
+                "and correct the name in its rows"
             )
+            flag = ReviewFlag(ReviewCode.AMBIGUOUS_ACCOUNT, message)
+            held = tuple(portfolio.positions)
             yield ReviewFinding(flag, portfolio.opened, None, held, None, name)

@@ -1,4 +1,9 @@
-"""Price factors that contradict the terms of the actions that were applied."""
+"""Price factors that contradict the terms of the actions that were applied.
+
+A vendor's price factor is independent evidence of an action's terms. A 2-for-1 split should have a
+factor of 0.5, so a factor of 0.25 means that one of the two sources is wrong. The action is still
+applied, and `notices_for_holders` passes the finding to its holders.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -19,57 +24,76 @@ from projections.actions.reference_data import ReferenceData
 from projections.securities.master import Listing
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
-# Factors and closes are rounded.
+# Factors and closes are rounded, so two figures agree if they are within this share of each other.
 _SAME_WITHIN = Decimal("0.02")
 
 
 def factors_against_actions(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
+    """Yield a finding for each action that a source's factors of the same day contradict.
+
+    The factors are compared one source, listing and day at a time. A day is skipped if one of its
+    actions is already held back or flagged as conflicting.
+    """
     days: dict[tuple[Listing, dt.date, object], list[FactorEvent]] = defaultdict(list)
-    for standing, listing in reference_data.placed_factors:
-        record = standing.event.record
+    for in_force, listing in reference_data.placed_factors:
+        record = in_force.event.record
         has_actions = listing.security in reference_data.days.get(record.date, ())
         if has_actions and record.status == "A" and record.factor and (record.choice or 1) == 1:
-            days[listing, record.date, (record.vendor, standing.teller)].append(standing.event)
+            days[listing, record.date, (record.vendor, in_force.teller)].append(in_force.event)
     for (listing, date, _), factors in days.items():
         if len(factors) == 1 and factors[0].record.vendor == "af":
-            continue  # It is the action's own record, or was compared with the one that is.
-        actions = [offer.default for offer in reference_data.offers_on(date, *listing)]
+            # A lone AF record is the action's source, or has already been compared with it.
+            continue
+        actions = [options.default for options in reference_data.offers_on(date, *listing)]
         if any(action.fault or action.is_in_conflict for action in actions):
             continue
         if factors[0].record.vendor == "af":
             yield from _closes_after_a_split(factors, actions, listing, reference_data)
-            yield from _other_order(factors, actions, reference_data.actions[listing.security])
+            yield from _order_conflicts(factors, actions, reference_data.actions[listing.security])
         else:
-            yield from _other_units(factors, actions)
-            yield from _other_cash(factors, actions)
+            yield from _ratio_conflicts(factors, actions)
+            yield from _cash_conflicts(factors, actions)
 
 
-def _other_units(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
+def _ratio_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
+    """Yield a finding if the day's split has a price factor that its ratio does not give."""
     splits = [action for action in actions if action.event in RECONSTRUCTIONS]
-    own = [event for event in factors if _is_of_a_split(event.record)]
-    if len(splits) == len(own) == 1 and (ratio := splits[0].stock and splits[0].stock.ratio):
-        factor = own[0].record.factor or ONE
+    split_factors = [event for event in factors if _is_of_a_split(event.record)]
+    if len(splits) == len(split_factors) == 1 and (
+        ratio := splits[0].stock and splits[0].stock.ratio
+    ):
+        factor = split_factors[0].record.factor or ONE
         # A vendor may fold a linked payment into the factor, and ASX gives 1 as a placeholder.
         is_plain = factor != 1 and len(actions) == len(factors)
         if is_plain and not _is_same(factor * ratio.numerator, Decimal(ratio.denominator)):
-            yield _contradicted(splits[0], own[0].source, f"a price factor of {spelled(factor)}")
+            yield _contradicted(
+                splits[0], split_factors[0].source, f"a price factor of {spelled(factor)}"
+            )
 
 
-def _other_cash(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
-    """Compare the day's dividends in all, since one source may join what another gives apart."""
+def _cash_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
+    """Yield a finding if the factors' dividends differ from the cash that was applied.
+
+    One source may combine payments that another gives separately. So the factors' total may equal
+    all of the day's cash, all of its dividends, or any one payment.
+    """
     dividends = [action for action in actions if action.is_cash_dividend]
-    own = [event for event in factors if event.record.is_cash_dividend]
-    stated = [_cash_in(event.record) for event in own]
+    dividend_factors = [event for event in factors if event.record.is_cash_dividend]
+    stated = [_cash_in(event.record) for event in dividend_factors]
     legs = [leg for action in actions if action.is_cash_only for leg in action.cash]
-    if not (dividends and own) or not all(cash for cash, _ in stated):
+    if not (dividends and dividend_factors) or not all(cash for cash, _ in stated):
         return
     if len({*(currency for _, currency in stated), *(leg.currency for leg in legs)} - {None}) > 1:
         return
-    theirs = sum((cash for cash, _ in stated), ZERO)
+    factors_total = sum((cash for cash, _ in stated), ZERO)
     paid = [leg.value or ZERO for leg in legs]
-    ways = sum(paid, ZERO), sum((leg.value or ZERO for a in dividends for leg in a.cash), ZERO)
-    if not any(_is_same(theirs, way) for way in (*ways, *paid)):
-        yield _contradicted(dividends[0], own[0].source, f"dividends of {spelled(theirs)} in all")
+    totals = sum(paid, ZERO), sum((leg.value or ZERO for a in dividends for leg in a.cash), ZERO)
+    if not any(_is_same(factors_total, amount) for amount in (*totals, *paid)):
+        yield _contradicted(
+            dividends[0],
+            dividend_factors[0].source,
+            f"dividends of {spelled(factors_total)} in all",
+        )
 
 
 def _closes_after_a_split(
@@ -78,40 +102,52 @@ def _closes_after_a_split(
     listing: Listing,
     reference_data: ReferenceData,
 ) -> Iterator[ReviewFinding]:
-    """With no Close on AF's split, only a loaded price shows which shares its cash is for."""
+    """Yield a finding if AF's cash may be for the units after the day's split, and not before.
+
+    If the split's record has no Close, only a loaded price can show this: the Close in the cash's
+    record then equals the last loaded close times the split's factor.
+    """
     splits = [event.record for event in factors if _is_of_a_split(event.record)]
     if len(splits) != 1 or splits[0].close:
         return
-    eve = splits[0].date - dt.timedelta(days=1)
-    prices = reference_data.quotes.until(listing, eve)
-    if (last := prices.last_traded(eve)) is None:
+    day_before = splits[0].date - dt.timedelta(days=1)
+    prices = reference_data.quotes.until(listing, day_before)
+    if (last := prices.last_traded(day_before)) is None:
         return
     before = prices.close_on(last)[0]
     for event in factors:
         unit = event.record.trading_currency or QUOTE_UNITS.get(listing.exchange)
         close = in_whole_currency(event.record.close or ZERO, unit)
         after = before * (splits[0].factor or ONE)
-        for action in actions if _is_same(close, after) and not _is_same(close, before) else ():
+        is_after_split = _is_same(close, after) and not _is_same(close, before)
+        if not is_after_split:
+            continue
+        for action in actions:
             if event.source in action.sources and action.cash and not action.is_on_new_units:
                 what = "a Close from after that day's split, so its cash may be for the new units"
                 yield _contradicted(action, event.source, what)
 
 
-def _other_order(
-    factors: list[FactorEvent], actions: list[Action], told: list[Action]
+def _order_conflicts(
+    factors: list[FactorEvent], actions: list[Action], reported: list[Action]
 ) -> Iterator[ReviewFinding]:
-    """AF's Closes put cash on one side of the day's split, and another source on the other."""
+    """Yield a finding if AF and the source applied put cash on opposite sides of the day's split.
+
+    `reported` is every source's version of the security's actions.
+    """
     if not any(_is_of_a_split(event.record) and event.record.close for event in factors):
         return
     priced = {event.source for event in factors if event.record.close}
     ranks = [a.rank for a in actions if a.event in RECONSTRUCTIONS and a.rank is not None]
-    for own, action in product((a for a in told if a.sources[0] in priced and a.cash), actions):
+    for af_version, action in product(
+        (a for a in reported if a.sources[0] in priced and a.cash), actions
+    ):
         is_ranked_first = action.rank is not None and any(action.rank < rank for rank in ranks)
         is_on_new_units = action.is_on_new_units and not is_ranked_first
-        if is_on_new_units != own.is_on_new_units and has_the_terms_of(action, own):
-            side = "after" if own.is_on_new_units else "before"
+        if is_on_new_units != af_version.is_on_new_units and has_the_terms_of(action, af_version):
+            side = "after" if af_version.is_on_new_units else "before"
             what = f"a Close and a Factor for cash on the units {side} that day's split"
-            yield _contradicted(action, own.sources[0], what)
+            yield _contradicted(action, af_version.sources[0], what)
 
 
 def _is_of_a_split(record: FactorRecord) -> bool:
@@ -119,6 +155,7 @@ def _is_of_a_split(record: FactorRecord) -> bool:
 
 
 def _cash_in(record: FactorRecord) -> tuple[Decimal, str | None]:
+    """Return the record's cash and its currency. The cash is 0 if no currency is named."""
     cash = in_whole_currency(record.cash or ZERO, record.currency)
     return cash if record.currency else ZERO, record.currency and currency_of(record.currency)
 

@@ -1,4 +1,10 @@
-"""What price factors, rescinds and rival records show that a holder should be told."""
+"""Signs in the vendors' data that a security's corporate actions are missing or wrong.
+
+These checks compare one source with another, and look at no account. For example, a price factor
+shows a split that no action records, or one feed rescinds a dividend that another still reports.
+`DailyLoop` gives each finding to the accounts that hold the security on its date, and a basket
+takes those on its constituents. A finding on a security that nobody holds is dropped.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -19,6 +25,7 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 def notices_for_holders(reference_data: ReferenceData) -> dict[dt.date, list[ReviewFinding]]:
+    """Run all the checks of the reference data, and return their findings by date."""
     notices = defaultdict(list)
     checks = (
         _factors_without_actions,
@@ -33,10 +40,14 @@ def notices_for_holders(reference_data: ReferenceData) -> dict[dt.date, list[Rev
 
 
 def _factors_without_actions(reference_data: ReferenceData) -> Iterable[ReviewFinding]:
-    """A price factor shows that something happened, and nothing says what."""
+    """Return a finding for each day on which a price factor has no action within a week of it.
+
+    A nearby cash dividend accounts only for a dividend's factor. AF's factors are skipped, because
+    their records carry the action's terms.
+    """
     found: dict[object, ReviewFinding] = {}
-    for standing, listing in reference_data.placed_factors:
-        record, security = standing.event.record, listing.security
+    for in_force, listing in reference_data.placed_factors:
+        record, security = in_force.event.record, listing.security
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
         is_dividend = record.is_ordinary_dividend
@@ -48,58 +59,63 @@ def _factors_without_actions(reference_data: ReferenceData) -> Iterable[ReviewFi
         if not any(is_dividend or a.event in record.events or not a.is_cash_dividend for a in near):
             message = (
                 f"A price factor shows {' and '.join(record.events) or 'an action'}, but gives no "
-                "terms, so nothing was done; load its SE or AF record, or type the action by hand"
+                "terms, so nothing was done; load its SE or AF record, or enter the action by hand"
             )
-            flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), standing.event.source
+            flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), in_force.event.source
             finding = ReviewFinding(flag, record.date, str(record.security), (security,), source)
             found.setdefault((record.date, security), finding)
     return found.values()
 
 
 def _rescinded_elsewhere(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
-    """Yield a finding for each event that one feed took back and another source still has."""
+    """Yield a finding for each action that one feed withdrew and another source still reports."""
     for rescind in reference_data.factors.withdrawn:
         record = rescind.record
         for action in _still_in_force(reference_data, record.security, record.date, record.events):
-            yield _taken_back(action, f"{rescind.source} rescinds it")
+            yield _withdrawn(action, f"{rescind.source} rescinds it")
     for rescind in reference_data.factors.withdrawn_beside_another:
         record = rescind.record
         cash = in_whole_currency(record.cash or ZERO, record.currency)
         for action in _still_in_force(reference_data, record.security, record.date, record.events):
             if action.derived_from != record.vendor and cash in (leg.value for leg in action.cash):
-                yield _taken_back(action, f"{rescind.source} rescinds it")
+                yield _withdrawn(action, f"{rescind.source} rescinds it")
     for absence in reference_data.factors.left_out:
         record = absence.event.record
         for action in _still_in_force(reference_data, record.security, record.date, record.events):
             if not _factors_for(action, reference_data):
-                yield _taken_back(action, f"{absence.later_file.file} leaves out its price factor")
+                yield _withdrawn(action, f"{absence.later_file.file} leaves out its price factor")
     for event in reference_data.rescinds:
-        own = event.record
-        for action in _still_in_force(reference_data, own.old, own.date, [own.event]):
+        rescinded = event.record
+        for action in _still_in_force(
+            reference_data, rescinded.old, rescinded.date, [rescinded.event]
+        ):
             if action.derived_from:  # The SE feed's own records are compared as they are read.
-                yield _taken_back(action, f"{event.source} rescinds it in another feed")
+                yield _withdrawn(action, f"{event.source} rescinds it in another feed")
 
 
 def _still_in_force(
     reference_data: ReferenceData, ids: Identifiers, date: dt.date, events: Iterable[str]
 ) -> Iterator[Action]:
-    families = set(map(group_of, events))
+    """Yield the vendors' actions on that security and date that are in these events' groups."""
+    groups = set(map(group_of, events))
     for listing in reference_data.master.find_by_any(ids, date).listings[:1]:
-        for offer in reference_data.offers_on(date, *listing):
-            if group_of(offer.default.event) in families and offer.default.feed:
-                yield offer.default
+        for options in reference_data.offers_on(date, *listing):
+            if group_of(options.default.event) in groups and options.default.feed:
+                yield options.default
 
 
 def _factors_for(action: Action, reference_data: ReferenceData) -> list[FactorInForce]:
+    """Return Databento's price factors in force for the action."""
     return [
-        standing
-        for standing, listing in reference_data.placed_factors
-        if (listing.security, standing.event.record.date) == (action.security, action.date)
-        and standing.event.record.vendor == "databento"
-        and action.event in standing.event.record.events
+        in_force
+        for in_force, listing in reference_data.placed_factors
+        if (listing.security, in_force.event.record.date) == (action.security, action.date)
+        and in_force.event.record.vendor == "databento"
+        and action.event in in_force.event.record.events
     ]
 
 
-def _taken_back(action: Action, said: str) -> ReviewFinding:
-    message = f"{said}, and it was applied; if that is right, type Status R"
+def _withdrawn(action: Action, cause: str) -> ReviewFinding:
+    """Return the finding for an action that was applied although a source withdrew it."""
+    message = f"{cause}, but it was still applied; if it was cancelled, enter it with Status R"
     return action.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)

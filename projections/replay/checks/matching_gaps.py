@@ -1,7 +1,9 @@
-"""Actions between a disposal and a later purchase, which the law would match with it.
+"""Actions that fall between a disposal and a later purchase that the law matches with it.
 
-A taxpayer who held nothing in between is not reached by such an action or by the doubts about it.
-The match still depends on it.
+US and UK rules match a sale with a purchase in the next 30 days. Suppose that a taxpayer sells all
+their shares, the stock splits, and they buy again. The match depends on the split's ratio. But they
+held nothing on the ex-date, so a flag on the split never reached their account. `run_replay` calls
+`uncertain_matches` at the end to flag such sales and purchases.
 """
 
 import datetime as dt
@@ -24,11 +26,11 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 _CHANGE_THE_UNITS = (*RECONSTRUCTIONS, EventCode.BON)
 _CHANGE_THE_SECURITY = (*ENDINGS, EventCode.SCSWP)
-_BEAR_ON_A_MATCH = {*_CHANGE_THE_UNITS, *_CHANGE_THE_SECURITY, EventCode.LCC}
+_AFFECT_A_MATCH = {*_CHANGE_THE_UNITS, *_CHANGE_THE_SECURITY, EventCode.LCC}
 
 
 class _Gap(NamedTuple):
-    """Something that leaves a match in doubt, if `bought` is acquired after it."""
+    """An event that makes a match uncertain, if `bought` is acquired on or after `date`."""
 
     date: dt.date
     bought: Security
@@ -36,30 +38,42 @@ class _Gap(NamedTuple):
     message: str
 
 
-def matches_in_doubt(
+def uncertain_matches(
     taxpayers: Iterable[Jurisdiction],
     reference_data: ReferenceData,
     splits: Iterable[ReviewFinding],
 ) -> Iterator[ReviewFinding]:
-    """`splits` are the notices of those that only some account's broker reported."""
+    """Yield a finding, for the seller and each buyer, on each match that spans an uncertain event.
+
+    `splits` are the notices of splits that a broker reported and that no action records.
+    """
     reported: dict[Security, list[dt.date]] = defaultdict(list)
     for notice in splits:
         reported[notice.securities[0]].append(notice.date)
     eventful = {
         security
         for security, actions in reference_data.actions.items()
-        if any(action.event in _BEAR_ON_A_MATCH for action in actions)
+        if any(action.event in _AFFECT_A_MATCH for action in actions)
     }.union(reported)
-    for rules in (rules for rules in taxpayers if rules.window and eventful):
-        for seller, listing, cause in _disposals(rules, eventful):
-            security, last = listing.security, cause.date + rules.window
+    if not eventful:
+        return
+    for jurisdiction in taxpayers:
+        if not jurisdiction.window:
+            continue
+        for seller, listing, cause in _disposals(jurisdiction, eventful):
+            security, last = listing.security, cause.date + jurisdiction.window
             gaps = [
-                *_in_actions(_reaching(listing, cause.date, last, reference_data), rules),
-                *_in_brokers_rows(reported.get(security, ()), security, rules),
+                *_gaps_in_actions(
+                    _actions_through_successors(listing, cause.date, last, reference_data),
+                    jurisdiction,
+                ),
+                *_gaps_in_brokers_rows(reported.get(security, ()), security, jurisdiction),
             ]
             for gap in (gap for gap in gaps if cause.date < gap.date <= last):
-                buyers = [p for p in rules.portfolios if _acquired(p, gap.bought, gap.date, last)]
-                if buyers and not _is_flagged(rules, security, gap):
+                buyers = [
+                    p for p in jurisdiction.portfolios if _acquired(p, gap.bought, gap.date, last)
+                ]
+                if buyers and not _is_flagged(jurisdiction, security, gap):
                     finding = seller.flag(
                         ReviewFlag(ReviewCode.NOT_COVERED, gap.message), cause, listing
                     )
@@ -68,75 +82,97 @@ def matches_in_doubt(
                         yield replace(finding, securities=both, account=portfolio.account)
 
 
-def _disposals(rules: Jurisdiction, of: set[Security]) -> list[tuple[Portfolio, Listing, Cause]]:
+def _disposals(
+    jurisdiction: Jurisdiction, securities: set[Security]
+) -> list[tuple[Portfolio, Listing, Cause]]:
+    """Return the taxpayer's sales and gifts of these securities that a purchase could match."""
     sales = {
         (portfolio, item.listing, item.date): item.cause
-        for portfolio in rules.portfolios
+        for portfolio in jurisdiction.portfolios
         for item in portfolio.tax
-        if item.listing.security in of and rules.may_be_matched(item)
+        if item.listing.security in securities and jurisdiction.may_be_matched(item)
     }
-    gifts = [(g.portfolio, g.listing, g.cause) for g in rules.gifts if g.listing.security in of]
+    gifts = [
+        (gift.portfolio, gift.listing, gift.cause)
+        for gift in jurisdiction.gifts
+        if gift.listing.security in securities
+    ]
     return [*((seller, listing, cause) for (seller, listing, _), cause in sales.items()), *gifts]
 
 
-def _reaching(
+def _actions_through_successors(
     listing: Listing, after: dt.date, last: dt.date, reference_data: ReferenceData
 ) -> list[Action]:
     """Return the actions on a security, and on whatever it becomes, between two days."""
     actions = reference_data.actions_between(listing, after, last)
-    for action in actions:
-        for leg in action.issues if action.event in _CHANGE_THE_SECURITY else ():
-            later = (
-                reference_data.actions_between(leg.listing, action.date, last)
-                if leg.listing
-                else []
-            )
-            actions += [other for other in later if other not in actions]
+    for action in actions:  # The list grows as successors are found.
+        if action.event not in _CHANGE_THE_SECURITY:
+            continue
+        for leg in action.issues:
+            if leg.listing:
+                later = reference_data.actions_between(leg.listing, action.date, last)
+                actions += [other for other in later if other not in actions]
     return actions
 
 
-def _in_actions(actions: list[Action], rules: Jurisdiction) -> Iterator[_Gap]:
+def _gaps_in_actions(actions: list[Action], jurisdiction: Jurisdiction) -> Iterator[_Gap]:
+    """Yield a gap for each action that a match cannot safely cross.
+
+    These are a split or a bonus that is flagged or lacks its ratio, a change of code that was not
+    applied, and, under pooling rules, an exchange for another security.
+    """
     for action in actions:
         source = action.sources[0]
-        what = f"a {action.event} ({source}) came between it and a purchase within 30 days"
+        what = f"a {action.event} ({source}) came between this and a purchase within 30 days"
         legs = action.issues or [action.stock]
         is_sound = all(leg and leg.ratio for leg in legs) and not (action.fault or action.notes)
         if action.event in _CHANGE_THE_UNITS and not is_sound:
-            message = f"{what}, and is in doubt; settle that action's own review item"
+            message = f"{what}, and its terms are uncertain; resolve that action's review item"
             yield _Gap(action.date, action.security, source, message)
         if action.event == EventCode.LCC and action.fault and action.stock:
-            message = f"{what}, and was not applied; settle that action's own review item"
-            for new in rules.reference_data.master.find_written(
-                action.stock.name, action.date
-            ).listings:
+            message = f"{what}, and was not applied; resolve that action's review item"
+            match = jurisdiction.reference_data.master.find_written(action.stock.name, action.date)
+            for new in match.listings:
                 yield _Gap(action.date, new.security, source, message)
-        # Wash sales follow a security into its successor by themselves.
-        if action.event in _CHANGE_THE_SECURITY and rules.pools_accounts:
-            message = f"{what}, of the new shares, which were not matched with it; have it checked"
+        # The US wash sale matching follows a security into its successor, but a UK pool does not.
+        if action.event in _CHANGE_THE_SECURITY and jurisdiction.pools_accounts:
+            message = (
+                f"{what}, and the new shares that were bought were not matched with those sold; "
+                "have it checked"
+            )
             for successor in set(action.securities) - {action.security}:
                 yield _Gap(action.date, successor, None, message)
 
 
-def _in_brokers_rows(
-    dates: Iterable[dt.date], security: Security, rules: Jurisdiction
+def _gaps_in_brokers_rows(
+    dates: Iterable[dt.date], security: Security, jurisdiction: Jurisdiction
 ) -> Iterator[_Gap]:
-    own = rules.reported_splits.get(security, {})
-    for date in (date for date, ratio in own.items() if ratio < 1 or not is_usual_ratio(ratio)):
+    """Yield a gap for each split that is known only from a broker's row, and is unreliable.
+
+    A ratio from the taxpayer's own broker is unreliable if it may come from a rounded holding. A
+    split in `dates` that only another taxpayer's broker reported was not used in the match at all.
+    """
+    own_splits = jurisdiction.reported_splits.get(security, {})
+    for date in (
+        date for date, ratio in own_splits.items() if ratio < 1 or not is_usual_ratio(ratio)
+    ):
         message = (
             f"it was matched across the split of {date} at a ratio that was taken from a holding, "
-            "which may have been rounded; type the split as an action"
+            "which may have been rounded; enter the split as a manual action"
         )
         yield _Gap(date, security, None, message)
     for date in dates:
-        if all(abs(date - day) > POSTED_WITHIN for day in own):
+        if all(abs(date - day) > POSTED_WITHIN for day in own_splits):
             message = (
-                f"another taxpayer's broker reports a split on {date}, between it and a purchase "
-                "within 30 days, and they were matched without it; type the split as an action"
+                f"another taxpayer's broker reports a split on {date}, between this and a purchase "
+                "within 30 days, and they were matched without it; enter the split as a manual "
+                "action"
             )
             yield _Gap(date, security, None, message)
 
 
 def _acquired(portfolio: Portfolio, security: Security, first: dt.date, last: dt.date) -> bool:
+    """Return whether the account bought or transferred the security from `first` to `last`."""
     position = portfolio.positions.get(security)
     lots = () if position is None else (*position.ended, *position)
     for state in (state for lot in lots for state in lot.states()):
@@ -147,7 +183,7 @@ def _acquired(portfolio: Portfolio, security: Security, first: dt.date, last: dt
     return False
 
 
-def _is_flagged(rules: Jurisdiction, security: Security, gap: _Gap) -> bool:
-    """An account that held through the action has already been told of its doubt."""
-    flags = (finding for p in rules.portfolios for finding in p.flags.get(security, ()))
+def _is_flagged(jurisdiction: Jurisdiction, security: Security, gap: _Gap) -> bool:
+    """Return whether one of the taxpayer's accounts already has a flag from the gap's event."""
+    flags = (finding for p in jurisdiction.portfolios for finding in p.flags.get(security, ()))
     return any((finding.date, finding.source) == (gap.date, gap.source) for finding in flags)

@@ -1,4 +1,8 @@
-"""Mergers and takeovers that reach no holding, since another record has ended or claimed it."""
+"""Mergers and takeovers that would otherwise fail to apply without anyone being told.
+
+An action raises its flags on the accounts that hold its stock. In the two cases here no account
+appears to hold the stock when the action comes. `notices_for_holders` runs both checks.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,33 +18,42 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 
 def second_endings(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
-    """Of two actions that end one stock, the first takes every unit and the second finds none."""
-    # A code that is used after its stock has ended is another security's, so these go by code.
+    """Yield a finding where two actions end one stock within a month, on different terms.
+
+    The first action takes every unit, so the second finds none. The finding goes on the first.
+    """
+    # Group by code, because a code that is used after its stock has ended is a new security.
     by_code: dict[str, list[Action]] = defaultdict(list)
     for security, actions in reference_data.actions.items():
         days = {a.date: a.listing for a in actions if _ends_the_stock(a)}
         for date, listing in days.items():
-            applied = (offer.default for offer in reference_data.offers_on(date, *listing))
+            applied = (options.default for options in reference_data.offers_on(date, *listing))
             by_code[security.name_on(date, listing.exchange)] += filter(_ends_the_stock, applied)
     for endings in by_code.values():
-        told = set()
+        flagged = set()
         for first, second in permutations(endings, 2):
-            if second not in told and _clash(first, second):
-                told.add(first)
+            if second not in flagged and _clash(first, second):
+                flagged.add(first)
                 message = (
-                    f"{second.sources[0]} ends the stock as well, and only one can apply; type "
-                    "them as the parts of one action, or the wrong one with Status R"
+                    f"{second.sources[0]} ends the stock as well, and only one can apply; enter "
+                    "them by hand as the parts of one action, or enter the wrong one with Status R"
                 )
                 finding = first.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)
                 yield replace(finding, securities=(first.security,))
 
 
 def held_back_under_one_code(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
-    """A successor that keeps the code may be given the old trades, until its merger applies."""
+    """Yield a held-back merger's finding for the holders of a successor with the same code.
+
+    Until the merger is applied, old trades under that code may be taken for trades in the
+    successor.
+    """
     for action in chain.from_iterable(reference_data.actions.values()):
         if action.fault and action.event in ENDINGS:
             for successor in set(action.securities) - {action.security}:
-                codes = [{t.label for t in each.codes} for each in (action.security, successor)]
+                codes = [
+                    {period.label for period in each.codes} for each in (action.security, successor)
+                ]
                 if codes[0] & codes[1]:
                     yield replace(action.held_back(action.fault, None), securities=(successor,))
 
@@ -50,6 +63,7 @@ def _ends_the_stock(action: Action) -> bool:
 
 
 def _clash(first: Action, second: Action) -> bool:
+    """Return whether `second` ends the same stock as `first`, soon after it and on other terms."""
     exchanges = {first.listing.exchange, second.listing.exchange} - {None}
     is_one_stock = first.security is second.security or len(exchanges) < 2
     is_next = first.date <= second.date <= first.date + SAME_ACTION_WITHIN
@@ -57,7 +71,10 @@ def _clash(first: Action, second: Action) -> bool:
 
 
 def _agree(first: Action, second: Action) -> bool:
-    """A takeover is often recorded again as the merger that completes it."""
+    """Return whether two actions have the same terms, and so may be one event.
+
+    A takeover is often recorded again as the merger that completes it.
+    """
     if first.securities[1:] != second.securities[1:]:
         return False
     currencies = {leg.currency for leg in (*first.cash, *second.cash)} - {None}

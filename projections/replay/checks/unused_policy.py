@@ -1,4 +1,12 @@
-"""Entries of the policy that fit nothing. A slip in one would leave the default in force."""
+"""Entries of the policy that match no action or security.
+
+A policy can single out the actions of one date, to set their tax status or their order. If the name
+or the date has a typing mistake, the default treatment applies and nothing else shows the error.
+
+An entry that names an account is checked by that account's replay. An entry for all accounts is
+checked in two steps, because the securities may be processed in separate batches: `entries_fitted`
+lists the entries that one batch matches, and `idle_entries` reports those that no batch matched.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterator
@@ -10,36 +18,45 @@ from projections.actions.reference_data import ReferenceData
 from projections.lots.portfolio import Portfolio
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
-Entry = StatusRule | SecurityDay
+_PolicyEntry = StatusRule | SecurityDay
 
 
-def idle_entries_of_accounts(
+def unused_account_entries(
     reference_data: ReferenceData, portfolios: dict[str, Portfolio]
 ) -> Iterator[ReviewFinding]:
-    """One that names no security should fit an action on something that the account has had."""
+    """Yield a finding for each dated entry that names an account and matches no action.
+
+    An entry that names no security must match an action on a security that the account has held.
+    """
     for entry, date in _dated(reference_data.resolved_policy.policy):
         if account := _account_of(entry):
-            had = portfolios[account].positions if account in portfolios else {}
-            actions = _fitted_by(entry, date, reference_data)
-            if not any(entry.security or action.security in had for action in actions):
-                yield _idle(entry, date, reference_data)
+            ever_held = portfolios[account].positions if account in portfolios else {}
+            actions = _actions_matching(entry, date, reference_data)
+            if not any(entry.security or action.security in ever_held for action in actions):
+                yield _unused(entry, date, reference_data)
 
 
 def entries_fitted(reference_data: ReferenceData) -> Iterator[tuple[str, Action]]:
-    """Those of no account that fit one of this calendar's actions."""
+    """Yield each action that a dated entry for all accounts matches, after the entry's `repr`."""
     for entry, date in _dated(reference_data.resolved_policy.policy):
         if not _account_of(entry):
-            yield from ((repr(entry), action) for action in _fitted_by(entry, date, reference_data))
+            yield from (
+                (repr(entry), action) for action in _actions_matching(entry, date, reference_data)
+            )
 
 
 def idle_entries(
-    reference_data: ReferenceData, fitted: Collection[str], as_of: dt.date
+    reference_data: ReferenceData, matched: Collection[str], as_of: dt.date
 ) -> Iterator[ReviewFinding]:
-    """Those of no account. The calendar need have only the securities that the policy names."""
+    """Yield a finding for each unmatched entry for all accounts, and for each unknown security.
+
+    `matched` holds the entries that `entries_fitted` yielded. The reference data needs to cover
+    only the securities that the policy names.
+    """
     policy = reference_data.resolved_policy.policy
     for entry, date in _dated(policy):
-        if not _account_of(entry) and date <= as_of and repr(entry) not in fitted:
-            yield _idle(entry, date, reference_data)
+        if not _account_of(entry) and date <= as_of and repr(entry) not in matched:
+            yield _unused(entry, date, reference_data)
     undated = [rule.security for rule in policy.status if rule.security and not rule.date]
     for name in (*policy.securities, *undated):
         if not reference_data.master.find(parse_name(name), as_of).listings:
@@ -47,32 +64,36 @@ def idle_entries(
             yield ReviewFinding(ReviewFlag(ReviewCode.POLICY, message), as_of, name, (), None)
 
 
-def _dated(policy: Policy) -> Iterator[tuple[Entry, dt.date]]:
+def _dated(policy: Policy) -> Iterator[tuple[_PolicyEntry, dt.date]]:
     return ((entry, entry.date) for entry in policy.entries if entry.date)
 
 
-def _account_of(entry: Entry) -> str | None:
+def _account_of(entry: _PolicyEntry) -> str | None:
     return entry.account if isinstance(entry, StatusRule) else None
 
 
-def _fitted_by(entry: Entry, date: dt.date, reference_data: ReferenceData) -> Iterator[Action]:
+def _actions_matching(
+    entry: _PolicyEntry, date: dt.date, reference_data: ReferenceData
+) -> Iterator[Action]:
+    """Yield the actions of that date to which the entry applies."""
     resolved_policy = reference_data.resolved_policy
     for security in reference_data.days.get(date, ()):
         if entry.security and not resolved_policy.names(entry.security, security, date):
             continue
-        for action in (
-            action for action in reference_data.actions[security] if action.date == date
-        ):
+        for action in reference_data.actions[security]:
+            if action.date != date:
+                continue
             if not isinstance(entry, StatusRule) or resolved_policy.fits(
                 entry, action, entry.account
             ):
                 yield action
 
 
-def _idle(entry: Entry, date: dt.date, reference_data: ReferenceData) -> ReviewFinding:
+def _unused(entry: _PolicyEntry, date: dt.date, reference_data: ReferenceData) -> ReviewFinding:
+    """Return the finding for an entry that matches no action."""
     name = entry.security
     listings = reference_data.master.find(parse_name(name), date).listings[:1] if name else ()
-    message = "The policy's entry for this day fits no action; check its name and ex-date"
+    message = "The policy's entry for this day matches no action; check its name and ex-date"
     securities = tuple(listing.security for listing in listings)
     return ReviewFinding(
         ReviewFlag(ReviewCode.POLICY, message), date, name, securities, None, _account_of(entry)
