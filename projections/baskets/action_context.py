@@ -1,4 +1,9 @@
-"""What a treatment is given: one action on one line, with its terms in that line's currency."""
+"""The input of a basket's treatments: one action on one constituent.
+
+`Composition` makes an `ActionContext` for each action and passes it to the treatment. Its methods
+give the action's terms as `Figure`s, with money in the constituent's currency. They raise
+`HeldBack` if a term is missing, so a treatment can be written as a plain formula.
+"""
 
 import datetime as dt
 from collections.abc import Callable
@@ -24,35 +29,50 @@ from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
 
 @dataclass(slots=True)
 class ActionContext:
+    """One action on one constituent, with everything that a treatment may need to look up.
+
+    Attributes:
+        returns: The return that is being calculated: price, gross or net.
+        previous_day: The previous business day, whose exchange rates convert the action's terms.
+        position_of: Gives the position in a security that the action issues, or None if the
+            basket's definition lists that security as `unlisted`.
+        flags: The flags that the treatment has raised.
+    """
+
     action: Action
-    line: BasketPosition
+    position: BasketPosition
     returns: Return
-    eve: dt.date  # the business day before, whose rates convert its terms
+    previous_day: dt.date
     market: Market
     payouts: Payouts
     factors: FactorTable
-    line_of: Callable[[Security], BasketPosition | None]  # None for one that is not listed
+    position_of: Callable[[Security], BasketPosition | None]
     flags: list[ReviewFlag] = field(default_factory=list)
 
     @property
     def price(self) -> Figure:
-        return Figure("previous price", self.line.price, self.line.currency)
+        """The constituent's price before this action, after any earlier ones of the day."""
+        return Figure("previous price", self.position.price, self.position.currency)
 
     @property
     def multiple(self) -> Figure:
-        return Figure("shares for one", self.line.multiple)
+        """The shares that each entitled share has become through the day's earlier actions."""
+        return Figure("shares for one", self.position.multiple)
 
     @property
     def own_issues(self) -> list[Leg]:
-        return [leg for leg in self.action.issues if self._security(leg) is self.line.security]
+        """The action's issues of more of the same stock."""
+        return [leg for leg in self.action.issues if self._security(leg) is self.position.security]
 
     @property
     def other_issues(self) -> list[tuple[Leg, BasketPosition | None]]:
+        """The action's issues of other securities, each with its position or None if unlisted."""
         others = [leg for leg in self.action.issues if leg not in self.own_issues]
-        return [(leg, self.line_of(self._security(leg))) for leg in others]
+        return [(leg, self.position_of(self._security(leg))) for leg in others]
 
     @property
     def cash(self) -> Figure | None:
+        """The action's total cash for each entitled share, or None if it pays none."""
         paid = [self.money("cash", leg, leg.value, "Value") for leg in self.action.cash]
         return reduce(add, paid) if paid else None
 
@@ -60,44 +80,49 @@ class ActionContext:
         if not leg.ratio:
             raise missing(f"Ratio for {leg.name}")
         if is_absurd(leg.ratio):
-            message = f"its Ratio for {leg.name} {BEYOND_ANY_ACTION}; type the action, corrected"
+            message = f"its Ratio for {leg.name} {BEYOND_ANY_ACTION}; enter a corrected action"
             raise HeldBack(ReviewCode.BASKET, message)
         return Figure("ratio", Decimal(leg.ratio.numerator) / leg.ratio.denominator)
 
     def money(self, name: str, leg: Leg, figure: Decimal | None, column: str) -> Figure:
+        """Return one of the leg's amounts in the constituent's currency.
+
+        `column` names the amount in the message if it is missing.
+        """
         if figure is None:
             raise missing(f"{column} for {'the cash' if leg in self.action.cash else leg.name}")
         return self.in_own_currency(Figure(name, figure, leg.currency, note=leg.money_note))
 
     def in_own_currency(self, money: Figure) -> Figure:
-        return self.market.converted(money, self.line.currency, self.eve)
+        return self.market.converted(money, self.position.currency, self.previous_day)
 
     def less(self, paid: Figure) -> Figure:
-        """The price after a payment on each entitled share."""
-        return self.price - (paid if self.line.multiple == ONE else paid / self.multiple)
+        """Return the price less a payment that is made on each entitled share."""
+        return self.price - (paid if self.position.multiple == ONE else paid / self.multiple)
 
     def price_factor(self) -> Figure | None:
-        """The vendor's, if it has one for this spin-off."""
+        """Return a vendor's price factor for this spin-off alone, if there is one."""
         kinds = {group_of(self.action.event), self.action.event}
-        for factor in self.factors.on(*self.line.listing):
+        for factor in self.factors.on(*self.position.listing):
             record = factor.event.record
-            is_own = factor.date == self.action.date and not record.is_cash_dividend
-            fits = len(record.events) == 1 and group_of(record.events[0]) in kinds
-            if is_own and fits and ZERO < factor.value < ONE:
+            is_candidate = factor.date == self.action.date and not record.is_cash_dividend
+            is_same_kind = len(record.events) == 1 and group_of(record.events[0]) in kinds
+            if is_candidate and is_same_kind and ZERO < factor.value < ONE:
                 note = f"the price factor is in {factor.event.source}"
                 return Figure("price factor", factor.value, note=note)
         return None
 
     def swap_factor(self) -> Decimal | None:
-        """The vendor's price factor for a swap on this day, if it has one."""
-        for factor in self.factors.on(*self.line.listing):
+        """Return a vendor's price factor for a swap on this day, if there is one."""
+        for factor in self.factors.on(*self.position.listing):
             is_swap = factor.event.record.events in (("SCSWP",), ("SECRC",))
             if is_swap and factor.date == self.action.date and factor.value != ONE:
                 return factor.value
         return None
 
-    def actions_from_today(self, line: BasketPosition) -> list[Action]:
-        actions = self.market.reference_data.actions.get(line.security, ())
+    def actions_from_today(self, position: BasketPosition) -> list[Action]:
+        """Return every source's actions on a position's security, from this ex-date on."""
+        actions = self.market.reference_data.actions.get(position.security, ())
         return [action for action in actions if action.date >= self.action.date]
 
     def _security(self, leg: Leg) -> Security:

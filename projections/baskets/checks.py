@@ -1,4 +1,8 @@
-"""Checks of a basket's actions against what else the book knows: closes and price factors."""
+"""Checks of a basket's actions against the loaded closes and price factors.
+
+A wrong or missing action changes the divisor, and so every later level. `DailyCalculation` checks
+the first close after each adjustment, and `Membership` checks the price factors.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -16,13 +20,19 @@ _LARGE_MOVE = Decimal("1.5")
 
 
 def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> ReviewFlag | None:
-    """Return a doubt if an ex-date's close belies the adjustment that was made overnight.
+    """Return a flag if an ex-date's close contradicts the adjustment that was made overnight.
 
-    That is what a ratio written the wrong way round looks like, and so do prices that were already
-    adjusted. The move must be large, and over half of the adjustment on a logarithmic scale.
+    For example, a 2-for-1 split takes the price from 100 to 50, but the stock closes at 200. That
+    suggests a ratio written the wrong way round. Prices that were already adjusted look similar.
+    The move from the open must be large, and at least half of the adjustment on a logarithmic
+    scale.
     """
-    adjustment, move = _times_apart(previous, opening), _times_apart(opening, close)
-    if adjustment < _LARGE_ADJUSTMENT or move < _LARGE_MOVE or move * move < adjustment:
+    adjustment, price_move = _times_apart(previous, opening), _times_apart(opening, close)
+    if (
+        adjustment < _LARGE_ADJUSTMENT
+        or price_move < _LARGE_MOVE
+        or price_move * price_move < adjustment
+    ):
         return None
     message = (
         f"its actions took its price from {spelled(previous)} to {spelled(opening)}, but it closed "
@@ -33,8 +43,8 @@ def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Rev
 
 def factors_of_another_kind(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """Yield a finding for each price factor that the actions near it cannot account for."""
-    for standing, listing in reference_data.placed_factors:
-        record = standing.event.record
+    for in_force, listing in reference_data.placed_factors:
+        record = in_force.event.record
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
         actions = reference_data.actions.get(listing.security, ())
@@ -43,16 +53,19 @@ def factors_of_another_kind(reference_data: ReferenceData) -> Iterator[ReviewFin
             if not any(_could_explain(action, event, record) for action in near):
                 message = (
                     f"A price factor shows a {event}, and no action of that kind gives its terms; "
-                    "load its SE or AF record, or type the action by hand"
+                    "load its SE or AF record, or enter the action by hand"
                 )
-                flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), standing.event.source
+                flag, source = ReviewFlag(ReviewCode.FACTOR_ONLY, message), in_force.event.source
                 yield ReviewFinding(
                     flag, record.date, str(record.security), (listing.security,), source
                 )
 
 
 def _could_explain(action: Action, event: str, record: FactorRecord) -> bool:
-    """Sources differ about an action's name, but not about whether the stock's units change."""
+    """Return whether the action could be the event that a price factor shows.
+
+    Sources differ about an event's code, but not about whether the stock's units change.
+    """
     if action.fault or action.event == event or action.event in (*ENDINGS, EventCode.SCSWP):
         return True
     if group_of(event) == "units" and set(record.reasons).isdisjoint(IN_ANOTHER_SECURITY):
@@ -63,4 +76,5 @@ def _could_explain(action: Action, event: str, record: FactorRecord) -> bool:
 
 
 def _times_apart(one: Decimal, other: Decimal) -> Decimal:
+    """Return the larger price divided by the smaller."""
     return max(one / other, other / one)

@@ -1,4 +1,13 @@
-"""The lines of a basket, and the overnight step that takes them from one close to the next open."""
+"""A basket's constituents, and the overnight step from one close to the next open.
+
+Before each open, `DailyCalculation` calls `Composition.open`. That removes the constituents that
+are due to leave, and applies every action that has gone ex since the last close. Each step is
+returned with its effect on the market value, from which the caller changes the divisor.
+
+For example, a special dividend of 2 on 1,000 shares lowers their opening price by 2, and the market
+value by 2,000. A 2-for-1 split doubles the shares and halves the price, so it has no effect on the
+market value.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -24,16 +33,21 @@ from projections.securities.master import Listing, Security
 from projections.values.figures import worked
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
-_STILL_TRADING = dt.timedelta(days=7)  # an older close is no price for a newcomer
-# Beyond these, repeated slips have left figures that the arithmetic cannot hold exactly.
+_STILL_TRADING = dt.timedelta(days=7)  # a joining security's older close is not used
+# Only mistakes in the terms lead to figures beyond these, which the arithmetic cannot hold exactly.
 _LOWEST_PRICE, _HIGHEST_PRICE, _MOST_SHARES = Decimal("1e-12"), Decimal("1e18"), Decimal("1e24")
+# Flags that are about basis, and so do not apply to a basket.
 _ONLY_FOR_LOTS = (ReviewCode.CALCULATED_ALLOCATION,)
 
 
-class Move(NamedTuple):
-    """One thing done overnight, and what it added to the market value at the eve's rates."""
+class OvernightChange(NamedTuple):
+    """One action or removal that was applied overnight.
 
-    line: BasketPosition
+    `value` is what it added to the basket's market value, at the previous day's exchange rates.
+    `name` is the constituent's name before the change.
+    """
+
+    position: BasketPosition
     name: str
     event: str
     adjustment: Adjustment
@@ -42,152 +56,214 @@ class Move(NamedTuple):
 
     @property
     def formula(self) -> str | None:
-        done = self.adjustment
-        figures = [(n, f) for n, f in (("open", done.price), ("shares", done.multiple)) if f]
-        lines = [worked("share factor" if n == "shares" else n, f) for n, f in figures]
-        for issue in done.issues:
-            figures.append(("", issue.price))
-            ratio = spelled(issue.ratio.value)
-            lines.append(worked(f"{ratio} new for each, opening at", issue.price))
-        notes = dict.fromkeys(f"where {note}" for _, f in figures for note in f.notes())
-        return "\n".join([*lines, *notes]) or None
+        """The working of the opening prices and the share factor, or None if there is none."""
+        adjustment = self.adjustment
+        steps = [("open", adjustment.price), ("share factor", adjustment.multiple)]
+        for issue in adjustment.issues:
+            steps.append((f"{spelled(issue.ratio.value)} new for each, opening at", issue.price))
+        figures = [(name, figure) for name, figure in steps if figure]
+        workings = [worked(name, figure) for name, figure in figures]
+        notes = dict.fromkeys(f"where {note}" for _, figure in figures for note in figure.notes())
+        return "\n".join([*workings, *notes]) or None
 
 
 class Composition:
+    """The constituents of a basket, as they change during one calculation.
+
+    Attributes:
+        positions: The current constituents, including any that are delisted.
+        findings: The findings so far. Each affects every later level, through the divisor.
+        unconfirmed: The constituents whose price an action has changed since their last close. Each
+            has its earlier price and the action's source, to be checked against the next close.
+    """
+
     def __init__(self, membership: Membership, market: Market, returns: Return) -> None:
         self._membership = membership
         self._reference_data = membership.reference_data
         self._market = market
         self._returns = returns
         self.payouts = Payouts(membership.basket, membership.members, membership.reference_data)
-        self.lines: dict[Security, BasketPosition] = {}
+        self.positions: dict[Security, BasketPosition] = {}
         self.findings: list[ReviewFinding] = []
-        # For each line whose price an action changed: its price before, and that action's source.
         self.unconfirmed: dict[BasketPosition, tuple[Decimal, Source]] = {}
 
-    def value_of(self, line: BasketPosition, date: dt.date) -> Decimal:
-        return line.held * line.price * self._market.fx(line, date) if line.held else ZERO
+    def value_of(self, position: BasketPosition, date: dt.date) -> Decimal:
+        """Return the position's value in the basket's currency, at that date's exchange rate."""
+        return (
+            position.held * position.price * self._market.fx(position, date)
+            if position.held
+            else ZERO
+        )
 
-    def open(self, eve: dt.date, day: dt.date) -> list[Move]:
-        moves = list(self._removals(eve, day))
-        for date in (eve + dt.timedelta(days=n + 1) for n in range((day - eve).days)):
+    def open(self, previous_day: dt.date, day: dt.date) -> list[OvernightChange]:
+        """Apply the removals and actions after one business day, up to the open of the next.
+
+        An action whose ex-date is a weekend or a holiday takes effect at this open.
+        """
+        changes = list(self._removals(previous_day, day))
+        for date in (
+            previous_day + dt.timedelta(days=n + 1) for n in range((day - previous_day).days)
+        ):
             for notice in self._membership.notices.get(date, ()):
-                if not self.lines.keys().isdisjoint(notice.securities):
+                if not self.positions.keys().isdisjoint(notice.securities):
                     self.findings.append(notice)
-            if due := [s for s in self._reference_data.days.get(date, ()) if s in self.lines]:
-                moves += self._go_ex(due, date, eve)
-        return [*moves, *self._removals(eve, day)]  # one that has only just joined may be named
+            if due := [s for s in self._reference_data.days.get(date, ()) if s in self.positions]:
+                changes += self._go_ex(due, date, previous_day)
+        # Look again, because a removal may name a security that has only just joined.
+        return [*changes, *self._removals(previous_day, day)]
 
-    def _removals(self, eve: dt.date, day: dt.date) -> Iterator[Move]:
-        dated = [security for security, date in self._membership.removals if eve < date <= day]
-        for security in [*dated, *(s for s, x in self.lines.items() if x.leaves_after == eve)]:
-            if (line := self.lines.pop(security, None)) is None:
+    def _removals(self, previous_day: dt.date, day: dt.date) -> Iterator[OvernightChange]:
+        """Remove the constituents that the definition or a bankruptcy takes out before `day`."""
+        dated = [
+            security for security, date in self._membership.removals if previous_day < date <= day
+        ]
+        bankrupt = [
+            security
+            for security, position in self.positions.items()
+            if position.leaves_after == previous_day
+        ]
+        for security in [*dated, *bankrupt]:
+            if (position := self.positions.pop(security, None)) is None:
                 continue
             event, source = "removal", self._membership.source
-            if line.leaves_after == eve:
+            if position.leaves_after == previous_day:
                 actions = self._reference_data.actions[security]
                 event = EventCode.BKRP
                 source = next(a.sources[0] for a in actions if a.event == event)
-            value, line.shares = self.value_of(line, eve), ZERO
-            done = Adjustment("removed at its last price")
-            yield Move(line, line.name_on(eve), event, done, -value, source)
+            value, position.shares = self.value_of(position, previous_day), ZERO
+            adjustment = Adjustment("removed at its last price")
+            yield OvernightChange(
+                position, position.name_on(previous_day), event, adjustment, -value, source
+            )
 
-    def _go_ex(self, due: list[Security], date: dt.date, eve: dt.date) -> Iterator[Move]:
-        """What the day's actions may issue stands by, so that its own actions reach its price."""
-        reached = {security: self.lines[security] for security in due}
-        agenda: list[Action] = []
-        for security in due:
-            line = reached[security]
-            for action in _defaults(self._reference_data.offers_on(date, *line.listing)):
-                agenda.append(action)
+    def _go_ex(
+        self, due: list[Security], date: dt.date, previous_day: dt.date
+    ) -> Iterator[OvernightChange]:
+        """Apply one ex-date's actions on the `due` constituents.
+
+        A security that these actions may issue gets a placeholder position first, so that its own
+        actions of the same day adjust the price at which it joins.
+        """
+        involved = {security: self.positions[security] for security in due}
+        actions_due: list[Action] = []
+        for security in due:  # The list grows as issues are found.
+            position = involved[security]
+            for action in _actions_to_apply(
+                self._reference_data.offers_on(date, *position.listing)
+            ):
+                actions_due.append(action)
                 for issue in (leg.listing for leg in action.issues if leg.listing):
-                    if issue.security not in reached and action.event != EventCode.RTS_T:
-                        reached[issue.security] = self._standing_by(issue, line, eve, date)
+                    if issue.security not in involved and action.event != EventCode.RTS_T:
+                        involved[issue.security] = self._position_for_issue(
+                            issue, position, previous_day, date
+                        )
                         due.append(issue.security)
-        for line in reached.values():
-            line.count_afresh()
-        yield from self._in_turn(agenda, reached, eve)
-        for security, line in reached.items():
-            line.is_implied = False
-            if line.shares:
-                self.lines[security] = line
+        for position in involved.values():
+            position.reset_entitlement()
+        yield from self._apply_in_order(actions_due, involved, previous_day)
+        for security, position in involved.items():
+            position.is_implied = False
+            if position.shares:
+                self.positions[security] = position
             else:
-                self.lines.pop(security, None)
+                self.positions.pop(security, None)
 
-    def _in_turn(
-        self, agenda: list[Action], reached: dict[Security, BasketPosition], eve: dt.date
-    ) -> Iterator[Move]:
+    def _apply_in_order(
+        self,
+        actions_due: list[Action],
+        involved: dict[Security, BasketPosition],
+        previous_day: dt.date,
+    ) -> Iterator[OvernightChange]:
+        """Apply the actions in same-day order, holding back any on a constituent that has left."""
         resolved_policy = self._reference_data.resolved_policy
-        ended: dict[BasketPosition, Move] = {}
+        ended: dict[BasketPosition, OvernightChange] = {}
         for action in sorted(
-            agenda, key=lambda action: order_in_day(action, agenda, resolved_policy)
+            actions_due, key=lambda action: order_in_day(action, actions_due, resolved_policy)
         ):
-            line = reached[action.security]
-            if line in ended and not line.shares and (action.issues or action.cash):
-                self.findings.append(action.held_back(_after(ended[line]), None))
+            position = involved[action.security]
+            if position in ended and not position.shares and (action.issues or action.cash):
+                self.findings.append(action.held_back(_already_removed(ended[position]), None))
                 continue
             if reaches_the_days_issues(action, resolved_policy):
-                line.count_afresh()
-            if (line.shares or line.price) and (move := self._apply(action, reached, eve)):
-                if not line.shares:
-                    ended[line] = move
-                yield move
+                position.reset_entitlement()
+            if (position.shares or position.price) and (
+                change := self._apply(action, involved, previous_day)
+            ):
+                if not position.shares:
+                    ended[position] = change
+                yield change
 
-    def _standing_by(
-        self, issue: Listing, parent: BasketPosition, eve: dt.date, date: dt.date
+    def _position_for_issue(
+        self, issue: Listing, parent: BasketPosition, previous_day: dt.date, date: dt.date
     ) -> BasketPosition:
-        if issue.security in self.lines:
-            return self.lines[issue.security]
-        line = self._market.line_for(issue.beside(parent.listing))
-        traded = line.prices.last_traded(eve)
-        if traded and eve - traded <= _STILL_TRADING:
+        """Return the position in a security that may be issued, or a placeholder if it has none.
+
+        A placeholder takes the security's last close, if that is recent and no action has followed.
+        """
+        if issue.security in self.positions:
+            return self.positions[issue.security]
+        position = self._market.position_for(issue.beside(parent.listing))
+        traded = position.prices.last_traded(previous_day)
+        if traded and previous_day - traded <= _STILL_TRADING:
             night_before = date - dt.timedelta(days=1)
-            if not self._reference_data.actions_between(line.listing, traded, night_before):
-                line.take_close(traded)
-        return line
+            if not self._reference_data.actions_between(position.listing, traded, night_before):
+                position.take_close(traded)
+        return position
 
     def _apply(
-        self, action: Action, reached: dict[Security, BasketPosition], eve: dt.date
-    ) -> Move | None:
-        line, membership = reached[action.security], self._membership
+        self, action: Action, involved: dict[Security, BasketPosition], previous_day: dt.date
+    ) -> OvernightChange | None:
+        """Apply one action, and return the change that it made to the basket.
 
-        def line_of(security: Security) -> BasketPosition | None:
-            return None if security in membership.unlisted else reached[security]
+        The result is None if the action is held back, or if it only adjusts a placeholder's price.
+        """
+        position, membership = involved[action.security], self._membership
 
-        on = ActionContext(
+        def position_of(security: Security) -> BasketPosition | None:
+            return None if security in membership.unlisted else involved[security]
+
+        context = ActionContext(
             action,
-            line,
+            position,
             self._returns,
-            eve,
+            previous_day,
             self._market,
             self.payouts,
             membership.factors,
-            line_of,
+            position_of,
         )
-        is_member, name = bool(line.shares), line.name_on(eve)
+        is_member, name = bool(position.shares), position.name_on(previous_day)
         try:
-            before = self.value_of(line, eve)
-            done = self._adjustment(on)
+            before = self.value_of(position, previous_day)
+            adjustment = self._adjustment(context)
         except HeldBack as held_back:
-            self.findings += [action.held_back(held_back.flag, None)] if is_member else []
+            if is_member:
+                self.findings.append(action.held_back(held_back.flag, None))
             return None
-        others = dict.fromkeys(issue.line for issue in done.issues)
-        before += sum((self.value_of(other, eve) for other in others), ZERO)
-        if done.price and done.price.currency == line.currency and line.priced:
-            self.unconfirmed.setdefault(line, (line.price, action.sources[0]))
-        elif done.price:
-            self.unconfirmed.pop(line, None)
-        _post(done, line)
+        others = dict.fromkeys(issue.position for issue in adjustment.issues)
+        before += sum((self.value_of(other, previous_day) for other in others), ZERO)
+        if adjustment.price and adjustment.price.currency == position.currency and position.priced:
+            self.unconfirmed.setdefault(position, (position.price, action.sources[0]))
+        elif adjustment.price:
+            self.unconfirmed.pop(position, None)
+        _post(adjustment, position)
         if not is_member:
             return None
-        flags = (d for d in (*action.notes, *on.flags) if d.code not in _ONLY_FOR_LOTS)
+        flags = (
+            flag for flag in (*action.notes, *context.flags) if flag.code not in _ONLY_FOR_LOTS
+        )
         self.findings += [action.finding(flag, None) for flag in flags]
-        after = sum((self.value_of(each, eve) for each in (line, *others)), ZERO)
-        return Move(line, name, action.event, done, after - before, action.sources[0])
+        after = sum((self.value_of(each, previous_day) for each in (position, *others)), ZERO)
+        return OvernightChange(
+            position, name, action.event, adjustment, after - before, action.sources[0]
+        )
 
-    def _adjustment(self, on: ActionContext) -> Adjustment:
-        """All that can go wrong does so here, before any figure has changed."""
-        action = on.action
+    def _adjustment(self, context: ActionContext) -> Adjustment:
+        """Return the action's adjustment, or raise `HeldBack` if it cannot be applied.
+
+        Every check is made here, so that a held-back action changes no shares or prices.
+        """
+        action = context.action
         if action.fault:
             raise HeldBack(action.fault.code, action.fault.message)
         action_type = action_type_of(
@@ -197,33 +273,48 @@ class Composition:
         if treatment is None:
             raise HeldBack(ReviewCode.NO_FORMULA, f"a basket has no treatment for a {action_type}")
         check_legs(action, action_type)
-        done = treatment(on)
-        if done.price and not _LOWEST_PRICE <= done.price.value <= _HIGHEST_PRICE:
-            message = f"it would open at {spelled(done.price.value)}; check its terms and the close"
+        adjustment = treatment(context)
+        if adjustment.price and not _LOWEST_PRICE <= adjustment.price.value <= _HIGHEST_PRICE:
+            message = (
+                f"it would open at {spelled(adjustment.price.value)}; check its terms and the close"
+            )
             raise HeldBack(ReviewCode.BASKET, message)
-        for each in done.issues:
-            if not ZERO <= each.price.value <= _HIGHEST_PRICE:
-                message = f"what it issues would open at {spelled(each.price.value)}"
+        for issue in adjustment.issues:
+            if not ZERO <= issue.price.value <= _HIGHEST_PRICE:
+                message = f"what it issues would open at {spelled(issue.price.value)}"
                 raise HeldBack(ReviewCode.BASKET, f"{message}; check its terms and the close")
-        ratios = (done.multiple, *(each.ratio for each in done.issues))
-        if any(ratio and on.line.shares * ratio.value > _MOST_SHARES for ratio in ratios):
+        ratios = (adjustment.multiple, *(issue.ratio for issue in adjustment.issues))
+        if any(ratio and context.position.shares * ratio.value > _MOST_SHARES for ratio in ratios):
             raise HeldBack(
                 ReviewCode.BASKET, "it would leave too many shares to count; check its Ratio"
             )
-        for price in (done.price, *(issue.price for issue in done.issues)):
-            if price and on.line.shares:
-                self._market.fx(replace(on.line, currency=price.currency), on.eve)
-        done.issues = [self._beside_its_peers(issue, on.eve) for issue in done.issues]
-        return done
+        # Ask for each exchange rate now, so that a missing one holds the action back.
+        for price in (adjustment.price, *(issue.price for issue in adjustment.issues)):
+            if price and context.position.shares:
+                self._market.fx(
+                    replace(context.position, currency=price.currency), context.previous_day
+                )
+        adjustment.issues = [
+            self._in_implied_currency(issue, context.previous_day) for issue in adjustment.issues
+        ]
+        return adjustment
 
-    def _beside_its_peers(self, issue: Issue, eve: dt.date) -> Issue:
-        currency = issue.line.currency if issue.line.is_implied else None
-        return issue._replace(price=self._market.converted(issue.price, currency, eve))
+    def _in_implied_currency(self, issue: Issue, previous_day: dt.date) -> Issue:
+        """Return the issue priced in the currency of any implied price that its position has.
+
+        `_receive` averages the two prices, so they must be in one currency.
+        """
+        currency = issue.position.currency if issue.position.is_implied else None
+        return issue._replace(price=self._market.converted(issue.price, currency, previous_day))
 
 
-def _defaults(offers: list[EventOptions]) -> list[Action]:
-    """Each offer's default, cash before a reinvestment, and one telling of a rights issue."""
-    actions = [offer.default for offer in offers]
+def _actions_to_apply(events: list[EventOptions]) -> list[Action]:
+    """Return the actions that a basket applies, which are the default choice of each event.
+
+    A reinvestment is dropped if the day has a cash dividend. If a rights issue is recorded both as
+    RTS and as RTS-T, only one is kept, preferably one with a ratio and a price.
+    """
+    actions = [options.default for options in events]
     if any(action.is_cash_dividend for action in actions):
         actions = [action for action in actions if action.event != EventCode.DRIP]
     rights = [action for action in actions if action.event in (EventCode.RTS, EventCode.RTS_T)]
@@ -231,10 +322,11 @@ def _defaults(offers: list[EventOptions]) -> list[Action]:
     return [a for a in actions if a not in rights or (best and a.event == best.event)]
 
 
-def _after(ending: Move) -> ReviewFlag:
+def _already_removed(ending: OvernightChange) -> ReviewFlag:
+    """Return the flag for an action on a constituent that `ending` removed earlier that day."""
     message = (
         f"the {ending.event} in {ending.source} had already taken the member out that day; "
-        "type the two as one action, or the wrong one with Status R"
+        "enter the two by hand as one action, or enter the wrong one with Status R"
     )
     return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
 
@@ -243,25 +335,35 @@ def _has_terms(rights: Action) -> bool:
     return not rights.fault and any(leg.ratio and leg.price for leg in rights.issues)
 
 
-def _post(done: Adjustment, line: BasketPosition) -> None:
-    entitled = line.entitled
-    for issue in done.issues if entitled else ():
-        _receive(issue, entitled * issue.ratio.value)
-    if done.price:
-        line.price, line.currency = done.price.value, done.price.currency
-    if done.multiple:
-        line.shares = entitled * done.multiple.value + line.received
-        line.multiple = done.multiple.value or ONE
+def _post(adjustment: Adjustment, position: BasketPosition) -> None:
+    """Apply an adjustment to the position, and add any issued shares to their own positions."""
+    entitled = position.entitled
+    if entitled:
+        for issue in adjustment.issues:
+            _receive(issue, entitled * issue.ratio.value)
+    if adjustment.price:
+        position.price, position.currency = adjustment.price.value, adjustment.price.currency
+    if adjustment.multiple:
+        position.shares = entitled * adjustment.multiple.value + position.received
+        position.multiple = adjustment.multiple.value or ONE
 
 
 def _receive(issue: Issue, shares: Decimal) -> None:
-    line, price = issue.line, issue.price
-    if not line.shares:
-        # A theoretical price stands until it trades, but is flagged while no trade is in sight.
-        line.is_halted = line.priced is None and bool(line.prices.dates)
-        line.price, line.currency, line.is_implied = price.value, price.currency, issue.is_implied
-    elif line.is_implied:
-        # Two companies that merge into a new one each bring their own worth.
-        line.price = (line.price * line.shares + price.value * shares) / (line.shares + shares)
-    line.shares += shares
-    line.received += shares
+    """Add issued shares to their position, and set its price if it is new to the basket."""
+    position, price = issue.position, issue.price
+    if not position.shares:
+        # A theoretical price is used until the security trades. The days until then are flagged
+        # only if the book has no closes for it at all.
+        position.is_halted = position.priced is None and bool(position.prices.dates)
+        position.price, position.currency, position.is_implied = (
+            price.value,
+            price.currency,
+            issue.is_implied,
+        )
+    elif position.is_implied:
+        # If two constituents merge into a new company, its price is the average that they imply.
+        position.price = (position.price * position.shares + price.value * shares) / (
+            position.shares + shares
+        )
+    position.shares += shares
+    position.received += shares

@@ -1,4 +1,9 @@
-"""What a record's description says about a dividend: ordinary, special or property income."""
+"""What a record's description says about a dividend: ordinary, special or property income.
+
+Vendors often give a dividend's class only in free text. "Special dividend" is clearly special,
+"Final dividend" is clearly ordinary, and "Final and special dividend" is special but unclear,
+because one amount covers both. `payouts` and `dividend_marks` call `wording_of`.
+"""
 
 import re
 from typing import NamedTuple
@@ -14,7 +19,7 @@ _REGULAR = (
 )
 _JOINED = r"\b(?:and|plus|with|incl(?:\.|uding|udes)?|of which)\b|[&+]"
 
-# EDI's descriptions start with the dividend's period. These two are words elsewhere.
+# EDI's descriptions start with the dividend's period. ONE and MEM count only in that position.
 _ONE_OFF_PERIOD = re.compile(r"^(?:ONE|MEM) Div")
 _SAYS_SPECIAL = re.compile(
     rf"{_ONE_OFF}(?:[- ](?:cash|gross|interim|final|\w*franked))*"
@@ -24,6 +29,8 @@ _SAYS_SPECIAL = re.compile(
 
 
 class Wording(NamedTuple):
+    """The class that a description gives a dividend, and whether it says so clearly."""
+
     payout: Payout
     is_clear: bool = True
 
@@ -35,6 +42,7 @@ def wording_of(description: str | None) -> Wording | None:
     company's name.
     """
     text = description or ""
+    # A negated phrase, such as "non-PID" or "not a special", describes a regular dividend.
     plain = re.sub(rf"{_NEGATED}(?:{_ONE_OFF}|{_PROPERTY_INCOME})", "regular", text, flags=re.I)
     has_regular_part = _has(_REGULAR, re.sub(_ONE_OFF, "", plain, flags=re.I))
     is_mixed = has_regular_part and _has(_JOINED, plain)

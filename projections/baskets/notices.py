@@ -1,4 +1,9 @@
-"""Events that pay and issue nothing, but change where a line trades or whether it does."""
+"""A basket's treatments for events that pay and issue nothing.
+
+These events change whether, where or in what currency a constituent trades. `Composition` looks an
+event up in `NOTICES` before it tries the general treatments. Unlike those, the functions here may
+change the position themselves, because an `Adjustment` covers only price and shares.
+"""
 
 from collections.abc import Callable
 
@@ -9,52 +14,74 @@ from projections.baskets.constituent import Adjustment
 from projections.securities.master import Listing
 
 
-def no_treatment(on: ActionContext) -> Adjustment:
+def no_treatment(context: ActionContext) -> Adjustment:
     return Adjustment("no treatment")
 
 
-def suspended(on: ActionContext) -> Adjustment:
-    on.line.is_halted, on.line.suspended = True, on.action.date
+def suspended(context: ActionContext) -> Adjustment:
+    """Keep the constituent at its last price, with no flag, until it trades again."""
+    context.position.is_halted, context.position.suspended = True, context.action.date
     return Adjustment("kept at its last price until it trades")
 
 
-def bankrupt(on: ActionContext) -> Adjustment:
-    """Clients get a day's notice."""
-    line = on.line
-    line.is_halted = True
-    line.leaves_after = line.leaves_after or on.market.day_after(on.market.day_after(on.eve))
-    return Adjustment(f"to be removed after the close of {line.leaves_after}")
+def bankrupt(context: ActionContext) -> Adjustment:
+    """Schedule the constituent's removal after the close of the next business day.
+
+    The delay gives the basket's users a day's notice.
+    """
+    position = context.position
+    position.is_halted = True
+    position.leaves_after = position.leaves_after or context.market.day_after(
+        context.market.day_after(context.previous_day)
+    )
+    return Adjustment(f"to be removed after the close of {position.leaves_after}")
 
 
-def delisted(on: ActionContext) -> Adjustment:
-    on.line.is_delisted = True
+def delisted(context: ActionContext) -> Adjustment:
+    """Take the constituent out of the basket's value, until a change of listing brings it back."""
+    context.position.is_delisted = True
     return Adjustment("removed at its last price")
 
 
-def relisted(on: ActionContext) -> Adjustment:
-    """The new listing opens at its own last close, or failing that at the old one's price."""
-    line, exchange = on.line, on.action.moves_to
+def relisted(context: ActionContext) -> Adjustment:
+    """Switch the constituent to its listing on another exchange.
+
+    It opens at the new listing's last close. It keeps its present price if that close is missing or
+    older, or if an action has adjusted the price since the old listing's last close.
+    """
+    position, exchange = context.position, context.action.moves_to
     if exchange is None:
-        return no_treatment(on)
-    new = on.market.line_for(Listing(line.security, exchange))
-    traded = new.prices.last_traded(on.eve)
-    is_unadjusted = line.priced and line.prices.close_on(line.priced)[0] == line.price
-    if traded and is_unadjusted and traded >= (line.priced or on.eve):
+        return no_treatment(context)
+    new = context.market.position_for(Listing(position.security, exchange))
+    traded = new.prices.last_traded(context.previous_day)
+    is_unadjusted = (
+        position.priced and position.prices.close_on(position.priced)[0] == position.price
+    )
+    if traded and is_unadjusted and traded >= (position.priced or context.previous_day):
         new.take_close(traded)
-        on.market.fx(new, on.eve)  # before anything changes, in case there is no rate
-        line.price, line.currency = new.price, new.currency
-    line.listing, line.prices, line.priced, line.is_delisted = new.listing, new.prices, None, False
+        # If the exchange rate is missing, this raises before anything has changed.
+        context.market.fx(new, context.previous_day)
+        position.price, position.currency = new.price, new.currency
+    position.listing, position.prices, position.priced, position.is_delisted = (
+        new.listing,
+        new.prices,
+        None,
+        False,
+    )
     return Adjustment(f"its listing on {exchange} takes the place of the old")
 
 
-def redenominated(on: ActionContext) -> Adjustment:
-    """With no set rate only the nominal value changes, and the quote does not."""
-    terms = on.action.stock
+def redenominated(context: ActionContext) -> Adjustment:
+    """Convert the price to the new currency at the set rate, which is the record's Ratio.
+
+    With no set rate, only the nominal value changes and the quoted price does not.
+    """
+    terms = context.action.stock
     if terms is None or terms.ratio in (None, 1):
-        return no_treatment(on)
-    if terms.currency in (None, on.line.currency):
+        return no_treatment(context)
+    if terms.currency in (None, context.position.currency):
         raise missing("new Currency")
-    price = (on.price * on.ratio(terms)).in_currency(terms.currency)
+    price = (context.price * context.ratio(terms)).in_currency(terms.currency)
     return Adjustment(f"converted to {terms.currency} at the set rate", price)
 
 

@@ -1,4 +1,9 @@
-"""From a walk to rows."""
+"""The rows, review findings and warnings of a basket's reports.
+
+`lotbook.queries.baskets` wraps a finished `DailyCalculation` in `BasketReports` for the `basket`
+command, and calls `findings_of_all` for `review`. A missing close or rate flags only its own day.
+Any other finding flags every later level too, because its effect stays in the divisor.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -19,16 +24,22 @@ _TOTAL_RETURNS: tuple[Return, ...] = ("gross", "net")
 
 
 class BasketReports:
-    def __init__(self, walk: DailyCalculation) -> None:
-        self._walk = walk
-        self._basket = walk.membership.basket
-        # What was wrong at one open stays in the divisor, so these touch every later day.
-        self._lasting = [*walk.composition.findings, *walk.market.unknown_currencies()]
-        self._since: dict[ReviewCode, ReviewFinding] = {}
+    """Turns one calculation of one basket into rows."""
+
+    def __init__(self, calculation: DailyCalculation) -> None:
+        self._calculation = calculation
+        self._basket = calculation.membership.basket
+        # An error at one open stays in the divisor, so these findings flag every later day.
+        self._lasting = [
+            *calculation.composition.findings,
+            *calculation.market.unknown_currencies(),
+        ]
+        self._earliest: dict[ReviewCode, ReviewFinding] = {}
         for finding in sorted(self._lasting, key=lambda finding: finding.date):
-            self._since.setdefault(finding.flag.code, finding)
+            self._earliest.setdefault(finding.flag.code, finding)
 
     def levels(self, first: dt.date) -> list[BasketLevel]:
+        """Return a row for each business day from `first` on."""
         return [
             BasketLevel(
                 date=close.date,
@@ -39,112 +50,138 @@ class BasketReports:
                 currency=self._basket.currency,
                 review=self._flags(close.date, close.date),
             )
-            for close in self._walk.closes
+            for close in self._calculation.closes
             if close.date >= first
         ]
 
     def divisor_changes(self, first: dt.date) -> Iterator[DivisorChange]:
-        for rebasing in self._walk.rebasings:
-            if rebasing.date < first:
+        """Yield a row for each change of the divisor from `first` on, with its formula."""
+        for step in self._calculation.rebasings:
+            if step.date < first:
                 continue
-            move, value = rebasing.move, rebasing.market_value
-            before, after = rebasing.before, rebasing.after
-            opening = CONTEXT.add(value, move.value)
+            change, value = step.change, step.market_value
+            before, after = step.before, step.after
+            opening = CONTEXT.add(value, change.value)
             terms = f"{spelled(before)} × {spelled(opening)} / {spelled(value)}"
-            sum_ = f"divisor = divisor × market value after / before = {terms} = {spelled(after)}"
+            working = (
+                f"divisor = divisor × market value after / before = {terms} = {spelled(after)}"
+            )
             yield DivisorChange(
-                date=rebasing.date,
-                security=move.name,
-                event=move.event,
-                cause=move.adjustment.rule,
-                value_change=reported(move.value),
+                date=step.date,
+                security=change.name,
+                event=change.event,
+                cause=change.adjustment.rule,
+                value_change=reported(change.value),
                 before=reported(before),
                 after=reported(after),
-                formula="\n".join(filter(None, (move.formula, sum_))),
-                file=move.source.file,
-                line=move.source.line,
-                review=self._flags(rebasing.date, rebasing.eve),
+                formula="\n".join(filter(None, (change.formula, working))),
+                file=change.source.file,
+                line=change.source.line,
+                review=self._flags(step.date, step.eve),
             )
 
     def constituents(self) -> list[Constituent]:
-        """At the last close. One that left overnight is there too, with no shares."""
-        walk = self._walk
-        held = [line for line in walk.composition.lines.values() if line.held]
+        """Return a row for each constituent at the last close.
+
+        A constituent that left just before that day's open is included, with no shares.
+        """
+        calculation = self._calculation
+        held = [
+            position for position in calculation.composition.positions.values() if position.held
+        ]
+        if not calculation.closes:
+            return []
         with localcontext(CONTEXT):
-            rows = map(
-                self._constituent, dict.fromkeys([*walk.at_eve, *held]) if walk.closes else ()
-            )
+            rows = map(self._constituent, dict.fromkeys([*calculation.at_previous_close, *held]))
             return sorted(rows, key=lambda row: (row.security, row.exchange or ""))
 
     def findings(self, first: dt.date, last: dt.date) -> list[ReviewFinding]:
+        """Return the lasting findings up to `last`, and the missing prices and rates in range."""
         lasting = [finding for finding in self._lasting if finding.date <= last]
-        found = *lasting, *self._walk.market.findings(first, last)
-        return [placed(finding, self._walk.membership) for finding in found]
+        found = *lasting, *self._calculation.market.findings(first, last)
+        return [with_basket_name(finding, self._calculation.membership) for finding in found]
 
     def warnings(self) -> Iterator[str]:
-        for (security, exchange), date in self._walk.met.items():
+        """Yield the warnings about the basket's definition, its constituents and its tax rates."""
+        for (security, exchange), date in self._calculation.joined.items():
             if warning := about_eligibility(security.name_on(date, exchange), exchange):
                 yield warning
-        yield from self._walk.membership.idle_entries()
-        yield from self._walk.membership.strays()
-        yield from self._walk.composition.payouts.warnings
-        if not self._walk.closes:
+        yield from self._calculation.membership.unused_names()
+        yield from self._calculation.membership.stray_actions()
+        yield from self._calculation.composition.payouts.warnings
+        if not self._calculation.closes:
             yield f"basket {self._basket.name} starts on {self._basket.start}"
 
-    def _constituent(self, line: BasketPosition) -> Constituent:
-        walk = self._walk
-        date, total = walk.closes[-1].date, walk.closes[-1].market_value
-        eve, opening = walk.at_eve.get(line), walk.at_open.get(line)
-        moves = [m for m in walk.moves if line in (m.line, *(i.line for i in m.adjustment.issues))]
-        value = walk.composition.value_of(line, date)
-        source = line.prices.on(line.priced).source if line.priced else None
-        lasting = [f.flag for f in self._lasting if line.security in f.securities]
+    def _constituent(self, position: BasketPosition) -> Constituent:
+        calculation = self._calculation
+        date, total = calculation.closes[-1].date, calculation.closes[-1].market_value
+        previous, opening = (
+            calculation.at_previous_close.get(position),
+            calculation.at_open.get(position),
+        )
+        changes = [
+            change
+            for change in calculation.changes
+            if change.position is position
+            or any(issue.position is position for issue in change.adjustment.issues)
+        ]
+        value = calculation.composition.value_of(position, date)
+        source = position.prices.on(position.priced).source if position.priced else None
+        lasting = [f.flag for f in self._lasting if position.security in f.securities]
         return Constituent(
             date=date,
-            security=line.name_on(date),
-            exchange=line.listing.exchange,
-            shares=reported(line.held),
-            share_factor=reported(line.held / eve.shares) if eve else None,
-            price_factor=reported(opening.price / eve.price)
-            if eve and eve.price and opening
+            security=position.name_on(date),
+            exchange=position.listing.exchange,
+            shares=reported(position.held),
+            share_factor=reported(position.held / previous.shares) if previous else None,
+            price_factor=reported(opening.price / previous.price)
+            if previous and previous.price and opening
             else None,
             open=reported(opening.price) if opening else None,
-            price=reported(line.price),
-            priced=line.priced,
-            currency=line.currency,
-            fx=reported(walk.market.fx(line, date)) if line.held else None,
+            price=reported(position.price),
+            priced=position.priced,
+            currency=position.currency,
+            fx=reported(calculation.market.fx(position, date)) if position.held else None,
             market_value=reported(value),
             weight=reported(value / total) if total else ZERO,
-            event="; ".join(f"{m.event} of {m.name}: {m.adjustment.rule}" for m in moves) or None,
-            formula="\n".join(m.formula for m in moves if m.formula) or None,
+            event="; ".join(
+                f"{change.event} of {change.name}: {change.adjustment.rule}" for change in changes
+            )
+            or None,
+            formula="\n".join(change.formula for change in changes if change.formula) or None,
             file=source and source.file,
             line=source and source.line,
-            review=codes_of([*lasting, *walk.market.stale_on(date, line)]),
+            review=codes_of([*lasting, *calculation.market.stale_on(date, position)]),
         )
 
     def _flags(self, date: dt.date, priced: dt.date) -> str | None:
-        lasting = [finding.flag for finding in self._since.values() if finding.date <= date]
-        return codes_of([*lasting, *self._walk.market.stale_on(priced)])
+        """Return a row's review codes: those lasting by `date`, and any gaps on `priced`."""
+        lasting = [finding.flag for finding in self._earliest.values() if finding.date <= date]
+        return codes_of([*lasting, *self._calculation.market.stale_on(priced)])
 
 
-def placed(finding: ReviewFinding, membership: Membership) -> ReviewFinding:
+def with_basket_name(finding: ReviewFinding, membership: Membership) -> ReviewFinding:
+    """Return the finding with the basket's name at the start of its message."""
     flag = ReviewFlag(finding.flag.code, f"Basket {membership.basket.name}: {finding.flag.message}")
     return replace(finding, flag=flag)
 
 
 def findings_of_all(facts: EffectiveFacts, as_of: dt.date) -> Iterator[ReviewFinding]:
-    """For `review`. The price return meets nothing that the other two do not."""
+    """Yield the findings of every basket, for `review`, including any that cannot be valued.
+
+    Only the gross and net returns are calculated, since the price return adds no other finding.
+    """
     for name, defined in facts.baskets.items():
         try:
             membership = Membership(facts, name)
-            walks = [
-                DailyCalculation(membership, r, min(as_of, membership.last_priced))
-                for r in _TOTAL_RETURNS
+            calculations = [
+                DailyCalculation(membership, returns, min(as_of, membership.last_priced))
+                for returns in _TOTAL_RETURNS
             ]
         except LotbookError as refusal:
             message = str(refusal).removesuffix(".")
             flag = ReviewFlag(ReviewCode.BASKET, message[0].upper() + message[1:])
             yield ReviewFinding(flag, defined.basket.start, None, (), defined.source)
         else:
-            for walk in walks:
-                yield from BasketReports(walk).findings(dt.date.min, as_of)
+            for calculation in calculations:
+                yield from BasketReports(calculation).findings(dt.date.min, as_of)

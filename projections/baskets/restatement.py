@@ -1,4 +1,9 @@
-"""The levels and shares of a basket that differ between two known-at points."""
+"""The levels and shares of a basket that differ between two known-at points.
+
+A late action, a rescind or a corrected price changes levels that may already have been published.
+For `diff`, the basket is calculated as the book knew it at each point, in all three returns. Each
+difference is then traced to the loads that caused it.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -21,6 +26,8 @@ _RETURNS: tuple[Return, ...] = get_args(Return)
 
 
 class _BasketFigureKey(NamedTuple):
+    """Identifies a day's level in one return (`kind`), or the final shares of one security."""
+
     date: dt.date
     field: str
     kind: str | None = None
@@ -28,7 +35,11 @@ class _BasketFigureKey(NamedTuple):
 
 
 class BasketRestatement:
-    """Only days that had been published can be restated, so later ones are no difference."""
+    """Compares one basket as known after the load `since` with the same basket at the last load.
+
+    The comparison ends at the last day that had prices at the earlier point. A later day had no
+    level to publish, so it cannot have been restated.
+    """
 
     def __init__(self, known_log: KnownLog, name: str, since: int, as_of: dt.date) -> None:
         self._known_log = known_log
@@ -39,6 +50,7 @@ class BasketRestatement:
         self._until = min(as_of, self._earlier.last_priced) if self._earlier else as_of
 
     def changes(self) -> Iterator[Change]:
+        """Yield each level and share count that differs, with the loads that changed it."""
         before = self._figures(self._earlier)
         if not before:
             return
@@ -50,7 +62,7 @@ class BasketRestatement:
 
         causes = loads_behind(keys, self._known_log, self._since, (before, after), figures_at)
         for key in keys:
-            was, now = (x.get(key, ZERO if key.security and x else None) for x in (before, after))
+            was, now = _figure_in(before, key), _figure_in(after, key)
             yield Change(
                 **key._asdict(),
                 account=None,
@@ -58,50 +70,59 @@ class BasketRestatement:
                 before=was and reported(was),
                 after=now and reported(now),
                 loads=tuple(causes[key]),
-                note=self._about_the_cut_off(key.date, causes[key]),
+                note=self._cut_off_note(key.date, causes[key]),
             )
 
-    def _about_the_cut_off(self, date: dt.date, loads: list[int]) -> str | None:
-        """It is counted back from the day on which the correction was recorded."""
+    def _cut_off_note(self, date: dt.date, loads: list[int]) -> str | None:
+        """Return a note if the day is more than 60 days before its correction was recorded."""
         load_log = self._known_log.load_log
         corrected = load_log.loads[max(loads) - 1].recorded.date() if loads else dt.date.today()
         return f"beyond the {CUT_OFF.days}-day cut-off" if corrected - date > CUT_OFF else None
 
     def _membership(self, facts: EffectiveFacts) -> Membership | None:
+        """Return the basket's membership, or None if it was undefined or could not be resolved."""
         try:
             return Membership(facts, self._name) if self._name in facts.baskets else None
         except LotbookError:
             return None
 
     def _figures(self, membership: Membership | None) -> dict[_BasketFigureKey, Decimal]:
-        """Nothing, where the basket could not be valued."""
+        """Return every level and the final shares, or nothing if the basket cannot be valued."""
         if membership is None:
             return {}
         try:
-            walks = {
+            calculations = {
                 returns: DailyCalculation(membership, returns, self._until) for returns in _RETURNS
             }
         except LotbookError:
             return {}
         figures = {
             _BasketFigureKey(close.date, "level", returns): close.level
-            for returns, walk in walks.items()
-            for close in walk.closes
+            for returns, calculation in calculations.items()
+            for close in calculation.closes
         }
-        for line in walks["price"].composition.lines.values():
+        for position in calculations["price"].composition.positions.values():
             name = self._name_of(
-                line.security, membership.reference_data.master, line.listing.exchange
+                position.security, membership.reference_data.master, position.listing.exchange
             )
             key = _BasketFigureKey(self._until, "shares", None, name)
-            figures[key] = figures.get(key, ZERO) + line.held
+            figures[key] = figures.get(key, ZERO) + position.held
         return figures
 
     def _name_of(self, security: Security, master: SecurityMaster, exchange: str | None) -> str:
-        """As the latest point knows it, so that a late change of code is no difference."""
+        """Return the security's name as the latest point knows it.
+
+        A change of code that was loaded in between then does not show as a difference.
+        """
         latest = self._latest.reference_data.master if self._latest else master
         ids = security.identifiers_on(self._until)
         found = latest.find_by_any(ids, self._until).listings
         return (found[0].security if found else security).name_on(self._until, exchange)
+
+
+def _figure_in(figures: dict[_BasketFigureKey, Decimal], key: _BasketFigureKey) -> Decimal | None:
+    """Return one figure. A security that is absent from a basket that was valued has 0 shares."""
+    return figures.get(key, ZERO if key.security and figures else None)
 
 
 def _order(key: _BasketFigureKey) -> tuple[object, ...]:
