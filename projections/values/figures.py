@@ -4,7 +4,8 @@
 the code, the code calculates with figures, and the formula is read from the result:
 
     basis = Figure("stock basis", Decimal(10040), "AUD") * Figure("issue factor", Decimal("0.25"))
-    worked("basis", basis)  # "basis = stock basis × issue factor = 10040 × 0.25 = 2510"
+
+`worked` writes this as "basis = stock basis × issue factor = 10040 × 0.25 = 2510".
 
 A figure also carries its currency, and refuses to be added to money in another. The functions at
 the end of the module share an amount among lots so that the shares add up exactly.
