@@ -28,11 +28,8 @@ def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Rev
     scale.
     """
     adjustment, price_move = _times_apart(previous, opening), _times_apart(opening, close)
-    if (
-        adjustment < _LARGE_ADJUSTMENT
-        or price_move < _LARGE_MOVE
-        or price_move * price_move < adjustment
-    ):
+    are_both_large = adjustment >= _LARGE_ADJUSTMENT and price_move >= _LARGE_MOVE
+    if not are_both_large or price_move * price_move < adjustment:
         return None
     message = (
         f"its actions took its price from {spelled(previous)} to {spelled(opening)}, but it closed "

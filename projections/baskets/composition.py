@@ -89,11 +89,9 @@ class Composition:
 
     def value_of(self, position: BasketPosition, date: dt.date) -> Decimal:
         """Return the position's value in the basket's currency, at that date's exchange rate."""
-        return (
-            position.held * position.price * self._market.fx(position, date)
-            if position.held
-            else ZERO
-        )
+        if not position.held:
+            return ZERO
+        return position.held * position.price * self._market.fx(position, date)
 
     def open(self, previous_day: dt.date, day: dt.date) -> list[OvernightChange]:
         """Apply the removals and actions after one business day, up to the open of the next.
@@ -101,9 +99,8 @@ class Composition:
         An action whose ex-date is a weekend or a holiday takes effect at this open.
         """
         changes = list(self._removals(previous_day, day))
-        for date in (
-            previous_day + dt.timedelta(days=n + 1) for n in range((day - previous_day).days)
-        ):
+        for offset in range(1, (day - previous_day).days + 1):
+            date = previous_day + dt.timedelta(days=offset)
             for notice in self._membership.notices.get(date, ()):
                 if not self.positions.keys().isdisjoint(notice.securities):
                     self.findings.append(notice)
@@ -148,9 +145,8 @@ class Composition:
         actions_due: list[Action] = []
         for security in due:  # The list grows as issues are found.
             position = involved[security]
-            for action in _actions_to_apply(
-                self._reference_data.offers_on(date, *position.listing)
-            ):
+            events = self._reference_data.offers_on(date, *position.listing)
+            for action in _actions_to_apply(events):
                 actions_due.append(action)
                 for issue in (leg.listing for leg in action.issues if leg.listing):
                     if issue.security not in involved and action.event != EventCode.RTS_T:
@@ -186,9 +182,9 @@ class Composition:
                 continue
             if reaches_the_days_issues(action, resolved_policy):
                 position.reset_entitlement()
-            if (position.shares or position.price) and (
-                change := self._apply(action, involved, previous_day)
-            ):
+            if not position.shares and not position.price:
+                continue  # A placeholder with no price has nothing to adjust.
+            if change := self._apply(action, involved, previous_day):
                 if not position.shares:
                     ended[position] = change
                 yield change
@@ -355,15 +351,11 @@ def _receive(issue: Issue, shares: Decimal) -> None:
         # A theoretical price is used until the security trades. The days until then are flagged
         # only if the book has no closes for it at all.
         position.is_halted = position.priced is None and bool(position.prices.dates)
-        position.price, position.currency, position.is_implied = (
-            price.value,
-            price.currency,
-            issue.is_implied,
-        )
+        position.price, position.currency = price.value, price.currency
+        position.is_implied = issue.is_implied
     elif position.is_implied:
         # If two constituents merge into a new company, its price is the average that they imply.
-        position.price = (position.price * position.shares + price.value * shares) / (
-            position.shares + shares
-        )
+        combined_value = position.price * position.shares + price.value * shares
+        position.price = combined_value / (position.shares + shares)
     position.shares += shares
     position.received += shares

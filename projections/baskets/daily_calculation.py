@@ -55,7 +55,7 @@ class DivisorStep(NamedTuple):
     eve: dt.date
     date: dt.date
     change: OvernightChange
-    market_value: Decimal  # before it
+    market_value: Decimal
     before: Decimal
     after: Decimal
 
@@ -122,11 +122,8 @@ class DailyCalculation:
         if self.changes:
             for position in self.composition.positions.values():
                 self.joined.setdefault(position.listing, day)
-        return (
-            divisor
-            if any(position.held for position in self.composition.positions.values())
-            else ZERO
-        )
+        has_members = any(position.held for position in self.composition.positions.values())
+        return divisor if has_members else ZERO
 
     def _run(self, until: dt.date) -> None:
         basket = self.membership.basket
@@ -164,10 +161,8 @@ class DailyCalculation:
         start, offers_on = self.membership.basket.start, self.membership.reference_data.offers_on
         self.composition.findings += self.membership.misspelled_members()
         for listing in self.membership.listings:
-            member, position = (
-                self.membership.members[listing.security],
-                self.market.position_for(listing),
-            )
+            member = self.membership.members[listing.security]
+            position = self.market.position_for(listing)
             if (traded := position.prices.last_traded(start)) is None:
                 message = f"{member.security} has no close by {start}; load its prices"
                 raise HeldBack(ReviewCode.MISSING_INPUT, message)
@@ -180,9 +175,8 @@ class DailyCalculation:
                 self.market.note_no_close(position, start)
             self.composition.positions[listing.security] = position
             self.joined[listing] = start
-            if any(
-                options.default.event == EventCode.BKRP for options in offers_on(start, *listing)
-            ):
+            events = offers_on(start, *listing)
+            if any(options.default.event == EventCode.BKRP for options in events):
                 position.is_halted, position.leaves_after = True, self.market.day_after(start)
 
     def _take_closes(self, day: dt.date) -> None:

@@ -34,18 +34,15 @@ class Intraday:
     ) -> None:
         self._membership = membership
         self._day = day
-        self._calculation = calculation = DailyCalculation(
-            membership, returns, day - dt.timedelta(days=1)
-        )
-        if (
-            not calculation.closes
-            or calculation.market.day_after(calculation.closes[-1].date) != day
-        ):
+        calculation = DailyCalculation(membership, returns, day - dt.timedelta(days=1))
+        self._calculation = calculation
+        closes = calculation.closes
+        if not closes or calculation.market.day_after(closes[-1].date) != day:
             raise LotbookError(
                 f"basket {membership.basket.name} does not open on {day}. "
                 "Date the quotes on a business day after its start."
             )
-        self._previous_day = calculation.closes[-1].date
+        self._previous_day = closes[-1].date
         self._quoted: dict[BasketPosition, tuple[Decimal, str | None]] = {}
         self._rates: dict[tuple[str | None, str], Decimal] = {}
         self._unused: list[Tick] = []
@@ -101,10 +98,8 @@ class Intraday:
             base, quote = tick.subject
             self._rates |= {(base, quote): tick.price, (quote, base): ONE / tick.price}
             return
-        reference_data, positions = (
-            self._membership.reference_data,
-            self._calculation.composition.positions,
-        )
+        reference_data = self._membership.reference_data
+        positions = self._calculation.composition.positions
         listings = reference_data.master.find(tick.subject, self._day).listings
         held = [
             positions[listing.security] for listing in listings if listing.security in positions

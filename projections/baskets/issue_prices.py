@@ -35,9 +35,9 @@ def spun_off_price(context: ActionContext, leg: Leg, position: BasketPosition | 
     announced, traded = _announced(context, leg), _traded(position)
     # An action derived from a feed of price factors has no announced Value. Its Value was worked
     # out from later prices, so it ranks below the price factor.
-    ignores_announced = (position and position.held) or context.action.derived_from
-    price = (traded if ignores_announced else announced or traded) or _by_price_factor(context, leg)
-    price = price or announced or _by_allocation(context, leg)
+    prefers_market = (position and position.held) or context.action.derived_from
+    price = traded if prefers_market else announced or traded
+    price = price or _by_price_factor(context, leg) or announced or _by_allocation(context, leg)
     if price:
         return price
     if position is None:
@@ -69,10 +69,11 @@ def received_for(context: ActionContext) -> list[Issue]:
             Issue(position, context.ratio(leg), _by_allocation_or_held_back(context, leg))
             for leg, position in unpriced
         ]
-    others = [worth_of(context, issue) for issue in issues] + (
-        [context.cash] if context.cash else []
-    )
-    remainder, (leg, position) = reduce(sub, others, context.price), unpriced[0]
+    others = [worth_of(context, issue) for issue in issues]
+    if cash := context.cash:
+        others.append(cash)
+    remainder = reduce(sub, others, context.price)
+    leg, position = unpriced[0]
     if remainder.value <= 0:
         raise missing(f"Value for {leg.name}")
     return [
@@ -115,11 +116,8 @@ def _by_allocation(context: ActionContext, leg: Leg) -> Figure | None:
     """
     if context.action.factor_fault or not leg.factor:
         return None
-    return (
-        context.price
-        * Figure("issue factor", leg.factor, note=leg.factor_note)
-        / context.ratio(leg)
-    )
+    factor = Figure("issue factor", leg.factor, note=leg.factor_note)
+    return context.price * factor / context.ratio(leg)
 
 
 def _by_allocation_or_held_back(context: ActionContext, leg: Leg) -> Figure:

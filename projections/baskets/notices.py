@@ -62,12 +62,8 @@ def relisted(context: ActionContext) -> Adjustment:
         # If the exchange rate is missing, this raises before anything has changed.
         context.market.fx(new, context.previous_day)
         position.price, position.currency = new.price, new.currency
-    position.listing, position.prices, position.priced, position.is_delisted = (
-        new.listing,
-        new.prices,
-        None,
-        False,
-    )
+    position.listing, position.prices = new.listing, new.prices
+    position.priced, position.is_delisted = None, False
     return Adjustment(f"its listing on {exchange} takes the place of the old")
 
 

@@ -96,7 +96,7 @@ class BasketReports:
             return sorted(rows, key=lambda row: (row.security, row.exchange or ""))
 
     def findings(self, first: dt.date, last: dt.date) -> list[ReviewFinding]:
-        """Return the lasting findings up to `last`, and the missing prices and rates in range."""
+        """Return the findings up to `last`, leaving out missing prices and rates before `first`."""
         lasting = [finding for finding in self._lasting if finding.date <= last]
         found = *lasting, *self._calculation.market.findings(first, last)
         return [with_basket_name(finding, self._calculation.membership) for finding in found]
@@ -115,10 +115,8 @@ class BasketReports:
     def _constituent(self, position: BasketPosition) -> Constituent:
         calculation = self._calculation
         date, total = calculation.closes[-1].date, calculation.closes[-1].market_value
-        previous, opening = (
-            calculation.at_previous_close.get(position),
-            calculation.at_open.get(position),
-        )
+        previous = calculation.at_previous_close.get(position)
+        opening = calculation.at_open.get(position)
         changes = [
             change
             for change in calculation.changes
@@ -128,15 +126,17 @@ class BasketReports:
         value = calculation.composition.value_of(position, date)
         source = position.prices.on(position.priced).source if position.priced else None
         lasting = [f.flag for f in self._lasting if position.security in f.securities]
+        events = [f"{c.event} of {c.name}: {c.adjustment.rule}" for c in changes]
+        price_factor = None
+        if previous and previous.price and opening:
+            price_factor = reported(opening.price / previous.price)
         return Constituent(
             date=date,
             security=position.name_on(date),
             exchange=position.listing.exchange,
             shares=reported(position.held),
             share_factor=reported(position.held / previous.shares) if previous else None,
-            price_factor=reported(opening.price / previous.price)
-            if previous and previous.price and opening
-            else None,
+            price_factor=price_factor,
             open=reported(opening.price) if opening else None,
             price=reported(position.price),
             priced=position.priced,
@@ -144,10 +144,7 @@ class BasketReports:
             fx=reported(calculation.market.fx(position, date)) if position.held else None,
             market_value=reported(value),
             weight=reported(value / total) if total else ZERO,
-            event="; ".join(
-                f"{change.event} of {change.name}: {change.adjustment.rule}" for change in changes
-            )
-            or None,
+            event="; ".join(events) or None,
             formula="\n".join(change.formula for change in changes if change.formula) or None,
             file=source and source.file,
             line=source and source.line,
@@ -155,7 +152,7 @@ class BasketReports:
         )
 
     def _flags(self, date: dt.date, priced: dt.date) -> str | None:
-        """Return a row's review codes: those lasting by `date`, and any gaps on `priced`."""
+        """Return the codes of the findings up to `date`, and of any data missing on `priced`."""
         lasting = [finding.flag for finding in self._earliest.values() if finding.date <= date]
         return codes_of([*lasting, *self._calculation.market.stale_on(priced)])
 

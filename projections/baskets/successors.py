@@ -97,8 +97,8 @@ def _continued(context: ActionContext, leg: Leg) -> Adjustment:
 def _hand_over_prices(context: ActionContext, successor: BasketPosition) -> None:
     """Give the successor the closes under the shared code, from the ex-date on.
 
-    Prices that give only the code are filed under the old security. So may later actions be, and
-    those are flagged because they will not be applied.
+    Prices that give only the code are filed under the old security. Later actions may be filed
+    there too, and are flagged because they will not be applied.
     """
     successor.prices = successor.prices.filled_from(context.position.prices, context.action.date)
     for later in context.actions_from_today(context.position):

@@ -26,7 +26,7 @@ _NAMES = {
 
 
 def cash_paid(context: ActionContext) -> Adjustment:
-    """Treat a cash dividend or a capital return: P falls by the cash that the return counts."""
+    """Treat a cash dividend or a capital return: P falls by the amount that `_as_counted` gives."""
     is_capital = context.action.event == "RCAP"
     return _paid_out(context, context.cash or Figure("nothing", ZERO), is_capital=is_capital)
 
@@ -78,7 +78,7 @@ def distributed(context: ActionContext) -> Adjustment:
 
 
 def split(context: ActionContext) -> Adjustment:
-    """Treat a split or a consolidation: the price becomes P / r, and the shares are times r."""
+    """Treat a split or a consolidation: the price becomes P / r, and each share becomes r."""
     ratio = context.ratio(context.action.stock) if context.action.stock else _ONE
     return Adjustment("a split or consolidation", context.price / ratio, ratio)
 
@@ -86,7 +86,7 @@ def split(context: ActionContext) -> Adjustment:
 def subscribed(context: ActionContext) -> Adjustment:
     """Treat rights or an offer, which are taken up in full if their price is below the stock's.
 
-    The price becomes (P + r × subscription price) / (1 + r), and the shares are times 1 + r.
+    The price becomes (P + r × subscription price) / (1 + r), and each share becomes 1 + r.
     """
     is_line_of_rights = context.action.event == "RTS-T"
     offered = list(context.action.issues if is_line_of_rights else context.own_issues)
@@ -123,9 +123,8 @@ def _as_counted(
         context.action, context.position, size, is_capital=is_capital
     )
     payout = classification.payout
-    if (
-        classification.flag and context.returns != "gross"
-    ):  # The gross return counts every class alike.
+    # The gross return counts every class alike, so it needs no flag about the class.
+    if classification.flag and context.returns != "gross":
         context.flags.append(classification.flag)
     name = "a capital return" if is_capital and payout == "special" else _NAMES[payout]
     rule = f"{name}, {classification.reason}" if classification.reason else name
@@ -133,9 +132,8 @@ def _as_counted(
         return rule, amount
     if context.returns == "price":
         return rule, None
-    return rule, amount * (
-        _ONE - context.payouts.tax_rate(context.action, context.position, payout)
-    )
+    tax_rate = context.payouts.tax_rate(context.action, context.position, payout)
+    return rule, amount * (_ONE - tax_rate)
 
 
 def _multiple_after(context: ActionContext, ratio: Figure) -> Figure:

@@ -131,7 +131,11 @@ class DailyLoop:
         return by_date
 
     def _report_notices(self, date: dt.date, holder_notices: list[ReviewFinding]) -> None:
-        """Report the day's notices. Only a notice about a record is listed if nobody holds it."""
+        """Report the day's notices to the accounts that hold their securities.
+
+        A notice about a record is noted in `reached`, so that `review` can list it even if no
+        account holds the security. The other notices matter only to holders.
+        """
         for notice in self._reference_data.notices.get(date, ()):
             self.reached[notice] += self.accounts.report_to_holders(notice)
         for notice in holder_notices:

@@ -52,14 +52,12 @@ def duplicates(
             row_type = "buy" if isinstance(row, Reinvestment) else row.type
             groups[row.account, row_type][facts.loads[event.load].kind].append(event)
     for by_file_kind in groups.values():
-        if by_file_kind["activity"] and by_file_kind["broker"]:
-            manual, exported = (
-                _versions(by_file_kind[kind], master) for kind in ("activity", "broker")
-            )
-            yield from (_finding(*pair) for pair in _paired(manual, exported))
-        yield from (
-            _finding(*pair) for pair in _in_two_exports(by_file_kind["broker"], facts, master)
-        )
+        manual, exported = by_file_kind["activity"], by_file_kind["broker"]
+        if manual and exported:
+            for pair in _paired(_versions(manual, master), _versions(exported, master)):
+                yield _finding(*pair)
+        for pair in _in_two_exports(exported, facts, master):
+            yield _finding(*pair)
 
 
 def _size_of(event: ActivityEvent) -> Decimal:

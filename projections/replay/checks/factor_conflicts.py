@@ -59,16 +59,14 @@ def _ratio_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Itera
     """Yield a finding if the day's split has a price factor that its ratio does not give."""
     splits = [action for action in actions if action.event in RECONSTRUCTIONS]
     split_factors = [event for event in factors if _is_of_a_split(event.record)]
-    if len(splits) == len(split_factors) == 1 and (
-        ratio := splits[0].stock and splits[0].stock.ratio
-    ):
-        factor = split_factors[0].record.factor or ONE
-        # A vendor may fold a linked payment into the factor, and ASX gives 1 as a placeholder.
-        is_plain = factor != 1 and len(actions) == len(factors)
-        if is_plain and not _is_same(factor * ratio.numerator, Decimal(ratio.denominator)):
-            yield _contradicted(
-                splits[0], split_factors[0].source, f"a price factor of {spelled(factor)}"
-            )
+    if len(splits) != 1 or len(split_factors) != 1:
+        return
+    split, event = splits[0], split_factors[0]
+    ratio, factor = split.stock and split.stock.ratio, event.record.factor or ONE
+    # A vendor may fold a linked payment into the factor, and ASX gives 1 as a placeholder.
+    is_plain = factor != 1 and len(actions) == len(factors)
+    if ratio and is_plain and not _is_same(factor * ratio.numerator, Decimal(ratio.denominator)):
+        yield _contradicted(split, event.source, f"a price factor of {spelled(factor)}")
 
 
 def _cash_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:

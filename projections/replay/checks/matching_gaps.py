@@ -153,9 +153,9 @@ def _gaps_in_brokers_rows(
     split in `dates` that only another taxpayer's broker reported was not used in the match at all.
     """
     own_splits = jurisdiction.reported_splits.get(security, {})
-    for date in (
-        date for date, ratio in own_splits.items() if ratio < 1 or not is_usual_ratio(ratio)
-    ):
+    for date, ratio in own_splits.items():
+        if ratio >= 1 and is_usual_ratio(ratio):
+            continue
         message = (
             f"it was matched across the split of {date} at a ratio that was taken from a holding, "
             "which may have been rounded; enter the split as a manual action"

@@ -1,4 +1,4 @@
-"""Mergers and takeovers that would otherwise fail to apply without anyone being told.
+"""Mergers and takeovers that would otherwise go unapplied with no review item.
 
 An action raises its flags on the accounts that hold its stock. In the two cases here no account
 appears to hold the stock when the action comes. `notices_for_holders` runs both checks.

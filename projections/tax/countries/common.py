@@ -131,21 +131,17 @@ def reinvested(entitlement: Entitlement) -> Outcome:
     ]
     dividends = with_the_plans_franking(entitlement, dividends) or reinvested_values
     per_unit = total(amount for _, amount in dividends)
-    if (
-        total(worth for _, worth in reinvested_values).value
-        > per_unit.value * _MOST_BOUGHT_BY_A_DIVIDEND
-    ):
+    bought = total(worth for _, worth in reinvested_values)
+    if bought.value > per_unit.value * _MOST_BOUGHT_BY_A_DIVIDEND:
         message = "its Ratio and Price buy more than the dividend pays for; check all three"
         context.note(ReviewCode.CONFLICTING_RECORDS, message)
     costs = [(i, i.units * price) for i, price in zip(entitlement.issues, prices, strict=True)]
     whole_dividend, spent = entitlement.units * per_unit, total(cost for _, cost in costs)
     if spent.currency == whole_dividend.currency and spent.value > whole_dividend.value:
         # A plan that rounds up gives the extra fraction away, so the dividend is the whole cost.
-        shares = (
-            [whole_dividend * (cost / spent) for _, cost in costs]
-            if len(costs) > 1
-            else [whole_dividend]
-        )
+        shares = [whole_dividend]
+        if len(costs) > 1:
+            shares = [whole_dividend * (cost / spent) for _, cost in costs]
         costs = list(zip(entitlement.issues, shares, strict=True))
     return Outcome(
         issued=[
@@ -185,11 +181,8 @@ def worth_of_issues(entitlement: Entitlement, issues: Sequence[EntitledLeg]) -> 
         worths = [i.ratio * value for i, value in zip(issues, values, strict=True) if value]
         return total(worths) if worths else NOTHING
     # Factors are proportional to market value, so the cash and its factor give the issues' value.
-    if (
-        entitlement.cash
-        and all(p.has_factor for p in (*issues, *entitlement.cash))
-        and cash_factor(entitlement).value
-    ):
+    has_factors = all(leg.has_factor for leg in (*issues, *entitlement.cash))
+    if entitlement.cash and has_factors and cash_factor(entitlement).value:
         cash = total(cash.value for cash in entitlement.cash)
         return cash * total(issue.factor for issue in issues) / cash_factor(entitlement)
     return None

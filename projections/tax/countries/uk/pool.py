@@ -136,21 +136,18 @@ class Pool:
     def settle(self, date: dt.date) -> None:
         """Match the day's sales and purchases, and leave each account one lot at average cost."""
         self.unmatched = self.open_on(date)
-        lots, sold_portions = (
-            self.lots,
-            [portion for sale in self.sales for portion in sale.portions],
-        )
+        lots = self.lots
+        sold_portions = [portion for sale in self.sales for portion in sale.portions]
         self._share_flags()
         currencies = {lot.currency for lot in (*lots, *(portion.lot for portion in sold_portions))}
         if currencies - {"GBP"}:
             self._leave_costs_unknown()
         elif sold_portions or (self.purchases and self.unmatched) or not _is_pooled(lots):
-            units = sum(
-                [*(lot.units for lot in lots), *(portion.units for portion in sold_portions)], ZERO
-            )
-            cost = summed(
-                "cost", [*(lot.cost("") for lot in lots), *(p.basis for p in sold_portions)]
-            )
+            # Start from the holding as it would be with none of the day's sales.
+            units = sum((lot.units for lot in lots), ZERO)
+            units = sum((portion.units for portion in sold_portions), units)
+            costs = [lot.cost("") for lot in lots] + [portion.basis for portion in sold_portions]
+            cost = summed("cost", costs)
             lot_costs = self._costs_by_lot(lots, sold_portions)
             self._spread(self._match(_Parcel(units, cost, "pool"), lot_costs, date), date)
         self.purchases, self.sales = [], []
@@ -243,11 +240,9 @@ class Pool:
         unmatched_units = settled(sum(sizes, ZERO) * scale)
         is_all = unmatched_units - bought.units < DUST
         units = min(unmatched_units, bought.units)
-        share = (
-            None
-            if is_all
-            else Figure("units matched", units) / Figure("units unmatched", unmatched_units)
-        )
+        share = None
+        if not is_all:
+            share = Figure("units matched", units) / Figure("units unmatched", unmatched_units)
         costs = pro_rata(bought.take(units), sizes, of="units sold that day")
         given_back = [
             self._rematch_sale(each, cost, share, date)
@@ -298,17 +293,12 @@ class Pool:
         for portfolio in dict.fromkeys([*holders, *self._relieved]):
             position, relieved = portfolio.positions[self.security], self._relieved[portfolio]
             sales = [sale for sale in self.sales if sale.portfolio is portfolio]
-            sold_portions = [
-                portion for sale in sales if not sale.gift for portion in sale.portions
-            ]
+            sold_portions = [p for sale in sales if not sale.gift for p in sale.portions]
+            gifted_portions = [p for sale in sales if sale.gift for p in sale.portions]
             # A transfer has already recorded its units as transferred out, at their lots' cost.
-            transferred = sum(
-                (p.basis.value for sale in sales if sale.gift for p in sale.portions), ZERO
-            )
-            cost_before = sum(
-                (lot.basis for lot in position),
-                sum((p.basis.value for p in sold_portions), transferred),
-            )
+            transferred = sum((portion.basis.value for portion in gifted_portions), ZERO)
+            taken_out = sum((portion.basis.value for portion in sold_portions), transferred)
+            cost_before = sum((lot.basis for lot in position), taken_out)
             cost_after = shares[portfolio].value if portfolio in shares else ZERO
             if portfolio in shares:
                 lots = [*position.lots, *(portion.lot for portion in sold_portions)]

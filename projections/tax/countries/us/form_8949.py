@@ -49,10 +49,8 @@ def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
     )
     is_covered = item.lot is not None and item.lot.acquired >= table("us")["dates"]["covered"]
     boxes = _BOXES.get(item.term or "")
-    proceeds, basis = (
-        in_cents(item.proceeds.value),
-        in_cents(item.basis.value if item.basis else ZERO),
-    )
+    proceeds = in_cents(item.proceeds.value)
+    basis = in_cents(item.basis.value if item.basis else ZERO)
     # Rounding must not leave a cent of gain or loss on a sale whose whole loss is disallowed.
     adjustment = in_cents(item.taxable or ZERO) - proceeds + basis if item.disallowed else ZERO
     box = None

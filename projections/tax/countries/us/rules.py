@@ -198,7 +198,7 @@ class UnitedStates(CountryJurisdiction):
         return self._wash_sales.still_open(as_of)
 
     def _return_basis_to_stock(self, rights: Portion, disposal: Disposal) -> bool:
-        """Return the basis of lapsed rights to the stock that earned them (Reg. 1.307-1(a)).
+        """Move the basis of lapsed rights back to the stock that earned them (Reg. 1.307-1(a)).
 
         The result is False if the lapse is a loss instead, because the rights were not granted
         tax-free or because none of that stock is left.
