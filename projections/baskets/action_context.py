@@ -77,6 +77,7 @@ class ActionContext:
         return reduce(add, paid) if paid else None
 
     def ratio(self, leg: Leg) -> Figure:
+        """Return the leg's Ratio, or hold the action back if it is missing or implausible."""
         if not leg.ratio:
             raise missing(f"Ratio for {leg.name}")
         if is_absurd(leg.ratio):
@@ -94,6 +95,7 @@ class ActionContext:
         return self.in_own_currency(Figure(name, figure, leg.currency, note=leg.money_note))
 
     def in_own_currency(self, money: Figure) -> Figure:
+        """Return the money in the constituent's currency, at the previous day's rate."""
         return self.market.converted(money, self.position.currency, self.previous_day)
 
     def less(self, paid: Figure) -> Figure:

@@ -257,7 +257,7 @@ class Composition:
     def _adjustment(self, context: ActionContext) -> Adjustment:
         """Return the action's adjustment, or raise `HeldBack` if it cannot be applied.
 
-        Every check is made here, so that a held-back action changes no shares or prices.
+        Every check is made here, before any position's shares or current price have changed.
         """
         action = context.action
         if action.fault:

@@ -209,6 +209,7 @@ class Payouts:
 
 
 def _flagged(payout: Payout, although: str) -> Classification:
+    """Return a class that is a guess. `although` is the evidence against it, for the flag."""
     message = f"it was taken to be {_NAMES[payout]}, but {although}; {_REMEDY}"
     return Classification(payout, flag=ReviewFlag(ReviewCode.BASKET, message))
 

@@ -163,5 +163,6 @@ def _is_same(one: Decimal, other: Decimal) -> bool:
 
 
 def _contradicted(action: Action, source: Source, what: str) -> ReviewFinding:
+    """Return the finding that `source` gives `what`, which conflicts with the action's terms."""
     message = f"{source} gives {what}; check which terms are right, and undo or correct the others"
     return action.finding(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message), None)

@@ -59,6 +59,7 @@ def held_back_under_one_code(reference_data: ReferenceData) -> Iterator[ReviewFi
 
 
 def _ends_the_stock(action: Action) -> bool:
+    """Return whether the action leaves none of the stock, and is not held back."""
     return (action.event in ENDINGS or action.is_split_up) and not action.fault
 
 

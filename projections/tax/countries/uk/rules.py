@@ -116,6 +116,7 @@ class UnitedKingdom(CountryJurisdiction):
             self._pool(lot.security).purchases.append(lot)
 
     def may_be_matched(self, item: TaxItem) -> bool:
+        """Return whether the item came from share matching, which a purchase could change."""
         return item.match is not None
 
     def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
