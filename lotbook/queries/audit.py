@@ -22,6 +22,7 @@ from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import read_rows
 from lotbook.read_models import lookups
+from lotbook.read_models.staleness import touched_since
 from lotbook.report import Report
 from lotbook.report_options import FilePath, Moment
 from projections.audit.explanation import Explanation
@@ -98,7 +99,7 @@ def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], 
     accounts, changes, review = context.accounts(), list[Change](), list[ReviewItem]()
     touched = accounts
     if context.scope and context.is_as_recorded and context.date <= context.today:
-        touched = accounts & lookups.touched_since(since, context.scope.index)
+        touched = accounts & touched_since(since, context.scope.index)
 
     def collect_review_items(row_source: RowSource) -> None:
         impacts = (impact for impact in row_source.impacts(None) if impact.on_tax)

@@ -26,7 +26,8 @@ from lotbook.arguments import name_of_account, name_of_security
 from lotbook.clocks import day_of, is_a_time, last_load_known
 from lotbook.garbage_collection import without_collection
 from lotbook.read_models.extracts import Extract, Extractor
-from lotbook.read_models.refresh import is_fresh, refresh
+from lotbook.read_models.refresh import refresh
+from lotbook.read_models.staleness import is_fresh
 from lotbook.report import Stamp
 from lotbook.report_options import Moment, ReportOptions
 from projections.actions.reference_data import ReferenceData

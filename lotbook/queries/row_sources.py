@@ -13,8 +13,8 @@ from lotbook.garbage_collection import without_collection
 from lotbook.queries.context import QueryContext
 from lotbook.read_models import lookups
 from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.refresh import tracked_position
-from lotbook.read_models.stored_rows import Question, StoredRowSource, coverage
+from lotbook.read_models.staleness import Question, coverage, tracked_position
+from lotbook.read_models.stored_rows import StoredRowSource
 from projections.reports.source import Impact, RowSource
 from projections.reports.unheld_securities import RecordChecks
 

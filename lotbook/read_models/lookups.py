@@ -7,7 +7,6 @@ from sqlalchemy import select
 
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
-from lotbook.read_models.staleness import touched_since as touched_since
 from projections.lots.tax_item import is_tax_id
 from projections.reports.source import Impact
 

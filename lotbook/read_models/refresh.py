@@ -24,9 +24,13 @@ from lotbook.read_models import tables, version
 from lotbook.read_models.dependency_index import DependencyIndex
 from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.jobs import AccountsJob, Job, JobResult, SecuritiesJob
-from lotbook.read_models.staleness import ModelState, Stale, StalenessTracker, stored_state
-from lotbook.read_models.staleness import is_fresh as is_fresh
-from lotbook.read_models.staleness import tracked_position as tracked_position
+from lotbook.read_models.staleness import (
+    ModelState,
+    Stale,
+    StalenessTracker,
+    stored_state,
+    tracked_position,
+)
 
 # Runs jobs and yields their results, in any order.
 Runner = Callable[[Iterable[Job]], Iterable[JobResult]]

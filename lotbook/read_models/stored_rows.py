@@ -31,8 +31,6 @@ from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
-from lotbook.read_models.staleness import Question as Question
-from lotbook.read_models.staleness import coverage as coverage
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
     Days,
