@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ledger.domain.baskets import Return
 from ledger.domain.policy import PriceBasis
 from ledger.readers.parsing.locales import Locale
-from ledger.store.location import location_of, shown
+from ledger.store.location import location_of, location_text
 from lotbook.arguments import several
 from lotbook.clocks import day_of
 from lotbook.commands import instructions, loads, maintenance
@@ -89,14 +89,14 @@ class Book:
         decimal_mark: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        self._locale = Locale.of(date_order, decimal_mark, encoding)
+        self._locale = Locale.from_options(date_order, decimal_mark, encoding)
         location = os.fspath(db or os.environ.get("LOTBOOK_DB") or "lotbook.db")
         self._location = location_of(location)
         self._user = user
         self._adjuster: Adjuster | None = None
 
     def __repr__(self) -> str:
-        return f"Book({shown(self._location)!r})"
+        return f"Book({location_text(self._location)!r})"
 
     def load(
         self,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def without_collection() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Turn the cyclic garbage collector off for the duration of a block.
 
     A load or a replay makes many objects and keeps them all. Searching those for garbage frees

@@ -1,7 +1,7 @@
 """Searching, sorting and slicing a report's rows, for the web pages and the HTTP API.
 
-`Page.of` does this in Python for any report. For holdings and tax, `read_models` can do the same in
-SQL, which is far quicker on a large book, and must give the same rows.
+`Page.cut_from` does this in Python for any report. For holdings and tax, `read_models` can do the
+same in SQL, which is far quicker on a large book, and must give the same rows.
 """
 
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Page:
     descending: bool = False
     search: str | None = None
 
-    def of(self, report: Report[Row]) -> Report[Row]:
+    def cut_from(self, report: Report[Row]) -> Report[Row]:
         """Return this page of a report, with the whole report's review items and warnings."""
         self.check_sort(report.columns)
         rows = self._sorted(self._matching(report))

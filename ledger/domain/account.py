@@ -20,7 +20,7 @@ from ledger.domain.activity import Activity, AnyActivity, Cancel
 from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Event, Source
 from ledger.domain.loads import Reinstated, Submission, Withdrawn
-from ledger.domain.row_identity import content_of
+from ledger.domain.row_identity import content_digest
 
 
 class ActivityEvent(Event):
@@ -89,9 +89,9 @@ class _RecordedRow:
 class Account:
     """The rows that one account has recorded, and the progress of the file that is being loaded.
 
-    An instance serves one load: `after` restores it from its stream, `record` takes each row of the
-    file, and `note_repeats` ends the file. It holds no lots, because a late corporate action can
-    change every lot after it. Lots are derived by replay instead.
+    An instance serves one load: `apply_events` restores it from its stream, `record` takes each row
+    of the file, and `note_repeats` ends the file. It holds no lots, because a late corporate action
+    can change every lot after it. Lots are derived by replay instead.
     """
 
     id: str
@@ -110,13 +110,13 @@ class Account:
         """Return the id of the stream in which a row is recorded."""
         return cls.PREFIX + activity.account
 
-    def after(self, events: Iterable[Event]) -> Self:
+    def apply_events(self, events: Iterable[Event]) -> Self:
         """Apply the account's stored events in order, and return the account."""
         by_version: dict[int, _RecordedRow] = {}
         for event in events:
             self.version = event.originator_version
             if isinstance(event, ActivityEvent):
-                by_version[self.version] = self._remember(event, content_of(event.activity))
+                by_version[self.version] = self._remember(event, content_digest(event.activity))
             elif isinstance(event, RowsRepeated):
                 for version in event.rows:
                     by_version[version].loads.append(event.load)
@@ -131,7 +131,7 @@ class Account:
 
         Raise `InputError` if the row's id belongs to a row in force that has different content.
         """
-        content = content_of(activity)
+        content = content_digest(activity)
         key = self._key_for(activity, content)
         self._days_in_file[activity.date] += 1
         rank = self._days_in_file[activity.date]

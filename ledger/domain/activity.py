@@ -293,7 +293,7 @@ AnyActivity = Annotated[
 AnyReported = Payment | Reinvestment | Reorganisation | Reversal | UnresolvedRow
 
 # The class for each type of row that a user can enter by hand.
-SHAPES: dict[str, type[Activity]] = {
+MANUAL_ROW_CLASSES: dict[str, type[Activity]] = {
     name: row_class
     for row_class in get_args(_ManualActivity)
     for name in get_args(row_class.model_fields["type"].annotation)

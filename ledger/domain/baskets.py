@@ -30,7 +30,7 @@ def basket_name(text: str) -> str:
         raise ValueError("is not a basket's name", error.args[1]) from None
 
 
-def about_eligibility(security: str, exchange: str | None) -> str | None:
+def eligibility_warning(security: str, exchange: str | None) -> str | None:
     """Return a warning if Nasdaq does not admit the exchange's securities, or else None."""
     if exchange is None or _is_eligible(exchange):
         return None

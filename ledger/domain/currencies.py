@@ -96,7 +96,7 @@ def _nearest_currency(code: str) -> str | None:
     return _INFORMAL_NAMES.get(code) or next(iter(swapped + mistyped), None)
 
 
-def unit_signed(figure: str, usual: str | None) -> str | None:
+def unit_shown_by_sign(figure: str, usual: str | None) -> str | None:
     """Return the unit that a figure's currency sign shows, or None if it shows none.
 
     `usual` is the unit that the figure would otherwise be in. For example, "£1.50" in a row of GBX
@@ -125,7 +125,7 @@ def minor_unit_of(currency: str | None) -> str | None:
     return next((unit for unit, (whole, _) in _MINOR_UNITS.items() if whole == currency), None)
 
 
-def conversion_of(quote_unit: str | None) -> str | None:
+def minor_unit_note(quote_unit: str | None) -> str | None:
     """Return a note for `explain` on how a minor unit was converted, or None for any other unit."""
     if quote_unit not in _MINOR_UNITS:
         return None

@@ -18,7 +18,7 @@ _WORKING_GRID = Decimal("1e-24")
 _REPORTING_GRID = Decimal("1e-12")
 
 
-def settled(value: Decimal) -> Decimal:
+def to_working_places(value: Decimal) -> Decimal:
     """Round a product or a quotient to the working grid of 24 decimal places."""
     return value.quantize(_WORKING_GRID, None, CONTEXT)
 
@@ -41,6 +41,6 @@ def plain(value: Decimal) -> str:
     return f"{value.normalize(CONTEXT):f}" if value else "0"
 
 
-def spelled(value: Decimal) -> str:
+def figure_text(value: Decimal) -> str:
     """Return a figure as text for a message or a formula, rounded as it would be in a report."""
     return plain(reported(value))

@@ -13,7 +13,7 @@ ACCELERATED = ("jumbo", "rapids", "areo", "sareo", "paitreo")
 OFFERS = ("rights", "entitlement", *ACCELERATED)
 
 # Every event that a file of terms may name, with the columns that its row must fill.
-NEEDS: dict[str, tuple[str, ...]] = {
+REQUIRED_TERMS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("split", "consolidation", "bonus", "spin-off", "in-specie"), ("ratio",)),
     **dict.fromkeys((*OFFERS, "offer-of-other"), ("ratio", "price")),
     **dict.fromkeys(("options", "attaching-options"), ("ratio", "exercise")),

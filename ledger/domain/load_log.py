@@ -60,7 +60,7 @@ class LoadLog:
         """The loads that recorded a file, whether or not the file is still in force."""
         return [load for load in self.loads if isinstance(load, FileLoaded)]
 
-    def after(self, events: Iterable[Load]) -> Self:
+    def apply_events(self, events: Iterable[Load]) -> Self:
         """Apply stored events in order, and return this load log."""
         for event in events:
             self.loads.append(event)
@@ -83,7 +83,7 @@ class LoadLog:
 
     def up_to(self, load: int) -> "LoadLog":
         """Return the load log as it was just after the given load."""
-        return LoadLog().after(self.loads[:load])
+        return LoadLog().apply_events(self.loads[:load])
 
     def known_points(self) -> list[int]:
         """Return the known-at points: the numbers of the loads after which the book could be read.
@@ -99,7 +99,7 @@ class LoadLog:
         of_feed = [file for file in self.files if file.edition and file.edition.feed == feed]
         return [file for file in of_feed if not self.ended_by(file)]
 
-    def take(self, event: Load) -> dict[int, bool]:
+    def add_load(self, event: Load) -> dict[int, bool]:
         """Add a new load, and return the files that it puts out of force or back in force.
 
         The result maps each such file's load number to False if the file is withdrawn, or True if
@@ -110,7 +110,7 @@ class LoadLog:
         else:
             affected = self.files
         were_in_force = [file is event or not self.ended_by(file) for file in affected]
-        self.after([event])
+        self.apply_events([event])
         are_in_force = [not self.ended_by(file) for file in affected]
         states = zip(affected, were_in_force, are_in_force, strict=True)
         return {file.load: now for file, was, now in states if was != now}

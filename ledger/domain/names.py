@@ -54,7 +54,7 @@ class Identifiers(Value):
         return self.isin or str(self)
 
     @property
-    def labels(self) -> list[str]:
+    def linking_identifiers(self) -> list[str]:
         """The code, ISIN and SecID as text, with the code's other spellings.
 
         Two names can mean one security only if they share one of these, directly or through other
@@ -130,6 +130,6 @@ def code_without_currency(symbol: str | None, exchange: str | None) -> str | Non
     return found[1] if found else None
 
 
-def stem_of(code: str) -> str:
+def code_without_suffix(code: str) -> str:
     """Return a code without the suffix that a quote service adds: ANZ for ANZ.AX."""
     return _SUFFIX.sub("", code)

@@ -97,7 +97,7 @@ class StatusRule(Value):
         """The keys that the rule gives, apart from `status`. The rule with the most keys wins."""
         return self.model_dump(exclude={"status"}, exclude_none=True)
 
-    def reaches(self, event: str) -> bool:
+    def applies_to_event(self, event: str) -> bool:
         """Return whether the rule can apply to an event with this code.
 
         A rule that names no event applies only to the events that have a formula for its status.

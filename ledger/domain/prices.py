@@ -37,7 +37,7 @@ class Bar(NamedTuple):
     vwap: Decimal | None = None
 
     @classmethod
-    def stored_as(cls, row: str) -> "Bar":
+    def from_stored_row(cls, row: str) -> "Bar":
         """Parse one row of a stored series."""
         date, line, close, *others = row.split(",")
         figures = (Decimal(cell) if cell else None for cell in others)
@@ -51,7 +51,7 @@ class SeriesKey(NamedTuple):
     currency: str | None
 
     @property
-    def labels(self) -> list[str]:
+    def filing_identifiers(self) -> list[str]:
         """The identifiers under which the series is filed.
 
         The rows are stored under the first. Each of the others gets the key with no rows, which
@@ -72,7 +72,7 @@ def _parse_key(text: str) -> SeriesKey:
     return SeriesKey(Identifiers(exchange=exchange, code=code, isin=isin, secid=secid), currency)
 
 
-def unpacked(series: str) -> tuple[SeriesKey, list[str]]:
+def unpack_series(series: str) -> tuple[SeriesKey, list[str]]:
     """Split a stored series into its key and its rows. The rows are left as text."""
     key, _, rows = series.rpartition("\t")
     return _parse_key(key), rows.split()
@@ -90,10 +90,10 @@ class PriceSheet(Value):
     series: dict[str, list[str]]
 
     def __len__(self) -> int:
-        return sum(len(unpacked(text)[1]) for texts in self.series.values() for text in texts)
+        return sum(len(unpack_series(text)[1]) for texts in self.series.values() for text in texts)
 
     @property
-    def headings(self) -> set[SeriesKey]:
+    def series_keys(self) -> set[SeriesKey]:
         """The key of every series in the sheet."""
         return {
             _parse_key(text.rpartition("\t")[0]) for texts in self.series.values() for text in texts
@@ -103,7 +103,10 @@ class PriceSheet(Value):
     def first_day(self) -> dt.date:
         """The date of the earliest price, or the last possible date if the sheet has no rows."""
         rows = (
-            row for texts in self.series.values() for text in texts for row in unpacked(text)[1]
+            row
+            for texts in self.series.values()
+            for text in texts
+            for row in unpack_series(text)[1]
         )
         return dt.date.fromisoformat(min(rows, default="9999-12-31")[:10])
 
@@ -118,7 +121,7 @@ def in_shards(prices: Iterable[tuple[SeriesKey, Iterable[Bar]]]) -> Iterator[Pri
     shards: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for key, bars in prices:
         rows = (",".join("" if cell is None else str(cell) for cell in bar) for bar in bars)
-        first, *others = key.labels
+        first, *others = key.filing_identifiers
         shards[shard_of(first)][first].append(f"{key}\t{' '.join(r.rstrip(',') for r in rows)}")
         # A book may know the security by only one of its identifiers.
         for identifier in others:

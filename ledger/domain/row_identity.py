@@ -58,7 +58,7 @@ ADDED_FIELDS: dict[str, dict[str, object]] = {}
 DESCRIPTIVE_FIELDS = frozenset({"id", "isin", "unused"})
 
 
-def content_of(activity: Activity) -> str:
+def content_digest(activity: Activity) -> str:
     """Return a digest of what a row means, however its file spelled it."""
     cells = vars(activity)
     has_amount = cells.get("amount") is not None

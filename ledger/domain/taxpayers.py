@@ -13,9 +13,9 @@ from typing import Any
 from ledger.domain.policy import Losses, Policy, RulesName, TaxpayerType, TaxRates
 
 # The settings that belong to a taxpayer. Any one of the taxpayer's accounts may state them.
-SHARED = ("taxpayer_type", "opening_losses", "rates", "frozen_indexation")
+TAXPAYER_SETTINGS = ("taxpayer_type", "opening_losses", "rates", "frozen_indexation")
 # The types of taxpayer that each country's rules allow.
-TYPES: dict[RulesName, tuple[TaxpayerType, ...]] = {
+TAXPAYER_TYPES: dict[RulesName, tuple[TaxpayerType, ...]] = {
     "au": ("individual", "trust", "super-fund", "company"),
     "us": ("individual", "married-separate", "trust"),
     "uk": ("individual", "trust"),
@@ -40,7 +40,7 @@ class Taxpayer:
         return max(begun, key=lambda rates: rates.start or dt.date.min, default=None)
 
 
-def identity_of(account: str, policy: Policy) -> tuple[str, RulesName]:
+def taxpayer_key(account: str, policy: Policy) -> tuple[str, RulesName]:
     """Return the name and the rules that identify an account's taxpayer.
 
     One person's accounts under two countries' rules belong to two taxpayers.
@@ -50,11 +50,11 @@ def identity_of(account: str, policy: Policy) -> tuple[str, RulesName]:
 
 def taxpayer_of(account: str, policy: Policy) -> Taxpayer:
     """Return an account's taxpayer, with the settings that any of its accounts state."""
-    name, rules = identity = identity_of(account, policy)
+    name, rules = identity = taxpayer_key(account, policy)
     account_settings = [
         settings
         for other, settings in policy.accounts.items()
-        if identity_of(other, policy) == identity
+        if taxpayer_key(other, policy) == identity
     ]
 
     def setting(key: str, otherwise: object) -> Any:

@@ -11,21 +11,21 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ledger.domain.activity import SHAPES, Activity
-from ledger.domain.currencies import checked_currency, currency_of, unit_signed
+from ledger.domain.activity import MANUAL_ROW_CLASSES, Activity
+from ledger.domain.currencies import checked_currency, currency_of, unit_shown_by_sign
 from ledger.domain.decimals import CONTEXT, plain
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.markets import edi_exchange
 from ledger.domain.names import account_name, parse_name
 from ledger.readers.parsing.check_digits import checked_isin
-from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
+from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.numbers import places_of
 from ledger.readers.parsing.row import Row
 from ledger.readers.parsing.table import Table
 
-_TYPES = {squashed(name): name for name in SHAPES}
+_TYPES = {letters_and_digits(name): name for name in MANUAL_ROW_CLASSES}
 _TYPES |= dict.fromkeys(("b", "bought", "purchase"), "buy")
 _TYPES |= dict.fromkeys(("s", "sold", "sale"), "sell")
 _NUMBERS = ("units", "price", "amount", "fees", "fx")
@@ -33,8 +33,10 @@ _CENT = Decimal("0.01")
 
 
 def _parse_type(text: str) -> str:
-    if (name := text if text in SHAPES else _TYPES.get(squashed(text))) is None:
-        raise ValueError("is not a type of activity", f"Use one of {', '.join(SHAPES)}")
+    if (
+        name := text if text in MANUAL_ROW_CLASSES else _TYPES.get(letters_and_digits(text))
+    ) is None:
+        raise ValueError("is not a type of activity", f"Use one of {', '.join(MANUAL_ROW_CLASSES)}")
     return name
 
 
@@ -76,10 +78,12 @@ LAYOUT = Layout(
     },
 )
 
-_FIELDS = {name: frozenset(row_class.model_fields) for name, row_class in SHAPES.items()}
+_FIELDS = {
+    name: frozenset(row_class.model_fields) for name, row_class in MANUAL_ROW_CLASSES.items()
+}
 _REQUIRED_FIELDS = {
     name: [field for field, info in row_class.model_fields.items() if info.is_required()]
-    for name, row_class in SHAPES.items()
+    for name, row_class in MANUAL_ROW_CLASSES.items()
 }
 # These columns hold no amount, so a row whose type does not use them can drop them silently.
 _IGNORABLE = frozenset({"currency", "fx", "ref"})
@@ -123,7 +127,7 @@ def _activity(row: Row, account: str | None) -> Activity:
             remedy = "Give amount or price" if column == "amount" else "Fill it in"
             raise row.refusal(column, f"is blank, and every {row_type} row needs it", remedy)
     _check_consistency(row, cells)
-    return SHAPES[row_type](**cells)
+    return MANUAL_ROW_CLASSES[row_type](**cells)
 
 
 def _check_signs(row: Row, cells: dict[str, Any]) -> None:
@@ -166,7 +170,7 @@ def _apply_currency_signs(row: Row, cells: dict[str, Any]) -> None:
             continue
         exchange = parse_name(cells["security"]).exchange if "security" in cells else None
         expected = cells.get("currency") or QUOTE_UNITS.get(exchange)
-        shown = row.parsed(column, partial(unit_signed, usual=expected))
+        shown = row.parsed(column, partial(unit_shown_by_sign, usual=expected))
         if shown and cells.get("currency", shown) != shown:
             raise row.refusal(
                 column,

@@ -8,7 +8,7 @@ rates. The whole definition is recorded as one fact.
 import re
 from collections.abc import Iterator
 
-from ledger.domain.baskets import Basket, about_eligibility, basket_name
+from ledger.domain.baskets import Basket, basket_name, eligibility_warning
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.events import Value
 from ledger.domain.loads import Submission
@@ -60,7 +60,7 @@ def read(file: InputFile) -> Submission:
     if problems := [*_faults(toml, basket), *_faults_of_members(toml, basket)]:
         raise InputError(problems)
     for name in map(parse_name, (member.security for member in basket.members)):
-        if warning := about_eligibility(name.code or "", name.exchange):
+        if warning := eligibility_warning(name.code or "", name.exchange):
             file.warnings.append(warning)
     line = toml.line_of(("basket",))
     return Submission("basket", file.name, file.sha256, iter([(line, basket)]))

@@ -17,7 +17,7 @@ from ledger.readers import activity, basket, manual_actions, policy, positions, 
 from ledger.readers.brokers import recognition
 from ledger.readers.brokers.mapping import ColumnMapping, is_mapping
 from ledger.readers.parsing.delimited import find_header
-from ledger.readers.parsing.files import InputFile, Unrecognised
+from ledger.readers.parsing.files import InputFile, UnrecognisedFile
 from ledger.readers.parsing.json_lines import is_json_lines
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.vendors import asx_report, central_banks, databento, factor_feeds, se_feed
@@ -42,16 +42,16 @@ class ReadOptions:
 
 
 def read(file: InputFile, options: ReadOptions) -> Submission:
-    """Read a file with the reader for its kind, or raise `Unrecognised` if it has no reader."""
+    """Read a file with the reader for its kind, or raise `UnrecognisedFile` if it has no reader."""
     if feed_of(file.name):
         return se_feed.read(file) if kind_of(file.name) == "se" else factor_feeds.read(file)
     if file.name.lower().endswith(".toml"):
         if is_mapping(file):
             remedy = "Give it with --mapping when you load the files that it describes"
-            raise Unrecognised([Problem(file.path, "is a column mapping", remedy)])
+            raise UnrecognisedFile([Problem(file.path, "is a column mapping", remedy)])
         return basket.read(file) if basket.is_definition(file) else policy.read(file)
     if file.name.lower().endswith(".md"):
-        raise Unrecognised([_unknown_kind(file)])
+        raise UnrecognisedFile([_unknown_kind(file)])
     if is_json_lines(file) and '"event_id"' in file.text:
         return databento.read(file, None)
     if markup := recognition.read_markup(file, options.account) or central_banks.read_xml(file):
@@ -76,11 +76,11 @@ def _read_by_header(file: InputFile, account: str | None) -> Submission:
     if as_rates.matched_columns > max(2, as_activity.matched_columns):
         return rates.read(file, as_rates)
     if max(as_activity.matched_columns, as_actions.matched_columns) < _FEWEST_KNOWN_COLUMNS:
-        raise Unrecognised([_unknown_kind(file)])
+        raise UnrecognisedFile([_unknown_kind(file)])
     if positions.is_header(as_activity):
         message = "has no type column, so it looks like a custodian's positions"
         remedy = "Add one, or compare the file with the book by `lotbook reconcile`"
-        raise Unrecognised([Problem(file.path, message, remedy, as_activity.line)])
+        raise UnrecognisedFile([Problem(file.path, message, remedy, as_activity.line)])
     if as_actions.matched_columns > as_activity.matched_columns:
         return manual_actions.read(file, as_actions)
     return activity.read(file, as_activity, account)

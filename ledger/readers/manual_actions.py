@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import partial
 from typing import get_args
 
-from ledger.domain.currencies import checked_currency, unit_signed
+from ledger.domain.currencies import checked_currency, unit_shown_by_sign
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
@@ -75,7 +75,7 @@ def _unit_of(row: Row, exchange: str | None) -> str | None:
     stated = row.parsed("Currency", checked_currency)
     expected = stated or QUOTE_UNITS.get(exchange)
     shown = {
-        column: row.parsed(column, partial(unit_signed, usual=expected)) or expected
+        column: row.parsed(column, partial(unit_shown_by_sign, usual=expected)) or expected
         for column in ("Price", "Value")
         if row.number_or_missing(column)
     }

@@ -95,7 +95,7 @@ def _expand_shorthand(settings: dict[str, Any]) -> None:
 def _statuses_without_formula(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
     """Yield a problem for each rule that gives an event a tax status that it cannot have."""
     for number, rule in enumerate(policy.status):
-        if rule.event is not None and not rule.reaches(rule.event):
+        if rule.event is not None and not rule.applies_to_event(rule.event):
             yield toml.problem(
                 ("status", number, "status"),
                 rule.status,
@@ -116,12 +116,16 @@ def _conflicting_rules(toml: TomlFile, policy: Policy) -> Iterator[Problem]:
         can_both_apply = both == other_keys | one_keys  # no key has two different values
         if one.status == other.status or len(one_keys) != len(other_keys) or not can_both_apply:
             continue
-        events = [event for event in STATUSES if one.reaches(event) and other.reaches(event)]
+        events = [
+            event
+            for event in STATUSES
+            if one.applies_to_event(event) and other.applies_to_event(event)
+        ]
         # The more specific rules that apply wherever both of these do.
         overriding = [
             rule for _, rule, keys in rules if len(keys) > len(one_keys) and both | keys == both
         ]
-        if not all(any(rule.reaches(event) for rule in overriding) for event in events):
+        if not all(any(rule.applies_to_event(event) for rule in overriding) for event in events):
             yield toml.problem(
                 ("status", second),
                 other.status,

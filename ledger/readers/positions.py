@@ -7,7 +7,12 @@ The file is not recorded in the book.
 import datetime as dt
 from functools import partial
 
-from ledger.domain.currencies import checked_currency, currency_of, in_whole_currency, unit_signed
+from ledger.domain.currencies import (
+    checked_currency,
+    currency_of,
+    in_whole_currency,
+    unit_shown_by_sign,
+)
 from ledger.domain.names import account_name
 from ledger.domain.positions import StatedPosition
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, find_header
@@ -60,7 +65,7 @@ def _position(row: Row, account: str | None, date: dt.date | None) -> StatedPosi
     row.refuse_surplus()
     row.require(*(c for c in ("account", "date", "security", "units") if c in row.table.columns))
     unit, basis = row.parsed("currency", checked_currency), row.number("basis")
-    unit = row.parsed("basis", partial(unit_signed, usual=unit)) or unit
+    unit = row.parsed("basis", partial(unit_shown_by_sign, usual=unit)) or unit
     return StatedPosition(
         line=row.line,
         account=row.required("account", row.parsed("account", account_name) or account),

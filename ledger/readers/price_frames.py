@@ -20,7 +20,7 @@ import polars as pl
 from ledger.domain.errors import InputError, LotbookError, Problem, refusing
 from ledger.readers import prices
 from ledger.readers.parsing.dates import date_order, parse_date
-from ledger.readers.parsing.delimited import Header, find_header, squashed
+from ledger.readers.parsing.delimited import Header, find_header, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
@@ -40,17 +40,18 @@ class PriceFrame:
     """A price history that is ready to be adjusted.
 
     - `frame` has dates in its `date` column, and numbers in the columns that are to be adjusted.
-    - `names` maps each of `prices.NAMES` that the frame has to its heading there.
+    - `identifier_headings` maps each of `prices.IDENTIFIER_COLUMNS` that the frame has to its
+      heading there.
     - `per_share` and `volumes` are the headings of the columns to adjust.
-    - `kept` is set by the caller if it drops rows, and marks the source's rows that remain.
+    - `kept_rows` is set by the caller if it drops rows, and marks the source's rows that remain.
     """
 
     frame: pl.DataFrame
-    names: dict[str, str]
+    identifier_headings: dict[str, str]
     per_share: list[str]
     volumes: list[str]
     warnings: list[str] = field(default_factory=list)
-    kept: pl.Series | None = None
+    kept_rows: pl.Series | None = None
 
 
 def read_frame(
@@ -68,7 +69,7 @@ def read_frame(
         problem = Problem(str(source), f"cannot be read as Parquet ({cause})", "Save it again")
         raise InputError([problem]) from None
     fast_result = _read_with_polars(source, head, also_per_share) if locale == Locale() else None
-    return fast_result or _read_with_table(InputFile.at(source, locale), also_per_share)
+    return fast_result or _read_with_table(InputFile.open_one(source, locale), also_per_share)
 
 
 def _head_of(path: Path) -> bytes:
@@ -145,12 +146,14 @@ def _table(file: InputFile, header: Header, also_per_share: Sequence[str]) -> Ta
 
 
 def _is_adjusted(heading: str, also_per_share: Sequence[str]) -> bool:
-    return _is_per_share(heading, also_per_share) or bool(_VOLUME.fullmatch(squashed(heading)))
+    return _is_per_share(heading, also_per_share) or bool(
+        _VOLUME.fullmatch(letters_and_digits(heading))
+    )
 
 
 def _is_per_share(heading: str, also_per_share: Sequence[str]) -> bool:
     is_named = any(name.casefold() == heading.casefold() for name in also_per_share)
-    return is_named or bool(_PER_SHARE.fullmatch(squashed(heading)))
+    return is_named or bool(_PER_SHARE.fullmatch(letters_and_digits(heading)))
 
 
 def _price_frame(
@@ -189,7 +192,9 @@ def _price_frame(
             f"{source_name} has a price that is not a number ({cause}). Mend it."
         ) from None
     names = {
-        column: heading_by_column[column] for column in prices.NAMES if column in heading_by_column
+        column: heading_by_column[column]
+        for column in prices.IDENTIFIER_COLUMNS
+        if column in heading_by_column
     }
     return PriceFrame(frame, names, per_share, volumes)
 

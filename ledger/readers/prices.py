@@ -10,25 +10,25 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
-from ledger.domain.currencies import checked_currency, parse_currency, unit_signed
+from ledger.domain.currencies import checked_currency, parse_currency, unit_shown_by_sign
 from ledger.domain.errors import Problem
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.prices import Bar, PriceSheet, SeriesKey, in_shards
-from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, squashed
-from ledger.readers.parsing.files import InputFile, Unrecognised
+from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, letters_and_digits
+from ledger.readers.parsing.files import InputFile, UnrecognisedFile
 from ledger.readers.parsing.row import Row
 from ledger.readers.parsing.table import Table
 from ledger.readers.unknown_currencies import warnings_about_currencies
 
 _FIGURES = ("close", "open", "high", "low", "volume", "vwap")
 # The columns that can identify a security, in the order of `security_of`'s arguments.
-NAMES = ("security", "mic", "isin", "secid")
+IDENTIFIER_COLUMNS = ("security", "mic", "isin", "secid")
 
 LAYOUT = Layout(
     name="price file",
-    columns=("date", *NAMES, "currency", *_FIGURES),
+    columns=("date", *IDENTIFIER_COLUMNS, "currency", *_FIGURES),
     required=("date", "close"),
     numbers=_FIGURES,
     dates=("date",),
@@ -47,7 +47,7 @@ def read(file: InputFile, header: Header) -> Submission:
     if not {"security", "isin", "secid"} & set(table.columns):
         remedy = "Add a security column to load it; `adjust` needs none"
         message = "has prices, but no column that names their security"
-        raise Unrecognised([Problem(file.path, message, remedy, header.line)])
+        raise UnrecognisedFile([Problem(file.path, message, remedy, header.line)])
     return Submission("prices", file.name, file.sha256, _sheets(table))
 
 
@@ -63,7 +63,7 @@ def is_second_header(row: Row) -> bool:
 def security_of(
     name: str | None, mic: str | None, isin: str | None, secid: str | None
 ) -> Identifiers:
-    """Combine the cells of the columns in `NAMES` into one security's identifiers."""
+    """Combine the cells of the columns in `IDENTIFIER_COLUMNS` into one security's identifiers."""
     ids = parse_name(name) if name else Identifiers()
     if not (mic or isin or secid):
         return ids
@@ -80,7 +80,7 @@ def unit_of(row: Row, column: str, security: Identifiers) -> str | None:
     if row.cells[column][-1].isdigit() and row.cells[column][0].isdigit():
         return stated
     expected = stated or QUOTE_UNITS.get(security.exchange)
-    return row.parsed(column, lambda text: unit_signed(text, expected)) or stated
+    return row.parsed(column, lambda text: unit_shown_by_sign(text, expected)) or stated
 
 
 @lru_cache(maxsize=16)
@@ -89,7 +89,7 @@ def _currency_parser(headings: tuple[str, ...]) -> Callable[[str], str]:
 
     A user can correct a table of their own, but not a vendor's file of a whole market.
     """
-    is_from_edi = "pricefilesymbol" in map(squashed, headings)
+    is_from_edi = "pricefilesymbol" in map(letters_and_digits, headings)
     return parse_currency if is_from_edi else checked_currency
 
 

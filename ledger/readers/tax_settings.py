@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from ledger.domain.errors import Problem
 from ledger.domain.policy import CURRENCIES, Policy, Settings
-from ledger.domain.taxpayers import SHARED, TYPES, identity_of, taxpayer_of
+from ledger.domain.taxpayers import TAXPAYER_SETTINGS, TAXPAYER_TYPES, taxpayer_key, taxpayer_of
 from ledger.readers.parsing.toml_file import TomlFile
 
 _OTHER_SPELLINGS = dict.fromkeys(("super", "superfund", "smsf"), "super-fund")
@@ -63,9 +63,9 @@ def _faults_under_tax_rules(
 ) -> Iterator[Problem]:
     """Yield a problem if the account's tax rules do not allow its currency or taxpayer type."""
     taxpayer, currency = taxpayer_of(account, policy), policy.currency_of(account)
-    if taxpayer.rules not in TYPES:
+    if taxpayer.rules not in TAXPAYER_TYPES:
         return
-    rules, types = f"the {taxpayer.rules} rules", TYPES[taxpayer.rules]
+    rules, types = f"the {taxpayer.rules} rules", TAXPAYER_TYPES[taxpayer.rules]
     if currency != CURRENCIES[taxpayer.rules]:
         remedy = f"Write {CURRENCIES[taxpayer.rules]}, or leave it out"
         yield toml.problem((*path, "currency"), currency, f"is not the currency of {rules}", remedy)
@@ -78,8 +78,8 @@ def _conflicts_between_accounts(toml: TomlFile, policy: Policy) -> Iterator[Prob
     """Yield a problem where two accounts of one taxpayer disagree on a setting that they share."""
     first: dict[tuple[object, str], tuple[str, object]] = {}
     for account, settings in policy.accounts.items():
-        identity = identity_of(account, policy)
-        stated = {key: getattr(settings, key) for key in SHARED}
+        identity = taxpayer_key(account, policy)
+        stated = {key: getattr(settings, key) for key in TAXPAYER_SETTINGS}
         for key, value in (stated | {"currency": policy.currency_of(account) or ""}).items():
             if value is None:
                 continue

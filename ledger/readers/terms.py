@@ -1,15 +1,15 @@
 """The reader of corporate actions' terms, from which `dilution` calculates price factors.
 
 A row gives one event, such as a 1:4 rights issue with its subscription price and the last price
-before the ex-date (`cum`). `NEEDS` lists the columns that each event requires. The file is not
-recorded in the book.
+before the ex-date (`cum`). `REQUIRED_TERMS` lists the columns that each event requires. The file is
+not recorded in the book.
 """
 
 from decimal import Decimal
 
-from ledger.domain.dilution_terms import NEEDS, DilutionTerms
+from ledger.domain.dilution_terms import REQUIRED_TERMS, DilutionTerms
 from ledger.domain.names import parse_name
-from ledger.readers.parsing.delimited import SYNONYMS, Layout, find_header, squashed
+from ledger.readers.parsing.delimited import SYNONYMS, Layout, find_header, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.row import Row
 from ledger.readers.parsing.table import Table
@@ -36,7 +36,7 @@ LAYOUT = Layout(
 )
 
 # An event may be given by its name, or by EDI's code for it.
-_EVENTS = {squashed(event): event for event in NEEDS} | {
+_EVENTS = {letters_and_digits(event): event for event in REQUIRED_TERMS} | {
     "sd": "split",
     "consd": "consolidation",
     "bon": "bonus",
@@ -61,7 +61,7 @@ def _terms(row: Row) -> DilutionTerms:
     row.refuse_surplus()
     row.require(*LAYOUT.required)
     event = str(row.parsed("event", _parse_event))
-    row.require(*NEEDS[event])
+    row.require(*REQUIRED_TERMS[event])
     new_units, old_units = ratio_of(row, "ratio")
     money = {column: row.number(column) for column in _MONEY}
     for column, figure in {"ratio": new_units, **money}.items():
@@ -89,6 +89,6 @@ def _terms(row: Row) -> DilutionTerms:
 
 
 def _parse_event(text: str) -> str:
-    if (event := _EVENTS.get(squashed(text))) is None:
-        raise ValueError("is not an event", f"Use one of {', '.join(sorted(NEEDS))}")
+    if (event := _EVENTS.get(letters_and_digits(text))) is None:
+        raise ValueError("is not an event", f"Use one of {', '.join(sorted(REQUIRED_TERMS))}")
     return event

@@ -57,7 +57,7 @@ class Ledger(Application[str]):
     def load_log(self) -> LoadLog:
         """Return the load log, brought up to date with what any process has recorded."""
         newer = self.events.get(LoadLog.id, gt=self._load_log.version)
-        return self._load_log.after(cast(Iterator[Load], newer))
+        return self._load_log.apply_events(cast(Iterator[Load], newer))
 
     def forget_load_log(self) -> None:
         """Drop the cached load log. Call this after a rollback, which may have removed loads."""
@@ -77,14 +77,14 @@ class Ledger(Application[str]):
 
     def account(self, account_id: str) -> Account:
         """Return an account's aggregate, rebuilt from its stream."""
-        return Account(account_id).after(self.stream(account_id))
+        return Account(account_id).apply_events(self.stream(account_id))
 
     def stream(self, originator_id: str) -> Iterator[Event]:
         """Return every event of one stream, in order."""
         entries = self.recorder.select_streams([originator_id])
         return (decoded(topic, state) for _, topic, state in entries)
 
-    def remembered_streams(self) -> Callable[[str], list[Event]]:
+    def cached_streams(self) -> Callable[[str], list[Event]]:
         """Return a function like `stream` that reads each stream from the database only once."""
         return cache(lambda originator_id: list(self.stream(originator_id)))
 

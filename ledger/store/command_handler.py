@@ -147,7 +147,7 @@ class CommandHandler:
             **details,
         )
         try:
-            self._compensate(load_log, load_log.take(load))
+            self._compensate(load_log, load_log.add_load(load))
             # The compensations have taken the next positions, so this event's has moved.
             load_log.loads[-1] = load = load.model_copy(update={"position": self._next_position()})
             self.ledger.save(load)

@@ -28,7 +28,7 @@ def location_of(text: str) -> Location:
     )
 
 
-def shown(location: Location) -> str:
+def location_text(location: Location) -> str:
     """Return a location as text for a message, with any password hidden."""
     if isinstance(location, Path):
         return str(location)

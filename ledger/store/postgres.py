@@ -11,7 +11,7 @@ import psycopg
 from sqlalchemy import URL, Connection, Table, create_engine, event, exc
 
 from ledger.store.database import SECONDS_TO_WAIT_FOR_A_WRITER, Database
-from ledger.store.location import shown
+from ledger.store.location import location_text
 from ledger.store.schema import IMMUTABLE
 
 # An advisory lock can be taken before there are tables, and by a user who may only read.
@@ -42,7 +42,7 @@ class Postgres(Database):
             use_native_hstore=False,
         )
         event.listen(engine, "connect", _set_search_path)
-        super().__init__(shown(url), engine, create=create)
+        super().__init__(location_text(url), engine, create=create)
 
     def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
         if not rows:

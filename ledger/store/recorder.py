@@ -21,7 +21,7 @@ from ledger.store.chain import GENESIS, link
 from ledger.store.database import Database
 from ledger.store.schema import book, events
 
-Entry = tuple[int, str, bytes]  # an event as it is stored: its position, topic and state
+StoredEntry = tuple[int, str, bytes]  # an event as it is stored: its position, topic and state
 
 _KEYS_AT_ONCE = 900
 _STORED = (events.c.originator_id, events.c.originator_version, events.c.topic, events.c.state)
@@ -119,18 +119,18 @@ class CoreRecorder(ApplicationRecorder):
         with self._database.reading() as connection:
             return sorted(connection.scalars(query))
 
-    def select_streams(self, originator_ids: Iterable[str], stop: int = 2**62) -> list[Entry]:
+    def select_streams(self, originator_ids: Iterable[str], stop: int = 2**62) -> list[StoredEntry]:
         """Return the events of these streams up to position `stop`, in the order of the log."""
         query = select(events.c.position, events.c.topic, events.c.state)
-        found: list[Entry] = []
+        found: list[StoredEntry] = []
         with self._database.reading() as connection:
-            for ids in in_parts(originator_ids):
+            for ids in key_batches(originator_ids):
                 # Adding 0 makes the query planner use the index of streams, not of positions.
                 for_ids = query.where(
                     events.c.originator_id.in_(ids),
                     events.c.position + 0 <= literal(stop, BigInteger),
                 )
-                found += cast(list[Entry], map(tuple, connection.execute(for_ids).all()))
+                found += cast(list[StoredEntry], map(tuple, connection.execute(for_ids).all()))
         return sorted(found)
 
     def subscribe(self, gt: int | None = None, topics: Sequence[str] = ()) -> NoReturn:
@@ -138,7 +138,7 @@ class CoreRecorder(ApplicationRecorder):
         raise NotImplementedError("events are not announced: follow the notification log")
 
 
-def in_parts(keys: Iterable[str]) -> Iterator[list[str]]:
+def key_batches(keys: Iterable[str]) -> Iterator[list[str]]:
     """Split keys into sorted lists that are each short enough for one statement's parameters."""
     ordered = sorted(keys)
     return (ordered[n : n + _KEYS_AT_ONCE] for n in range(0, len(ordered), _KEYS_AT_ONCE))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from ledger.domain.decimals import plain
 from lotbook.writers.display import STATUSES, terms_of
-from lotbook.writers.text import inert, printable
+from lotbook.writers.text import escape_formula, printable
 
 if TYPE_CHECKING:
     from lotbook import Branch, Dilution, Step
@@ -61,7 +61,8 @@ def as_asx_report(dilutions: Sequence["Dilution"]) -> str:
         factor = row.factor and f"{row.factor:f}"
         if row.status != "no factor":
             code, name, reason, comment = (
-                text and inert(text) for text in (row.security, row.name, row.reason, row.comment)
+                text and escape_formula(text)
+                for text in (row.security, row.name, row.reason, row.comment)
             )
             writer.writerow([date, code, name, reason, factor, comment])
     return text.getvalue()

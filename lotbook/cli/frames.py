@@ -18,7 +18,7 @@ from lotbook.cli.table import as_table
 from lotbook.writers.columns import Cells, Columns
 from lotbook.writers.display import PRICE_PLACES
 from lotbook.writers.exact import as_json
-from lotbook.writers.text import inert
+from lotbook.writers.text import escape_formula
 
 _NUMBER = r"^[+-]?[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?$"
 _PLAIN_TEXT = r"^([0-9A-Za-z][ -~]*)?$"
@@ -84,6 +84,6 @@ def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
         # For speed, Python sees only the distinct texts that are neither plain nor numbers.
         unusual = column.unique()
         unusual = unusual.filter(~unusual.str.contains(f"{_PLAIN_TEXT}|{_NUMBER}"))
-        if changes := {text: safe for text in unusual if (safe := inert(text)) != text}:
+        if changes := {text: safe for text in unusual if (safe := escape_formula(text)) != text}:
             escaped.append(column.replace(changes))
-    return frame.with_columns(escaped).rename(inert)
+    return frame.with_columns(escaped).rename(escape_formula)

@@ -7,8 +7,8 @@ empty are left out.
 from itertools import zip_longest
 from textwrap import wrap
 
-from lotbook.writers.columns import Columns, are_figures
-from lotbook.writers.display import MONEY_PLACES, all_for_reading, worth_showing
+from lotbook.writers.columns import Columns, is_numeric
+from lotbook.writers.display import MONEY_PLACES, columns_to_show, format_columns
 from lotbook.writers.text import printable
 
 # The columns that hold prose, and the width at which each is wrapped.
@@ -21,10 +21,10 @@ def as_table(columns: Columns, most_places: int = MONEY_PLACES) -> str:
     """Return the columns as lines of text, under a line of headings and a rule."""
     if not any(columns.values()):
         return "No rows.\n"
-    shown = worth_showing(columns)
-    texts = _wrapped(all_for_reading(shown, most_places))
+    shown = columns_to_show(columns)
+    texts = _wrapped(format_columns(shown, most_places))
     padded = [
-        _padded(printable(name), lines, is_figure=are_figures(cells))
+        _padded(printable(name), lines, is_figure=is_numeric(cells))
         for (name, cells), lines in zip(shown.items(), texts, strict=True)
     ]
     return "\n".join(map(str.rstrip, map(_GAP.join, zip(*padded, strict=True)))) + "\n"

@@ -19,7 +19,7 @@ from ledger.domain.errors import BookError, InputError, LotbookError, Problem
 from ledger.domain.loads import Fact, FileLoaded
 from ledger.readers import kinds
 from ledger.readers.brokers.mapping import mapping_named
-from ledger.readers.parsing.files import InputFile, Unrecognised, files_in
+from ledger.readers.parsing.files import InputFile, UnrecognisedFile, files_in
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.vendors.edi_files import feed_of, kind_of
 from ledger.store.command_handler import CommandHandler
@@ -28,7 +28,7 @@ from ledger.store.opening import has_book, opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.clocks import day_of
 from lotbook.commands.load_warnings import warnings_after_load, warnings_after_replacement
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.read_models.refresh import catch_up
 from lotbook.report_options import Day, FilePath
 
@@ -253,7 +253,7 @@ class Loader:
 
         report_progress(0)
         try:
-            files = InputFile.all_at(found.path, self._read_options.locale)
+            files = InputFile.open_all(found.path, self._read_options.locale)
             each_required = is_required and len(files) <= 1
             results = [
                 self._record(file, report_progress, is_required=each_required) for file in files
@@ -278,10 +278,10 @@ class Loader:
                 warning = f"skipped, as load {undo.load} undid it; name the file to load it again"
                 return LoadResult(path, "skipped", submission.kind, warnings=(warning,))
             facts = _with_progress(submission.facts, file, report_progress)
-            with without_collection():
+            with gc_paused():
                 receipt = self._handler.record(replace(submission, facts=facts))
         except InputError as refusal:
-            if isinstance(refusal, Unrecognised) and not is_required:
+            if isinstance(refusal, UnrecognisedFile) and not is_required:
                 warning = "skipped, as it is not a kind of file that lotbook reads"
                 return LoadResult(path, "skipped", warnings=(warning,))
             problems = tuple(replace(problem, file=path) for problem in refusal.problems)

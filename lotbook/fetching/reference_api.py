@@ -19,7 +19,7 @@ import databento
 from databento.common.error import BentoClientError, BentoHttpError, BentoWarning
 
 from ledger.domain.errors import LotbookError
-from ledger.readers.parsing.containers import from_zstd
+from ledger.readers.parsing.containers import decompress_zstd
 from lotbook.fetching import Dataset
 from lotbook.fetching.guards import DATABENTO_KEY, guarded, quoted, setting
 
@@ -146,7 +146,7 @@ def _unpacked(packed: bytes) -> bytes:
     """Decompress a response, refusing one that is damaged or too large."""
     content = bytearray()
     try:
-        for chunk in from_zstd(packed):
+        for chunk in decompress_zstd(packed):
             content += chunk
             if len(content) > LARGEST_ANSWER:
                 raise LotbookError(

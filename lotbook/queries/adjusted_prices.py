@@ -22,13 +22,13 @@ from ledger.domain.errors import LotbookError, refusing
 from ledger.domain.names import Identifiers, parse_name
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.price_frames import PriceFrame, read_frame
-from ledger.readers.prices import LAYOUT, NAMES, security_of
+from ledger.readers.prices import IDENTIFIER_COLUMNS, LAYOUT, security_of
 from lotbook.arguments import several
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.queries.plots import plot_adjusted
 from lotbook.report_options import FilePath
-from projections.price_factors.back_adjust import back_adjusted, numbered
+from projections.price_factors.back_adjust import back_adjusted, numbered_names
 from projections.price_factors.cumulative import (
     CumulativeFactorBuilder,
     CumulativeFactors,
@@ -102,10 +102,10 @@ class Adjuster:
         columns: Sequence[str],
     ) -> Adjusted:
         raw = read_frame(_as_polars_or_path(prices), columns, self._locale)
-        with without_collection():
+        with gc_paused():
             builder = self._builder_for(context, factor_filter)
             numbers, names = _number_securities(raw, context, builder.reference_data.master)
-            cumulative = list(map(builder.of, names))
+            cumulative = list(map(builder.for_name, names))
         steps = [factors.steps for factors in cumulative]
         frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
         return Adjusted(raw, frame, numbers, names, list(_notices(raw, names, cumulative)))
@@ -151,7 +151,7 @@ def _in_callers_type(adjusted: Adjusted, prices: Any) -> Any:
     if not _is_pandas(prices):
         return adjusted.frame
     raw = adjusted.raw
-    original = prices if raw.kept is None else prices[raw.kept.to_numpy()]
+    original = prices if raw.kept_rows is None else prices[raw.kept_rows.to_numpy()]
     changed = (*raw.per_share, *raw.volumes, "factor")
     return original.assign(**{column: adjusted.frame[column].to_numpy() for column in changed})
 
@@ -180,7 +180,7 @@ def _number_securities(
     raw: PriceFrame, context: QueryContext, master: SecurityMaster
 ) -> tuple[pl.Series, list[Identifiers]]:
     """Return a number for each row, and the list of securities that those numbers index."""
-    columns = raw.names
+    columns = raw.identifier_headings
     with refusing("a security's name"):
         if columns.keys() <= {"mic"}:
             if context.options.security is None:
@@ -188,9 +188,9 @@ def _number_securities(
             return pl.zeros(raw.frame.height, pl.UInt8, eager=True), [
                 parse_name(context.options.security)
             ]
-        numbers, cells = numbered(raw.frame.select(columns.values()))
+        numbers, cells = numbered_names(raw.frame.select(columns.values()))
         rows = (dict(zip(columns, row, strict=True)) for row in cells)
-        names = [security_of(*map(row.get, NAMES)) for row in rows]
+        names = [security_of(*map(row.get, IDENTIFIER_COLUMNS)) for row in rows]
     if any(name.is_blank for name in names):
         raise LotbookError("some of the prices name no security. Fill in their names.")
     if context.options.security is None:
@@ -227,7 +227,7 @@ def _keep_selected_security(
     is_picked = numbers.is_in(list(picked))
     raw.frame = raw.frame.filter(is_picked)
     renumbered = numbers.filter(is_picked).replace_strict(list(picked), list(range(len(picked))))
-    raw.kept = is_picked
+    raw.kept_rows = is_picked
     return renumbered, list(picked.values())
 
 
@@ -236,7 +236,7 @@ def _unadjusted_warnings(raw: PriceFrame, unknown: list[str]) -> Iterator[str]:
     if unknown:
         more = f" and {len(unknown) - _NAMES_SHOWN} more" if len(unknown) > _NAMES_SHOWN else ""
         yield f"the book has no factors for {', '.join(unknown[:_NAMES_SHOWN])}{more}"
-    used = {"date", *raw.names.values(), *raw.per_share, *raw.volumes}
+    used = {"date", *raw.identifier_headings.values(), *raw.per_share, *raw.volumes}
     figures = [c.name for c in raw.frame if c.name not in used and _has_figures(c)]
     if figures:
         names = ", ".join(figures)

@@ -17,12 +17,12 @@ from ledger.readers.parsing.locales import Locale
 from ledger.readers.positions import read_positions
 from lotbook.arguments import Amount, amount_of, name_of_account
 from lotbook.clocks import day_of, is_a_time
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import read_rows
 from lotbook.read_models import lookups
-from lotbook.read_models.staleness import touched_since
+from lotbook.read_models.staleness import accounts_changed_since
 from lotbook.report import Report
 from lotbook.report_options import FilePath, Moment
 from projections.audit.explanation import Explanation
@@ -32,9 +32,9 @@ from projections.audit.reconciliation import Reconciliation, Tolerances
 from projections.audit.restatement import Restatement
 from projections.replay.replay import Replay, run_replay
 from projections.reports.from_replay import ReplayRowSource
-from projections.reports.holdings import on_holdings
+from projections.reports.holdings import items_affecting_holdings
 from projections.reports.source import RowSource
-from projections.values.review_rows import in_order, review_items
+from projections.values.review_rows import review_items, sorted_review_items
 from projections.values.rows import Branch, Break, Change, ReviewItem, Step
 from projections.values.selection import listing_named
 
@@ -45,12 +45,14 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
     If the read models know which accounts have that id, only those accounts are replayed.
     """
     name = name.strip()
-    holders = context.scope and lookups.holders_of(name.capitalize(), context.scope.index)
+    holders = context.extractor and lookups.accounts_with_id(
+        name.capitalize(), context.extractor.index
+    )
     accounts = holders or context.accounts()
-    with without_collection():
+    with gc_paused():
         row_source = ReplayRowSource(context.known_log(accounts), context.date)
         explanation = Explanation(row_source.replay)
-        steps, flags, is_tax_row = explanation.of(name, context.selection.account)
+        steps, flags, is_tax_row = explanation.explain(name, context.selection.account)
         last, periods = steps[-1], row_source.prior_periods
         findings = periods.tax() if is_tax_row else periods.holdings()
         prior_period_findings = [
@@ -59,7 +61,7 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
             if (finding.account, finding.name) == (last.account, last.security)
             and (finding.date == last.date or not is_tax_row)
         ]
-    review = review_items([*row_source.flags.still_open(flags), *prior_period_findings])
+    review = review_items([*row_source.impact_finder.still_open(flags), *prior_period_findings])
     return Report(steps, Step.model_fields, review, stamp=context.stamp)
 
 
@@ -98,12 +100,12 @@ def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], 
     """
     accounts, changes, review = context.accounts(), list[Change](), list[ReviewItem]()
     touched = accounts
-    if context.scope and context.is_as_recorded and context.date <= context.today:
-        touched = accounts & touched_since(since, context.scope.index)
+    if context.extractor and context.is_as_recorded and context.date <= context.today:
+        touched = accounts & accounts_changed_since(since, context.extractor.index)
 
     def collect_review_items(row_source: RowSource) -> None:
         impacts = (impact for impact in row_source.impacts(None) if impact.on_tax)
-        review.extend(on_holdings(impacts, context.selection))
+        review.extend(items_affecting_holdings(impacts, context.selection))
 
     for row_source in context.replays(touched):
         changes += Restatement(row_source.replay).since(
@@ -111,7 +113,7 @@ def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], 
         )
         collect_review_items(row_source)
     read_rows(context, accounts - touched, "holdings", collect_review_items)
-    return sorted(changes, key=attrgetter("account")), in_order(review)
+    return sorted(changes, key=attrgetter("account")), sorted_review_items(review)
 
 
 def reconcile(
@@ -125,7 +127,7 @@ def reconcile(
     tolerances = Tolerances(
         amount_of(units_tolerance, "a tolerance"), amount_of(basis_tolerance, "a tolerance")
     )
-    file, options = InputFile.at(Path(positions), locale), context.options
+    file, options = InputFile.open_one(Path(positions), locale), context.options
     stated = read_positions(file, name_of_account(options.account), day_of(options.as_of, "as-of"))
     at_first_date = replace(options, as_of=min(row.date for row in stated))
     return _breaks(QueryContext(context.book, at_first_date), file, stated, tolerances)
@@ -179,7 +181,7 @@ def _missing_account_warnings(context: QueryContext, stated: list[StatedPosition
     """Yield a warning for each date on which the file omits accounts that have holdings."""
 
     def holders(row_source: RowSource) -> set[str]:
-        return {held.account for held in row_source.held("security", None)}
+        return {held.account for held in row_source.lot_rows("security", None)}
 
     if context.options.account is not None:
         return

@@ -18,7 +18,7 @@ from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.ticks import read_ticks
 from lotbook.clocks import day_of, period_of
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.queries.plots import plot_levels
 from lotbook.read_models.dependency_index import BASKETS
@@ -27,7 +27,7 @@ from lotbook.report_options import Day, FilePath
 from projections.baskets.daily_calculation import DailyCalculation
 from projections.baskets.intraday import Intraday
 from projections.baskets.membership import Membership
-from projections.baskets.reports import BasketReports, findings_of_all
+from projections.baskets.reports import BasketReports, findings_of_all_baskets
 from projections.baskets.restatement import BasketRestatement
 from projections.log.references import identifiers_of
 from projections.replay.known_at import KnownLog
@@ -56,7 +56,7 @@ def levels(
         raise LotbookError("quotes are for one day. Leave out --from and --to.")
     basket = BasketQuery(context, name, returns)
     if quotes:
-        report = basket.intraday(InputFile.at(Path(quotes), locale))
+        report = basket.intraday(InputFile.open_one(Path(quotes), locale))
     else:
         report = basket.daily(start, end)
     if plot:
@@ -76,7 +76,7 @@ class BasketQuery:
         self._context = context
         self._returns = cast(Return, returns)
         self.name = _existing_name(context, name)
-        with without_collection():
+        with gc_paused():
             self._membership = Membership(context.securities_log().facts, self.name)
 
     def daily(self, start: Day | None, end: Day | None) -> Report[BasketLevel]:
@@ -94,7 +94,9 @@ class BasketQuery:
         first, last = period_of(start, end)
         calculation, reports = self._calculate(last)
         # A change is calculated from the previous close, so that day's review items touch it too.
-        since = min((r.eve for r in calculation.rebasings if r.date >= first), default=first)
+        since = min(
+            (r.previous_day for r in calculation.divisor_steps if r.date >= first), default=first
+        )
         review = review_items(reports.findings(min(since, first), last))
         rows = reports.divisor_changes(first)
         return Report(
@@ -118,7 +120,7 @@ class BasketQuery:
             raise file.refusal("does not say which day it is for", "Date it, or give --as-of")
         if as_of not in (None, day):
             raise file.refusal(f"is for {day}, not {as_of}", "Leave out --as-of")
-        with without_collection():
+        with gc_paused():
             intraday = Intraday(self._membership, self._returns, day, ticks)
         warnings = *file.warnings, *intraday.warnings
         review, stamp = review_items(intraday.findings), replace(self._context.stamp, as_of=day)
@@ -126,7 +128,7 @@ class BasketQuery:
 
     def _calculate(self, last: dt.date) -> tuple[DailyCalculation, BasketReports]:
         """Run the basket up to `last`, but not beyond the report's date or the last prices."""
-        with without_collection():
+        with gc_paused():
             until = min(last, self._context.date, self._membership.last_priced)
             calculation = DailyCalculation(self._membership, self._returns, until)
         return calculation, BasketReports(calculation)
@@ -150,7 +152,7 @@ def restated_baskets(context: QueryContext, name: str | None, since: int) -> lis
         names = [_existing_name(context, name)]
     else:
         names = [] if context.options.account else sorted(known_log.facts_at(since).baskets)
-    with without_collection():
+    with gc_paused():
         return [
             change
             for basket in names
@@ -166,8 +168,8 @@ def basket_findings(context: QueryContext) -> list[ReviewFinding]:
     A basket's calculation has its own `Security` objects, which equal no others. So they are
     removed from the findings, which are then matched by name.
     """
-    with without_collection():
-        findings = findings_of_all(_baskets_log(context).facts, context.date)
+    with gc_paused():
+        findings = findings_of_all_baskets(_baskets_log(context).facts, context.date)
         return [replace(finding, securities=()) for finding in findings]
 
 

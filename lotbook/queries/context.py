@@ -24,7 +24,7 @@ from ledger.store.location import Location
 from ledger.store.opening import database_at, has_book
 from lotbook.arguments import name_of_account, name_of_security
 from lotbook.clocks import day_of, is_a_time, last_load_known
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.read_models.extracts import Extract, Extractor
 from lotbook.read_models.refresh import refresh
 from lotbook.read_models.staleness import is_fresh
@@ -36,7 +36,7 @@ from projections.log.references import SecurityReference, identifiers_of
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import reference_data_of
 from projections.reports.from_replay import ReplayRowSource
-from projections.values.selection import Selection, listings_named, unknown_account
+from projections.values.selection import Selection, listings_named, unknown_account_warning
 
 
 class _TrialPolicy(NamedTuple):
@@ -126,7 +126,7 @@ class QueryContext:
         return load
 
     @cached_property
-    def scope(self) -> Extractor | None:
+    def extractor(self) -> Extractor | None:
         """The `Extractor` that reads parts of the log, after refreshing any stale read models.
 
         It is None if the read models are stale and cannot be written. The whole log is then read.
@@ -155,9 +155,9 @@ class QueryContext:
 
     def every_account(self) -> set[str]:
         """Return every account that the book knows of, whether or not it is in use."""
-        if self.scope is None:
+        if self.extractor is None:
             return self._whole_log.accounts | self._whole_log.facts.accounts
-        return self.scope.accounts
+        return self.extractor.accounts
 
     @property
     def has_accounts(self) -> bool:
@@ -171,12 +171,16 @@ class QueryContext:
         other accounts in their account groups.
         """
         account = name_of_account(self.options.account)
-        if self.scope is None or self.options.security is None:
+        if self.extractor is None or self.options.security is None:
             candidates = self.every_account()
         else:
             identifiers = _identifiers_in([self.options.security])
-            candidates = self.scope.dealers_in(self.scope.index.family_of(identifiers), identifiers)
-            candidates = {other for group in self.scope.tied_to(candidates) for other in group}
+            candidates = self.extractor.accounts_naming(
+                self.extractor.index.linked_entries(identifiers), identifiers
+            )
+            candidates = {
+                other for group in self.extractor.groups_containing(candidates) for other in group
+            }
         return candidates if account is None else candidates & {account}
 
     def known_log(self, accounts: Collection[str], names: Iterable[str] = ()) -> KnownLog:
@@ -185,10 +189,12 @@ class QueryContext:
         It has their whole account groups, the securities that those use, and the securities in
         `names`.
         """
-        if self.scope is None:
+        if self.extractor is None:
             return self._whole_log
-        grouped = {account for group in self.scope.tied_to(accounts) for account in group}
-        return self.decode(self.scope.of_accounts(grouped, _identifiers_in(names)))
+        grouped = {
+            account for group in self.extractor.groups_containing(accounts) for account in group
+        }
+        return self.decode(self.extractor.extract_for_accounts(grouped, _identifiers_in(names)))
 
     def replays(
         self, accounts: Collection[str], names: Collection[str] = ()
@@ -198,13 +204,13 @@ class QueryContext:
         Batches mean that a large book need not fit in memory. `names` are further securities to
         include in each replay.
         """
-        # Using `scope` refreshes any stale read models, even if there is nothing to replay.
-        batches = self.scope.batches(accounts) if self.scope else [[list(accounts)]]
+        # Using `extractor` refreshes any stale read models, even if there is nothing to replay.
+        batches = self.extractor.batches(accounts) if self.extractor else [[list(accounts)]]
         if not accounts:
             return
         for groups in batches:
             wanted = {account for group in groups for account in group if account in accounts}
-            with without_collection():
+            with gc_paused():
                 yield ReplayRowSource(self.known_log(wanted, names), self.date, wanted)
 
     def securities_log(self, identifiers: Iterable[str] | None = None) -> KnownLog:
@@ -213,18 +219,18 @@ class QueryContext:
         It has the securities with these identifiers and those linked to them or, for None, every
         security.
         """
-        if self.scope is None:
+        if self.extractor is None:
             return self._whole_log
-        index = self.scope.index
-        linked = index.bearers() if identifiers is None else index.family_of(identifiers)
-        return self.decode(self.scope.extract(linked))
+        index = self.extractor.index
+        linked = index.all_entries() if identifiers is None else index.linked_entries(identifiers)
+        return self.decode(self.extractor.extract(linked))
 
     def reference_data(
         self, names: Collection[str] | None = None, *, for_lots: bool
     ) -> ReferenceData:
         """Return the reference data for the named securities or, for None, for every security."""
         facts = self.securities_log(None if names is None else _identifiers_in(names)).facts
-        with without_collection():
+        with gc_paused():
             return reference_data_of(facts, for_lots=for_lots)
 
     @cached_property
@@ -234,7 +240,7 @@ class QueryContext:
 
     def decode(self, extract: Extract) -> KnownLog:
         """Decode stored events into a `KnownLog` that applies `published_by` and `policy`."""
-        with without_collection():
+        with gc_paused():
             return extract.known_log(self._market_data, self._published_by, self._trial_policy)
 
     def warnings(self, *, check_names: bool = True) -> Iterator[str]:
@@ -246,7 +252,7 @@ class QueryContext:
         account = self.selection.account if check_names else None
         if account and not self._accounts_in_use([account]):
             in_use = self._accounts_in_use(self.every_account())
-            yield unknown_account(account, in_use, self.policy_in_force)
+            yield unknown_account_warning(account, in_use, self.policy_in_force)
         if not self.load_log.loads and is_a_time(self.options.known_at):
             known_at = self.options.known_at
             yield f"nothing had been recorded by {known_at}; for a business date, give --as-of"
@@ -257,22 +263,22 @@ class QueryContext:
 
     def _accounts_in_use(self, accounts: Collection[str]) -> set[str]:
         """Return those of the accounts that a load in force names, at the known-at point."""
-        if self.scope is None:
+        if self.extractor is None:
             return self._whole_log.facts.accounts.intersection(accounts)
         references = (str(SecurityReference("account", name)) for name in accounts)
-        ranges = self.scope.index.spans_of(references)
-        return {each.trace.name for each in ranges if each.covers(self.load_log.version)}
+        ranges = self.extractor.index.ranges_of(references)
+        return {each.reference.name for each in ranges if each.covers(self.load_log.version)}
 
     @cached_property
     def _whole_log(self) -> KnownLog:
-        with without_collection():
+        with gc_paused():
             events = list(self.ledger.events_to(self.load_log.version))
         return KnownLog(events, self._market_data, self._published_by, self._trial_policy)
 
     @cached_property
     def _market_data(self) -> Streams:
         """A reader of the streams of prices and rates, which reads each stream only once."""
-        return self.ledger.remembered_streams()
+        return self.ledger.cached_streams()
 
     @property
     def _published_by(self) -> dt.date | None:
@@ -280,7 +286,9 @@ class QueryContext:
 
     @cached_property
     def _trial_policy(self) -> _TrialPolicy | None:
-        file = None if self.options.policy is None else InputFile.at(Path(self.options.policy))
+        file = (
+            None if self.options.policy is None else InputFile.open_one(Path(self.options.policy))
+        )
         return _TrialPolicy(read_policy(file), file.name) if file else None
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ledger.domain.names import parse_name
 from lotbook.arguments import name_of_security
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.handle import BookHandle
 from lotbook.paging import Page
 from lotbook.queries import reports
@@ -83,7 +83,7 @@ def flows(
     The `Flows` are for the drawing, and the report has the same movements as rows.
     """
     context = _context(book, account=account, security=security, **clocks._asdict())
-    with without_collection():
+    with gc_paused():
         row_source = ReplayRowSource(
             context.known_log(context.accounts(), [security]), context.date
         )
@@ -103,7 +103,7 @@ def flows(
     other_findings = (
         finding for finding in tree.findings if finding.source not in reported_sources
     )
-    review = review_items([*row_source.flags.still_open(touching), *other_findings])
+    review = review_items([*row_source.impact_finder.still_open(touching), *other_findings])
     columns = [name for name in Movement.model_fields if name not in ("action", "node")]
     return tree_flows, Report(
         tree_flows.movements, columns, review, context.warnings(), context.stamp

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ledger.domain.errors import LotbookError
-from ledger.readers.parsing.delimited import squashed
+from ledger.readers.parsing.delimited import letters_and_digits
 from projections.values.rows import BasketLevel
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def plot_adjusted(prices: "Adjusted", path: Path) -> Iterator[str]:
     If the prices have no close, their first per-share column is drawn.
     """
     columns = prices.raw.per_share
-    column = next((name for name in columns if squashed(name) == "close"), columns[0])
+    column = next((name for name in columns if letters_and_digits(name) == "close"), columns[0])
     names = prices.names[:_MOST_PANELS]
     figure = _new_figure(path, len(names))
     for number, name in enumerate(names):

@@ -20,7 +20,7 @@ from lotbook.report import Report, Stamp
 from lotbook.report_options import FilePath
 from projections.actions.reference_data import ReferenceData
 from projections.log.references import identifiers_of
-from projections.price_factors.dilution.calculator import Calculator
+from projections.price_factors.dilution.calculator import DilutionCalculator
 from projections.price_factors.report import factor_rows
 from projections.price_factors.table import FactorTable
 from projections.replay.replay import reference_data_of
@@ -42,7 +42,7 @@ def factors(context: QueryContext) -> Report[FactorRow]:
 
 def dilution(context: QueryContext, terms: FilePath, locale: Locale) -> Report[Dilution]:
     """Return the dilution factor of each action in a file of terms."""
-    file = InputFile.at(Path(terms), locale)
+    file = InputFile.open_one(Path(terms), locale)
     calculator, stamp = _calculator_for(context, file)
     return Report(calculator.dilutions(), Dilution.model_fields, (), file.warnings, stamp)
 
@@ -53,12 +53,14 @@ def allocation(
     """Return how each spin-off in a file of terms divides the basis, at this kind of price."""
     if price not in get_args(PriceBasis):
         raise LotbookError(f"{price!r} is not a price. Use close, open, mid or vwap.")
-    file = InputFile.at(Path(terms), locale)
+    file = InputFile.open_one(Path(terms), locale)
     calculator, stamp = _calculator_for(context, file)
     return Report(calculator.allocations(price), Allocation.model_fields, (), file.warnings, stamp)
 
 
-def _calculator_for(context: QueryContext, file: InputFile) -> tuple[Calculator, Stamp | None]:
+def _calculator_for(
+    context: QueryContext, file: InputFile
+) -> tuple[DilutionCalculator, Stamp | None]:
     """Return a calculator for a file of terms, and the book's stamp if there is a book.
 
     The book's reference data is built only if the calculator asks for it.
@@ -74,6 +76,6 @@ def _calculator_for(context: QueryContext, file: InputFile) -> tuple[Calculator,
         facts = context.securities_log(identifiers_of(*names)).facts
         return reference_data_of(facts, also_named=map(parse_name, names), for_lots=False)
 
-    return Calculator(
+    return DilutionCalculator(
         file.path, terms, reference_data
     ), context.stamp.undated() if has_book else None

@@ -12,7 +12,7 @@ from typing import TypeVar, get_args
 
 from ledger.domain.errors import LotbookError
 from lotbook.clocks import day_of, period_of
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.paging import Page
 from lotbook.queries.baskets import basket_findings, securities_of_baskets
 from lotbook.queries.context import QueryContext
@@ -21,16 +21,22 @@ from lotbook.read_models.stored_rows import StoredRowSource
 from lotbook.report import Report, Row
 from lotbook.report_options import Day
 from projections.audit.log import log_entries
-from projections.replay.checks.unused_policy import idle_entries
+from projections.replay.checks.unused_policy import unmatched_entries
 from projections.replay.replay import reference_data_of
-from projections.reports.holdings import days_of, holdings_of, misfits, on_holdings, on_tax
+from projections.reports.holdings import (
+    date_ranges_of,
+    holdings_of,
+    items_affecting_holdings,
+    items_affecting_tax,
+    tax_year_warnings,
+)
 from projections.reports.market_value import MarketValues
 from projections.reports.review_impact import impact_of
 from projections.reports.source import Grouping, Impact, LotRow, RowSource
 from projections.reports.tax_period import Period
-from projections.securities.master import label_in
+from projections.securities.master import identifier_in_key
 from projections.values.findings import ReviewCode
-from projections.values.review_rows import in_order
+from projections.values.review_rows import sorted_review_items
 from projections.values.rows import Holding, LogEntry, ReviewItem, TaxRow
 
 T = TypeVar("T")
@@ -48,21 +54,21 @@ def holdings(context: QueryContext, by: Grouping, page: Page | None = None) -> R
     accounts = context.accounts()
 
     def read(row_source: RowSource) -> list[LotRow]:
-        review.extend(on_holdings(row_source.impacts("holdings"), selection))
+        review.extend(items_affecting_holdings(row_source.impacts("holdings"), selection))
         if page and (stored := _sole_stored_source(row_source, accounts)):
             page.check_sort(columns)
-            if cut := stored.page_held(by, selection.keys, page, columns):
+            if cut := stored.page_of_lot_rows(by, selection.keys, page, columns):
                 lot_rows, total = cut
                 sql_totals.append(total)
                 return lot_rows
-        return list(row_source.held(by, selection.keys))
+        return list(row_source.lot_rows(by, selection.keys))
 
     held = _merge_by_account(read_rows(context, accounts, "holdings", read))
     market_values = _market_values(context, held)
-    with without_collection():
+    with gc_paused():
         rows = holdings_of(held, market_values)
     warnings = *context.warnings(), *(market_values.warnings if market_values else ())
-    report = Report(rows, columns, in_order(review), warnings, context.stamp)
+    report = Report(rows, columns, sorted_review_items(review), warnings, context.stamp)
     return _paged(report, page, sql_totals)
 
 
@@ -80,20 +86,20 @@ def tax(
     warnings: list[str] = []
 
     def read(row_source: RowSource) -> list[TaxRow]:
-        days = days_of(period, row_source.owners)
-        review.extend(on_tax(row_source.impacts("tax"), selection, days))
-        warnings.extend(misfits(period, row_source.owners))
+        days = date_ranges_of(period, row_source.owners)
+        review.extend(items_affecting_tax(row_source.impacts("tax"), selection, days))
+        warnings.extend(tax_year_warnings(period, row_source.owners))
         if page and (stored := _sole_stored_source(row_source, accounts)):
             page.check_sort(tuple(TaxRow.model_fields))
-            if cut := stored.page_taxed(days, selection.keys, page):
+            if cut := stored.page_of_tax_rows(days, selection.keys, page):
                 keyed_rows, total = cut
                 sql_totals.append(total)
                 return [keyed.row for keyed in keyed_rows]
-        return [keyed.row for keyed in row_source.taxed(days, selection.keys)]
+        return [keyed.row for keyed in row_source.tax_rows(days, selection.keys)]
 
     rows = _merge_by_account(read_rows(context, accounts, "tax", read))
     warnings = [*context.warnings(), *sorted(warnings)]
-    report = Report(rows, TaxRow.model_fields, in_order(review), warnings, context.stamp)
+    report = Report(rows, TaxRow.model_fields, sorted_review_items(review), warnings, context.stamp)
     return _paged(report, page, sql_totals)
 
 
@@ -106,14 +112,14 @@ def review(context: QueryContext) -> Report[ReviewItem]:
     reached: set[str] = set()
 
     def read(row_source: RowSource) -> list[Impact]:
-        reached.update(row_source.occasions_met())
+        reached.update(row_source.actions_and_notices_reached())
         return list(row_source.impacts("review"))
 
     impacts = list(chain(*read_rows(context, context.accounts(), "review", read)))
     if context.options.account is None:
         impacts += _impacts_without_account(context, reached)
         impacts += [impact_of(f, None) for f in basket_findings(context)]
-    items = in_order(
+    items = sorted_review_items(
         impact.item
         for impact in impacts
         if context.selection.is_about(impact.name, impact.securities)
@@ -133,7 +139,7 @@ def _impacts_without_account(context: QueryContext, reached: set[str]) -> Iterat
     yield from _drop_needless_no_holding(context, impacts)
     names = context.policy_in_force.securities_named
     reference_data = context.reference_data(names, for_lots=True)
-    for finding in idle_entries(reference_data, used_entries, context.date):
+    for finding in unmatched_entries(reference_data, used_entries, context.date):
         yield impact_of(finding, None)
 
 
@@ -156,8 +162,10 @@ def _market_values(context: QueryContext, held: list[LotRow]) -> MarketValues | 
     """Return the means to value these holdings, or None if there are no holdings or no prices."""
     if not (held and any(file.kind == "prices" for file in context.load_log.files)):
         return None
-    facts = context.securities_log(map(label_in, {each.security_key for each in held})).facts
-    with without_collection():
+    facts = context.securities_log(
+        map(identifier_in_key, {each.security_key for each in held})
+    ).facts
+    with gc_paused():
         return MarketValues(reference_data_of(facts), context.date)
 
 
@@ -178,4 +186,4 @@ def _paged(report: Report[Row], page: Page | None, sql_totals: list[int]) -> Rep
     if sql_totals:
         report.total = sql_totals[0]
         return report
-    return page.of(report) if page else report
+    return page.cut_from(report) if page else report

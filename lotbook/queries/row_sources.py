@@ -9,11 +9,11 @@ so the reports need not know which one they have.
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.read_models import lookups
 from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.staleness import Question, coverage, tracked_position
+from lotbook.read_models.staleness import ReportKind, coverage, tracked_position
 from lotbook.read_models.stored_rows import StoredRowSource
 from projections.reports.source import Impact, RowSource
 from projections.reports.unheld_securities import RecordChecks
@@ -24,7 +24,7 @@ T = TypeVar("T")
 def read_rows(
     context: QueryContext,
     accounts: Collection[str],
-    topic: Question,
+    topic: ReportKind,
     read: Callable[[RowSource], T],
 ) -> list[T]:
     """Call `read` on row sources that together cover the accounts, and return its results.
@@ -33,8 +33,8 @@ def read_rows(
     accounts are replayed.
     """
     remaining, results = set(accounts), []
-    if extractor := context.scope:
-        with context.ledger.database.snapshot(), without_collection():
+    if extractor := context.extractor:
+        with context.ledger.database.snapshot(), gc_paused():
             for stored in _stored_sources(context, extractor, accounts, topic):
                 remaining -= {owner.account for owner in stored.owners}
                 results.append(read(stored))
@@ -51,21 +51,21 @@ def unheld_impacts(
     """
     impacts: list[Impact] = []
     used_entries: set[str] = set()
-    if extractor := context.scope:
+    if extractor := context.extractor:
         with context.ledger.database.snapshot():
             is_at_same_load = tracked_position(context.ledger) == context.position
             if is_at_same_load and context.date <= context.today and context.is_as_recorded:
                 entries = (repr(entry) for policy in extractor.policies for entry in policy.entries)
-                impacts = lookups.unmet(context.date, extractor.index)
-                return impacts, lookups.fitted(entries, extractor.index)
+                impacts = lookups.unheld_impacts(context.date, extractor.index)
+                return impacts, lookups.matched_policy_entries(entries, extractor.index)
     for records in _record_checks(context):
-        used_entries.update(entry for _, entry in records.entries_fitted())
-        impacts += [impact for _, name, impact in records.unheld() if name not in reached]
+        used_entries.update(entry for _, entry in records.matched_policy_entries())
+        impacts += [impact for _, name, impact in records.items_if_unheld() if name not in reached]
     return [impact for impact in impacts if impact.item.date <= context.date], used_entries
 
 
 def _stored_sources(
-    context: QueryContext, extractor: Extractor, accounts: Collection[str], topic: Question
+    context: QueryContext, extractor: Extractor, accounts: Collection[str], topic: ReportKind
 ) -> Iterator[StoredRowSource]:
     """Yield sources for the accounts whose stored rows are valid for this query.
 
@@ -80,7 +80,7 @@ def _stored_sources(
     # An account that a later load has changed is stored with facts that were not yet known.
     wanted = [c for c in wanted if c.refreshed <= load_log.version]
     current = [c.owner for c in wanted if c.is_current_on(date)]
-    past = [c.owner for c in wanted if c.has_the_past(date, topic, load_log.closed)]
+    past = [c.owner for c in wanted if c.covers_past_date(date, topic, load_log.closed)]
     for owners, day in ((current, None), (past, date)):
         if owners:
             yield StoredRowSource(
@@ -90,9 +90,9 @@ def _stored_sources(
 
 def _record_checks(context: QueryContext) -> Iterable[RecordChecks]:
     """Yield the checks of every security's records, some linked groups at a time."""
-    if (extractor := context.scope) is None:
+    if (extractor := context.extractor) is None:
         yield RecordChecks(context.securities_log().facts)
         return
-    for linked in extractor.families(extractor.index.bearers()):
-        with without_collection():
+    for linked in extractor.linked_batches(extractor.index.all_entries()):
+        with gc_paused():
             yield RecordChecks(context.decode(extractor.extract(linked)).facts)

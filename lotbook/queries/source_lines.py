@@ -12,7 +12,7 @@ from ledger.domain.account import RowsRepeated
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Event
 from ledger.domain.loads import MARKET_DATA, FileLoaded
-from ledger.domain.prices import Bar, PricesRecorded, unpacked
+from ledger.domain.prices import Bar, PricesRecorded, unpack_series
 from ledger.domain.rates import RatesRecorded
 from ledger.store.application import BATCH, Ledger
 from ledger.store.opening import opened
@@ -79,11 +79,11 @@ def _facts_in_event(ledger: Ledger, event: Event, line: int) -> Iterator[dict[st
             [first] = ledger.recorder.select_events(event.originator_id, gt=version - 1, limit=1)
             yield _fields_of(ledger.mapper.to_domain_event(first))
     elif isinstance(event, PricesRecorded):
-        for series, rows in map(unpacked, chain.from_iterable(event.sheet.series.values())):
+        for series, rows in map(unpack_series, chain.from_iterable(event.sheet.series.values())):
             # A stored row starts with its date and then its line number.
             for row in (row for row in rows if row.startswith(f",{line},", len("yyyy-mm-dd"))):
                 series_fields = {"security": str(series.security), "currency": series.currency}
-                yield series_fields | Bar.stored_as(row)._asdict() | {"line": None}
+                yield series_fields | Bar.from_stored_row(row)._asdict() | {"line": None}
     elif isinstance(event, RatesRecorded):
         for base, quote in event.sheet.pairs:
             for fixing in (x for x in event.sheet.fixings((base, quote)) if x.line == line):

@@ -10,7 +10,7 @@ from itertools import chain
 
 from ledger.domain.errors import LotbookError
 from lotbook.arguments import Amount, amount_of
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import read_rows
 from lotbook.report import Report, Row
@@ -20,7 +20,7 @@ from projections.reports.tax_period import Period
 from projections.reports.tax_summary import Summary
 from projections.reports.what_if import WhatIf
 from projections.tax.countries import NETTINGS
-from projections.values.review_rows import in_order, review_items
+from projections.values.review_rows import review_items, sorted_review_items
 from projections.values.rows import Form8949Row, ReturnLine, SaleOption, TaxYear
 
 
@@ -33,14 +33,14 @@ def summary(context: QueryContext, year: int | str | None) -> Report[TaxYear]:
 def return_lines(context: QueryContext, year: int | str | None) -> Report[ReturnLine]:
     """Return the lines of the tax return, for the taxpayers whose rules have a return."""
     years = _selected_years(context, year, in_full=False)
-    years.keep_to(*(name for name, netting in NETTINGS.items() if netting.has_return))
+    years.limit_to_rules(*(name for name, netting in NETTINGS.items() if netting.has_return))
     return _report(context, years, [x for end in years.year_ends for x in end.lines], ReturnLine)
 
 
 def form_8949(context: QueryContext, year: int | str | None) -> Report[Form8949Row]:
     """Return a row for each disposal, for the taxpayers whose rules list disposals."""
     years = _selected_years(context, year, in_full=True)
-    years.keep_to(*(name for name, netting in NETTINGS.items() if netting.lists_disposals))
+    years.limit_to_rules(*(name for name, netting in NETTINGS.items() if netting.lists_disposals))
     rows = [row for end in years.year_ends for row in end.form_8949]
     return _report(context, years, rows, Form8949Row)
 
@@ -54,7 +54,7 @@ def what_if(
         raise LotbookError("a sale of no units changes nothing. Give more, or leave --units out.")
     unit_price = None if price is None else amount_of(price, "a price")
     total_fees = amount_of(fees, "a fee")
-    with without_collection():
+    with gc_paused():
         replay = run_replay(context.known_log(context.accounts()).facts, context.date)
         sale = WhatIf(replay, context.selection, security)
         options = list(sale.options(number, unit_price, total_fees))
@@ -94,6 +94,6 @@ def _selected_years(context: QueryContext, year: int | str | None, *, in_full: b
 def _report(
     context: QueryContext, years: Summary, rows: list[Row], row_type: type[Row]
 ) -> Report[Row]:
-    review = in_order(item for end in years.year_ends for item in end.review)
+    review = sorted_review_items(item for end in years.year_ends for item in end.review)
     warnings = *years.warnings, *context.warnings(check_names=not rows)
     return Report(rows, row_type.model_fields, review, warnings, context.stamp)

@@ -15,7 +15,7 @@ from ledger.store.application import Ledger
 from ledger.store.inspection import Inspection, inspect
 from ledger.store.location import Location
 from ledger.store.opening import opened
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.read_models.comparison import RowComparison
 from lotbook.report import Report
 from projections.audit.conservation import conservation
@@ -42,7 +42,7 @@ def verify(book: Location, kept_head: str | None) -> Report[Check]:
                 f"{kept_head!r} is not a head hash. Give all 64 digits that were printed."
             )
     try:
-        with opened(book) as ledger, without_collection():
+        with opened(book) as ledger, gc_paused():
             checks = _checks(ledger, kept_head)
     except DamagedBook as damage:
         checks = [Check(check="database", result="failed", detail=str(damage))]

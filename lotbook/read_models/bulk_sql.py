@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Column, Executable, delete, select
 
 from ledger.store.database import Database
-from ledger.store.recorder import in_parts
+from ledger.store.recorder import key_batches
 
 
 class BulkSql:
@@ -23,19 +23,19 @@ class BulkSql:
         with self._database.reading() as connection:
             return list(connection.execute(query).all())
 
-    def among(self, query: Any, key: Column[Any], keys: Iterable[str]) -> list[Any]:
+    def rows_with_keys(self, query: Any, key: Column[Any], keys: Iterable[str]) -> list[Any]:
         """Return the query's rows whose `key` column has one of the `keys`."""
-        return [row for some in in_parts(keys) for row in self.rows(query.where(key.in_(some)))]
+        return [row for some in key_batches(keys) for row in self.rows(query.where(key.in_(some)))]
 
     def values(self, column: Column[Any], key: Column[Any], keys: Iterable[str]) -> list[Any]:
         """Return the values of `column` in the rows whose `key` column has one of the `keys`.
 
         A value may be repeated if the keys needed several statements.
         """
-        return [value for (value,) in self.among(select(column).distinct(), key, keys)]
+        return [value for (value,) in self.rows_with_keys(select(column).distinct(), key, keys)]
 
     def remove(self, key: Column[Any], keys: Iterable[str]) -> None:
         """Delete the rows whose `key` column has one of the `keys`."""
         with self._database.writing() as connection:
-            for some in in_parts(keys):
+            for some in key_batches(keys):
                 connection.execute(delete(key.table).where(key.in_(some)))

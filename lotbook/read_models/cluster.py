@@ -22,8 +22,8 @@ from ledger.domain.prices import PricesRecorded
 from ledger.domain.rates import RatesRecorded
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
-from ledger.store.recorder import Entry
-from lotbook.garbage_collection import without_collection
+from ledger.store.recorder import StoredEntry
+from lotbook.garbage_collection import gc_paused
 from lotbook.read_models import version
 from lotbook.read_models.jobs import Job, JobResult
 from lotbook.read_models.refresh import Runner
@@ -32,7 +32,7 @@ _SECONDS_TO_CONNECT = 15
 _SECONDS_WITH_NO_WORKER = 60
 _JOBS_FOR_EACH_THREAD = 2  # one to run, and one on its way
 
-MarketData = dict[str, list[Entry]]  # the stored events of prices and rates, by stream
+MarketData = dict[str, list[StoredEntry]]  # the stored events of prices and rates, by stream
 
 
 class _NeedsPrices(Exception):
@@ -176,6 +176,6 @@ def _run_on_worker(job: Job, market_data: MarketData, engine: str) -> JobResult 
             raise _NeedsPrices
         return [decoded(topic, state) for _, topic, state in market_data[name]]
 
-    with suppress(_NeedsPrices), without_collection():
+    with suppress(_NeedsPrices), gc_paused():
         return job.run(stream)
     return None

@@ -96,7 +96,7 @@ def _index_rows(events: list[Event]) -> RowsByTable:
     for account, account_events in by_account.items():
         for reference, since, until in ranges_in(account, account_events):
             references.add((account, str(reference), since, until))
-            by_entry[str(reference)] = reference.labels
+            by_entry[str(reference)] = reference.linking_identifiers
     return {
         tables.account_references.name: list(references),
         tables.identifiers.name: [

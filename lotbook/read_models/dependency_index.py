@@ -52,7 +52,7 @@ class DependencyIndex(BulkSql):
     The methods that write must be called inside a refresh's transaction.
     """
 
-    def family_of(self, identifiers: Iterable[str]) -> set[str]:
+    def linked_entries(self, identifiers: Iterable[str]) -> set[str]:
         """Return every index entry in the linked groups that have any of these identifiers."""
         columns = tables.identifiers.c
         entries: set[str] = set()
@@ -69,7 +69,7 @@ class DependencyIndex(BulkSql):
         columns = tables.identifiers.c
         return set(self.values(columns.label, columns.bearer, entries))
 
-    def bearers(self) -> set[str]:
+    def all_entries(self) -> set[str]:
         """Return every entry in the index."""
         return {entry for (entry,) in self.rows(select(tables.identifiers.c.bearer).distinct())}
 
@@ -94,16 +94,18 @@ class DependencyIndex(BulkSql):
             columns.trace >= _FIRST_ACCOUNT_REFERENCE, columns.trace < _AFTER_ACCOUNT_REFERENCES
         )
         return [
-            (SecurityReference.written_as(reference).name, account)
+            (SecurityReference.from_text(reference).name, account)
             for reference, account in self.rows(query)
         ]
 
-    def spans_of(self, references: Iterable[str]) -> list[ReferenceRange]:
+    def ranges_of(self, references: Iterable[str]) -> list[ReferenceRange]:
         """Return the ranges of loads in which these references were in force in any account."""
         table = tables.book_references
         return [
-            ReferenceRange(SecurityReference.written_as(reference), since, until)
-            for reference, since, until in self.among(select(table), table.c.trace, references)
+            ReferenceRange(SecurityReference.from_text(reference), since, until)
+            for reference, since, until in self.rows_with_keys(
+                select(table), table.c.trace, references
+            )
         ]
 
     def needing_prices_from(self, date: dt.date) -> set[str]:
@@ -115,7 +117,7 @@ class DependencyIndex(BulkSql):
     def note_identifiers(self, by_entry: Mapping[str, set[str]]) -> set[str]:
         """Store the identifiers that each entry uses. Return the entries that gained any."""
         table = tables.identifiers
-        stored = set(map(tuple, self.among(select(table), table.c.bearer, by_entry)))
+        stored = set(map(tuple, self.rows_with_keys(select(table), table.c.bearer, by_entry)))
         rows = {(identifier, entry) for entry, used in by_entry.items() for identifier in used}
         added = rows - stored
         self._database.insert(table, sorted(added))
@@ -143,8 +145,8 @@ class DependencyIndex(BulkSql):
         # Of the ranges that end at the same load, the one that starts first covers the rest.
         widest = select(columns.trace, func.min(columns.since), columns.until)
         widest = widest.group_by(columns.trace, columns.until)
-        new = set(_merged(self.among(widest, columns.trace, references)))
-        old = set(map(tuple, self.among(select(table), table.c.trace, references)))
+        new = set(_merged(self.rows_with_keys(widest, columns.trace, references)))
+        old = set(map(tuple, self.rows_with_keys(select(table), table.c.trace, references)))
         changed = {reference for reference, _, _ in old ^ new}
         self.remove(table.c.trace, changed)
         rows = [
@@ -159,7 +161,7 @@ class DependencyIndex(BulkSql):
         A stored date never moves back, because another account may still need the later price.
         """
         table = tables.prices_needed
-        stored = dict(self.among(select(table), table.c.label, last_needed))
+        stored = dict(self.rows_with_keys(select(table), table.c.label, last_needed))
         later = {
             identifier: date
             for identifier, date in last_needed.items()
@@ -180,7 +182,7 @@ def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
             # The stream's name counts as an identifier, because a record may have no other.
             by_stream[stream].add(stream)
             for identifiers in identifiers_in(record):
-                by_stream[stream].update(identifiers.labels)
+                by_stream[stream].update(identifiers.linking_identifiers)
     return by_stream
 
 

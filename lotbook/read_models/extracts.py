@@ -19,9 +19,9 @@ from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
-from ledger.store.recorder import Entry, in_parts
+from ledger.store.recorder import StoredEntry, key_batches
 from lotbook.read_models.dependency_index import DependencyIndex
-from projections.log.account_groups import groups_of
+from projections.log.account_groups import group_accounts
 from projections.log.facts import Streams
 from projections.log.references import ReferenceRange, SecurityReference, identifiers_of
 from projections.replay.known_at import KnownLog
@@ -42,7 +42,7 @@ class Extract(NamedTuple):
             the place of the activity of the accounts that were left out.
     """
 
-    stored_events: list[Entry]
+    stored_events: list[StoredEntry]
     references: list[ReferenceRange]
 
     def known_log(
@@ -91,14 +91,14 @@ class Extractor:
         accounts = {account for account, _ in named} | {
             rule.account for rule in self._account_rules
         }
-        return groups_of(accounts, named, self.policies)
+        return group_accounts(accounts, named, self.policies)
 
     @property
     def accounts(self) -> set[str]:
         """Every account that activity or a dated rule of the policy has ever named."""
         return {account for group in self.groups for account in group}
 
-    def tied_to(self, accounts: Collection[str]) -> AccountGroups:
+    def groups_containing(self, accounts: Collection[str]) -> AccountGroups:
         """Return the account groups that contain any of these accounts."""
         return [group for group in self.groups if any(account in accounts for account in group)]
 
@@ -109,7 +109,7 @@ class Extractor:
         """
         batch: AccountGroups = []
         size = 0
-        for group in self.tied_to(accounts):
+        for group in self.groups_containing(accounts):
             batch.append(group)
             size += sum(self._recorder.last_version(Account.PREFIX + account) for account in group)
             if size >= EVENTS_IN_A_BATCH:
@@ -118,19 +118,19 @@ class Extractor:
         if batch:
             yield batch
 
-    def families(self, entries: Iterable[str]) -> Iterator[set[str]]:
+    def linked_batches(self, entries: Iterable[str]) -> Iterator[set[str]]:
         """Yield the entries linked to these index entries, in batches of whole linked groups.
 
         No linked group is in more than one batch.
         """
         yielded: set[str] = set()
-        for some in in_parts(entries):
+        for some in key_batches(entries):
             if wanted := set(some) - yielded:
-                linked = wanted | self.index.family_of(self.index.identifiers_used_by(wanted))
+                linked = wanted | self.index.linked_entries(self.index.identifiers_used_by(wanted))
                 yielded |= linked
                 yield linked
 
-    def dealers_in(self, entries: set[str], identifiers: Iterable[str] = ()) -> set[str]:
+    def accounts_naming(self, entries: set[str], identifiers: Iterable[str] = ()) -> set[str]:
         """Return the accounts that have ever named a security in these linked groups.
 
         An account also counts if one of its dated rules in the policy names such a security, or
@@ -142,7 +142,9 @@ class Extractor:
             accounts |= {rule.account for rule in self._account_rules if rule.identifiers & wanted}
         return accounts
 
-    def of_accounts(self, accounts: Collection[str], identifiers: Iterable[str] = ()) -> Extract:
+    def extract_for_accounts(
+        self, accounts: Collection[str], identifiers: Iterable[str] = ()
+    ) -> Extract:
         """Return the extract that replays these accounts, which must be whole account groups.
 
         It also has the securities that are linked to any of the `identifiers`.
@@ -152,7 +154,7 @@ class Extractor:
         for rule in self._account_rules:
             if rule.account in accounts:
                 wanted |= rule.identifiers
-        return self.extract(index.family_of(wanted), accounts)
+        return self.extract(index.linked_entries(wanted), accounts)
 
     def extract(self, entries: set[str], accounts: Iterable[str] = ()) -> Extract:
         """Return the extract for these linked groups, with the activity of any `accounts`."""
@@ -164,7 +166,7 @@ class Extractor:
             for policy in self.policies
             for account in policy.accounts_named
         }
-        references = self.index.spans_of((entries - streams) | policy_accounts)
+        references = self.index.ranges_of((entries - streams) | policy_accounts)
         streams |= {LoadLog.id, PolicyAdopted.STREAM}
         streams |= {Account.PREFIX + account for account in accounts}
         return Extract(self._recorder.select_streams(streams, self._position), references)

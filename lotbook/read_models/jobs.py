@@ -20,7 +20,7 @@ from projections.reports.lot_rows import LotState, dated_lot_rows, lot_states, s
 from projections.reports.tax_rows import tax_rows_of
 from projections.reports.unheld_securities import RecordChecks
 from projections.reports.validity import Validity
-from projections.securities.master import label_in
+from projections.securities.master import identifier_in_key
 
 TableRow = tuple[object, ...]  # the cells, in the order of the table's columns
 RowsByTable = dict[str, list[TableRow]]
@@ -88,13 +88,14 @@ def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
         rows[tables.tax_rows.name] += [
             (*vars(row).values(), security_key, stock_key, place)
             for place, (row, security_key, stock_key) in enumerate(
-                tax_rows_of(portfolio, source.flags)
+                tax_rows_of(portfolio, source.impact_finder)
             )
         ]
     _add_tax_years(rows, source)
     rows[tables.reached.name] += set(source.accounts_reached())
     impacts = {
-        account: list(source.flags.of_account(account, "review")) for account in source.accounts
+        account: list(source.impact_finder.of_account(account, "review"))
+        for account in source.accounts
     }
     good_until: dict[str, dt.date] = {}
     for group in groups:
@@ -118,9 +119,9 @@ def security_rows(facts: EffectiveFacts) -> JobResult:
     checks, result = RecordChecks(facts), JobResult()
     result.rows[tables.unheld_items.name] += [
         (stream, name, impact.item.date, impact.model_dump_json())
-        for stream, name, impact in checks.unheld()
+        for stream, name, impact in checks.items_if_unheld()
     ]
-    result.rows[tables.reached.name] += checks.entries_fitted()
+    result.rows[tables.reached.name] += checks.matched_policy_entries()
     result.prices_needed = _prices_needed(checks.reference_data)
     return result
 
@@ -129,7 +130,9 @@ def _add_lots(
     rows: RowsByTable, source: ReplayRowSource, portfolio: Portfolio, states: list[LotState]
 ) -> None:
     """Add every state of the account's lots to `lots`, and the current totals to `positions`."""
-    dated = dated_lot_rows(states, portfolio, source.replay.as_of, source.flags.holding_flags)
+    dated = dated_lot_rows(
+        states, portfolio, source.replay.as_of, source.impact_finder.holding_flags
+    )
     lots = sorted(dated, key=lambda lot: lot.row.security)
     rows[tables.lots.name] += [
         (*row, valid_from, valid_to, place)
@@ -149,5 +152,5 @@ def _add_tax_years(rows: RowsByTable, source: ReplayRowSource) -> None:
 
 def _prices_needed(reference_data: ReferenceData) -> dict[str, dt.date]:
     # Two securities may share an identifier. Sorting by date lets the later date win.
-    by_date = sorted(reference_data.quotes.asked.items(), key=itemgetter(1))
-    return {label_in(security.key): date for security, date in by_date}
+    by_date = sorted(reference_data.quotes.last_dates_needed.items(), key=itemgetter(1))
+    return {identifier_in_key(security.key): date for security, date in by_date}

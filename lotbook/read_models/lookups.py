@@ -11,13 +11,13 @@ from projections.lots.tax_item import is_tax_id
 from projections.reports.source import Impact
 
 
-def holders_of(name: str, sql: BulkSql) -> set[str]:
+def accounts_with_id(name: str, sql: BulkSql) -> set[str]:
     """Return the accounts that have a lot or a tax row with this id, for `explain` to replay."""
     column = tables.tax_rows.c.item if is_tax_id(name) else tables.lots.c.lot
     return set(sql.values(column.table.c.account, column, [name]))
 
 
-def unmet(date: dt.date, sql: BulkSql) -> list[Impact]:
+def unheld_impacts(date: dt.date, sql: BulkSql) -> list[Impact]:
     """Return the review items, dated up to `date`, about records that reached no account."""
     columns, reached = tables.unheld_items.c, tables.reached.c
     has_reached_an_account = (
@@ -27,6 +27,6 @@ def unmet(date: dt.date, sql: BulkSql) -> list[Impact]:
     return [Impact.model_validate_json(detail) for (detail,) in details]
 
 
-def fitted(entries: Iterable[str], sql: BulkSql) -> set[str]:
+def matched_policy_entries(entries: Iterable[str], sql: BulkSql) -> set[str]:
     """Return those of the policy's entries that match an action. Each is given as its `repr`."""
     return set(sql.values(tables.reached.c.occasion, tables.reached.c.occasion, entries))

@@ -19,7 +19,7 @@ from ledger.domain.errors import BookError, BrokenInvariant
 from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
 from ledger.store.schema import book
-from lotbook.garbage_collection import without_collection
+from lotbook.garbage_collection import gc_paused
 from lotbook.read_models import tables, version
 from lotbook.read_models.dependency_index import DependencyIndex
 from lotbook.read_models.extracts import Extractor
@@ -49,7 +49,7 @@ def refresh(
         if tracked is None:
             _reset_tables(connection)
         extractor = Extractor(ledger, position)
-        with without_collection():
+        with gc_paused():
             stale = StalenessTracker(ledger, extractor, tracked or 0, position).advance(today)
         run = runner or _local_runner(ledger)
         replayed = 0
@@ -95,16 +95,16 @@ def _jobs(extractor: Extractor, stale: Stale, today: dt.date) -> Iterator[Job]:
             yield SecuritiesJob(extractor.extract(entries), streams)
     for groups in extractor.batches(stale.accounts):
         accounts = {account for group in groups for account in group}
-        yield AccountsJob(extractor.of_accounts(accounts), groups, today)
+        yield AccountsJob(extractor.extract_for_accounts(accounts), groups, today)
 
 
 def _local_runner(ledger: Ledger) -> Runner:
     """Return a runner that runs each job in this process."""
-    market_data = ledger.remembered_streams()
+    market_data = ledger.cached_streams()
 
     def run(jobs: Iterable[Job]) -> Iterator[JobResult]:
         for job in jobs:
-            with without_collection():
+            with gc_paused():
                 yield job.run(market_data)
 
     return run

@@ -31,7 +31,7 @@ from lotbook.read_models import tables, version
 from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.dependency_index import PRICE_SERIES, identifiers_by_stream
 from lotbook.read_models.extracts import Extractor
-from projections.log.account_groups import resembling
+from projections.log.account_groups import similar_account_names
 from projections.log.references import SecurityReference, ranges_in
 from projections.reports.source import Owner, Topic
 from projections.tax.countries import JURISDICTIONS
@@ -134,14 +134,14 @@ class StalenessTracker:
         # This must come first, because the extractor caches what it reads from the index.
         changes = self._index_new_events()
         if self._is_everything_stale():
-            accounts, entries = self._extractor.accounts, self._index.bearers()
+            accounts, entries = self._extractor.accounts, self._index.all_entries()
         else:
             accounts, entries = self._stale_accounts(changes), self._stale_entries(changes)
         accounts |= _expired_accounts(self._index, today)
         accounts |= self._extractor.accounts - _stored_accounts(self._index)  # never yet stored
-        securities = list(self._extractor.families(entries))
+        securities = list(self._extractor.linked_batches(entries))
         for linked_entries in securities:
-            accounts |= self._extractor.dealers_in(linked_entries)
+            accounts |= self._extractor.accounts_naming(linked_entries)
         return Stale(accounts, securities)
 
     # What the new events make stale.
@@ -197,7 +197,7 @@ class StalenessTracker:
         accounts: set[str] = set()
         for reference in changed:
             if reference.kind == "account" and reference.name in in_policy:
-                accounts.update(resembling(reference.name, self._extractor.accounts))
+                accounts.update(similar_account_names(reference.name, self._extractor.accounts))
         return accounts
 
     def _entries_needing_new_prices(self) -> set[str]:
@@ -211,7 +211,7 @@ class StalenessTracker:
         if not self._index.needing_prices_from(dt.date.min):
             return set()  # No row needs any price, so there is no need to decode the new ones.
         first_day = self._first_day_changed(PricesRecorded)
-        return self._index.family_of(self._index.needing_prices_from(first_day))
+        return self._index.linked_entries(self._index.needing_prices_from(first_day))
 
     def _first_day_changed(self, kind: type[PricesRecorded | RatesRecorded]) -> dt.date:
         """Return the earliest date of the new prices or rates.
@@ -240,9 +240,12 @@ class StalenessTracker:
             events = list(self._ledger.stream(Account.PREFIX + account))
             changed |= self._index.note_references(account, list(ranges_in(account, events)))
         self._index.note_identifiers(
-            {reference: SecurityReference.written_as(reference).labels for reference in changed}
+            {
+                reference: SecurityReference.from_text(reference).linking_identifiers
+                for reference in changed
+            }
         )
-        return set(map(SecurityReference.written_as, self._index.merge_ranges(changed)))
+        return set(map(SecurityReference.from_text, self._index.merge_ranges(changed)))
 
     def _index_price_series(self) -> set[str]:
         """Index the price series that have several identifiers. Return the new entries.
@@ -256,11 +259,11 @@ class StalenessTracker:
             key
             for event in self._new_events(PricesRecorded.TOPIC)
             if isinstance(event, PricesRecorded)
-            for key in event.sheet.headings
+            for key in event.sheet.series_keys
         }
         by_entry: dict[str, set[str]] = {}
         for key in series_keys:
-            if len(identifiers := key.security.labels) > 1:
+            if len(identifiers := key.security.linking_identifiers) > 1:
                 by_entry[PRICE_SERIES + " ".join(identifiers)] = set(identifiers)
         return self._index.note_identifiers(by_entry)
 
@@ -275,7 +278,7 @@ class StalenessTracker:
 # ---- 3. Which queries can use an account's stored rows? ----
 
 # The report that a query wants: `holdings`, `tax`, `review`, or one of the yearly tax reports.
-Question = Topic | Literal["years"]
+ReportKind = Topic | Literal["years"]
 
 
 class Coverage(NamedTuple):
@@ -301,8 +304,8 @@ class Coverage(NamedTuple):
         """Return whether a replay to this date would give exactly the stored rows."""
         return self.as_of <= date < self.good_until
 
-    def has_the_past(
-        self, date: dt.date, report: Question, period_ends: Collection[dt.date]
+    def covers_past_date(
+        self, date: dt.date, report: ReportKind, period_ends: Collection[dt.date]
     ) -> bool:
         """Return whether a report for an earlier date can be had by filtering the stored rows.
 
@@ -339,7 +342,7 @@ def coverage(sql: BulkSql) -> dict[str, Coverage]:
     }
 
 
-def touched_since(load: int, sql: BulkSql) -> set[str]:
+def accounts_changed_since(load: int, sql: BulkSql) -> set[str]:
     """Return the accounts that a load after this one may have changed.
 
     `diff` replays only these, because the other accounts' figures cannot differ.

@@ -26,14 +26,14 @@ from sqlalchemy import (
     true,
 )
 
-from ledger.store.recorder import in_parts
+from ledger.store.recorder import key_batches
 from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
-    Days,
+    DateRanges,
     Grouping,
     Impact,
     KeyedTaxRow,
@@ -62,21 +62,21 @@ class StoredRowSource:
         self._past_date = past_date
         self.owners = owners
         # The accounts to select in each statement. None selects every account.
-        self._batches = [None] if is_everyone else list(in_parts(o.account for o in owners))
+        self._batches = [None] if is_everyone else list(key_batches(o.account for o in owners))
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
+    def lot_rows(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for accounts in self._batches:
             lots = map(LotRow._make, self._sql.rows(self._lots_query(by, keys, accounts)))
             yield from lots if self._reads_positions(by) else summed_by(by, lots)
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
+    def tax_rows(self, days: DateRanges, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for accounts in self._batches:
             yield from map(_keyed_tax_row, self._sql.rows(self._tax_query(days, keys, accounts)))
 
-    def page_held(
+    def page_of_lot_rows(
         self, by: Grouping, keys: frozenset[str] | None, page: Page, shown: Collection[str]
     ) -> tuple[list[LotRow], int] | None:
-        """Return one page of `held` and the number of rows on all pages.
+        """Return one page of `lot_rows` and the number of rows on all pages.
 
         A search looks in the `shown` columns. Return None if the page cannot be selected in SQL, in
         which case the caller must page the whole report.
@@ -89,10 +89,10 @@ class StoredRowSource:
         rows, total = found
         return list(map(LotRow._make, rows)), total
 
-    def page_taxed(
-        self, days: Days, keys: frozenset[str] | None, page: Page
+    def page_of_tax_rows(
+        self, days: DateRanges, keys: frozenset[str] | None, page: Page
     ) -> tuple[list[KeyedTaxRow], int] | None:
-        """Return one page of `taxed` and the number of rows on all pages, as `page_held` does."""
+        """Return one page of `tax_rows`, and the number of rows on all pages."""
         if len(self._batches) > 1:
             return None
         found = self._page(self._tax_query(days, keys, self._batches[0]), page, TaxRow.model_fields)
@@ -110,7 +110,7 @@ class StoredRowSource:
         columns = tables.tax_years.c
         return map(YearEnd.model_validate_json, self._column_values(columns.detail, columns.place))
 
-    def occasions_met(self) -> Iterator[str]:
+    def actions_and_notices_reached(self) -> Iterator[str]:
         return self._column_values(tables.reached.c.occasion)
 
     def _column_values(self, column: Column[Any], *order: Column[Any]) -> Iterator[Any]:
@@ -138,7 +138,7 @@ class StoredRowSource:
         return query.order_by(*_report_order(table))
 
     def _tax_query(
-        self, days: Days, keys: frozenset[str] | None, accounts: list[str] | None
+        self, days: DateRanges, keys: frozenset[str] | None, accounts: list[str] | None
     ) -> Select[Any]:
         columns, owners = tables.tax_rows.c, tables.accounts.c
         cells = self._columns(tables.tax_rows, (*TaxRow.model_fields, "security_key", "stock_key"))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from lotbook import Branch
 from lotbook.queries.page_lookups import HELD, OTHER, Flows, Movement
-from lotbook.writers.display import for_reading, terms_of
+from lotbook.writers.display import format_column, terms_of
 
 _CAPTION_WIDTH, _LANE_WIDTH, _HEADER_HEIGHT, _LINE_HEIGHT = 290, 150, 52, 15
 _THINNEST, _THICKEST = 1.5, 9  # an arrow's least width, and the most that is added to it
@@ -119,7 +119,7 @@ class FamilyTree:
 
         def shown(name: str, figure: Decimal) -> str:
             sign = "+" if is_change and figure > 0 else ""
-            return sign + for_reading(name, [figure])[0]
+            return sign + format_column(name, [figure])[0]
 
         lines = []
         if movement.basis or not is_change:

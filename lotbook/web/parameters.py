@@ -46,7 +46,7 @@ class PagingParameters(BaseModel):
 
     def report_page(self, book: Book, page: Page) -> Report[Any]:
         """Return one page of rows. Holdings and tax override this to page in the database."""
-        return page.of(self.whole_report(book))
+        return page.cut_from(self.whole_report(book))
 
 
 class KnownAtParameters(PagingParameters):
@@ -124,7 +124,7 @@ class TaxQuery(HoldingParameters, PeriodParameters):
                 "a yearly report nets the whole tax year. Leave out from, to and security."
             )
         report: Report[Any] = wanted[0](**self.options(*yearly, "start", "end", "security"))
-        return page.of(report)
+        return page.cut_from(report)
 
 
 class WhatIfQuery(AccountParameters):

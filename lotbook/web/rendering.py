@@ -11,7 +11,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from lotbook.writers.display import counted, for_reading
+from lotbook.writers.display import counted, format_column
 from lotbook.writers.text import printable_lines
 
 
@@ -37,7 +37,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["counted"] = counted
-_TEMPLATES.filters["figure"] = lambda figure, column: for_reading(column, [figure])[0]
+_TEMPLATES.filters["figure"] = lambda figure, column: format_column(column, [figure])[0]
 _TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
 
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 from ledger.domain.decimals import plain
 from lotbook import Report
 from lotbook.web.rendering import format_time
-from lotbook.writers.columns import Columns, are_figures, columns_of
+from lotbook.writers.columns import Columns, columns_of, is_numeric
 from lotbook.writers.display import (
     MONEY_PLACES,
     UNKNOWN,
-    all_for_reading,
+    columns_to_show,
+    format_columns,
     word_for_null,
-    worth_showing,
 )
 
 Link = Callable[[Any], str | None]  # makes a cell's address from its row
@@ -50,8 +50,8 @@ class Grid:
     """Headings and rows of cells, made from any columns. Its cells have no links."""
 
     def __init__(self, columns: Columns, most_places: int = MONEY_PLACES) -> None:
-        self.headings = [_heading(name, are_figures(cells)) for name, cells in columns.items()]
-        texts = all_for_reading(columns, most_places).values()
+        self.headings = [_heading(name, is_numeric(cells)) for name, cells in columns.items()]
+        texts = format_columns(columns, most_places).values()
         cells = [
             [_cell(heading, *pair) for pair in zip(values, shown, strict=True)]
             for heading, values, shown in zip(self.headings, columns.values(), texts, strict=True)
@@ -74,7 +74,7 @@ class HtmlTable(Grid):
         leaving_out: Collection[str] = (),
         most_places: int = MONEY_PLACES,
     ) -> None:
-        columns = worth_showing(columns_of(report, report.columns))
+        columns = columns_to_show(columns_of(report, report.columns))
         names = [name for name in columns if name not in leaving_out]
         if "review" in names and len(names) > _COLUMNS_ON_A_SCREEN:
             # In a wide table, the review flags must be visible without scrolling.

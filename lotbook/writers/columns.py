@@ -32,6 +32,6 @@ def converted(cells: Cells, convert: Callable[[Any], T]) -> list[T]:
     return list(map(known.__getitem__, cells))
 
 
-def are_figures(cells: Cells) -> bool:
+def is_numeric(cells: Cells) -> bool:
     """Return whether the column has any number in it, and so should be aligned to the right."""
     return not {Decimal, int}.isdisjoint(map(type, cells))

@@ -49,7 +49,7 @@ _UNKNOWN_IF_NULL = (
 _HASH_DIGITS = 12
 
 
-def worth_showing(columns: Columns) -> dict[str, Cells]:
+def columns_to_show(columns: Columns) -> dict[str, Cells]:
     """Return the columns, without the optional ones that are empty."""
     return {
         name: cells
@@ -58,7 +58,7 @@ def worth_showing(columns: Columns) -> dict[str, Cells]:
     }
 
 
-def all_for_reading(columns: Columns, most_places: int = MONEY_PLACES) -> dict[str, list[str]]:
+def format_columns(columns: Columns, most_places: int = MONEY_PLACES) -> dict[str, list[str]]:
     """Return every column as text. `most_places` is the limit for columns of money."""
     by_row = places_by_row(columns)
     texts: dict[str, list[str]] = {}
@@ -67,11 +67,11 @@ def all_for_reading(columns: Columns, most_places: int = MONEY_PLACES) -> dict[s
             with_places = zip(cells, by_row[name], strict=True)
             texts[name] = [_formatted(name, [cell], places)[0] for cell, places in with_places]
         else:
-            texts[name] = for_reading(name, cells, most_places)
+            texts[name] = format_column(name, cells, most_places)
     return texts
 
 
-def for_reading(name: str, cells: Cells, most_places: int = MONEY_PLACES) -> list[str]:
+def format_column(name: str, cells: Cells, most_places: int = MONEY_PLACES) -> list[str]:
     """Return one column's cells as text, rounded as the column's name requires."""
     return _formatted(name, cells, places_of(name, cells, most_places))
 

@@ -12,7 +12,7 @@ from decimal import Decimal
 
 from ledger.domain.decimals import plain
 from lotbook.writers.columns import Columns, converted
-from lotbook.writers.text import inert
+from lotbook.writers.text import escape_formula
 
 
 def as_json(columns: Columns) -> str:
@@ -28,7 +28,7 @@ def as_csv(columns: Columns) -> str:
     """Return CSV text with a header row. A null is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, columns))
+    writer.writerow(map(escape_formula, columns))
     writer.writerows(zip(*(converted(cells, _in_csv) for cells in columns.values()), strict=True))
     return text.getvalue()
 
@@ -54,4 +54,4 @@ def _in_csv(cell: object) -> object:
     if isinstance(cell, bool):
         return str(cell).lower()
     text = exact(cell)
-    return inert(text) if isinstance(text, str) else text
+    return escape_formula(text) if isinstance(text, str) else text

@@ -11,11 +11,11 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
-from lotbook.writers.columns import Cells, Columns, are_figures
+from lotbook.writers.columns import Cells, Columns, is_numeric
 from lotbook.writers.display import (
     MONEY_PLACES,
     UNKNOWN,
-    for_reading,
+    format_column,
     places_by_row,
     places_for,
     places_of,
@@ -59,7 +59,7 @@ class Sheets:
         """Add a sheet with its header row, column widths, filter and print settings."""
         sheet = self._workbook.add_worksheet(title)
         for column, (name, cells) in enumerate(columns.items()):
-            side = "right" if are_figures(cells) else "left"
+            side = "right" if is_numeric(cells) else "left"
             style = self._style(bold=True, bottom=1, bg_color="#E8ECF1", align=side)
             sheet.write_string(0, column, printable_lines(name), style)
             sheet.set_column(column, column, _width_of(name, cells, most_places))
@@ -141,5 +141,5 @@ def _width_of(name: str, cells: Cells, most_places: int) -> int:
     """
     figures = [cell for cell in cells if isinstance(cell, Decimal)]
     extremes = [min(figures), max(figures), min(figures, key=Decimal.adjusted)] if figures else []
-    texts = for_reading(name, [*cells[:_ROWS_MEASURED], *extremes], most_places)
+    texts = format_column(name, [*cells[:_ROWS_MEASURED], *extremes], most_places)
     return min(_WIDEST, max(len(name) + 2, 10, *map(len, texts)) + 2)

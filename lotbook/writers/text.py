@@ -23,7 +23,7 @@ def printable_lines(text: str) -> str:
     return text if text.isprintable() else "\n".join(map(printable, text.split("\n")))
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Return the text for a CSV cell, after an apostrophe if it starts like a formula."""
     text = printable_lines(text)
     return f"'{text}" if _FORMULA.match(text) else text

@@ -14,7 +14,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, settled, spelled
+from ledger.domain.decimals import ONE, figure_text, to_working_places
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
 from ledger.domain.records import EventCode, Payout, TaxStatus
@@ -101,9 +101,11 @@ class CapitalPart(NamedTuple):
         cash = []
         for leg in dividend.cash:
             if leg.value:
-                note = f"by {self.source} this is {spelled(share)} of a dividend of"
-                notes = filter(None, (leg.money_note, f"{note} {spelled(leg.value)}"))
-                leg = replace(leg, value=settled(leg.value * share), money_note="\n".join(notes))
+                note = f"by {self.source} this is {figure_text(share)} of a dividend of"
+                notes = filter(None, (leg.money_note, f"{note} {figure_text(leg.value)}"))
+                leg = replace(
+                    leg, value=to_working_places(leg.value * share), money_note="\n".join(notes)
+                )
             cash.append(leg)
         return replace(dividend, cash=tuple(cash))
 

@@ -67,7 +67,7 @@ _IN_CASH = (ActionType.CALL, ActionType.CAPITAL_RETURN, ActionType.CASH_DIVIDEND
 _MAY_BE_ALL_CASH = (ActionType.SPIN_OFF, ActionType.SPLIT_UP, ActionType.TAKEOVER)
 
 
-def missing(what: str) -> HeldBack:
+def missing_input(what: str) -> HeldBack:
     """Return the exception that holds an action back because its records do not give `what`."""
     return HeldBack(
         ReviewCode.MISSING_INPUT,
@@ -75,7 +75,7 @@ def missing(what: str) -> HeldBack:
     )
 
 
-def action_type_of(action: Action, *, said_to_be_split_off: bool) -> ActionType:
+def action_type_of(action: Action, *, is_marked_split_off: bool) -> ActionType:
     """Return the type of an action whose event code is known.
 
     A DIST is a split-off if its description says so, or if the caller does, as when the policy
@@ -84,7 +84,7 @@ def action_type_of(action: Action, *, said_to_be_split_off: bool) -> ActionType:
     if action.event == EventCode.DIV and action.issues:
         return ActionType.SCRIP_DIVIDEND
     if action.event == EventCode.DIST:
-        if said_to_be_split_off or _SPLIT_OFF.search(action.description or ""):
+        if is_marked_split_off or _SPLIT_OFF.search(action.description or ""):
             return ActionType.SWAP
         if action.is_split_up:
             return ActionType.SPLIT_UP
@@ -97,17 +97,17 @@ def check_legs(action: Action, action_type: ActionType) -> None:
         return
     if action_type is ActionType.RECONSTRUCTION:
         if action.stock is None:
-            raise missing("Ratio")
+            raise missing_input("Ratio")
     elif action_type in _IN_CASH:
         if action.issues:
             message = "it issues a security, but its formula covers only cash; enter it as a DIST"
             raise HeldBack(ReviewCode.NO_FORMULA, message)
         if not action.cash:
-            raise missing("record for the cash")
+            raise missing_input("record for the cash")
     elif not action.issues and not (action.cash and action_type in _MAY_BE_ALL_CASH):
-        raise missing("record with the issue's New Local and Ratio")
+        raise missing_input("record with the issue's New Local and Ratio")
     elif action_type is ActionType.RIGHTS and action.security in action.securities[1:]:
-        raise missing("New Local for the line of rights")
+        raise missing_input("New Local for the line of rights")
     elif action_type is ActionType.SWAP and (action.cash or len(action.issues) > 1):
         message = "a swap's formula covers one issue and no cash; enter the rest as other actions"
         raise HeldBack(ReviewCode.NO_FORMULA, message)

@@ -10,7 +10,7 @@ are also the evidence for which names mean the same security. `ReferenceData` ta
 5. It builds each action.
 
 The choice among several sources' versions of an action depends on the holder's exchange, so it is
-made later, on the first call of `offers_on`. The replay, baskets and price factors all get their
+made later, on the first call of `events_on`. The replay, baskets and price factors all get their
 `ReferenceData` from `reference_data_of`.
 """
 
@@ -50,25 +50,25 @@ from projections.securities.master import Listing, Security, SecurityMaster
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
 # The feed gives no closing date, but few rights issues stay open as long as this.
-RIGHTS_LAST = dt.timedelta(days=60)
+LONGEST_RIGHTS_PERIOD = dt.timedelta(days=60)
 
 
 class ReferenceData:
     """The securities, corporate actions, prices, rates and policy that some facts give.
 
-    Use `offers_on` for the actions to apply. `actions` has every version, and so has duplicates.
+    Use `events_on` for the actions to apply. `actions` has every version, and so has duplicates.
 
     Attributes:
         master: The security master.
         factors: The price factor records in force, and those that were rescinded.
-        placed_factors: Each factor record in force, with the listing that it is for.
+        factor_listings: Each factor record in force, with the listing that it is for.
         actions: Every source's version of each security's actions, less those that are overridden.
         days: For each ex-date, the securities that have an action.
         pay_days: Every day on which an action is paid.
         notices: Findings about records that could not be matched, by date.
         rescinds: One rescind for each action that the SE feed took back in full.
-        outranked: The builders of the vendors' actions that manual actions override.
-        corrected: The securities of those overridden actions.
+        overridden: The builders of the vendors' actions that manual actions override.
+        overridden_securities: The securities of those overridden actions.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class ReferenceData:
         builders = [ActionBuilder(record_set) for record_set in current.record_sets]
         self.rescinds = current.rescinds
         resolve = partial(_resolve_securities, current.isin_changes, records, named, pairs)
-        self.master, self.placed_factors = resolve(builders)
+        self.master, self.factor_listings = resolve(builders)
         overridden = overridden_among(builders)
         if any(builder.stock.role is not Role.STOCK for builder in overridden):
             # An overridden change of code or takeover must not rename or end any security.
@@ -95,11 +95,13 @@ class ReferenceData:
                 ActionBuilder(builder.record_set, overridden=builder in overridden)
                 for builder in builders
             ]
-            self.master, self.placed_factors = resolve(builders)
+            self.master, self.factor_listings = resolve(builders)
             overridden = overridden_among(builders)
         flag_lost_actions(builders, overridden)
-        self.outranked = [builder for builder in builders if builder in overridden]
-        self.corrected = {b.stock.listing.security for b in overridden if b.stock.listing}
+        self.overridden = [builder for builder in builders if builder in overridden]
+        self.overridden_securities = {
+            b.stock.listing.security for b in overridden if b.stock.listing
+        }
         self.resolved_policy = ResolvedPolicy(facts.policy, facts.policy_file, self.master)
         self.quotes = Quotes(facts, self.master, self.resolved_policy)
         self.rates = Rates(facts)
@@ -122,7 +124,7 @@ class ReferenceData:
         for rescind in current.unmatched:
             self.notices[rescind.record.date].append(self._unmatched_rescind_notice(rescind))
 
-    def offers_on(
+    def events_on(
         self, date: dt.date, security: Security, exchange: str | None
     ) -> list[EventOptions]:
         """Return the events that go ex on a date, each once, for a holder on the given exchange."""
@@ -138,7 +140,7 @@ class ReferenceData:
         """Return the default choice of each event that goes ex after `after`, up to `until`."""
         dates = {a.date for a in self.actions.get(listing.security, ()) if after < a.date <= until}
         return [
-            options.default for date in sorted(dates) for options in self.offers_on(date, *listing)
+            options.default for date in sorted(dates) for options in self.events_on(date, *listing)
         ]
 
     def units_become(self, listing: Listing, after: dt.date, until: dt.date) -> Decimal:
@@ -146,7 +148,7 @@ class ReferenceData:
         units = units_become(self.actions_between(listing, after, until), after, until)
         return Decimal(units.numerator) / units.denominator
 
-    def grant_of(
+    def rights_issue_of(
         self, rights: Security, date: dt.date, exchange: str | None
     ) -> tuple[Action, Leg] | None:
         """Return the rights issue that created a line of rights, and its leg for those rights.
@@ -161,13 +163,15 @@ class ReferenceData:
 
         return min(self._grants.get(rights, ()), key=preference, default=None)
 
-    def reissue_of(self, rights: Security, date: dt.date) -> dt.date | None:
+    def rights_code_reused_on(self, rights: Security, date: dt.date) -> dt.date | None:
         """Return the day, up to `date`, when a rights code was last reused for a new issue.
 
         Any rights that are still held from before that day have expired.
         """
         dates = sorted(a.date for a, _ in self._grants.get(rights, ()) if a.date <= date)
-        reuses = [later for earlier, later in pairwise(dates) if later - earlier > RIGHTS_LAST]
+        reuses = [
+            later for earlier, later in pairwise(dates) if later - earlier > LONGEST_RIGHTS_PERIOD
+        ]
         return reuses[-1] if reuses else None
 
     def _actions_so_far(self, listing: Listing) -> list[Action]:

@@ -64,7 +64,7 @@ def _follows(action: Action, other: Action) -> bool:
     return action.is_on_new_units and is_split and not other.is_on_new_units
 
 
-def reaches_the_days_issues(action: Action, resolved_policy: ResolvedPolicy) -> bool:
+def applies_to_same_day_issues(action: Action, resolved_policy: ResolvedPolicy) -> bool:
     """Return whether the action also applies to the units that the day's earlier actions issued.
 
     Otherwise it is counted on the previous close's position.

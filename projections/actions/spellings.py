@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 from ledger.domain.exchanges import QUOTE_UNITS
-from ledger.domain.names import Identifiers, stem_of
+from ledger.domain.names import Identifiers, code_without_suffix
 from projections.actions.reference_data import ReferenceData
 from projections.securities.master import Security, SymbolPeriod
 
@@ -31,7 +31,7 @@ class _RecordedSecurities:
                 self.dates[security].add(action.date)
                 if action.feed:
                     self.in_a_feed.add(security)
-        for factor, listing in reference_data.placed_factors:
+        for factor, listing in reference_data.factor_listings:
             self.dates[listing.security].add(factor.event.record.date)
             self.in_a_feed.add(listing.security)
         self.by_plain_code: dict[str | None, list[SymbolPeriod]] = defaultdict(list)
@@ -59,7 +59,7 @@ def other_spellings(
     respelled = [
         period
         for period in recorded.by_plain_code.get(name.plain_code, ())
-        if period.label != name.code and period.is_on(name.exchange)
+        if period.identifier != name.code and period.is_on(name.exchange)
     ]
     known_dates = recorded.dates.get(security, set())
     return [
@@ -77,7 +77,7 @@ def _under_another_exchange(
     An exchange with another currency is left out, since XLON:ANZ is not XASX:ANZ.
     """
     code = name.code or ""
-    stem = code if name.exchange else stem_of(code)
+    stem = code if name.exchange else code_without_suffix(code)
     unit = QUOTE_UNITS.get(name.exchange)
     for period in reference_data.master.by_code.get(stem, ()):
         is_other = stem != code or not period.is_on(name.exchange)
@@ -88,4 +88,4 @@ def _under_another_exchange(
 
 
 def _name_of(period: SymbolPeriod) -> Identifiers:
-    return Identifiers(exchange=period.exchange, code=period.label)
+    return Identifiers(exchange=period.exchange, code=period.identifier)

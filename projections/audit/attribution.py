@@ -27,7 +27,7 @@ def differs(key: K, before: Figures[K], after: Figures[K]) -> bool:
     return abs(CONTEXT.subtract(now, was)) >= DUST
 
 
-def loads_behind(
+def loads_that_changed(
     keys: Iterable[K],
     known_log: KnownLog,
     since: int,

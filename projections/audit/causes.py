@@ -8,9 +8,9 @@ cause. `reconciliation` puts the suggestion in the `cause` column.
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.domain.decimals import spelled
+from ledger.domain.decimals import figure_text
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
-from projections.lots.portfolio import PassedOver, Portfolio
+from projections.lots.portfolio import Portfolio, SkippedAction
 from projections.securities.master import Security
 
 
@@ -21,7 +21,7 @@ def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None
     with "likely" if an action's terms give that difference to within one unit, and otherwise with
     "possibly".
     """
-    skipped = [each for each in portfolio.passed_over if security in each.action.securities]
+    skipped = [each for each in portfolio.skipped_actions if security in each.action.securities]
     if units is None:
         candidates = [each for each in skipped if _may_move_basis(each)]
     else:
@@ -31,7 +31,7 @@ def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None
             if effect * Fraction(units) <= 0:  # It would not move the units in the right direction.
                 continue
             if abs(effect - Fraction(units)) < 1:
-                change = spelled(Decimal(effect.numerator) / effect.denominator)
+                change = figure_text(Decimal(effect.numerator) / effect.denominator)
                 return f"likely {_describe(each, f' would change the units by {change}, but')}"
             candidates.append(each)
         if not candidates:
@@ -45,7 +45,7 @@ def likely_cause(portfolio: Portfolio, security: Security, units: Decimal | None
 
 
 def _other_open_item(
-    portfolio: Portfolio, security: Security, ruled_out: list[PassedOver]
+    portfolio: Portfolio, security: Security, ruled_out: list[SkippedAction]
 ) -> str | None:
     """Suggest the holding's latest finding that is not about an action already ruled out."""
     sources = {each.action.sources[0] for each in ruled_out}
@@ -58,7 +58,7 @@ def _other_open_item(
     return f"possibly {whose} {finding.flag.code} item of {finding.date}: {finding.flag.message}"
 
 
-def _effect_on_units(skipped: PassedOver, security: Security) -> Fraction:
+def _effect_on_units(skipped: SkippedAction, security: Security) -> Fraction:
     """Return the units that the action would have added, if all that it offered were taken."""
     action, held = skipped.action, Fraction(skipped.units)
     if action.event in RECONSTRUCTIONS:
@@ -70,19 +70,19 @@ def _effect_on_units(skipped: PassedOver, security: Security) -> Fraction:
     return held * sum(leg.ratio or 0 for leg in issues) - given_up
 
 
-def _has_unknown_effect(skipped: PassedOver) -> bool:
+def _has_unknown_effect(skipped: SkippedAction) -> bool:
     """Return whether the action could change units but lacks a ratio to say by how many."""
     action = skipped.action
     legs = [action.stock] if action.event in RECONSTRUCTIONS else action.issues
     return not action.is_cash_only and not (legs and all(leg and leg.ratio for leg in legs))
 
 
-def _may_move_basis(skipped: PassedOver) -> bool:
+def _may_move_basis(skipped: SkippedAction) -> bool:
     action = skipped.action
     return not action.is_cash_dividend and action.event not in (*RECONSTRUCTIONS, EventCode.LCC)
 
 
-def _describe(skipped: PassedOver, aside: str) -> str:
+def _describe(skipped: SkippedAction, aside: str) -> str:
     """Return a phrase that names the action and says why it was not applied."""
     action = skipped.action
     subject = f"the {action.event} of {action.date} ({action.sources[0]})"

@@ -7,7 +7,7 @@ written as an equation, such as "paid in 1000 = held 600 + relieved 400 AUD".
 from collections.abc import Iterator
 from decimal import localcontext
 
-from ledger.domain.decimals import CONTEXT, ZERO, spelled
+from ledger.domain.decimals import CONTEXT, ZERO, figure_text
 from projections.lots.portfolio import OUTFLOWS, Flow
 from projections.replay.replay import Replay
 from projections.values.rows import Check
@@ -23,12 +23,12 @@ def conservation(replay: Replay) -> Iterator[Check]:
             with localcontext(CONTEXT):
                 held = sum((x.basis for x in portfolio.lots() if x.currency == currency), ZERO)
             terms = {
-                flow: f"{flow.value} {spelled(amount)}"
+                flow: f"{flow.value} {figure_text(amount)}"
                 for flow in Flow
                 if (amount := portfolio.flows.get((currency, flow)))
             }
             came = " + ".join(term for flow, term in terms.items() if flow not in OUTFLOWS) or "0"
             outflows = [term for flow, term in terms.items() if flow in OUTFLOWS]
-            went = " + ".join([f"held {spelled(held)}", *outflows])
+            went = " + ".join([f"held {figure_text(held)}", *outflows])
             detail = f"{came} = {went} {currency or ''}".strip()
             yield Check(check="basis", result="ok", account=account, detail=detail)

@@ -18,7 +18,7 @@ from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
 from projections.lots.lot import Cause, Lot, Working
 from projections.lots.tax_item import TaxItem, with_ids
 from projections.replay.replay import Replay
-from projections.values.figures import Figure, worked
+from projections.values.figures import Figure, formula_line
 from projections.values.findings import ReviewFinding
 from projections.values.rows import Step
 
@@ -27,7 +27,7 @@ class Explained(NamedTuple):
     """The steps that explain one id, with the findings that could change the result."""
 
     steps: list[Step]
-    flags: tuple[ReviewFinding, ...]
+    findings: tuple[ReviewFinding, ...]
     is_of_tax: bool  # whether the subject is a tax row or a sale, and not a lot
 
 
@@ -44,12 +44,12 @@ class Explanation:
         self._items: dict[str, TaxItem] = {}
         self._items_by_lot: dict[str, list[TaxItem]] = defaultdict(list)
         for portfolio in replay.portfolios.values():
-            self._items.update(with_ids(portfolio.tax))
-            for item in portfolio.tax:
+            self._items.update(with_ids(portfolio.tax_items))
+            for item in portfolio.tax_items:
                 if item.lot:
                     self._items_by_lot[item.lot.id].append(item)
 
-    def of(self, name: str, account: str | None) -> Explained:
+    def explain(self, name: str, account: str | None) -> Explained:
         """Explain the lot, tax row, buy or sale whose id is `name`.
 
         Users choose the ids of buys and sales, so two accounts may share one. `account` then says
@@ -176,13 +176,13 @@ def _is_same_event(one: Cause, other: Cause) -> bool:
 def _formula_lines(workings: tuple[Working, ...], items: list[TaxItem]) -> Iterator[str]:
     """Yield a step's formulas, then the notes that say where their inputs came from."""
     figures = [figure for _, figure in workings]
-    lines = [worked(name, figure) for name, figure in workings]
+    lines = [formula_line(name, figure) for name, figure in workings]
     for item in items:
         figures += [item.proceeds, *([item.basis] if item.basis else [])]
         figures += [figure for _, _, figure in item.adjustments()]
         lines += _tax_lines(item)
         if item.tax_credit:
-            lines.append(worked(item.tax_credit.name, item.tax_credit.amount))
+            lines.append(formula_line(item.tax_credit.name, item.tax_credit.amount))
     yield from dict.fromkeys(lines)
     yield from dict.fromkeys(f"where {note}" for figure in figures for note in figure.notes())
 
@@ -191,16 +191,16 @@ def _tax_lines(item: TaxItem) -> list[str]:
     """Return the formulas that lead from an item's proceeds to its taxable amount."""
     if item.basis is None:
         return [
-            worked("proceeds", item.proceeds),
+            formula_line("proceeds", item.proceeds),
             f"{item.kind} is unknown, because the basis is unknown",
         ]
     if item.kind == "income" and not item.basis.value:
-        return [worked("income", item.proceeds)]
+        return [formula_line("income", item.proceeds)]
     name = "cost" if item.kind == "income" else "basis relieved"
     taxable = Figure("proceeds", item.proceeds.value) - Figure(name, item.basis.value)
-    lines = [worked("proceeds", item.proceeds), worked(name, item.basis)]
+    lines = [formula_line("proceeds", item.proceeds), formula_line(name, item.basis)]
     for adjustment, sign, figure in item.adjustments():
         term = Figure(adjustment, figure.value)
         taxable = taxable + term if sign > 0 else taxable - term
-        lines.append(worked(adjustment, figure))
-    return [*lines, worked(item.kind, taxable)]
+        lines.append(formula_line(adjustment, figure))
+    return [*lines, formula_line(item.kind, taxable)]

@@ -14,7 +14,7 @@ from ledger.domain.decimals import CONTEXT, reported
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
 from projections.actions.reference_data import ReferenceData
-from projections.actions.terms.ratios import written
+from projections.actions.terms.ratios import ratio_as_text
 from projections.securities.master import Listing, Security
 from projections.values.findings import ReviewFinding, codes_of
 from projections.values.rows import Branch
@@ -85,7 +85,7 @@ class Lineage:
         """
         dates = {action.date for action in self._reference_data.actions.get(security, ())}
         for date in sorted(date for date in dates if first <= date <= last):
-            for options in self._reference_data.offers_on(date, security, self._exchange):
+            for options in self._reference_data.events_on(date, security, self._exchange):
                 for action in options.choices:
                     if not action.is_cash_dividend and action.event != EventCode.RTS:
                         yield action
@@ -114,7 +114,7 @@ class Lineage:
             choice=action.choice,
             parent=action.security.name_on(action.date - _A_DAY, action.listing.exchange),
             security=child and child.security.name_on(action.date, child.exchange),
-            ratio=written(terms.ratio) if terms and terms.ratio and not is_cash else None,
+            ratio=ratio_as_text(terms.ratio) if terms and terms.ratio and not is_cash else None,
             factor=reported(leg.factor) if leg and leg.factor and not action.factor_fault else None,
             value=reported(leg.value) if leg and leg.value else None,
             currency=leg.currency if leg and leg.value else None,

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 from hashlib import sha256
 
-from ledger.domain.decimals import CONTEXT, in_cents, spelled
+from ledger.domain.decimals import CONTEXT, figure_text, in_cents
 from ledger.domain.loads import PeriodClosed
 from projections.audit.restatement import FigureKey, Restatement
 from projections.replay.known_at import KnownLog
@@ -52,7 +52,7 @@ def _digest_lines(replay: Replay) -> list[tuple[object, ...]]:
             for lot in portfolio.lots():
                 which = account, lot.security.name_on(replay.as_of, lot.listing.exchange), lot.id
                 lines.append(("lot", *which, lot.acquired, lot.units, lot.basis, lot.currency))
-            for item in (item for item in settled[account].tax if item.date <= replay.as_of):
+            for item in (item for item in settled[account].tax_items if item.date <= replay.as_of):
                 what = item.cause.date, item.cause.event, item.kind, item.lot and item.lot.id
                 figures = item.units, item.proceeds.value, item.taxable, item.currency
                 name = item.listing.security.name_on(item.cause.date, item.listing.exchange)
@@ -61,7 +61,7 @@ def _digest_lines(replay: Replay) -> list[tuple[object, ...]]:
 
 
 def _digest_text(cell: object) -> str:
-    return spelled(cell) if isinstance(cell, Decimal) else "" if cell is None else str(cell)
+    return figure_text(cell) if isinstance(cell, Decimal) else "" if cell is None else str(cell)
 
 
 class PriorPeriods:
@@ -158,7 +158,7 @@ def _describe(change: Change) -> str:
     def shown(figure: Decimal | None) -> str:
         if figure is None:
             return "unknown"
-        return f"{in_cents(figure):f}" if is_clear_in_cents else spelled(figure)
+        return f"{in_cents(figure):f}" if is_clear_in_cents else figure_text(figure)
 
     before, after = shown(change.before), shown(change.after)
     event = f" on {change.event}" if change.event else ""

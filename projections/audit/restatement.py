@@ -16,12 +16,12 @@ from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
-from projections.audit.attribution import differs, loads_behind
+from projections.audit.attribution import differs, loads_that_changed
 from projections.lots.jurisdiction import Jurisdiction
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
-from projections.tax.years import Years
+from projections.tax.years import TaxpayerYears
 from projections.values.rows import Change
 from projections.values.selection import Selection
 
@@ -134,7 +134,7 @@ class Restatement:
             for key, row in self.changes_from(before).items()
             if wanted.has_account(key.account) and wanted.has(key.security)
         }
-        causes = loads_behind(changes, known_log, load, (before, self._after), figures_at)
+        causes = loads_that_changed(changes, known_log, load, (before, self._after), figures_at)
         return [row.model_copy(update={"loads": tuple(causes[k])}) for k, row in changes.items()]
 
     def _amounts(
@@ -150,7 +150,9 @@ class Restatement:
                 currency = self._comparable_currency(account, security, lot.currency)
                 yield FigureKey(account, security, "units"), lot.acquired, lot.units
                 yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
-            for item in (i for i in settled.portfolios[account].tax if i.date <= replay.as_of):
+            for item in (
+                i for i in settled.portfolios[account].tax_items if i.date <= replay.as_of
+            ):
                 original = item.listing.security
                 security = counterparts.get((account, original)) or self._by_name(original)
                 currency = self._comparable_currency(account, security, item.currency)
@@ -168,11 +170,11 @@ class Restatement:
             if not self._has_year_totals(jurisdiction):
                 continue
             account = min(portfolio.account for portfolio in jurisdiction.portfolios)
-            for netted, currency, _ in Years(jurisdiction, as_of):
+            for netted, currency, _ in TaxpayerYears(jurisdiction, as_of):
                 if not netted.items:
                     continue
                 date = min(netted.year.last, as_of)
-                figures = netted.net_gain, netted.carried.total, netted.payable or ZERO
+                figures = netted.net_gain, netted.carried_forward.total, netted.payable or ZERO
                 for field, figure in zip(_YEAR_FIELDS, figures, strict=True):
                     yield FigureKey(account, "", field, currency, date), None, figure
 
@@ -193,7 +195,7 @@ class Restatement:
     def _taxpayer_of(self, account: str) -> object:
         """Return a value that is equal for the accounts of one taxpayer."""
         portfolio = self._latest.portfolios.get(account)
-        return portfolio.rules if portfolio else account
+        return portfolio.jurisdiction if portfolio else account
 
     def _counterparts(self, replay: Replay) -> dict[tuple[str, Security], Security | str]:
         """Return the latest replay's security for each account and security of another replay.

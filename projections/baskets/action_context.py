@@ -15,7 +15,7 @@ from operator import add
 from ledger.domain.baskets import Return
 from ledger.domain.decimals import ONE, ZERO
 from projections.actions.action import Action, Leg
-from projections.actions.action_types import missing
+from projections.actions.action_types import missing_input
 from projections.baskets.constituent import BasketPosition
 from projections.baskets.market import Market
 from projections.baskets.payouts import Payouts
@@ -79,7 +79,7 @@ class ActionContext:
     def ratio(self, leg: Leg) -> Figure:
         """Return the leg's Ratio, or hold the action back if it is missing or implausible."""
         if not leg.ratio:
-            raise missing(f"Ratio for {leg.name}")
+            raise missing_input(f"Ratio for {leg.name}")
         if is_absurd(leg.ratio):
             message = f"its Ratio for {leg.name} {BEYOND_ANY_ACTION}; enter a corrected action"
             raise HeldBack(ReviewCode.BASKET, message)
@@ -91,7 +91,9 @@ class ActionContext:
         `column` names the amount in the message if it is missing.
         """
         if figure is None:
-            raise missing(f"{column} for {'the cash' if leg in self.action.cash else leg.name}")
+            raise missing_input(
+                f"{column} for {'the cash' if leg in self.action.cash else leg.name}"
+            )
         return self.in_own_currency(Figure(name, figure, leg.currency, note=leg.money_note))
 
     def in_own_currency(self, money: Figure) -> Figure:
@@ -105,7 +107,7 @@ class ActionContext:
     def price_factor(self) -> Figure | None:
         """Return a vendor's price factor for this spin-off alone, if there is one."""
         kinds = {group_of(self.action.event), self.action.event}
-        for factor in self.factors.on(*self.position.listing):
+        for factor in self.factors.factors_for(*self.position.listing):
             record = factor.event.record
             is_candidate = factor.date == self.action.date and not record.is_cash_dividend
             is_same_kind = len(record.events) == 1 and group_of(record.events[0]) in kinds
@@ -116,7 +118,7 @@ class ActionContext:
 
     def swap_factor(self) -> Decimal | None:
         """Return a vendor's price factor for a swap on this day, if there is one."""
-        for factor in self.factors.on(*self.position.listing):
+        for factor in self.factors.factors_for(*self.position.listing):
             is_swap = factor.event.record.events in (("SCSWP",), ("SECRC",))
             if is_swap and factor.date == self.action.date and factor.value != ONE:
                 return factor.value

@@ -7,7 +7,7 @@ the first close after each adjustment, and `Membership` checks the price factors
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.decimals import spelled
+from ledger.domain.decimals import figure_text
 from ledger.domain.factors import IN_ANOTHER_SECURITY, FactorRecord
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
@@ -32,15 +32,16 @@ def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Rev
     if not are_both_large or price_move * price_move < adjustment:
         return None
     message = (
-        f"its actions took its price from {spelled(previous)} to {spelled(opening)}, but it closed "
-        f"at {spelled(close)}; check their terms, and that its prices are not already adjusted"
+        f"its actions took its price from {figure_text(previous)} to {figure_text(opening)}, but "
+        f"it closed at {figure_text(close)}; check their terms, and that its prices are not "
+        "already adjusted"
     )
     return ReviewFlag(ReviewCode.BASKET, message)
 
 
 def factors_of_another_kind(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     """Yield a finding for each price factor that the actions near it cannot account for."""
-    for in_force, listing in reference_data.placed_factors:
+    for in_force, listing in reference_data.factor_listings:
         record = in_force.event.record
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue

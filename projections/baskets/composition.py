@@ -16,12 +16,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ledger.domain.baskets import Return
-from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text
 from ledger.domain.events import Source
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, EventOptions
 from projections.actions.action_types import action_type_of, check_legs
-from projections.actions.same_day_order import order_in_day, reaches_the_days_issues
+from projections.actions.same_day_order import applies_to_same_day_issues, order_in_day
 from projections.baskets.action_context import ActionContext
 from projections.baskets.constituent import Adjustment, BasketPosition, Issue
 from projections.baskets.market import Market
@@ -30,7 +30,7 @@ from projections.baskets.notices import NOTICES
 from projections.baskets.payouts import Payouts
 from projections.baskets.treatments import TREATMENTS
 from projections.securities.master import Listing, Security
-from projections.values.figures import worked
+from projections.values.figures import formula_line
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 _STILL_TRADING = dt.timedelta(days=7)  # a joining security's older close is not used
@@ -60,9 +60,11 @@ class OvernightChange(NamedTuple):
         adjustment = self.adjustment
         steps = [("open", adjustment.price), ("share factor", adjustment.multiple)]
         for issue in adjustment.issues:
-            steps.append((f"{spelled(issue.ratio.value)} new for each, opening at", issue.price))
+            steps.append(
+                (f"{figure_text(issue.ratio.value)} new for each, opening at", issue.price)
+            )
         figures = [(name, figure) for name, figure in steps if figure]
-        workings = [worked(name, figure) for name, figure in figures]
+        workings = [formula_line(name, figure) for name, figure in figures]
         notes = dict.fromkeys(f"where {note}" for _, figure in figures for note in figure.notes())
         return "\n".join([*workings, *notes]) or None
 
@@ -145,7 +147,7 @@ class Composition:
         actions_due: list[Action] = []
         for security in due:  # The list grows as issues are found.
             position = involved[security]
-            events = self._reference_data.offers_on(date, *position.listing)
+            events = self._reference_data.events_on(date, *position.listing)
             for action in _actions_to_apply(events):
                 actions_due.append(action)
                 for issue in (leg.listing for leg in action.issues if leg.listing):
@@ -180,7 +182,7 @@ class Composition:
             if position in ended and not position.shares and (action.issues or action.cash):
                 self.findings.append(action.held_back(_already_removed(ended[position]), None))
                 continue
-            if reaches_the_days_issues(action, resolved_policy):
+            if applies_to_same_day_issues(action, resolved_policy):
                 position.reset_entitlement()
             if not position.shares and not position.price:
                 continue  # A placeholder with no price has nothing to adjust.
@@ -198,7 +200,7 @@ class Composition:
         """
         if issue.security in self.positions:
             return self.positions[issue.security]
-        position = self._market.position_for(issue.beside(parent.listing))
+        position = self._market.position_for(issue.for_holder_of(parent.listing))
         traded = position.prices.last_traded(previous_day)
         if traded and previous_day - traded <= _STILL_TRADING:
             night_before = date - dt.timedelta(days=1)
@@ -263,7 +265,7 @@ class Composition:
         if action.fault:
             raise HeldBack(action.fault.code, action.fault.message)
         action_type = action_type_of(
-            action, said_to_be_split_off=self._reference_data.resolved_policy.is_split_off(action)
+            action, is_marked_split_off=self._reference_data.resolved_policy.is_split_off(action)
         )
         treatment = NOTICES.get(action.event) or TREATMENTS.get(action_type)
         if treatment is None:
@@ -272,12 +274,13 @@ class Composition:
         adjustment = treatment(context)
         if adjustment.price and not _LOWEST_PRICE <= adjustment.price.value <= _HIGHEST_PRICE:
             message = (
-                f"it would open at {spelled(adjustment.price.value)}; check its terms and the close"
+                f"it would open at {figure_text(adjustment.price.value)}; check its terms and the "
+                "close"
             )
             raise HeldBack(ReviewCode.BASKET, message)
         for issue in adjustment.issues:
             if not ZERO <= issue.price.value <= _HIGHEST_PRICE:
-                message = f"what it issues would open at {spelled(issue.price.value)}"
+                message = f"what it issues would open at {figure_text(issue.price.value)}"
                 raise HeldBack(ReviewCode.BASKET, f"{message}; check its terms and the close")
         ratios = (adjustment.multiple, *(issue.ratio for issue in adjustment.issues))
         if any(ratio and context.position.shares * ratio.value > _MOST_SHARES for ratio in ratios):

@@ -48,11 +48,11 @@ class BasketClose(NamedTuple):
 class DivisorStep(NamedTuple):
     """The change in the divisor, from `before` to `after`, that one action or removal caused.
 
-    It took effect at the open of `date`, and was valued at the close of `eve`, the previous
-    business day. `market_value` is the basket's value just before the change.
+    It took effect at the open of `date`, and was valued at the close of `previous_day`, the
+    previous business day. `market_value` is the basket's value just before the change.
     """
 
-    eve: dt.date
+    previous_day: dt.date
     date: dt.date
     change: OvernightChange
     market_value: Decimal
@@ -76,7 +76,7 @@ class DailyCalculation:
 
     Attributes:
         closes: Each business day's close. The list is empty if `until` is before the start.
-        rebasings: Every change of the divisor, in order.
+        divisor_steps: Every change of the divisor, in order.
         joined: Every listing that the basket has held, with its first day.
         changes: The actions and removals before the last open.
         at_previous_close: The constituents just before those changes.
@@ -88,7 +88,7 @@ class DailyCalculation:
         self.market = Market(membership.basket, membership.reference_data)
         self.composition = Composition(membership, self.market, returns)
         self.closes: list[BasketClose] = []
-        self.rebasings: list[DivisorStep] = []
+        self.divisor_steps: list[DivisorStep] = []
         self.joined: dict[Listing, dt.date] = {}
         self.changes: list[OvernightChange] = []
         self.at_previous_close: dict[BasketPosition, PricedPosition] = {}
@@ -117,7 +117,9 @@ class DailyCalculation:
         for change in self.changes:
             if abs(change.value) > value * _NO_CHANGE:
                 after = divisor * (value + change.value) / value
-                self.rebasings.append(DivisorStep(previous_day, day, change, value, divisor, after))
+                self.divisor_steps.append(
+                    DivisorStep(previous_day, day, change, value, divisor, after)
+                )
                 value, divisor = value + change.value, after
         if self.changes:
             for position in self.composition.positions.values():
@@ -158,7 +160,7 @@ class DailyCalculation:
 
     def _start(self) -> None:
         """Give each member its shares and its last close by the start date."""
-        start, offers_on = self.membership.basket.start, self.membership.reference_data.offers_on
+        start, offers_on = self.membership.basket.start, self.membership.reference_data.events_on
         self.composition.findings += self.membership.misspelled_members()
         for listing in self.membership.listings:
             member = self.membership.members[listing.security]

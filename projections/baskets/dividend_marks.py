@@ -76,7 +76,7 @@ class DividendMarks:
         self, action: Action, position: BasketPosition
     ) -> tuple[list[DividendMark], list[DividendMark]]:
         """Return the marks that belong to this dividend, and the notable marks that might."""
-        events = self._reference_data.offers_on(action.date, *position.listing)
+        events = self._reference_data.events_on(action.date, *position.listing)
         others = [options.default for options in events if options.default.is_cash_dividend]
         others = [other for other in others if other.sources != action.sources]
         marks = self._by_day.get((action.security, action.date), [])
@@ -118,7 +118,7 @@ class DividendMarks:
 
         A user who corrects a vendor's amount does not mean to change the dividend's class.
         """
-        for builder in self._reference_data.outranked:
+        for builder in self._reference_data.overridden:
             key, first = builder.record_set.key, builder.record_set.events[0]
             if key.event == EventCode.DIV and builder.stock.listing:
                 payout, description = first.record.payout, first.record.description
@@ -130,7 +130,7 @@ class DividendMarks:
 
     def _in_factors(self) -> Iterator[tuple[_Day, DividendMark]]:
         """Yield the marks on the dividends' price factors."""
-        for in_force, listing in self._reference_data.placed_factors:
+        for in_force, listing in self._reference_data.factor_listings:
             record = in_force.event.record
             if record.is_cash_dividend:
                 # Databento's amount may be in another currency than the dividend that was applied.
@@ -138,7 +138,7 @@ class DividendMarks:
                 mark = DividendMark(
                     wording=_wording_in(record),
                     source=in_force.event.source,
-                    feed=(record.vendor, in_force.teller, record.choice or 1),
+                    feed=(record.vendor, in_force.feed_listing, record.choice or 1),
                     cash=cash and in_whole_currency(cash, record.currency),
                     factor=record.factor,
                     lists_every_dividend=record.is_ordinary_dividend,

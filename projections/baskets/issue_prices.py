@@ -10,7 +10,7 @@ from operator import sub
 
 from ledger.domain.decimals import ONE, ZERO
 from projections.actions.action import Leg
-from projections.actions.action_types import missing
+from projections.actions.action_types import missing_input
 from projections.baskets.action_context import ActionContext
 from projections.baskets.constituent import BasketPosition, Issue
 from projections.values.figures import Figure
@@ -41,7 +41,7 @@ def spun_off_price(context: ActionContext, leg: Leg, position: BasketPosition | 
     if price:
         return price
     if position is None:
-        raise missing(f"Value for {leg.name}")
+        raise missing_input(f"Value for {leg.name}")
     message = (
         f"it gives no Value for {leg.name}, which opened at 0; enter the action by hand, with one"
     )
@@ -75,7 +75,7 @@ def received_for(context: ActionContext) -> list[Issue]:
     remainder = reduce(sub, others, context.price)
     leg, position = unpriced[0]
     if remainder.value <= 0:
-        raise missing(f"Value for {leg.name}")
+        raise missing_input(f"Value for {leg.name}")
     return [
         *issues,
         Issue(position, context.ratio(leg), remainder / context.ratio(leg), is_implied=True),
@@ -124,4 +124,4 @@ def _by_allocation_or_held_back(context: ActionContext, leg: Leg) -> Figure:
     """Return the price implied by the issue's allocation Factor, or hold the action back."""
     if price := _by_allocation(context, leg):
         return price
-    raise missing(f"Value or Factor for {leg.name}")
+    raise missing_input(f"Value or Factor for {leg.name}")

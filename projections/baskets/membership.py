@@ -89,7 +89,9 @@ class Membership:
             for action in self.reference_data.actions.get(listing.security, ()):
                 if action.date < joins_on[listing]:
                     continue
-                issues = [leg.listing.beside(listing) for leg in action.issues if leg.listing]
+                issues = [
+                    leg.listing.for_holder_of(listing) for leg in action.issues if leg.listing
+                ]
                 issues += [Listing(listing.security, action.moves_to)] if action.moves_to else []
                 for issue in issues:
                     if issue not in joins_on:

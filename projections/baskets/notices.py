@@ -8,7 +8,7 @@ change the position themselves, because an `Adjustment` covers only price and sh
 from collections.abc import Callable
 
 from ledger.domain.records import EventCode
-from projections.actions.action_types import missing
+from projections.actions.action_types import missing_input
 from projections.baskets.action_context import ActionContext
 from projections.baskets.constituent import Adjustment
 from projections.securities.master import Listing
@@ -76,7 +76,7 @@ def redenominated(context: ActionContext) -> Adjustment:
     if terms is None or terms.ratio in (None, 1):
         return no_treatment(context)
     if terms.currency in (None, context.position.currency):
-        raise missing("new Currency")
+        raise missing_input("new Currency")
     price = (context.price * context.ratio(terms)).in_currency(terms.currency)
     return Adjustment(f"converted to {terms.currency} at the set rate", price)
 

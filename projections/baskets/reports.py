@@ -1,8 +1,8 @@
 """The rows, review findings and warnings of a basket's reports.
 
 `lotbook.queries.baskets` wraps a finished `DailyCalculation` in `BasketReports` for the `basket`
-command, and calls `findings_of_all` for `review`. A missing close or rate flags only its own day.
-Any other finding flags every later level too, because its effect stays in the divisor.
+command, and calls `findings_of_all_baskets` for `review`. A missing close or rate flags only its
+own day. Any other finding flags every later level too, because its effect stays in the divisor.
 """
 
 import datetime as dt
@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import localcontext
 
-from ledger.domain.baskets import Return, about_eligibility
-from ledger.domain.decimals import CONTEXT, ZERO, reported, spelled
+from ledger.domain.baskets import Return, eligibility_warning
+from ledger.domain.decimals import CONTEXT, ZERO, figure_text, reported
 from ledger.domain.errors import LotbookError
 from projections.baskets.constituent import BasketPosition
 from projections.baskets.daily_calculation import DailyCalculation
@@ -56,15 +56,15 @@ class BasketReports:
 
     def divisor_changes(self, first: dt.date) -> Iterator[DivisorChange]:
         """Yield a row for each change of the divisor from `first` on, with its formula."""
-        for step in self._calculation.rebasings:
+        for step in self._calculation.divisor_steps:
             if step.date < first:
                 continue
             change, value = step.change, step.market_value
             before, after = step.before, step.after
             opening = CONTEXT.add(value, change.value)
-            terms = f"{spelled(before)} × {spelled(opening)} / {spelled(value)}"
+            terms = f"{figure_text(before)} × {figure_text(opening)} / {figure_text(value)}"
             working = (
-                f"divisor = divisor × market value after / before = {terms} = {spelled(after)}"
+                f"divisor = divisor × market value after / before = {terms} = {figure_text(after)}"
             )
             yield DivisorChange(
                 date=step.date,
@@ -77,7 +77,7 @@ class BasketReports:
                 formula="\n".join(filter(None, (change.formula, working))),
                 file=change.source.file,
                 line=change.source.line,
-                review=self._flags(step.date, step.eve),
+                review=self._flags(step.date, step.previous_day),
             )
 
     def constituents(self) -> list[Constituent]:
@@ -104,7 +104,7 @@ class BasketReports:
     def warnings(self) -> Iterator[str]:
         """Yield the warnings about the basket's definition, its constituents and its tax rates."""
         for (security, exchange), date in self._calculation.joined.items():
-            if warning := about_eligibility(security.name_on(date, exchange), exchange):
+            if warning := eligibility_warning(security.name_on(date, exchange), exchange):
                 yield warning
         yield from self._calculation.membership.unused_names()
         yield from self._calculation.membership.stray_actions()
@@ -163,7 +163,7 @@ def with_basket_name(finding: ReviewFinding, membership: Membership) -> ReviewFi
     return replace(finding, flag=flag)
 
 
-def findings_of_all(facts: EffectiveFacts, as_of: dt.date) -> Iterator[ReviewFinding]:
+def findings_of_all_baskets(facts: EffectiveFacts, as_of: dt.date) -> Iterator[ReviewFinding]:
     """Yield the findings of every basket, for `review`, including any that cannot be valued.
 
     Only the gross and net returns are calculated, since the price return adds no other finding.

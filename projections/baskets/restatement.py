@@ -13,7 +13,7 @@ from typing import NamedTuple, get_args
 from ledger.domain.baskets import Return
 from ledger.domain.decimals import ZERO, reported
 from ledger.domain.errors import LotbookError
-from projections.audit.attribution import differs, loads_behind
+from projections.audit.attribution import differs, loads_that_changed
 from projections.baskets.daily_calculation import DailyCalculation
 from projections.baskets.membership import Membership
 from projections.log.facts import EffectiveFacts
@@ -60,7 +60,7 @@ class BasketRestatement:
         def figures_at(load: int) -> dict[_BasketFigureKey, Decimal]:
             return self._figures(self._membership(self._known_log.facts_at(load)))
 
-        causes = loads_behind(keys, self._known_log, self._since, (before, after), figures_at)
+        causes = loads_that_changed(keys, self._known_log, self._since, (before, after), figures_at)
         for key in keys:
             was, now = _figure_in(before, key), _figure_in(after, key)
             yield Change(

@@ -76,8 +76,8 @@ def _keeps_the_code(context: ActionContext, leg: Leg) -> bool:
         if period.is_on(context.position.listing.exchange)
     ]
     if codes:
-        first = min(codes, key=lambda period: period.claim_on(context.action.date))
-        return first.label == context.position.name_on(context.previous_day)
+        first = min(codes, key=lambda period: period.rank_on(context.action.date))
+        return first.identifier == context.position.name_on(context.previous_day)
     is_still_quoted = context.position.prices.has_close_from(context.action.date)
     return is_still_quoted and not (successor.security.codes or successor.prices.dates)
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from ledger.domain.decimals import ONE, ZERO
 from projections.actions.action_types import ActionType
-from projections.actions.terms.unused_fields import unused
+from projections.actions.terms.unused_fields import unused_figure
 from projections.baskets.action_context import ActionContext
 from projections.baskets.constituent import Adjustment, Issue
 from projections.baskets.issue_prices import spun_off_price, worth_of
@@ -95,7 +95,9 @@ def subscribed(context: ActionContext) -> Adjustment:
         raise HeldBack(ReviewCode.NO_FORMULA, message)
     leg = offered[0]
     context.flags += [
-        unused(f"the issue of {other.name}") for other in context.action.issues if other is not leg
+        unused_figure(f"the issue of {other.name}")
+        for other in context.action.issues
+        if other is not leg
     ]
     price = context.money("subscription price", leg, leg.price, "Price")
     if price.value >= context.position.cum_price:

@@ -16,7 +16,7 @@ from ledger.domain.policy import Policy
 _LEAST_SIMILARITY = 0.8
 
 
-def groups_of(
+def group_accounts(
     accounts: Collection[str], transfers: Iterable[tuple[str, str]], policies: Iterable[Policy]
 ) -> list[list[str]]:
     """Divide the accounts into account groups, and return the groups sorted.
@@ -54,7 +54,7 @@ def words_in(account: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", in_capitals(account)))
 
 
-def resembling(name: str, accounts: Iterable[str]) -> Iterator[str]:
+def similar_account_names(name: str, accounts: Iterable[str]) -> Iterator[str]:
     """Yield the accounts whose names are so like `name` that either could be a misspelling.
 
     Names that differ in a number or a lone letter, such as FUND-1 and FUND-2, are taken to be

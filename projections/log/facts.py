@@ -110,29 +110,29 @@ class EffectiveFacts:
         return loads_reporting(self._events)
 
     @cached_property
-    def traces(self) -> set[SecurityReference]:
+    def references(self) -> set[SecurityReference]:
         """The security references of every account, including accounts that are not replayed."""
         return references_in(row.activity for row in self.rows_and_cancels[0]) | self._elsewhere
 
     @property
     def names(self) -> set[Identifiers]:
         """The names of securities that any account's activity uses."""
-        return {parse_name(name) for kind, name in self.traces if kind == "name"}
+        return {parse_name(name) for kind, name in self.references if kind == "name"}
 
     @property
-    def pairs(self) -> dict[Identifiers, dt.date]:
+    def isin_pairs(self) -> dict[Identifiers, dt.date]:
         """Each code that activity gives together with an ISIN, and the first day it does so."""
-        return pairs_in(self.traces)
+        return pairs_in(self.references)
 
     @property
     def splits(self) -> list[tuple[str, dt.date]]:
         """The name and date of each split that any account's broker has reported."""
-        return sorted(reference.split for reference in self.traces if reference.kind == "split")
+        return sorted(reference.split for reference in self.references if reference.kind == "split")
 
     @property
     def accounts(self) -> set[str]:
         """The accounts that have a row in force, or that receive a transfer."""
-        return {name for kind, name in self.traces if kind == "account"}
+        return {name for kind, name in self.references if kind == "account"}
 
     def prices_under(self, identifier: str) -> list[PricesRecorded]:
         """Return the price events in force that have a series filed under this identifier."""

@@ -18,7 +18,7 @@ from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, Cancel, Exercise, Reorganisation, Transfer
 from ledger.domain.events import Event
 from ledger.domain.loads import Withdrawn
-from ledger.domain.names import Identifiers, parse_name, stem_of
+from ledger.domain.names import Identifiers, code_without_suffix, parse_name
 from projections.log.activity_in_force import rows_in_force, uncancelled, withdrawn_in
 
 
@@ -40,12 +40,12 @@ class SecurityReference(NamedTuple):
         return f"{self.kind}:{self.name}"
 
     @classmethod
-    def written_as(cls, text: str) -> "SecurityReference":
+    def from_text(cls, text: str) -> "SecurityReference":
         """Parse the text that `str` gives for a reference, which is its stored form."""
         return cls._make(text.split(":", 1))
 
     @property
-    def labels(self) -> set[str]:
+    def linking_identifiers(self) -> set[str]:
         """The identifiers of the securities that this reference could affect."""
         if self.kind == "pair":
             name, isin, _ = self.pair
@@ -74,7 +74,7 @@ class ReferenceRange(NamedTuple):
     is still in force.
     """
 
-    trace: SecurityReference
+    reference: SecurityReference
     since: int
     until: int | None
 
@@ -127,8 +127,8 @@ def _earliest_dates(pairs: Iterable[tuple[str, str, dt.date]]) -> dict[tuple[str
 def identifiers_of(*names: str) -> set[str]:
     """Return the identifiers of the securities that the names may mean, or be mistaken for."""
     named = list(map(parse_name, names))
-    stems = {stem_of(ids.code) for ids in named if ids.code}
-    return stems.union(*(ids.labels for ids in named))
+    stems = {code_without_suffix(ids.code) for ids in named if ids.code}
+    return stems.union(*(ids.linking_identifiers for ids in named))
 
 
 def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:

@@ -21,7 +21,7 @@ _FRIDAY = 4
 _FX_TOLERANCE = Decimal("0.1")
 
 
-class Converter:
+class CurrencyConverter:
     """A function that converts figures into one currency, and passes any flags to `report`.
 
     If `currency` is None, as for an account that has none, every figure is returned unchanged.

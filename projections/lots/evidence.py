@@ -26,7 +26,7 @@ _INDEXED_TYPES = (
 )
 
 
-class Evidence:
+class ActivityEvidence:
     """The opening, cash-in-lieu, capital-return and reorganisation rows, by account and security.
 
     A row is indexed under every security that its names could mean.

@@ -23,7 +23,7 @@ from projections.actions.action_types import ActionType
 from projections.actions.reference_data import ReferenceData
 from projections.actions.splits import issues_only_its_own_stock, units_become
 from projections.lots.entitlements.treatments import TREATMENTS, Treatments
-from projections.lots.evidence import Evidence
+from projections.lots.evidence import ActivityEvidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
 from projections.lots.position import Portion
@@ -39,12 +39,13 @@ class Gift:
     """A transfer to another taxpayer, such as a spouse, on which no gain or loss arises.
 
     The recipient takes over the giver's cost. Under share matching, that cost can depend on
-    purchases that the giver makes later, so `run_replay` repeats until `carried` equals `cost`.
+    purchases that the giver makes later, so `run_replay` repeats until `carried_cost` equals
+    `cost`.
     """
 
-    name: tuple[str, str]  # the giver's account and the row's key
-    taker: Portfolio
-    carried: Decimal  # the cost at which the recipient received the units in this pass
+    key: tuple[str, str]  # the giver's account and the row's key
+    recipient: Portfolio
+    carried_cost: Decimal  # the cost at which the recipient received the units in this pass
     parts: list[TaxItem] = field(default_factory=list)  # one for each match under the giver's rules
 
     @property
@@ -66,7 +67,7 @@ class Disposal(NamedTuple):
     listing: Listing
     portions: list[Portion]
     proceeds: list[Figure]  # the proceeds of each portion, after fees
-    whole: Figure  # the proceeds of all the portions together
+    total_proceeds: Figure  # the proceeds of all the portions together
     fees: Decimal  # already deducted from the proceeds
     gift: Gift | None = None
 
@@ -85,13 +86,14 @@ class Jurisdiction:
     1. `begin_day`.
     2. For each corporate action on a holding: `as_taxed`, `before_action`, `status_of` and
        `waits_for_payment`. Then the action's formula in `treatments` is applied to each lot.
-    3. For each row of activity, the hook for its kind: `Jurisdiction.acquired`, `disposed`,
-       `Jurisdiction.exercised`, `absorbs`, `given_to_another` or `received_from_another`.
+    3. For each row of activity, the hook for its kind: `Jurisdiction.on_acquisition`,
+       `on_disposal`, `Jurisdiction.on_exercise`, `handle_cash_in_lieu`, `on_gift_made` or
+       `on_gift_received`.
     4. `end_day`.
 
-    In steps 2 and 3, `Jurisdiction.changed` follows changes to lots, and each taxable item passes
-    through `Jurisdiction.assessed`. An override that adds or removes basis must record that with
-    `Portfolio.count`.
+    In steps 2 and 3, `Jurisdiction.on_lots_changed` follows changes to lots, and each taxable item
+    passes through `Jurisdiction.assess`. An override that adds or removes basis must record that
+    with `Portfolio.record_flow`.
 
     Attributes:
         portfolios: The taxpayer's accounts that have been opened so far.
@@ -124,7 +126,7 @@ class Jurisdiction:
     has_due_bills: ClassVar[bool] = True
 
     def __init__(
-        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: ActivityEvidence
     ) -> None:
         self.taxpayer = taxpayer
         self.reference_data = reference_data
@@ -221,7 +223,7 @@ class Jurisdiction:
         """
         return False
 
-    def units_entitled(self, security: Security, own: Decimal) -> Decimal:
+    def units_for_threshold(self, security: Security, own: Decimal) -> Decimal:
         """Return the holding on which a threshold, such as a small distribution's, is tested.
 
         `Planner` passes the account's own units, which are the default. Rules that pool accounts
@@ -229,7 +231,7 @@ class Jurisdiction:
         """
         return own
 
-    def changed(self, securities: Sequence[Security]) -> None:
+    def on_lots_changed(self, securities: Sequence[Security]) -> None:
         """Take note that lots of these securities have just been added, changed or removed.
 
         After a corporate action, the first security is the stock and the others are its issues. An
@@ -237,7 +239,7 @@ class Jurisdiction:
         successors.
         """
 
-    def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
+    def on_acquisition(self, portfolio: Portfolio, lot: Lot) -> None:
         """Take note of a new acquisition, which is already in the account's position.
 
         It is called for a buy, an opening or an exercise whose lot is marked `bought`. If the rules
@@ -245,7 +247,7 @@ class Jurisdiction:
         as a reinvestment. An override matches the lot with recent sales.
         """
 
-    def disposed(self, disposal: Disposal) -> list[TaxItem]:
+    def on_disposal(self, disposal: Disposal) -> list[TaxItem]:
         """Record the gain on each portion of a sale or a write-off, and return the items.
 
         It is called once the portions have left the position. An override may keep the disposal to
@@ -256,8 +258,8 @@ class Jurisdiction:
         items = []
         units_sold = disposal.units if fees else ONE  # It is needed only to share out the fees.
         for (lot, units, basis), received in zip(disposal.portions, disposal.proceeds, strict=True):
-            portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
-            item = portfolio.item(cause, "gain", lot, units, received, basis)
+            portfolio.record_flow(Flow.RELIEVED, lot.currency, basis.value)
+            item = portfolio.new_item(cause, "gain", lot, units, received, basis)
             try:
                 received.check_currency(basis)
             except HeldBack as mixed:
@@ -270,7 +272,7 @@ class Jurisdiction:
             items += portfolio.assess(item)
         return items
 
-    def given_to_another(self, disposal: Disposal) -> None:
+    def on_gift_made(self, disposal: Disposal) -> None:
         """Take note that units have been transferred to another taxpayer.
 
         `LotTransfer` calls this on the giver's jurisdiction. By default the lots keep their own
@@ -278,7 +280,7 @@ class Jurisdiction:
         `Gift.parts`.
         """
 
-    def received_from_another(self, lot: Lot) -> None:
+    def on_gift_received(self, lot: Lot) -> None:
         """Take note of a lot that another taxpayer has transferred in.
 
         `LotTransfer` calls this on the recipient's jurisdiction, once the lot is in its position.
@@ -292,7 +294,7 @@ class Jurisdiction:
         """
         return False
 
-    def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+    def on_exercise(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         """Return the lot of shares that exercising some rights gives.
 
         `shares` is the default, which is not yet in the account. It has the rights' dates, and
@@ -301,7 +303,7 @@ class Jurisdiction:
         """
         return shares
 
-    def absorbs(
+    def handle_cash_in_lieu(
         self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
     ) -> bool:
         """Account for cash in lieu in the law's own way, and return whether that was done.
@@ -312,7 +314,7 @@ class Jurisdiction:
         """
         return False
 
-    def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+    def assess(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
         """Return the item with what the law adds to it, such as its term or its indexation.
 
         `Portfolio.assess` calls this before it records any item. An override may return several
@@ -321,7 +323,7 @@ class Jurisdiction:
         """
         return [item]
 
-    def weight_of(self, item: TaxItem) -> Decimal:
+    def tax_weight_of(self, item: TaxItem) -> Decimal:
         """Return how heavily the item's taxable amount is taxed, where 1 is the full rate.
 
         The min-tax method uses this to rank lots. A gain with a 50% discount weighs 0.5.
@@ -334,7 +336,7 @@ class Jurisdiction:
         `DailyLoop` calls this last on each day that it visits.
         """
 
-    def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
+    def provisional_disposals(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         """Return the disposals that a purchase on `as_of` could still have changed.
 
         The replay marks these as provisional when it ends. Rules with a `window` override this.

@@ -39,7 +39,7 @@ class Cause(NamedTuple):
     rule: str | None = None
     rounding: str | None = None
 
-    def under(self, rule: str | None) -> "Cause":
+    def with_rule(self, rule: str | None) -> "Cause":
         """Return this cause with `rule` added to the rules that it cites."""
         return self._replace(rule="; ".join(filter(None, (self.rule, rule)))) if rule else self
 
@@ -62,7 +62,7 @@ class Bought(NamedTuple):
 
     date: dt.date
     lot: str  # the id of the lot that was acquired
-    has_replaced: bool = False  # Units may be the replacement shares of only one wash sale.
+    is_replacement: bool = False  # Units may be the replacement shares of only one wash sale.
     # How many of the days that wash sales tacked on were days on which both lots were held.
     days_counted_twice: int = 0
 
@@ -70,7 +70,7 @@ class Bought(NamedTuple):
 class Lot(NamedTuple):
     """One state of a tax lot: units of one security with one basis and one holding period.
 
-    The `id` stays the same from state to state. `Lot.changed` makes the next state, and a state
+    The `id` stays the same from state to state. `Lot.next_state` makes the next state, and a state
     with no units is the lot's last.
 
     Attributes:
@@ -88,7 +88,7 @@ class Lot(NamedTuple):
         workings: The calculations that produced this state, for `explain`.
         before: The lot's previous state. For a new lot it is the parent's state, or None.
         traded: The basis in the currency of the trade, if that differs from `currency`.
-        tacked: The days that the law adds to the holding period, as after a wash sale.
+        tacked_days: The days that the law adds to the holding period, as after a wash sale.
         bought: The acquisition with which a sale may be matched, if there is one.
     """
 
@@ -107,13 +107,13 @@ class Lot(NamedTuple):
     workings: tuple[Working, ...]
     before: "Lot | None"
     traded: Traded | None = None
-    tacked: int = 0
+    tacked_days: int = 0
     bought: Bought | None = None
 
     @property
     def held_from(self) -> dt.date:
         """The start of the holding period, counting the days that were tacked on."""
-        return self.acquired - dt.timedelta(days=self.tacked)
+        return self.acquired - dt.timedelta(days=self.tacked_days)
 
     @property
     def trade_currency(self) -> str | None:
@@ -128,7 +128,7 @@ class Lot(NamedTuple):
     def security(self) -> Security:
         return self.listing.security
 
-    def changed(self, cause: Cause, units: Decimal, basis: Figure, *workings: Working) -> "Lot":
+    def next_state(self, cause: Cause, units: Decimal, basis: Figure, *workings: Working) -> "Lot":
         """Return the lot's next state. Every field that is not named here is kept."""
         # This does what `_replace` does, which would take a tenth of a replay's time.
         values: list[object] = list(self)
@@ -156,9 +156,9 @@ _FIELD_INDEX = {name: index for index, name in enumerate(Lot._fields)}
 
 def lot_id(*parts: object) -> str:
     """Return a lot id that is derived from facts, and so is the same in any order of loading."""
-    return "L" + digest(parts)
+    return "L" + short_digest(parts)
 
 
-def digest(parts: Iterable[object]) -> str:
+def short_digest(parts: Iterable[object]) -> str:
     """Return twelve hexadecimal digits of a hash of the parts, for the id of a lot or an item."""
     return sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]

@@ -58,11 +58,11 @@ class DroppedFraction:
         listing: The security that this is a fraction of, which is the stock or an issue.
         kind: Whether cash for the fraction is income or a gain, if it has no basis.
         held_from: The start of the holding period of the newest lot that took part in the action.
-        kept_in: The security whose lots hold the fraction's basis for now.
-        lots: The ids of those lots.
-        share: The fraction's share of those lots' basis, or None if it was given no basis.
-        awaited: The finding that asks for the cash-in-lieu row, if the action left no whole unit.
-            It is withdrawn when the row arrives.
+        basis_held_in: The security whose lots hold the fraction's basis for now.
+        lot_ids: The ids of those lots.
+        basis_share: The fraction's share of those lots' basis, or None if it was given no basis.
+        cash_due_finding: The finding that asks for the cash-in-lieu row, if the action left no
+            whole unit. It is withdrawn when the row arrives.
     """
 
     cause: Cause
@@ -71,13 +71,13 @@ class DroppedFraction:
     units: Decimal
     kind: TaxKind
     held_from: dt.date
-    kept_in: Security
-    lots: set[str]
-    share: Figure | None
-    awaited: ReviewFinding | None = None
+    basis_held_in: Security
+    lot_ids: set[str]
+    basis_share: Figure | None
+    cash_due_finding: ReviewFinding | None = None
 
 
-class PassedOver(NamedTuple):
+class SkippedAction(NamedTuple):
     """An action on a security that the account held, which was not applied to the account.
 
     Reconciliation offers these as likely causes when the units differ from the broker's.
@@ -92,28 +92,28 @@ class PassedOver(NamedTuple):
 class Portfolio:
     """The state of one account, which the replay changes in place.
 
-    To record something taxable, build it with `Portfolio.item` and pass it to `Portfolio.assess`.
-    Whenever basis enters or leaves the account, call `Portfolio.count`, or the check at the end of
-    the replay will fail.
+    To record something taxable, build it with `Portfolio.new_item` and pass it to
+    `Portfolio.assess`. Whenever basis enters or leaves the account, call `Portfolio.record_flow`,
+    or the check at the end of the replay will fail.
 
     There are three ways to ask for review, from the widest effect to the narrowest.
     `Portfolio.report` flags a security's lots and all its later taxable items. `Portfolio.suspect`
-    flags holdings that may or may not be affected. `Portfolio.flagged` flags one taxable item.
+    flags holdings that may or may not be affected. `Portfolio.flag_item` flags one taxable item.
 
     Attributes:
         opened: The date of the first row or finding that named the account.
         currency: The currency in which the account is kept, if the policy gives one.
-        rules: The taxpayer's jurisdiction, which all of that taxpayer's accounts share.
+        jurisdiction: The taxpayer's jurisdiction, which all of that taxpayer's accounts share.
         lot_states: Every state that a lot has taken, in order. All accounts share this list.
         positions: The lots in each security. Looking up a new security adds an empty position.
         reinvestment_plans: The securities whose dividend reinvestment plan the account is now in.
         dropped_fractions: The fractions for which cash in lieu may still be paid, by security.
-        tax: The taxable items, in the order in which they were recorded.
+        tax_items: The taxable items, in the order in which they were recorded.
         findings: The open findings, other than those about a single taxable item.
-        of_items: The findings that each affect one taxable item and no lot.
-        backdated: The findings that were made later than the date that they carry. At the end of
-            the replay they are spread to the lots and sales in between.
-        passed_over: The actions that were not applied to a holding, each with the reason.
+        item_findings: The findings that each affect one taxable item and no lot.
+        backdated_findings: The findings that were made later than the date that they carry. At the
+            end of the replay they are spread to the lots and sales in between.
+        skipped_actions: The actions that were not applied to a holding, each with the reason.
         flags: The findings that affect each security, including those inherited from a security
             that it was issued on.
         suspected: The findings about an issue whose parent stock is not known, under each security
@@ -125,16 +125,16 @@ class Portfolio:
     account: str
     opened: dt.date
     currency: str | None
-    rules: "Jurisdiction"
+    jurisdiction: "Jurisdiction"
     lot_states: list[Lot] = field(default_factory=list)
     positions: dict[Security, Position] = field(init=False)
     reinvestment_plans: set[Security] = field(default_factory=set)
     dropped_fractions: dict[Security, list[DroppedFraction]] = field(default_factory=dict)
-    tax: list[TaxItem] = field(default_factory=list)
+    tax_items: list[TaxItem] = field(default_factory=list)
     findings: list[ReviewFinding] = field(default_factory=list)
-    of_items: list[ReviewFinding] = field(default_factory=list)
-    backdated: list[ReviewFinding] = field(default_factory=list)
-    passed_over: list[PassedOver] = field(default_factory=list)
+    item_findings: list[ReviewFinding] = field(default_factory=list)
+    backdated_findings: list[ReviewFinding] = field(default_factory=list)
+    skipped_actions: list[SkippedAction] = field(default_factory=list)
     flags: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     suspected: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
@@ -158,10 +158,10 @@ class Portfolio:
             yield from position.ended
             yield from position.lots
 
-    def pass_over(self, action: Action, reason: str) -> None:
+    def record_skipped(self, action: Action, reason: str) -> None:
         """Record that an action was not applied to this account, and why."""
         units = self.positions[action.security].units
-        self.passed_over.append(PassedOver(action, units, reason))
+        self.skipped_actions.append(SkippedAction(action, units, reason))
 
     def new_lot_id(self, *parts: object) -> str:
         """Return an id made from the parts, hashing again if this account has already used it."""
@@ -171,7 +171,7 @@ class Portfolio:
         self._used_lot_ids.add(new_id)
         return new_id
 
-    def count(self, flow: Flow, currency: str | None, amount: Decimal) -> None:
+    def record_flow(self, flow: Flow, currency: str | None, amount: Decimal) -> None:
         """Record that basis has entered or left the account, for `check_conservation`."""
         self.flows[currency, flow] = self.flows.get((currency, flow), ZERO) + amount
 
@@ -197,7 +197,7 @@ class Portfolio:
             self.suspected[security] = (*self.suspected.get(security, ()), finding)
             self.flagged_since = min(self.flagged_since, finding.date)
 
-    def item(
+    def new_item(
         self,
         cause: Cause,
         kind: TaxKind,
@@ -226,16 +226,16 @@ class Portfolio:
 
         The rules may divide one item into several. Each carries the flags on its security.
         """
-        items = self.rules.assessed(self.known_if_converted(item), self)
+        items = self.jurisdiction.assess(self.without_foreign_basis(item), self)
         flags = self.flags.get(item.listing.security, ())
         if self.suspected and item.kind == "gain":
             flags += self.suspected.get(item.listing.security, ())
         if flags:
             items = [each._replace(flags=(*flags, *each.flags)) for each in items]
-        self.tax += items
+        self.tax_items += items
         return items
 
-    def known_if_converted(self, item: TaxItem) -> TaxItem:
+    def without_foreign_basis(self, item: TaxItem) -> TaxItem:
         """Return the item, with its basis unknown if a figure is not in the account's currency.
 
         A gain that is measured in another currency is not the gain on which the account is taxed.
@@ -247,10 +247,10 @@ class Portfolio:
 
     def reassess(self, item: TaxItem, *items: TaxItem) -> None:
         """Replace a recorded item, as when a later purchase changes a recent disposal."""
-        index = next(n for n in reversed(range(len(self.tax))) if self.tax[n] is item)
-        self.tax[index : index + 1] = items
+        index = next(n for n in reversed(range(len(self.tax_items))) if self.tax_items[n] is item)
+        self.tax_items[index : index + 1] = items
 
-    def flag(self, flag: ReviewFlag, cause: Cause, listing: Listing) -> ReviewFinding:
+    def new_finding(self, flag: ReviewFlag, cause: Cause, listing: Listing) -> ReviewFinding:
         """Build a finding about a security in this account, without recording it."""
         name = listing.security.name_on(cause.date, listing.exchange)
         prefixed = ReviewFlag(flag.code, f"{cause.event}: {flag.message}")
@@ -258,17 +258,19 @@ class Portfolio:
             prefixed, cause.date, name, (listing.security,), cause.sources[0], self.account
         )
 
-    def flagged(self, item: TaxItem, code: ReviewCode, message: str) -> TaxItem:
+    def flag_item(self, item: TaxItem, code: ReviewCode, message: str) -> TaxItem:
         """Record a finding about one item's tax, and return the item with that flag added.
 
         The lots are not flagged. The caller must record the item that is returned.
         """
-        self.of_items.append(self.flag(ReviewFlag(code, message), item.cause, item.listing))
-        return item._replace(flags=(*item.flags, self.of_items[-1]))
+        self.item_findings.append(
+            self.new_finding(ReviewFlag(code, message), item.cause, item.listing)
+        )
+        return item._replace(flags=(*item.flags, self.item_findings[-1]))
 
     def note(self, code: ReviewCode, message: str, cause: Cause, listing: Listing) -> None:
         """Build a finding about a security and report it."""
-        self.report(self.flag(ReviewFlag(code, message), cause, listing))
+        self.report(self.new_finding(ReviewFlag(code, message), cause, listing))
 
     def check_conservation(self) -> None:
         """Raise `BrokenInvariant` unless all the basis that entered is still held or has left.

@@ -26,7 +26,7 @@ _SortKey = tuple[int | Decimal, ...]
 
 
 def _oldest_first(lot: Lot) -> _SortKey:
-    return lot.acquired.toordinal(), lot.received.toordinal(), lot.sequence, -lot.tacked
+    return lot.acquired.toordinal(), lot.received.toordinal(), lot.sequence, -lot.tacked_days
 
 
 def _newest_first(lot: Lot) -> _SortKey:
@@ -160,7 +160,7 @@ class Position:
         else:
             self.update(remainders)
 
-    def level(self, cause: Cause) -> None:
+    def average_costs(self, cause: Cause) -> None:
         """Give every unit the average cost of the lots that are in the same currency."""
         pools: dict[str | None, list[Lot]] = defaultdict(list)
         for lot in self.lots:
@@ -172,11 +172,11 @@ class Position:
             shares = pro_rata(pool, [lot.units for lot in lots], of="pool units")
             if any(abs(s.value - lot.basis) > DUST for s, lot in zip(shares, lots, strict=True)):
                 self.update(
-                    lot.changed(cause, lot.units, share, ("basis at average cost", share))
+                    lot.next_state(cause, lot.units, share, ("basis at average cost", share))
                     for lot, share in zip(lots, shares, strict=True)
                 )
 
-    def become(self, pool: Lot, merged: Iterable[Lot]) -> None:
+    def replace_with_pool(self, pool: Lot, merged: Iterable[Lot]) -> None:
         """Replace the lots with one pooled lot, as the UK's section 104 holding requires.
 
         `merged` are the final, empty states of the other lots. The pool may have the id of a lot
@@ -210,4 +210,4 @@ def remainder_of(portion: Portion, cause: Cause) -> Lot:
     units = Figure("lot units", lot.units) - Figure("units relieved", portion.units)
     basis = lot.cost("lot basis") - portion.basis.called("basis relieved")
     workings = ("basis relieved", portion.basis), ("units", units), ("basis", basis)
-    return lot.changed(cause, units.value, basis, *workings)
+    return lot.next_state(cause, units.value, basis, *workings)

@@ -12,13 +12,13 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ledger.domain.decimals import ZERO
-from projections.lots.lot import Cause, Lot, digest
+from projections.lots.lot import Cause, Lot, short_digest
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
 from projections.values.findings import ReviewFinding
 
 TaxKind = Literal["income", "gain"]
-Match = Literal["same-day", "30-day", "section-104"]
+MatchingRule = Literal["same-day", "30-day", "section-104"]
 
 
 class TaxCredit(NamedTuple):
@@ -66,7 +66,7 @@ class TaxItem(NamedTuple):
     rules: tuple[str, ...] = ()
     term: Literal["short", "long"] | None = None
     discountable: bool | None = None
-    match: Match | None = None
+    match: MatchingRule | None = None
     disallowed: Figure | None = None
     indexation: Figure | None = None
     disregarded: Figure | None = None
@@ -105,7 +105,7 @@ class TaxItem(NamedTuple):
         if self.disregarded:
             yield "disregarded", -1, self.disregarded
 
-    def parted(self, share: Figure) -> tuple["TaxItem", "TaxItem"]:
+    def divided(self, share: Figure) -> tuple["TaxItem", "TaxItem"]:
         """Divide the item in two, and return the given share of it and then the rest."""
         units, fees = self.units or ZERO, self.fees or ZERO
         proceeds, basis = self.proceeds * share, self.basis and self.basis * share
@@ -122,7 +122,7 @@ class TaxItem(NamedTuple):
             basis=other_basis,
         )
 
-    def under(self, rule: str) -> "TaxItem":
+    def with_rule(self, rule: str) -> "TaxItem":
         """Return the item with `rule` added to the rules that it cites."""
         return self if rule in self.rules else self._replace(rules=(*self.rules, rule))
 
@@ -142,4 +142,4 @@ def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:
     for item in items:
         identity = item.account, item.date, item.cause.event, item.kind, item.lot and item.lot.id
         seen[identity] += 1
-        yield "T" + digest((*identity, seen[identity])), item
+        yield "T" + short_digest((*identity, seen[identity])), item

@@ -1,8 +1,8 @@
 """Back-adjusting a frame of prices, for the `adjust` command.
 
-A file may have millions of prices, so they are neither sorted nor joined. `numbered` gives each
-security's name a number. The cumulative factors of all the names go into one small table, sorted by
-number and date, and each row of prices finds its step by binary search.
+A file may have millions of prices, so they are neither sorted nor joined. `numbered_names` gives
+each security's name a number. The cumulative factors of all the names go into one small table,
+sorted by number and date, and each row of prices finds its step by binary search.
 """
 
 import datetime as dt
@@ -45,7 +45,7 @@ def back_adjusted(
     return prices.with_columns(*adjusted, factor=factor)
 
 
-def numbered(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | None, ...]]]:
+def numbered_names(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | None, ...]]]:
     """Return each row's number among the distinct rows of `names`, and those distinct rows."""
     names = names.cast(pl.String)
     joined = names.to_series()

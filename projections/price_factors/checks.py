@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.decimals import spelled
+from ledger.domain.decimals import figure_text
 from ledger.domain.factors import FactorRecord
 from projections.values.findings import ReviewCode, ReviewFlag
 from projections.values.ratio_limits import BEYOND_ANY_ACTION, is_absurd
@@ -61,14 +61,14 @@ def flags_about(record: FactorRecord) -> Iterator[ReviewFlag]:
         message = f"its ratio {BEYOND_ANY_ACTION}, and was not used for volumes; ask the vendor"
         yield ReviewFlag(ReviewCode.ERROR_FLAGS, message)
     if record.factor <= 0:
-        message = f"it is {spelled(record.factor)}, as when more than the price is paid out"
+        message = f"it is {figure_text(record.factor)}, as when more than the price is paid out"
         yield ReviewFlag(
             ReviewCode.NEGATIVE_FACTOR, f"{message}; `adjust --negative-factors` applies it"
         )
     elif record.sentiment and _is_far_from_the_market(record, record.factor, record.sentiment):
-        message = f"it is {spelled(record.factor)}, but the last close over the open was"
+        message = f"it is {figure_text(record.factor)}, but the last close over the open was"
         yield ReviewFlag(
-            ReviewCode.SENTIMENT, f"{message} {spelled(record.sentiment)}; ask the vendor"
+            ReviewCode.SENTIMENT, f"{message} {figure_text(record.sentiment)}; ask the vendor"
         )
     if record.errors:
         meanings = ", ".join(text for bit, text in _ERROR_FLAGS.items() if record.errors & bit)

@@ -33,9 +33,9 @@ def closes_of(
     """Return the closes up to `as_of`, and the findings and warnings about the factors applied."""
     name = listing.security.identifiers_on(as_of)
     name = name.model_copy(update={"exchange": listing.exchange})
-    cumulative = CumulativeFactorBuilder(reference_data, as_of, FactorFilter.of((), (), False)).of(
-        name
-    )
+    cumulative = CumulativeFactorBuilder(
+        reference_data, as_of, FactorFilter.of((), (), False)
+    ).for_name(name)
     starts = [step.start for step in cumulative.steps]
     factors = [Decimal(f"{step.price:.15g}") for step in cumulative.steps]
     closes = []

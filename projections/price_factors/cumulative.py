@@ -107,7 +107,7 @@ class CumulativeFactorBuilder:
         self._table = FactorTable(reference_data)
         self._built: dict[Identifiers, CumulativeFactors] = {}
 
-    def of(self, name: Identifiers) -> CumulativeFactors:
+    def for_name(self, name: Identifiers) -> CumulativeFactors:
         """Return the name's cumulative factors, which are built once and then kept."""
         if (built := self._built.get(name)) is None:
             built = self._built[name] = self._build(name)
@@ -128,7 +128,7 @@ class CumulativeFactorBuilder:
     ) -> Iterator[tuple[dt.date, Listing | None]]:
         """Yield each date from which the name may mean another listing, with that listing."""
         master = self.reference_data.master
-        periods = [*master.holders_of(name), *master.by_isin.get(name.isin or "", ())]
+        periods = [*master.periods_with_code(name), *master.by_isin.get(name.isin or "", ())]
         changes = {day for period in periods for day in (period.since, period.end) if day}
         is_shared = len({period.security for period in periods}) > 1
         for day in sorted({dt.date.min, *(changes if is_shared else ())}):
@@ -145,9 +145,9 @@ class CumulativeFactorBuilder:
         self, listing: Listing, exchange: str | None, result: CumulativeFactors
     ) -> list[Factor]:
         """Return the listing's factors, and warn of any split or bonus that has no factor."""
-        factors = self._table.on(listing.security, exchange or listing.exchange)
+        factors = self._table.factors_for(listing.security, exchange or listing.exchange)
         if not (factors or exchange):
-            factors = self._table.on(listing.security, None)
+            factors = self._table.factors_for(listing.security, None)
         for action in self.reference_data.actions.get(listing.security, ()):
             if action.event not in _MOVE_UNITS or action.date > self._as_of:
                 continue

@@ -17,7 +17,7 @@ from functools import partial
 from itertools import pairwise
 from math import prod
 
-from ledger.domain.decimals import ONE, spelled
+from ledger.domain.decimals import ONE, figure_text
 from ledger.domain.policy import FactorSettings
 from projections.actions.golden_copy.record_sets import SAME_ACTION_WITHIN
 from projections.actions.golden_copy.version_ranking import Rank, grouped, keep_best, pair_off
@@ -156,7 +156,7 @@ def _flag_repeats(kept: list[Factor]) -> None:
 
 def _in_words(factors: Iterable[Factor]) -> str:
     product = _product(factors)
-    return f"{product:.3e}" if is_absurd(product) else spelled(product)
+    return f"{product:.3e}" if is_absurd(product) else figure_text(product)
 
 
 def _product(factors: Iterable[Factor]) -> Decimal:

@@ -34,7 +34,7 @@ class FactorTable:
         self._versions: dict[Security, dict[str | None, list[Factor]]] = defaultdict(dict)
         self._counted: dict[tuple[Security, str | None], list[Factor]] = {}
         replaced = {id(new): old for old, new in reference_data.factors.replaced}
-        for in_force, listing in reference_data.placed_factors:
+        for in_force, listing in reference_data.factor_listings:
             factor = _factor(in_force, listing, replaced.get(id(in_force.event)))
             self._versions[listing.security].setdefault(market_of(listing.exchange), []).append(
                 factor
@@ -42,7 +42,7 @@ class FactorTable:
         for rescind in reference_data.factors.withdrawn:
             self._flag_other_versions(rescind)
 
-    def on(self, security: Security, exchange: str | None) -> list[Factor]:
+    def factors_for(self, security: Security, exchange: str | None) -> list[Factor]:
         """Return a listing's factors by date, including pending ones.
 
         With no exchange, use the first of the security's exchanges that has any factors.
@@ -60,7 +60,7 @@ class FactorTable:
     def __iter__(self) -> Iterator[Factor]:
         for security, by_market in self._versions.items():
             for market in by_market:
-                yield from self.on(security, market)
+                yield from self.factors_for(security, market)
 
     def unmatched(self) -> Iterator[ReviewFinding]:
         """Yield a finding for each rescind that matches no factor record."""
@@ -103,4 +103,4 @@ def _factor(in_force: FactorInForce, listing: Listing, replaced: FactorEvent | N
     if replaced:
         message = f"it replaces another figure from {replaced.source}, with no rescind"
         flags.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, f"{message}; ask the vendor"))
-    return Factor(listing, in_force.event, in_force.teller, flags)
+    return Factor(listing, in_force.event, in_force.feed_listing, flags)

@@ -17,7 +17,7 @@ from ledger.domain.currencies import currency_of, in_whole_currency
 from ledger.domain.events import Source
 from ledger.domain.names import Identifiers
 from ledger.domain.policy import PriceBasis
-from ledger.domain.prices import Bar, PricesRecorded, SeriesKey, unpacked
+from ledger.domain.prices import Bar, PricesRecorded, SeriesKey, unpack_series
 from projections.log.facts import EffectiveFacts
 from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.master import Listing, Security, SecurityMaster
@@ -72,7 +72,7 @@ class Prices:
     def on(self, date: dt.date) -> Quote:
         """Return the quote for a date, which must be one of `dates`."""
         row, series = self._rows[date]
-        return Quote(Bar.stored_as(row), series.unit, series.file)
+        return Quote(Bar.from_stored_row(row), series.unit, series.file)
 
     def close_on(self, date: dt.date) -> tuple[Decimal, str | None]:
         """Return a day's close in the whole currency, and that currency.
@@ -106,8 +106,9 @@ class Quotes:
     """The prices of every listing. Each listing's are read when they are first needed.
 
     Attributes:
-        asked: For each security, the last day whose price was requested through `until`. The read
-            models replay the security's holders again if a price up to that day is loaded.
+        last_dates_needed: For each security, the last day whose price was requested through
+            `until`. The read models replay the security's holders again if a price up to that day
+            is loaded.
     """
 
     def __init__(
@@ -117,7 +118,7 @@ class Quotes:
         self._master = master
         self._resolved_policy = resolved_policy
         self._prices: dict[Listing, Prices] = {}
-        self.asked: dict[Security, dt.date] = {}
+        self.last_dates_needed: dict[Security, dt.date] = {}
         self._is_empty = not facts.has("prices")
 
     def of(self, listing: Listing) -> Prices:
@@ -145,7 +146,7 @@ class Quotes:
         note = f"the {name} is the close of {date} ({quote.source})"
         return Figure(name, price, quote.currency or currency, note=note)
 
-    def first_together(
+    def first_common_quotes(
         self, listings: Sequence[Listing], date: dt.date, basis: PriceBasis
     ) -> list[Quote] | None:
         """Return the listings' quotes on the first day from an ex-date on which all have a price.
@@ -160,7 +161,9 @@ class Quotes:
 
     def until(self, listing: Listing, date: dt.date) -> Prices:
         """Return all of a listing's prices, noting that the caller needs those up to `date`."""
-        self.asked[listing.security] = max(date, self.asked.get(listing.security, date))
+        self.last_dates_needed[listing.security] = max(
+            date, self.last_dates_needed.get(listing.security, date)
+        )
         return self.of(listing)
 
     def _rows_of(self, listing: Listing) -> Iterator[tuple[dt.date, tuple[str, _SeriesDetails]]]:
@@ -193,18 +196,19 @@ class Quotes:
             identifiers: Iterable[str],
         ) -> list[tuple[PricesRecorded, SeriesKey, list[str]]]:
             return [
-                (event, *unpacked(series))
+                (event, *unpack_series(series))
                 for identifier in sorted(identifiers)
                 for event in self._facts.prices_under(identifier)
                 for series in event.sheet.series[identifier]
             ]
 
-        identifiers = {period.label for period in security.codes + security.isins}
+        identifiers = {period.identifier for period in security.codes + security.isins}
         identifiers |= {security.secid} if security.secid else set()
         found = filed_under(identifiers)
         # A series with no rows points to the identifier under which its rows are filed.
         found += filed_under(
-            {series_key.labels[0] for _, series_key, rows in found if not rows} - identifiers
+            {series_key.filing_identifiers[0] for _, series_key, rows in found if not rows}
+            - identifiers
         )
         return sorted(found, key=lambda series: series[0].load)
 
@@ -217,7 +221,7 @@ class Quotes:
         if not ids.is_on(listing.exchange):
             return False
         master = self._master
-        periods = [*master.holders_of(ids), *master.by_isin.get(ids.isin or "", ())]
+        periods = [*master.periods_with_code(ids), *master.by_isin.get(ids.isin or "", ())]
         is_shared = len({period.security for period in periods}) > 1
         return None if is_shared else self._means_on(ids, listing, dt.date.min)
 

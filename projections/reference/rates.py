@@ -67,13 +67,13 @@ class Rates:
     """The exchange rates in force. Each pair is parsed when it is first needed.
 
     Attributes:
-        asked: The last day for which a rate was requested. The read models use it to decide whether
-            a newly loaded rate could change a replay's result.
+        last_date_needed: The last day for which a rate was requested. The read models use it to
+            decide whether a newly loaded rate could change a replay's result.
     """
 
     def __init__(self, facts: EffectiveFacts) -> None:
         self._facts = facts
-        self.asked: dt.date | None = None
+        self.last_date_needed: dt.date | None = None
         self._series: dict[Pair, tuple[list[dt.date], dict[dt.date, _Leg]]] = {}
 
     def latest(self, base: str, quote: str, date: dt.date) -> Rate | None:
@@ -83,7 +83,7 @@ class Rates:
         """
         if base == quote:
             return Rate(quote, ())
-        self.asked = max(date, self.asked or date)
+        self.last_date_needed = max(date, self.last_date_needed or date)
         shared = sorted(self._partners[base] & self._partners[quote])
         routes = [[(base, quote)], *([(base, via), (via, quote)] for via in shared)]
         rates = []

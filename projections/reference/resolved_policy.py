@@ -37,7 +37,7 @@ class StatusDecision(NamedTuple):
 
     status: TaxStatus
     reason: str
-    is_the_policys: bool = False
+    is_from_policy: bool = False
 
 
 class ResolvedPolicy:
@@ -56,7 +56,9 @@ class ResolvedPolicy:
         Status is used, or else the event's default. Raise `HeldBack` if the best rules disagree.
         """
         matching = [
-            (key_count, rule) for key_count, rule in self._rules if self.fits(rule, action, account)
+            (key_count, rule)
+            for key_count, rule in self._rules
+            if self.rule_applies(rule, action, account)
         ]
         if matching:
             most_keys = max(key_count for key_count, _ in matching)
@@ -77,13 +79,16 @@ class ResolvedPolicy:
             return StatusDecision(action.tax_status, "the record's Tax Status")
         return StatusDecision(STATUSES[action.event][0], f"the default for {action.event}")
 
-    def fits(self, rule: StatusRule, action: ActionSummary, account: str | None) -> bool:
+    def rule_applies(self, rule: StatusRule, action: ActionSummary, account: str | None) -> bool:
         """Return whether a status rule applies to an action in an account."""
         return (
             rule.date in (None, action.date)
             and rule.account in (None, account)
-            and rule.reaches(action.event)
-            and (rule.security is None or self.names(rule.security, action.security, action.date))
+            and rule.applies_to_event(action.event)
+            and (
+                rule.security is None
+                or self.name_means(rule.security, action.security, action.date)
+            )
         )
 
     def is_split_off(self, action: ActionSummary) -> bool:
@@ -116,7 +121,7 @@ class ResolvedPolicy:
                     return settings.currency
         return QUOTE_UNITS.get(listing.exchange)
 
-    def names(self, name: str, security: Security, date: dt.date) -> bool:
+    def name_means(self, name: str, security: Security, date: dt.date) -> bool:
         """Return whether a name in the policy means this security, for an action on a date.
 
         The name is looked up on the day before, as an action's is, because a takeover may pass the
@@ -132,7 +137,7 @@ class ResolvedPolicy:
             return False
         if date is None:
             return self._master.find(ids, dt.date.min).includes(listing.security)
-        return self.names(name, listing.security, date)
+        return self.name_means(name, listing.security, date)
 
     def _selects(self, day: SecurityDay, security: Security, date: dt.date) -> bool:
-        return day.date == date and self.names(day.security, security, date)
+        return day.date == date and self.name_means(day.security, security, date)

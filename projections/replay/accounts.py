@@ -3,9 +3,9 @@
 import datetime as dt
 from dataclasses import replace
 
-from ledger.domain.taxpayers import identity_of, taxpayer_of
+from ledger.domain.taxpayers import taxpayer_key, taxpayer_of
 from projections.actions.reference_data import ReferenceData
-from projections.lots.evidence import Evidence
+from projections.lots.evidence import ActivityEvidence
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
@@ -20,7 +20,9 @@ class Accounts:
     one taxpayer share a jurisdiction, which is how a purchase in one can change a sale in another.
     """
 
-    def __init__(self, reference_data: ReferenceData, evidence: Evidence, today: dt.date) -> None:
+    def __init__(
+        self, reference_data: ReferenceData, evidence: ActivityEvidence, today: dt.date
+    ) -> None:
         self.portfolios: dict[str, Portfolio] = {}
         self.taxpayers: dict[tuple[str, str], Jurisdiction] = {}
         self.lot_states: list[Lot] = []  # every state that any lot has taken, in order
@@ -32,7 +34,7 @@ class Accounts:
         """Return the account's portfolio, opening the account if this is its first use."""
         if account not in self.portfolios:
             policy = self._reference_data.resolved_policy.policy
-            if (identity := identity_of(account, policy)) not in self.taxpayers:
+            if (identity := taxpayer_key(account, policy)) not in self.taxpayers:
                 taxpayer = taxpayer_of(account, policy)
                 self.taxpayers[identity] = JURISDICTIONS[taxpayer.rules](
                     taxpayer, self._reference_data, self._evidence

@@ -24,15 +24,18 @@ from projections.lots.activity.confirmations import Confirmations
 from projections.lots.activity.handlers import ActivityHandler
 from projections.lots.activity.same_day_order import before_and_after_actions
 from projections.lots.broker_reported.matching import BrokerMatcher
-from projections.lots.broker_reported.splits import splits_reported, tell_holders_with_no_row
+from projections.lots.broker_reported.split_notices import (
+    broker_split_notices,
+    report_to_holders_with_no_row,
+)
 from projections.lots.entitlements.elections import Elections
 from projections.lots.entitlements.ex_date import ExDate
 from projections.lots.entitlements.receivables import Receivable
-from projections.lots.evidence import Evidence
+from projections.lots.evidence import ActivityEvidence
 from projections.replay.accounts import Accounts
 from projections.replay.checks.duplicate_trades import duplicates
 from projections.replay.checks.holder_notices import notices_for_holders
-from projections.replay.checks.unused_manual_actions import accounts_affected, unreached_notices
+from projections.replay.checks.unused_manual_actions import accounts_affected, no_holding_notices
 from projections.securities.master import Security
 from projections.tax.countries import JURISDICTIONS
 from projections.values.figures import Figure
@@ -71,10 +74,10 @@ class DailyLoop:
         self._what_if = what_if
         self._sequence = count()  # numbers the lots in the order in which they are made
         self._rows = rows = facts.rows_and_cancels[0]
-        self._evidence = Evidence(rows, reference_data.master)
+        self._evidence = ActivityEvidence(rows, reference_data.master)
         self.elections = Elections(rows, reference_data.master)
         self.confirmations = Confirmations(rows)
-        self.broker_splits = splits_reported(facts, reference_data)
+        self.broker_splits = broker_split_notices(facts, reference_data)
         self.accounts = Accounts(reference_data, self._evidence, as_of)
         self.broker_matcher = BrokerMatcher(reference_data, self.accounts.portfolio, self._sequence)
         self.receivables: dict[dt.date, list[Receivable]] = {}
@@ -85,7 +88,7 @@ class DailyLoop:
     def run(self) -> None:
         """Apply every action and row dated up to the end of the as-of date."""
         accounts, reference_data = self.accounts, self._reference_data
-        rows = self.broker_matcher.set_apart(
+        rows = self.broker_matcher.defer_reported_rows(
             [event for event in self._rows if type(event.activity) is not Confirm]
         )
         if self._what_if:
@@ -93,7 +96,7 @@ class DailyLoop:
         activity = self._by_date(rows)
         duplicate_rows = self._duplicate_rows()
         holder_notices = notices_for_holders(reference_data) if rows else {}
-        manual_notices = unreached_notices(reference_data)
+        manual_notices = no_holding_notices(reference_data)
         dates = {*activity, *duplicate_rows, *holder_notices, *self.broker_splits}
         dates.update(reference_data.days, reference_data.notices, reference_data.pay_days)
         dates.update(*(jurisdiction.dates for jurisdiction in JURISDICTIONS.values()))
@@ -120,7 +123,7 @@ class DailyLoop:
         by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
         for event in rows:
             by_date[event.activity.date].append(event)
-        for date, event in self.broker_matcher.due:
+        for date, event in self.broker_matcher.deferred_rows:
             by_date[date].append(event)
         return by_date
 
@@ -141,7 +144,7 @@ class DailyLoop:
         for notice in holder_notices:
             self.accounts.report_to_holders(notice)
         for notice in self.broker_splits.get(date, ()):
-            tell_holders_with_no_row(notice, self.accounts.portfolios.values())
+            report_to_holders_with_no_row(notice, self.accounts.portfolios.values())
 
     def _apply_actions(self, date: dt.date) -> None:
         securities = self._reference_data.days.get(date, {})
@@ -153,7 +156,7 @@ class DailyLoop:
             self.elections,
             self._sequence,
             self.receivables,
-            self.broker_matcher.feed,
+            self.broker_matcher.applied_actions,
         )
         for portfolio in self.accounts.portfolios.values():
             if held := [security for security in securities if portfolio.holds(security)]:
@@ -174,6 +177,6 @@ class DailyLoop:
                 self.accounts.portfolio,
                 self._sequence,
                 what_if.method if what_if and event is what_if.sale else None,
-                self.confirmations.of(event.activity),
+                self.confirmations.source_for(event.activity),
                 self._transfer_costs,
             ).apply()

@@ -37,10 +37,10 @@ def flag_later_figures(
     for portfolio in portfolios.values():
         for lot in list(portfolio.every_lot()):
             portfolio.add_flags(_inherited_by(lot, by_holding), lot.security)
-        for place, item in enumerate(portfolio.tax):
+        for place, item in enumerate(portfolio.tax_items):
             direct = by_holding.get((item.account, item.listing.security), ())
             flags = [*direct, *(_inherited_by(item.lot, by_holding) if item.lot else ())]
-            portfolio.tax[place] = _flagged(item, (f for f in flags if f.date <= item.date))
+            portfolio.tax_items[place] = _flagged(item, (f for f in flags if f.date <= item.date))
 
 
 def flag_matched_disposals(jurisdiction: Jurisdiction) -> None:
@@ -58,14 +58,14 @@ def flag_matched_disposals(jurisdiction: Jurisdiction) -> None:
         for security, flags in by_security.items():
             if jurisdiction.pools_accounts and portfolio.holds(security):
                 portfolio.add_flags(tuple(flags), security)
-        for place, item in enumerate(portfolio.tax):
+        for place, item in enumerate(portfolio.tax_items):
             if item.listing.security in by_security and jurisdiction.may_be_matched(item):
                 near = (
                     f
                     for f in by_security[item.listing.security]
                     if _could_change(f, item, jurisdiction)
                 )
-                portfolio.tax[place] = _flagged(item, near)
+                portfolio.tax_items[place] = _flagged(item, near)
 
 
 def _could_change(finding: ReviewFinding, item: TaxItem, jurisdiction: Jurisdiction) -> bool:

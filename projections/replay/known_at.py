@@ -46,7 +46,7 @@ class KnownLog:
         self._other_references = other_references
         self.what_if = what_if
         loads = (event for event in events if event.originator_id == LoadLog.id)
-        self.load_log = LoadLog().after(load for load in loads if isinstance(load, Load))
+        self.load_log = LoadLog().apply_events(load for load in loads if isinstance(load, Load))
 
     @cached_property
     def facts(self) -> EffectiveFacts:
@@ -75,6 +75,6 @@ class KnownLog:
         """Return the facts that were in force just after that load, ignoring any trial policy."""
         end = bisect_right(self.events, load, key=lambda event: event.load)
         references = (
-            load_range.trace for load_range in self._other_references if load_range.covers(load)
+            load_range.reference for load_range in self._other_references if load_range.covers(load)
         )
         return EffectiveFacts(self.events[:end], self._streams, self._published_by, references)

@@ -21,7 +21,7 @@ from ledger.domain.decimals import CONTEXT
 from ledger.domain.names import Identifiers
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts
-from projections.lots.activity.same_day_order import flags_about
+from projections.lots.activity.same_day_order import cancel_row_findings
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Lot
 from projections.replay import flag_propagation
@@ -59,7 +59,7 @@ class Replay:
         self.taxpayers = loop.accounts.taxpayers
         self.reached = loop.reached
         self.receivables = loop.receivables
-        self.deferred_rows = loop.broker_matcher.due
+        self.deferred_rows = loop.broker_matcher.deferred_rows
         self._day_ends = loop.day_ends
 
     def at(self, date: dt.date) -> "Replay":
@@ -81,7 +81,7 @@ class Replay:
         """Every account's open findings."""
         for portfolio in self.portfolios.values():
             yield from portfolio.findings
-            yield from portfolio.of_items
+            yield from portfolio.item_findings
 
     def days(self) -> Iterator[tuple[dt.date, list[Lot]]]:
         """Yield each day with the states that lots took on it. A lot with no units has ended."""
@@ -97,7 +97,7 @@ class Replay:
         """
         for portfolio in self.portfolios.values():
             portfolio.positions.clear()
-            portfolio.tax.clear()
+            portfolio.tax_items.clear()
         self.accounts.lot_states.clear()
         vars(self.accounts).clear()
         vars(self.facts).clear()
@@ -122,7 +122,7 @@ def run_replay(
             loop.run()
             if not (unsettled := _unsettled_gifts(loop.accounts.taxpayers.values())):
                 break
-            transfer_costs |= {gift.name: gift.cost for gift, _ in unsettled}
+            transfer_costs |= {gift.key: gift.cost for gift, _ in unsettled}
         replay = Replay(facts, reference_data, as_of, loop)
         end_of_replay.mark_provisional(replay.taxpayers.values(), as_of)
         findings = _final_findings(replay, loop, unsettled)
@@ -143,7 +143,7 @@ def reference_data_of(
     """
     named = facts.names.union(also_named)
     with localcontext(CONTEXT):
-        return ReferenceData(facts, named, facts.pairs, for_lots=for_lots)
+        return ReferenceData(facts, named, facts.isin_pairs, for_lots=for_lots)
 
 
 def _unsettled_gifts(taxpayers: Iterable[Jurisdiction]) -> list[tuple[Gift, Disposal]]:
@@ -153,7 +153,7 @@ def _unsettled_gifts(taxpayers: Iterable[Jurisdiction]) -> list[tuple[Gift, Disp
         for jurisdiction in taxpayers
         for disposal in jurisdiction.gifts
         if (gift := disposal.gift) and gift.parts
-        if abs(gift.cost.value - gift.carried) > _SAME_COST
+        if abs(gift.cost.value - gift.carried_cost) > _SAME_COST
     ]
 
 
@@ -164,7 +164,7 @@ def _final_findings(
     facts, reference_data, as_of = replay.facts, replay.reference_data, replay.as_of
     broker_splits = chain(*loop.broker_splits.values())
     findings = [
-        *flags_about(facts.rows_and_cancels[1], facts.activity, reference_data.master),
+        *cancel_row_findings(facts.rows_and_cancels[1], facts.activity, reference_data.master),
         *loop.confirmations.unmatched(facts.activity),
         *end_of_replay.unmatched_elections(loop.elections, reference_data, as_of),
         *end_of_replay.open_rights(replay.portfolios.values(), reference_data, as_of),
@@ -179,11 +179,11 @@ def _final_findings(
 
 def _propagate_flags(findings: list[ReviewFinding], accounts: Accounts) -> None:
     """Carry findings that were made after their own date to the lots and sales that followed."""
-    backdated = (portfolio.backdated for portfolio in accounts.portfolios.values())
+    backdated = (portfolio.backdated_findings for portfolio in accounts.portfolios.values())
     flag_propagation.flag_later_figures(chain(findings, *backdated), accounts.portfolios)
     for jurisdiction in accounts.taxpayers.values():
         flag_propagation.flag_matched_disposals(jurisdiction)
         for disposal in jurisdiction.gifts:
             if disposal.gift:  # An earlier date may see another cost, so it must be replayed.
-                taker = disposal.gift.taker
+                taker = disposal.gift.recipient
                 taker.flagged_since = min(taker.flagged_since, disposal.cause.date)

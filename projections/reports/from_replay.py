@@ -16,7 +16,7 @@ from projections.replay.replay import run_replay
 from projections.reports.lot_rows import current_lot_rows, summed_by
 from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import (
-    Days,
+    DateRanges,
     Grouping,
     Impact,
     KeyedTaxRow,
@@ -52,7 +52,7 @@ class ReplayRowSource:
         self.replay = run_replay(known_log.facts, as_of)
         self.known_log = known_log
         self.prior_periods = PriorPeriods(known_log, self.replay)
-        self.flags = ImpactFinder(self.replay, self.prior_periods)
+        self.impact_finder = ImpactFinder(self.replay, self.prior_periods)
         all_accounts = {*known_log.accounts, *self.replay.portfolios}
         self.accounts = sorted(all_accounts if accounts is None else accounts)
 
@@ -65,32 +65,34 @@ class ReplayRowSource:
     def owners(self) -> list[Owner]:
         owners = {account: Owner(account, None, None) for account in self.accounts}
         for portfolio in self.portfolios:
-            taxpayer = portfolio.rules.taxpayer
+            taxpayer = portfolio.jurisdiction.taxpayer
             owners[portfolio.account] = Owner(portfolio.account, taxpayer.name, taxpayer.rules)
         return list(owners.values())
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
+    def lot_rows(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for portfolio in self.portfolios:
-            lots = current_lot_rows(portfolio, self.replay.as_of, self.flags.holding_flags)
+            lots = current_lot_rows(portfolio, self.replay.as_of, self.impact_finder.holding_flags)
             wanted = (lot for lot in lots if keys is None or lot.security_key in keys)
             yield from summed_by(by, wanted)
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
+    def tax_rows(self, days: DateRanges, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for portfolio in (p for p in self.portfolios if p.account in days):
             first, last = days[portfolio.account]
-            for keyed in tax_rows_of(portfolio, self.flags):
+            for keyed in tax_rows_of(portfolio, self.impact_finder):
                 is_wanted = keys is None or keyed.security_key in keys or keyed.stock_key in keys
                 if is_wanted and first <= keyed.row.date <= last:
                     yield keyed
 
     def impacts(self, topic: Topic | None) -> Iterator[Impact]:
         for account in self.accounts:
-            yield from self.flags.of_account(account, topic)
+            yield from self.impact_finder.of_account(account, topic)
 
     def year_ends(self, *, in_full: bool = False) -> Iterator[YearEnd]:
         """Yield each taxpayer's years. With `in_full`, they include the rows of Form 8949."""
-        for jurisdiction in dict.fromkeys(portfolio.rules for portfolio in self.portfolios):
-            yield from YearEndBuilder(jurisdiction, self.replay.as_of, self.flags, in_full=in_full)
+        for jurisdiction in dict.fromkeys(portfolio.jurisdiction for portfolio in self.portfolios):
+            yield from YearEndBuilder(
+                jurisdiction, self.replay.as_of, self.impact_finder, in_full=in_full
+            )
 
     def rates_until(self, account: str) -> dt.date | None:
         """Return the last date whose exchange rate could change the account's rows.
@@ -98,9 +100,9 @@ class ReplayRowSource:
         Return None if no rate could. An account with no currency of its own converts nothing.
         """
         converts = self.replay.facts.policy.currency_of(account)
-        return self.replay.reference_data.rates.asked if converts else None
+        return self.replay.reference_data.rates.last_date_needed if converts else None
 
-    def occasions_met(self) -> Iterator[str]:
+    def actions_and_notices_reached(self) -> Iterator[str]:
         return (name for _, name in self.accounts_reached())
 
     def accounts_reached(self) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ from decimal import Decimal, localcontext
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.reports.market_value import MarketValue, MarketValues
-from projections.reports.source import Days, Impact, LotRow, Owner
+from projections.reports.source import DateRanges, Impact, LotRow, Owner
 from projections.reports.tax_period import Period
 from projections.values.rows import Holding, ReviewItem
 from projections.values.selection import Selection
@@ -24,12 +24,12 @@ def holdings_of(lots: Iterable[LotRow], values: MarketValues | None) -> list[Hol
         return [_holding(lot, values.value_of(lot) if values else None) for lot in lots]
 
 
-def days_of(period: Period, owners: Iterable[Owner]) -> Days:
+def date_ranges_of(period: Period, owners: Iterable[Owner]) -> DateRanges:
     """Return each account's range of dates, which depends on the account's tax year."""
     return {owner.account: period.dates_under(owner.rules or "edi") for owner in owners}
 
 
-def misfits(period: Period, owners: Iterable[Owner]) -> Iterator[str]:
+def tax_year_warnings(period: Period, owners: Iterable[Owner]) -> Iterator[str]:
     """Yield a warning for each account whose tax years are not written as `--year` was."""
     for account, _, rules in owners:
         if rules and not period.is_written_for(rules):
@@ -37,14 +37,18 @@ def misfits(period: Period, owners: Iterable[Owner]) -> Iterator[str]:
             yield f"{period.describe_years(account, rules)}, so {outcome}"
 
 
-def on_holdings(impacts: Iterable[Impact], selection: Selection) -> Iterator[ReviewItem]:
+def items_affecting_holdings(
+    impacts: Iterable[Impact], selection: Selection
+) -> Iterator[ReviewItem]:
     """Yield the review items that could change the selected holdings."""
     for impact in impacts:
         if impact.on_holdings and selection.is_about(impact.name, impact.securities):
             yield impact.item
 
 
-def on_tax(impacts: Iterable[Impact], selection: Selection, days: Days) -> Iterator[ReviewItem]:
+def items_affecting_tax(
+    impacts: Iterable[Impact], selection: Selection, days: DateRanges
+) -> Iterator[ReviewItem]:
     """Yield the review items that could change the selected tax rows, or add to them."""
     for impact in impacts:
         first, last = days.get(impact.account or "", _NO_DAYS)

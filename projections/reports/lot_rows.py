@@ -55,7 +55,7 @@ def current_lot_rows(portfolio: Portfolio, as_of: dt.date, flags: HoldingFlags) 
 
 def _lot_order(lot: Lot) -> tuple[object, ...]:
     """Return the key by which the lots of one security are sorted."""
-    return lot.received, lot.acquired, lot.sequence, -lot.tacked, lot.id
+    return lot.received, lot.acquired, lot.sequence, -lot.tacked_days, lot.id
 
 
 def _lot_row(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
@@ -70,8 +70,8 @@ def _lot_row(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) 
         parent=lot.parent,
         acquired=lot.acquired,
         received=lot.received,
-        held_from=lot.held_from if lot.tacked else None,
-        pre_cgt=portfolio.rules.is_pre_cgt(lot, date),
+        held_from=lot.held_from if lot.tacked_days else None,
+        pre_cgt=portfolio.jurisdiction.is_pre_cgt(lot, date),
         units=lot.units,
         basis=lot.basis,
         currency=lot.currency,
@@ -112,7 +112,9 @@ def dated_lot_rows(
     renamed or a law took effect. Only the current rows have review codes.
     """
     change_dates = {
-        security: sorted(d for d in {*security.renamings, *portfolio.rules.dates} if d <= as_of)
+        security: sorted(
+            d for d in {*security.renamings, *portfolio.jurisdiction.dates} if d <= as_of
+        )
         for security in {state.lot.listing.security for state in states}
     }
     for lot, since, until in sorted(states, key=lambda state: _lot_order(state.lot)):

@@ -87,9 +87,9 @@ class ImpactFinder:
         flagged_rows = _flagged_tax_rows(portfolio)
         lasting_sources = _sources_with_lasting_effect(portfolio)
         # The other findings were inherited from another account, with a transfer or a pool.
-        raised_here = {*portfolio.findings, *portfolio.of_items}
+        raised_here = {*portfolio.findings, *portfolio.item_findings}
         on_lots = {*portfolio.findings, *flagged_keys}
-        candidates = (*portfolio.findings, *portfolio.of_items, *flagged_keys, *flagged_rows)
+        candidates = (*portfolio.findings, *portfolio.item_findings, *flagged_keys, *flagged_rows)
         for finding in self.still_open(dict.fromkeys(candidates)):
             keys = set(flagged_keys.get(finding, ()))
             if finding in raised_here:
@@ -142,7 +142,7 @@ def _sources_with_lasting_effect(portfolio: Portfolio) -> set[Source]:
 
     If a bonus issue was not applied, for example, every later dividend on the new units is missing.
     """
-    skipped = (passed.action for passed in portfolio.passed_over)
+    skipped = (passed.action for passed in portfolio.skipped_actions)
     return {
         action.sources[0]
         for action in skipped
@@ -153,7 +153,7 @@ def _sources_with_lasting_effect(portfolio: Portfolio) -> set[Source]:
 def _flagged_tax_rows(portfolio: Portfolio) -> dict[ReviewFinding, dict[str, set[dt.date]]]:
     """Return the dates of the tax rows that each finding flags, by security key."""
     flagged: dict[ReviewFinding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
-    for item in portfolio.tax:
+    for item in portfolio.tax_items:
         for finding in item.flags:
             for security in filter(None, (item.listing.security, item.stock)):
                 flagged[finding][security.key].add(item.date)

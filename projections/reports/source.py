@@ -134,7 +134,7 @@ class YearEnd(Value):
 
 
 # The first and last dates that a tax report wants, by account.
-Days = dict[str, tuple[dt.date, dt.date]]
+DateRanges = dict[str, tuple[dt.date, dt.date]]
 
 
 class RowSource(Protocol):
@@ -148,10 +148,10 @@ class RowSource(Protocol):
     def owners(self) -> list[Owner]:
         """The accounts that this source covers."""
 
-    def held(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[LotRow]:
+    def lot_rows(self, by: Grouping, keys: frozenset[str] | None) -> Iterable[LotRow]:
         """Return the lots that are held, summed as `by` says."""
 
-    def taxed(self, days: Days, keys: frozenset[str] | None) -> Iterable[KeyedTaxRow]:
+    def tax_rows(self, days: DateRanges, keys: frozenset[str] | None) -> Iterable[KeyedTaxRow]:
         """Return the tax rows that are dated within each account's range."""
 
     def impacts(self, topic: Topic | None) -> Iterable[Impact]:
@@ -163,7 +163,7 @@ class RowSource(Protocol):
     def year_ends(self) -> Iterable[YearEnd]:
         """Return every tax year of these accounts' taxpayers."""
 
-    def occasions_met(self) -> Iterable[str]:
+    def actions_and_notices_reached(self) -> Iterable[str]:
         """Return the names of the notices and faulty actions that reached these accounts.
 
         `review` uses them to avoid listing the same problem again as one that affects no account.

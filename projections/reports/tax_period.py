@@ -51,7 +51,7 @@ class Period:
 
     def is_written_for(self, rules: RulesName) -> bool:
         """Return whether the year, if any, is written in the way that these rules write theirs."""
-        has_split_years = NETTINGS[rules].starts != Netting.starts
+        has_split_years = NETTINGS[rules].year_starts != Netting.year_starts
         return self.year is None or self.is_split == has_split_years
 
     def dates_under(self, rules: RulesName) -> Year:

@@ -23,9 +23,9 @@ def tax_rows_of(portfolio: Portfolio, impacts: ImpactFinder) -> list[KeyedTaxRow
 
 
 def _keyed_rows(portfolio: Portfolio, impacts: ImpactFinder) -> Iterator[KeyedTaxRow]:
-    disallows_losses = portfolio.rules.disallows_losses
+    disallows_losses = portfolio.jurisdiction.disallows_losses
     restatements = impacts.tax_restatements(portfolio.account)
-    for item_id, item in with_ids(portfolio.tax):
+    for item_id, item in with_ids(portfolio.tax_items):
         security, stock, review = item.listing.security, item.stock, None
         if item.flags or restatements:  # For speed, since most rows have neither.
             restated = restatements.get((security, item.date))

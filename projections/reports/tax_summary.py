@@ -51,7 +51,7 @@ class Summary:
             and (end.starts == period.year if period.year else not end.is_quiet)
         ]
 
-    def keep_to(self, *wanted: RulesName) -> None:
+    def limit_to_rules(self, *wanted: RulesName) -> None:
         """Keep only the taxpayers under these rules, for a report that other rules do not have."""
         if self._taxpayers and not any(rules in wanted for _, rules in self._taxpayers):
             raise LotbookError(

@@ -19,10 +19,10 @@ from projections.log.facts import EffectiveFacts
 from projections.lots.broker_reported.applied_actions import AppliedActions
 from projections.lots.entitlements.elections import Elections
 from projections.lots.entitlements.ex_date import ExDate
-from projections.lots.lot import digest
+from projections.lots.lot import short_digest
 from projections.price_factors.table import FactorTable
-from projections.replay.checks.unused_manual_actions import unreached_notices
-from projections.replay.checks.unused_policy import entries_fitted
+from projections.replay.checks.unused_manual_actions import no_holding_notices
+from projections.replay.checks.unused_policy import matched_entries
 from projections.replay.daily_loop import ActionOrNotice
 from projections.replay.replay import reference_data_of
 from projections.reports.review_impact import impact_of
@@ -45,7 +45,7 @@ class RecordChecks:
             for event in events
         }
 
-    def unheld(self) -> Iterator[tuple[str, str | None, Impact]]:
+    def items_if_unheld(self) -> Iterator[tuple[str, str | None, Impact]]:
         """Yield each item that the records would raise if no account held their security.
 
         Each is a tuple of the record's stream, the name of the action or notice, and the impact.
@@ -54,7 +54,7 @@ class RecordChecks:
         """
         reference_data = self.reference_data
         to_check: list[ActionOrNotice] = []
-        for notices_by_date in (reference_data.notices, unreached_notices(reference_data)):
+        for notices_by_date in (reference_data.notices, no_holding_notices(reference_data)):
             for notices in notices_by_date.values():
                 to_check += notices
         for date, securities in reference_data.days.items():
@@ -65,14 +65,14 @@ class RecordChecks:
         for finding in FactorTable(reference_data).findings():
             yield self._result(finding, None)
 
-    def entries_fitted(self) -> set[tuple[str, str]]:
+    def matched_policy_entries(self) -> set[tuple[str, str]]:
         """Return the policy entries that match an action here, each after the action's stream.
 
         Entries for a single account are not included, because that account's replay checks them.
         """
         return {
             (self._streams[action.sources[0]], entry)
-            for entry, action in entries_fitted(self.reference_data)
+            for entry, action in matched_entries(self.reference_data)
         }
 
     def _result(self, finding: ReviewFinding, name: str | None) -> tuple[str, str | None, Impact]:
@@ -90,13 +90,13 @@ def findings_if_unheld(
         date, reference_data, Elections((), reference_data.master), count(), {}, AppliedActions()
     )
     with localcontext(CONTEXT):
-        return list(ex_date.faults_of(security))
+        return list(ex_date.findings_for_unheld(security))
 
 
 def name_of_action_or_notice(action_or_notice: ActionOrNotice) -> str:
     """Return a name that is the same in every replay, so that it can be stored."""
     if isinstance(action_or_notice, ReviewFinding):
         notice = action_or_notice
-        return f"{notice.date} {digest((repr(notice.source), notice.flag.message))}"
+        return f"{notice.date} {short_digest((repr(notice.source), notice.flag.message))}"
     date, security = action_or_notice
     return f"{date} {security.key}"

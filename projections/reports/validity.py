@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ledger.domain.activity import Election
-from projections.actions.reference_data import RIGHTS_LAST
+from projections.actions.reference_data import LONGEST_RIGHTS_PERIOD
 from projections.lots.portfolio import Portfolio
 from projections.replay.checks.holder_notices import notices_for_holders
 from projections.reports.from_replay import ReplayRowSource
@@ -96,30 +96,30 @@ class Validity:
         yield from self._due[account]
         if (portfolio := replay.portfolios.get(account)) is None:
             return
-        jurisdiction = portfolio.rules
+        jurisdiction = portfolio.jurisdiction
         yield from jurisdiction.dates
         yield NETTINGS[jurisdiction.taxpayer.rules].year_of(replay.as_of).last + _A_DAY
         # A provisional disposal or an unused election may be settled by the passing of any day.
-        if any(jurisdiction.still_open(replay.as_of)) or self._unsettled[account]:
+        if any(jurisdiction.provisional_disposals(replay.as_of)) or self._unsettled[account]:
             yield replay.as_of + _A_DAY
         for security, position in portfolio.positions.items():
             if position:
                 yield from (*security.renamings, *self._due.get(security, ()))
                 yield from (action.date for action in reference_data.actions.get(security, ()))
                 # Rights that are still held get a review item once they are overdue.
-                if reference_data.grant_of(security, replay.as_of, None):
+                if reference_data.rights_issue_of(security, replay.as_of, None):
                     yield replay.as_of + _A_DAY
 
     def _rights_overdue(self, portfolio: Portfolio, states: list[LotState]) -> Iterator[dt.date]:
-        """Yield the ex-date of each rights issue whose rights were held for over `RIGHTS_LAST`.
+        """Yield the ex-date of each issue of rights held for over `LONGEST_RIGHTS_PERIOD`.
 
         Such rights had a review item for a time, even if they have since been sold or exercised.
         """
-        grant_of = self._replay.reference_data.grant_of
+        grant_of = self._replay.reference_data.rights_issue_of
         if not any(grant_of(security, dt.date.max, None) for security in portfolio.positions):
             return  # For speed, since few accounts have ever had rights.
         for lot, _, valid_to in states:
             if grant := grant_of(lot.security, lot.received, None):
                 issue, _ = grant
-                if (valid_to or dt.date.max) > issue.date + RIGHTS_LAST:
+                if (valid_to or dt.date.max) > issue.date + LONGEST_RIGHTS_PERIOD:
                     yield issue.date

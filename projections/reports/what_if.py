@@ -19,8 +19,8 @@ from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.replay.daily_loop import WhatIfSale
 from projections.replay.replay import Replay, run_replay
-from projections.tax.netting import Netted
-from projections.tax.years import Years
+from projections.tax.netting import NettedYear
+from projections.tax.years import TaxpayerYears
 from projections.values.findings import ReviewCode, ReviewFinding, codes_of
 from projections.values.rows import SaleOption
 from projections.values.selection import Selection
@@ -86,7 +86,7 @@ class WhatIf:
         }
         event = ActivityRecorded(**envelope, source=_SOURCE, key="supposed", activity=sale)
         replay, before = self._replay, self._this_year(self._portfolio)
-        for method in self._portfolio.rules.methods or ("fifo",):
+        for method in self._portfolio.jurisdiction.methods or ("fifo",):
             with_sale = run_replay(
                 replay.facts, replay.as_of, replay.reference_data, WhatIfSale(event, method)
             )
@@ -95,10 +95,10 @@ class WhatIf:
             yield option
 
     def _option(
-        self, method: Method, portfolio: Portfolio, sale: Sell, before: dict[object, Netted]
+        self, method: Method, portfolio: Portfolio, sale: Sell, before: dict[object, NettedYear]
     ) -> SaleOption:
         """Return one method's row. `before` is the year's netting without the sale."""
-        items = [item for item in portfolio.tax if item.cause.sources[0] is _SOURCE]
+        items = [item for item in portfolio.tax_items if item.cause.sources[0] is _SOURCE]
         # The provisional flag is left out. It would only say that a later purchase may matter.
         findings = [
             f for item in items for f in item.flags if f.flag.code is not ReviewCode.PROVISIONAL
@@ -117,14 +117,14 @@ class WhatIf:
         basis = sum((item.basis.value for item in sold if item.basis), ZERO)
         taxable = sum((item.taxable or ZERO for item in items), ZERO)
         disallowed = sum((item.disallowed.value for item in items if item.disallowed), ZERO)
-        carried_now = now.carried.total if now else ZERO
+        carried_now = now.carried_forward.total if now else ZERO
         if was is not None:
-            carried_before = was.carried.total
+            carried_before = was.carried_forward.total
         else:  # The sale is the taxpayer's first taxable item in this currency.
-            carried_before = portfolio.rules.taxpayer.opening_losses.total if now else ZERO
+            carried_before = portfolio.jurisdiction.taxpayer.opening_losses.total if now else ZERO
         return SaleOption(
             account=portfolio.account,
-            method=method if portfolio.rules.methods else "share matching",
+            method=method if portfolio.jurisdiction.methods else "share matching",
             units=reported(sale.units),
             proceeds=reported(sum((item.proceeds.value for item in sold), ZERO)),
             basis=reported(basis) if is_known else None,
@@ -132,15 +132,18 @@ class WhatIf:
             disallowed=reported(disallowed),
             net_gain=change("net_gain"),
             losses_carried=reported(carried_now - carried_before) if is_known else None,
-            payable=change("payable") if portfolio.rules.taxpayer.rates else None,
+            payable=change("payable") if portfolio.jurisdiction.taxpayer.rates else None,
             currency=currency,
             lots=tuple(dict.fromkeys(item.lot.id for item in sold if item.lot)),
             review=codes_of(finding.flag for finding in findings),
         )
 
-    def _this_year(self, portfolio: Portfolio) -> dict[object, Netted]:
+    def _this_year(self, portfolio: Portfolio) -> dict[object, NettedYear]:
         """Return the taxpayer's latest netted year in each currency."""
-        return {year.currency: year.netted for year in Years(portfolio.rules, self._replay.as_of)}
+        return {
+            year.currency: year.netted
+            for year in TaxpayerYears(portfolio.jurisdiction, self._replay.as_of)
+        }
 
     def _last_close(self, lot: Lot) -> tuple[Decimal, str | None]:
         """Return the last close and its currency. Raise if there is none, or it is out of date."""

@@ -14,9 +14,9 @@ from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.tax_item import TaxItem, with_ids
 from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import YearEnd
-from projections.tax.years import Assessed, Years
+from projections.tax.years import AssessedYear, TaxpayerYears
 from projections.values.findings import ReviewCode
-from projections.values.review_rows import in_order, review_items
+from projections.values.review_rows import review_items, sorted_review_items
 from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 
 # Where a feed gives no day of payment, income this near a year's end may belong to the next.
@@ -43,14 +43,14 @@ class YearEndBuilder:
     ) -> None:
         self._jurisdiction = jurisdiction
         self._taxpayer = jurisdiction.taxpayer
-        self._years = Years(jurisdiction, as_of)
+        self._years = TaxpayerYears(jurisdiction, as_of)
         self._impacts = impacts
         self._accounts = [portfolio.account for portfolio in jurisdiction.portfolios]
         self._lists_disposals = in_full and self._years.netting.lists_disposals
         self._ids: dict[int, str] = {}  # each tax row's id, by the identity of its item
         if self._lists_disposals:
             for portfolio in jurisdiction.portfolios:
-                self._ids.update((id(item), name) for name, item in with_ids(portfolio.tax))
+                self._ids.update((id(item), name) for name, item in with_ids(portfolio.tax_items))
 
     def __iter__(self) -> Iterator[YearEnd]:
         impacts = [
@@ -62,15 +62,18 @@ class YearEndBuilder:
         carried: dict[str | None, list[ReviewItem]] = {}
         for assessed in self._years:
             netted = assessed.netted
-            findings = {*assessed.inherited, *(f for item in netted.items for f in item.flags)}
+            findings = {
+                *assessed.inherited_flags,
+                *(f for item in netted.items for f in item.flags),
+            }
             review = review_items(self._impacts.still_open(findings))
             review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
-            review = in_order([*review, *carried.get(assessed.currency, ())])
+            review = sorted_review_items([*review, *carried.get(assessed.currency, ())])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
             codes = " ".join(sorted({item.code for item in review})) or None
             known = {kind: assessed.is_known(kind) for kind in ("gain", "income")}
             with localcontext(CONTEXT):
-                carried[assessed.currency] = may_be_gains if netted.carried.total else []
+                carried[assessed.currency] = may_be_gains if netted.carried_forward.total else []
                 cautions = *self._years.warnings, *self._years.netting.cautions(netted)
                 year_end = YearEnd(
                     account=min(self._accounts),
@@ -85,7 +88,7 @@ class YearEndBuilder:
                 )
             yield year_end
 
-    def _row(self, assessed: Assessed, known: dict[str, bool], review: str | None) -> TaxYear:
+    def _row(self, assessed: AssessedYear, known: dict[str, bool], review: str | None) -> TaxYear:
         """Return the summary row. `known` says whether every "gain" and "income" has a basis."""
         netted = assessed.netted
         return TaxYear(
@@ -95,17 +98,17 @@ class YearEndBuilder:
             income=_rounded_if(known["income"], netted.income),
             franking=reported(netted.tax_credits),
             **{name: _rounded_if(known["gain"], getattr(netted, name)) for name in _GAIN_FIELDS},
-            losses_carried=_rounded_if(known["gain"], netted.carried.total),
+            losses_carried=_rounded_if(known["gain"], netted.carried_forward.total),
             payable=_rounded_if(all(known.values()), netted.payable),
             currency=assessed.currency,
             review=review,
         )
 
     def _lines(
-        self, assessed: Assessed, known: dict[str, bool], review: str | None
+        self, assessed: AssessedYear, known: dict[str, bool], review: str | None
     ) -> Iterator[ReturnLine]:
         """Yield the lines of the year's tax return."""
-        for form, line, description, amount in self._years.netting.lines(assessed.netted):
+        for form, line, description, amount in self._years.netting.return_figures(assessed.netted):
             yield ReturnLine(
                 account=self._taxpayer.name,
                 year=str(assessed.netted.year),
@@ -118,7 +121,7 @@ class YearEndBuilder:
                 review=review,
             )
 
-    def _disposal_rows(self, assessed: Assessed) -> list[Form8949Row]:
+    def _disposal_rows(self, assessed: AssessedYear) -> list[Form8949Row]:
         if not self._lists_disposals:
             return []
         return list(self._years.netting.disposal_rows(assessed.netted, self._id_and_review))
@@ -126,7 +129,7 @@ class YearEndBuilder:
     def _id_and_review(self, item: TaxItem) -> tuple[str, str | None]:
         return self._ids[id(item)], self._impacts.review_codes(item.flags)
 
-    def _pay_date_warning(self, assessed: Assessed) -> Iterator[str]:
+    def _pay_date_warning(self, assessed: AssessedYear) -> Iterator[str]:
         """Yield one warning if income near the year's end has no pay date to decide its year."""
         if not self._jurisdiction.is_national_law:
             return

@@ -23,7 +23,7 @@ from projections.securities.master import (
     Security,
     SecurityMaster,
     SymbolPeriod,
-    by_claim,
+    likeliest_first,
     rivals_among,
 )
 
@@ -130,7 +130,7 @@ class _Resolver:
             use.namesakes = tuple(listing.security for listing in candidates)
             return
         if not candidates and not (ids.secid or ids.isin) and use.stock is None:
-            holders = self.master.holders_of(ids)
+            holders = self.master.periods_with_code(ids)
             use.namesakes = tuple(
                 period.security for period in holders if not period.covers(use.date)
             )
@@ -196,7 +196,8 @@ class _Resolver:
     def _sole_exchange(self, ids: Identifiers) -> str | None:
         """Return the code's exchange, if records and activity use the code in only one market."""
         exchanges = {
-            market_of(period.exchange): period.exchange for period in self.master.holders_of(ids)
+            market_of(period.exchange): period.exchange
+            for period in self.master.periods_with_code(ids)
         }
         exchanges |= self._traded_on[ids.code]
         return next(iter(exchanges.values())) if len(exchanges) == 1 else None
@@ -233,11 +234,11 @@ class _Resolver:
 
     def _candidates_without_secid(self, ids: Identifiers, use: IdentifierUse) -> list[Listing]:
         """Match by ISIN, or else by the code on the use's date."""
-        if holders := by_claim(self.master.by_isin.get(ids.isin or "", ()), use.date):
+        if holders := likeliest_first(self.master.by_isin.get(ids.isin or "", ()), use.date):
             return [Listing(holders[0].security, None)]
         periods = [
             period
-            for period in self.master.holders_of(ids)
+            for period in self.master.periods_with_code(ids)
             if not (ids.isin and period.security.isins)
         ]
         day = use.date
@@ -252,7 +253,7 @@ class _Resolver:
             periods = [period for period in periods if period.security is not stock]
         if any(period.end == day for period in periods):
             day -= dt.timedelta(days=1)  # an action applies to the stock of the night before
-        current = rivals_among(by_claim(periods, day), day)
+        current = rivals_among(likeliest_first(periods, day), day)
         return [
             Listing(period.security, period.exchange) for period in current
         ] + self._named_only_in_activity(ids)
@@ -261,7 +262,9 @@ class _Resolver:
         """Return new listings for a bare code, in markets where only the activity has used it."""
         if ids.exchange:
             return []
-        known_markets = {market_of(period.exchange) for period in self.master.holders_of(ids)}
+        known_markets = {
+            market_of(period.exchange) for period in self.master.periods_with_code(ids)
+        }
         exchanges = [
             exchange
             for market, exchange in self._traded_on[ids.code].items()
@@ -310,7 +313,7 @@ class _Resolver:
                 [
                     period
                     for period in security.codes
-                    if period.label == old.code and period.is_on(exchange)
+                    if period.identifier == old.code and period.is_on(exchange)
                 ],
                 date,
             )
@@ -318,7 +321,9 @@ class _Resolver:
             exchange = new.exchange or exchange or (traded_on[0] if len(traded_on) == 1 else None)
             _begin_period(security, security.codes, self.master.by_code, new.code, exchange, date)
         if new.isin and old.isin and new.isin != old.isin:
-            _end_periods([period for period in security.isins if period.label == old.isin], date)
+            _end_periods(
+                [period for period in security.isins if period.identifier == old.isin], date
+            )
             _begin_period(security, security.isins, self.master.by_isin, new.isin, None, date)
         self._note_identifiers(security, new, new.exchange if moves else exchange, date)
 
@@ -329,12 +334,12 @@ class _Resolver:
         if new.secid:
             return self.master.by_secid.get(new.secid)
         if holders := self.master.by_isin.get(new.isin or ""):
-            return by_claim(holders, date)[0].security
+            return likeliest_first(holders, date)[0].security
         if new.code == old.code and not moves:
             return None
-        holders = self.master.holders_of(Identifiers(code=new.code, exchange=exchange))
+        holders = self.master.periods_with_code(Identifiers(code=new.code, exchange=exchange))
         later = [period for period in holders if period.start is None and period.first_seen >= date]
-        rivals = rivals_among(by_claim(later, date), date)
+        rivals = rivals_among(likeliest_first(later, date), date)
         return rivals[0].security if len(rivals) == 1 else None
 
     def _merge(self, absorbed: Security, into: Security) -> None:
@@ -361,7 +366,7 @@ def _is_of_another_country(ids: Identifiers, holder: Security) -> bool:
 
     A code that has an exchange cannot be confused with a foreign security's code.
     """
-    countries = {period.label[:2] for period in holder.isins}
+    countries = {period.identifier[:2] for period in holder.isins}
     return bool(countries) and not ids.exchange and str(ids.isin)[:2] not in countries
 
 
@@ -377,12 +382,14 @@ def _note_seen(
     date: dt.date,
 ) -> None:
     """Extend the security's period with an identifier to a date, adding a period if it has none."""
-    matching = [period for period in held if period.label == identifier and period.is_on(exchange)]
+    matching = [
+        period for period in held if period.identifier == identifier and period.is_on(exchange)
+    ]
     if not matching:
         held.append(SymbolPeriod(security, identifier, exchange, date, date))
         index[identifier].append(held[-1])
         return
-    period = min(matching, key=lambda period: period.claim_on(date))
+    period = min(matching, key=lambda period: period.rank_on(date))
     period.first_seen, period.last_seen = min(period.first_seen, date), max(period.last_seen, date)
 
 
@@ -396,7 +403,7 @@ def _begin_period(
 ) -> None:
     """Record that a security took an identifier on a date."""
     for period in held:
-        if period.label == identifier and period.is_on(exchange) and period.covers(date):
+        if period.identifier == identifier and period.is_on(exchange) and period.covers(date):
             period.start = period.start or date
             return
     held.append(SymbolPeriod(security, identifier, exchange, date, date, start=date))

@@ -34,7 +34,7 @@ class SymbolPeriod:
     the only evidence.
 
     Attributes:
-        label: The code or the ISIN.
+        identifier: The code or the ISIN.
         exchange: The exchange on which the code was used. It is None for an ISIN, or if unknown.
         first_seen: The date of the earliest record that uses the identifier for this security.
         last_seen: The date of the latest such record.
@@ -43,7 +43,7 @@ class SymbolPeriod:
     """
 
     security: "Security"
-    label: str
+    identifier: str
     exchange: str | None
     first_seen: dt.date
     last_seen: dt.date
@@ -62,7 +62,7 @@ class SymbolPeriod:
     def is_on(self, exchange: str | None) -> bool:
         return may_share_market(self.exchange, exchange)
 
-    def claim_on(self, date: dt.date) -> tuple[int, int, dt.date]:
+    def rank_on(self, date: dt.date) -> tuple[int, int, dt.date]:
         """Return a sort key that puts first the period most likely to be meant on a date.
 
         The order is: periods that cover the date and were seen by then; periods that cover it but
@@ -106,11 +106,12 @@ class Security:
         """
         if self._key is None:
             symbol_history = sorted(
-                f"{period.label} {period.exchange} {period.first_seen} {period.start} {period.end}"
+                f"{period.identifier} {period.exchange} {period.first_seen} {period.start} "
+                f"{period.end}"
                 for period in self.codes + self.isins
             )
             digest = sha256(repr((self.secid, symbol_history)).encode()).hexdigest()[:12]
-            self._key = f"{self.identifiers_on(dt.date.min).labels[0]}#{digest}"
+            self._key = f"{self.identifiers_on(dt.date.min).linking_identifiers[0]}#{digest}"
         return self._key
 
     @property
@@ -139,19 +140,19 @@ class Security:
     def name_on(self, date: dt.date, exchange: str | None = None) -> str:
         """Return the name that reports show on a date: the code, or else the ISIN or the SecID."""
         if len(self.codes) == 1:  # the usual case, tested first for speed
-            return self.codes[0].label
+            return self.codes[0].identifier
         exchange = exchange or next(iter(self.exchanges), None)
         codes = [period for period in self.codes if period.is_on(exchange)] or self.codes
         return _identifier_on(codes, date) or self.isin_on(date) or f"secid:{self.secid}"
 
 
-def label_in(key: str) -> str:
+def identifier_in_key(key: str) -> str:
     """Return the identifier with which a `Security.key` begins."""
     return key.rpartition("#")[0]
 
 
 def _identifier_on(periods: list[SymbolPeriod], date: dt.date) -> str | None:
-    return min(periods, key=lambda period: period.claim_on(date)).label if periods else None
+    return min(periods, key=lambda period: period.rank_on(date)).identifier if periods else None
 
 
 class Listing(NamedTuple):
@@ -160,7 +161,7 @@ class Listing(NamedTuple):
     security: Security
     exchange: str | None
 
-    def beside(self, parent: "Listing") -> "Listing":
+    def for_holder_of(self, parent: "Listing") -> "Listing":
         """Return the listing in which a holder of `parent` receives this newly issued security.
 
         That is on the parent's exchange if the issue is listed there, and otherwise this listing.
@@ -223,7 +224,7 @@ class SecurityMaster:
         if (known := self._stable_matches.get(text)) and known[0] <= date:
             return known[1]
         name = parse_name(text)
-        match, periods = self.find(name, date), self.holders_of(name)
+        match, periods = self.find(name, date), self.periods_with_code(name)
         if len(match.listings) == 1 and all(
             period.since <= date and not period.end for period in periods
         ):
@@ -236,9 +237,9 @@ class SecurityMaster:
             known = self.by_secid.get(name.secid)
             return Match(() if known is None else (_at_home(known),))
         if name.isin:
-            holders = by_claim(self.by_isin.get(name.isin, ()), date)
+            holders = likeliest_first(self.by_isin.get(name.isin, ()), date)
             return Match(tuple(_at_home(period.security) for period in holders))
-        periods = by_claim(self.holders_of(name), date)
+        periods = likeliest_first(self.periods_with_code(name), date)
         if not periods:
             return Match(())
         # Keep the exchange that the name gives. A name on XNYS also finds a code on USCOMP.
@@ -267,7 +268,7 @@ class SecurityMaster:
             return match
         return self.find(Identifiers(exchange=ids.exchange, code=ids.code), date)
 
-    def narrowed(self, by_name: Match, name: str, isin: str, date: dt.date) -> Match:
+    def narrow_by_isin(self, by_name: Match, name: str, isin: str, date: dt.date) -> Match:
         """Refine the match for a row's name by the ISIN that the row gives beside it.
 
         If the master knows the ISIN, the ISIN decides. Otherwise the match by name is flagged.
@@ -283,7 +284,7 @@ class SecurityMaster:
         exchange = parse_name(name).exchange or (agreeing or by_isin)[0].exchange
         return Match((Listing(by_isin[0].security, exchange),))
 
-    def holders_of(self, name: Identifiers) -> list[SymbolPeriod]:
+    def periods_with_code(self, name: Identifiers) -> list[SymbolPeriod]:
         """Return every period in which any security had the name's code in the name's market."""
         return [
             period
@@ -292,14 +293,14 @@ class SecurityMaster:
         ]
 
 
-def by_claim(periods: Iterable[SymbolPeriod], date: dt.date) -> list[SymbolPeriod]:
+def likeliest_first(periods: Iterable[SymbolPeriod], date: dt.date) -> list[SymbolPeriod]:
     """Sort periods so that the one most likely to be meant on a date comes first."""
 
     def best_first(period: SymbolPeriod) -> tuple[bool, bool, object]:
         # If a security has this code on several exchanges, its home exchange comes first.
         listed_at_home = period.security.home in (None, period.exchange)
         is_away = not listed_at_home and _shares_code_with_home(period)
-        return not period.covers(date), is_away, period.claim_on(date)
+        return not period.covers(date), is_away, period.rank_on(date)
 
     return sorted(periods, key=best_first)
 
@@ -307,7 +308,7 @@ def by_claim(periods: Iterable[SymbolPeriod], date: dt.date) -> list[SymbolPerio
 def rivals_among(ranked: list[SymbolPeriod], date: dt.date) -> list[SymbolPeriod]:
     """Return the best period that covers the date in each market, with at most one per security.
 
-    `ranked` must be in the order that `by_claim` gives.
+    `ranked` must be in the order that `likeliest_first` gives.
     """
     holders: list[SymbolPeriod] = []
     for period in ranked:
@@ -323,7 +324,7 @@ def _shares_code_with_home(period: SymbolPeriod) -> bool:
     """Return whether the security has the same code at home, in a different market."""
     security = period.security
     return any(
-        other.label == period.label
+        other.identifier == period.identifier
         and other.exchange == security.home
         and not other.is_on(period.exchange)
         for other in security.codes

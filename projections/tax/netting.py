@@ -2,8 +2,8 @@
 
 The base `Netting` is what the `edi` rules use: the tax year is the calendar year, losses are set
 against gains, and unused losses are carried forward. Each country's subclass adds its own tax year,
-reliefs and return. `Years` calls `Netting.net` for each year in order, and `projections.reports`
-turns each `Netted` into rows.
+reliefs and return. `TaxpayerYears` calls `Netting.net` for each year in order, and
+`projections.reports` turns each `NettedYear` into rows.
 """
 
 import datetime as dt
@@ -56,7 +56,7 @@ class ReturnFigure(NamedTuple):
 
 
 @dataclass(slots=True)
-class Netted:
+class NettedYear:
     """One taxpayer's totals for one tax year, in one currency.
 
     The net gain is gains − losses − losses_used − discount − exempt, or 0 if that is negative. The
@@ -70,7 +70,7 @@ class Netted:
         losses_used: The part of the losses brought forward that this year uses.
         discount: Australia's CGT discount.
         exempt: The part of the UK's annual exempt amount that this year uses.
-        carried: The losses carried forward to the next year.
+        carried_forward: The losses carried forward to the next year.
         payable: The tax at the policy's rates, or None if the policy lacks a rate that is needed.
     """
 
@@ -85,15 +85,15 @@ class Netted:
     discount: Decimal = ZERO
     exempt: Decimal = ZERO
     net_gain: Decimal = ZERO
-    carried: Losses = field(default_factory=Losses)
+    carried_forward: Losses = field(default_factory=Losses)
     payable: Decimal | None = None
 
 
 class Netting:
     """Nets one taxpayer's tax years. A country overrides the steps in which its law differs."""
 
-    starts: ClassVar[tuple[int, int]] = 1, 1  # the month and day on which a tax year starts
-    has_return: ClassVar[bool] = False  # whether `lines` gives the figures of a tax return
+    year_starts: ClassVar[tuple[int, int]] = 1, 1  # the month and day on which a tax year starts
+    has_return: ClassVar[bool] = False  # whether `return_figures` gives the figures of a tax return
     lists_disposals: ClassVar[bool] = False  # whether that return has a row for each disposal
 
     def __init__(self, taxpayer: Taxpayer) -> None:
@@ -104,16 +104,17 @@ class Netting:
     def year_from(cls, year: int) -> Year:
         """Return the tax year that starts in this calendar year."""
         return Year(
-            dt.date(year, *cls.starts), dt.date(year + 1, *cls.starts) - dt.timedelta(days=1)
+            dt.date(year, *cls.year_starts),
+            dt.date(year + 1, *cls.year_starts) - dt.timedelta(days=1),
         )
 
     @classmethod
     def year_of(cls, date: dt.date) -> Year:
         """Return the tax year that contains the date."""
-        is_before_start = (date.month, date.day) < cls.starts
+        is_before_start = (date.month, date.day) < cls.year_starts
         return cls.year_from(date.year - 1 if is_before_start else date.year)
 
-    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
         """Return the year's totals after losses, the exempt amount and any discount.
 
         The year's own losses are used in full. Losses brought forward are used only as far as is
@@ -125,7 +126,7 @@ class Netting:
         after_losses, allowance = netted.gains - netted.losses, self.exempt_amount(year)
         netted.losses_used = min(brought_forward.total, max(after_losses - allowance, ZERO))
         netted.exempt = min(allowance, max(after_losses, ZERO))
-        netted.carried = Losses(
+        netted.carried_forward = Losses(
             amount=brought_forward.total - netted.losses_used - min(after_losses, ZERO)
         )
         relief = netted.losses + netted.losses_used + netted.exempt
@@ -140,10 +141,10 @@ class Netting:
         netted.payable = self.payable(netted, chargeable)
         return netted
 
-    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
         """Return the year's income, gains and losses, before anything is netted."""
         amounts = [result.amount for result in self.results(items)]
-        return Netted(
+        return NettedYear(
             year,
             items,
             brought_forward,
@@ -152,7 +153,7 @@ class Netting:
             losses=-sum((amount for amount in amounts if amount < 0), ZERO),
         )
 
-    def payable(self, netted: Netted, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+    def payable(self, netted: NettedYear, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
         """Return the tax on the income and on `gains`, which are the gains left after all reliefs.
 
         Each amount is taxed at the policy's rate for its date. The result is None if the policy has
@@ -190,14 +191,14 @@ class Netting:
         """Return the amount of the year's gains that is free of tax."""
         return ZERO
 
-    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
+    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the figures for the year's tax return. The `edi` rules have no return."""
         return iter(())
 
-    def disposal_rows(self, netted: Netted, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
+    def disposal_rows(self, netted: NettedYear, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
         """Yield a row for each disposal, if the country's return lists them one by one."""
         return iter(())
 
-    def cautions(self, netted: Netted) -> Iterator[str]:
+    def cautions(self, netted: NettedYear) -> Iterator[str]:
         """Yield warnings about what the year's figures assume or leave out."""
         return iter(())

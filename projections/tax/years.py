@@ -1,7 +1,7 @@
 """One taxpayer's tax years, netted in order so that each year's losses reach the next.
 
-The tax summary, the tax return, `what-if` and the comparison of two replays all build a `Years`
-from a finished replay and iterate over it.
+The tax summary, the tax return, `what-if` and the comparison of two replays all build a
+`TaxpayerYears` from a finished replay and iterate over it.
 """
 
 import datetime as dt
@@ -15,30 +15,30 @@ from ledger.domain.policy import Losses
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries import NETTINGS
-from projections.tax.netting import Netted
+from projections.tax.netting import NettedYear
 from projections.values.findings import ReviewFinding
 
 
-class Assessed(NamedTuple):
+class AssessedYear(NamedTuple):
     """One netted tax year in one currency.
 
-    `inherited` holds the flags on the gains and losses of all earlier years. They apply to this
-    year too, because they could change the losses brought forward.
+    `inherited_flags` holds the flags on the gains and losses of all earlier years. They apply to
+    this year too, because they could change the losses brought forward.
     """
 
-    netted: Netted
+    netted: NettedYear
     currency: str | None
-    inherited: tuple[ReviewFinding, ...]
+    inherited_flags: tuple[ReviewFinding, ...]
 
     def is_known(self, kind: str) -> bool:
         """Return whether every item of this kind, "gain" or "income", has a known amount."""
         return all(item.basis is not None for item in self.netted.items if item.kind == kind)
 
 
-class Years:
+class TaxpayerYears:
     """The tax years of one taxpayer, across all their accounts, up to the as-of date.
 
-    Iterating yields an `Assessed` for each currency and year, and may add to `warnings`.
+    Iterating yields an `AssessedYear` for each currency and year, and may add to `warnings`.
     """
 
     def __init__(self, jurisdiction: Jurisdiction, as_of: dt.date) -> None:
@@ -52,11 +52,11 @@ class Years:
             lambda: defaultdict(list)
         )
         for portfolio in jurisdiction.portfolios:
-            for item in (item for item in portfolio.tax if item.date <= as_of):
+            for item in (item for item in portfolio.tax_items if item.date <= as_of):
                 year = self.netting.year_of(item.date).first.year
                 self._items[portfolio.currency or item.currency][year].append(item)
 
-    def __iter__(self) -> Iterator[Assessed]:
+    def __iter__(self) -> Iterator[AssessedYear]:
         """Yield every year from the first that has a taxable item, including later empty years.
 
         The policy's `opening_losses` are brought into that first year.
@@ -71,6 +71,6 @@ class Years:
                 items = years.get(start, [])
                 with localcontext(CONTEXT):
                     netted = self.netting.net(self.netting.year_from(start), items, brought_forward)
-                yield Assessed(netted, currency, tuple(inherited))
-                brought_forward = netted.carried
+                yield AssessedYear(netted, currency, tuple(inherited))
+                brought_forward = netted.carried_forward
                 inherited |= {f: None for item in items if item.kind == "gain" for f in item.flags}

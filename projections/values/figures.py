@@ -5,7 +5,7 @@ the code, the code calculates with figures, and the formula is read from the res
 
     basis = Figure("stock basis", Decimal(10040), "AUD") * Figure("issue factor", Decimal("0.25"))
 
-`worked` writes this as "basis = stock basis × issue factor = 10040 × 0.25 = 2510".
+`formula_line` writes this as "basis = stock basis × issue factor = 10040 × 0.25 = 2510".
 
 A figure also carries its currency, and refuses to be added to money in another. The functions at
 the end of the module share an amount among lots so that the shares add up exactly.
@@ -17,7 +17,7 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, plain, settled, spelled
+from ledger.domain.decimals import ZERO, figure_text, plain, to_working_places
 from projections.values.findings import HeldBack, ReviewCode
 
 _SUMS = ("+", "−")
@@ -43,7 +43,11 @@ class Traded(NamedTuple):
         return Traded(self.value + sign * other.value, other.currency)
 
     def times(self, factor: Decimal) -> "Traded":
-        return self if self.value is None else Traded(settled(self.value * factor), self.currency)
+        return (
+            self
+            if self.value is None
+            else Traded(to_working_places(self.value * factor), self.currency)
+        )
 
 
 class Figure:
@@ -94,14 +98,16 @@ class Figure:
         return rest
 
     def __mul__(self, other: "Figure") -> "Figure":
-        value = settled(self.value * other.value)
+        value = to_working_places(self.value * other.value)
         product = Figure("×", value, self.currency or other.currency, (self, other))
         if traded := self.traded or other.traded:
             product.traded = traded.times(other.value if self.traded else self.value)
         return product
 
     def __truediv__(self, other: "Figure") -> "Figure":
-        quotient = Figure("/", settled(self.value / other.value), self.currency, (self, other))
+        quotient = Figure(
+            "/", to_working_places(self.value / other.value), self.currency, (self, other)
+        )
         if other.currency:
             self.check_currency(other)
             quotient.currency = None  # money divided by money is a plain ratio
@@ -123,7 +129,7 @@ class Figure:
 
         Use this instead of `called` if the formula is not shown anywhere else.
         """
-        notes = dict.fromkeys([worked(name, self), *self.notes()])
+        notes = dict.fromkeys([formula_line(name, self), *self.notes()])
         return Figure(name, self.value, self.currency, None, "\n".join(notes), self.traded)
 
     def in_currency(self, currency: str | None, traded: Traded | None = None) -> "Figure":
@@ -169,19 +175,19 @@ class Figure:
         return self.currency or other.currency
 
 
-def worked(name: str, figure: Figure) -> str:
+def formula_line(name: str, figure: Figure) -> str:
     """Return a line of an explanation: "name = formula in words = formula in numbers = result".
 
     A part that merely repeats an earlier part is left out.
     """
-    parts = (name, figure.in_words(), figure.in_numbers(), spelled(figure.value))
+    parts = (name, figure.in_words(), figure.in_numbers(), figure_text(figure.value))
     return " = ".join(dict.fromkeys(parts))
 
 
 def _term(value: Decimal) -> str:
     """Write a value for a formula. A source's figure keeps all its digits, so it can be found."""
     exact = plain(value)
-    return exact if len(exact.partition(".")[2]) <= _PLACES_THAT_FEEDS_PRINT else spelled(value)
+    return exact if len(exact.partition(".")[2]) <= _PLACES_THAT_FEEDS_PRINT else figure_text(value)
 
 
 def total(figures: Iterable[Figure]) -> Figure:

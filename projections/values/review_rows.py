@@ -12,10 +12,10 @@ from projections.values.rows import ReviewItem
 
 def review_items(findings: Iterable[ReviewFinding]) -> list[ReviewItem]:
     """Return the rows for some findings, sorted and without duplicates."""
-    return in_order(map(review_item, findings))
+    return sorted_review_items(map(review_item, findings))
 
 
-def in_order(items: Iterable[ReviewItem]) -> list[ReviewItem]:
+def sorted_review_items(items: Iterable[ReviewItem]) -> list[ReviewItem]:
     """Return the distinct items by account, date and security. Items with no account come last."""
     return sorted(
         set(items),

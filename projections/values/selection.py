@@ -67,7 +67,7 @@ class Selection:
         return self.has(name) if name and not keys else self.has_any(keys)
 
 
-def unknown_account(account: str, accounts: Collection[str], policy: Policy) -> str:
+def unknown_account_warning(account: str, accounts: Collection[str], policy: Policy) -> str:
     """Return the warning for an account that is not in the book, with a hint if there is one."""
     if owned := sorted(other for other in accounts if policy.taxpayer_named_by(other) == account):
         return f"the book has no account {account}; it is the taxpayer of {', '.join(owned)}"

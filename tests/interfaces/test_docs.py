@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from ledger.domain.activity import SHAPES
+from ledger.domain.activity import MANUAL_ROW_CLASSES
 from projections.values.findings import ReviewCode
 from tests.support.desk import FIXTURES, ROOT
 from tests.support.transcripts import blocks, fits, follow, page
@@ -68,4 +68,4 @@ def test_the_example_mapping_reads_its_export(desk):
 
 def test_every_review_code_and_type_of_activity_is_documented():
     assert re.findall(r"^\| `([a-z-]+)` ", page("docs/review.md"), re.MULTILINE) == list(ReviewCode)
-    assert [name for name in SHAPES if f"`{name}`" not in page("docs/formats.md")] == []
+    assert [name for name in MANUAL_ROW_CLASSES if f"`{name}`" not in page("docs/formats.md")] == []

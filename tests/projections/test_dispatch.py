@@ -5,7 +5,7 @@ from typing import get_args
 
 import pytest
 
-from ledger.domain.activity import SHAPES, AnyActivity
+from ledger.domain.activity import MANUAL_ROW_CLASSES, AnyActivity
 from ledger.domain.records import EventCode
 from projections.actions.action_types import _ACTION_TYPES
 from projections.lots.activity.same_day_order import _STAGES
@@ -40,7 +40,7 @@ def test_every_event_has_a_form():
     assert set(_ACTION_TYPES) == set(EventCode)
 
 
-@pytest.mark.parametrize("kind", sorted(set(SHAPES) - {"drip-on", "drip-off"}))
+@pytest.mark.parametrize("kind", sorted(set(MANUAL_ROW_CLASSES) - {"drip-on", "drip-off"}))
 def test_a_row_of_any_type_changes_a_figure_or_is_flagged(desk, kind):
     def reports():
         return [desk.rows(command) for command in ("holdings", "tax", "review")]
@@ -53,7 +53,7 @@ def test_a_row_of_any_type_changes_a_figure_or_is_flagged(desk, kind):
 
 def test_a_changed_lot_keeps_every_other_field():
     lot = Lot(*(f"old {name}" for name in Lot._fields))
-    changed = lot.changed("cause", Decimal(7), Figure("basis", Decimal(70)), "working")
+    changed = lot.next_state("cause", Decimal(7), Figure("basis", Decimal(70)), "working")
     assert changed == lot._replace(
         cause="cause", units=7, basis=70, traded=None, workings=("working",), before=lot
     )

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from ledger.domain.errors import InputError
 from ledger.readers import kinds
 from ledger.readers.parsing import limits
-from ledger.readers.parsing.containers import parts_of
+from ledger.readers.parsing.containers import unpack
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.positions import read_positions
@@ -90,7 +90,7 @@ PACKS = [
 def test_a_damaged_pack_gives_its_parts_or_a_remedy(pack, place, byte):
     place = 4 + place % (len(pack) - 4)
     try:
-        told = [part.content for part in parts_of(pack[:place] + byte + pack[place + 1 :])]
+        told = [part.content for part in unpack(pack[:place] + byte + pack[place + 1 :])]
     except ValueError as refusal:
         _, *told = refusal.args
     assert len(told) == 1

@@ -114,7 +114,7 @@ WAYS = {
 
 
 def facts_in(path):
-    file = InputFile.at(path)
+    file = InputFile.open_one(path)
     if path.name == "positions.csv":
         return [row._replace(line=0) for row in read_positions(file, None, None)]
     facts = [fact for _, fact in kinds.read(file, kinds.ReadOptions("A", None, Locale())).facts]

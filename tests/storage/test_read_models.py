@@ -244,7 +244,7 @@ def test_a_page_cut_in_the_database_is_the_page_of_the_whole_report(desk):
                 (page_lookups.holdings_page(desk.book, page, by="lot"), desk.book.holdings())
             )
         for cut, whole in pairs:
-            assert (cut, cut.total) == (page.of(whole), page.of(whole).total)
+            assert (cut, cut.total) == (page.cut_from(whole), page.cut_from(whole).total)
     dearest = page_lookups.holdings_page(desk.book, Page(0, 1, "unit_basis", True), by="lot")
     assert dearest == [max(desk.book.holdings(), key=lambda lot: lot.unit_basis)]
 

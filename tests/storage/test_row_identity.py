@@ -20,7 +20,7 @@ from ledger.domain.row_identity import (
     ADDED_FIELDS,
     DESCRIPTIVE_FIELDS,
     ORIGINAL_FIELDS,
-    content_of,
+    content_digest,
 )
 from tests.support import exports
 from tests.support.desk import FIXTURES
@@ -50,7 +50,7 @@ def old_book(desk):
 def test_every_type_of_row_has_the_digest_that_release_0_1_gave_it():
     rows = TypeAdapter(AnyActivity)
     assert {pin["row"]["type"] for pin in PINNED} == set(ORIGINAL_FIELDS)
-    assert [content_of(rows.validate_python(pin["row"])) for pin in PINNED] == [
+    assert [content_digest(rows.validate_python(pin["row"])) for pin in PINNED] == [
         pin["digest"] for pin in PINNED
     ]
 
@@ -81,8 +81,8 @@ def test_a_new_field_changes_only_the_digests_of_rows_that_use_it(
 ):
     pin = fullest(shape.__name__.lower())
     later = create_model("Later", __base__=shape, **{name: (kind, default)})
-    assert content_of(later(**pin["row"])) == pin["digest"]
-    digests = {content_of(later(**pin["row"], **{name: value})) for value in others}
+    assert content_digest(later(**pin["row"])) == pin["digest"]
+    digests = {content_digest(later(**pin["row"], **{name: value})) for value in others}
     assert len(digests - {pin["digest"]}) == len(others)
 
 

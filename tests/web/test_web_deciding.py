@@ -99,7 +99,7 @@ def test_every_policy_in_the_docs_and_cases_survives_being_written_out(desk):
     pages = [*(ROOT / "docs").glob("*.md"), *(ROOT / "tests/cases").glob("*.md")]
     texts = {t for p in pages for t in re.findall(r"```toml.*?\n(.*?)```", p.read_text(), re.S)}
     texts = {text for text in texts if "basket" not in text and "[columns]" not in text}
-    policies = [read_policy(InputFile.at(desk.write("a.toml", text))) for text in texts]
+    policies = [read_policy(InputFile.open_one(desk.write("a.toml", text))) for text in texts]
     assert len(policies) > 20
     for policy in policies:
-        assert read_policy(InputFile.at(desk.write("b.toml", as_toml(policy)))) == policy
+        assert read_policy(InputFile.open_one(desk.write("b.toml", as_toml(policy)))) == policy

@@ -26,7 +26,7 @@ from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
-from ledger.readers.parsing.xml_file import Cells, ElementTable, Tree, parse_xml
+from ledger.readers.parsing.xml_file import Cells, ElementTable, XmlTree, parse_xml
 
 # The attributes of each element that ibflex is asked to convert.
 _IBFLEX_ATTRIBUTES = {
@@ -104,7 +104,7 @@ def read(file: InputFile, account: str | None) -> Submission:
     return statement.read(table, partial(_handle_row, statement))
 
 
-def _elements(tree: Tree) -> Iterator[tuple[int, Cells]]:
+def _elements(tree: XmlTree) -> Iterator[tuple[int, Cells]]:
     """Yield each element's line and attributes, with its account and base currency added.
 
     The "element" cell holds the tag of a detail row. For any other row it is blank if the section

@@ -12,13 +12,18 @@ from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import partial
 
-from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency, unit_signed
-from ledger.domain.decimals import ONE, ZERO, reported, settled
+from ledger.domain.currencies import (
+    currency_of,
+    in_whole_currency,
+    parse_currency,
+    unit_shown_by_sign,
+)
+from ledger.domain.decimals import ONE, ZERO, reported, to_working_places
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.mapping import ColumnMapping
 from ledger.readers.brokers.statement import BrokerRow, BrokerStatement
 from ledger.readers.brokers.symbols import mic_of_market, security_in
-from ledger.readers.parsing.delimited import Header, Layout, squashed
+from ledger.readers.parsing.delimited import Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
@@ -35,15 +40,19 @@ class _MappedTable(Table):
     """
 
     def __init__(self, file: InputFile, header: Header, mapping: ColumnMapping) -> None:
-        in_file = {squashed(heading): heading for heading in header.headings}
+        in_file = {letters_and_digits(heading): heading for heading in header.headings}
         self._patterns = {
-            in_file[squashed(heading)]: re.compile(pattern, re.IGNORECASE)
+            in_file[letters_and_digits(heading)]: re.compile(pattern, re.IGNORECASE)
             for heading, pattern in mapping.patterns.items()
-            if squashed(heading) in in_file
+            if letters_and_digits(heading) in in_file
         }
-        self.expected = {in_file[squashed(h)]: text for h, text in mapping.expected.items()}
+        self.expected = {
+            in_file[letters_and_digits(h)]: text for h, text in mapping.expected.items()
+        }
         self.headings: dict[str, list[str]] = {
-            column: list(dict.fromkeys(in_file[h] for h in map(squashed, headings) if h in in_file))
+            column: list(
+                dict.fromkeys(in_file[h] for h in map(letters_and_digits, headings) if h in in_file)
+            )
             for column, headings in mapping.columns
         }
         for heading, pattern in self._patterns.items():
@@ -102,7 +111,7 @@ def _handle_row(
     fees_currency = row.parsed(heading_for("fees_currency"), parse_currency)
     for heading in table.headings["fees"]:
         expected_currency = fees_currency or broker_row.currency
-        shown = row.parsed(heading, partial(unit_signed, usual=expected_currency))
+        shown = row.parsed(heading, partial(unit_shown_by_sign, usual=expected_currency))
         if expected_currency and shown not in (None, expected_currency):
             raise row.refusal(
                 heading, f"is not in {expected_currency}", "Map a column as fees_currency"
@@ -173,7 +182,7 @@ def _broker_row(
     exchange = mic_of_market(market, mapping.exchanges) or mapping.exchange
     currency = row.parsed(heading_for("currency"), parse_currency) or mapping.currency
     for column in ("price", "net"):
-        shown = row.parsed(heading_for(column), partial(unit_signed, usual=currency))
+        shown = row.parsed(heading_for(column), partial(unit_shown_by_sign, usual=currency))
         if currency and shown not in (None, currency):
             raise row.refusal(
                 heading_for(column), f"is not in {currency}", "Give the row's currency"
@@ -189,6 +198,6 @@ def _broker_row(
         isin=row.identifier(heading_for("isin")),
         id=row.reference(heading_for("id")),
         currency=currency,
-        fx=settled(1 / inverse) if inverse else row.number(heading_for("fx")),
+        fx=to_working_places(1 / inverse) if inverse else row.number(heading_for("fx")),
         fx_to=mapping.fx_to,
     )

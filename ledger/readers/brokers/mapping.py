@@ -19,7 +19,7 @@ from ledger.domain.events import Value
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.markets import edi_exchange
 from ledger.domain.names import in_capitals
-from ledger.readers.parsing.delimited import Header, squashed
+from ledger.readers.parsing.delimited import Header, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Mark, Order
 from ledger.readers.parsing.toml_file import TomlFile
@@ -105,20 +105,22 @@ class ColumnMapping(Value):
 
     def missing_headings(self, header: Header) -> list[str]:
         """Return the headings that the mapping needs and the header does not have."""
-        present = set(map(squashed, header.headings))
+        present = set(map(letters_and_digits, header.headings))
         # A built-in mapping covers several versions of an export, so fewer columns are required.
         optional = self.sources.keys() - {*_REQUIRED_COLUMNS, "units"} if self.recognised_by else ()
         wanted = [headings for column, headings in self.sources.items() if column not in optional]
         # Fees are summed, so one heading that was mistyped would silently drop its part.
         individually_required = (*self.expected, *(() if self.recognised_by else self.columns.fees))
         wanted += [(heading,) for heading in individually_required]
-        absent = (headings for headings in wanted if present.isdisjoint(map(squashed, headings)))
+        absent = (
+            headings for headings in wanted if present.isdisjoint(map(letters_and_digits, headings))
+        )
         return sorted({headings[0] for headings in absent})
 
     def recognises(self, header: Header) -> bool:
         """Return whether the header is that of the export which this built-in mapping describes."""
-        present = set(map(squashed, header.headings))
-        has_signature = present.issuperset(map(squashed, self.recognised_by))
+        present = set(map(letters_and_digits, header.headings))
+        has_signature = present.issuperset(map(letters_and_digits, self.recognised_by))
         return has_signature and not self.missing_headings(header)
 
 
@@ -167,7 +169,7 @@ _SPELLINGS = Spellings(
 
 
 def _read(path: Path) -> ColumnMapping:
-    toml = TomlFile(InputFile.at(path))
+    toml = TomlFile(InputFile.open_one(path))
     mapping = validated(toml, normalised_content(toml, _SPELLINGS), ColumnMapping)
     problems: list[Problem] = [
         toml.problem(("columns", column), None, "is missing", "Add it")

@@ -24,7 +24,7 @@ from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
-from ledger.readers.parsing.xml_file import Cells, ElementTable, Tree
+from ledger.readers.parsing.xml_file import Cells, ElementTable, XmlTree
 
 _CHARGES = ("COMMISSION", "FEES", "TAXES", "LOAD")
 _WITHHELD = ("WITHHOLDING", "STATEWITHHOLDING", "PENALTY")
@@ -68,7 +68,7 @@ def read(file: InputFile, account: str | None) -> Submission:
     )
 
 
-def _elements(tree: Tree) -> Iterator[tuple[int, Cells]]:
+def _elements(tree: XmlTree) -> Iterator[tuple[int, Cells]]:
     """Yield each transaction's line and cells, with its account, currency and ticker added.
 
     A transaction names its security by an id such as a CUSIP. The ticker is added only if the

@@ -10,21 +10,21 @@ from html import escape, unescape
 
 from ledger.domain.errors import InputError
 from ledger.readers.parsing.files import InputFile
-from ledger.readers.parsing.xml_file import Tree, refuse_entities
+from ledger.readers.parsing.xml_file import XmlTree, refuse_entities
 
 _CDATA = re.compile(r"<!\[CDATA\[(.{0,1000}?)\]\]>", re.DOTALL)
 _TAG_AND_TEXT = re.compile(r"<(?P<slash>/?)(?P<name>[A-Z0-9._ ]+)>(?P<text>[^<]*)")
 _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")
 
 
-def parse_ofx(file: InputFile) -> Tree:
+def parse_ofx(file: InputFile) -> XmlTree:
     """Return the file's elements with their lines, or refuse a file whose tags do not nest."""
     refuse_entities(file)
     markup = _CDATA.sub(lambda section: escape(section[1]), file.text)
     if (root := markup.find("<OFX>")) < 0:
         raise _not_whole(file, 1)
     ever_closed = set(_END_TAG.findall(markup))
-    tree, line, position = Tree(file), 1, 0
+    tree, line, position = XmlTree(file), 1, 0
     last_value: str | None = None  # the name of the value just read, whose end tag is optional
     for tag in _TAG_AND_TEXT.finditer(markup, root):
         line += markup.count("\n", position, tag.start())

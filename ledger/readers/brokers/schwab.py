@@ -12,7 +12,7 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, Kind, ReorganisationLeg
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
-from ledger.readers.parsing.delimited import Header, Layout, squashed
+from ledger.readers.parsing.delimited import Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
@@ -60,7 +60,7 @@ def _handle_row(statement: BrokerStatement, row: Row) -> None:
     """Pass one row to the statement, according to its Action."""
     row.refuse_surplus()
     row.require("Date", "Action")
-    action, broker_row = squashed(row.cells["Action"]), _broker_row(statement, row)
+    action, broker_row = letters_and_digits(row.cells["Action"]), _broker_row(statement, row)
     units, price, fees, amount = map(row.number, _FIGURES)
     if kind := _TRADES.get(action):
         if kind == "sell":

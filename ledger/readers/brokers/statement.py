@@ -18,7 +18,7 @@ from decimal import Decimal, localcontext
 from typing import Any, Literal, NamedTuple
 
 from ledger.domain.activity import (
-    SHAPES,
+    MANUAL_ROW_CLASSES,
     Activity,
     Cancel,
     MoneyActivity,
@@ -31,7 +31,7 @@ from ledger.domain.activity import (
 from ledger.domain.decimals import CONTEXT, ZERO, in_cents
 from ledger.domain.loads import Submission
 from ledger.domain.names import account_name
-from ledger.domain.row_identity import content_of
+from ledger.domain.row_identity import content_digest
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.numbers import places_of
 from ledger.readers.parsing.row import Row
@@ -168,7 +168,7 @@ class BrokerStatement:
                 return self.send_to_review(broker_row, "figures", sign * units)
         figures = {"units": units, "price": price, "amount": amount, "fees": fees or None}
         return self._record(
-            broker_row, SHAPES[kind](type=kind, **broker_row.priced_fields, **figures)
+            broker_row, MANUAL_ROW_CLASSES[kind](type=kind, **broker_row.priced_fields, **figures)
         )
 
     def add_payment(
@@ -194,7 +194,8 @@ class BrokerStatement:
             self.mark_not_relevant(broker_row.line)
         elif kind == "cash-in-lieu":
             self._record(
-                broker_row, SHAPES[kind](type=kind, **broker_row.priced_fields, amount=amount)
+                broker_row,
+                MANUAL_ROW_CLASSES[kind](type=kind, **broker_row.priced_fields, amount=amount),
             )
         else:
             called = broker_row.called if is_unusual else None
@@ -324,7 +325,7 @@ class BrokerStatement:
         times_seen: Counter[str] = Counter()
         fills_by_id: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
         for line, row in self._rows:
-            content = content_of(row)
+            content = content_digest(row)
             if row.id is None:
                 times_seen[content] += 1
                 base_id, number = content[:12], times_seen[content]

@@ -12,11 +12,11 @@ from functools import partial
 from typing import NamedTuple
 
 from ledger.domain.currencies import currency_of, in_whole_currency, parse_currency
-from ledger.domain.decimals import ONE, ZERO, reported, settled
+from ledger.domain.decimals import ONE, ZERO, reported, to_working_places
 from ledger.domain.loads import Submission
 from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, ReorganisationLeg
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
-from ledger.readers.parsing.delimited import Header, Layout, squashed
+from ledger.readers.parsing.delimited import Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.parsing.row import Row
@@ -55,7 +55,7 @@ class _CurrencyAmount(NamedTuple):
 
 def is_header(header: Header) -> bool:
     """Return whether the header is Trading 212's, with Action, Time and a Total's currency."""
-    headings = set(map(squashed, header.headings))
+    headings = set(map(letters_and_digits, header.headings))
     has_older_total = any(re.fullmatch("total[a-z]{3}", heading) for heading in headings)
     return LAYOUT.matches(header) and ("currencytotal" in headings or has_older_total)
 
@@ -85,13 +85,14 @@ def _handle_row(
     """
     row.refuse_surplus()
     row.require("Action", "Time")
-    action, units = squashed(row.cells["Action"]), row.number(_UNITS)
+    action, units = letters_and_digits(row.cells["Action"]), row.number(_UNITS)
     if not units and _CASH.fullmatch(action):
         return statement.mark_not_relevant(row.line)
     amounts = {
-        squashed(found[1]): _amount_in(row, h, found[2]) for h, found in money_columns.items()
+        letters_and_digits(found[1]): _amount_in(row, h, found[2])
+        for h, found in money_columns.items()
     }
-    total, withheld = (amounts.pop(squashed(name), None) for name in (_TOTAL, _WITHHELD))
+    total, withheld = (amounts.pop(letters_and_digits(name), None) for name in (_TOTAL, _WITHHELD))
     price = _amount_in(row, _PRICE)
     broker_row = _broker_row(statement, row, price and price.currency)
     if action in _SPLIT:
@@ -150,7 +151,7 @@ def _trade(
     if in_trade_currency <= 0 or in_account_currency <= 0:
         return statement.send_to_review(broker_row, "figures", sign * units)
     fees += reported(account_fees * in_trade_currency / in_account_currency)
-    fx = settled(net / (amount + sign * fees)) if net else None
+    fx = to_working_places(net / (amount + sign * fees)) if net else None
     return statement.add_trade(
         replace(broker_row, fx=fx, fx_to=total.currency), kind, units, price.amount, fees
     )
@@ -173,12 +174,12 @@ def _dividend(
         if total.amount:
             return statement.send_to_review(broker_row, "figures")
         return statement.mark_not_relevant(broker_row.line)
-    fx = settled(abs(total.amount / net))
+    fx = to_working_places(abs(total.amount / net))
     rates = {total.currency: fx, price.currency: ONE}
     if not fx or (withheld.amount and withheld.currency not in rates):
         return statement.send_to_review(broker_row, "currency")
     gross = abs(net) + reported(abs(withheld.amount) / rates.get(withheld.currency, ONE))
-    action = squashed(broker_row.called)
+    action = letters_and_digits(broker_row.called)
     is_capital = "returnofcapital" in action
     return statement.add_payment(
         replace(broker_row, fx=fx, fx_to=total.currency),

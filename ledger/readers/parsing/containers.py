@@ -1,6 +1,6 @@
 """Unpacking files that hold other files: gzip, zstd, zip, and the sheets of a workbook.
 
-`InputFile.all_at` passes every file through `parts_of`. The format is recognised by the first bytes
+`InputFile.open_all` passes every file through `unpack`. The format is recognised by the first bytes
 and not by the name. The unpacked size is limited, so that a small file cannot fill the memory.
 """
 
@@ -33,7 +33,7 @@ class ContainedFile(NamedTuple):
     hidden: tuple[str, ...] = ()  # the workbook's hidden sheets, which are not read
 
 
-def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[ContainedFile]:
+def unpack(content: bytes, *, may_be_packed: bool = True) -> list[ContainedFile]:
     """Return the files or sheets in the content. A plain file is returned as the only one.
 
     Only one layer of compression is removed: a zip inside that layer is refused, and gzip or zstd
@@ -53,8 +53,8 @@ def parts_of(content: bytes, *, may_be_packed: bool = True) -> list[ContainedFil
                 "is a zip file that is locked, or packed unusually", "Unzip it"
             ) from None
     if may_be_packed and content.startswith((_GZIP, _ZSTD)):
-        chunks = _gunzipped(content) if content.startswith(_GZIP) else from_zstd(content)
-        return parts_of(_joined_within_limit(chunks), may_be_packed=False)
+        chunks = _gunzipped(content) if content.startswith(_GZIP) else decompress_zstd(content)
+        return unpack(_joined_within_limit(chunks), may_be_packed=False)
     return [ContainedFile(None, content)]
 
 
@@ -80,7 +80,7 @@ def _from_zip(content: bytes, *, may_be_packed: bool) -> list[ContainedFile]:
         for member in members:
             if member.is_dir() or any(map(is_ignored, PurePosixPath(member.filename).parts)):
                 continue
-            for inner in parts_of(archive.read(member), may_be_packed=False):
+            for inner in unpack(archive.read(member), may_be_packed=False):
                 name = f"{member.filename}[{inner.name}]" if inner.name else member.filename
                 parts.append(inner._replace(name=name, is_sheet=False))
                 size += len(inner.content)
@@ -123,7 +123,7 @@ def _gunzipped(content: bytes) -> Iterator[bytes]:
         raise ValueError(f"is a gzip file that {_DAMAGED[0]}", _DAMAGED[1]) from None
 
 
-def from_zstd(content: bytes) -> Iterator[bytes]:
+def decompress_zstd(content: bytes) -> Iterator[bytes]:
     """Yield the decompressed content in chunks, or raise `ValueError` if it is damaged.
 
     The frames are read one by one, because a download may have several and the library's stream

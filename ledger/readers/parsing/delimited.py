@@ -32,7 +32,7 @@ SYNONYMS = {
 
 
 @lru_cache(maxsize=4096)
-def squashed(heading: str) -> str:
+def letters_and_digits(heading: str) -> str:
     """Return the text in lower case with only its letters and digits: "Ex-Date" gives "exdate"."""
     return re.sub("[^a-z0-9]", "", heading.lower())
 
@@ -61,12 +61,14 @@ class Layout:
 
     def column_for(self, heading: str) -> str | None:
         """Return the column that a heading names, or None if it names none."""
-        return self._by_heading.get(squashed(heading))
+        return self._by_heading.get(letters_and_digits(heading))
 
     def closest_column(self, heading: str) -> str | None:
         """Return the column that a mistyped heading most resembles, or None if none is close."""
         unqualified = re.sub(r"[(\[].*", "", heading)  # "Fees (AUD)"
-        close = get_close_matches(squashed(unqualified), self._by_heading, n=1, cutoff=0.75)
+        close = get_close_matches(
+            letters_and_digits(unqualified), self._by_heading, n=1, cutoff=0.75
+        )
         return self._by_heading[close[0]] if close else None
 
     def matches(self, header: "Header") -> bool:
@@ -76,7 +78,7 @@ class Layout:
     @cached_property
     def _by_heading(self) -> dict[str, str]:
         names = {column: column for column in self.columns} | dict(self.synonyms)
-        return {squashed(heading): column for heading, column in names.items()}
+        return {letters_and_digits(heading): column for heading, column in names.items()}
 
 
 @dataclass(frozen=True, slots=True)

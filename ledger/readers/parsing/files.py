@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ledger.domain.errors import InputError, Problem
 from ledger.readers.parsing import limits
-from ledger.readers.parsing.containers import is_ignored, parts_of
+from ledger.readers.parsing.containers import is_ignored, unpack
 from ledger.readers.parsing.locales import Locale
 
 # UTF-32's little-endian byte order mark begins with UTF-16's, so UTF-32 is tried first.
@@ -33,7 +33,7 @@ _TWO_COLUMNS = re.compile(rb"\S\t+\S")
 _END_OF_FILE_MARK = "\x1a"
 
 
-class Unrecognised(InputError):
+class UnrecognisedFile(InputError):
     """A refusal of a file that is not of any kind that `load` takes.
 
     `load` skips such a file if it only found it in a folder, and refuses it if the user named it.
@@ -64,7 +64,7 @@ class InputFile:
         self._garbled_at: int | None = None  # a line, if Windows-1252 looks like a wrong guess
 
     @classmethod
-    def all_at(cls, path: Path, locale: Locale) -> list["InputFile"]:
+    def open_all(cls, path: Path, locale: Locale) -> list["InputFile"]:
         """Open the file at `path`, and return an `InputFile` for each file or sheet in it.
 
         If there are several, each gets a name and a digest of its own, since each is a separate
@@ -77,7 +77,7 @@ class InputFile:
                 content = b"" if is_large else file.read(limits.FILE_BYTES + 1)
             if is_large or len(content) > limits.FILE_BYTES:
                 raise ValueError(f"is larger than {limits.FILE_BYTES // 2**20:,} MB", "Split it")
-            parts = parts_of(content)
+            parts = unpack(content)
         except OSError as error:
             message = f"cannot be read ({error.strerror})"
             remedy = "Check the path and its permissions"
@@ -100,13 +100,13 @@ class InputFile:
         return files
 
     @classmethod
-    def at(cls, path: Path, locale: Locale | None = None) -> "InputFile":
+    def open_one(cls, path: Path, locale: Locale | None = None) -> "InputFile":
         """Open the file at `path` for a command that reads a single table or document.
 
         If it holds several sheets or files, the first that has tab-separated columns is used, which
         skips a workbook's cover sheet. Failing that, the first is used. A warning says which.
         """
-        files = cls.all_at(path, locale or Locale())
+        files = cls.open_all(path, locale or Locale())
         if len(files) == 1:
             return files[0]
         first = next((file for file in files if _TWO_COLUMNS.search(file._content)), files[0])
@@ -119,7 +119,7 @@ class InputFile:
         text = self._decoded()
         if "\0" in text:
             remedy = "Save it as CSV or xlsx"
-            raise Unrecognised([Problem(self.path, "is not a text file", remedy)])
+            raise UnrecognisedFile([Problem(self.path, "is not a text file", remedy)])
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         # No-break spaces come with text that was pasted from a web page.
         return text.replace("\ufeff", "").replace("\u00a0", " ").rstrip(_END_OF_FILE_MARK)

@@ -25,7 +25,9 @@ class Locale:
     encoding: str | None = None
 
     @classmethod
-    def of(cls, date_order: str | None, decimal_mark: str | None, encoding: str | None) -> "Locale":
+    def from_options(
+        cls, date_order: str | None, decimal_mark: str | None, encoding: str | None
+    ) -> "Locale":
         """Build a locale from the text of the user's options, and refuse an unknown value."""
         if date_order and date_order.lower() not in _ORDERS:
             raise LotbookError(f"{date_order!r} is not an order of dates. Use dmy or mdy.")

@@ -34,7 +34,7 @@ def refuse_entities(file: InputFile) -> None:
         raise file.refusal("has a DOCTYPE, and XML entities are not expanded", remedy, line)
 
 
-class Tree:
+class XmlTree:
     """An element tree that records the line on which each element starts, in `lines`.
 
     A parser builds it by calling `start` and `end` for each tag.
@@ -63,10 +63,10 @@ class Tree:
         return next(iter(self.lines))
 
 
-def parse_xml(file: InputFile) -> Tree:
-    """Parse the file into a `Tree`, keeping attributes but not text, which no caller needs."""
+def parse_xml(file: InputFile) -> XmlTree:
+    """Parse the file into a `XmlTree`, keeping attributes but not text, which no caller needs."""
     refuse_entities(file)
-    tree, parser, text = Tree(file), expat.ParserCreate(), file.text.lstrip()
+    tree, parser, text = XmlTree(file), expat.ParserCreate(), file.text.lstrip()
     lines_above = file.text.count("\n", 0, len(file.text) - len(text))
     parser.StartElementHandler = lambda tag, attributes: tree.start(
         tag, attributes, lines_above + parser.CurrentLineNumber

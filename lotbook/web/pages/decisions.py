@@ -126,7 +126,7 @@ def preview(context: CurrentPage, params: Annotated[_PreviewParameters, Query()]
     previewed = _drafts(context).get(params.draft)
 
     def table_of(items: list[ReviewItem]) -> HtmlTable:
-        first = Page(limit=ROWS_ON_A_PAGE).of(Report(items, ReviewItem.model_fields))
+        first = Page(limit=ROWS_ON_A_PAGE).cut_from(Report(items, ReviewItem.model_fields))
         return HtmlTable(first, context.link, leaving_out=("file", "line"))
 
     texts = {
@@ -137,7 +137,7 @@ def preview(context: CurrentPage, params: Annotated[_PreviewParameters, Query()]
     return context.show(
         "preview",
         params,
-        context.page_of(params).of(previewed.changes),
+        context.page_of(params).cut_from(previewed.changes),
         previewed=previewed,
         texts=texts,
         cleared=table_of(previewed.cleared),

@@ -65,5 +65,5 @@ def lineage(
     flows, movements = page_lookups.flows(
         context.book, params.security, params.account, context.clocks
     )
-    rows = context.page_of(params).of(movements)
+    rows = context.page_of(params).cut_from(movements)
     return context.show("lineage", params, rows, tree=FamilyTree(flows))

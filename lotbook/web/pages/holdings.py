@@ -29,7 +29,7 @@ class _ParcelQuery(parameters.HoldingsQuery):
     def report_page(self, book: Book, page: Page) -> Report[Any]:
         lots = book.holdings(**self.options("received"))
         rows = (lot for lot in lots if lot.received == self.received)
-        return page.of(Report(rows, lots.columns, lots.review, lots.warnings, lots.stamp))
+        return page.cut_from(Report(rows, lots.columns, lots.review, lots.warnings, lots.stamp))
 
 
 class _HoldingsPageQuery(parameters.HoldingsQuery):

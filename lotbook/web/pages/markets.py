@@ -38,7 +38,7 @@ def prices(context: CurrentPage, params: Annotated[parameters.FactorsQuery, Quer
             "adjusted": [(row.date, row.adjusted) for row in traded],
         }
         chart = Chart(f"Close of {params.security}, {traded[0].currency or 'as quoted'}", lines)
-    rows = context.page_of(params).of(closes)
+    rows = context.page_of(params).cut_from(closes)
     return context.show("prices", params, rows, most_places=PRICE_PLACES, chart=chart)
 
 
@@ -56,5 +56,5 @@ def basket(context: CurrentPage, params: Annotated[_BasketPageQuery, Query()]) -
         levels = [(row.date, row.level) for row in whole]
         flagged = [(row.date, row.level) for row in whole if row.review]
         chart = Chart(f"{params.name}, {params.returns} return", {"level": levels}, flagged)
-    rows = context.page_of(params).of(whole)
+    rows = context.page_of(params).cut_from(whole)
     return context.show("basket", params, rows, leaving_out=("formula",), chart=chart)

@@ -36,7 +36,7 @@ def overview(context: CurrentPage, _: Annotated[parameters.AsOfParameters, Query
     review = run_report(book, parameters.ReviewQuery.model_validate(dates), Page())
     by_year = parameters.TaxQuery.model_validate(dates | {"summary": True})
     years = run_report(book, by_year, Page(limit=_ROWS_SHOWN, sort="year", descending=True))
-    loads = Page(limit=_ROWS_SHOWN, descending=True).of(context.log)
+    loads = Page(limit=_ROWS_SHOWN, descending=True).cut_from(context.log)
     detail_columns = ("rules", "franking", "gains", "losses", "losses_used", "discount", "exempt")
     sums = totals_of(held)
     shown = {"currency": "currency", "holdings": "rows", "basis": "basis"}
@@ -49,7 +49,7 @@ def overview(context: CurrentPage, _: Annotated[parameters.AsOfParameters, Query
         review=review,
         codes=Counter(item.code for item in review).most_common(),
         items=HtmlTable(
-            Page(limit=_ROWS_SHOWN).of(review), context.link, leaving_out=("file", "line")
+            Page(limit=_ROWS_SHOWN).cut_from(review), context.link, leaving_out=("file", "line")
         ),
         years=HtmlTable(
             years, context.link, links_from_years(context), (*detail_columns, "losses_carried")

@@ -2,7 +2,8 @@
 
 Factor records are also evidence of which identifiers belong together, so they take part in identity
 resolution. A book may have very many, so records with the same identifiers are grouped, and only
-the first and last of each group are resolved. `ReferenceData` keeps the result as `placed_factors`.
+the first and last of each group are resolved. `ReferenceData` keeps the result as
+`factor_listings`.
 """
 
 from collections.abc import Iterator

@@ -40,7 +40,7 @@ class FactorInForce(NamedTuple):
     absence: Absence | None = None  # set if it may have been cancelled, which makes it pending
 
     @property
-    def teller(self) -> tuple[str, ...]:
+    def feed_listing(self) -> tuple[str, ...]:
         """The feed, market and code that together report each event once.
 
         A feed repeats an event for each exchange in a composite market, and for each trading line.

@@ -14,9 +14,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, ZERO, plain, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text, plain
 from projections.actions.action import Leg
-from projections.actions.terms.ratios import written
+from projections.actions.terms.ratios import ratio_as_text
 from projections.securities.master import Security
 from projections.values.findings import ReviewCode, ReviewFlag
 
@@ -36,12 +36,12 @@ class _LegWorth(NamedTuple):
         return self.ratio * Fraction(self.value)
 
     def __str__(self) -> str:
-        return f"{written(self.ratio)} × {spelled(self.value)}"
+        return f"{ratio_as_text(self.ratio)} × {figure_text(self.value)}"
 
 
 @dataclass(frozen=True, slots=True)
 class BasisAllocation:
-    """The legs that share the stock's basis. Call `settled` for their final factors.
+    """The legs that share the stock's basis. Call `allocate` for their final factors.
 
     Attributes:
         security: The stock.
@@ -56,7 +56,7 @@ class BasisAllocation:
     stock_survives: bool
     may_work_out: bool
 
-    def settled(self) -> tuple[list[Leg], list[Leg], ReviewFlag | None]:
+    def allocate(self) -> tuple[list[Leg], list[Leg], ReviewFlag | None]:
         """Return the issues and the cash with their final factors, and None.
 
         If the factors cannot be settled, return the legs unchanged and a flag that says why.
@@ -93,7 +93,7 @@ class BasisAllocation:
         blanks = [place for place, factor in enumerate(factors) if factor is None]
         left = ONE - sum((factor for factor in factors if factor is not None), ZERO)
         if len(blanks) == 1:
-            note = f"is blank, so it is what the others leave: {spelled(left)}"
+            note = f"is blank, so it is what the others leave: {figure_text(left)}"
             return [left if factor is None else factor for factor in factors], {blanks[0]: note}
         all_worths = self._worths()
         worths = {place: worth for place in blanks if (worth := all_worths[place]) is not None}
@@ -101,7 +101,7 @@ class BasisAllocation:
         if len(worths) < len(blanks) or not total:
             return factors, {}
         shares = {place: _times(left, worth.amount / total) for place, worth in worths.items()}
-        scale = "" if left == ONE else f"{spelled(left)} × "
+        scale = "" if left == ONE else f"{figure_text(left)} × "
         whole = " + ".join(map(str, worths.values()))
         notes = {
             place: f"is blank, so it is in proportion to Ratio × Value: {scale}{worth} / ({whole})"
@@ -138,7 +138,7 @@ class BasisAllocation:
             remedy = "give a Factor, or a Value in one currency, for the stock and for each issue"
             return ReviewFlag(ReviewCode.MISSING_INPUT, f"a Factor is missing; {remedy}")
         if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
-            listed = ", ".join(map(spelled, known))
+            listed = ", ".join(map(figure_text, known))
             message = f"its factors ({listed}) are not shares that add up to 1"
             return ReviewFlag(
                 ReviewCode.FACTOR_SUM, f"{message}; enter the action by hand with the right ones"

@@ -12,7 +12,7 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
+from ledger.domain.currencies import currency_of, in_whole_currency, minor_unit_note
 from ledger.domain.names import Identifiers
 from ledger.domain.records import (
     CONTINUATIONS,
@@ -30,8 +30,8 @@ from projections.actions.action import Action, Leg
 from projections.actions.golden_copy.record_sets import RecordSet, legs_of
 from projections.actions.terms.basis_allocation import BasisAllocation
 from projections.actions.terms.leg_roles import is_another_security, roles_of
-from projections.actions.terms.ratios import exact_ratio, written
-from projections.actions.terms.unused_fields import contradictions_in, unused
+from projections.actions.terms.ratios import exact_ratio, ratio_as_text
+from projections.actions.terms.unused_fields import contradictions_in, unused_figure
 from projections.actions.terms.valuation import Valuer
 from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.identity_resolution import IdentifierUse, Role
@@ -96,14 +96,16 @@ class ActionBuilder:
         cash, notes = legs[Parcel.CASH], [*self.record_set.notes, *self._error_flags()]
         notes += contradictions_in(self.record_set, self._roles)
         if self._event in _NO_CASH_IN_FORMULA:
-            notes += [unused(f"the cash in {leg.source}") for leg in cash if leg.value]
+            notes += [unused_figure(f"the cash in {leg.source}") for leg in cash if leg.value]
             cash = []
         if self._event in RECONSTRUCTIONS:
             # Where there are two records, the one that changes the units is the stock's.
             stock = next((leg for leg in issues if leg.ratio not in (None, 0)), stock)
             issues = []
         elif stock and issues and self._has_odd_ratio(stock):
-            notes.append(unused(f"the stock's Ratio of {written(stock.ratio or Fraction(0))}"))
+            notes.append(
+                unused_figure(f"the stock's Ratio of {ratio_as_text(stock.ratio or Fraction(0))}")
+            )
         is_derived = self.record_set.derived_from is not None
         if is_derived and issues:
             stock, issues, flags = valuer.value(self.record_set, listing, issues, bool(cash))
@@ -115,7 +117,7 @@ class ActionBuilder:
             cash,
             stock_survives=not self._ends_the_stock(),
             may_work_out=self.record_set.is_manual or is_derived or self._is_from_before_parcels(),
-        ).settled()
+        ).allocate()
         if is_derived and factor_fault:
             message = (
                 "its source gives no allocation; load the ex-date's prices of the stock and its "
@@ -206,7 +208,7 @@ class ActionBuilder:
             value=money(record.value),
             currency=unit and currency_of(unit),
             source=event.source,
-            money_note=conversion_of(unit),
+            money_note=minor_unit_note(unit),
             is_boot=bool(record.is_boot),
             credited_share=record.franked,
             tax_credit=money(record.franking_credit),

@@ -59,7 +59,7 @@ def _described(record: ActionRecord, other_issues: Collection[str | None]) -> It
             yield new / old
 
 
-def written(ratio: Fraction) -> str:
+def ratio_as_text(ratio: Fraction) -> str:
     """Return a ratio as text: a decimal such as 0.125 if that is exact, or else such as 1/14."""
     decimal = Decimal(ratio.numerator) / ratio.denominator
     return f"{decimal:f}" if Fraction(decimal) == ratio else str(ratio)

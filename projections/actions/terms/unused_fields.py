@@ -33,20 +33,20 @@ def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iter
         record, source = event.record, event.source
         is_one_for_one = record.ratio in (None, 0, record.ratio_per or 1)
         if record.event in _HAVE_NO_RATIO and not is_one_for_one:
-            yield unused(f"the Ratio in {source}")
+            yield unused_figure(f"the Ratio in {source}")
         if role is not Parcel.CASH and not is_one_for_one and not record_set.fault:
             yield from _inverted_ratio(record, source)
         # The feed fills in every column, and a row with a Class was copied from it.
         if not record_set.is_manual or record.event_class is not None:
             continue
         if record.price and record.event not in _HAVE_A_PRICE:
-            yield unused(f"the Price in {source}")
+            yield unused_figure(f"the Price in {source}")
         if role is Parcel.CASH and record.event in _IN_CASH and not is_one_for_one:
-            yield unused(f"the Ratio in {source}")
+            yield unused_figure(f"the Ratio in {source}")
         if role is not Parcel.STOCK or not _may_be_cash(record):
             continue
         if record.event in CONTINUATIONS:
-            yield unused(f"the Value in {source}")
+            yield unused_figure(f"the Value in {source}")
         elif record.event in _OFTEN_PAY_CASH and record.ratio is None and not is_cash_marked:
             yield ReviewFlag(
                 ReviewCode.UNUSED_FIGURE,
@@ -72,7 +72,7 @@ def _inverted_ratio(record: ActionRecord, source: Source) -> Iterator[ReviewFlag
         )
 
 
-def unused(what: str) -> ReviewFlag:
+def unused_figure(what: str) -> ReviewFlag:
     """Return the flag for a figure that the action's formula ignores. `what` names the figure."""
     message = f"{what} is not used by its formula; if it matters, enter it as a separate action"
     return ReviewFlag(ReviewCode.UNUSED_FIGURE, message)

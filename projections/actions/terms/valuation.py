@@ -13,13 +13,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.decimals import ZERO, figure_text, to_working_places
 from ledger.domain.policy import PriceBasis
 from ledger.domain.records import ENDINGS, EventCode
 from projections.actions.action import Action, Leg
 from projections.actions.golden_copy.record_sets import RecordSet
 from projections.actions.splits import units_become
-from projections.actions.terms.ratios import written
+from projections.actions.terms.ratios import ratio_as_text
 from projections.reference.quotes import Quote, Quotes
 from projections.securities.master import Listing
 from projections.values.findings import ReviewCode, ReviewFlag
@@ -66,7 +66,7 @@ class Valuer:
             return ValuedLegs(None, issues, [])
         # A stock that is taken over has no later price, and keeps none of the basis.
         stock_ends = record_set.key.event in ENDINGS
-        quotes = self._quotes.first_together(
+        quotes = self._quotes.first_common_quotes(
             listings if stock_ends else [stock, *listings], date, basis
         )
         if not quotes:
@@ -105,12 +105,12 @@ class Valuer:
         price = quote.price(basis) or ZERO
         note = (
             f"the value of {leg.name} was calculated from loaded prices: the {basis} on "
-            f"{quote.bar.date} was {spelled(price)} ({quote.source})"
+            f"{quote.bar.date} was {figure_text(price)} ({quote.source})"
         )
         # The action is counted on the units before a split, and the price is for those after.
         if units != 1:
-            note += f", and one unit had by then become {written(units)}"
-        value = settled(price * units.numerator / units.denominator)
+            note += f", and one unit had by then become {ratio_as_text(units)}"
+        value = to_working_places(price * units.numerator / units.denominator)
         return replace(leg, value=value, currency=currency, money_note=note)
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ledger.domain.activity import Buy, MoneyActivity, Opening, Sell
-from ledger.domain.currencies import conversion_of, currency_of, in_whole_currency
-from projections.lots.currency_conversion import Converter
+from ledger.domain.currencies import currency_of, in_whole_currency, minor_unit_note
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.master import Listing
 from projections.values.figures import Figure
@@ -29,7 +29,7 @@ class RowAmounts:
     row: MoneyActivity
     currency: str | None
     date: dt.date
-    convert: Converter
+    convert: CurrencyConverter
 
     @classmethod
     def on(
@@ -38,7 +38,7 @@ class RowAmounts:
         listing: Listing,
         date: dt.date,
         resolved_policy: ResolvedPolicy,
-        convert: Converter,
+        convert: CurrencyConverter,
     ) -> "RowAmounts":
         """Return a reader in the row's currency, or else the listing's, or else the account's."""
         unit = row.currency or resolved_policy.quote_unit(listing, date)
@@ -64,7 +64,7 @@ class RowAmounts:
         """Return the amount in the row's whole currency, not yet converted."""
         unit = self.row.currency
         return Figure(
-            name, in_whole_currency(amount, unit), self.currency, note=conversion_of(unit)
+            name, in_whole_currency(amount, unit), self.currency, note=minor_unit_note(unit)
         )
 
     @property

@@ -24,7 +24,7 @@ class Confirmations:
             (row.account, row.ref): source for row, source in self._rows
         }
 
-    def of(self, row: Activity) -> Source | None:
+    def source_for(self, row: Activity) -> Source | None:
         """Return the source of the confirm row that names this row, or None if none does."""
         return self._sources.get((row.account, row.id))
 

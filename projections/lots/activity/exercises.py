@@ -30,7 +30,7 @@ def apply_exercise(context: RowContext, row: Exercise) -> None:
     if price is None:
         paid = amounts.figure("amount", row.amount or ZERO)
         price = per_unit("price paid", paid, sum(units) + shortfall)
-    if grant := context.reference_data.grant_of(rights.security, row.date, rights.exchange):
+    if grant := context.reference_data.rights_issue_of(rights.security, row.date, rights.exchange):
         _, rights_leg = grant
         for flag in flags_about_price_paid(price, rights_leg):
             context.report(flag.code, flag.message)
@@ -50,15 +50,15 @@ def apply_exercise(context: RowContext, row: Exercise) -> None:
             ("basis", basis),
         ]
         new_id = portfolio.new_lot_id(lot.id, context.event.key, row.into)
-        shares = lot.changed(context.cause, portion.units, basis, *workings)._replace(
+        shares = lot.next_state(context.cause, portion.units, basis, *workings)._replace(
             id=new_id,
             listing=into,
             parent=lot.id,
             sequence=next(context.sequence),
             bought=Bought(row.date, new_id),
         )
-        portfolio.count(Flow.PAID_IN, lot.currency, cost.value)
-        context.add_lot(portfolio.rules.exercised(portfolio, portion, shares))
+        portfolio.record_flow(Flow.PAID_IN, lot.currency, cost.value)
+        context.add_lot(portfolio.jurisdiction.on_exercise(portfolio, portion, shares))
 
 
 def _terms_of_exercise(
@@ -68,7 +68,7 @@ def _terms_of_exercise(
 
     The price is None if the row gives the whole amount, from which the caller derives it.
     """
-    grant = context.reference_data.grant_of(rights.security, row.date, rights.exchange)
+    grant = context.reference_data.rights_issue_of(rights.security, row.date, rights.exchange)
     action, leg = grant or (None, None)
     if row.into:
         into = context.lookup.for_purchase(row.into)

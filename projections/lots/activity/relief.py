@@ -9,7 +9,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from ledger.domain.activity import Exercise, Sell, Transfer, WriteOff
-from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.decimals import ZERO, figure_text
 from projections.lots.activity.row_context import RowContext
 from projections.lots.entitlements.rounding import LARGEST_ROUNDING, is_rounded_holding
 from projections.lots.lot import Lot
@@ -31,7 +31,7 @@ def pick_portions(
     The portions stay in the position until the caller removes them, but the average method levels
     the lots' costs here. The rule that chose the lots is recorded in the context's cause.
     """
-    jurisdiction, reference_data = context.portfolio.rules, context.reference_data
+    jurisdiction, reference_data = context.portfolio.jurisdiction, context.reference_data
     position = context.portfolio.positions[listing.security]
     policy = reference_data.resolved_policy.policy
     method = context.what_if_method or policy.method_for(row.account, row.date)
@@ -46,11 +46,11 @@ def pick_portions(
         if method not in jurisdiction.methods and len({lot.acquired for lot in position}) > 1:
             message = "these rules do not average lots of different days; change the method"
             context.report(ReviewCode.NOT_COVERED, message)
-        position.level(context.cause)
+        position.average_costs(context.cause)
 
     # If a rights code has been used again, the older rights can no longer be sold or exercised.
     is_traded = isinstance(row, Sell | Exercise)
-    since = reference_data.reissue_of(listing.security, row.date) if is_traded else None
+    since = reference_data.rights_code_reused_on(listing.security, row.date) if is_traded else None
     portions = position.pick(row.units, method, row.lot, since, tax_per_unit)
     found = sum((portion.units for portion in portions), ZERO)
     shortfall = ZERO if row.units is None or row.units - found < DUST else row.units - found
@@ -60,8 +60,8 @@ def pick_portions(
     if row.units and 0 < shortfall + remainder < LARGEST_ROUNDING:
         whole = position.pick(None, method, row.lot, since, tax_per_unit)
         if is_rounded_holding(row.units, whole):
-            rule = f"{spelled(row.units)} units is the whole holding, as a registrar rounds it"
-            context.cause = context.cause.under(rule)
+            rule = f"{figure_text(row.units)} units is the whole holding, as a registrar rounds it"
+            context.cause = context.cause.with_rule(rule)
             return whole, ZERO
     if shortfall or not portions:
         _report_shortfall(context, row, found)
@@ -69,7 +69,7 @@ def pick_portions(
 
 
 def _report_shortfall(context: RowContext, row: _RelievingRow, found: Decimal) -> None:
-    wanted = "the holding" if row.units is None else f"{spelled(row.units)} units"
+    wanted = "the holding" if row.units is None else f"{figure_text(row.units)} units"
     result = "has no basis" if isinstance(row, Sell) else "was not applied"
     if row.lot:
         code, holder = ReviewCode.LOT_NOT_FOUND, f"lot {row.lot}"
@@ -77,5 +77,5 @@ def _report_shortfall(context: RowContext, row: _RelievingRow, found: Decimal) -
     else:
         code, holder = ReviewCode.BEYOND_HOLDING, "the account"
         remedy = "load the missing purchase, transfer or corporate action"
-    message = f"it is for {wanted} and {holder} holds {spelled(found)}, so the rest {result}"
+    message = f"it is for {wanted} and {holder} holds {figure_text(found)}, so the rest {result}"
     context.report(code, f"{message}; {remedy}")

@@ -14,7 +14,7 @@ from ledger.domain.policy import Method
 from projections.actions.reference_data import ReferenceData
 from projections.lots.activity.amounts import RowAmounts
 from projections.lots.activity.security_lookup import SecurityLookup
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import Portion
@@ -62,21 +62,23 @@ class RowContext:
 
     def amounts(self, row: MoneyActivity, listing: Listing) -> RowAmounts:
         """Return the row's amounts, ready to be converted into the account's currency."""
-        convert = Converter(self.portfolio.currency, self.reference_data.rates, self._report_once)
+        convert = CurrencyConverter(
+            self.portfolio.currency, self.reference_data.rates, self._report_once
+        )
         return RowAmounts.on(row, listing, row.date, self.reference_data.resolved_policy, convert)
 
     def add_lot(self, lot: Lot) -> None:
         """Add a new lot to the account, and notify the jurisdiction."""
         portfolio = self.portfolio
         portfolio.positions[lot.security].add(lot)
-        portfolio.rules.changed([lot.security])
+        portfolio.jurisdiction.on_lots_changed([lot.security])
         if lot.bought:
-            portfolio.rules.acquired(portfolio, lot)
+            portfolio.jurisdiction.on_acquisition(portfolio, lot)
 
     def remove_portions(self, listing: Listing, portions: list[Portion]) -> None:
         """Take portions out of the account's lots, and notify the jurisdiction."""
         self.portfolio.positions[listing.security].remove(portions, self.cause)
-        self.portfolio.rules.changed([listing.security])
+        self.portfolio.jurisdiction.on_lots_changed([listing.security])
 
     def report(self, code: ReviewCode, message: str, *, is_held_back: bool = False) -> None:
         """Add a finding about this row. It flags each security that the row may have meant.

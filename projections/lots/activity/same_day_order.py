@@ -4,8 +4,8 @@ Rows have dates but no times, so the order within a day is fixed by their type. 
 they leave: a purchase, a transfer and a sale of the same shares on one day work in whatever order
 they were loaded.
 
-Cancel rows take effect before the replay starts. `flags_about` runs when it ends, and reports those
-that do not agree with the row that they name.
+Cancel rows take effect before the replay starts. `cancel_row_findings` runs when it ends, and
+reports those that do not agree with the row that they name.
 """
 
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ _STAGES = {name: stage for stage, names in enumerate(_ORDER_OF_A_DAY) for name i
 _SALE_OF_RIGHTS = _STAGES["exercise"] - 1
 
 
-def flags_about(
+def cancel_row_findings(
     cancels: list[ActivityEvent], events: list[ActivityEvent], master: SecurityMaster
 ) -> Iterator[ReviewFinding]:
     """Yield a finding for each cancel row that names no row, or that disagrees with its row."""

@@ -37,7 +37,7 @@ class SecurityLookup:
         self._report = report
         self.match = reference_data.master.find_written(row.security, row.date)
         if row.isin:
-            self.match = reference_data.master.narrowed(
+            self.match = reference_data.master.narrow_by_isin(
                 self.match, row.security, row.isin, row.date
             )
 

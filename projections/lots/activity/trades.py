@@ -45,7 +45,7 @@ def apply_purchase(context: RowContext, row: Buy | Opening) -> None:
         traded=cost.traded,
         bought=Bought(acquired, new_id),
     )
-    context.portfolio.count(Flow.PAID_IN, lot.currency, lot.basis)
+    context.portfolio.record_flow(Flow.PAID_IN, lot.currency, lot.basis)
     context.add_lot(lot)
 
 
@@ -71,7 +71,9 @@ def apply_sale(context: RowContext, row: Sell) -> None:
         fees.value if fees else ZERO,
     )
     if shortfall:
-        item = portfolio.item(context.taxable_cause, "gain", listing, shortfall, shares[-1], None)
+        item = portfolio.new_item(
+            context.taxable_cause, "gain", listing, shortfall, shares[-1], None
+        )
         portfolio.assess(item)
 
 
@@ -106,7 +108,9 @@ def apply_cash_in_lieu(context: RowContext, row: CashInLieu) -> None:
     else:
         reason = f"no action of {row.security} has an unpaid fraction; load it, or check the date"
     context.report(ReviewCode.UNMATCHED_CASH, f"its basis is unknown, since {reason}")
-    portfolio.assess(portfolio.item(context.taxable_cause, "gain", listing, None, proceeds, None))
+    portfolio.assess(
+        portfolio.new_item(context.taxable_cause, "gain", listing, None, proceeds, None)
+    )
 
 
 def _tax_per_unit(context: RowContext, row: Sell, proceeds: Figure, lot: Lot) -> Decimal:
@@ -114,11 +118,11 @@ def _tax_per_unit(context: RowContext, row: Sell, proceeds: Figure, lot: Lot) ->
 
     The trial sale is assessed in a scratch portfolio, so that nothing is recorded in the account.
     """
-    jurisdiction = context.portfolio.rules
+    jurisdiction = context.portfolio.jurisdiction
     price, cost = per_unit("", proceeds, row.units), per_unit("", lot.cost(""), lot.units)
     scratch = Portfolio(row.account, row.date, context.portfolio.currency, jurisdiction)
-    items = scratch.assess(scratch.item(context.cause, "gain", lot, ONE, price, cost))
-    return sum(((item.taxable or ZERO) * jurisdiction.weight_of(item) for item in items), ZERO)
+    items = scratch.assess(scratch.new_item(context.cause, "gain", lot, ONE, price, cost))
+    return sum(((item.taxable or ZERO) * jurisdiction.tax_weight_of(item) for item in items), ZERO)
 
 
 def _dispose(
@@ -133,6 +137,6 @@ def _dispose(
         return
     context.remove_portions(listing, portions)
     portfolio, cause = context.portfolio, context.taxable_cause
-    portfolio.rules.disposed(
+    portfolio.jurisdiction.on_disposal(
         Disposal(portfolio, cause, listing, portions, proceeds, total_proceeds, fees)
     )

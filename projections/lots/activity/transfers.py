@@ -14,7 +14,7 @@ from ledger.domain.decimals import ZERO
 from projections.lots.activity.confirmations import how_to_confirm
 from projections.lots.activity.relief import pick_portions
 from projections.lots.activity.row_context import RowContext
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.jurisdiction import Disposal, Gift
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio
@@ -42,8 +42,12 @@ def apply_transfer(
     portions, _ = pick_portions(context, row, listing)
     giver, recipient = context.portfolio, portfolio_of(row.to_account)
     context.remove_portions(listing, portions)
-    is_under_a_law = giver.rules.is_national_law or recipient.rules.is_national_law
-    if giver.rules is not recipient.rules and is_under_a_law and not context.is_confirmed:
+    is_under_a_law = giver.jurisdiction.is_national_law or recipient.jurisdiction.is_national_law
+    if (
+        giver.jurisdiction is not recipient.jurisdiction
+        and is_under_a_law
+        and not context.is_confirmed
+    ):
         message = (
             f"{recipient.account} is another taxpayer, and cost and dates were carried over; give "
             "both accounts one taxpayer, or book a sale and a purchase at market value, or "
@@ -83,14 +87,14 @@ class LotTransfer:
         if cost:
             bases = pro_rata(cost, [p.units for p in self.portions], of="units transferred")
         for portion, basis in zip(self.portions, bases, strict=True):
-            giver.count(Flow.TRANSFERRED_OUT, portion.lot.currency, portion.basis.value)
+            giver.record_flow(Flow.TRANSFERRED_OUT, portion.lot.currency, portion.basis.value)
             lot = self._recipients_lot(portion, basis, rates)
-            recipient.count(Flow.TRANSFERRED_IN, lot.currency, lot.basis)
+            recipient.record_flow(Flow.TRANSFERRED_IN, lot.currency, lot.basis)
             recipient.positions[security].add(lot)
-            recipient.rules.changed([security])
-            if giver.rules is not recipient.rules:
-                recipient.rules.received_from_another(lot)
-        if giver.rules is not recipient.rules:
+            recipient.jurisdiction.on_lots_changed([security])
+            if giver.jurisdiction is not recipient.jurisdiction:
+                recipient.jurisdiction.on_gift_received(lot)
+        if giver.jurisdiction is not recipient.jurisdiction:
             nothing = Figure("nothing", ZERO, giver.currency)
             proceeds = [nothing] * len(self.portions)
             carried = sum((basis.value for basis in bases), ZERO)
@@ -98,7 +102,7 @@ class LotTransfer:
             disposal = Disposal(
                 giver, self.cause, self.listing, self.portions, proceeds, nothing, ZERO, gift
             )
-            giver.rules.given_to_another(disposal)
+            giver.jurisdiction.on_gift_made(disposal)
 
     def _recipients_lot(self, portion: Portion, basis: Figure, rates: Rates) -> Lot:
         """Return the recipient's lot. A whole lot keeps its id, and part of one gets a new id."""
@@ -106,7 +110,7 @@ class LotTransfer:
         if recipient.currency not in (None, lot.currency):
             basis = self._in_recipients_currency(lot, basis, rates)
         workings = ("units", Figure("units transferred", units)), ("basis", basis)
-        moved = lot.changed(self.cause, units, basis, *workings)
+        moved = lot.next_state(self.cause, units, basis, *workings)
         if units != lot.units:
             new_id = recipient.new_lot_id(lot.id, self.giver.account, self.row_key)
             moved = moved._replace(id=new_id, parent=lot.id)
@@ -120,6 +124,6 @@ class LotTransfer:
             basis = Figure("basis as traded", paid, currency or recipient.currency)
 
         def report(flag: ReviewFlag) -> None:
-            recipient.report(recipient.flag(flag, self.cause, lot.listing))
+            recipient.report(recipient.new_finding(flag, self.cause, lot.listing))
 
-        return Converter(recipient.currency, rates, report)(basis, lot.acquired)
+        return CurrencyConverter(recipient.currency, rates, report)(basis, lot.acquired)

@@ -7,7 +7,7 @@ not, the row is turned into an action and applied. The modules, in the order in 
 - `matching`: the entry point, which defers the rows and later dispatches each one.
 - `reversals`: removes reversed rows, and adds the dividends that reinvestments imply.
 - `processing_dates`: chooses the day on which each row is matched.
-- `splits`: flags the accounts that lack a split which another account's broker reported.
+- `split_notices`: flags the accounts that lack a split which another account's broker reported.
 - `applied_actions`: the record of the actions that rows are matched with.
 - `reported_row`: one row in its account, and the means to apply it as an action.
 - `payments` and `capital_returns`: dividends, reinvestments and returns of capital.

@@ -72,8 +72,8 @@ class AppliedActions:
             if outcome.units:
                 changes[action.security] += outcome.units.value - lot.units
             for issued in outcome.issued:
-                listing = issued.part.leg.listing or action.listing
-                changes[listing.security] += issued.part.due.value
+                listing = issued.issue.leg.listing or action.listing
+                changes[listing.security] += issued.issue.due.value
         applied = AppliedAction(action, plan.action_type, plan.held, changes)
         for security in set(action.securities):
             self._by_account[account][security].append(applied)

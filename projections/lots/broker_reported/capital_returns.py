@@ -13,7 +13,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from ledger.domain.activity import Payment
-from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.decimals import ZERO, figure_text
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS
 from projections.actions.action import Action
 from projections.actions.splits import issues_only_its_own_stock
@@ -41,17 +41,19 @@ def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
     if not held or is_for_other_units:
         reported.affected += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
         _flag_recent_disposals(reported, listing, _PAID_WITHIN)
-        message = f"it comes off the basis of units that are not the {spelled(held)} now held"
+        message = f"it comes off the basis of units that are not the {figure_text(held)} now held"
         raise HeldBack(ReviewCode.BROKER_ROW, f"{message}; {_REMEDY}")
-    items_before = len(portfolio.tax)
+    items_before = len(portfolio.tax_items)
     _flag_recent_issues(reported, listing)
     reported.apply(replace(action, cash=(reported.cash(row, row.amount, listing),)))
-    items = portfolio.tax[items_before:]
+    items = portfolio.tax_items[items_before:]
     flags = tuple(_flag_other_holders(reported, listing, is_disposal=bool(items)))
     if items and not row.units:
         _flag_recent_disposals(reported, listing, POSTED_WITHIN)
-    if portfolio.rules.pools_accounts:
-        portfolio.tax[items_before:] = [item._replace(flags=item.flags + flags) for item in items]
+    if portfolio.jurisdiction.pools_accounts:
+        portfolio.tax_items[items_before:] = [
+            item._replace(flags=item.flags + flags) for item in items
+        ]
 
 
 def _held_before_a_split(position: Position, date: dt.date) -> Decimal:
@@ -82,7 +84,7 @@ def _flag_recent_disposals(reported: ReportedRow, listing: Listing, within: dt.t
         message = f"the capital that was returned on {reported.date} may be due on these units too"
         cause = min(recent, key=lambda cause: cause.date)
         reported.portfolio.note(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}", cause, listing)
-        reported.portfolio.backdated.append(reported.portfolio.findings[-1])
+        reported.portfolio.backdated_findings.append(reported.portfolio.findings[-1])
 
 
 def _flag_recent_issues(reported: ReportedRow, listing: Listing) -> None:
@@ -113,7 +115,7 @@ def _flag_other_holders(
     Capital is returned on every share, so each should have a row too. If the accounts are pooled
     and the payment made a gain, the rows should also have the same date.
     """
-    jurisdiction = reported.portfolio.rules
+    jurisdiction = reported.portfolio.jurisdiction
     for portfolio in (p for p in jurisdiction.portfolios if p.holds(listing.security)):
         days = jurisdiction.evidence.capital_returns_like(
             reported.event.activity, listing.security, portfolio.account

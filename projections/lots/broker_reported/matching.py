@@ -29,7 +29,7 @@ from projections.lots.broker_reported.payments import is_reinvested_already, pay
 from projections.lots.broker_reported.processing_dates import processing_date
 from projections.lots.broker_reported.reorganisations import reorganise
 from projections.lots.broker_reported.reported_row import ReportedRow
-from projections.lots.broker_reported.reversals import implied_dividends, unreversed
+from projections.lots.broker_reported.reversals import implied_dividends, without_reversed_rows
 from projections.lots.broker_reported.unresolved_rows import UnresolvedRows
 from projections.lots.portfolio import Portfolio
 from projections.values.findings import HeldBack, ReviewCode
@@ -43,16 +43,18 @@ class BrokerMatcher:
 
     `DailyLoop` makes one for each pass, and uses it in three ways:
 
-    1. Before the first day, `set_apart` takes the reported rows out of the activity and gives each
-       a day. A row waits for any action that could be the same event and is dated later.
-    2. On each ex-date, `ExDate` records the actions that it posts in `BrokerMatcher.feed`.
+    1. Before the first day, `defer_reported_rows` takes the reported rows out of the activity and
+       gives each a day. A row waits for any action that could be the same event and is dated later.
+    2. On each ex-date, `ExDate` records the actions that it posts in
+       `BrokerMatcher.applied_actions`.
     3. On each row's day, `BrokerMatcher.apply` looks for the row among those actions. If one
        matches, any difference in the figures is flagged. If none does, the row is applied.
 
     Attributes:
-        feed: The actions applied so far, both vendors' and manual, to accounts with such rows.
-        due: The reported rows, each with its day. Of one day's payments on a security only the
-            first is listed, because they are matched together.
+        applied_actions: The actions applied so far, both vendors' and manual, to accounts with such
+            rows.
+        deferred_rows: The reported rows, each with its day. Of one day's payments on a security
+            only the first is listed, because they are matched together.
     """
 
     def __init__(
@@ -64,23 +66,25 @@ class BrokerMatcher:
         self._reference_data = reference_data
         self._portfolio_of = portfolio_of
         self._sequence = sequence
-        self.feed = AppliedActions()
-        self.due: list[tuple[dt.date, ActivityEvent]] = []
-        self._unresolved_rows = UnresolvedRows((), self.feed)
+        self.applied_actions = AppliedActions()
+        self.deferred_rows: list[tuple[dt.date, ActivityEvent]] = []
+        self._unresolved_rows = UnresolvedRows((), self.applied_actions)
         self._payments: dict[object, _PaymentsByDate] = defaultdict(dict)
 
-    def set_apart(self, events: list[ActivityEvent]) -> list[ActivityEvent]:
+    def defer_reported_rows(self, events: list[ActivityEvent]) -> list[ActivityEvent]:
         """Defer the reported rows, and return the other rows that have not been reversed."""
         if not any(isinstance(event.activity, ReportedAction) for event in events):
             return events
-        events = unreversed(events)
-        self._unresolved_rows = UnresolvedRows((event.activity for event in events), self.feed)
+        events = without_reversed_rows(events)
+        self._unresolved_rows = UnresolvedRows(
+            (event.activity for event in events), self.applied_actions
+        )
         reported_events = [event for event in events if isinstance(event.activity, ReportedAction)]
         enrolled = {e.activity.account for e in events if e.activity.type in ("drip-on", "choose")}
         reported_events = [*reported_events, *implied_dividends(reported_events)]
         to_defer = []
         for event in sorted(reported_events, key=lambda e: (e.rank, e.key)):
-            self.feed.keep_for(event.activity.account)
+            self.applied_actions.keep_for(event.activity.account)
             if isinstance(row := event.activity, Payment):
                 self._payments[_payment_key(row)].setdefault(row.date, []).append((event, row))
                 if len(self._payments[_payment_key(row)][row.date]) > 1:
@@ -91,7 +95,7 @@ class BrokerMatcher:
             day = processing_date(
                 row, self._reference_data, payments_by_date, may_be_enrolled=row.account in enrolled
             )
-            self.due.append((day, event))
+            self.deferred_rows.append((day, event))
         return [event for event in events if not isinstance(event.activity, ReportedAction)]
 
     def apply(self, event: ActivityEvent) -> None:
@@ -104,7 +108,7 @@ class BrokerMatcher:
                 case Reinvestment():
                     self._reinvest(reported, row)
                 case Reorganisation():
-                    reorganise(reported, row, self.feed)
+                    reorganise(reported, row, self.applied_actions)
                 case UnresolvedRow():
                     self._unresolved_rows.report_unless_resolved(reported, row)
                 case Reversal():
@@ -119,7 +123,7 @@ class BrokerMatcher:
 
     def _reinvest(self, reported: ReportedRow, row: Reinvestment) -> None:
         """Apply a reinvestment as a purchase, unless an action has already issued its units."""
-        if not is_reinvested_already(reported, row, self.feed):
+        if not is_reinvested_already(reported, row, self.applied_actions):
             buy = reported.event.model_copy(update={"activity": Buy.model_construct(**vars(row))})
             ActivityHandler(buy, self._reference_data, self._portfolio_of, self._sequence).apply()
 
@@ -129,7 +133,9 @@ class BrokerMatcher:
             [row for _, row in rows] for day, rows in payments_by_date.items() if day > first.date
         )
         same_day = payments_by_date[first.date]
-        unmatched = unmatched_payments(first, [row for _, row in same_day], later, self.feed)
+        unmatched = unmatched_payments(
+            first, [row for _, row in same_day], later, self.applied_actions
+        )
         for event, row in same_day:
             if any(row is each for each in unmatched):
                 with (reported := self._reported_row(event)).reporting_what_is_held_back():

@@ -13,7 +13,7 @@ from decimal import Decimal
 from itertools import product, takewhile
 
 from ledger.domain.activity import Payment, Reinvestment
-from ledger.domain.decimals import ZERO, in_cents, spelled
+from ledger.domain.decimals import ZERO, figure_text, in_cents
 from ledger.domain.records import EventCode
 from projections.actions.action_types import ActionType
 from projections.lots.broker_reported.applied_actions import AppliedAction, AppliedActions
@@ -166,15 +166,15 @@ def pay(reported: ReportedRow, row: Payment) -> None:
     """
     listing, portfolio = reported.resolve(row.security, row.isin), reported.portfolio
     action = reported.action(EventCode.DIV if row.type == "dividend" else EventCode.RCAP, listing)
-    status, reason, _ = portfolio.rules.status_of(action, row.account)
+    status, reason, _ = portfolio.jurisdiction.status_of(action, row.account)
     if status == "T":
         cause = reported.cause._replace(event=action.event, status=status, rule=reason)
         paid = reported.amounts(row, listing).proceeds(row.amount)
         nothing = Figure("no basis", ZERO, paid.currency)
-        item = portfolio.item(cause, "income", listing, row.units, paid, nothing)
+        item = portfolio.new_item(cause, "income", listing, row.units, paid, nothing)
         if row.called:
             message = f"{row.called} was counted as that day's income; check its year and its tax"
-            item = portfolio.flagged(item, ReviewCode.NOT_COVERED, message)
+            item = portfolio.flag_item(item, ReviewCode.NOT_COVERED, message)
         portfolio.assess(item)
         return
     return_capital(reported, row, action)
@@ -194,8 +194,8 @@ def is_reinvested_already(
     match.matched_as.add(security)
     if not is_same_units(match.change, row.units):
         message = (
-            f"it gives {spelled(row.units)} units, but {match} was counted in its place and gives "
-            f"{spelled(match.change)}; to count the row instead, add a drip-off row"
+            f"it gives {figure_text(row.units)} units, but {match} was counted in its place and "
+            f"gives {figure_text(match.change)}; to count the row instead, add a drip-off row"
         )
         reported.report(ReviewCode.BROKER_DIFFERS, message)
     return True

@@ -4,7 +4,7 @@ A broker may post a split on Friday that a vendor dates on Monday. If the row we
 Friday, the action would split the holding again. So the row waits until the action has been
 applied, and is then matched with it. While it waits its effect is missing from the holding, so it
 waits only for actions that could be the same event, and for at most `POSTED_WITHIN`.
-`BrokerMatcher.set_apart` calls `processing_date` for each row.
+`BrokerMatcher.defer_reported_rows` calls `processing_date` for each row.
 """
 
 import datetime as dt
@@ -94,7 +94,7 @@ def _action_types_of(action: Action) -> set[ActionType]:
     """Return each type that the action could have, depending on an election or the policy."""
     if action.event not in set(EventCode):
         return set()
-    return {action_type_of(action, said_to_be_split_off=said) for said in (False, True)}
+    return {action_type_of(action, is_marked_split_off=said) for said in (False, True)}
 
 
 def _actions_gone_ex(row: Activity, reference_data: ReferenceData) -> list[Action]:

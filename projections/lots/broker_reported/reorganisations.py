@@ -11,7 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.activity import Reorganisation
-from ledger.domain.decimals import ZERO, in_cents, spelled
+from ledger.domain.decimals import ZERO, figure_text, in_cents
 from ledger.domain.records import EventCode
 from projections.actions.action_types import ActionType
 from projections.lots.broker_reported.applied_actions import AppliedActions
@@ -94,7 +94,7 @@ def _is_counted_already(
     cash = reported.amounts(row, old, is_converted=False).figure("amount", row.amount or ZERO)
     if not same_effect:
         reported.report_difference(
-            f"a change of {spelled(change)} units", match, spelled(match.change)
+            f"a change of {figure_text(change)} units", match, figure_text(match.change)
         )
     elif row.amount and not (match.cash and is_same_cash(cash, [match])):
         reported.report_difference(
@@ -115,9 +115,9 @@ def _check_holding(reported: ReportedRow, row: Reorganisation, held: Decimal) ->
     if not agrees:
         raise HeldBack(
             ReviewCode.BROKER_ROW,
-            f"it takes {spelled(row.units)} units and gives {spelled(row.new_units)} of "
-            f"{row.into or row.security}, which does not fit the {spelled(held)} held; load the "
-            f"earlier trades, enter the action by hand, or {reported.how_to_cancel}",
+            f"it takes {figure_text(row.units)} units and gives {figure_text(row.new_units)} of "
+            f"{row.into or row.security}, which does not fit the {figure_text(held)} held; load "
+            f"the earlier trades, enter the action by hand, or {reported.how_to_cancel}",
         )
 
 
@@ -126,7 +126,7 @@ def _flag_other_holders(reported: ReportedRow, old: Listing) -> None:
 
     The law would match their shares with those of the new security.
     """
-    jurisdiction = reported.portfolio.rules
+    jurisdiction = reported.portfolio.jurisdiction
     for portfolio in jurisdiction.portfolios:
         has_row = jurisdiction.evidence.has_reorganisation(
             portfolio.account, old.security, reported.date
@@ -158,8 +158,8 @@ def _rename(reported: ReportedRow, old: Listing, new: Listing) -> None:
     Other accounts keep the old name.
     """
     portfolio, cause = reported.portfolio, reported.cause._replace(event=EventCode.LCC, status="F")
-    items = (item for each in portfolio.rules.portfolios for item in each.tax)
-    recent = [item for item in items if reported.date - item.date < portfolio.rules.window]
+    items = (item for each in portfolio.jurisdiction.portfolios for item in each.tax_items)
+    recent = [item for item in items if reported.date - item.date < portfolio.jurisdiction.window]
     if any(item.kind == "gain" and item.listing.security is old.security for item in recent):
         message = "a recent sale will not be matched with purchases under the new name"
         reported.report(ReviewCode.NOT_COVERED, f"{message}; enter the change by hand as an LCC")
@@ -167,9 +167,9 @@ def _rename(reported: ReportedRow, old: Listing, new: Listing) -> None:
     portfolio.positions[new.security].ended += position.ended
     for lot in position.lots:
         units = "units", Figure("stock units", lot.units)
-        renamed = lot.changed(cause, lot.units, lot.cost("stock basis"), units)
+        renamed = lot.next_state(cause, lot.units, lot.cost("stock basis"), units)
         portfolio.positions[new.security].add(renamed._replace(listing=new))
     portfolio.add_flags(portfolio.flags.get(old.security, ()), new.security)
-    portfolio.rules.changed([old.security, new.security])
-    if portfolio.rules.window:
+    portfolio.jurisdiction.on_lots_changed([old.security, new.security])
+    if portfolio.jurisdiction.window:
         _flag_other_holders(reported, old)

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import MoneyActivity, Reorganisation, UnresolvedRow
-from ledger.domain.decimals import spelled
+from ledger.domain.decimals import figure_text
 from ledger.domain.records import ENDINGS
 from projections.actions.action import Action, Leg
 from projections.actions.reference_data import ReferenceData
@@ -21,7 +21,7 @@ from projections.actions.terms.basis_allocation import BasisAllocation
 from projections.lots.activity.amounts import RowAmounts
 from projections.lots.activity.security_lookup import SecurityLookup
 from projections.lots.broker_reported.applied_actions import AppliedAction
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.entitlements.elections import MatchedElections
 from projections.lots.entitlements.plan import Planner
 from projections.lots.entitlements.posting import Posting
@@ -80,7 +80,7 @@ class ReportedRow:
         def report(flag: ReviewFlag) -> None:
             self.report(flag.code, flag.message)
 
-        convert = Converter(currency, self.reference_data.rates, report)
+        convert = CurrencyConverter(currency, self.reference_data.rates, report)
         return RowAmounts.on(row, listing, self.date, self.reference_data.resolved_policy, convert)
 
     def leg(self, listing: Listing, ratio: Fraction, rounding: str = "F") -> Leg:
@@ -96,7 +96,7 @@ class ReportedRow:
         """
         held = self.portfolio.positions[listing.security].units
         paid = self.amounts(row, listing, is_converted=bool(row.fx)).proceeds(amount)
-        note = f"cash value = ({paid.in_numbers()}) / {spelled(held)} units held"
+        note = f"cash value = ({paid.in_numbers()}) / {figure_text(held)} units held"
         currency = paid.currency or self.portfolio.currency
         leg = self._blank_leg("cash")
         return replace(leg, value=paid.value / held, currency=currency, money_note=note)
@@ -153,9 +153,9 @@ class ReportedRow:
             list(action.cash),
             stock_survives=action.event not in ENDINGS,
             may_work_out=True,
-        ).settled()
+        ).allocate()
         action = replace(action, issues=tuple(issues), cash=tuple(cash), factor_fault=factor_fault)
-        portfolio.rules.before_action(action, portfolio)
+        portfolio.jurisdiction.before_action(action, portfolio)
         lots = portfolio.positions[action.security].lots
         plan = Planner(
             action, lots, portfolio, MatchedElections(), self.reference_data, self.date
@@ -163,8 +163,8 @@ class ReportedRow:
         for note in plan.notes:
             portfolio.report(action.finding(note, portfolio.account))
         for lot in Posting(plan, portfolio, self._sequence).post():
-            if lot.bought and lot.bought.lot == lot.id and portfolio.rules.window:
-                portfolio.rules.acquired(portfolio, lot)
+            if lot.bought and lot.bought.lot == lot.id and portfolio.jurisdiction.window:
+                portfolio.jurisdiction.on_acquisition(portfolio, lot)
 
     @contextmanager
     def reporting_what_is_held_back(self) -> Iterator[None]:

@@ -1,8 +1,8 @@
 """Corrections that an account's rows make to each other, before any row is applied.
 
 Some brokers cancel a row by repeating its figures in a reversal, without giving its id. Some list a
-reinvestment without the dividend that paid for it. `BrokerMatcher.set_apart` deals with both before
-the first day of the replay.
+reinvestment without the dividend that paid for it. `BrokerMatcher.defer_reported_rows` deals with
+both before the first day of the replay.
 """
 
 import datetime as dt
@@ -17,7 +17,7 @@ from ledger.domain.decimals import ZERO
 _REINVESTED_WITHIN = dt.timedelta(days=14)
 
 
-def unreversed(events: list[ActivityEvent]) -> list[ActivityEvent]:
+def without_reversed_rows(events: list[ActivityEvent]) -> list[ActivityEvent]:
     """Return the rows without each reversal and the row that it reverses.
 
     A reversal that matches no row is kept, so that it can be reported.

@@ -14,11 +14,11 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.domain.activity import Reorganisation
-from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.decimals import ZERO, figure_text
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 from projections.lots.broker_reported.reported_row import ReportedRow, is_same_units
-from projections.lots.broker_reported.splits import holders_with_no_row
+from projections.lots.broker_reported.split_notices import holders_with_no_row
 from projections.lots.broker_reported.usual_ratios import is_usual_ratio, only_usual_ratio
 from projections.lots.evidence import POSTED_WITHIN
 from projections.securities.master import Listing, Security
@@ -33,7 +33,7 @@ def is_traded_after(reported: ReportedRow, listing: Listing, date: dt.date) -> b
     portfolio, security = reported.portfolio, listing.security
     if any(lot.received > date for lot in portfolio.positions[security].lots):
         return True
-    sales = (item for item in portfolio.tax if item.date > date and item.kind == "gain")
+    sales = (item for item in portfolio.tax_items if item.date > date and item.kind == "gain")
     return any(item.listing.security is security for item in sales)
 
 
@@ -49,7 +49,7 @@ def apply_split(
     after = row.new_units if row.units and row.new_units else held - row.units + row.new_units
     leg = reported.leg(listing, Fraction(after) / Fraction(held))
     ratio = Fraction(row.ratio[0]) / Fraction(row.ratio[1]) if row.ratio else None
-    evidence = reported.portfolio.rules.evidence
+    evidence = reported.portfolio.jurisdiction.evidence
     if ratio is None and evidence.has_cash_in_lieu(row.account, listing.security, row.date):
         known = _ratio_from_other_broker(reported, listing.security) or _ratio_in_pending_row(
             reported, listing.security
@@ -62,8 +62,8 @@ def apply_split(
     is_inferred = not (row.ratio or (row.units and row.new_units))
     if is_inferred and _may_count_new_units(reported, listing, leg.ratio or Fraction(1)):
         message = (
-            f"{spelled(after)} for {spelled(held)} was taken from a holding that had just been "
-            "traded, perhaps in new units; enter the action by hand, with its ex-date"
+            f"{figure_text(after)} for {figure_text(held)} was taken from a holding that had just "
+            "been traded, perhaps in new units; enter the action by hand, with its ex-date"
         )
         reported.report(ReviewCode.NOT_COVERED, message)
     event = EventCode.SD if after > held else EventCode.CONSD
@@ -99,7 +99,7 @@ def _may_count_new_units(reported: ReportedRow, listing: Listing, ratio: Fractio
 
 def _ratio_from_other_broker(reported: ReportedRow, security: Security) -> Fraction | None:
     """Return the ratio of this split, if another of the taxpayer's brokers has reported it."""
-    known = reported.portfolio.rules.reported_splits.get(security, {})
+    known = reported.portfolio.jurisdiction.reported_splits.get(security, {})
     return next((known[day] for day in known if abs(reported.date - day) <= POSTED_WITHIN), None)
 
 
@@ -108,8 +108,8 @@ def _ratio_in_pending_row(reported: ReportedRow, security: Security) -> Fraction
 
     Only an account with no cash in lieu is used, since its units show the exact ratio.
     """
-    evidence = reported.portfolio.rules.evidence
-    for portfolio in (p for p in reported.portfolio.rules.portfolios if p.holds(security)):
+    evidence = reported.portfolio.jurisdiction.evidence
+    for portfolio in (p for p in reported.portfolio.jurisdiction.portfolios if p.holds(security)):
         held = portfolio.positions[security].units
         for row in evidence.splits_near(portfolio.account, security, reported.date):
             if not evidence.has_cash_in_lieu(portfolio.account, security, row.date):
@@ -125,8 +125,9 @@ def _compare_with_other_brokers(
     # The other ratio may have come from a holding that was rounded.
     if ratio and abs(Fraction(held) * ratio - Fraction(after)) >= 1 + Fraction(after) / 100:
         message = (
-            f"{spelled(after)} for {spelled(held)} is not the ratio of a split that was reported "
-            "lately, so units may have been traded in between; enter the action by hand, with "
+            f"{figure_text(after)} for {figure_text(held)} is not the ratio of a split that was "
+            "reported lately, so units may have been traded in between; enter the action by "
+            "hand, with "
             "its ex-date"
         )
         reported.report(ReviewCode.BROKER_DIFFERS, message)
@@ -138,7 +139,7 @@ def _apply_to_other_accounts(reported: ReportedRow, action: Action, ratio: Fract
     Matching across accounts needs all of a taxpayer's shares to be in the same units. If another
     broker reported the split first, the disposals between the two postings are flagged instead.
     """
-    jurisdiction, security = reported.portfolio.rules, action.security
+    jurisdiction, security = reported.portfolio.jurisdiction, action.security
     known = jurisdiction.reported_splits.setdefault(security, {})
     first_posted = next((day for day in known if abs(action.date - day) <= POSTED_WITHIN), None)
     is_recorded = any(
@@ -147,7 +148,7 @@ def _apply_to_other_accounts(reported: ReportedRow, action: Action, ratio: Fract
     )
     if first_posted is None and not is_recorded:
         known[action.date] = ratio
-        # These accounts are flagged already, by the notice that `splits_reported` made.
+        # These accounts are flagged already, by a notice from `broker_split_notices`.
         for portfolio in list(holders_with_no_row(security, action.date, jurisdiction.portfolios)):
             if any(lot.received < action.date for lot in portfolio.positions[security]):
                 reported.apply(action, portfolio)
@@ -174,9 +175,9 @@ def _flag_disposals_between(
         f"did, on {reported.date}, so it may be matched in the wrong units; enter the split as a "
         "manual action"
     )
-    jurisdiction = reported.portfolio.rules
+    jurisdiction = reported.portfolio.jurisdiction
     for portfolio in jurisdiction.portfolios:
-        for item in portfolio.tax:
+        for item in portfolio.tax_items:
             is_between = (
                 item.listing.security is security and first_posted <= item.date < reported.date
             )

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from ledger.domain.activity import Activity, Exercise, Opening, Transfer, UnresolvedRow, WriteOff
-from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.decimals import ZERO, figure_text
 from ledger.domain.names import parse_name
 from projections.lots.broker_reported.applied_actions import AppliedActions
 from projections.lots.broker_reported.reported_row import ReportedRow, is_same_units
@@ -70,7 +70,7 @@ class UnresolvedRows:
                 return
             if row.reason != "transfer" and self._is_issued(reported, security, row.units):
                 return
-        units = f" of {spelled(row.units)} units" if row.units else ""
+        units = f" of {figure_text(row.units)} units" if row.units else ""
         message = f"{_REASONS[row.reason]} {reported.how_to_cancel}"
         held = [lot.listing for lot in reported.portfolio.lots()] if row.reason != "unnamed" else []
         parents = [
@@ -85,7 +85,7 @@ class UnresolvedRows:
             named = [listing.security for listing in parents if listing.security is not security]
             suspects = named or [listing.security for listing in held]
             # The taxpayer's other accounts would have had the same issue.
-            for portfolio in reported.portfolio.rules.portfolios:
+            for portfolio in reported.portfolio.jurisdiction.portfolios:
                 if not (named and portfolio is reported.portfolio):
                     portfolio.suspect(finding, filter(portfolio.holds, suspects))
 
@@ -127,7 +127,7 @@ class UnresolvedRows:
                 return True
         if changed:
             applied, change = changed[0]
-            reported.report_difference(f"{spelled(units)} units", applied, spelled(change))
+            reported.report_difference(f"{figure_text(units)} units", applied, figure_text(change))
         return bool(changed)
 
 
@@ -137,4 +137,4 @@ def _is_named_in(row: UnresolvedRow, security: Security) -> bool:
     A broker describes an action by its stock, as in "QUIL(US99901A1014) SPINOFF 1 FOR 4".
     """
     codes = {*re.findall(r"([A-Z0-9.]+) ?\(", row.called), *re.findall(r"\((\w{12})\)", row.called)}
-    return any(period.label in codes for period in (*security.codes, *security.isins))
+    return any(period.identifier in codes for period in (*security.codes, *security.isins))

@@ -7,7 +7,7 @@ the handler of the row calls `pay_for` to set that basis against the cash.
 
 from decimal import Decimal
 
-from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text
 from ledger.domain.records import EventCode
 from projections.actions.action import Leg
 from projections.actions.action_types import ActionType
@@ -51,8 +51,10 @@ def record_dropped_fractions(
         dropped_fractions.append(dropped_fraction)
         is_holding_lost = not allotment.units and plan.action_type in _GIVES_UP_THE_STOCK
         if is_holding_lost and leg.round in ("C", None):
-            dropped_fraction.awaited = _cash_due_finding(plan, dropped_fraction, portfolio.account)
-            portfolio.report(dropped_fraction.awaited)
+            dropped_fraction.cash_due_finding = _cash_due_finding(
+                plan, dropped_fraction, portfolio.account
+            )
+            portfolio.report(dropped_fraction.cash_due_finding)
     if plan.allotments:
         portfolio.dropped_fractions[plan.action.security] = dropped_fractions
 
@@ -99,9 +101,9 @@ def _dropped_fraction(plan: Plan, leg: Leg, new_lots: list[Lot]) -> DroppedFract
         units=dropped,
         kind="income" if is_income else "gain",
         held_from=max(lot.held_from for lot, _ in plan.outcomes),
-        kept_in=kept_in,
-        lots={lot.id for lot in lots},
-        share=share,
+        basis_held_in=kept_in,
+        lot_ids={lot.id for lot in lots},
+        basis_share=share,
     )
 
 
@@ -116,7 +118,7 @@ def _cash_due_finding(plan: Plan, dropped_fraction: DroppedFraction, account: st
     """Return the finding that asks for a cash-in-lieu row, when no whole unit was due."""
     message = (
         f"{plan.action.event}: no whole unit was due, so the holding was disposed of for nothing; "
-        f"add a cash-in-lieu row for the {spelled(dropped_fraction.units)} of a unit"
+        f"add a cash-in-lieu row for the {figure_text(dropped_fraction.units)} of a unit"
     )
     action = plan.action
     flag = ReviewFlag(ReviewCode.CASH_DUE, message)
@@ -130,20 +132,21 @@ def pay_for(
 ) -> None:
     """Dispose of a fraction for the cash, relieving its share of the basis of its lots.
 
-    The jurisdiction may account for the cash in another way first. See `Jurisdiction.absorbs`.
+    The jurisdiction may account for the cash in another way first. See
+    `Jurisdiction.handle_cash_in_lieu`.
     """
-    position = portfolio.positions[dropped_fraction.kept_in]
-    lots = [lot for lot in position.lots if lot.id in dropped_fraction.lots]
+    position = portfolio.positions[dropped_fraction.basis_held_in]
+    lots = [lot for lot in position.lots if lot.id in dropped_fraction.lot_ids]
     for lot in lots:
         proceeds.check_currency(lot.cost("lot basis"))
     cause = cause._replace(sources=cause.sources + dropped_fraction.cause.sources)
     _mark_as_paid(dropped_fraction, portfolio)
-    if portfolio.rules.absorbs(proceeds, dropped_fraction, cause, portfolio):
+    if portfolio.jurisdiction.handle_cash_in_lieu(proceeds, dropped_fraction, cause, portfolio):
         return
-    if dropped_fraction.share is None or not lots:
+    if dropped_fraction.basis_share is None or not lots:
         why = "the fraction was given no basis, or the lots that had it are gone"
         nothing = Figure("no basis", ZERO, proceeds.currency, note=why)
-        item = portfolio.item(
+        item = portfolio.new_item(
             cause,
             dropped_fraction.kind,
             dropped_fraction.listing,
@@ -159,11 +162,11 @@ def pay_for(
     changed = []
     for lot, fraction, paid in zip(lots, fractions, payments, strict=True):
         basis = lot.cost("lot basis")
-        relieved = basis * dropped_fraction.share
-        portfolio.assess(portfolio.item(cause, "gain", lot, fraction.value, paid, relieved))
-        portfolio.count(Flow.RELIEVED, lot.currency, relieved.value)
+        relieved = basis * dropped_fraction.basis_share
+        portfolio.assess(portfolio.new_item(cause, "gain", lot, fraction.value, paid, relieved))
+        portfolio.record_flow(Flow.RELIEVED, lot.currency, relieved.value)
         left = basis - relieved
-        changed.append(lot.changed(cause, lot.units, left, ("basis", left)))
+        changed.append(lot.next_state(cause, lot.units, left, ("basis", left)))
     position.update(changed)
 
 
@@ -174,5 +177,5 @@ def _mark_as_paid(dropped_fraction: DroppedFraction, portfolio: Portfolio) -> No
         portfolio.dropped_fractions[security] = [
             other for other in recorded if other is not dropped_fraction
         ]
-    if dropped_fraction.awaited:
-        portfolio.withdraw(dropped_fraction.awaited)
+    if dropped_fraction.cash_due_finding:
+        portfolio.withdraw(dropped_fraction.cash_due_finding)

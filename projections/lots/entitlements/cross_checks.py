@@ -9,7 +9,7 @@ import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ledger.domain.decimals import ZERO, spelled
+from ledger.domain.decimals import ZERO, figure_text
 from ledger.domain.exchanges import may_be_in_the_united_states
 from ledger.domain.records import ENDINGS, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Leg
@@ -53,17 +53,18 @@ def flags_about_price_paid(paid: Figure, leg: Leg) -> Iterator[ReviewFlag]:
     if value and leg.price and is_comparable and _is_far(value, leg.price, _WRONG_PRICE_FROM):
         yield ReviewFlag(
             ReviewCode.CONFLICTING_RECORDS,
-            f"the row pays {spelled(value)} for each unit, but the Price in {leg.source} comes to "
-            f"{spelled(leg.price)}; correct the wrong one, which may be in pence or cents",
+            f"the row pays {figure_text(value)} for each unit, but the Price in {leg.source} "
+            f"comes to {figure_text(leg.price)}; correct the wrong one, which may be in pence or "
+            "cents",
         )
 
 
 def flags_about_unused_inputs(context: EntitlementContext) -> Iterator[ReviewFlag]:
     """Yield a flag for the latest election, and for any boot, if the treatment ignored it."""
-    if context.elections and (latest := context.elections[-1]) not in context.heeded:
+    if context.elections and (latest := context.elections[-1]) not in context.considered:
         message = f"{latest} has no effect on it under this account's rules; cancel it"
         yield ReviewFlag(ReviewCode.INVALID_ELECTION, message)
-    if "boot" not in context.heeded and any(leg.is_boot for leg in context.action.issues):
+    if "boot" not in context.considered and any(leg.is_boot for leg in context.action.issues):
         yield ReviewFlag(
             ReviewCode.UNUSED_FIGURE,
             "only a tax-free takeover under the us rules has boot, so no issue was treated as "
@@ -74,7 +75,7 @@ def flags_about_unused_inputs(context: EntitlementContext) -> Iterator[ReviewFla
 def _unused_tax_credits(context: EntitlementContext, portfolio: Portfolio) -> Iterator[ReviewFlag]:
     """Flag franking that the formula did not use. A vendor's is flagged only where it counts."""
     action = context.action
-    if action.feed and not portfolio.rules.counts_tax_credits:
+    if action.feed and not portfolio.jurisdiction.counts_tax_credits:
         return
     # The stock's leg in a derived action is a copy of an issue's, made to hold its price.
     stock = None if action.derived_from else action.stock
@@ -91,7 +92,7 @@ def _close_may_follow_a_split(
     context: EntitlementContext, portfolio: Portfolio
 ) -> Iterator[ReviewFlag]:
     """Flag a close that may already reflect a split which the broker has yet to post."""
-    action, rules = context.action, portfolio.rules
+    action, rules = context.action, portfolio.jurisdiction
     posted = rules.reported_splits.get(action.security, {})
     near = rules.reference_data.actions_between(
         action.listing, action.date - POSTED_WITHIN, action.date + POSTED_WITHIN
@@ -150,7 +151,7 @@ def _far_from_the_close(
     if action.stock and action.event not in RECONSTRUCTIONS:
         figures.append(("Value", action.stock.value, action.stock, lot.listing))
     for leg in action.issues:
-        listing = leg.listing.beside(lot.listing) if leg.listing else lot.listing
+        listing = leg.listing.for_holder_of(lot.listing) if leg.listing else lot.listing
         # Rights are exercised into the stock, so that is what their Price buys.
         bought = lot.listing if action.event == EventCode.RTS_T else listing
         figures += [("Value", leg.value, leg, listing), ("Price", leg.price, leg, bought)]
@@ -165,8 +166,8 @@ def _far_from_the_close(
 def _wrong_unit_flag(column: str, figure: Decimal, leg: Leg, close: Figure) -> ReviewFlag:
     return ReviewFlag(
         ReviewCode.CURRENCY,
-        f"the {column} in {leg.source} comes to {spelled(figure)}, but the close is "
-        f"{spelled(close.value)}; correct the wrong one, which may be in pence or cents",
+        f"the {column} in {leg.source} comes to {figure_text(figure)}, but the close is "
+        f"{figure_text(close.value)}; correct the wrong one, which may be in pence or cents",
     )
 
 
@@ -189,7 +190,7 @@ def _close_near(
     if close is None or leg.currency not in (None, close.currency):
         return None
     if last < (ex_date := context.action.date):
-        units = portfolio.rules.units_become(listing, last, ex_date - _A_DAY)
+        units = portfolio.jurisdiction.units_become(listing, last, ex_date - _A_DAY)
         return close / Figure("units that one has since become", units)
     return context.rest_of_day.value_at_close(close, listing.security, is_entitled=False)
 
@@ -203,7 +204,7 @@ def _bought_with_a_due_bill(
     is not income. lotbook does not know the record date.
     """
     action, listing = context.action, lots[0].listing
-    if not portfolio.rules.has_due_bills or not listing.exchange:
+    if not portfolio.jurisdiction.has_due_bills or not listing.exchange:
         return
     if not may_be_in_the_united_states(listing.exchange):
         return

@@ -16,10 +16,14 @@ from typing import Literal, NamedTuple
 
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Action, Leg
-from projections.actions.action_types import missing
+from projections.actions.action_types import missing_input
 from projections.actions.splits import issues_only_its_own_stock
-from projections.lots.currency_conversion import Converter
-from projections.lots.entitlements.later_actions import RestOfDay, factors_are_by_value, shared_with
+from projections.lots.currency_conversion import CurrencyConverter
+from projections.lots.entitlements.later_actions import (
+    RestOfDay,
+    combined_factor,
+    factors_are_by_value,
+)
 from projections.lots.lot import Lot
 from projections.lots.tax_item import TaxCredit, TaxKind
 from projections.reference.quotes import Quotes
@@ -34,25 +38,25 @@ class EntitlementContext:
     Attributes:
         date: The ex-date, or the pay date if the jurisdiction waits for payment.
         convert: Converts money into the account's currency.
-        holding: The units on which a threshold is tested. See `Jurisdiction.units_entitled`.
+        holding: The units on which a threshold is tested. See `Jurisdiction.units_for_threshold`.
         taken_up_on: The date of the last take-up row, or `date` if that is later.
         elections: The types of the elections about tax treatment, such as "no-allocate", in order.
         notes: The flags raised so far. It is the plan's own list.
         rest_of_day: The actions that will follow this one on the same day.
-        heeded: The elections that the formula considered, and "boot" if it considered boot.
+        considered: The elections that the formula considered, and "boot" if it considered boot.
             `Planner` flags an election or a boot leg that the formula ignored.
     """
 
     action: Action
     date: dt.date
-    convert: Converter
+    convert: CurrencyConverter
     quotes: Quotes
     holding: Decimal
     taken_up_on: dt.date
     elections: list[str]
     notes: list[ReviewFlag]
     rest_of_day: RestOfDay
-    heeded: set[str] = field(default_factory=set)
+    considered: set[str] = field(default_factory=set)
     # These record what the formulas used, so that what they did not use can be flagged.
     used_factors: bool = False
     used_values: bool = False
@@ -61,7 +65,7 @@ class EntitlementContext:
 
     def elects(self, election: str) -> bool:
         """Return whether this is the latest election, and record that it was considered."""
-        self.heeded.add(election)
+        self.considered.add(election)
         return self.elections[-1:] == [election]
 
     def note(self, code: ReviewCode, message: str) -> None:
@@ -81,7 +85,7 @@ class EntitlementContext:
         self.used_values = True
         if leg and leg.value:
             return self.money(name, leg.value, leg, lot)
-        listing = leg.listing.beside(lot.listing) if leg and leg.listing else lot.listing
+        listing = leg.listing.for_holder_of(lot.listing) if leg and leg.listing else lot.listing
         close = self.quotes.close(name, listing, self.action.date, lot.trade_currency)
         if close is None:
             return None
@@ -91,7 +95,7 @@ class EntitlementContext:
         )
         return self.convert(close, self.date)
 
-    def for_the_day(self, factor: Figure) -> Figure:
+    def factor_for_the_day(self, factor: Figure) -> Figure:
         """Return one of the action's factors, restated if a later action shares the basis too.
 
         If the factors cannot be restated, the factor is returned as it is. The action is then
@@ -99,12 +103,12 @@ class EntitlementContext:
         """
         action = self.action
         self.used_factors = True
-        competing = self.rest_of_day.rivals_of(is_free_issue=self.is_free_issue)
+        competing = self.rest_of_day.competing_shares(is_free_issue=self.is_free_issue)
         if not competing:
             return factor
         if factors_are_by_value(action) and all(share.is_by_value for share in competing):
             factor_sum = sum((leg.factor or ZERO for leg in (*action.issues, *action.cash)), ZERO)
-            return shared_with(competing, factor, factor_sum)
+            return combined_factor(competing, factor, factor_sum)
         other = competing[0].action
         if action.is_in_conflict or other.is_in_conflict:
             return factor
@@ -135,7 +139,7 @@ class EntitledLeg:
         paid: The price of one unit according to the take-up rows, if they give one.
     """
 
-    setting: EntitlementContext
+    context: EntitlementContext
     leg: Leg
     leg_kind: Literal["issue", "cash"]
     lot: Lot
@@ -151,7 +155,7 @@ class EntitledLeg:
     def ratio(self) -> Figure:
         """The units issued for each unit of the stock, before any rounding."""
         if not (ratio := self.leg.ratio):
-            raise missing(f"Ratio for {self.leg.name}")
+            raise missing_input(f"Ratio for {self.leg.name}")
         return Figure("ratio", Decimal(ratio.numerator) / ratio.denominator)
 
     @property
@@ -167,7 +171,7 @@ class EntitledLeg:
     @property
     def market_value(self) -> Figure | None:
         """The Value in the record, or else the ex-date's close, or None."""
-        return self.setting.market_value("issue value", self.leg, self.lot)
+        return self.context.market_value("issue value", self.leg, self.lot)
 
     @property
     def price(self) -> Figure:
@@ -177,17 +181,17 @@ class EntitledLeg:
     @property
     def has_factor(self) -> bool:
         """Whether `factor` can be read without holding the action back."""
-        return not self.setting.action.factor_fault and self.leg.factor is not None
+        return not self.context.action.factor_fault and self.leg.factor is not None
 
     @property
     def factor(self) -> Figure:
         """The share of the stock's basis that moves to this leg."""
-        if fault := self.setting.action.factor_fault:
+        if fault := self.context.action.factor_fault:
             raise HeldBack(fault.code, fault.message)
         if self.leg.factor is None:
-            raise missing("Factor")
+            raise missing_input("Factor")
         factor = Figure(f"{self.leg_kind} factor", self.leg.factor, note=self.leg.factor_note)
-        return self.setting.for_the_day(factor)
+        return self.context.factor_for_the_day(factor)
 
     def share_of(self, basis: Figure, factor: Figure | None = None) -> Figure:
         """Return the part of the basis that moves to this leg, by its own factor or a given one.
@@ -203,8 +207,8 @@ class EntitledLeg:
     def _money(self, name: str, figure: Decimal | None, column: str) -> Figure:
         if figure is None:
             leg_name = "the cash" if self.leg_kind == "cash" else self.leg.name
-            raise missing(f"{column} for {leg_name}")
-        return self.setting.money(name, figure, self.leg, self.lot)
+            raise missing_input(f"{column} for {leg_name}")
+        return self.context.money(name, figure, self.leg, self.lot)
 
 
 @dataclass(frozen=True, slots=True)
@@ -216,7 +220,7 @@ class Entitlement:
     which remembers the arithmetic done with it, so a formula is also its own explanation.
 
     Attributes:
-        setting: What this lot shares with the account's other lots in the action.
+        context: What this lot shares with the account's other lots in the action.
         units: The lot's units on which the action is counted.
         basis: The lot's basis before the action.
         issues: The securities received. For a split, it is the stock itself, in its new units.
@@ -224,7 +228,7 @@ class Entitlement:
         swapped: In a swap, the lot's share of the units that the holder gives up.
     """
 
-    setting: EntitlementContext
+    context: EntitlementContext
     lot: Lot
     units: Figure
     basis: Figure
@@ -240,32 +244,32 @@ class Entitlement:
     @property
     def market_value(self) -> Figure | None:
         """The value of one unit of the stock after the action, or None if it is not known."""
-        return self.setting.market_value("stock value", self.setting.action.stock, self.lot)
+        return self.context.market_value("stock value", self.context.action.stock, self.lot)
 
 
-class Issued(NamedTuple):
+class IssuedUnits(NamedTuple):
     """The units of one issue that a lot receives, with their basis. They become a new lot.
 
     By default the new lot keeps the stock's acquired date.
 
     Attributes:
-        part: The leg that is issued, which gives the units and the parent lot.
+        issue: The leg that is issued, which gives the units and the parent lot.
         basis: The whole basis of the new units, including anything paid for them.
         paid: The application money, which is the part of the basis that the holder paid.
-        at_value: Whether the units are received at market value. They then take none of the stock's
-            basis, and their holding period starts on the day of the action.
-        subscribed: The day on which the units were bought under an offer, if the holding period
+        is_at_market_value: Whether the units are received at market value. They then take none of
+            the stock's basis, and their holding period starts on the day of the action.
+        subscribed_on: The day on which the units were bought under an offer, if the holding period
             starts then.
-        tacked: The days added to a holding period that starts afresh.
+        tacked_days: The days added to a holding period that starts afresh.
         tax_credit: The credit on an issue that is taxed as a dividend.
     """
 
-    part: EntitledLeg
+    issue: EntitledLeg
     basis: Figure
     paid: Figure | None = None
-    at_value: bool = False
-    subscribed: dt.date | None = None
-    tacked: int = 0
+    is_at_market_value: bool = False
+    subscribed_on: dt.date | None = None
+    tacked_days: int = 0
     tax_credit: TaxCredit | None = None
 
 
@@ -300,7 +304,7 @@ class Outcome(NamedTuple):
 
     units: Figure | None = None
     basis: Figure | None = None
-    issued: Sequence[Issued] = ()
+    issued: Sequence[IssuedUnits] = ()
     taxed: Sequence[TaxedAmount] = ()
     issues_are_income: bool = False
     called: Figure | None = None

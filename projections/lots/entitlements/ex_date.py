@@ -17,7 +17,7 @@ from ledger.domain.records import EventCode
 from projections.actions.action import Action, EventOptions
 from projections.actions.action_types import action_type_of
 from projections.actions.reference_data import ReferenceData
-from projections.actions.same_day_order import order_in_day, reaches_the_days_issues
+from projections.actions.same_day_order import applies_to_same_day_issues, order_in_day
 from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.broker_reported.applied_actions import AppliedActions
 from projections.lots.entitlements.elections import Elections, MatchedElections
@@ -94,9 +94,9 @@ class ExDate:
         for place, item in enumerate(agenda):
             action = item.action
             with suppress(HeldBack):  # Planning will raise the same error, and report it.
-                portfolio.rules.before_action(action, portfolio)
+                portfolio.jurisdiction.before_action(action, portfolio)
             lots = portfolio.positions[action.security].lots
-            if not reaches_the_days_issues(action, resolved_policy):
+            if not applies_to_same_day_issues(action, resolved_policy):
                 lots = [lot for lot in lots if lot.id not in new_lot_ids]
             if lots:
                 affected.add(action.security)
@@ -118,7 +118,7 @@ class ExDate:
         item = _AgendaItem(action, receivable.elections)
         new_lots = self._plan_and_post(item, lots, portfolio, entitled_units=entitled_units)
         self._notify_of_acquisitions(portfolio, {lot.id for lot in new_lots}, [action.securities])
-        portfolio.backdated += portfolio.findings[findings_before:]
+        portfolio.backdated_findings += portfolio.findings[findings_before:]
 
     def _with_free_issues_last(
         self, agenda: list[_AgendaItem], portfolio: Portfolio
@@ -134,11 +134,11 @@ class ExDate:
         places = [
             place
             for place, item in enumerate(agenda)
-            if not reaches_the_days_issues(item.action, resolved_policy)
+            if not applies_to_same_day_issues(item.action, resolved_policy)
         ]
 
         def is_last(item: _AgendaItem) -> bool:
-            is_free = portfolio.rules.is_free_issue(item.action, portfolio)
+            is_free = portfolio.jurisdiction.is_free_issue(item.action, portfolio)
             return is_free or item.action.event == EventCode.SCSWP
 
         moved = dict(zip(places, sorted((agenda[n] for n in places), key=is_last), strict=True))
@@ -153,7 +153,7 @@ class ExDate:
         resolved_policy, shares = self._reference_data.resolved_policy, []
         actions = [item.action for item in later if not item.objection]
         for place, item in enumerate(later):
-            is_on_new_lots = reaches_the_days_issues(item.action, resolved_policy)
+            is_on_new_lots = applies_to_same_day_issues(item.action, resolved_policy)
             if item.action.security is not action.security:
                 continue
             if is_on_new_lots and issues_only_its_own_stock(item.action):
@@ -172,12 +172,12 @@ class ExDate:
 
         This waits until the day's actions are done, since a split may follow a reinvestment.
         """
-        if not new_lot_ids or not portfolio.rules.window:
+        if not new_lot_ids or not portfolio.jurisdiction.window:
             return
         for security in dict.fromkeys(chain(*securities)):
             for lot in portfolio.positions[security].lots:
                 if lot.id in new_lot_ids and lot.bought and lot.bought.lot == lot.id:
-                    portfolio.rules.acquired(portfolio, lot)
+                    portfolio.jurisdiction.on_acquisition(portfolio, lot)
 
     def _defer_to_pay_date(self, item: _AgendaItem, lots: list[Lot], portfolio: Portfolio) -> bool:
         """Keep the action as a receivable if the law waits for payment, and return True if so."""
@@ -187,9 +187,9 @@ class ExDate:
         if action.fault or item.objection:  # It is reported on its ex-date.
             return False
         with suppress(HeldBack):
-            status = portfolio.rules.status_of(action, portfolio.account).status
-            action_type = action_type_of(action, said_to_be_split_off=False)
-            if portfolio.rules.waits_for_payment(action, action_type, status):
+            status = portfolio.jurisdiction.status_of(action, portfolio.account).status
+            action_type = action_type_of(action, is_marked_split_off=False)
+            if portfolio.jurisdiction.waits_for_payment(action, action_type, status):
                 receivable = Receivable(
                     portfolio, action, item.elections, lots, is_capital=status != "T"
                 )
@@ -199,9 +199,9 @@ class ExDate:
                 return True
         return False
 
-    def faults_of(self, security: Security) -> Iterator[ReviewFinding]:
+    def findings_for_unheld(self, security: Security) -> Iterator[ReviewFinding]:
         """Yield what would flag or hold back the day's actions on a security that nobody holds."""
-        all_options = self._reference_data.offers_on(self._date, security, None)
+        all_options = self._reference_data.events_on(self._date, security, None)
         defaults = (options.default for options in all_options)
         # An action derived from a feed of price factors is not expected to have complete terms.
         for action in (action for action in defaults if not action.derived_from):
@@ -222,7 +222,7 @@ class ExDate:
         queue = list(held)
         while queue:
             security = queue.pop(0)
-            all_options = self._reference_data.offers_on(self._date, security, exchanges[security])
+            all_options = self._reference_data.events_on(self._date, security, exchanges[security])
             for item in self._items_for(portfolio, all_options):
                 agenda.append(item)
                 for issue in item.action.securities:
@@ -240,7 +240,9 @@ class ExDate:
         left out unless the account is in the plan.
         """
         items = []
-        other_accounts = [p.account for p in portfolio.rules.portfolios if p is not portfolio]
+        other_accounts = [
+            p.account for p in portfolio.jurisdiction.portfolios if p is not portfolio
+        ]
         matched = self._elections.matched_with(portfolio.account, all_options, other_accounts)
         for options, elections in matched.items():
             try:
@@ -255,10 +257,10 @@ class ExDate:
             if is_enrolled or item.action.event != EventCode.DRIP:
                 items.append(item)
             elif portfolio.holds(item.action.security):
-                portfolio.pass_over(
+                portfolio.record_skipped(
                     item.action, "the account is not in the plan; add a drip-on row"
                 )
-        as_taxed = portfolio.rules.as_taxed
+        as_taxed = portfolio.jurisdiction.as_taxed
         items = [replace(item, action=part) for item in items for part in as_taxed(item.action)]
         return self._with_reinvestments(items, portfolio)
 
@@ -299,12 +301,12 @@ class ExDate:
             plan = self._planner(item, lots, portfolio, rest_of_day, entitled_units).plan()
         except HeldBack as held_back:
             portfolio.report(action.held_back(held_back.flag, account))
-            portfolio.pass_over(action, held_back.flag.message)
+            portfolio.record_skipped(action, held_back.flag.message)
             return []
         for note in plan.notes:
             portfolio.report(action.finding(note, account))
             if note.code is ReviewCode.NO_ELECTION:
-                portfolio.pass_over(action, note.message)
+                portfolio.record_skipped(action, note.message)
         self._applied_actions.record(plan, account)
         return Posting(plan, portfolio, self._sequence).post()
 
@@ -340,7 +342,7 @@ def _replacing_dividends(dividends: list[Action], drip: Action, portfolio: Portf
         drip = replace(
             drip, notes=(*drip.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
         )
-    if portfolio.rules.treatments is TREATMENTS:  # EDI's methodology taxes only the units.
+    if portfolio.jurisdiction.treatments is TREATMENTS:  # EDI's methodology taxes only the units.
         return drip
     faultless = [dividend for dividend in dividends if not dividend.fault]
     return replace(

@@ -77,7 +77,7 @@ class RestOfDay:
         """The later shares that move basis to anything other than more of the same stock."""
         return [share for share in self.shares if not share.is_free_issue]
 
-    def rivals_of(self, *, is_free_issue: bool) -> list[LaterShare]:
+    def competing_shares(self, *, is_free_issue: bool) -> list[LaterShare]:
         """Return the later actions whose factors must be combined with the current action's.
 
         Free issues of the stock are combined only with each other, and so are distributions.
@@ -87,7 +87,7 @@ class RestOfDay:
         return [share for share in self.shares if share.is_free_issue == is_free_issue]
 
 
-def shared_with(competing: Sequence[LaterShare], factor: Figure, factor_sum: Decimal) -> Figure:
+def combined_factor(competing: Sequence[LaterShare], factor: Figure, factor_sum: Decimal) -> Figure:
     """Return a factor that was worked out for one action alone, as a share of the whole day.
 
     `factor_sum` is the total share of the basis that this action alone would take from the stock.

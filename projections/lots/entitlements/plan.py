@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from ledger.domain.activity import AllocationElection, CashElection, Election, Swap, TakeUp
 from ledger.domain.currencies import minor_unit_of
-from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.decimals import ZERO, figure_text, to_working_places
 from ledger.domain.exchanges import may_be_in_the_united_states
 from projections.actions.action import Action, Leg
 from projections.actions.action_types import (
@@ -20,11 +20,11 @@ from projections.actions.action_types import (
     ActionType,
     action_type_of,
     check_legs,
-    missing,
+    missing_input,
 )
 from projections.actions.reference_data import ReferenceData
 from projections.lots.activity.amounts import RowAmounts
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.entitlements.cross_checks import (
     flags_about_price_paid,
     flags_about_terms,
@@ -122,13 +122,13 @@ class Planner:
         self._held = sum(self._units, ZERO)
         self._portfolio = portfolio
         self._account = portfolio.account if portfolio else None
-        self._treatments = portfolio.rules.treatments if portfolio else TREATMENTS
+        self._treatments = portfolio.jurisdiction.treatments if portfolio else TREATMENTS
         self._elections = elections
         self._resolved_policy = resolved_policy = reference_data.resolved_policy
         is_split_off = bool(elections.of(Swap)) or resolved_policy.is_split_off(action)
-        action_type = action_type_of(action, said_to_be_split_off=is_split_off)
+        action_type = action_type_of(action, is_marked_split_off=is_split_off)
         status, reason, _ = (
-            portfolio.rules.status_of(action, portfolio.account)
+            portfolio.jurisdiction.status_of(action, portfolio.account)
             if portfolio
             else resolved_policy.status_of(action, None)
         )
@@ -137,11 +137,11 @@ class Planner:
         notes, currency = self._plan.notes, portfolio.currency if portfolio else None
         holding = self._held
         if portfolio:
-            holding = portfolio.rules.units_entitled(action.security, self._held)
+            holding = portfolio.jurisdiction.units_for_threshold(action.security, self._held)
         self._context = EntitlementContext(
             action=action,
             date=date,
-            convert=Converter(currency, reference_data.rates, notes.append),
+            convert=CurrencyConverter(currency, reference_data.rates, notes.append),
             quotes=reference_data.quotes,
             holding=holding,
             taken_up_on=max([date, *(row.date for row in elections.of(TakeUp))]),
@@ -204,7 +204,7 @@ class Planner:
     def _allotment_of(self, leg: Leg, held: Decimal) -> Allotment:
         """Return the units of one leg that are due on a holding."""
         if not leg.ratio:
-            raise missing(f"Ratio for {leg.name}")
+            raise missing_input(f"Ratio for {leg.name}")
         keeps_fractions = self._account is None or self._resolved_policy.policy.keeps_fractions(
             self._account
         )
@@ -221,7 +221,11 @@ class Planner:
 
         If they show nothing, the default rounding is kept, and is flagged unless it is customary.
         """
-        action, jurisdiction, exact = self._action, portfolio.rules, exact_units(self._held, ratio)
+        action, jurisdiction, exact = (
+            self._action,
+            portfolio.jurisdiction,
+            exact_units(self._held, ratio),
+        )
         code = jurisdiction.evidence.rounding(
             portfolio.account, action.security, action.date, self._held, exact
         )
@@ -264,7 +268,7 @@ class Planner:
             if most:
                 self._note(
                     ReviewCode.NO_ELECTION,
-                    f"it is open to {spelled(most)} units and has no "
+                    f"it is open to {figure_text(most)} units and has no "
                     f"election, so nothing was done; {remedy}",
                 )
             return ZERO
@@ -272,8 +276,8 @@ class Planner:
         if wanted - most > DUST:
             self._note(
                 ReviewCode.INVALID_ELECTION,
-                f"{spelled(wanted)} units were elected and only the {spelled(most)} open to the "
-                "account were applied; correct the election, and book any more as a trade",
+                f"{figure_text(wanted)} units were elected and only the {figure_text(most)} open "
+                "to the account were applied; correct the election, and book any more as a trade",
             )
         return most if most - wanted < DUST else wanted
 
@@ -290,9 +294,9 @@ class Planner:
         if taken and taken < offered:
             self._taken_up = Figure("units taken up", taken), Figure("units offered", offered)
             for leg, due in allotments.items():
-                share = settled(self._held * taken / offered)
+                share = to_working_places(self._held * taken / offered)
                 units = taken if leg is main_leg else self._allotment_of(leg, share).units
-                explanation = f"{due.explanation}, of which {spelled(units)} taken up"
+                explanation = f"{due.explanation}, of which {figure_text(units)} taken up"
                 allotments[leg] = Allotment(units, ZERO, explanation)
         if taken and elections:
             self._price_the_take_up(elections, main_leg, offered)
@@ -318,7 +322,7 @@ class Planner:
         basis. A country's treatments read that election for themselves.
         """
         elections = self._elections.of(AllocationElection)
-        self._context.heeded |= {"allocate", "no-allocate"}
+        self._context.considered |= {"allocate", "no-allocate"}
         if not elections or elections[-1].type == "allocate":
             return action_type
         action, status = self._action, self._plan.cause.status
@@ -334,7 +338,8 @@ class Planner:
         self._note(
             ReviewCode.INVALID_ELECTION,
             f"no-allocate needs status F and a factor below {_NO_ALLOCATION_BELOW}, and was passed "
-            f"over: the status is {status} and the factor {spelled(factor)}; cancel the election",
+            f"over: the status is {status} and the factor {figure_text(factor)}; cancel the "
+            "election",
         )
         return action_type
 
@@ -379,7 +384,7 @@ class Planner:
                 for cost in (issued.paid, self._plan.fees):
                     if cost:
                         issued.basis.check_currency(cost)
-                if not issued.at_value:
+                if not issued.is_at_market_value:
                     issued.basis.check_currency(lot.cost("stock basis"))
 
     def _note_uncertain_amounts(self) -> None:

@@ -11,7 +11,7 @@ from decimal import Decimal
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Leg
 from projections.lots.entitlements.cash_in_lieu import record_dropped_fractions
-from projections.lots.entitlements.entitlement import Issued, Outcome
+from projections.lots.entitlements.entitlement import IssuedUnits, Outcome
 from projections.lots.entitlements.plan import Plan
 from projections.lots.lot import Bought, Cause, Lot, Working
 from projections.lots.portfolio import Flow, Portfolio
@@ -31,8 +31,8 @@ class Posting:
     4. It adds the new lots to their positions, and notifies the jurisdiction.
 
     Each step counts the basis that enters or leaves the account, for the check of conservation.
-    Calling `Jurisdiction.acquired` is left to the caller, since a later action that day may change
-    the new lots.
+    Calling `Jurisdiction.on_acquisition` is left to the caller, since a later action that day may
+    change the new lots.
     """
 
     def __init__(self, plan: Plan, portfolio: Portfolio, sequence: Iterator[int]) -> None:
@@ -41,7 +41,7 @@ class Posting:
         self._sequence = sequence
         # The law may treat two lots of one holding under different rules.
         self._cause_by_rule = {
-            outcome.rule: plan.cause.under(outcome.rule) for _, outcome in plan.outcomes
+            outcome.rule: plan.cause.with_rule(outcome.rule) for _, outcome in plan.outcomes
         }
 
     def post(self) -> list[Lot]:
@@ -54,7 +54,7 @@ class Posting:
         lots = [lot for lots in lots_by_leg.values() for lot in lots]
         for lot in lots:
             portfolio.positions[lot.security].add(lot)
-        portfolio.rules.changed(plan.action.securities)
+        portfolio.jurisdiction.on_lots_changed(plan.action.securities)
         return lots
 
     def _post_stock(self, lot: Lot, outcome: Outcome) -> Lot | None:
@@ -62,18 +62,18 @@ class Posting:
         portfolio, cause = self._portfolio, self._cause_by_rule[outcome.rule]
         for kind, proceeds, relieved, tax_credit in outcome.taxed:
             basis = relieved or Figure("no basis", ZERO, proceeds.currency)
-            item = portfolio.item(cause, kind, lot, lot.units, proceeds, basis)
+            item = portfolio.new_item(cause, kind, lot, lot.units, proceeds, basis)
             portfolio.assess(item._replace(tax_credit=tax_credit) if tax_credit else item)
-            portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
+            portfolio.record_flow(Flow.RELIEVED, lot.currency, basis.value)
         for flow, amount in (
             (Flow.CALLED, outcome.called),
             (Flow.RETURNED, outcome.returned),
             (Flow.UPLIFTED, outcome.uplift),
         ):
             if amount:
-                portfolio.count(flow, lot.currency, amount.value)
+                portfolio.record_flow(flow, lot.currency, amount.value)
         for issued in outcome.issued:
-            if not issued.part.due.value:
+            if not issued.issue.due.value:
                 given_up = lot.units - (outcome.units.value if outcome.units else ZERO)
                 self._dispose_for_nothing(cause, lot, given_up, issued.basis)
         figures = ("units", outcome.units), ("basis", outcome.basis)
@@ -84,15 +84,15 @@ class Posting:
         basis = outcome.basis or lot.cost("stock basis")
         if not units and outcome.basis is None:
             self._dispose_for_nothing(cause, lot, lot.units, basis)
-        changed = lot.changed(cause, units, basis if units else Figure("", ZERO), *workings)
+        changed = lot.next_state(cause, units, basis if units else Figure("", ZERO), *workings)
         exchange = self._plan.action.moves_to
         return changed._replace(listing=Listing(lot.security, exchange)) if exchange else changed
 
     def _dispose_for_nothing(self, cause: Cause, lot: Lot, units: Decimal, basis: Figure) -> None:
         """Record a loss of the basis of units that were given up for no whole unit in return."""
         portfolio, nothing = self._portfolio, Figure("nothing", ZERO, lot.currency)
-        portfolio.assess(portfolio.item(cause, "gain", lot, units, nothing, basis))
-        portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
+        portfolio.assess(portfolio.new_item(cause, "gain", lot, units, nothing, basis))
+        portfolio.record_flow(Flow.RELIEVED, lot.currency, basis.value)
 
     def _new_lots(self) -> dict[Leg, list[Lot]]:
         """Make the new lots for each leg, without adding them to the account yet.
@@ -101,35 +101,35 @@ class Posting:
         Otherwise each reinvestment would double the number of lots, and 40 would make 2^40.
         """
         plan, portfolio = self._plan, self._portfolio
-        groups: dict[tuple[object, ...], list[Issued]] = defaultdict(list)
+        groups: dict[tuple[object, ...], list[IssuedUnits]] = defaultdict(list)
         outcomes: dict[tuple[object, ...], Outcome] = {}
         for lot, outcome in plan.outcomes:
             for issued in outcome.issued:
-                if issued.part.due.value:
-                    dates = None if issued.at_value else (lot.acquired, lot.tacked)
-                    key = issued.part.leg, lot.purchase, dates, lot.currency
+                if issued.issue.due.value:
+                    dates = None if issued.is_at_market_value else (lot.acquired, lot.tacked_days)
+                    key = issued.issue.leg, lot.purchase, dates, lot.currency
                     groups[key].append(issued)
                     outcomes.setdefault(key, outcome)
         fees: list[Figure | None] = [None] * len(groups)
         if plan.fees and groups:
-            units = [sum((i.part.due.value for i in group), ZERO) for group in groups.values()]
+            units = [sum((i.issue.due.value for i in group), ZERO) for group in groups.values()]
             fees = [*pro_rata(plan.fees, units, of="units taken up")]
         lots_by_leg: dict[Leg, list[Lot]] = defaultdict(list)
         for group, outcome, fee in zip(groups.values(), outcomes.values(), fees, strict=True):
             lot = self._merged_lot(group, self._cause_by_rule[outcome.rule], fee)
-            lots_by_leg[group[0].part.leg].append(lot)
+            lots_by_leg[group[0].issue.leg].append(lot)
             portfolio.add_flags(portfolio.flags.get(plan.action.security, ()), lot.security)
             self._record_receipt(lot, group, outcome, fee)
         return lots_by_leg
 
-    def _merged_lot(self, group: list[Issued], cause: Cause, fee: Figure | None) -> Lot:
+    def _merged_lot(self, group: list[IssuedUnits], cause: Cause, fee: Figure | None) -> Lot:
         """Return one new lot for a group of issues. The first issue's lot is its parent."""
         first, date = group[0], cause.date
-        parent, leg = first.part.lot, first.part.leg
+        parent, leg = first.issue.lot, first.issue.leg
         workings: list[Working] = []
         for issued in group:
-            origin = f" from {issued.part.lot.id}" if len(group) > 1 else ""
-            workings += [(f"units{origin}", issued.part.due), (f"basis{origin}", issued.basis)]
+            origin = f" from {issued.issue.lot.id}" if len(group) > 1 else ""
+            workings += [(f"units{origin}", issued.issue.due), (f"basis{origin}", issued.basis)]
         if fee:
             workings.append(("fees added to basis", fee))
         basis = summed("the sum of these", [*(i.basis for i in group), *([fee] if fee else [])])
@@ -138,13 +138,13 @@ class Posting:
         id_parts = parent.purchase.lot, parent.acquired, date, cause.event, leg.name
         new_id = self._portfolio.new_lot_id(*id_parts)
         # This is None if the new lot keeps its parent's holding period.
-        own_start = date if first.at_value else first.subscribed
+        own_start = date if first.is_at_market_value else first.subscribed_on
         return Lot(
             id=new_id,
             account=self._portfolio.account,
-            listing=leg.listing.beside(parent.listing) if leg.listing else parent.listing,
-            currency=(first.at_value and first.basis.currency) or parent.currency,
-            units=sum((issued.part.due.value for issued in group), ZERO),
+            listing=leg.listing.for_holder_of(parent.listing) if leg.listing else parent.listing,
+            currency=(first.is_at_market_value and first.basis.currency) or parent.currency,
+            units=sum((issued.issue.due.value for issued in group), ZERO),
             basis=basis.value,
             acquired=own_start or parent.acquired,
             received=date,
@@ -155,29 +155,29 @@ class Posting:
             workings=tuple(workings),
             before=parent,
             traded=basis.traded,
-            tacked=first.tacked if own_start else parent.tacked,
+            tacked_days=first.tacked_days if own_start else parent.tacked_days,
             bought=Bought(own_start, new_id) if own_start else parent.bought,
         )
 
     def _record_receipt(
-        self, lot: Lot, group: list[Issued], outcome: Outcome, fee: Figure | None
+        self, lot: Lot, group: list[IssuedUnits], outcome: Outcome, fee: Figure | None
     ) -> None:
         """Count the basis that a new lot brings into the account, and record any income on it."""
         portfolio = self._portfolio
         paid = sum((issued.paid.value for issued in group if issued.paid), ZERO)
-        portfolio.count(Flow.PAID_IN, lot.currency, paid + (fee.value if fee else ZERO))
-        if not group[0].at_value:
+        portfolio.record_flow(Flow.PAID_IN, lot.currency, paid + (fee.value if fee else ZERO))
+        if not group[0].is_at_market_value:
             return
         value = sum((issued.basis.value for issued in group), ZERO)
-        portfolio.count(Flow.TAXED_ON_RECEIPT, lot.currency, value - paid)
+        portfolio.record_flow(Flow.TAXED_ON_RECEIPT, lot.currency, value - paid)
         if outcome.issues_are_income:
-            proceeds = Figure("issue units", lot.units) * group[0].part.value
+            proceeds = Figure("issue units", lot.units) * group[0].issue.value
             cost = Figure("application money" if paid else "no basis", paid, lot.currency)
-            item = portfolio.item(lot.cause, "income", lot, lot.units, proceeds, cost)
+            item = portfolio.new_item(lot.cause, "income", lot, lot.units, proceeds, cost)
             portfolio.assess(item._replace(tax_credit=_tax_credit_of(group)))
 
 
-def _tax_credit_of(group: list[Issued]) -> TaxCredit | None:
+def _tax_credit_of(group: list[IssuedUnits]) -> TaxCredit | None:
     """Return the sum of the issues' tax credits, or None if they have none."""
     parts = [issued.tax_credit for issued in group if issued.tax_credit]
     if not parts:

@@ -12,7 +12,7 @@ from decimal import Decimal
 from itertools import takewhile
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, settled
+from ledger.domain.decimals import ZERO, to_working_places
 from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 from projections.actions.reference_data import ReferenceData
@@ -68,7 +68,7 @@ class Receivable(NamedTuple):
                 cause = Cause(self.action.date, SOLD_BEFORE_PAYMENT, self.action.sources)
                 units = Figure("units entitled and sold before the payment", units_gone)
                 yield (
-                    lot.changed(cause, units_gone, Figure("nothing", ZERO), ("units", units)),
+                    lot.next_state(cause, units_gone, Figure("nothing", ZERO), ("units", units)),
                     units_gone,
                 )
 
@@ -104,7 +104,7 @@ class Receivable(NamedTuple):
             message = f"a {events[0]} came between its ex-date and its payment; check its units"
             remedy = "or enter it as a manual action with no Pay Date"
             yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}, {remedy}")
-        elif is_partly_sold and not self.portfolio.rules.taxes_rights_to_payment:
+        elif is_partly_sold and not self.portfolio.jurisdiction.taxes_rights_to_payment:
             message = "on shares sold before the payment it was counted as a gain of its own"
             remedy = "to take it off their basis, enter it as a manual action with no Pay Date"
             yield ReviewFlag(ReviewCode.NOT_COVERED, f"{message}; {remedy}")
@@ -130,5 +130,5 @@ def _in_units_of(earlier: Lot, lot: Lot) -> Decimal:
     units = lot.units
     for state in _states_since(earlier, lot):
         if state.cause.event in RECONSTRUCTIONS and state.before:
-            units = settled(units * state.before.units / state.units)
+            units = to_working_places(units * state.before.units / state.units)
     return units

@@ -10,9 +10,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.decimals import ZERO, figure_text, to_working_places
 from projections.actions.splits import FEWEST_UNITS, MOST_UNITS
-from projections.actions.terms.ratios import written
+from projections.actions.terms.ratios import ratio_as_text
 from projections.lots.position import Portion
 from projections.values.findings import HeldBack, ReviewCode
 
@@ -55,7 +55,9 @@ def allot(
     position = _snapped(Fraction(held))
     exact, is_by_default = exact_units(held, ratio), False
     if held and not FEWEST_UNITS <= exact < MOST_UNITS:
-        message = f"its Ratio would make {spelled(held)} units into a number that no holding has"
+        message = (
+            f"its Ratio would make {figure_text(held)} units into a number that no holding has"
+        )
         remedy = "enter the action by hand with the right Ratio"
         raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; {remedy}")
     if keep_fractions or (code is None and position.denominator != 1):
@@ -63,7 +65,7 @@ def allot(
     elif code is None:
         code, is_by_default = "nearest" if restates else "D", exact.denominator != 1
     due = _rounded(exact, code)
-    explanation = f"{spelled(held)} × {written(ratio)} = {spelled(_decimal(exact))}"
+    explanation = f"{figure_text(held)} × {ratio_as_text(ratio)} = {figure_text(_decimal(exact))}"
     if due != exact:
         explanation += f", {_ROUNDING_WORDS[code]} to {due}"
     dropped = _decimal(max(exact - due, Fraction(0)))
@@ -91,7 +93,7 @@ def _snapped(units: Fraction) -> Fraction:
 
 
 def _decimal(units: Fraction) -> Decimal:
-    return settled(Decimal(units.numerator) / units.denominator)
+    return to_working_places(Decimal(units.numerator) / units.denominator)
 
 
 def is_rounded_holding(units: Decimal, portions: list[Portion]) -> bool:

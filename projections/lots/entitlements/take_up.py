@@ -10,7 +10,7 @@ from decimal import Decimal
 from ledger.domain.activity import TakeUp
 from ledger.domain.decimals import ZERO
 from projections.actions.action import Leg
-from projections.actions.action_types import missing
+from projections.actions.action_types import missing_input
 from projections.lots.activity.amounts import RowAmounts
 from projections.values.figures import Figure, per_unit, total
 
@@ -43,5 +43,5 @@ def take_up_price(rows: TakeUpRows, leg: Leg, offered: Decimal) -> Figure | None
         elif leg.price is not None:
             costs.append(amounts.converted(Figure("amount", leg.price * elected, leg.currency)))
         else:
-            raise missing(f"Price for {leg.name}")
+            raise missing_input(f"Price for {leg.name}")
     return per_unit("price paid", total(costs), units)

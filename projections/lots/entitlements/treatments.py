@@ -13,7 +13,7 @@ from operator import sub
 
 from ledger.domain.decimals import ZERO
 from projections.actions.action_types import ActionType
-from projections.lots.entitlements.entitlement import Entitlement, Issued, Outcome, TaxedAmount
+from projections.lots.entitlements.entitlement import Entitlement, IssuedUnits, Outcome, TaxedAmount
 from projections.values.figures import Figure, adding_up_to, total
 
 NOTHING = Figure("nothing", ZERO)
@@ -22,7 +22,10 @@ NOTHING = Figure("nothing", ZERO)
 def taxed_on_receipt(entitlement: Entitlement) -> Outcome:
     """Tax the cash and the issues as income. An issue's market value becomes its basis."""
     return Outcome(
-        issued=[Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due],
+        issued=[
+            IssuedUnits(i, i.units * i.value, is_at_market_value=True)
+            for i in entitlement.issues_due
+        ],
         issues_are_income=True,
         taxed=[TaxedAmount("income", entitlement.units * cash.value) for cash in entitlement.cash],
     )
@@ -33,10 +36,12 @@ def allocated(entitlement: Entitlement) -> Outcome:
 
     The issues are not taxed. The cash is a gain to the extent that it exceeds its share.
     """
-    issued = [Issued(issue, issue.share_of(entitlement.basis)) for issue in entitlement.issues_due]
+    issued = [
+        IssuedUnits(issue, issue.share_of(entitlement.basis)) for issue in entitlement.issues_due
+    ]
     cash_bases = [cash.share_of(entitlement.basis) for cash in entitlement.cash]
     return Outcome(
-        basis=less(entitlement.basis, [issue.basis for issue in issued] + cash_bases),
+        basis=basis_left_after(entitlement.basis, [issue.basis for issue in issued] + cash_bases),
         issued=issued,
         taxed=[
             TaxedAmount("gain", entitlement.units * cash.value, basis)
@@ -71,7 +76,7 @@ def offer_taxed(entitlement: Entitlement) -> Outcome:
     """Give the units taken up a basis of their value, and tax the discount as income."""
     return Outcome(
         issued=[
-            Issued(i, i.units * i.value, paid=i.units * i.price, at_value=True)
+            IssuedUnits(i, i.units * i.value, paid=i.units * i.price, is_at_market_value=True)
             for i in entitlement.issues_due
         ],
         issues_are_income=True,
@@ -82,20 +87,20 @@ def offer_allocated(entitlement: Entitlement) -> Outcome:
     """Give the units taken up their factor's share of the stock's basis, plus their price."""
     moved = [(i, i.share_of(entitlement.basis), i.units * i.price) for i in entitlement.issues_due]
     return Outcome(
-        basis=less(entitlement.basis, [share for _, share, _ in moved]),
-        issued=[Issued(issue, share + paid, paid) for issue, share, paid in moved],
+        basis=basis_left_after(entitlement.basis, [share for _, share, _ in moved]),
+        issued=[IssuedUnits(issue, share + paid, paid) for issue, share, paid in moved],
     )
 
 
 def offer_not_allocated(entitlement: Entitlement) -> Outcome:
     """Give the units taken up a basis of their price alone. The stock keeps all its basis."""
     costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
-    return Outcome(issued=[Issued(issue, paid, paid) for issue, paid in costs])
+    return Outcome(issued=[IssuedUnits(issue, paid, paid) for issue, paid in costs])
 
 
 def rights_not_allocated(entitlement: Entitlement) -> Outcome:
     """Give the rights no basis. The stock keeps all its basis."""
-    return Outcome(issued=[Issued(rights, NOTHING) for rights in entitlement.issues_due])
+    return Outcome(issued=[IssuedUnits(rights, NOTHING) for rights in entitlement.issues_due])
 
 
 def swapped(entitlement: Entitlement) -> Outcome:
@@ -107,7 +112,7 @@ def swapped(entitlement: Entitlement) -> Outcome:
     return Outcome(
         units=entitlement.units - entitlement.swapped,
         basis=entitlement.basis - moved,
-        issued=[Issued(entitlement.issues[0], moved)],
+        issued=[IssuedUnits(entitlement.issues[0], moved)],
     )
 
 
@@ -125,13 +130,15 @@ def rolled_over(entitlement: Entitlement) -> Outcome:
             TaxedAmount("gain", entitlement.units * cash.value, next(bases))
             for cash in entitlement.cash
         ],
-        issued=[Issued(issue, next(bases)) for issue in entitlement.issues],
+        issued=[IssuedUnits(issue, next(bases)) for issue in entitlement.issues],
     )
 
 
 def disposed_of(entitlement: Entitlement) -> Outcome:
     """End the lot as a sale for the cash plus the issues' value, which becomes their basis."""
-    issued = [Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due]
+    issued = [
+        IssuedUnits(i, i.units * i.value, is_at_market_value=True) for i in entitlement.issues_due
+    ]
     received = [entitlement.units * cash.value for cash in entitlement.cash]
     received += [issue.basis for issue in issued]
     proceeds = total(received) if received else NOTHING
@@ -143,7 +150,7 @@ def disposed_of(entitlement: Entitlement) -> Outcome:
     )
 
 
-def less(basis: Figure, shares: Iterable[Figure]) -> Figure:
+def basis_left_after(basis: Figure, shares: Iterable[Figure]) -> Figure:
     """Return the basis that the stock keeps after these shares have left it.
 
     This equals basis × the stock's factor. Subtracting loses nothing to rounding.

@@ -33,7 +33,7 @@ _VWAP_DAYS = 5
 _LAST_CLOSE_WITHIN = dt.timedelta(days=183)
 
 
-class Calculator:
+class DilutionCalculator:
     """The calculations for one file of terms. Call `dilutions` or `allocations` for the rows.
 
     `reference_data` is called only for a price that the file lacks, and returns None if there is no
@@ -133,7 +133,7 @@ class Calculator:
         if reference_data := self._reference_data():
             security = self._listing(reference_data, row.security, row.date).security
             yield from (action.date for action in reference_data.actions.get(security, ()))
-            placed = reference_data.placed_factors
+            placed = reference_data.factor_listings
             yield from (
                 factor.event.record.date
                 for factor, listing in placed
@@ -168,7 +168,7 @@ class Calculator:
         quotes = None
         if reference_data := self._reference_data():
             listings = [self._listing(reference_data, name, first.date) for name in names]
-            quotes = reference_data.quotes.first_together(listings, first.date, basis)
+            quotes = reference_data.quotes.first_common_quotes(listings, first.date, basis)
         if not quotes or len({quote.currency for quote in quotes} - {None}) > 1:
             message = f"has no day with a {basis} price, in one currency, for {' and '.join(names)}"
             raise self._refusal(first, "date", message, "Load their prices from the ex-date on")

@@ -4,8 +4,8 @@ A factor is the theoretical ex price over the cum price, which is the last price
 For a 1-for-4 rights issue at $5 on a $10 stock, the ex price is (10 + 1/4 × 5) / (1 + 1/4) = 9, and
 the factor is 0.9.
 
-`Calculator` looks up each row's event in `FORMULAS`. The arithmetic uses `Figure`, so that the
-report can show each formula in words and in numbers.
+`DilutionCalculator` looks up each row's event in `FORMULAS`. The arithmetic uses `Figure`, so that
+the report can show each formula in words and in numbers.
 """
 
 import datetime as dt

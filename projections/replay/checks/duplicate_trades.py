@@ -17,7 +17,7 @@ from ledger.domain.activity import Buy, CashInLieu, Payment, Reinvestment, Sell
 from ledger.domain.decimals import ZERO
 from projections.log.facts import EffectiveFacts
 from projections.lots.activity.confirmations import Confirmations, how_to_confirm
-from projections.lots.broker_reported.reversals import unreversed
+from projections.lots.broker_reported.reversals import without_reversed_rows
 from projections.securities.master import Security, SecurityMaster
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
@@ -46,9 +46,9 @@ def duplicates(
     # The rows of each account and type of row, by the kind of file that they came from.
     groups: dict[tuple[str, str], dict[str, list[ActivityEvent]]]
     groups = defaultdict(lambda: defaultdict(list))
-    for event in unreversed(facts.rows_and_cancels[0]):
+    for event in without_reversed_rows(facts.rows_and_cancels[0]):
         row = event.activity
-        if _size_of(event) and not confirmed.of(row):
+        if _size_of(event) and not confirmed.source_for(row):
             row_type = "buy" if isinstance(row, Reinvestment) else row.type
             groups[row.account, row_type][facts.loads[event.load].kind].append(event)
     for by_file_kind in groups.values():
@@ -80,7 +80,7 @@ def _versions(events: list[ActivityEvent], master: SecurityMaster) -> Iterator[_
     for (date, name), fills in days.items():
         match = master.find_written(name, date)
         if isin := fills[0].activity.isin:
-            match = master.narrowed(match, name, isin, date)
+            match = master.narrow_by_isin(match, name, isin, date)
         securities = tuple(listing.security for listing in match.rivals or match.listings[:1])
         yield from (_TradeVersion([fill], date, _size_of(fill), securities) for fill in fills)
         if len(fills) > 1:

@@ -8,8 +8,8 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 
 from ledger.domain.names import parse_name
-from projections.actions.reference_data import RIGHTS_LAST, ReferenceData
-from projections.log.account_groups import resembling, words_in
+from projections.actions.reference_data import LONGEST_RIGHTS_PERIOD, ReferenceData
+from projections.log.account_groups import similar_account_names, words_in
 from projections.log.facts import EffectiveFacts
 from projections.lots.entitlements.elections import Elections
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
@@ -53,11 +53,11 @@ def open_rights(
     for portfolio in portfolios:
         for security, position in portfolio.positions.items():
             oldest = min((lot.received for lot in position.lots), default=None)
-            grant = oldest and reference_data.grant_of(security, oldest, None)
-            if grant and as_of - grant[0].date > RIGHTS_LAST:
+            grant = oldest and reference_data.rights_issue_of(security, oldest, None)
+            if grant and as_of - grant[0].date > LONGEST_RIGHTS_PERIOD:
                 action, leg = grant
                 message = (
-                    f"RTS-T: the rights are still held after {RIGHTS_LAST.days} days; "
+                    f"RTS-T: the rights are still held after {LONGEST_RIGHTS_PERIOD.days} days; "
                     "add the row that sold, exercised or lapsed them"
                 )
                 flag = ReviewFlag(ReviewCode.OPEN_RIGHTS, message)
@@ -79,9 +79,9 @@ def unsettled_gifts(gifts: Iterable[tuple[Gift, Disposal]]) -> Iterator[ReviewFi
         "it checked, and book it as a sale and a purchase at that cost"
     )
     for gift, disposal in gifts:
-        for portfolio in (disposal.portfolio, gift.taker):
+        for portfolio in (disposal.portfolio, gift.recipient):
             flag = ReviewFlag(ReviewCode.NOT_COVERED, message)
-            yield portfolio.flag(flag, disposal.cause, disposal.listing)
+            yield portfolio.new_finding(flag, disposal.cause, disposal.listing)
 
 
 def mark_provisional(taxpayers: Iterable[Jurisdiction], as_of: dt.date) -> None:
@@ -90,14 +90,14 @@ def mark_provisional(taxpayers: Iterable[Jurisdiction], as_of: dt.date) -> None:
     Only the taxable items are flagged, because the holdings are right as they are on this date.
     """
     for jurisdiction in taxpayers:
-        for portfolio, item in list(jurisdiction.still_open(as_of)):
+        for portfolio, item in list(jurisdiction.provisional_disposals(as_of)):
             if as_of - item.date == jurisdiction.window:
                 continue  # The as-of date is the window's last day, and the replay has seen it.
             message = (
                 f"a purchase by {item.date + jurisdiction.window} would change what is taxable; "
                 "report it as of that day or later"
             )
-            portfolio.reassess(item, portfolio.flagged(item, ReviewCode.PROVISIONAL, message))
+            portfolio.reassess(item, portfolio.flag_item(item, ReviewCode.PROVISIONAL, message))
 
 
 def misspelled_accounts(
@@ -110,7 +110,7 @@ def misspelled_accounts(
     """
     named = facts.policy.accounts_named
     for name in sorted(named - facts.accounts) if named else ():
-        for account in resembling(name, sorted(portfolios.keys() - named)):
+        for account in similar_account_names(name, sorted(portfolios.keys() - named)):
             portfolio = portfolios[account]
             message = (
                 f"The policy names {name}, which has no activity; if it means this account, "

@@ -12,7 +12,7 @@ from decimal import Decimal
 from itertools import product
 
 from ledger.domain.currencies import currency_of, in_whole_currency
-from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text
 from ledger.domain.events import Source
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.factors import FactorRecord
@@ -35,16 +35,18 @@ def factors_against_actions(reference_data: ReferenceData) -> Iterator[ReviewFin
     actions is already held back or flagged as conflicting.
     """
     days: dict[tuple[Listing, dt.date, object], list[FactorEvent]] = defaultdict(list)
-    for in_force, listing in reference_data.placed_factors:
+    for in_force, listing in reference_data.factor_listings:
         record = in_force.event.record
         has_actions = listing.security in reference_data.days.get(record.date, ())
         if has_actions and record.status == "A" and record.factor and (record.choice or 1) == 1:
-            days[listing, record.date, (record.vendor, in_force.teller)].append(in_force.event)
+            days[listing, record.date, (record.vendor, in_force.feed_listing)].append(
+                in_force.event
+            )
     for (listing, date, _), factors in days.items():
         if len(factors) == 1 and factors[0].record.vendor == "af":
             # A lone AF record is the action's source, or has already been compared with it.
             continue
-        actions = [options.default for options in reference_data.offers_on(date, *listing)]
+        actions = [options.default for options in reference_data.events_on(date, *listing)]
         if any(action.fault or action.is_in_conflict for action in actions):
             continue
         if factors[0].record.vendor == "af":
@@ -66,7 +68,7 @@ def _ratio_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Itera
     # A vendor may fold a linked payment into the factor, and ASX gives 1 as a placeholder.
     is_plain = factor != 1 and len(actions) == len(factors)
     if ratio and is_plain and not _is_same(factor * ratio.numerator, Decimal(ratio.denominator)):
-        yield _contradicted(split, event.source, f"a price factor of {spelled(factor)}")
+        yield _contradicted(split, event.source, f"a price factor of {figure_text(factor)}")
 
 
 def _cash_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Iterator[ReviewFinding]:
@@ -90,7 +92,7 @@ def _cash_conflicts(factors: list[FactorEvent], actions: list[Action]) -> Iterat
         yield _contradicted(
             dividends[0],
             dividend_factors[0].source,
-            f"dividends of {spelled(factors_total)} in all",
+            f"dividends of {figure_text(factors_total)} in all",
         )
 
 

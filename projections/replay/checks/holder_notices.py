@@ -46,7 +46,7 @@ def _factors_without_actions(reference_data: ReferenceData) -> Iterable[ReviewFi
     their records carry the action's terms.
     """
     found: dict[object, ReviewFinding] = {}
-    for in_force, listing in reference_data.placed_factors:
+    for in_force, listing in reference_data.factor_listings:
         record, security = in_force.event.record, listing.security
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:
             continue
@@ -99,7 +99,7 @@ def _still_in_force(
     """Yield the vendors' actions on that security and date that are in these events' groups."""
     groups = set(map(group_of, events))
     for listing in reference_data.master.find_by_any(ids, date).listings[:1]:
-        for options in reference_data.offers_on(date, *listing):
+        for options in reference_data.events_on(date, *listing):
             if group_of(options.default.event) in groups and options.default.feed:
                 yield options.default
 
@@ -108,7 +108,7 @@ def _factors_for(action: Action, reference_data: ReferenceData) -> list[FactorIn
     """Return Databento's price factors in force for the action."""
     return [
         in_force
-        for in_force, listing in reference_data.placed_factors
+        for in_force, listing in reference_data.factor_listings
         if (listing.security, in_force.event.record.date) == (action.security, action.date)
         and in_force.event.record.vendor == "databento"
         and action.event in in_force.event.record.events

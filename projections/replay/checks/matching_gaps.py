@@ -74,7 +74,7 @@ def uncertain_matches(
                     p for p in jurisdiction.portfolios if _acquired(p, gap.bought, gap.date, last)
                 ]
                 if buyers and not _is_flagged(jurisdiction, security, gap):
-                    finding = seller.flag(
+                    finding = seller.new_finding(
                         ReviewFlag(ReviewCode.NOT_COVERED, gap.message), cause, listing
                     )
                     both = tuple(dict.fromkeys((security, gap.bought)))
@@ -89,7 +89,7 @@ def _disposals(
     sales = {
         (portfolio, item.listing, item.date): item.cause
         for portfolio in jurisdiction.portfolios
-        for item in portfolio.tax
+        for item in portfolio.tax_items
         if item.listing.security in securities and jurisdiction.may_be_matched(item)
     }
     gifts = [

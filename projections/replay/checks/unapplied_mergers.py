@@ -27,7 +27,7 @@ def second_endings(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
     for security, actions in reference_data.actions.items():
         days = {a.date: a.listing for a in actions if _ends_the_stock(a)}
         for date, listing in days.items():
-            applied = (options.default for options in reference_data.offers_on(date, *listing))
+            applied = (options.default for options in reference_data.events_on(date, *listing))
             by_code[security.name_on(date, listing.exchange)] += filter(_ends_the_stock, applied)
     for endings in by_code.values():
         flagged = set()
@@ -52,7 +52,8 @@ def held_back_under_one_code(reference_data: ReferenceData) -> Iterator[ReviewFi
         if action.fault and action.event in ENDINGS:
             for successor in set(action.securities) - {action.security}:
                 codes = [
-                    {period.label for period in each.codes} for each in (action.security, successor)
+                    {period.identifier for period in each.codes}
+                    for each in (action.security, successor)
                 ]
                 if codes[0] & codes[1]:
                     yield replace(action.held_back(action.fault, None), securities=(successor,))

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from projections.actions.reference_data import ReferenceData
-from projections.lots.evidence import Evidence
+from projections.lots.evidence import ActivityEvidence
 from projections.lots.portfolio import Portfolio
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
@@ -22,7 +22,7 @@ _MESSAGE = (
 _SOLD_WITHIN = dt.timedelta(days=31)
 
 
-def unreached_notices(reference_data: ReferenceData) -> dict[dt.date, list[ReviewFinding]]:
+def no_holding_notices(reference_data: ReferenceData) -> dict[dt.date, list[ReviewFinding]]:
     """Return, by ex-date, the finding to list for each manual action if it affects no account.
 
     A security is skipped if a manual action has replaced a vendor's record of it, since that shows
@@ -31,7 +31,7 @@ def unreached_notices(reference_data: ReferenceData) -> dict[dt.date, list[Revie
     notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
     noticed = {notice.source for of_day in reference_data.notices.values() for notice in of_day}
     for security, actions in reference_data.actions.items():
-        if security in reference_data.corrected:
+        if security in reference_data.overridden_securities:
             continue
         for action in actions:
             if action.feed is None and action.sources[0] not in noticed:
@@ -41,7 +41,7 @@ def unreached_notices(reference_data: ReferenceData) -> dict[dt.date, list[Revie
 
 
 def accounts_affected(
-    notice: ReviewFinding, portfolios: Iterable[Portfolio], evidence: Evidence
+    notice: ReviewFinding, portfolios: Iterable[Portfolio], evidence: ActivityEvidence
 ) -> Iterator[str]:
     """Yield the accounts that held the action's stock on its ex-date, or in the month before.
 

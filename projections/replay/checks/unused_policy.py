@@ -4,8 +4,9 @@ A policy can single out the actions of one date, to set their tax status or thei
 or the date has a typing mistake, the default treatment applies and nothing else shows the error.
 
 An entry that names an account is checked by that account's replay. An entry for all accounts is
-checked in two steps, because the securities may be processed in separate batches: `entries_fitted`
-lists the entries that one batch matches, and `idle_entries` reports those that no batch matched.
+checked in two steps, because the securities may be processed in separate batches: `matched_entries`
+lists the entries that one batch matches, and `unmatched_entries` reports those that no batch
+matched.
 """
 
 import datetime as dt
@@ -36,7 +37,7 @@ def unused_account_entries(
                 yield _unused(entry, date, reference_data)
 
 
-def entries_fitted(reference_data: ReferenceData) -> Iterator[tuple[str, Action]]:
+def matched_entries(reference_data: ReferenceData) -> Iterator[tuple[str, Action]]:
     """Yield each action that a dated entry for all accounts matches, after the entry's `repr`."""
     for entry, date in _dated(reference_data.resolved_policy.policy):
         if not _account_of(entry):
@@ -45,12 +46,12 @@ def entries_fitted(reference_data: ReferenceData) -> Iterator[tuple[str, Action]
             )
 
 
-def idle_entries(
+def unmatched_entries(
     reference_data: ReferenceData, matched: Collection[str], as_of: dt.date
 ) -> Iterator[ReviewFinding]:
     """Yield a finding for each unmatched entry for all accounts, and for each unknown security.
 
-    `matched` holds the entries that `entries_fitted` yielded. The reference data needs to cover
+    `matched` holds the entries that `matched_entries` yielded. The reference data needs to cover
     only the securities that the policy names.
     """
     policy = reference_data.resolved_policy.policy
@@ -78,12 +79,12 @@ def _actions_matching(
     """Yield the actions of that date to which the entry applies."""
     resolved_policy = reference_data.resolved_policy
     for security in reference_data.days.get(date, ()):
-        if entry.security and not resolved_policy.names(entry.security, security, date):
+        if entry.security and not resolved_policy.name_means(entry.security, security, date):
             continue
         for action in reference_data.actions[security]:
             if action.date != date:
                 continue
-            if not isinstance(entry, StatusRule) or resolved_policy.fits(
+            if not isinstance(entry, StatusRule) or resolved_policy.rule_applies(
                 entry, action, entry.account
             ):
                 yield action

@@ -17,22 +17,22 @@ from typing import ClassVar
 from ledger.domain.decimals import ONE
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
-from projections.actions.action_types import ActionType, missing
+from projections.actions.action_types import ActionType, missing_input
 from projections.lots.entitlements.entitlement import (
     EntitledLeg,
     Entitlement,
-    Issued,
+    IssuedUnits,
     Outcome,
     TaxedAmount,
 )
-from projections.lots.entitlements.later_actions import factors_are_by_value, shared_with
+from projections.lots.entitlements.later_actions import combined_factor, factors_are_by_value
 from projections.lots.entitlements.treatments import (
     NOTHING,
     TREATMENTS,
     Treatments,
     allocated,
+    basis_left_after,
     cash_paid,
-    less,
     taxed_on_receipt,
 )
 from projections.lots.jurisdiction import Jurisdiction
@@ -72,10 +72,10 @@ def free_grant_of(rights: Lot) -> Lot | None:
 def dividend(entitlement: Entitlement) -> Outcome:
     """Treat the cash and any issued units as income. Either may carry franking credits."""
     outcome = taxed_on_receipt(entitlement)
-    entitlement.setting.used_tax_credits.update(issue.leg for issue in entitlement.issues)
+    entitlement.context.used_tax_credits.update(issue.leg for issue in entitlement.issues)
     return outcome._replace(
         issued=[
-            issued._replace(tax_credit=franking_on(entitlement, issued.part.leg, issued.basis))
+            issued._replace(tax_credit=franking_on(entitlement, issued.issue.leg, issued.basis))
             for issued in outcome.issued
         ],
         taxed=[_income(entitlement, cash.leg, cash.value) for cash in entitlement.cash],
@@ -89,7 +89,7 @@ def issued_free(entitlement: Entitlement) -> Outcome:
     action that also pays cash, or that issues another security, is allocated by its factors
     instead.
     """
-    context = entitlement.setting
+    context = entitlement.context
     if entitlement.cash:
         message = "its cash was treated as a part disposal, which these rules may not allow"
         context.note(ReviewCode.NOT_COVERED, f"{message}; enter the cash as an action of its own")
@@ -102,17 +102,17 @@ def issued_free(entitlement: Entitlement) -> Outcome:
         )
     units = total([entitlement.units, *(issue.units for issue in entitlement.issues)])
     # Another free issue later on the same day takes a share of the same basis.
-    later_issues = context.rest_of_day.rivals_of(is_free_issue=True)
+    later_issues = context.rest_of_day.competing_shares(is_free_issue=True)
     issued_fraction = ONE - entitlement.units.value / units.value
     issued = []
     for issue in entitlement.issues_due:
         share = entitlement.basis * issue.units / units
         if later_issues:
-            share = entitlement.basis * shared_with(
+            share = entitlement.basis * combined_factor(
                 later_issues, (issue.units / units).step("factor"), issued_fraction
             )
-        issued.append(Issued(issue, share))
-    basis = less(entitlement.basis, [issue.basis for issue in issued])
+        issued.append(IssuedUnits(issue, share))
+    basis = basis_left_after(entitlement.basis, [issue.basis for issue in issued])
     return Outcome(basis=basis, issued=issued, is_by_units=True)
 
 
@@ -122,7 +122,7 @@ def reinvested(entitlement: Entitlement) -> Outcome:
     Cash that is left over from buying whole units is income too. If no record gives the dividend,
     it is taken to be the Ratio times the plan's price.
     """
-    context, lot = entitlement.setting, entitlement.lot
+    context, lot = entitlement.context, entitlement.lot
     prices = [issue.price if issue.leg.price else issue.value for issue in entitlement.issues]
     cash = [(leg, leg.value) for leg in context.action.dividend if leg.value]
     dividends = [(leg, context.money("dividend", value, leg, lot)) for leg, value in cash]
@@ -145,7 +145,9 @@ def reinvested(entitlement: Entitlement) -> Outcome:
         costs = list(zip(entitlement.issues, shares, strict=True))
     return Outcome(
         issued=[
-            Issued(issue, cost, cost, at_value=True) for issue, cost in costs if issue.due.value
+            IssuedUnits(issue, cost, cost, is_at_market_value=True)
+            for issue, cost in costs
+            if issue.due.value
         ],
         taxed=[_income(entitlement, leg, per_unit) for leg, per_unit in dividends],
         rule="a reinvested dividend is all income, and the new units are a purchase",
@@ -161,14 +163,17 @@ def returned_down_to_nil(entitlement: Entitlement, rule: str) -> Outcome:
     return Outcome(basis=basis, taxed=[TaxedAmount("gain", cash, entitlement.basis)], rule=rule)
 
 
-def subscribed(entitlement: Entitlement, *, tacked: int = 0) -> list[Issued]:
+def subscribed(entitlement: Entitlement, *, tacked: int = 0) -> list[IssuedUnits]:
     """Return the units taken up under an offer, at their price and dated when they were taken up.
 
     `tacked` is the number of days to add to their holding period.
     """
     costs = [(issue, issue.units * issue.price) for issue in entitlement.issues_due]
-    day = entitlement.setting.taken_up_on
-    return [Issued(issue, paid, paid, subscribed=day, tacked=tacked) for issue, paid in costs]
+    day = entitlement.context.taken_up_on
+    return [
+        IssuedUnits(issue, paid, paid, subscribed_on=day, tacked_days=tacked)
+        for issue, paid in costs
+    ]
 
 
 def worth_of_issues(entitlement: Entitlement, issues: Sequence[EntitledLeg]) -> Figure | None:
@@ -195,13 +200,13 @@ def cash_factor(entitlement: Entitlement) -> Figure:
 
 def shared_among(
     entitlement: Entitlement, issues: Sequence[EntitledLeg], basis: Figure
-) -> list[Issued]:
+) -> list[IssuedUnits]:
     """Share the whole of a basis among the issues that replace the stock."""
     if len(issues) == 1:
-        return [Issued(issues[0], basis)]
+        return [IssuedUnits(issues[0], basis)]
     weights = _weights(issues)
     shares = adding_up_to(basis, [basis * (weight / total(weights)) for weight in weights])
-    return [Issued(issue, share) for issue, share in zip(issues, shares, strict=True)]
+    return [IssuedUnits(issue, share) for issue, share in zip(issues, shares, strict=True)]
 
 
 def spun_off_from(entitlement: Entitlement, basis: Figure) -> Outcome:
@@ -210,8 +215,8 @@ def spun_off_from(entitlement: Entitlement, basis: Figure) -> Outcome:
     The issues' factors are scaled up to leave out the cash's factor.
     """
     rest = _ONE - cash_factor(entitlement)
-    issued = [Issued(i, i.share_of(basis, i.factor / rest)) for i in entitlement.issues_due]
-    return Outcome(basis=less(basis, [issue.basis for issue in issued]), issued=issued)
+    issued = [IssuedUnits(i, i.share_of(basis, i.factor / rest)) for i in entitlement.issues_due]
+    return Outcome(basis=basis_left_after(basis, [issue.basis for issue in issued]), issued=issued)
 
 
 def _weights(issues: Sequence[EntitledLeg]) -> list[Figure]:
@@ -220,7 +225,7 @@ def _weights(issues: Sequence[EntitledLeg]) -> list[Figure]:
         return [issue.factor for issue in issues]
     values = [(issue, issue.market_value) for issue in issues]
     if unvalued := [issue.leg.name for issue, value in values if value is None]:
-        raise missing(f"Value for {unvalued[0]}")
+        raise missing_input(f"Value for {unvalued[0]}")
     return [issue.ratio * value for issue, value in values if value]
 
 

@@ -54,7 +54,7 @@ def _terms(factor: FactorInForce) -> VendorTerms | None:
     pays_cash, pays_scrip = _what_it_pays(record, event, reason)
     terms: VendorTerms | None
     terms = VendorTerms(
-        feed=" ".join(("AF", *factor.teller)),
+        feed=" ".join(("AF", *factor.feed_listing)),
         origin=factor.event,
         event=event,
         date=record.date,

@@ -15,7 +15,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text
 from ledger.domain.records import EventCode
 from projections.actions.action import (
     Action,
@@ -83,7 +83,7 @@ def _as_unmatched(breakdown: Breakdown) -> Breakdown:
     if breakdown.total is None:
         problem = "does not show which of the day's dividends it is for, and was not used"
     else:
-        problem = f"is for a dividend of {spelled(breakdown.total or ZERO)}, and was not used"
+        problem = f"is for a dividend of {figure_text(breakdown.total or ZERO)}, and was not used"
     return Breakdown(breakdown.event).with_problem(problem)
 
 

@@ -11,7 +11,7 @@ from decimal import Decimal
 
 from ledger.domain.announcements import Announcement
 from ledger.domain.currencies import currency_of, in_whole_currency
-from ledger.domain.decimals import ONE, ZERO, spelled
+from ledger.domain.decimals import ONE, ZERO, figure_text
 from ledger.domain.exchanges import QUOTE_UNITS
 
 FRANKING, PROPERTY_INCOME, RECLASSIFICATION = "FRANK", "PID", "DIVRC"
@@ -139,13 +139,13 @@ def _reclassified(record: Announcement) -> Breakdown:
     gross = record.figure("gross_dividend") or total
     # The vendor does not say that the parts are for each share. Their sum shows that they are.
     if not total or not is_same_amount(total, gross):
-        problem = f"has parts that add up to {spelled(total)}, and not to the dividend"
+        problem = f"has parts that add up to {figure_text(total)}, and not to the dividend"
         return Breakdown(RECLASSIFICATION, total=gross or None).with_problem(problem)
     breakdown = Breakdown(RECLASSIFICATION, total=gross, part=capital, share=capital / total)
     for name, each in others.items():
         if each:
             breakdown = breakdown.with_problem(
-                f"calls {spelled(each)} of it {name}, which was counted as ordinary income"
+                f"calls {figure_text(each)} of it {name}, which was counted as ordinary income"
             )
     if record.figure("foreign_tax_paid"):
         breakdown = breakdown.with_problem(

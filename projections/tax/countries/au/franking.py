@@ -10,7 +10,7 @@ import datetime as dt
 from dataclasses import replace
 from decimal import Decimal
 
-from ledger.domain.decimals import ONE, ZERO, settled
+from ledger.domain.decimals import ONE, ZERO, to_working_places
 from ledger.domain.tables import in_force
 from projections.actions.action import Action, Leg, VendorTaxCredit
 from projections.lots.entitlements.entitlement import Entitlement
@@ -27,7 +27,7 @@ def franking_on(entitlement: Entitlement, leg: Leg, cash: Figure) -> TaxCredit |
     """Return the franking on one lot's dividend, whose value is `cash`."""
     if not (leg.credited_share or leg.tax_credit):
         return None
-    context = entitlement.setting
+    context = entitlement.context
     context.used_tax_credits.add(leg)
     rate = Figure("company rate", Decimal(in_force("au", "franking_rate", context.date)))
     franked = cash * Figure("share franked", leg.credited_share or ZERO)
@@ -57,7 +57,7 @@ def with_the_plans_franking(
     ((leg, per_unit),) = dividends
     if (leg.credited_share, leg.tax_credit) not in (terms, (None, None)):
         return dividends
-    entitlement.setting.used_tax_credits |= {plan, leg}
+    entitlement.context.used_tax_credits |= {plan, leg}
     return [
         (replace(leg, credited_share=plan.credited_share, tax_credit=plan.tax_credit), per_unit)
     ]
@@ -77,5 +77,5 @@ def _franked(leg: Leg, stated: VendorTaxCredit, dividend: Decimal | None, date: 
     rate = stated.company_rate
     if rate is None or dividend is None or rate == in_force("au", "franking_rate", date):
         return replace(leg, credited_share=stated.share)
-    credit = settled(dividend * stated.share * rate / (ONE - rate))
+    credit = to_working_places(dividend * stated.share * rate / (ONE - rate))
     return replace(leg, credited_share=stated.share, tax_credit=credit)

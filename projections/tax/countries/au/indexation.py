@@ -57,4 +57,4 @@ def indexed(
     rise = (cost or base) * (Figure("indexation factor", factor, note=note) - Figure("1", ONE))
     gain = item.proceeds.called("proceeds") - base
     item = item._replace(indexation=min(rise, gain, key=lambda figure: figure.value))
-    return item.under("the cost base is indexed (Division 114)")
+    return item.with_rule("the cost base is indexed (Division 114)")

@@ -16,7 +16,7 @@ from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au.reform import DEFERRED, START
 from projections.tax.countries.au.rules import discount_of
-from projections.tax.netting import Netted, Netting, ReturnFigure, Year
+from projections.tax.netting import NettedYear, Netting, ReturnFigure, Year
 
 # The types of taxpayer who are refunded any franking credits that exceed their tax.
 _REFUNDED_TO = ("individual", "super-fund")
@@ -25,10 +25,10 @@ _REFUNDED_TO = ("individual", "super-fund")
 class AustralianNetting(Netting):
     """Nets an income year under Australian rules."""
 
-    starts = 7, 1
+    year_starts = 7, 1
     has_return = True
 
-    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
         netted = super().totalled(year, items, brought_forward)
         netted.tax_credits = sum(map(_credit, items), ZERO)
         return netted
@@ -59,14 +59,14 @@ class AustralianNetting(Netting):
             return rate
         return max(rate, Decimal(in_force("au", "minimum_rate", item.date)))
 
-    def payable(self, netted: Netted, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+    def payable(self, netted: NettedYear, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
         """Return the tax less franking credits. A negative amount is a refund."""
         if (tax := super().payable(netted, gains)) is None:
             return None
         tax -= netted.tax_credits
         return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
 
-    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
+    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the labels of an individual's return. Other returns ask for the same figures."""
         gains = [result for result in self.results(netted.items) if result.amount > 0]
         discountable = sum((gain for gain, item in gains if item.discountable), ZERO)
@@ -81,7 +81,7 @@ class AustralianNetting(Netting):
             ("", "earlier years' losses applied", netted.losses_used),
             ("", "CGT discount", netted.discount),
             ("18A", "net capital gain, in whole dollars", net_gain),
-            ("18V", "net capital losses carried forward", netted.carried.total),
+            ("18V", "net capital losses carried forward", netted.carried_forward.total),
         ):
             yield ReturnFigure("capital gains", label, description, amount)
         income = [item for item in netted.items if item.kind == "income"]
@@ -93,7 +93,7 @@ class AustralianNetting(Netting):
         yield ReturnFigure("dividends", "11U", "franking credits", netted.tax_credits)
         yield ReturnFigure("dividends", "", "unfranked income from shares listed abroad", foreign)
 
-    def cautions(self, netted: Netted) -> Iterator[str]:
+    def cautions(self, netted: NettedYear) -> Iterator[str]:
         is_small = netted.tax_credits <= in_force("au", "small_shareholder", netted.year.last)
         if netted.tax_credits and not (is_small and self.taxpayer.type == "individual"):
             yield "its franking credits are subject to the 45-day rule, which is not tested"

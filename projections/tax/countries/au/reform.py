@@ -18,7 +18,7 @@ from collections.abc import Iterator
 
 from ledger.domain.records import CONTINUATIONS, NOTICES, EventCode
 from projections.actions.reference_data import ReferenceData
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.tax_item import TaxItem
@@ -72,7 +72,9 @@ def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceDa
     if traded and is_recent:
         close = reference_data.quotes.close("market value", listing, traded, lots[0].trade_currency)
     if close:
-        price = Converter(portfolio.currency, reference_data.rates, flags.append)(close, _EVE)
+        price = CurrencyConverter(portfolio.currency, reference_data.rates, flags.append)(
+            close, _EVE
+        )
     sources = (prices.on(traded).source,) if traded and close else lots[0].cause.sources
     cause = Cause(_EVE, _DEEMED, sources, rule=_RULE)
     if not close:
@@ -89,8 +91,8 @@ def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceDa
     for lot in lots:
         if price and price.currency == lot.currency:
             value = Figure("lot units", lot.units) * price
-            reset.append(lot.changed(cause, lot.units, value, ("basis", value)))
-            portfolio.count(Flow.UPLIFTED, lot.currency, value.value - lot.basis)
+            reset.append(lot.next_state(cause, lot.units, value, ("basis", value)))
+            portfolio.record_flow(Flow.UPLIFTED, lot.currency, value.value - lot.basis)
     portfolio.positions[listing.security].update(reset)
 
 
@@ -115,7 +117,7 @@ def deferred_gain_of(item: TaxItem) -> TaxItem | None:
     cost = value * (before.cost("lot cost") / states[-1].cost("lot market value"))
     cause = item.cause._replace(event=DEFERRED)
     deferred = item._replace(cause=cause, proceeds=value, basis=cost, fees=None)
-    return deferred.under("the deemed sale's gain or loss is made now (s 112-160)")
+    return deferred.with_rule("the deemed sale's gain or loss is made now (s 112-160)")
 
 
 def later_gain_of(item: TaxItem, portfolio: Portfolio, reference_data: ReferenceData) -> TaxItem:
@@ -125,18 +127,18 @@ def later_gain_of(item: TaxItem, portfolio: Portfolio, reference_data: Reference
     sale or a CPI figure is missing, or if the lot has had an action whose effect the law leaves
     unclear.
     """
-    item = item._replace(discountable=False).under("no discount from 1 July 2027 (s 115-100)")
+    item = item._replace(discountable=False).with_rule("no discount from 1 July 2027 (s 115-100)")
     if item.lot is None or item.held_from is None:
         return item
     if item.held_from < START and not was_reset(item.lot) and item.cause.event not in CASH_EVENTS:
         message = f"the gain up to {_EVE} could not be separated, so none of it is discounted"
-        return portfolio.flagged(item, ReviewCode.MISSING_INPUT, f"{message}; {_REMEDY}")
+        return portfolio.flag_item(item, ReviewCode.MISSING_INPUT, f"{message}; {_REMEDY}")
     states = list(_since_the_start(item.lot))
     events = [state.cause.event for state in states if not _is_purchase(state)]
     events += [item.cause.event] if item.cause.event in CASH_EVENTS else []
     if unclear := [event for event in events if event not in _CLEAR_EVENTS]:
         message = f"how a {unclear[0]} affects the deferred gain and indexation is not settled"
-        item = portfolio.flagged(
+        item = portfolio.flag_item(
             item, ReviewCode.NOT_COVERED, f"{message}; have the figure checked"
         )
     if item.term != "long" or (item.taxable or 0) <= 0:
@@ -145,7 +147,9 @@ def later_gain_of(item: TaxItem, portfolio: Portfolio, reference_data: Reference
     cpi = reference_data.resolved_policy.policy.cpi
     if quarters[0] != quarters[1] and (missing_cpi := [q for q in quarters if q not in cpi]):
         message = f"it is shown before indexation; give the CPI for {' and '.join(missing_cpi)}"
-        return portfolio.flagged(item, ReviewCode.MISSING_INPUT, f"{message} in the policy's [cpi]")
+        return portfolio.flag_item(
+            item, ReviewCode.MISSING_INPUT, f"{message} in the policy's [cpi]"
+        )
     return indexed(item, cpi, *quarters)
 
 

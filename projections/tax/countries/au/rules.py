@@ -4,7 +4,7 @@ A gain or loss on a pre-CGT lot is disregarded (s 104-10). A gain on a lot that 
 months may be discounted (Division 115), or its cost base may be indexed instead if the lot was
 acquired by 21 September 1999 (Division 114). From 1 July 2027 the rules in `reform` apply.
 
-`Australia.assessed` decides which of these applies to each disposal. It only marks a gain as
+`Australia.assess` decides which of these applies to each disposal. It only marks a gain as
 discountable, because `AustralianNetting` must use the year's losses before it takes the discount.
 """
 
@@ -18,7 +18,7 @@ from ledger.domain.tables import in_force, table
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
 from projections.actions.action_types import ActionType
-from projections.lots.currency_conversion import Converter
+from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import Portion
@@ -77,7 +77,7 @@ class Australia(CountryJurisdiction):
                 if lots := [lot for lot in position.lots if self._reform_applies(lot.acquired)]:
                     reform.deem_sold(portfolio, lots, self.reference_data)
 
-    def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
+    def on_acquisition(self, portfolio: Portfolio, lot: Lot) -> None:
         """Make the deemed sale of a lot that dates from before the reform but arrives after it."""
         if lot.acquired < reform.START <= lot.received and self._reform_applies(lot.acquired):
             reform.deem_sold(portfolio, [lot], self.reference_data)
@@ -91,17 +91,17 @@ class Australia(CountryJurisdiction):
 
         By custom such a consolidation rounds fractions up, and pays no cash for them.
         """
-        events = self.reference_data.offers_on(action.date, *action.listing)
+        events = self.reference_data.events_on(action.date, *action.listing)
         return any(options.default.event == EventCode.RCAP for options in events)
 
-    def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+    def on_exercise(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         """Date the new shares from the day of exercise (s 130-45).
 
         If the rights are pre-CGT, their market value replaces their cost in the cost base
         (s 130-40).
         """
         date = shares.cause.date
-        cause = shares.cause.under("shares from rights date from their exercise (s 130-45)")
+        cause = shares.cause.with_rule("shares from rights date from their exercise (s 130-45)")
         shares = shares._replace(acquired=date, received=date, cause=cause)
         if not is_pre_cgt(rights.lot, date):
             return shares
@@ -110,15 +110,15 @@ class Australia(CountryJurisdiction):
             return shares
         uplift = Figure("rights units", rights.units) * value - rights.basis.called("rights basis")
         basis = shares.cost("basis") + uplift
-        portfolio.count(Flow.UPLIFTED, shares.currency, uplift.value)
+        portfolio.record_flow(Flow.UPLIFTED, shares.currency, uplift.value)
         return shares._replace(
             basis=basis.value,
             traded=basis.traded,
             workings=(*shares.workings, ("cost base", basis)),
-            cause=cause.under("pre-CGT rights add their market value (s 130-40)"),
+            cause=cause.with_rule("pre-CGT rights add their market value (s 130-40)"),
         )
 
-    def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+    def assess(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
         """Classify a gain or loss as disregarded, indexed, discountable or none of these.
 
         A disposal after the reform's deemed sale becomes two items: the gain that was deferred from
@@ -140,7 +140,7 @@ class Australia(CountryJurisdiction):
             later = later._replace(basis=None)
         return [self._before_the_reform(deferred, portfolio), later] if deferred else [later]
 
-    def weight_of(self, item: TaxItem) -> Decimal:
+    def tax_weight_of(self, item: TaxItem) -> Decimal:
         """Return the share of the gain that is left after any discount, for `min-tax`."""
         discount = discount_of(self.taxpayer, item.date) if item.discountable else Fraction(0)
         return ONE - Decimal(discount.numerator) / discount.denominator
@@ -165,7 +165,7 @@ class Australia(CountryJurisdiction):
             basis = item.basis or Figure("a cost that does not matter", ZERO)
             gain = item.proceeds.called("proceeds") - basis.called("basis relieved")
             item = item._replace(basis=basis, disregarded=gain, discountable=False)
-            return item.under("a gain or loss on a pre-CGT asset is disregarded (s 104-10)")
+            return item.with_rule("a gain or loss on a pre-CGT asset is disregarded (s 104-10)")
         uses_indexation = self.taxpayer.frozen_indexation or not discount_of(
             self.taxpayer, item.date
         )
@@ -180,7 +180,7 @@ class Australia(CountryJurisdiction):
                 message = (
                     "capital was returned or called while it was indexed; check the indexation"
                 )
-                item = portfolio.flagged(item, ReviewCode.NOT_COVERED, message)
+                item = portfolio.flag_item(item, ReviewCode.NOT_COVERED, message)
             cost = cost_before_cash(
                 item, (state for state in states if state.cause.date >= DATES["discount"])
             )
@@ -193,7 +193,7 @@ class Australia(CountryJurisdiction):
             return item
         if item.taxable > 0 and item.term == "long" and discount_of(self.taxpayer, item.date):
             rule = "held for 12 months, so it may be discounted (s 115-25)"
-            return item._replace(discountable=True).under(rule)
+            return item._replace(discountable=True).with_rule(rule)
         return item._replace(discountable=False)
 
     def _value_of_one_right(
@@ -209,7 +209,7 @@ class Australia(CountryJurisdiction):
             "rights value", lot.listing, cause.date, lot.trade_currency
         )
         if value is None:
-            grant = free_grant_of(lot) and self.reference_data.grant_of(
+            grant = free_grant_of(lot) and self.reference_data.rights_issue_of(
                 lot.security, cause.date, None
             )
             leg = grant[1] if grant else None
@@ -222,7 +222,7 @@ class Australia(CountryJurisdiction):
             )
             flags.append(ReviewFlag(ReviewCode.MISSING_INPUT, message))
         if value:
-            convert = Converter(portfolio.currency, self.reference_data.rates, flags.append)
+            convert = CurrencyConverter(portfolio.currency, self.reference_data.rates, flags.append)
             value = convert(value, cause.date)
         for flag in flags:
             portfolio.note(flag.code, flag.message, cause, shares.listing)

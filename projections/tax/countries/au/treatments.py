@@ -15,7 +15,7 @@ import datetime as dt
 from ledger.domain.records import EventCode
 from ledger.domain.tables import table
 from projections.actions.action_types import ActionType
-from projections.lots.entitlements.entitlement import Entitlement, Issued, Outcome
+from projections.lots.entitlements.entitlement import Entitlement, IssuedUnits, Outcome
 from projections.lots.entitlements.receivables import SOLD_BEFORE_PAYMENT
 from projections.lots.entitlements.treatments import (
     Treatments,
@@ -69,12 +69,12 @@ def exchanged(entitlement: Entitlement) -> Outcome:
     A reclassification with no cash always rolls over (s 124-240). The others roll over only if they
     qualify as scrip for scrip.
     """
-    if entitlement.setting.action.event == EventCode.SECRC and not entitlement.cash:
+    if entitlement.context.action.event == EventCode.SECRC and not entitlement.cash:
         rule = "rollover for shares exchanged in one company, at a gain or a loss (s 124-240)"
         return rolled_over(entitlement)._replace(rule=rule)
     outcome = _scrip_for_scrip(entitlement)
-    is_conversion = entitlement.setting.action.event == EventCode.CONV
-    if is_conversion and any(issued.at_value for issued in outcome.issued):
+    is_conversion = entitlement.context.action.event == EventCode.CONV
+    if is_conversion and any(issued.is_at_market_value for issued in outcome.issued):
         _flag_not_covered(
             entitlement, "it was taken to be a disposal, but a conversion may be rolled over"
         )
@@ -88,7 +88,7 @@ def _scrip_for_scrip(entitlement: Entitlement) -> Outcome:
     """
     if not entitlement.issues:
         return disposed_of(entitlement)
-    if is_pre_cgt(entitlement.lot, entitlement.setting.date):
+    if is_pre_cgt(entitlement.lot, entitlement.context.date):
         return disposed_of(entitlement)._replace(rule="no rollover for pre-CGT shares (s 124-780)")
     if worth := worth_of_issues(entitlement, entitlement.issues):
         proceeds = entitlement.units * total([worth, *(cash.value for cash in entitlement.cash)])
@@ -96,14 +96,14 @@ def _scrip_for_scrip(entitlement: Entitlement) -> Outcome:
             return disposed_of(entitlement)._replace(rule="no rollover for a loss (s 124-780)")
     else:
         message = "it was rolled over, which is wrong for a loss; give the issue's Value"
-        entitlement.setting.note(ReviewCode.MISSING_INPUT, message)
+        entitlement.context.note(ReviewCode.MISSING_INPUT, message)
     _flag_early_rollover(entitlement, "scrip_rollover")
     return rolled_over(entitlement)._replace(rule="scrip-for-scrip rollover (Subdivision 124-M)")
 
 
 def rights_granted(entitlement: Entitlement) -> Outcome:
     """Treat a grant of rights, which have no cost base and take the shares' date (s 130-45)."""
-    entitlement.setting.elects("no-allocate")  # so that such an election counts as used
+    entitlement.context.elects("no-allocate")  # so that such an election counts as used
     rule = "rights granted for nothing have no cost base, and the shares' date (s 130-45)"
     return rights_not_allocated(entitlement)._replace(rule=rule)
 
@@ -113,10 +113,10 @@ def offer_taken_up(entitlement: Entitlement) -> Outcome:
 
     For a pre-CGT lot, the cost base also includes the market value of the rights.
     """
-    entitlement.setting.elects("no-allocate")  # so that such an election counts as used
+    entitlement.context.elects("no-allocate")  # so that such an election counts as used
     issued = subscribed(entitlement)
     rule = "new shares cost their price, and date from their take-up (s 130-40)"
-    if not is_pre_cgt(entitlement.lot, entitlement.setting.date):
+    if not is_pre_cgt(entitlement.lot, entitlement.context.date):
         return Outcome(issued=issued, rule=rule)
     issued = [_with_the_rights_value(issue) for issue in issued]
     uplift = total(i.basis - i.paid for i in issued if i.paid) if issued else None
@@ -124,13 +124,13 @@ def offer_taken_up(entitlement: Entitlement) -> Outcome:
     return Outcome(issued=issued, uplift=uplift, rule=rule)
 
 
-def _with_the_rights_value(issued: Issued) -> Issued:
+def _with_the_rights_value(issued: IssuedUnits) -> IssuedUnits:
     """Return the issue with the rights' value added to its cost base.
 
     A right is worth the share less its price, so the price and the right add up to the share's
     value.
     """
-    part = issued.part
+    part = issued.issue
     worth = part.units * (part.market_value or part.value)
     return issued._replace(basis=worth) if (worth - issued.basis).value > 0 else issued
 
@@ -140,7 +140,7 @@ def called_on(entitlement: Entitlement) -> Outcome:
     is_bonus = any(
         state.cause.event == EventCode.BON and state.parent for state in entitlement.lot.states()
     )
-    date = entitlement.setting.date
+    date = entitlement.context.date
     if is_bonus and is_pre_cgt(entitlement.lot, date) and date >= DATES["cgt"]:
         _flag_not_covered(
             entitlement, "a call on pre-CGT bonus shares may bring them into the tax (s 130-20)"
@@ -175,14 +175,14 @@ def swap_taken_up(entitlement: Entitlement) -> Outcome:
 
 
 def _flag_not_covered(entitlement: Entitlement, reason: str) -> None:
-    entitlement.setting.note(ReviewCode.NOT_COVERED, f"{reason}; have its treatment checked")
+    entitlement.context.note(ReviewCode.NOT_COVERED, f"{reason}; have its treatment checked")
 
 
 def _flag_early_rollover(entitlement: Entitlement, rollover: str) -> None:
     """Flag a rollover that is dated before the law allowed it. `rollover` is a key of `DATES`."""
-    if entitlement.setting.date < DATES[rollover]:
+    if entitlement.context.date < DATES[rollover]:
         message = f"it was rolled over, which the law allowed only from {DATES[rollover]}"
-        entitlement.setting.note(
+        entitlement.context.note(
             ReviewCode.NOT_COVERED, f"{message}; give it the status that applied"
         )
 

@@ -12,7 +12,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from ledger.domain.decimals import ONE, ZERO, reported
 from ledger.domain.tables import in_force, table
 from projections.lots.tax_item import TaxItem
-from projections.tax.netting import GainOrLoss, Netted, Netting, ReturnFigure, Year
+from projections.tax.netting import GainOrLoss, NettedYear, Netting, ReturnFigure, Year
 
 _DATES = table("uk")["dates"]
 
@@ -20,7 +20,7 @@ _DATES = table("uk")["dates"]
 class BritishNetting(Netting):
     """Nets a tax year under UK rules."""
 
-    starts = 4, 6
+    year_starts = 4, 6
     has_return = True
 
     def results(self, items: Sequence[TaxItem]) -> list[GainOrLoss]:
@@ -39,7 +39,7 @@ class BritishNetting(Netting):
     def exempt_amount(self, year: Year) -> Decimal:
         return Decimal(in_force("uk", "exempt_amount", year.first)[self.taxpayer.type])
 
-    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
+    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the boxes of SA108 in whole pounds, rounded in the taxpayer's favour.
 
         The form shows proceeds before selling fees, and includes those fees in the costs.
@@ -56,7 +56,7 @@ class BritishNetting(Netting):
             ("26", "gains in the year, before losses", netted.gains, ROUND_FLOOR),
             ("27", "losses in the year", netted.losses, ROUND_CEILING),
             ("45", "losses brought forward and used", netted.losses_used, ROUND_CEILING),
-            ("47", "losses to be carried forward", netted.carried.total, ROUND_CEILING),
+            ("47", "losses to be carried forward", netted.carried_forward.total, ROUND_CEILING),
             ("", "annual exempt amount used", netted.exempt, ROUND_CEILING),
             ("", "taxable gain", netted.net_gain, ROUND_FLOOR),
         ):
@@ -66,6 +66,6 @@ class BritishNetting(Netting):
             description = f"gains from {change}, on which box 51 is worked out"
             yield ReturnFigure("SA108", "", description, reported(later).quantize(ONE, ROUND_FLOOR))
 
-    def cautions(self, netted: Netted) -> Iterator[str]:
+    def cautions(self, netted: NettedYear) -> Iterator[str]:
         if netted.gains and not _DATES["pooling"] <= netted.year.first <= _DATES["known_until"]:
             yield f"the exempt amount of {netted.year} is not known, so the nearest year's was used"

@@ -27,20 +27,20 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain
 
-from ledger.domain.decimals import ZERO, settled, spelled
+from ledger.domain.decimals import ZERO, figure_text, to_working_places
 from ledger.domain.errors import BrokenInvariant
 from ledger.domain.tables import in_force
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import DUST, Portion
-from projections.lots.tax_item import Match, TaxItem
+from projections.lots.tax_item import MatchingRule, TaxItem
 from projections.securities.master import Security
 from projections.values.figures import Figure, pro_rata, summed
 from projections.values.findings import ReviewCode, ReviewFinding
 
 WINDOW = dt.timedelta(days=in_force("uk", "matching_days", dt.date.max))
-_RULES: dict[Match, str] = {
+_RULES: dict[MatchingRule, str] = {
     "same-day": "matched with the same day's purchases (s 105)",
     "30-day": f"matched with a purchase in the next {WINDOW.days} days (s 106A)",
     "section-104": "at the pool's average cost (s 104)",
@@ -71,7 +71,7 @@ class UnmatchedSale:
     def flag(self, findings: tuple[ReviewFinding, ...]) -> None:
         """If this is a gift, flag the receiver's shares, because they take over its cost."""
         if self.gift:
-            self.gift.taker.add_flags(findings, self.item.listing.security)
+            self.gift.recipient.add_flags(findings, self.item.listing.security)
 
 
 @dataclass(slots=True)
@@ -89,7 +89,7 @@ class _Parcel:
         if self.units - units >= DUST:
             cost = cost * Figure("units matched", units) / Figure(f"{self.name} units", self.units)
         self.units -= units
-        self.cost = whole - cost.called(f"cost of {spelled(units)} matched")
+        self.cost = whole - cost.called(f"cost of {figure_text(units)} matched")
         return cost
 
     def add(self, units: Decimal, cost: Figure) -> None:
@@ -194,7 +194,7 @@ class Pool:
         return pool
 
     def _assess(
-        self, match: Match, units: Decimal, cost: Figure, sold: Decimal
+        self, match: MatchingRule, units: Decimal, cost: Figure, sold: Decimal
     ) -> list[UnmatchedSale]:
         """Record taxable items for the `units` that one rule matched, out of `sold` that day.
 
@@ -204,15 +204,15 @@ class Pool:
         assessed = []
         costs = pro_rata(cost, [sale.units for sale in self.sales], of="units sold that day")
         for sale, sale_cost in zip(self.sales, costs, strict=True):
-            portfolio, proceeds = sale.portfolio, sale.whole
+            portfolio, proceeds = sale.portfolio, sale.total_proceeds
             if units != sold:
                 proceeds = proceeds * Figure("units matched", units) / Figure("units sold", sold)
             lot = self.purchases[0] if match == "same-day" else sale.portions[0].lot
-            item = portfolio.item(
+            item = portfolio.new_item(
                 sale.cause, "gain", lot, sale.units * units / sold, proceeds, sale_cost
             )
             item = item._replace(listing=sale.listing, fees=sale.fees * units / sold, match=match)
-            item = item.under(_RULES[match])
+            item = item.with_rule(_RULES[match])
             if sale.gift:
                 sale.gift.parts.append(item)
             else:
@@ -237,7 +237,7 @@ class Pool:
         """
         first, sizes = day[0].item, [each.item.units or ZERO for each in day]
         scale = self.jurisdiction.units_become(first.listing, first.date, date)
-        unmatched_units = settled(sum(sizes, ZERO) * scale)
+        unmatched_units = to_working_places(sum(sizes, ZERO) * scale)
         is_all = unmatched_units - bought.units < DUST
         units = min(unmatched_units, bought.units)
         share = None
@@ -262,13 +262,13 @@ class Pool:
         """
         portfolio, item = sale.portfolio, sale.item
         pool_cost = item.basis or Figure("nothing", ZERO)
-        matched, rest = item.parted(share) if share else (item, None)
+        matched, rest = item.divided(share) if share else (item, None)
         rules = (f"{_RULES['30-day']}, on {date}",)
         matched = matched._replace(basis=cost, match="30-day", lot=self.purchases[0], rules=rules)
         between = self.jurisdiction.reference_data.actions_between(item.listing, item.date, date)
         if cost_events := [a.event for a in between if a.event not in _HARMLESS_TO_A_MATCH]:
             message = f"a {cost_events[0]} came between this sale and its matching purchase"
-            matched = portfolio.flagged(
+            matched = portfolio.flag_item(
                 matched, ReviewCode.NOT_COVERED, f"{message}; check both costs"
             )
         sale.reassess(matched, *([rest] if rest else []))
@@ -302,11 +302,11 @@ class Pool:
             cost_after = shares[portfolio].value if portfolio in shares else ZERO
             if portfolio in shares:
                 lots = [*position.lots, *(portion.lot for portion in sold_portions)]
-                position.become(*_merged(lots, position.lots, shares[portfolio], cause))
+                position.replace_with_pool(*_merged(lots, position.lots, shares[portfolio], cause))
             gifted = self._gifted[portfolio]
-            portfolio.count(Flow.RELIEVED, "GBP", relieved - gifted)
-            portfolio.count(Flow.TRANSFERRED_OUT, "GBP", gifted - transferred)
-            portfolio.count(Flow.POOLED, "GBP", cost_after + relieved - cost_before)
+            portfolio.record_flow(Flow.RELIEVED, "GBP", relieved - gifted)
+            portfolio.record_flow(Flow.TRANSFERRED_OUT, "GBP", gifted - transferred)
+            portfolio.record_flow(Flow.POOLED, "GBP", cost_after + relieved - cost_before)
             unbalanced += cost_after + relieved - cost_before
         if abs(unbalanced) > DUST:
             raise BrokenInvariant(f"a pool's cost is out by {unbalanced} on {date}")
@@ -337,9 +337,9 @@ class Pool:
         """
         for sale in (sale for sale in self.sales if not sale.gift):
             for (lot, units, basis), proceeds in zip(sale.portions, sale.proceeds, strict=True):
-                sale.portfolio.count(Flow.RELIEVED, lot.currency, basis.value)
+                sale.portfolio.record_flow(Flow.RELIEVED, lot.currency, basis.value)
                 sale.portfolio.assess(
-                    sale.portfolio.item(sale.cause, "gain", lot, units, proceeds, None)
+                    sale.portfolio.new_item(sale.cause, "gain", lot, units, proceeds, None)
                 )
         if not self.purchases:
             return
@@ -359,8 +359,8 @@ def _with_lots_noted(lot_costs: dict[str, Decimal], cost: Figure) -> Figure:
     if len(lot_costs) < 2 or sum(lot_costs.values()) != cost.value:
         return cost
     lots = " + ".join(f"lot {lot}" for lot in lot_costs)
-    costs = " + ".join(map(spelled, lot_costs.values()))
-    note = f"{cost.label} = {lots} = {costs} = {spelled(cost.value)}"
+    costs = " + ".join(map(figure_text, lot_costs.values()))
+    note = f"{cost.label} = {lots} = {costs} = {figure_text(cost.value)}"
     return Figure(cost.label, cost.value, cost.currency, note=note, traded=cost.traded)
 
 
@@ -384,8 +384,8 @@ def _merged(
         s for s in oldest.states() if (s.cause.date, s.cause.event) != (cause.date, "sell")
     )
     units = Figure("units held", sum((lot.units for lot in held), ZERO))
-    pool = oldest.changed(cause, units.value, cost, ("units", units), ("basis", cost))
+    pool = oldest.next_state(cause, units.value, cost, ("units", units), ("basis", cost))
     nothing = Figure(f"none, as they are now in lot {pool.id}", ZERO)
     return pool, [
-        x.changed(cause, ZERO, nothing, ("units", nothing)) for x in held if x.id != pool.id
+        x.next_state(cause, ZERO, nothing, ("units", nothing)) for x in held if x.id != pool.id
     ]

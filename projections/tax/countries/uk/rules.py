@@ -17,8 +17,8 @@ from ledger.domain.decimals import ZERO
 from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
 from projections.actions.reference_data import ReferenceData
-from projections.lots.currency_conversion import Converter
-from projections.lots.evidence import Evidence
+from projections.lots.currency_conversion import CurrencyConverter
+from projections.lots.evidence import ActivityEvidence
 from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
@@ -46,15 +46,15 @@ class UnitedKingdom(CountryJurisdiction):
     has_due_bills = False
 
     def __init__(
-        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: ActivityEvidence
     ) -> None:
         super().__init__(taxpayer, reference_data, evidence)
         self._pools: dict[Security, Pool] = {}
         self._changed: dict[Security, None] = {}  # an ordered set of the pools to settle today
         self._nil_paid: dict[Security, list[Disposal]] = {}  # today's sales of granted rights
-        self._entitled: dict[Security, Decimal] = {}  # today's results of `units_entitled`
+        self._entitled: dict[Security, Decimal] = {}  # today's results of `units_for_threshold`
 
-    def units_entitled(self, security: Security, account_units: Decimal) -> Decimal:
+    def units_for_threshold(self, security: Security, account_units: Decimal) -> Decimal:
         """Return the units in all the taxpayer's accounts, on which "small" cash is tested.
 
         The total is remembered for the day, because a takeover empties the accounts one by one.
@@ -63,11 +63,11 @@ class UnitedKingdom(CountryJurisdiction):
             self._entitled[security] = sum((lot.units for lot in self._pool(security).lots), ZERO)
         return max(account_units, self._entitled[security])
 
-    def changed(self, securities: Sequence[Security]) -> None:
+    def on_lots_changed(self, securities: Sequence[Security]) -> None:
         """Mark the securities' pools to be settled at the end of the day."""
         self._changed |= dict.fromkeys(securities)
 
-    def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
+    def on_acquisition(self, portfolio: Portfolio, lot: Lot) -> None:
         """Add a purchase to the day's matching. An opening lot is not a purchase."""
         if lot.cause.event == "opening":
             return
@@ -80,7 +80,7 @@ class UnitedKingdom(CountryJurisdiction):
         if not self._is_rights(lot.security):
             self._pool(lot.security).purchases.append(lot)
 
-    def disposed(self, disposal: Disposal) -> list[TaxItem]:
+    def on_disposal(self, disposal: Disposal) -> list[TaxItem]:
         """Keep a sale of shares, or of granted rights, to be assessed when the day ends.
 
         Only a sale of rights that were bought is assessed at once, at the cost of its own lots.
@@ -91,7 +91,7 @@ class UnitedKingdom(CountryJurisdiction):
         pairs = list(zip(disposal.portions, disposal.proceeds, strict=True))
         granted = _part_of(disposal, [pair for pair in pairs if free_grant_of(pair[0].lot)])
         bought = _part_of(disposal, [pair for pair in pairs if not free_grant_of(pair[0].lot)])
-        if granted.whole.value:
+        if granted.total_proceeds.value:
             self._nil_paid.setdefault(disposal.listing.security, []).append(granted)
         lots = [*self._pool(disposal.listing.security).lots, *(p.lot for p in bought.portions)]
         if bought.portions and len({lot.id for lot in lots if not free_grant_of(lot)}) > 1:
@@ -102,15 +102,15 @@ class UnitedKingdom(CountryJurisdiction):
             disposal.portfolio.note(
                 ReviewCode.NOT_COVERED, message, disposal.cause, disposal.listing
             )
-        return super().disposed(bought)
+        return super().on_disposal(bought)
 
-    def given_to_another(self, disposal: Disposal) -> None:
+    def on_gift_made(self, disposal: Disposal) -> None:
         """Match a transfer like a sale. Between spouses it makes no gain or loss (s 58)."""
         if not self._is_rights(disposal.listing.security):
             self._pool(disposal.listing.security).sales.append(disposal)
             self.gifts.append(disposal)
 
-    def received_from_another(self, lot: Lot) -> None:
+    def on_gift_received(self, lot: Lot) -> None:
         """Match a transfer from another taxpayer like a purchase."""
         if not self._is_rights(lot.security):
             self._pool(lot.security).purchases.append(lot)
@@ -119,7 +119,7 @@ class UnitedKingdom(CountryJurisdiction):
         """Return whether the item came from share matching, which a purchase could change."""
         return item.match is not None
 
-    def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+    def on_exercise(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         """Return the lot of shares that results from exercising rights.
 
         Shares from granted rights join the pool without being matched (s 128). Shares from rights
@@ -128,13 +128,13 @@ class UnitedKingdom(CountryJurisdiction):
         grant, date = free_grant_of(rights.lot), shares.cause.date
         if grant is None or grant.before is None:
             return shares._replace(acquired=date, received=date)
-        cause = shares.cause.under("rights taken up are no purchase, and join the pool (s 128)")
+        cause = shares.cause.with_rule("rights taken up are no purchase, and join the pool (s 128)")
         shares = shares._replace(cause=cause, bought=None)
         if grant.before.security is shares.security:
             return shares
         return self._shared_between_classes(portfolio, shares, grant.before.listing)
 
-    def absorbs(
+    def handle_cash_in_lieu(
         self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
     ) -> bool:
         """Treat cash for a fraction as a capital distribution, which is nearly always small.
@@ -142,10 +142,10 @@ class UnitedKingdom(CountryJurisdiction):
         Return False, so that the general rule applies, if the action was taxable or if no shares
         are left whose cost the cash could reduce.
         """
-        if dropped_fraction.awaited:
+        if dropped_fraction.cash_due_finding:
             return self._added_to_disposal(cash, dropped_fraction, cause, portfolio)
-        is_rights = self._is_rights(dropped_fraction.kept_in)
-        pool = self._pool(dropped_fraction.stock if is_rights else dropped_fraction.kept_in)
+        is_rights = self._is_rights(dropped_fraction.basis_held_in)
+        pool = self._pool(dropped_fraction.stock if is_rights else dropped_fraction.basis_held_in)
         is_taxable = dropped_fraction.kind == "income" or dropped_fraction.cause.status == "T"
         if is_taxable or not pool.lots:
             return False
@@ -158,19 +158,24 @@ class UnitedKingdom(CountryJurisdiction):
 
         taxed_as = self._distribute(portfolio, cause, pool, [cash], share)
         if taxed_as is None or taxed_as.is_disposal:
-            item_cause, cost = cause.under(taxed_as and taxed_as.rule), taxed_as and taxed_as.cost
+            item_cause, cost = (
+                cause.with_rule(taxed_as and taxed_as.rule),
+                taxed_as and taxed_as.cost,
+            )
             portfolio.assess(
-                portfolio.item(item_cause, "gain", pool.lots[0], dropped_fraction.units, cash, cost)
+                portfolio.new_item(
+                    item_cause, "gain", pool.lots[0], dropped_fraction.units, cash, cost
+                )
             )
         return True
 
-    def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+    def assess(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
         """Flag a disposal that is older than the present matching rules."""
         if item.kind == "gain" and item.date < _DATES["pooling"]:
             message = (
                 f"disposals before {_DATES['pooling']} had other matching rules; check its cost"
             )
-            return [portfolio.flagged(item, ReviewCode.NOT_COVERED, message)]
+            return [portfolio.flag_item(item, ReviewCode.NOT_COVERED, message)]
         return [item]
 
     def end_day(self, date: dt.date) -> None:
@@ -183,7 +188,7 @@ class UnitedKingdom(CountryJurisdiction):
         self._changed.clear()
         self._entitled.clear()
 
-    def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
+    def provisional_disposals(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         for pool in self._pools.values():
             for day in pool.open_on(as_of):
                 yield from ((sale.portfolio, sale.item) for sale in day if not sale.gift)
@@ -195,7 +200,7 @@ class UnitedKingdom(CountryJurisdiction):
 
     def _is_rights(self, security: Security) -> bool:
         """Return whether the security is a line of rights, which is never pooled."""
-        return self.reference_data.grant_of(security, dt.date.max, None) is not None
+        return self.reference_data.rights_issue_of(security, dt.date.max, None) is not None
 
     def _added_to_disposal(
         self, cash: Figure, dropped_fraction: DroppedFraction, cause: Cause, portfolio: Portfolio
@@ -205,13 +210,13 @@ class UnitedKingdom(CountryJurisdiction):
         The action recorded that disposal with proceeds of 0. Return whether it was found.
         """
         stock, date = dropped_fraction.stock, dropped_fraction.cause.date
-        for item in reversed(portfolio.tax):
+        for item in reversed(portfolio.tax_items):
             is_from_action = item.listing.security is stock and item.date == date
             if is_from_action and item.kind == "gain" and not item.proceeds.value:
                 paid = item._replace(
                     proceeds=cash, cause=item.cause._replace(sources=cause.sources)
                 )
-                portfolio.reassess(item, portfolio.known_if_converted(paid))
+                portfolio.reassess(item, portfolio.without_foreign_basis(paid))
                 return True
         return False
 
@@ -230,15 +235,19 @@ class UnitedKingdom(CountryJurisdiction):
             rights = Figure("rights kept", kept) * per_unit("rights price", cash, sum(units, ZERO))
             return share_received(cash, held * price + rights if kept else held * price)
 
-        taxed_as = self._distribute(portfolio, cause, pool, [sale.whole for sale in sales], share)
+        taxed_as = self._distribute(
+            portfolio, cause, pool, [sale.total_proceeds for sale in sales], share
+        )
         if taxed_as and not taxed_as.is_disposal:
             return
         costs = (
             pro_rata(taxed_as.cost, units, of="rights sold") if taxed_as else [None] * len(sales)
         )
         for sale, cost in zip(sales, costs, strict=True):
-            item_cause, lot = sale.cause.under(taxed_as and taxed_as.rule), sale.portions[0].lot
-            item = sale.portfolio.item(item_cause, "gain", lot, sale.units, sale.whole, cost)
+            item_cause, lot = sale.cause.with_rule(taxed_as and taxed_as.rule), sale.portions[0].lot
+            item = sale.portfolio.new_item(
+                item_cause, "gain", lot, sale.units, sale.total_proceeds, cost
+            )
             sale.portfolio.assess(item._replace(fees=sale.fees))
 
     def _distribute(
@@ -276,11 +285,11 @@ class UnitedKingdom(CountryJurisdiction):
             return None
         holder = next(p for p in self.portfolios if p.account == lot.account)
         left = lot.cost("lot basis") - taxed_as.cost
-        changed = lot.changed(cause.under(taxed_as.rule), lot.units, left, ("basis", left))
+        changed = lot.next_state(cause.with_rule(taxed_as.rule), lot.units, left, ("basis", left))
         holder.positions[lot.security].update([changed])
         flow = Flow.RELIEVED if taxed_as.is_disposal else Flow.RETURNED
-        holder.count(flow, lot.currency, taxed_as.cost.value)
-        self.changed([lot.security])
+        holder.record_flow(flow, lot.currency, taxed_as.cost.value)
+        self.on_lots_changed([lot.security])
         return taxed_as
 
     def _shared_between_classes(self, portfolio: Portfolio, shares: Lot, stock: Listing) -> Lot:
@@ -302,8 +311,8 @@ class UnitedKingdom(CountryJurisdiction):
             return shares
         basis, first = cost * (new / (old + new)), position.lots[0]
         left = first.cost("lot basis") + shares.cost("subscription") - basis.step("new class")
-        position.update([first.changed(cause, first.units, left, ("basis", left))])
-        self.changed([stock.security])
+        position.update([first.next_state(cause, first.units, left, ("basis", left))])
+        self.on_lots_changed([stock.security])
         workings = *shares.workings, ("cost, shared by value", basis)
         return shares._replace(basis=basis.value, traded=basis.traded, workings=workings)
 
@@ -320,7 +329,7 @@ class UnitedKingdom(CountryJurisdiction):
         issue is used. Raises `HeldBack` if there is no price at all.
         """
         price = self.reference_data.quotes.close("price", listing, cause.date, portfolio.currency)
-        grant = rights and self.reference_data.grant_of(rights, cause.date, listing.exchange)
+        grant = rights and self.reference_data.rights_issue_of(rights, cause.date, listing.exchange)
         leg = grant[0].stock if grant else None
         if price is None and leg and leg.value:
             note = f"the price is the Value in {leg.source}, for want of that day's close"
@@ -330,7 +339,7 @@ class UnitedKingdom(CountryJurisdiction):
             raise HeldBack(
                 ReviewCode.MISSING_INPUT, f"the value of {name} is needed; load that day's close"
             )
-        convert = Converter(
+        convert = CurrencyConverter(
             portfolio.currency,
             self.reference_data.rates,
             lambda flag: portfolio.note(flag.code, flag.message, cause, listing),
@@ -342,5 +351,9 @@ def _part_of(disposal: Disposal, pairs: list[tuple[Portion, Figure]]) -> Disposa
     """Return the part of a disposal made up of these portions, each given with its proceeds."""
     portions, proceeds = [portion for portion, _ in pairs], [cash for _, cash in pairs]
     fees = disposal.fees * sum((portion.units for portion in portions), ZERO) / disposal.units
-    whole = disposal.whole if len(pairs) == len(disposal.portions) else summed("proceeds", proceeds)
-    return disposal._replace(portions=portions, proceeds=proceeds, whole=whole, fees=fees)
+    whole = (
+        disposal.total_proceeds
+        if len(pairs) == len(disposal.portions)
+        else summed("proceeds", proceeds)
+    )
+    return disposal._replace(portions=portions, proceeds=proceeds, total_proceeds=whole, fees=fees)

@@ -8,14 +8,14 @@ one, at the same cost (s 127). Any cash that comes with it is a capital distribu
 
 from decimal import Decimal
 
-from ledger.domain.decimals import settled
+from ledger.domain.decimals import to_working_places
 from ledger.domain.records import EventCode
 from ledger.domain.tables import in_force
-from projections.actions.action_types import ActionType, missing
+from projections.actions.action_types import ActionType, missing_input
 from projections.lots.entitlements.entitlement import (
     Entitlement,
     EntitlementContext,
-    Issued,
+    IssuedUnits,
     Outcome,
     TaxedAmount,
 )
@@ -23,9 +23,9 @@ from projections.lots.entitlements.treatments import (
     NOTHING,
     Treatments,
     allocated,
+    basis_left_after,
     cash_paid,
     disposed_of,
-    less,
     offer_not_allocated,
     rights_not_allocated,
     rolled_over,
@@ -58,15 +58,15 @@ def distributed(entitlement: Entitlement, *, stock_survives: bool = True) -> Out
         issues = worth_of_issues(entitlement, entitlement.issues)
         stock = entitlement.market_value if stock_survives else NOTHING
         if issues is None or stock is None:
-            raise missing("Value for what is kept, and the book has no close of its ex-date")
+            raise missing_input("Value for what is kept, and the book has no close of its ex-date")
         return share_received(per_unit, total(part for part in (stock, issues) if part.value))
 
-    cash, context = cash_paid(entitlement), entitlement.setting
+    cash, context = cash_paid(entitlement), entitlement.context
     used, is_disposal, rule = distribution(
         cash,
         entitlement.basis,
         context.date,
-        total_cash=settled(per_unit.value * context.holding),
+        total_cash=to_working_places(per_unit.value * context.holding),
         share=share,
         elects=context.elects,
     )
@@ -126,7 +126,7 @@ def demerged(entitlement: Entitlement) -> Outcome:
 
 def rights_granted(entitlement: Entitlement) -> Outcome:
     """Treat a grant of rights, which take none of the holding's cost (s 123)."""
-    entitlement.setting.elects("no-allocate")  # so that such an election counts as used
+    entitlement.context.elects("no-allocate")  # so that such an election counts as used
     rule = "rights are part of the holding, and have no cost of their own (s 123)"
     return rights_not_allocated(entitlement)._replace(rule=rule)
 
@@ -138,7 +138,7 @@ def offer_taken_up(entitlement: Entitlement) -> Outcome:
     """
     issues = entitlement.issues_due
     if all(issue.is_the_stock for issue in issues):
-        entitlement.setting.elects("no-allocate")  # so that such an election counts as used
+        entitlement.context.elects("no-allocate")  # so that such an election counts as used
         return offer_not_allocated(entitlement)._replace(
             rule="the subscription joins the pool (s 128)"
         )
@@ -152,10 +152,10 @@ def offer_taken_up(entitlement: Entitlement) -> Outcome:
     else:
         shares = [issue.share_of(cost) for issue in issues]
     issued = [
-        Issued(issue, share, paid=price)
+        IssuedUnits(issue, share, paid=price)
         for issue, share, price in zip(issues, shares, paid, strict=True)
     ]
-    return Outcome(basis=less(cost, shares), issued=issued, rule=_BY_VALUE)
+    return Outcome(basis=basis_left_after(cost, shares), issued=issued, rule=_BY_VALUE)
 
 
 TREATMENTS: Treatments = {

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from ledger.domain.decimals import ZERO, in_cents, reported, spelled
+from ledger.domain.decimals import ZERO, figure_text, in_cents, reported
 from ledger.domain.records import EventCode
 from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.rules import sold_on
-from projections.tax.netting import ItemAnnotator, Netted
+from projections.tax.netting import ItemAnnotator, NettedYear
 from projections.values.rows import Form8949Row
 
 # Form 1099-B reports sales and exchanges, so a gain or loss from these events is not on it.
@@ -61,13 +61,15 @@ def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
     return Form8949Entry(box, "W" if item.disallowed else None, proceeds, basis, adjustment)
 
 
-def rows_of(netted: Netted, taxpayer: Taxpayer, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
+def rows_of(
+    netted: NettedYear, taxpayer: Taxpayer, annotate: ItemAnnotator
+) -> Iterator[Form8949Row]:
     """Yield the year's disposals by box and date. A figure that is unknown is left blank."""
     entries = [(entry_for(item, taxpayer), item) for item in netted.items if item.kind == "gain"]
     for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
         is_known = item.basis is not None
         security, exchange = item.listing
-        units = "" if item.units is None else f"{spelled(item.units)} sh. "
+        units = "" if item.units is None else f"{figure_text(item.units)} sh. "
         item_id, review = annotate(item)
         yield Form8949Row(
             account=item.account,

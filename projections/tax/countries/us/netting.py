@@ -14,7 +14,7 @@ from ledger.domain.policy import Losses
 from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.form_8949 import entry_for, rows_of
-from projections.tax.netting import ItemAnnotator, Netted, Netting, ReturnFigure, Year
+from projections.tax.netting import ItemAnnotator, NettedYear, Netting, ReturnFigure, Year
 from projections.values.rows import Form8949Row
 
 # The line of Schedule D that totals each box of Form 8949.
@@ -28,7 +28,7 @@ class AmericanNetting(Netting):
     has_return = True
     lists_disposals = True
 
-    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> Netted:
+    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
         """Return the year's totals. A negative net gain is the loss that may be deducted.
 
         A net long-term gain is taxed at the policy's `gain` rate, and the rest at its `income`
@@ -41,21 +41,21 @@ class AmericanNetting(Netting):
         # The Capital Loss Carryover Worksheet: the deduction comes out of short-term losses first.
         deducted = max(-netted.net_gain, ZERO)
         long_absorbed = max(short, ZERO) + max(deducted - max(-short, ZERO), ZERO)
-        netted.carried = Losses(
+        netted.carried_forward = Losses(
             short=max(-short - max(long, ZERO) - deducted, ZERO),
             long=max(-long - long_absorbed, ZERO),
         )
-        netted.losses_used = max(brought_forward.total - netted.carried.total, ZERO)
+        netted.losses_used = max(brought_forward.total - netted.carried_forward.total, ZERO)
         if rates := self.taxpayer.rates_on(year.last):
             at_gain_rate = max(min(long, short + long), ZERO)
             at_income_rate = max(netted.income + netted.net_gain - at_gain_rate, ZERO)
             netted.payable = at_income_rate * rates.income + at_gain_rate * rates.gain
         return netted
 
-    def lines(self, netted: Netted) -> Iterator[ReturnFigure]:
+    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the lines of Schedule D, which total the rows of Form 8949, and the carryover."""
         entries = [entry_for(item, self.taxpayer) for item in netted.items if item.kind == "gain"]
-        brought_forward, carried = netted.brought_forward, netted.carried
+        brought_forward, carried = netted.brought_forward, netted.carried_forward
         overall = ZERO
         for term, boxes, earlier, (carryover_line, net_line) in (
             ("short", "ABC", brought_forward.amount + brought_forward.short, ("6", "7")),
@@ -79,14 +79,14 @@ class AmericanNetting(Netting):
         yield ReturnFigure("carryover", "8", "short-term loss carried to next year", carried.short)
         yield ReturnFigure("carryover", "13", "long-term loss carried to next year", carried.long)
 
-    def disposal_rows(self, netted: Netted, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
+    def disposal_rows(self, netted: NettedYear, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
         return rows_of(netted, self.taxpayer, annotate)
 
-    def cautions(self, netted: Netted) -> Iterator[str]:
+    def cautions(self, netted: NettedYear) -> Iterator[str]:
         if netted.brought_forward.amount:
             yield "opening_losses were taken as short-term; write { short = …, long = … }"
 
-    def _by_term(self, netted: Netted) -> tuple[Decimal, Decimal]:
+    def _by_term(self, netted: NettedYear) -> tuple[Decimal, Decimal]:
         """Return the net short-term and long-term results, after the losses brought forward.
 
         A loss that was brought forward with no term counts as short-term.

@@ -17,7 +17,7 @@ from ledger.domain.taxpayers import Taxpayer
 from projections.actions.action import Action
 from projections.actions.action_types import ActionType
 from projections.actions.reference_data import ReferenceData
-from projections.lots.evidence import Evidence
+from projections.lots.evidence import ActivityEvidence
 from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
@@ -55,7 +55,7 @@ class UnitedStates(CountryJurisdiction):
     methods = ("fifo", "lifo", "hifo", "average", "min-tax")
 
     def __init__(
-        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: Evidence
+        self, taxpayer: Taxpayer, reference_data: ReferenceData, evidence: ActivityEvidence
     ) -> None:
         super().__init__(taxpayer, reference_data, evidence)
         self._wash_sales = WashSales(self)
@@ -80,9 +80,9 @@ class UnitedStates(CountryJurisdiction):
         """
         is_stock = action.event == "DIV" and action.issues
         has_manual_status = action.tax_status and not action.feed
-        if not is_stock or decision.is_the_policys or has_manual_status:
+        if not is_stock or decision.is_from_policy or has_manual_status:
             return False
-        events = self.reference_data.offers_on(action.date, *action.listing)
+        events = self.reference_data.events_on(action.date, *action.listing)
         has_choice = any(
             len(options.choices) > 1 for options in events if options.default.event == "DIV"
         )
@@ -112,7 +112,7 @@ class UnitedStates(CountryJurisdiction):
             cause = Cause(
                 action.date, "average", action.sources, rule="average basis (Reg. 1.1012-1(e))"
             )
-            portfolio.positions[action.security].level(cause)
+            portfolio.positions[action.security].average_costs(cause)
 
     def _flag_stock_with_cash(self, action: Action, portfolio: Portfolio) -> None:
         """Flag a dividend that pays both cash and stock in one record.
@@ -129,16 +129,16 @@ class UnitedStates(CountryJurisdiction):
                 action.finding(ReviewFlag(ReviewCode.NOT_COVERED, message), portfolio.account)
             )
 
-    def changed(self, securities: Sequence[Security]) -> None:
+    def on_lots_changed(self, securities: Sequence[Security]) -> None:
         self._wash_sales.after_action(securities[0], securities[1:])
 
     def end_day(self, date: dt.date) -> None:
         self._wash_sales.end_day()
 
-    def acquired(self, portfolio: Portfolio, lot: Lot) -> None:
+    def on_acquisition(self, portfolio: Portfolio, lot: Lot) -> None:
         self._wash_sales.after_purchase(portfolio, lot)
 
-    def disposed(self, disposal: Disposal) -> list[TaxItem]:
+    def on_disposal(self, disposal: Disposal) -> list[TaxItem]:
         """Assess a disposal, and pass a sale to the wash sale matching.
 
         Lapsed rights whose basis goes back to the stock produce no taxable item.
@@ -153,21 +153,23 @@ class UnitedStates(CountryJurisdiction):
             disposal = disposal._replace(
                 portions=[lapsed for lapsed, _ in lost], proceeds=[cash for _, cash in lost]
             )
-        items = super().disposed(disposal)
+        items = super().on_disposal(disposal)
         if disposal.cause.event == "sell":
             for item in items:
                 self._wash_sales.after_sale(disposal.portfolio, item)
         return items
 
-    def exercised(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
+    def on_exercise(self, portfolio: Portfolio, rights: Portion, shares: Lot) -> Lot:
         """Start the new shares' holding period on the day of exercise (§ 1223(5))."""
-        cause = shares.cause.under("shares from rights are held from their exercise (§ 1223(5))")
+        cause = shares.cause.with_rule(
+            "shares from rights are held from their exercise (§ 1223(5))"
+        )
         date = cause.date
         return shares._replace(
-            acquired=date, received=date, tacked=EXERCISE_DAY_COUNTS, cause=cause
+            acquired=date, received=date, tacked_days=EXERCISE_DAY_COUNTS, cause=cause
         )
 
-    def assessed(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
+    def assess(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
         """Mark a gain or loss as short-term or long-term (§ 1222)."""
         if item.kind == "income" or (held_from := item.held_from) is None:
             return [item]
@@ -180,7 +182,7 @@ class UnitedStates(CountryJurisdiction):
                 f"it is long-term only because wash sales count twice the {twice} days on which "
                 "both lots were held, which the law does not settle; have its term checked"
             )
-            return [portfolio.flagged(item, ReviewCode.NOT_COVERED, message)]
+            return [portfolio.flag_item(item, ReviewCode.NOT_COVERED, message)]
         return [item]
 
     def may_be_matched(self, item: TaxItem) -> bool:
@@ -188,13 +190,13 @@ class UnitedStates(CountryJurisdiction):
         is_loss = item.basis is not None and item.proceeds.value < item.basis.value
         return is_loss and item.cause.event == "sell"
 
-    def weight_of(self, item: TaxItem) -> Decimal:
+    def tax_weight_of(self, item: TaxItem) -> Decimal:
         """Return the item's tax rate as a share of the short-term rate, for `min-tax`."""
         rates = self.taxpayer.rates_on(item.date)
         long = rates.gain / rates.income if rates and rates.income else _USUAL_WEIGHT
         return long if item.term == "long" else ONE
 
-    def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
+    def provisional_disposals(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         return self._wash_sales.still_open(as_of)
 
     def _return_basis_to_stock(self, rights: Portion, disposal: Disposal) -> bool:
@@ -234,7 +236,7 @@ class UnitedStates(CountryJurisdiction):
         )
         bases = [lot.cost("lot basis") + share for lot, share in zip(lots, shares, strict=True)]
         position.update(
-            lot.changed(cause, lot.units, basis, ("basis", basis))
+            lot.next_state(cause, lot.units, basis, ("basis", basis))
             for lot, basis in zip(lots, bases, strict=True)
         )
         return bool(lots)

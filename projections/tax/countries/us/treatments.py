@@ -14,11 +14,11 @@ from decimal import Decimal
 from ledger.domain.decimals import ZERO, plain
 from ledger.domain.tables import in_force
 from projections.actions.action import Leg
-from projections.actions.action_types import ActionType, missing
+from projections.actions.action_types import ActionType, missing_input
 from projections.lots.entitlements.entitlement import (
     EntitledLeg,
     Entitlement,
-    Issued,
+    IssuedUnits,
     Outcome,
     TaxedAmount,
 )
@@ -26,8 +26,8 @@ from projections.lots.entitlements.treatments import (
     NOTHING,
     Treatments,
     allocated,
+    basis_left_after,
     disposed_of,
-    less,
     rolled_over,
 )
 from projections.tax.countries.common import (
@@ -56,19 +56,21 @@ def reorganised(entitlement: Entitlement) -> Outcome:
     cash of 300. The gain realised is 500, of which 300 is recognised, and the new stock has a basis
     of 1,000.
     """
-    entitlement.setting.heeded.add("boot")  # so that the Boot column counts as used
+    entitlement.context.considered.add("boot")  # so that the Boot column counts as used
     stock = [issue for issue in entitlement.issues if not issue.leg.is_boot]
     if not stock:
         return disposed_of(entitlement)
     boot_issues = [
-        Issued(i, i.units * i.value, at_value=True) for i in entitlement.issues_due if i.leg.is_boot
+        IssuedUnits(i, i.units * i.value, is_at_market_value=True)
+        for i in entitlement.issues_due
+        if i.leg.is_boot
     ]
     boot_parts = [entitlement.units * cash.value for cash in entitlement.cash]
     boot_parts += [issue.basis for issue in boot_issues]
     if not boot_parts:
         return rolled_over(entitlement)._replace(rule="basis and holding period carry over (§ 358)")
     if (worth := worth_of_issues(entitlement, stock)) is None:
-        raise missing(f"Value for {stock[0].leg.name}")
+        raise missing_input(f"Value for {stock[0].leg.name}")
     boot = total(boot_parts)
     realised = (boot.called("boot") + entitlement.units * worth - entitlement.basis).step(
         "gain realised"
@@ -105,9 +107,9 @@ def rights_granted(entitlement: Entitlement) -> Outcome:
     ]
     moved, rule = _basis_moved(entitlement, factors)
     return Outcome(
-        basis=less(entitlement.basis, moved.values()) if moved else None,
+        basis=basis_left_after(entitlement.basis, moved.values()) if moved else None,
         issued=[
-            Issued(rights, moved.get(rights.leg, NOTHING)) for rights in entitlement.issues_due
+            IssuedUnits(rights, moved.get(rights.leg, NOTHING)) for rights in entitlement.issues_due
         ],
         rule=rule,
     )
@@ -125,11 +127,13 @@ def offer_taken_up(entitlement: Entitlement) -> Outcome:
         factors.append(_rights_factor(entitlement, issue, value and value - issue.price))
     moved, rule = _basis_moved(entitlement, factors)
     issued = [
-        issue._replace(basis=moved[issue.part.leg] + issue.basis) if moved else issue
+        issue._replace(basis=moved[issue.issue.leg] + issue.basis) if moved else issue
         for issue in subscribed(entitlement, tacked=EXERCISE_DAY_COUNTS)
     ]
     return Outcome(
-        basis=less(entitlement.basis, moved.values()) if moved else None, issued=issued, rule=rule
+        basis=basis_left_after(entitlement.basis, moved.values()) if moved else None,
+        issued=issued,
+        rule=rule,
     )
 
 
@@ -152,7 +156,7 @@ def _basis_moved(
     Nothing moves if the rights are worth less than the threshold and the holder has not elected to
     allocate. If a factor is unknown, the rights are assumed to be below the threshold and flagged.
     """
-    context = entitlement.setting
+    context = entitlement.context
     threshold = Decimal(in_force("us", "rights_threshold", context.date))
     limit = f"{plain(threshold * 100)}% of the stock"
     rule = f"rights worth under {limit} take no basis (§ 307(b))"

@@ -25,7 +25,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from operator import itemgetter
 
-from ledger.domain.decimals import ZERO, settled
+from ledger.domain.decimals import ZERO, to_working_places
 from ledger.domain.records import ENDINGS
 from ledger.domain.tables import in_force
 from projections.actions.action import Action
@@ -59,7 +59,7 @@ class _Loss:
 
     def flag(self, code: ReviewCode, message: str) -> ReviewFinding:
         """Flag the sale's taxable item, and return the new finding."""
-        item, self.item = self.item, self.portfolio.flagged(self.item, code, message)
+        item, self.item = self.item, self.portfolio.flag_item(self.item, code, message)
         self.portfolio.reassess(item, self.item)
         return self.item.flags[-1]
 
@@ -198,7 +198,7 @@ class WashSales:
             for portfolio in self._portfolios
             for lot in portfolio.positions.get(security, ())
             if lot.bought and lot.bought.date >= since
-            if lot.bought.lot in self._bought and not lot.bought.has_replaced
+            if lot.bought.lot in self._bought and not lot.bought.is_replacement
         ]
         return [(portfolio, lot) for _, portfolio, lot in sorted(held, key=itemgetter(0))]
 
@@ -239,14 +239,14 @@ class WashSales:
         else:
             scale = self._jurisdiction.units_become(sold.listing, item.date, today)
         units_needed = loss.unreplaced * scale
-        units = lot.units if lot.units - units_needed < DUST else settled(units_needed)
+        units = lot.units if lot.units - units_needed < DUST else to_working_places(units_needed)
         replaced = min(units / scale, loss.unreplaced)
         share = loss.amount
         if loss.units - replaced > DUST:
             share = share * Figure("units replaced", replaced) / Figure("units sold", loss.units)
         loss.unreplaced -= replaced
         disallowed = item.disallowed + share if item.disallowed else share
-        loss.item = item._replace(disallowed=disallowed).under(
+        loss.item = item._replace(disallowed=disallowed).with_rule(
             f"{_RULE} by {holder.account}'s purchase of {lot.bought.date} (lot {lot.id})"
         )
         loss.portfolio.reassess(item, loss.item)
@@ -255,7 +255,7 @@ class WashSales:
         cause = Cause(today, "wash-sale", item.cause.sources, rule=rule)
         holder.add_flags(item.flags, lot.security)
         bought = lot.bought._replace(
-            has_replaced=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
+            is_replacement=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
         )
         return _adjust_replacement(holder, lot, units, share, days, cause, bought)
 
@@ -288,10 +288,10 @@ def _adjust_replacement(
         cost = cost * Figure("units replacing", units) / Figure("lot units", lot.units)
     basis = cost + loss
     workings: list[Working] = [("units", Figure("units replacing", units)), ("basis", basis)]
-    washed = lot.changed(cause, units, basis, *workings)._replace(
-        tacked=lot.tacked + days, bought=bought
+    washed = lot.next_state(cause, units, basis, *workings)._replace(
+        tacked_days=lot.tacked_days + days, bought=bought
     )
-    holder.count(Flow.UPLIFTED, lot.currency, loss.value)
+    holder.record_flow(Flow.UPLIFTED, lot.currency, loss.value)
     if units == lot.units:
         position.update([washed])
         return None

@@ -23,7 +23,7 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 _REMEDY = "enter the split as a manual action, or load this account's own row for it"
 
 
-def splits_reported(
+def broker_split_notices(
     facts: EffectiveFacts, reference_data: ReferenceData
 ) -> dict[dt.date, list[ReviewFinding]]:
     """Return a notice of each split that a broker reported and no action records, by its day."""
@@ -46,7 +46,7 @@ def splits_reported(
     return notices
 
 
-def tell_holders_with_no_row(notice: ReviewFinding, portfolios: Iterable[Portfolio]) -> None:
+def report_to_holders_with_no_row(notice: ReviewFinding, portfolios: Iterable[Portfolio]) -> None:
     """Report a notice of a split to each account that holds the security and has no row for it."""
     for portfolio in holders_with_no_row(notice.securities[0], notice.date, portfolios):
         portfolio.report(replace(notice, account=portfolio.account))
@@ -57,7 +57,7 @@ def holders_with_no_row(
 ) -> Iterator[Portfolio]:
     """Yield the accounts that hold the security and have no split row near the date."""
     for portfolio in portfolios:
-        splits_near = portfolio.rules.evidence.splits_near
+        splits_near = portfolio.jurisdiction.evidence.splits_near
         if portfolio.holds(security) and not splits_near(portfolio.account, security, date):
             yield portfolio
 
