@@ -1,10 +1,14 @@
 """The examples in the docs work, and the tables in them are complete."""
 
 import re
+import tomllib
+from itertools import chain
 
 import pytest
 
 from ledger.domain.activity import MANUAL_ROW_CLASSES
+from ledger.domain.records import EventCode
+from ledger.readers import manual_actions
 from projections.values.findings import ReviewCode
 from tests.support.desk import FIXTURES, ROOT
 from tests.support.transcripts import blocks, fits, follow, page
@@ -69,3 +73,33 @@ def test_the_example_mapping_reads_its_export(desk):
 def test_every_review_code_and_type_of_activity_is_documented():
     assert re.findall(r"^\| `([a-z-]+)` ", page("docs/review.md"), re.MULTILINE) == list(ReviewCode)
     assert [name for name in MANUAL_ROW_CLASSES if f"`{name}`" not in page("docs/formats.md")] == []
+
+
+def test_every_event_code_and_column_of_a_manual_action_is_documented():
+    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", page("docs/actions.md")))
+    names = [*EventCode, *manual_actions.LAYOUT.columns]
+    assert [name for name in names if f"`{name}`" not in first_cells] == []
+
+
+@pytest.mark.parametrize("name", [*PAGES, "CONTRIBUTING.md"])
+def test_every_link_and_source_path_leads_somewhere(name):
+    text = page(name)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = (ROOT / name).parent / target if target else ROOT / name
+        assert path.exists(), target
+        assert not anchor or anchor in anchors_in(path), f"{target}#{anchor}"
+    paths = re.findall(r"`((?:ledger|projections|lotbook|tests|docs|fixtures)/[\w./-]*)`", text)
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def anchors_in(path):
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_dependency_has_its_licence_listed():
+    project = tomllib.loads(page("pyproject.toml"))["project"]
+    requirements = chain(project["dependencies"], *project["optional-dependencies"].values())
+    required = {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
+    listed = re.findall(r"(?m)^\|[^|]*\| ([a-z][\w-]+)", page("docs/dependencies.md"))
+    assert required - {"lotbook"} == set(listed) - {"library"}

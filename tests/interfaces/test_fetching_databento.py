@@ -141,7 +141,7 @@ def test_an_answer_that_lacks_a_listings_whole_history_withdraws_nothing(desk, s
     server.lines["adjustment_factors"] = databento_file([SPLIT, later])
     fetched(desk)
     server.lines["adjustment_factors"] = ""
-    assert "so they all stand" in fetched(desk).err
+    assert "so they all stay in force" in fetched(desk).err
     assert factors(desk) == ["0.5", "0.99"]
     server.lines["adjustment_factors"] = databento_file([later])
     assert "for 2020-06-01, so they are withdrawn" in fetched(desk).err

@@ -97,7 +97,7 @@ def test_what_was_not_adjusted_is_said(split):
         "p.csv", "date,security,close,nta2\n2020-02-28,AAA,1,2\n2020-02-28,ZZZ,1,2\n"
     )
     with pytest.warns(
-        UserWarning, match="has no price factor|no factors for ZZZ|are: nta2"
+        UserWarning, match="has no price factor|no factors for ZZZ|not adjusted: nta2"
     ) as said:
         split.book.adjust(path)
     assert len(said) == 3
@@ -216,7 +216,7 @@ def test_the_report_is_in_asxs_form_and_loads_again(desk):
 @pytest.mark.parametrize(
     ("old", "new", "options", "told"),
     [
-        ("4:1", "1:4", "", "line 2, column ratio: '1:4' is not that of a split"),
+        ("4:1", "1:4", "", "line 2, column ratio: '1:4' is the wrong way round"),
         ("0.125", "", "", "line 3, column cum: is blank"),
         ("0.125", "0", "", "is not above zero"),
         (",,6", ",,", "", "line 6, column price: is blank"),

@@ -166,7 +166,7 @@ def test_intraday_rates_replace_the_closing_ones(desk):
     assert "give --as-of" in desk.run("basket B --quotes q.csv").err
     run = desk.run("basket B --quotes q.csv --as-of 2026-03-03 --strict")
     assert (run.code, "104.30" in run.out) == (0, True)  # (5,100 + 100 × 4.10 × 13) / 100
-    assert "quotes of no member were passed over (1, from line 5)" in run.err
+    assert "quotes for non-members were ignored (1, from line 5)" in run.err
     assert (
         "does not open on 2026-03-07" in desk.run("basket B --quotes q.csv --as-of 2026-03-07").err
     )
@@ -189,7 +189,11 @@ def test_what_cannot_be_valued_is_refused_and_listed(desk):
 @pytest.mark.parametrize(
     ("old", "new", "told"),
     [
-        ("level = 100", "level = 0", "line 5, column basket.level: '0' is not a level"),
+        (
+            "level = 100",
+            "level = 0",
+            "line 5, column basket.level: '0' is not a valid starting level",
+        ),
         ("shares = 500", "share = 500", "line 14, column basket.members.share: 'share' is not a"),
         ("shares = 500", "shares = -5", "line 14, column basket.members.shares: '-5' is not a"),
         ("XHEL:LUMI", "xsto:skog", "line 13, column basket.members.security: 'XSTO:SKOG' is there"),
@@ -206,8 +210,8 @@ def test_a_faulty_definition_is_refused_at_its_line(desk, old, new, told):
     ("rows", "told"),
     [
         ("2026-03-02,EUR,SEK,0", "line 2, column rate: '0' is not a rate"),
-        ("2026-03-02,EUR,SEK,11\n2026-03-02,EUR,SEK,12", "line 3, column rate: '12' is a second"),
-        ("2026-03-02,EUR,EUR,2", "line 2, column quote: 'EUR' is the base too"),
+        ("2026-03-02,EUR,SEK,11\n2026-03-02,EUR,SEK,12", "line 3, column rate: '12' differs"),
+        ("2026-03-02,EUR,EUR,2", "line 2, column quote: 'EUR' is the same as the base"),
     ],
 )
 def test_a_faulty_rate_is_refused_at_its_line(desk, rows, told):
@@ -253,6 +257,6 @@ def test_an_action_that_reaches_nothing_and_a_start_from_before_a_split_are_told
     desk.load("b.toml", definition([("XSTO:AAA", 1)]))
     desk.load("p.csv", "date,security,close\n2026-02-27,XSTO:AAA,50\n")
     desk.load("a.csv", "Event,Date,Old Local,Ratio\nSD,2026-03-03,XSTO:AAB,2\n")
-    assert "a.csv line 2 is about XSTO:AAB, which is no member" in desk.run("basket B").err
+    assert "a.csv line 2 is on XSTO:AAB, which is not a member" in desk.run("basket B").err
     desk.load("b.csv", "Event,Date,Old Local,Ratio\nSD,2026-03-02,XSTO:AAA,2\n")
     assert "has no close from its SD to 2026-03-02" in desk.run("basket B").err

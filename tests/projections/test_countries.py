@@ -236,7 +236,7 @@ def test_the_central_banks_files_are_read(desk, rates, currency, basis):
             'defaults = { rules = "uk", taxpayer_type = "company" }',
             "is not covered by the uk rules",
         ),
-        ("defaults.rates = { income = 30, gain = 0.3 }", "'30' is no share"),
+        ("defaults.rates = { income = 30, gain = 0.3 }", "'30' is not between 0 and 1"),
         ("defaults.rates = { income = 0.3 }", "rates.gain: is missing"),
         ("defaults.opening_losses = -5", "'-5' is negative"),
         ("cpi = { 2027-08 = 140 }", "'2027-08' is not a quarter"),
@@ -265,7 +265,7 @@ def test_a_year_is_asked_for_as_its_rules_write_it(washed):
     assert [row.account for row in summary] == ["A"]
     assert summary.warnings == ("the tax years of B are written like 2024-25, so it is left out",)
     assert (
-        "written like 2024-25. Give --year so"
+        "written like 2024-25. Write --year in that form"
         in washed.run("tax --summary --year 2024 --account B").err
     )
     assert "is not a tax year" in washed.run("tax --year 2024-26").err
@@ -349,7 +349,7 @@ def test_a_calendar_year_of_rows_says_that_it_is_not_the_tax_year(desk):
     desk.load("policy.toml", 'defaults = { rules = "uk", currency = "GBP" }')
     desk.load("trades.csv", WASHED.replace("XNYS", "XLON"))
     [warning] = desk.book.tax(year=2020).warnings
-    assert warning.endswith("like 2020-21, so its rows are the calendar year's")
+    assert warning.endswith("like 2020-21, so its rows are for the calendar year")
 
 
 @pytest.fixture

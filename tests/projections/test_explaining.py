@@ -46,8 +46,8 @@ STORY = """\
     rounding  102 × 0.25 = 25.5, rounded down to 25
     formula   units = units due = 25
               basis = stock basis × issue factor = 816 × 0.25 = 204
-              where the factor in actions.csv line 3 is blank, so it goes by Ratio × Value: \
-0.25 × 8 / (0.25 × 8 + 1 × 6)
+              where the factor in actions.csv line 3 is blank, so it is in proportion to \
+Ratio × Value: 0.25 × 8 / (0.25 × 8 + 1 × 6)
               where the source's money is in GBX, at 100 to the GBP
     leaves    25 units with basis 204 GBP
 

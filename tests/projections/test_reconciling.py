@@ -81,13 +81,18 @@ def test_an_account_that_the_file_leaves_out_is_named(held):
 
 def test_a_basis_that_only_some_rows_have_is_not_passed(held):
     (found,) = breaks(held, AGREED.replace("100,1000", "60,99999\nA,2020-12-31,AAA,40,"))
-    assert found.cause == "it cannot be compared, since some of its rows have none"
+    assert (
+        found.cause == "the basis cannot be compared, since some of the custodian's rows have none"
+    )
 
 
 def test_basis_in_another_currency_is_not_compared(held):
     held.write("usd.csv", HEADER.strip() + ",currency\n" + AGREED.replace("1000", "1000,USD"))
     (found,) = held.book.reconcile("usd.csv")
-    assert (found.book, found.cause) == (None, "it cannot be compared, since it is in AUD and USD")
+    assert (found.book, found.cause) == (
+        None,
+        "the basis cannot be compared, since it is in AUD and USD",
+    )
 
 
 def action(event, **cells):

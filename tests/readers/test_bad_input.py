@@ -116,7 +116,7 @@ PAST_A_LIMIT = {
     "line 1: has elements nested more than 40": "<FlexQueryResponse>" + "<a>" * 50,
     "line 2: has elements nested more than 40": "<OFX>\n" + "<A>" * 50 + "</A>" * 50 + "</OFX>",
     "more than 50,000,000 cells": workbook([[""] * 16_000 + ["x"], *[[]] * 4000, ["x"]]),
-    "is packed twice": zipped(**{"a.zip": PACKS[2]}),
+    "is a zip file inside another compressed file": zipped(**{"a.zip": PACKS[2]}),
 }
 
 

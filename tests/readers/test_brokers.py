@@ -112,7 +112,10 @@ def test_an_empty_ofx_value_does_not_swallow_what_follows(desk):
 
 @pytest.mark.parametrize("text", [exports.OFX, exports.FLEX])
 def test_a_download_that_was_cut_short_is_refused(desk, text):
-    assert re.search(r"line \d+: is not whole", desk.refusal("a.txt", text[: len(text) * 2 // 3]))
+    assert re.search(
+        r"line \d+: is not (whole OFX|well-formed XML)",
+        desk.refusal("a.txt", text[: len(text) * 2 // 3]),
+    )
 
 
 def test_sharesight(desk):

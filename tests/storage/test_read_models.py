@@ -32,7 +32,7 @@ SPLIT = {"Event": "SD", "Date": "2020-03-02", "Old Local": "AAA", "Ratio": 2}
 
 
 def from_the_whole_log():
-    return patch.object(QueryContext, "scope", None)
+    return patch.object(QueryContext, "extractor", None)
 
 
 @contextmanager

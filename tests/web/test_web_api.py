@@ -73,7 +73,7 @@ def test_a_route_gives_the_commands_json(full, route, command):
         ("holdings?policy=policy.toml", "policy is not a parameter"),
         ("holdings?account=A&account=B", "account is given twice"),
         ("holdings?sort=colour", "cannot sort by 'colour'"),
-        ("tax?summary=true&security=KID", "a year is netted whole"),
+        ("tax?summary=true&security=KID", "nets the whole tax year"),
         ("tax?start=2025-01-01", "start is not a parameter"),
         ("explain", "lot is needed"),
         ("basket?name=NORDIK", "It has NORDIC"),

@@ -113,7 +113,7 @@ def test_working_the_queue(small, serve, page):
     press(page, "Record")
     expect(column(page, "File").first).to_have_text("election-3.csv")
     follow(page, "Review")
-    expect(page.locator("main")).to_contain_text("Nothing needs a person")
+    expect(page.locator("main")).to_contain_text("There is nothing to review")
 
     follow(page, "Set a tax status")
     page.get_by_label("Event").select_option("DMRGR")
