@@ -124,7 +124,8 @@ def _activity(row: Row, account: str | None) -> Activity:
         _work_out_amount(row, cells)
     for column in _REQUIRED_FIELDS[row_type]:
         if column not in cells:
-            remedy = "Give amount or price" if column == "amount" else "Fill it in"
+            may_give_price = column == "amount" and "price" in _FIELDS[row_type]
+            remedy = "Give amount or price" if may_give_price else "Fill it in"
             raise row.refusal(column, f"is blank, and every {row_type} row needs it", remedy)
     _check_consistency(row, cells)
     return MANUAL_ROW_CLASSES[row_type](**cells)

@@ -66,8 +66,8 @@ class CurrencyConverter:
         rate = self._rates.latest(source, target, date)
         if rate is None or date - rate.date > _LONGEST_HOLIDAY:
             message = (
-                f"there is no {source}/{target} rate for {date}, so it stays in {source} and what "
-                "is taxable is unknown; load the rate, or give fx on a row of activity"
+                f"there is no {source}/{target} rate for {date}, so the money stays in {source} "
+                "and the taxable amount is unknown; load the rate, or give fx on a row of activity"
             )
             self._report(ReviewFlag(ReviewCode.MISSING_RATE, message))
             return money

@@ -63,7 +63,9 @@ class FactorFilter(NamedTuple):
         """Return the filter for a user's arguments, or raise `LotbookError` for an unknown code."""
         codes = frozenset(map(event_code, events))
         if unknown := sorted(codes.difference(_EVENTS)):
-            raise LotbookError(f"{unknown[0]} has no factors. Use one of {', '.join(_EVENTS)}.")
+            raise LotbookError(
+                f"{unknown[0]} is not an event with factors. Use one of {', '.join(_EVENTS)}."
+            )
         # 01 is every dividend, and 14 is 014.
         starts = tuple(r if r.startswith("0") else r.zfill(3) for r in map(str, reasons))
         for start in starts:

@@ -133,7 +133,7 @@ def test_a_plot_has_both_lines(split):
         ("date,close\n", "--security AAA", "has no prices"),
         (PRICES, "--column eps", "has no column eps"),
         (PRICES, "--security BBB", "none of the prices are of BBB"),
-        (PRICES, "--event SPLIT", "SPLIT has no factors"),
+        (PRICES, "--event SPLIT", "SPLIT is not an event with factors"),
         (PRICES, "--reason 99", "099 is not a reason"),
         (PRICES, "--output p.csv", "holds the raw prices"),
         (PRICES, "--output book.db", "is a database"),

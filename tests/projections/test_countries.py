@@ -381,4 +381,4 @@ def test_a_break_in_a_pool_is_put_down_to_the_accounts_own_item_first(pooled):
     )
     positions = "account,date,security,units\nA,2020-12-31,AAA,50\nA,2020-12-31,KID,55\n"
     [found] = pooled.book.reconcile(pooled.write("positions.csv", positions))
-    assert "it is open to 5 units" in found.cause
+    assert "the offer is open to 5 units" in found.cause

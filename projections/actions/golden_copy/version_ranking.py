@@ -110,7 +110,7 @@ def flagged_as_repeat(options: EventOptions, other: Action) -> EventOptions:
 
 def flagged_as_disputed(options: EventOptions, passed_over: Action, what: str) -> EventOptions:
     """Return the event, flagged because the version that was passed over gives `what` instead."""
-    message = f"{passed_over.sources[0]} gives {what}, and was passed over; check which is right"
+    message = f"{passed_over.sources[0]} gives {what}, and was not used; check which is right"
     return with_conflict(options, message)
 
 

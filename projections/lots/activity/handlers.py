@@ -82,7 +82,8 @@ class ActivityHandler:
         if unused := context.event.activity.unused:
             cells = ", ".join(f"{column} {value}" for column, value in unused.items())
             remedy = "if it matters, cancel the row and book it another way"
-            context.report(ReviewCode.UNUSED_FIGURE, f"it has no use for its {cells}; {remedy}")
+            message = f"this type of row does not use its {cells}; {remedy}"
+            context.report(ReviewCode.UNUSED_FIGURE, message)
         try:
             self._dispatch()
         except HeldBack as held_back:

@@ -41,7 +41,10 @@ def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
     if not held or is_for_other_units:
         reported.affected += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
         _flag_recent_disposals(reported, listing, _PAID_WITHIN)
-        message = f"it comes off the basis of units that are not the {figure_text(held)} now held"
+        message = (
+            f"it was paid on another number of units than the {figure_text(held)} now held, so it "
+            "is not known which lots' basis it reduces"
+        )
         raise HeldBack(ReviewCode.BROKER_ROW, f"{message}; {_REMEDY}")
     items_before = len(portfolio.tax_items)
     _flag_recent_issues(reported, listing)
@@ -126,5 +129,8 @@ def _flag_other_holders(
             )
             yield portfolio.findings[-1]
         elif is_disposal and jurisdiction.pools_accounts and days and reported.date not in days:
-            message = f"{portfolio.account} has it on {days[0]}, so the pool was paid in parts"
+            message = (
+                f"account {portfolio.account} reports it on {days[0]}, so the shared pool was "
+                "treated as paid in parts"
+            )
             yield reported.report(ReviewCode.NOT_COVERED, f"{message}; {_REMEDY}")

@@ -268,7 +268,7 @@ class Planner:
             if most:
                 self._note(
                     ReviewCode.NO_ELECTION,
-                    f"it is open to {figure_text(most)} units and has no "
+                    f"the offer is open to {figure_text(most)} units, but the account has made no "
                     f"election, so nothing was done; {remedy}",
                 )
             return ZERO

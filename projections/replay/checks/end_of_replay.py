@@ -95,7 +95,7 @@ def mark_provisional(taxpayers: Iterable[Jurisdiction], as_of: dt.date) -> None:
                 continue  # The as-of date is the window's last day, and the replay has seen it.
             message = (
                 f"a purchase by {item.date + jurisdiction.window} would change what is taxable; "
-                "report it as of that day or later"
+                "run the report again as of that day or later"
             )
             portfolio.reassess(item, portfolio.flag_item(item, ReviewCode.PROVISIONAL, message))
 

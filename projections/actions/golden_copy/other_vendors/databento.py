@@ -230,7 +230,7 @@ def _with_gaps_flagged(options: list[VendorTerms]) -> list[VendorTerms]:
 
     Options and serials are numbered from 1, so a higher number without the lower ones shows a gap.
     """
-    message = f"its record with a lower %s is missing; load that record, or {BY_HAND}"
+    message = f"one of its records, with a lower %s, is missing; load that record, or {BY_HAND}"
     checked = []
     for terms in options:
         serials = {other.serial or 1 for other in options if other.choice == terms.choice}
