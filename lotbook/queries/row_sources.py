@@ -77,8 +77,7 @@ def _stored_sources(
         return
     coverages, date, load_log = coverage(extractor.index), context.date, context.load_log
     wanted = [coverages[account] for account in sorted(accounts) if account in coverages]
-    # An account that a later load has changed is stored with facts that were not yet known.
-    wanted = [c for c in wanted if c.refreshed <= load_log.version]
+    wanted = [c for c in wanted if c.was_known_at(load_log.version)]
     current = [c.owner for c in wanted if c.is_current_on(date)]
     past = [c.owner for c in wanted if c.covers_past_date(date, topic, load_log.closed)]
     for owners, day in ((current, None), (past, date)):

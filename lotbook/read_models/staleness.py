@@ -300,6 +300,10 @@ class Coverage(NamedTuple):
     clear_until: dt.date
     refreshed: int
 
+    def was_known_at(self, load: int) -> bool:
+        """Return whether the stored rows rest only on facts that were recorded by this load."""
+        return self.refreshed <= load
+
     def is_current_on(self, date: dt.date) -> bool:
         """Return whether a replay to this date would give exactly the stored rows."""
         return self.as_of <= date < self.good_until

@@ -188,8 +188,8 @@ class Restatement:
             (jurisdiction.taxpayer.name, jurisdiction.taxpayer.rules), jurisdiction
         )
         return any(
-            taxpayer.rules != "edi" or taxpayer.rates or taxpayer.opening_losses.total
-            for taxpayer in (jurisdiction.taxpayer, latest.taxpayer)
+            each.is_national_law or each.taxpayer.rates or each.taxpayer.opening_losses.total
+            for each in (jurisdiction, latest)
         )
 
     def _taxpayer_of(self, account: str) -> object:

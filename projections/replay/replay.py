@@ -21,12 +21,12 @@ from ledger.domain.decimals import CONTEXT
 from ledger.domain.names import Identifiers
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts
-from projections.lots.activity.same_day_order import cancel_row_findings
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Lot
 from projections.replay import flag_propagation
 from projections.replay.accounts import Accounts
 from projections.replay.checks import end_of_replay
+from projections.replay.checks.cancel_rows import cancel_row_findings
 from projections.replay.checks.matching_gaps import uncertain_matches
 from projections.replay.checks.unused_policy import unused_account_entries
 from projections.replay.daily_loop import DailyLoop, TransferCosts, WhatIfSale

@@ -1,20 +1,14 @@
-"""The order in which one day's rows are applied, and the checks of cancel rows.
+"""The order in which one day's rows are applied.
 
 Rows have dates but no times, so the order within a day is fixed by their type. Units arrive before
 they leave: a purchase, a transfer and a sale of the same shares on one day work in whatever order
 they were loaded.
-
-Cancel rows take effect before the replay starts. `cancel_row_findings` runs when it ends, and
-reports those that do not agree with the row that they name.
 """
 
 from collections.abc import Iterator
 
 from ledger.domain.account import ActivityEvent
-from ledger.domain.activity import Cancel, Election, Sell, Transfer, types_of
-from ledger.domain.names import parse_name
-from projections.securities.master import SecurityMaster
-from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
+from ledger.domain.activity import Election, Sell, Transfer, types_of
 
 _ENROLMENTS = ("drip-on", "drip-off")
 # Every type of row is listed, so that a new type must be given its place deliberately.
@@ -31,46 +25,6 @@ _ORDER_OF_A_DAY = (
 )
 _STAGES = {name: stage for stage, names in enumerate(_ORDER_OF_A_DAY) for name in names}
 _SALE_OF_RIGHTS = _STAGES["exercise"] - 1
-
-
-def cancel_row_findings(
-    cancels: list[ActivityEvent], events: list[ActivityEvent], master: SecurityMaster
-) -> Iterator[ReviewFinding]:
-    """Yield a finding for each cancel row that names no row, or that disagrees with its row."""
-    by_id = {(e.activity.account, e.activity.id): e for e in events} if cancels else {}
-    for event in cancels:
-        if not isinstance(row := event.activity, Cancel):
-            continue
-        named = master.find(parse_name(row.security), row.date).listings if row.security else ()
-        securities = tuple(listing.security for listing in named)
-        target = by_id.get((row.account, row.ref))
-        if target is None:
-            message = f"cancel not applied: no row has the id {row.ref}; load it, or check ref"
-        elif _names_another_security(row, target, master):
-            message = (
-                f"cancel: it names {row.security}, but the row that it reversed ({target.source}) "
-                f"is for {target.activity.security}; if ref is wrong, cancel this row in turn"
-            )
-        elif row.units and getattr(target.activity, "units", None) not in (None, abs(row.units)):
-            message = (
-                f"cancel: it gives other units than {target.source}, which it reversed whole; "
-                "enter again any part that should remain, and leave units off the cancel row"
-            )
-        else:
-            continue
-        flag = ReviewFlag(ReviewCode.UNMATCHED_CANCEL, message)
-        yield ReviewFinding(
-            flag, row.date, row.security or None, securities, event.source, row.account
-        )
-
-
-def _names_another_security(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -> bool:
-    """Return whether the cancel row names a different security from the row that it reverses."""
-    names = (cancel.security, target.activity.security)
-    if not all(names) or names[0] == names[1]:
-        return False
-    one, other = (master.find(parse_name(name), target.activity.date) for name in names)
-    return not any(one.includes(listing.security) for listing in other.listings)
 
 
 def before_and_after_actions(

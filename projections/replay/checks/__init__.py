@@ -11,6 +11,7 @@ A check changes no figure. It yields `ReviewFinding`s, which become review items
 
 `run_replay` runs these after the last day:
 
+- `cancel_rows` finds cancel rows that name no row, or that disagree with their row.
 - `end_of_replay` finds what is still open, such as an election that matched no action.
 - `unused_policy` finds entries of the policy that matched nothing.
 - `matching_gaps` finds actions that make the match of a sale with a later purchase uncertain.

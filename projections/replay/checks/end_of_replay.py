@@ -109,7 +109,9 @@ def misspelled_accounts(
     name this one.
     """
     named = facts.policy.accounts_named
-    for name in sorted(named - facts.accounts) if named else ():
+    if not named:
+        return
+    for name in sorted(named - facts.accounts):
         for account in similar_account_names(name, sorted(portfolios.keys() - named)):
             portfolio = portfolios[account]
             message = (
