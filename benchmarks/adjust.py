@@ -1,4 +1,6 @@
-"""Back-adjusting ten million prices, beside the usual way in pandas. The results must agree.
+"""Times the back-adjustment of ten million prices in lotbook and in pandas.
+
+The two results must agree.
 
 python benchmarks/adjust.py [SECURITIES [DAYS [FACTORS_EACH]]]
 """
@@ -21,7 +23,10 @@ PRICES = ["open", "high", "low", "close"]
 
 
 def by_pandas(prices: pd.DataFrame, factors: pd.DataFrame) -> pd.DataFrame:
-    """It needs the prices in order, and a price on every ex-date. They are made so."""
+    """Adjust prices in the usual pandas way.
+
+    This needs sorted prices and a price on every ex-date, which `make` provides.
+    """
     frame = prices.merge(factors, on=["security", "date"], how="left")
     own = frame[["factor", "split"]].fillna(1.0)
     later = own.iloc[::-1].groupby(frame["security"].iloc[::-1], sort=False).cumprod() / own

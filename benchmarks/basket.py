@@ -1,4 +1,4 @@
-"""A basket's net return, as its members and its days double. Time should double too.
+"""Times a basket's net return as its members and days double. The time should double too.
 
 python benchmarks/basket.py
 """
@@ -18,7 +18,10 @@ START = dt.date(2015, 1, 5)
 
 
 def make(folder: Path, members: int, years: float) -> int:
-    """Each member pays quarterly and splits now and then. Returns the number of days."""
+    """Write a basket's input files, and return the number of days.
+
+    Each member pays a quarterly dividend and occasionally splits.
+    """
     chance = random.Random(1)
     days = [START + dt.timedelta(days=n) for n in range(int(years * 365.25)) if n % 7 < 5]
     names = [f"{EXCHANGES[n % 4]}:S{n}" for n in range(members)]

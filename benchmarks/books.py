@@ -1,4 +1,4 @@
-"""Seeded books for the benchmarks, as lotbook's files and as beancount's."""
+"""Generates seeded input files for the benchmarks, in lotbook's and beancount's formats."""
 
 import datetime as dt
 import random
@@ -26,7 +26,10 @@ class Trade(NamedTuple):
 
 
 def trades(count: int, accounts: int, securities: int, *, each_holds: int = 0) -> Iterator[Trade]:
-    """Three in five are purchases. An account deals in `each_holds` securities, or else in all."""
+    """Yield random trades, about three in five of which are purchases.
+
+    Each account trades `each_holds` securities, or all of them if that is 0.
+    """
     chance, held = random.Random(1), Counter[tuple[int, int]]()
     for number in range(count):
         account, security = chance.randrange(accounts), chance.randrange(each_holds or securities)
@@ -50,7 +53,11 @@ def write_activity(path: Path, made: Iterable[Trade]) -> None:
 
 
 def write_beancount(path: Path, made: Iterable[Trade]) -> None:
-    """A label keeps two purchases of one day and price apart, as lotbook does."""
+    """Write the trades for beancount.
+
+    Each lot has a label, so that purchases with the same date and price stay separate, as they do
+    in lotbook.
+    """
     opened = set()
     with path.open("w") as file:
         file.write('option "booking_method" "FIFO"\n')
@@ -66,7 +73,7 @@ def write_beancount(path: Path, made: Iterable[Trade]) -> None:
 
 
 def write_feed(folder: Path, securities: range, years: range) -> None:
-    """A file a year. Each security pays a dividend in each, and one in ten years it splits."""
+    """Write one SE file a year. Each security splits one year in ten, and otherwise pays cash."""
     for year in years:
         ex_date = dt.date(year, 6, 1)
         rows = (
@@ -80,11 +87,11 @@ def write_days_feed(folder: Path, date: dt.date, securities: Iterable[int]) -> P
     return _write_se(folder, date, (_action(security, date, 1) for security in securities))
 
 
-def _action(security: int, date: dt.date, turn: int) -> str:
+def _action(security: int, date: dt.date, year_in_cycle: int) -> str:
     ids = f"S{security}\t{security + 1}\t" * 2
-    if not turn:
+    if not year_in_cycle:
         return f"SD\t{ids}XASX\t{date:%Y%m%d}\t2\t1\t0\t\tA\tF\tO\n"
-    return f"DIV\t{ids}XASX\t{date:%Y%m%d}\t1\t0\t0\t0.{turn}5\tA\tT\tC\n"
+    return f"DIV\t{ids}XASX\t{date:%Y%m%d}\t1\t0\t0\t0.{year_in_cycle}5\tA\tT\tC\n"
 
 
 def _write_se(folder: Path, date: dt.date, rows: Iterable[str]) -> Path:

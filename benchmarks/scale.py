@@ -1,4 +1,4 @@
-"""Whole-process times for lotbook, beside beancount's, and as the book grows.
+"""Times whole lotbook processes, compared with beancount and as the book grows.
 
 python benchmarks/scale.py [beancount] [growth] [lots]
 """
@@ -21,7 +21,7 @@ import books
 
 TRADES = 100_000
 RUNS = 3
-# What `holdings` is to lotbook: every account's lots, or one account's at a date.
+# beancount's equivalent of `holdings`: it prints every account's lots, or one account's at a date.
 BEANCOUNT = """
 import datetime, sys
 from beancount import loader
@@ -71,15 +71,15 @@ def beancount(end: str = "2999-01-01", prefix: str = "Assets:A") -> Cost:
     return python("-c", BEANCOUNT, end, prefix)
 
 
-def tell(work: str, ours: list[Cost], theirs: list[Cost] | None = None) -> None:
-    """The median run of each."""
+def print_medians(work: str, ours: list[Cost], theirs: list[Cost] | None = None) -> None:
+    """Print the median run of each list, and the ratio of their times if there are two."""
     medians = [sorted(costs)[len(costs) // 2] for costs in (ours, theirs) if costs]
     ratio = f"{medians[-1].seconds / medians[0].seconds:6.1f} times" if theirs else ""
     print(f"{work:44}", *medians, ratio, sep="  ", flush=True)
 
 
 def beside_beancount() -> None:
-    """The two take turns, since a shared machine's speed drifts."""
+    """Time lotbook and beancount alternately, since a shared machine's speed drifts."""
     books.write_activity(Path("trades.csv"), books.trades(TRADES, 20, 200))
     books.write_beancount(Path("book.beancount"), books.trades(TRADES, 20, 200))
     books.write_feed(Path("feed"), range(200), range(2015, 2025))
@@ -92,8 +92,8 @@ def beside_beancount() -> None:
         runs.append((*_everyday("trades.csv"), *theirs))
     print(f"{'':46}{'lotbook':>18}{'beancount':>20}")
     for place, work in enumerate(works):
-        tell(work, [run[place] for run in runs], [run[place + 3] for run in runs])
-    # Not the rows themselves: a child's peak memory is never less than this process's.
+        print_medians(work, [run[place] for run in runs], [run[place + 3] for run in runs])
+    # Read only the summary, since a child's reported peak memory is never below this process's.
     years = json.loads(lotbook("tax --summary --format json").out)
     gains = sum(Decimal(year["gains"]) - Decimal(year["losses"]) for year in years)
     if gains != Decimal(theirs[0].out.split()[-1]):
@@ -101,7 +101,7 @@ def beside_beancount() -> None:
     print(f"total gains agree: {gains}")
     Path("book.db").unlink()
     for work, cost in zip(works, _everyday("trades.csv feed"), strict=True):
-        tell(f"{work}, with actions", [cost])
+        print_medians(f"{work}, with actions", [cost])
 
 
 def _everyday(files: str) -> tuple[Cost, Cost, Cost]:
@@ -119,19 +119,19 @@ def growth() -> None:
     before, large = (lotbook(f"load {size}.csv", f"{size}.db") for size in sizes)
     after = lotbook(f"load {TRADES}.csv", "again.db")
     small = before._replace(seconds=(before.seconds + after.seconds) / 2)
-    tell("load 100,000 trades, and 1,000,000", [small], [large])
+    print_medians("load 100,000 trades, and 1,000,000", [small], [large])
     for size in sizes:
         book = f"{size}.db"
         books.write_feed(Path("feed"), range(size // 10), range(2015, 2025))
-        tell(f"load {size:,} feed records", [lotbook("load feed", book)])
+        print_medians(f"load {size:,} feed records", [lotbook("load feed", book)])
         shutil.rmtree("feed")
         days = (books.LAST_DAY + dt.timedelta(days=n) for n in range(1, RUNS + 1))
         files = [books.write_days_feed(Path(), d, [*range(50), *range(9000, 9200)]) for d in days]
         feeds.append([lotbook(f"load {file}", book) for file in files])
         for command in ("holdings --by security", "holdings --account A3", "tax --summary"):
-            tell(f"{command}, {size:,}", [lotbook(command, book)])
+            print_medians(f"{command}, {size:,}", [lotbook(command, book)])
         print(f"the book is {Path(book).stat().st_size / 1e6:,.0f} MB")
-    tell("a day's feed, into each", *feeds)
+    print_medians("a day's feed, into each", *feeds)
 
 
 def lots_in_one_holding() -> None:
@@ -140,11 +140,11 @@ def lots_in_one_holding() -> None:
         books.write_activity(Path("trades.csv"), books.trades(size, 1, 1))
         book = f"{size}.db"
         costs.append([lotbook("load trades.csv", book).then(lotbook("holdings", book))])
-    tell("one holding of 10,000 trades, and 100,000", *costs)
+    print_medians("one holding of 10,000 trades, and 100,000", *costs)
 
 
 def main() -> None:
-    # As an installed package is.
+    # Compile the bytecode first, as installing the package would.
     for package in map(find_spec, ("ledger", "projections", "lotbook")):
         compileall.compile_dir(Path(package.origin).parent, quiet=1)
     parts = {"beancount": beside_beancount, "growth": growth, "lots": lots_in_one_holding}

@@ -1,0 +1,1 @@
+"""lotbook's test suite."""

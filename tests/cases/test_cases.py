@@ -1,4 +1,4 @@
-"""Runs the cases in tests/cases through the command line. Their README gives the form."""
+"""Runs the Markdown cases through the command line. README.md describes their format."""
 
 import csv
 import io
@@ -22,6 +22,7 @@ VENDORS = {"_SE": se_file, "_AF": af_file, "_AJ": aj_file, ".jsonl": databento_f
 
 
 def cases():
+    """Yield each case's text, preceded by the opening section of its page."""
     for page in sorted(Path(__file__).parent.glob("[a-z]*.md")):
         opening, *sections = page.read_text(encoding="utf-8").split("\n## ")
         for section in sections:
@@ -30,6 +31,7 @@ def cases():
 
 
 def file_from(step):
+    """Return the content of the file that a Load or Save step describes."""
     if step["toml"]:
         return step["toml"]
     rows = markdown_rows(step["table"].splitlines()) if step["table"] else []
@@ -46,7 +48,7 @@ def file_from(step):
 
 
 def as_expected(expected, actual):
-    """The actual cell, in the spelling of the expected one if the two agree."""
+    """Return the expected cell if the actual value agrees with it, and otherwise the actual."""
     if str(actual) == expected:
         return expected
     figure = expected.replace(",", "").removesuffix("…")

@@ -1,0 +1,1 @@
+"""Tests of the Python API, the commands, vendor downloads, the package and the docs."""

@@ -19,11 +19,11 @@ pytestmark = pytest.mark.on_both
 HEADER = "account,date,type,security,units,amount,lot\n"
 
 
-def test_every_public_name_is_there():
+def test_every_public_name_is_exported():
     assert [getattr(lotbook, name).__name__ for name in lotbook.__all__] == lotbook.__all__
 
 
-def test_rows_are_typed_and_frozen(desk):
+def test_rows_have_python_types_and_are_frozen(desk):
     desk.book.load(FIXTURES / "anz")
     (row,) = desk.book.holdings(by="security", as_of=dt.date(2007, 12, 31))
     assert isinstance(row, Holding)
@@ -84,7 +84,9 @@ def test_a_treatment_that_lost_basis_would_stop_the_replay(desk, monkeypatch):
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,AAA,10,100\n")
     desk.load("actions.csv", "Event,Date,Old Local,Ratio\nSD,2020-03-02,AAA,2\n")
     leaky = {
-        (ActionType.RECONSTRUCTION, "F"): lambda stake: Outcome(basis=stake.basis - stake.units)
+        (ActionType.RECONSTRUCTION, "F"): lambda entitlement: Outcome(
+            basis=entitlement.basis - entitlement.units
+        )
     }
     monkeypatch.setattr("projections.lots.jurisdiction.Jurisdiction.treatments", TREATMENTS | leaky)
     with pytest.raises(BrokenInvariant, match="not conserved in account A: 10"):

@@ -29,7 +29,7 @@ def traded(desk):
     return desk
 
 
-def test_a_table_rounds_but_never_to_nothing(traded):
+def test_a_table_rounds_figures_but_never_to_zero(traded):
     assert traded.run("holdings --by security --account A").out.splitlines() == [
         "account    security    exchange        units     basis    unit_basis  currency",
         "---------  ----------  ----------  ---------  --------  ------------  ----------",
@@ -59,7 +59,7 @@ def test_json_has_plain_strings_and_nulls(traded):
 
 
 @pytest.mark.parametrize("report", ["holdings", "tax", "review", "log"])
-def test_csv_has_the_cells_of_json(traded, report):
+def test_csv_and_json_have_the_same_cells(traded, report):
     rows = list(csv.DictReader(io.StringIO(traded.run(f"{report} --format csv").out)))
     assert rows
     assert rows == [{k: str(v or "") for k, v in row.items()} for row in traded.rows(report)]
@@ -109,7 +109,7 @@ def test_strict_fails_only_where_a_review_item_touches_the_figures(traded, comma
     assert traded.run(f"{command} --strict").code == code
 
 
-def test_a_name_that_the_book_lacks_is_not_just_an_empty_report(traded):
+def test_an_unknown_account_or_security_gives_a_warning(traded):
     assert "has no account a; the nearest is A" in traded.run("holdings --account a").err
     assert "has no security ZZZ" in traded.run("tax --security ZZZ").err
 
@@ -122,14 +122,14 @@ def test_strict_tax_fails_on_an_earlier_action_that_was_held_back(desk):
     assert desk.run("tax --year 2021 --strict").code == 1
 
 
-def test_without_strict_a_touched_report_warns(traded):
+def test_without_strict_a_report_with_review_items_warns(traded):
     run = traded.run("tax")
     assert run.code == 0
     assert "touched by 1 review item (beyond-holding)" in run.err
     assert "unknown" in run.out
 
 
-def test_the_other_files_of_a_command_still_load(desk):
+def test_a_refused_file_does_not_stop_the_other_files_loading(desk):
     bad = desk.write("bad.csv", HEADER + "A,2020-01-06,buy,AAA,x,1\n")
     run = desk.run("load", bad, "absent.csv", desk.write("good.csv", TRADES))
     assert run.code == 2
@@ -151,7 +151,7 @@ def test_a_folder_loads_what_it_can_and_names_what_it_skips(desk):
     assert len(desk.book.log()) == 1
 
 
-def test_one_file_serves_two_accounts_only_if_it_names_none(desk):
+def test_a_file_loads_for_two_accounts_only_if_it_has_no_account_column(desk):
     desk.write("bare.csv", "date,type,security,units,amount\n2020-01-06,buy,AAA,1,1\n")
     desk.write("named.csv", HEADER + "C,2020-01-06,buy,AAA,1,1\n")
     for account in ("A", "B", "B"):
@@ -192,7 +192,7 @@ def test_help_imports_no_database_library():
     assert [name for name in heavy if name in run.stderr] == []
 
 
-def test_many_like_files_share_a_line_and_the_odd_one_keeps_its_own(desk):
+def test_similar_files_are_summarised_on_one_line_and_an_exception_gets_its_own(desk):
     for day in range(10, 24):
         record = {"Event": "DIV", "Date": f"2020-03-{day}", "Old Local": "AAA", "Value": 1}
         desk.write(f"feed/AU_XASX_SE2003{day}.txt", se_file([record]))
@@ -226,12 +226,12 @@ def test_a_diff_shows_units_as_units_and_money_as_money(desk):
 
 
 @pytest.mark.parametrize("command", ["holdings --known-at", "diff --since"])
-def test_a_business_date_given_as_a_time_of_recording_gets_a_warning(traded, command):
+def test_a_business_date_given_as_a_known_at_point_gets_a_warning(traded, command):
     assert "nothing had been recorded by 2020-12-31" in traded.run(f"{command} 2020-12-31").err
     assert "nothing had been recorded" not in traded.run(f"{command} load:0").err
 
 
-def test_a_taxpayer_given_as_an_account_is_told_its_accounts(traded):
+def test_a_taxpayer_given_as_an_account_gets_a_list_of_its_accounts(traded):
     traded.load("policy.toml", 'defaults = { taxpayer = "TRUST" }')
     assert "it is the taxpayer of A, B" in traded.run("holdings --account TRUST").err
 
@@ -243,7 +243,7 @@ def test_a_table_is_not_written_under_the_name_of_another_format(traded, name):
     assert "End the name in .csv" in run.err
 
 
-def test_every_question_that_takes_one_clock_of_knowledge_takes_the_other(desk):
+def test_every_command_that_takes_known_at_also_takes_published_by(desk):
     commands = re.findall(r"^  ([a-z][a-z-]+)  ", desk.run("--help").out, re.MULTILINE)
     helps = {command: desk.run(command, "--help").out for command in commands}
     known_at = {command for command, text in helps.items() if "  --known-at" in text}

@@ -35,7 +35,7 @@ def test_a_page_prints_what_it_shows(desk, name):
         ("...\nb 3\n", False),
     ],
 )
-def test_only_dots_let_an_example_leave_something_out(shown, is_right):
+def test_only_an_ellipsis_lets_an_example_omit_output(shown, is_right):
     assert fits(shown, "a 1\nb 2\n") == is_right
 
 
@@ -82,7 +82,7 @@ def test_every_event_code_and_column_of_a_manual_action_is_documented():
 
 
 @pytest.mark.parametrize("name", [*PAGES, "CONTRIBUTING.md"])
-def test_every_link_and_source_path_leads_somewhere(name):
+def test_every_link_and_source_path_exists(name):
     text = page(name)
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         path = (ROOT / name).parent / target if target else ROOT / name

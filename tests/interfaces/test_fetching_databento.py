@@ -1,4 +1,4 @@
-"""`fetch databento`, through the official client, against a stand-in on loopback."""
+"""Tests of `fetch databento`, using the official client against a stand-in on loopback."""
 
 import json
 import logging
@@ -97,7 +97,7 @@ def factors(desk, **options):
 
 @pytest.mark.parametrize("status", ["A", "P"])
 @pytest.mark.parametrize(("symbol", "others"), [("AAA", [SPLIT]), ("AU000000ANZ3", [])])
-def test_a_factor_that_is_gone_from_the_next_answer_is_withdrawn(
+def test_a_factor_that_is_missing_from_the_next_response_is_withdrawn(
     desk, server, status, symbol, others
 ):
     cancelled = DIVIDEND | {"status": status, "isin": "AU000000ANZ3"}
@@ -111,18 +111,18 @@ def test_a_factor_that_is_gone_from_the_next_answer_is_withdrawn(
 
 
 def test_a_factor_may_go_and_come_back_any_number_of_times(desk, server):
-    for answer in ([SPLIT, DIVIDEND], [SPLIT]) * 3:
-        server.lines["adjustment_factors"] = databento_file(answer)
+    for response in ([SPLIT, DIVIDEND], [SPLIT]) * 3:
+        server.lines["adjustment_factors"] = databento_file(response)
         fetched(desk)
-        assert factors(desk) == [str(record["factor"]) for record in answer]
+        assert factors(desk) == [str(record["factor"]) for record in response]
         assert desk.rows("review") == []
         assert fetched(desk).out == "nothing new\n"
 
 
 def test_only_the_cancelled_one_of_two_dividends_is_withdrawn(desk, server):
     special = DIVIDEND | {"event_id": "E-3-DIV", "factor": 0.9}
-    for answer in ([DIVIDEND, special], [special]):
-        server.lines["adjustment_factors"] = databento_file(answer)
+    for response in ([DIVIDEND, special], [special]):
+        server.lines["adjustment_factors"] = databento_file(response)
         fetched(desk)
     desk.book.undo(1)
     desk.load("special.jsonl", databento_file([special]))
@@ -130,13 +130,13 @@ def test_only_the_cancelled_one_of_two_dividends_is_withdrawn(desk, server):
 
 
 @pytest.mark.parametrize("options", ["BBB", "AAA --from 2020-06-02", "AAA --only actions"])
-def test_a_factor_that_was_not_asked_for_stands(desk, server, options):
+def test_a_factor_outside_the_request_stays_in_force(desk, server, options):
     fetched(desk)
     server.lines["adjustment_factors"] = ""
     assert (fetched(desk, options).out, factors(desk)) == ("nothing new\n", ["0.5"])
 
 
-def test_an_answer_that_lacks_a_listings_whole_history_withdraws_nothing(desk, server):
+def test_a_response_that_omits_a_listings_whole_history_withdraws_nothing(desk, server):
     later = DIVIDEND | {"ts_created": "2020-09-01T00:00:00Z"}
     server.lines["adjustment_factors"] = databento_file([SPLIT, later])
     fetched(desk)
@@ -159,7 +159,7 @@ def test_a_lost_folder_neither_repeats_a_load_nor_revives_an_undone_one(desk, se
     assert len(desk.book.factors()) == 0
 
 
-def test_records_that_come_again_with_others_after_a_lost_folder_count_once(desk, server):
+def test_records_that_are_fetched_again_after_a_lost_folder_count_once(desk, server):
     desk.load("trades.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,100,10\n")
     server.lines["corporate_actions"] = databento_file([ACTION | {"ratio_new": 2}])
     fetched(desk)
@@ -171,7 +171,7 @@ def test_records_that_come_again_with_others_after_a_lost_folder_count_once(desk
     assert [row.factor for row in desk.book.factors()] == [Decimal("0.5"), Decimal("0.99")]
 
 
-def test_holdings_are_asked_for_by_isin_where_they_have_one(desk, server):
+def test_holdings_are_requested_by_isin_where_they_have_one(desk, server):
     rows = ["A,2020-01-06,buy,XASX:BBB,1,1", "B,2020-01-06,buy,AU000000ANZ3,1,1"]
     desk.load("trades.csv", HEADER + "\n".join(rows))
     fetched(desk, "--only actions --from 2020-01-01")
@@ -190,14 +190,14 @@ def test_a_request_has_at_most_two_thousand_symbols(desk, server):
     assert (result.outcome, desk.db.exists()) == ("downloaded", False)
 
 
-def test_no_symbols_never_means_all_of_them(desk, server):
+def test_an_empty_symbol_list_never_requests_all_symbols(desk, server):
     desk.load("trades.csv", HEADER + "A,2020-01-06,buy,AAA,1,1\nA,2020-01-07,sell,AAA,1,1\n")
     assert "nothing to ask for" in refusal(desk, "")
     assert "cannot be asked by SecID" in refusal(desk, "secid:1")
     assert server.requests == []
 
 
-def test_a_429_is_waited_out_for_as_long_as_it_asks(desk, server, waits):
+def test_a_429_response_is_retried_after_the_delay_that_it_gives(desk, server, waits):
     server.refuse(429, retry_after="7")
     server.refuse(429, Retry_After="Wed, 01 Jan 2020 00:00:00 GMT")
     server.refuse(429)
@@ -214,7 +214,7 @@ def test_waiting_is_bounded(desk, server, waits, seconds, tries):
 
 
 @pytest.mark.parametrize(
-    ("answer", "cause"),
+    ("response", "cause"),
     [
         ((401, {}, b"{}"), "Check DATABENTO_API_KEY"),
         ((403, {}, b"{}"), "name that with --only"),
@@ -225,15 +225,15 @@ def test_waiting_is_bounded(desk, server, waits, seconds, tries):
         ("stall", "timed out"),
     ],
 )
-def test_a_bad_answer_is_refused_and_not_kept(desk, server, monkeypatch, answer, cause):
-    if answer == "stall":
+def test_a_bad_response_is_refused_and_not_saved(desk, server, monkeypatch, response, cause):
+    if response == "stall":
         monkeypatch.setattr(reference_api, "TIMEOUT_SECONDS", 0.3)
-    server.script.append(answer)
+    server.script.append(response)
     assert cause in refusal(desk)
     assert kept(desk) == []
 
 
-def test_an_oversized_answer_is_refused(desk, server, monkeypatch):
+def test_an_oversized_response_is_refused(desk, server, monkeypatch):
     monkeypatch.setattr(reference_api, "LARGEST_ANSWER", 10)
     assert "Name fewer symbols" in refusal(desk)
 
@@ -249,7 +249,7 @@ def test_a_missing_key_is_named(desk, server, monkeypatch):
     assert "Set DATABENTO_API_KEY" in refusal(desk)
 
 
-def test_the_key_reaches_no_file_log_or_error_though_the_server_repeats_it(desk, server, caplog):
+def test_the_key_is_in_no_file_log_or_error_even_if_the_server_echoes_it(desk, server, caplog):
     caplog.set_level(logging.DEBUG)
     server.script.append((200, {"X-Warning": json.dumps([f"Warning: {API_KEY} expires"])}, PACKED))
     assert fetched(desk).err == "warning: Databento: *** expires.\n"

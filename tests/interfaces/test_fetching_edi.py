@@ -1,4 +1,4 @@
-"""`fetch edi`, against an SFTP server on loopback."""
+"""Tests of `fetch edi` against an SFTP server on loopback."""
 
 import datetime as dt
 import logging
@@ -91,7 +91,7 @@ def test_yesterdays_file_is_downloaded_however_many_later_ones_there_are(desk, s
     assert server.opened == [*server.files] * 2
 
 
-def test_a_name_resent_with_other_content_replaces_the_first_which_is_kept(desk, server):
+def test_a_resent_file_replaces_the_first_version_and_a_copy_is_kept(desk, server):
     fetched(desk)
     server.files[FIRST] = bonus("1:4")
     assert "it replaces load 1, which had this name" in fetched(desk).err
@@ -109,7 +109,7 @@ def test_an_undone_file_stays_undone_even_if_it_is_downloaded_again(desk, server
     assert len(desk.book.log()) == 3
 
 
-def test_no_load_makes_no_book_and_the_next_fetch_loads_what_it_left(desk, server):
+def test_no_load_creates_no_book_and_the_next_fetch_loads_the_files(desk, server):
     assert fetched(desk, "--no-load").out == f"downloaded: edi/{FIRST}\ndownloaded: edi/{SECOND}\n"
     assert not desk.db.exists()
     desk.write("edi/trades.csv", "account,date,type,security,units,price\nA,2020-01-06,buy,A,1,1\n")
@@ -137,10 +137,10 @@ def test_names_that_are_paths_or_not_edis_are_never_opened(desk, server):
 def test_an_unknown_or_changed_host_key_is_refused_before_the_login(desk, server, is_changed):
     known = server.known_host(paramiko.ECDSAKey.generate()) if is_changed else ""
     known_hosts = desk.write("known_hosts", known)
-    said = refusal(desk)
-    assert ("has changed" if is_changed else "is not in") in said
-    assert server.host_key.fingerprint in said
-    assert f"ssh-keyscan -p {server.port} {LOOPBACK}" in said
+    message = refusal(desk)
+    assert ("has changed" if is_changed else "is not in") in message
+    assert server.host_key.fingerprint in message
+    assert f"ssh-keyscan -p {server.port} {LOOPBACK}" in message
     assert (server.passwords, known_hosts.read_text()) == ([], known)
 
 
@@ -191,7 +191,7 @@ def test_a_wrong_setting_is_named(desk, server, monkeypatch, name, value, cause)
     assert cause in refusal(desk)
 
 
-def test_the_password_reaches_no_file_log_or_error(desk, server, monkeypatch, caplog):
+def test_the_password_is_in_no_file_log_or_error(desk, server, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
     fetched(desk)
     monkeypatch.setenv("LOTBOOK_EDI_USER", "another")
@@ -204,7 +204,7 @@ def test_the_password_reaches_no_file_log_or_error(desk, server, monkeypatch, ca
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("denied", "cannot be"), ("short", "changed or")])
-def test_one_file_that_cannot_be_had_does_not_hold_up_the_rest(desk, server, fault, cause):
+def test_one_failed_download_does_not_stop_the_others(desk, server, fault, cause):
     server.faults[FIRST] = fault
     assert f"{FIRST}: {cause}" in refusal(desk)
     assert loaded(desk) == kept(desk) == [SECOND]
@@ -216,7 +216,7 @@ def test_an_oversized_file_is_not_downloaded(desk, server, monkeypatch):
     assert server.opened == []
 
 
-def test_a_file_that_the_reader_refuses_is_told_of_until_it_is_mended(desk, server):
+def test_a_refused_file_is_reported_on_every_fetch_until_it_is_corrected(desk, server):
     server.files[FIRST] = b"not a feed\n"
     assert [f"refused: edi/{FIRST}" in refusal(desk) for _ in range(2)] == [True, True]
     server.files[FIRST] = bonus("1:2")
@@ -234,7 +234,7 @@ def test_a_dropped_connection_leaves_whole_files_and_the_next_run_finishes(desk,
 
 
 @pytest.mark.parametrize("stage", ["greeting", "subsystem", "file"])
-def test_a_silent_server_is_given_up_on(desk, server, monkeypatch, stage):
+def test_a_stalled_server_times_out(desk, server, monkeypatch, stage):
     monkeypatch.setattr(sftp, "TIMEOUT_SECONDS", 0.4)
     server.stalls_at, server.faults[FIRST] = stage, "stalled"
     assert LOOPBACK in refusal(desk)
@@ -264,7 +264,7 @@ def test_into_must_be_a_folder(desk, server):
     assert "Check that --into names a folder" in refusal(desk)
 
 
-def test_without_the_extra_it_is_named(desk, server, monkeypatch):
+def test_a_missing_extra_is_named_in_the_error(desk, server, monkeypatch):
     monkeypatch.setitem(sys.modules, "filelock", None)
     assert "the extra named vendors" in refusal(desk)
 

@@ -14,7 +14,10 @@ FIRST_CLOSE = "load:14"
 
 
 def harbour():
-    """Basis by account and security; then income, net gain and tax. In dollars."""
+    """Calculate HARBOUR's figures by hand, in dollars.
+
+    Returns the basis by account and security, and the year's income, net gain and tax.
+    """
     orb_each = Fraction(16000, 400 * 2)
     gain = 300 * 35 - 10 - 300 * orb_each
     loss = (200 * 50 + 5) - (200 * 42 - 5)
@@ -25,7 +28,10 @@ def harbour():
 
 
 def mill(share_of_dye):
-    """The same in pounds, given the share of LOOM's cost that the demerger moves."""
+    """Calculate MILL's figures likewise, in pounds.
+
+    `share_of_dye` is the share of LOOM's cost that the demerger moves to DYE.
+    """
     units, cost = 6000 + 2000 + 1500, 18000 + 10000 + 1500 * 3
     loom_each = cost * (1 - share_of_dye) / units
     dye_each = cost * share_of_dye / Fraction(units, 4)

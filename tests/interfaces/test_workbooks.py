@@ -1,4 +1,4 @@
-"""Workbooks, read back by another library; and users' text, which stays text in every format."""
+"""Workbooks are read back with a second library, and users' text stays text in every format."""
 
 import csv
 import datetime as dt
@@ -46,7 +46,7 @@ def traded(desk):
     return desk
 
 
-def test_cells_are_typed_under_a_frozen_header(traded):
+def test_cells_have_native_types_under_a_frozen_header(traded):
     sheet = workbook(traded, "holdings")["Holdings"]
     first = records(sheet)[0]
     assert (first["units"], first["basis"]) == (3, 1000.1)
@@ -88,17 +88,17 @@ def test_accounts_that_state_no_currency_are_not_added_together(desk):
     ]
 
 
-def test_the_stamp_is_that_of_the_known_at_point(traded):
-    told = about(workbook(traded, "holdings --as-of 2020-12-31 --known-at load:1 --account Z"))
-    # Six rows and the load's own event.
-    assert told["head hash"] == traded.sql("SELECT hash FROM events WHERE position = 7")[0][0]
-    assert (told["as of"], told["known at"]) == (dt.datetime(2020, 12, 31), "load:1")
+def test_the_about_sheet_describes_the_known_at_point(traded):
+    details = about(workbook(traded, "holdings --as-of 2020-12-31 --known-at load:1 --account Z"))
+    # Load 1 is seven events: the six rows and the load's own event.
+    assert details["head hash"] == traded.sql("SELECT hash FROM events WHERE position = 7")[0][0]
+    assert (details["as of"], details["known at"]) == (dt.datetime(2020, 12, 31), "load:1")
     recorded = traded.book.log()[0].recorded.replace(tzinfo=None)
-    assert abs(told["recorded"] - recorded) < dt.timedelta(seconds=1)
-    assert (told["option --account"], told["warning"]) == ("Z", "the book has no account Z.")
+    assert abs(details["recorded"] - recorded) < dt.timedelta(seconds=1)
+    assert (details["option --account"], details["warning"]) == ("Z", "the book has no account Z.")
 
 
-def test_every_report_makes_a_stamped_workbook(desk):
+def test_every_report_makes_a_workbook_with_the_head_hash(desk):
     (desk.folder / "in").symlink_to(FIXTURES)
     desk.run("load in/audit/2020 in/audit/2021 in/factors/vendors in/nordic in/tax")
     [(head,)] = desk.sql("SELECT head_hash FROM lotbook")
@@ -117,14 +117,14 @@ def test_every_report_makes_a_stamped_workbook(desk):
         assert (list(rows[0]), len(rows)) == (printed[0], len(printed)), command
 
 
-def test_rows_beyond_a_sheet_go_on_in_the_next(traded, monkeypatch):
+def test_rows_that_overflow_a_sheet_continue_on_the_next(traded, monkeypatch):
     monkeypatch.setattr(sheets, "ROWS_IN_A_SHEET", 2)
     book = workbook(traded, "holdings")
     held = [[row["security"] for row in records(book[name])] for name in ("Holdings", "Holdings 2")]
     assert held == [["AAA", "DUST"], ["ORB"]]
 
 
-def test_what_a_typed_cell_would_get_wrong_is_written_as_text(desk):
+def test_a_value_that_a_number_or_date_cell_would_corrupt_is_written_as_text(desk):
     name = "N" * 40_000
     desk.load("a.csv", HEADER + f"{name},1899-06-01,buy,AAA,123456789012345678,1,\n")
     header, row = workbook(desk, "holdings").worksheets[0].values
@@ -140,7 +140,7 @@ def test_text_stays_text_in_a_workbook(desk, name):
     assert (cell.value, cell.data_type, cell.hyperlink) == (name, "s", None)
 
 
-def test_no_format_passes_on_an_escape_code_or_a_change_of_direction(desk):
+def test_no_format_outputs_an_escape_code_or_a_text_direction_override(desk):
     desk.load("a\u202e\x1b[2J.csv", TRADES)
     assert records(workbook(desk, "log")["Log"])[0]["file"] == "a  [2J.csv"
     assert "a  [2J.csv" in desk.run("log").out
@@ -163,7 +163,7 @@ def test_the_asx_report_runs_no_formula(desk):
     assert ",AAA,'=1+1," in desk.run("dilution terms.csv --format asx").out
 
 
-def test_a_workbook_goes_down_a_pipe_but_not_to_a_terminal(traded):
+def test_a_workbook_is_written_to_a_pipe_but_not_to_a_terminal(traded):
     command = [sys.executable, "-m", "lotbook", "--db", traded.db, "log", "--format", "xlsx"]
     piped = subprocess.run(command, capture_output=True, check=True).stdout
     assert len(records(load_workbook(io.BytesIO(piped))["Log"])) == 2
@@ -174,7 +174,7 @@ def test_a_workbook_goes_down_a_pipe_but_not_to_a_terminal(traded):
     assert (run.returncode, "Give --output" in run.stderr) == (2, True)
 
 
-def test_a_table_lines_up_wide_letters(desk):
+def test_a_table_aligns_wide_characters(desk):
     desk.load(
         "a.csv", HEADER + "東京の年金口座,2020-01-06,buy,AAA,1,1,\nZ,2020-01-06,buy,AAA,1,1,\n"
     )

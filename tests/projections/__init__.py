@@ -1,0 +1,1 @@
+"""Tests of calculated results, many of them over generated histories and combinations."""

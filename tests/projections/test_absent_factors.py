@@ -1,4 +1,4 @@
-"""Databento leaves out a factor that it cancels on its day of publication, with no rescind."""
+"""Databento omits a factor that it cancels on the day of publication, and sends no rescind."""
 
 import pytest
 
@@ -16,10 +16,10 @@ SEPTEMBER = factor(3, "2020-09-01", 0.9)
 THAT_EVENING = {"ts_created": "2020-06-01T20:00:00Z"}
 
 
-def adjusted(desk, *answers):
-    """Load each answer, and return January's price of 100 as adjusted, with the review's codes."""
-    for number, answer in enumerate(answers):
-        desk.load(f"answer{number}.jsonl", databento_file(answer) + "\n" * number)
+def adjusted(desk, *responses):
+    """Load each response, and return January's adjusted price of 100 and the review codes."""
+    for number, response in enumerate(responses):
+        desk.load(f"answer{number}.jsonl", databento_file(response) + "\n" * number)
     desk.write("p.csv", "date,security,close\n2020-01-06,XASX:AAA,100\n")
     (row,) = desk.rows("adjust p.csv")
     codes = [item["code"] for item in desk.rows("review")]
@@ -30,18 +30,18 @@ def adjusted(desk, *answers):
 
 
 @pytest.mark.parametrize("status", ["A", "P"])
-def test_a_newer_answer_without_the_factor_withdraws_it(desk, status):
+def test_a_newer_response_without_the_factor_withdraws_it(desk, status):
     assert adjusted(desk, [MARCH, JUNE | {"status": status}], [MARCH, SEPTEMBER]) == (45, [])
 
 
-def test_an_answer_that_may_be_the_older_withdraws_it_with_a_flag(desk):
+def test_a_response_that_may_be_older_withdraws_the_factor_with_a_flag(desk):
     assert adjusted(desk, [MARCH, JUNE], [MARCH]) == (50, ["conflicting-records"])
     assert "`undo 2`" in desk.rows("review")[0]["message"]
     assert [row["factor"] for row in desk.rows("factors")] == ["0.5"]
 
 
 @pytest.mark.parametrize(("third", "price"), [([MARCH, SEPTEMBER], 45), ([MARCH, JUNE], 40)])
-def test_a_third_answer_settles_it(desk, third, price):
+def test_a_third_response_resolves_the_flag(desk, third, price):
     assert adjusted(desk, [MARCH, JUNE], [MARCH], third) == (price, [])
 
 
@@ -54,15 +54,15 @@ def test_a_factor_that_is_issued_again_that_day_counts_once(desk, change, price)
 
 
 @pytest.mark.parametrize(
-    "answers",
+    "responses",
     [
-        ([MARCH, JUNE], [SEPTEMBER]),  # only what is new
-        ([MARCH, JUNE], [JUNE, SEPTEMBER]),  # from a later date
-        ([JUNE], [MARCH, SEPTEMBER]),  # what a fetch from an earlier date adds
+        ([MARCH, JUNE], [SEPTEMBER]),  # only the new records
+        ([MARCH, JUNE], [JUNE, SEPTEMBER]),  # a fetch from a later date
+        ([JUNE], [MARCH, SEPTEMBER]),  # the records that a fetch from an earlier date adds
         ([MARCH, JUNE, SEPTEMBER], [MARCH]),  # a much older download
         ([MARCH, JUNE, SEPTEMBER], [MARCH, SEPTEMBER]),  # June's was final, so this is a selection
         ([MARCH, JUNE, SEPTEMBER], [MARCH | {"local_code": "BBB", "security_id": "S-2"}]),
     ],
 )
-def test_a_file_that_is_not_the_next_answer_withdraws_nothing(desk, answers):
-    assert adjusted(desk, *answers) == (36, [])
+def test_a_file_that_is_not_the_next_response_withdraws_nothing(desk, responses):
+    assert adjusted(desk, *responses) == (36, [])

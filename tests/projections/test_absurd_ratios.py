@@ -47,8 +47,8 @@ def files_with(event, new, old):
     """Yield one file from each source that has the event."""
     issue, reason = EVENTS[event]
     price, ratio = "10" if event == "ENT" else "", f"{new}:{old}"
-    typed = f"{event},{EX_DATE},XASX:AAA,{issue and f'XASX:{issue}'},{ratio},{price}"
-    yield "actions.csv", f"Event,Date,Old Local,New Local,Ratio,Price\n{typed}\n"
+    manual = f"{event},{EX_DATE},XASX:AAA,{issue and f'XASX:{issue}'},{ratio},{price}"
+    yield "actions.csv", f"Event,Date,Old Local,New Local,Ratio,Price\n{manual}\n"
     if old == "1":
         se = {"Event": event, "Date": EX_DATE, "Old Local": "AAA", "New Local": issue or "AAA"}
         se |= {"Ratio": new, "Price": price, "Parcel": "O" if event in ("SD", "CONSD") else "N"}
@@ -69,7 +69,7 @@ def is_flagged_or_refused(run):
 
 @pytest.mark.parametrize("ratio", RATIOS)
 @pytest.mark.parametrize("event", EVENTS)
-def test_a_basket_is_flagged(desk, event, ratio):
+def test_an_absurd_ratio_is_refused_or_flags_the_basket(desk, event, ratio):
     desk.load("b.toml", BASKET)
     desk.load("prices.csv", PRICES)
     for name, content in files_with(event, *RATIOS[ratio]):

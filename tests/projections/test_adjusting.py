@@ -1,4 +1,4 @@
-"""`adjust` on files and frames, and the report that `dilution` writes."""
+"""Tests of `adjust` on files and data frames, and of the report that `dilution` writes."""
 
 import datetime as dt
 import io
@@ -39,7 +39,7 @@ def split(desk):
         PRICES.replace("date", "Date").replace("-28", "-28 23:00:00-05:00").replace("AAA", " aaa"),
     ],
 )
-def test_every_spelling_of_a_price_file(split, content):
+def test_every_format_of_a_price_file_gives_the_same_result(split, content):
     frame = split.book.adjust(split.write("prices.csv", content))
     assert frame.drop("security").to_dict(as_series=False) == {"date": DATES, **ADJUSTED}
 
@@ -65,7 +65,7 @@ def test_parquet_and_csv_in_and_out(split):
         assert read(name).select(*ADJUSTED).to_dict(as_series=False) == ADJUSTED
 
 
-def test_a_frame_comes_back_as_the_kind_that_went_in(split):
+def test_a_frame_is_returned_as_the_same_type_of_frame(split):
     assert split.book.adjust(pl.read_csv(io.StringIO(PRICES)))["close"].to_list() == [617.25, 600]
     late_at_night = pd.DatetimeIndex(
         ["2020-02-28 23:00", "2020-03-02 01:00"], tz="Australia/Sydney"
@@ -91,19 +91,19 @@ def test_one_book_sees_each_new_load_and_option(split):
     assert (close(), close(known_at="load:1")) == (1234.5, 617.25)
 
 
-def test_what_was_not_adjusted_is_said(split):
+def test_anything_that_was_not_adjusted_gets_a_warning(split):
     split.load("actions.csv", "Event,Date,Old Local,Ratio\nCONSD,2020-06-01,AAA,1:3\n")
     path = split.write(
         "p.csv", "date,security,close,nta2\n2020-02-28,AAA,1,2\n2020-02-28,ZZZ,1,2\n"
     )
     with pytest.warns(
         UserWarning, match="has no price factor|no factors for ZZZ|not adjusted: nta2"
-    ) as said:
+    ) as warned:
         split.book.adjust(path)
-    assert len(said) == 3
+    assert len(warned) == 3
 
 
-def test_strict_fails_on_a_factor_that_is_still_to_come(split):
+def test_strict_fails_on_a_pending_factor(split):
     pending = {"ExDate": "2020-06-01", "Secid": 7, "Reason": 76, "Status": "P"}
     split.load("AU_XASX_AF200601.txt", af_file([pending]))
     split.write("prices.csv", PRICES)
@@ -119,7 +119,7 @@ def test_a_plot_has_both_lines(split):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "told"),
+    ("content", "options", "expected"),
     [
         (PRICES.replace("600", "6oo"), "", "line 3, column close: '6oo' is not a number"),
         (PRICES.replace("2020-03-02", ""), "", "line 3, column date: is blank"),
@@ -141,11 +141,11 @@ def test_a_plot_has_both_lines(split):
         (b"PAR1 and no more", "", "cannot be read as Parquet"),
     ],
 )
-def test_prices_that_cannot_be_adjusted_are_refused(split, content, options, told):
+def test_prices_that_cannot_be_adjusted_are_refused(split, content, options, expected):
     split.write("p.csv", content)
     run = split.run(f"adjust p.csv {options}")
     assert run.code == 2
-    assert told in run.err
+    assert expected in run.err
 
 
 days = st.integers(0, 20).map(lambda n: dt.date(2020, 1, 1) + dt.timedelta(n))
@@ -174,7 +174,7 @@ def test_any_prices_agree_with_multiplying_one_by_one(factors, prices):
         assert row["volume"] == pytest.approx(7 / splits)
 
 
-def test_a_close_from_before_a_split_is_no_cum_price(split):
+def test_a_close_from_before_a_split_is_not_used_as_the_cum_price(split):
     split.load("prices.csv", "date,security,close\n2020-01-31,AAA,10\n")
     split.write("t.csv", "date,security,event,value\n2020-06-01,AAA,capital-return,1\n")
     assert "an action has come since the last close" in split.run("dilution t.csv").err
@@ -192,7 +192,7 @@ TERMS = """date,security,name,event,ratio,cum,value,price
 """
 
 
-def test_the_report_is_in_asxs_form_and_loads_again(desk):
+def test_the_report_is_in_asxs_format_and_can_be_loaded(desk):
     desk.write("terms.csv", TERMS)
     assert desk.run("dilution terms.csv --output df0601.csv").code == 0
     assert (desk.folder / "df0601.csv").read_text().splitlines() == [
@@ -214,7 +214,7 @@ def test_the_report_is_in_asxs_form_and_loads_again(desk):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "options", "told"),
+    ("old", "new", "options", "expected"),
     [
         ("4:1", "1:4", "", "line 2, column ratio: '1:4' is the wrong way round"),
         ("0.125", "", "", "line 3, column cum: is blank"),
@@ -226,8 +226,8 @@ def test_the_report_is_in_asxs_form_and_loads_again(desk):
         ("", "", "--allocation close", "line 5, column issue: is blank"),
     ],
 )
-def test_terms_that_cannot_be_calculated_are_refused(desk, old, new, options, told):
+def test_terms_that_cannot_be_calculated_are_refused(desk, old, new, options, expected):
     desk.write("terms.csv", TERMS.replace(old, new))
     run = desk.run(f"dilution terms.csv {options}")
     assert run.code == 2
-    assert told in run.err
+    assert expected in run.err

@@ -1,7 +1,8 @@
-"""Every pair of actions on one member on one day, against a calculation of a holder's wealth.
+"""Every pair of same-day actions on one member is checked against a holder's wealth.
 
-The closes of the ex-date are those that the actions' terms imply, so the level must stay at 100
-and the shares must be those that a holder would have. A pair that cannot both happen is flagged.
+The closes on the ex-date are those that the actions' terms imply. So the level must stay at 100,
+and the basket must have the shares that a holder would have. A pair of actions that cannot both
+happen must be flagged.
 """
 
 from dataclasses import dataclass
@@ -14,23 +15,26 @@ import pytest
 from tests.support.desk import Desk
 
 CLOSE, SHARES, BUYER_CLOSE, BUYER_SHARES = 60, 1200, 25, 400
-KEPT = {"price": 0, "gross": 1, "net": Fraction(7, 10)}  # of an ordinary Swedish dividend
+KEPT = {"price": 0, "gross": 1, "net": Fraction(7, 10)}  # share of a Swedish dividend counted
 DAYS = ("2026-03-03", "2026-03-04", "2026-03-05")
 
 
 @dataclass(frozen=True)
 class Terms:
-    """A row is Event, New Local, Ratio, Price, Value, Parcel and Payout. Figures are per share."""
+    """An action's rows, and its effect on each share held.
+
+    Each row has the cells Event, New Local, Ratio, Price, Value, Parcel and Payout.
+    """
 
     rows: tuple[str, ...]
     ordinary: Fraction | int = 0
-    paid_out: Fraction | int = 0  # in every return
-    child: Fraction | int = 0  # shares, each worth 8
+    paid_out: Fraction | int = 0  # value that is deducted in every return type
+    child: Fraction | int = 0  # shares of the child, each worth 8
     new: Fraction | int = 0
     subscribed: Fraction | int = 0
     split: Fraction | int = 1
     bought_for: Fraction | int | None = None  # shares of the buyer, if the member ends
-    leaves: int = len(DAYS)  # the place in DAYS of the first day without it
+    leaves: int = len(DAYS)  # the index in DAYS of the first day without the member
 
 
 ACTIONS = {
@@ -82,7 +86,10 @@ def digits(fraction):
 
 
 def ex_price(one, other, returns):
-    """One old share's wealth, less what left it and plus what was paid in, over what it became."""
+    """Return the theoretical ex price after both actions.
+
+    It is the old close, less payouts and plus subscriptions, divided by the resulting shares.
+    """
     wealth = Fraction(CLOSE)
     for terms in (one, other):
         wealth += terms.subscribed - terms.paid_out - terms.ordinary * KEPT[returns]
@@ -128,13 +135,13 @@ def returns_that_differ(one, other):
 
 
 @pytest.mark.parametrize("pair", [p for p in PAIRS if p not in BOTH_END_IT], ids=" and ".join)
-def test_the_level_stays_and_the_shares_are_a_holders(tmp_path, pair):
+def test_the_level_is_unchanged_and_the_shares_match_a_holders(tmp_path, pair):
     one, other = (ACTIONS[name] for name in pair)
     for returns in returns_that_differ(one, other):
         book = book_with(tmp_path / returns, one, other, returns)
         levels = book.basket("B", returns=returns)
         assert [row.level for row in levels] == [100] * 4
-        # One action entered twice may be asked about, and so may two issues of one child.
+        # An action entered twice may be flagged, and so may two issues of the same child.
         if pair[0] != pair[1] and not (one.child and other.child):
             assert levels.review == ()
     for day in (0, 2):

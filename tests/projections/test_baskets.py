@@ -1,4 +1,4 @@
-"""What tests/cases/baskets.md cannot show: the continuity of levels, refusals and the clock."""
+"""Basket tests that a Markdown case cannot express: level continuity, refusals and the clock."""
 
 import csv
 import datetime as dt
@@ -33,7 +33,7 @@ def figure(fraction):
 
 
 def theoretical(kind, name, prices, ratio, share, child, returns):
-    """Moves the prices to where the action should open them, and gives its rows."""
+    """Move `prices` to their theoretical opening values, and return the action's rows."""
     price, other = prices[name], next(s for s in prices if s != name)
     cash, terms = Fraction(figure(price * share)), f"{ratio.numerator}:{ratio.denominator}"
     if kind in ("dividend", "special", "capital"):
@@ -108,7 +108,7 @@ def test_no_event_moves_the_level_when_prices_open_at_their_theoretical_values(r
 
 
 def test_the_fixture_agrees_with_a_chain_of_daily_returns(desk):
-    """Worked with no divisor: each day's level is the last × closing value / opening value."""
+    """The check uses no divisor: a level is the previous level × closing value / opening value."""
 
     def table(name, key, column):
         with (NORDIC / name).open() as file:
@@ -146,7 +146,7 @@ def test_the_fixture_agrees_with_a_chain_of_daily_returns(desk):
     assert (levels.review, levels.warnings) == ((), ())
 
 
-def test_diff_marks_what_lies_beyond_the_cut_off(desk):
+def test_diff_marks_restatements_beyond_the_cut_off(desk):
     with freeze_time("2026-03-10"):
         desk.book.load(NORDIC)
     with freeze_time("2026-05-04"):  # 60 days after 5 March
@@ -187,7 +187,7 @@ def test_what_cannot_be_valued_is_refused_and_listed(desk):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "told"),
+    ("old", "new", "expected"),
     [
         (
             "level = 100",
@@ -202,20 +202,22 @@ def test_what_cannot_be_valued_is_refused_and_listed(desk):
         ("start = 2026-03-02", "", "column basket.start: is missing"),
     ],
 )
-def test_a_faulty_definition_is_refused_at_its_line(desk, old, new, told):
-    assert told in desk.refusal("b.toml", (NORDIC / "basket.toml").read_text().replace(old, new))
+def test_a_faulty_definition_is_refused_at_its_line(desk, old, new, expected):
+    assert expected in desk.refusal(
+        "b.toml", (NORDIC / "basket.toml").read_text().replace(old, new)
+    )
 
 
 @pytest.mark.parametrize(
-    ("rows", "told"),
+    ("rows", "expected"),
     [
         ("2026-03-02,EUR,SEK,0", "line 2, column rate: '0' is not a rate"),
         ("2026-03-02,EUR,SEK,11\n2026-03-02,EUR,SEK,12", "line 3, column rate: '12' differs"),
         ("2026-03-02,EUR,EUR,2", "line 2, column quote: 'EUR' is the same as the base"),
     ],
 )
-def test_a_faulty_rate_is_refused_at_its_line(desk, rows, told):
-    assert told in desk.refusal("r.csv", f"date,base,quote,rate\n{rows}\n")
+def test_a_faulty_rate_is_refused_at_its_line(desk, rows, expected):
+    assert expected in desk.refusal("r.csv", f"date,base,quote,rate\n{rows}\n")
 
 
 def test_a_definition_may_be_edited_and_edited_back(desk):
@@ -238,22 +240,22 @@ def test_a_days_prices_are_few_events_and_lot_reports_never_read_them(desk):
     assert desk.rows("tax") == []
 
 
-def test_the_levels_are_drawn(desk):
+def test_the_levels_are_plotted(desk):
     desk.book.load(NORDIC)
     assert desk.run("basket NORDIC --plot levels.svg").code == 0
     assert "NORDIC, price return" in (desk.folder / "levels.svg").read_text()
 
 
-def test_a_pound_sign_is_not_pence_and_another_currencys_is_refused(desk):
+def test_a_pound_sign_means_pounds_and_another_currencys_sign_is_refused(desk):
     desk.load("b.toml", definition([("XLON:CCC", 1)]))
     desk.load("r.csv", "date,base,quote,rate\n2026-03-02,GBP,SEK,12\n2026-03-03,GBP,SEK,12\n")
     desk.load("p.csv", "date,security,close\n2026-03-02,XLON:CCC,1000\n2026-03-03,XLON:CCC,£11\n")
     assert [row.level for row in desk.book.basket("B")] == [100, 110]
-    told = desk.refusal("q.csv", "date,security,close\n2026-03-02,XSTO:AAA,€11\n")
-    assert "has the sign of another currency than its row" in told
+    message = desk.refusal("q.csv", "date,security,close\n2026-03-02,XSTO:AAA,€11\n")
+    assert "has the sign of another currency than its row" in message
 
 
-def test_an_action_that_reaches_nothing_and_a_start_from_before_a_split_are_told(desk):
+def test_an_action_on_a_non_member_and_a_starting_price_from_before_a_split_are_reported(desk):
     desk.load("b.toml", definition([("XSTO:AAA", 1)]))
     desk.load("p.csv", "date,security,close\n2026-02-27,XSTO:AAA,50\n")
     desk.load("a.csv", "Event,Date,Old Local,Ratio\nSD,2026-03-03,XSTO:AAB,2\n")

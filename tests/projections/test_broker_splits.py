@@ -1,4 +1,4 @@
-"""A broker's split that gives only its units, and so leaves its ratio to be worked out."""
+"""A broker reports a split only as a change in units, so lotbook must infer the ratio."""
 
 import pytest
 
@@ -12,7 +12,7 @@ def load(desk, account, *rows):
 
 
 def split_with_cash(desk, held, added):
-    """Each unit cost 30, and 12 is paid for the fraction."""
+    """Load a purchase at 30 a unit, a split that adds `added` units, and 12 of cash in lieu."""
     load(
         desk,
         "A",
@@ -23,15 +23,17 @@ def split_with_cash(desk, held, added):
 
 
 @pytest.mark.parametrize(("held", "added", "basis_of_fraction"), [(101, 50, 10), (203, 50, 18)])
-def test_cash_in_lieu_shows_the_one_usual_ratio_that_fits(desk, held, added, basis_of_fraction):
-    """At 3 for 2 half a unit is dropped, at 20 a unit. At 5 for 4 it is 0.75, at 24."""
+def test_cash_in_lieu_identifies_the_only_usual_ratio_that_is_possible(
+    desk, held, added, basis_of_fraction
+):
+    """A 3 for 2 split drops 0.5 units that cost 20 each. A 5 for 4 split drops 0.75 at 24."""
     split_with_cash(desk, held, added)
     assert [row.taxable for row in desk.book.tax()] == [12 - basis_of_fraction]
     assert desk.positions() == {"AAA": (held + added, held * 30 - basis_of_fraction)}
     assert desk.rows("review") == []
 
 
-def test_a_ratio_is_not_guessed_where_several_fit(desk):
+def test_a_ratio_is_not_guessed_if_several_are_possible(desk):
     split_with_cash(desk, 3, 1)
     assert [(row.taxable, row.review) for row in desk.book.tax()] == [(None, "unmatched-cash")]
 
@@ -48,7 +50,7 @@ def test_two_brokers_ratios_for_one_split_are_compared(desk):
 
 
 @pytest.mark.parametrize("day", ["12", "14"])
-def test_another_account_shows_the_ratio_that_a_small_holding_cannot(desk, day):
+def test_another_account_supplies_the_ratio_that_a_small_holding_cannot_show(desk, day):
     """At 3 for 2, B's 5 units drop half a unit, which has a basis of 10."""
     desk.load("p.toml", ONE_TAXPAYER)
     load(
@@ -73,7 +75,7 @@ def test_round_lots_just_before_the_posting_may_be_new_units(desk, day, flag):
     assert {row.review for row in desk.book.holdings()} == {flag}
 
 
-def test_a_usual_ratio_is_seen_through_printed_fractions(desk):
+def test_a_usual_ratio_is_recognised_despite_rounded_fractional_units(desk):
     bought = "01/05/2021,Buy,AAA,100,$30.00,,-$3000.00", "06/09/2023,Buy,AAA,1.3119,$30.00,,-$39.36"
     load(desk, "A", *bought, "06/13/2023,Stock Split,AAA,50.656,,,")
     assert desk.rows("review") == []
@@ -81,7 +83,7 @@ def test_a_usual_ratio_is_seen_through_printed_fractions(desk):
 
 @pytest.mark.parametrize("removed", [13, 14])
 def test_a_wash_sale_across_a_rounded_split_is_flagged(desk, removed):
-    """15 units became 2 or 1, either of which may be 1 for 10, rounded."""
+    """The 15 units became 2 or 1. Either result could be a rounded 1 for 10 consolidation."""
     desk.load("p.toml", ONE_TAXPAYER)
     before = "01/05/2021,Buy,AAA,1015,$3.00,,-$3045.00", "06/01/2023,Sell,AAA,1000,$2.00,,$2000.00"
     after = f"06/09/2023,Stock Split,AAA,-{removed},,,", "06/20/2023,Buy,AAA,100,$20.00,,-$2000.00"

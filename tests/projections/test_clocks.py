@@ -1,4 +1,4 @@
-"""As of a business date, and as known at a moment."""
+"""Tests of the two time axes: the as-of business date and the known-at point."""
 
 import datetime as dt
 
@@ -42,7 +42,7 @@ def test_a_report_shows_what_was_known(rescinded, known_at, units):
     assert rescinded.positions(f"--known-at {known_at}") == ({"AAA": (units, 570)} if units else {})
 
 
-def test_the_two_clocks_are_independent(rescinded):
+def test_as_of_and_known_at_are_independent(rescinded):
     before, after = (
         rescinded.book.holdings(as_of=dt.date(2020, 3, day), known_at=dt.datetime(2021, 1, 1))
         for day in (1, 2)
@@ -58,7 +58,7 @@ def test_as_of_defaults_to_today(desk):
         assert desk.positions() == {"AAA": (57, 570)}
 
 
-def test_the_log_has_the_stores_times(rescinded):
+def test_the_log_shows_when_each_load_was_recorded(rescinded):
     log = rescinded.rows("log --known-at 2022-01-01")
     assert [(row["load"], row["recorded"], row["kind"], row["records"]) for row in log] == [
         (1, "2020-01-07T09:00:00+00:00", "activity", 1),

@@ -1,4 +1,4 @@
-"""What a broker reports, beside what a feed does."""
+"""An event that both a broker and a feed report is counted once."""
 
 import re
 from decimal import Decimal
@@ -28,7 +28,7 @@ def load(desk, *rows, account="A"):
     desk.book.load(desk.write(f"{account}.csv", schwab(*rows)), account=account)
 
 
-# The broker's rows, the same thing as an action, and the holdings and the taxable total.
+# Each entry has the broker's rows, the equivalent action, the holdings and the taxable total.
 BOTH = {
     "dividend": ([DIVIDEND], "DIV,2023-03-01,ACME,,,,0.5,", {"ACME": (100, 2000)}, 50),
     "dividend paid later": (
@@ -96,7 +96,9 @@ BOTH = {
 
 @pytest.mark.parametrize("rules", ["edi", "us"])
 @pytest.mark.parametrize(("rows", "action", "held", "taxable"), BOTH.values(), ids=list(BOTH))
-def test_it_counts_once_with_the_action_or_without(desk, rules, rows, action, held, taxable):
+def test_a_broker_row_counts_once_with_or_without_the_action(
+    desk, rules, rows, action, held, taxable
+):
     desk.load("policy.toml", f'[defaults]\nrules = "{rules}"\ncurrency = "USD"\n')
     load(desk, BUY, *rows)
     assert outcome(desk) == (held, taxable, [])
@@ -117,7 +119,7 @@ def test_the_order_of_loading_changes_nothing(desk):
 
 
 @pytest.mark.parametrize(("units", "review"), [("2", []), ("2.04", ["broker-differs"])])
-def test_a_plan_that_the_feed_runs_is_not_bought_again(desk, units, review):
+def test_a_reinvestment_that_the_feed_applies_is_not_bought_again(desk, units, review):
     load(desk, BUY, DIVIDEND, f"03/15/2023,Reinvest Shares,ACME,{units},,,-$50.00")
     desk.load("plan.csv", f"{ROWS}A,2023-01-04,drip-on,ACME,,,\n")
     both = "DIV,2023-03-01,ACME,,,,0.5,\nDRIP,2023-03-01,ACME,ACME,1:50,,25,\n"
@@ -126,7 +128,7 @@ def test_a_plan_that_the_feed_runs_is_not_bought_again(desk, units, review):
 
 
 @pytest.mark.parametrize(
-    ("row", "action", "told"),
+    ("row", "action", "expected"),
     [
         (DIVIDEND, "DIV,2023-03-01,ACME,,,,0.6,", "gives 50.00, but the DIV of 2023-03-01"),
         ("06/05/2023,Stock Split,ACME,100,,,", "SD,2023-06-05,ACME,,3:1,,,", "100 units, but"),
@@ -136,14 +138,14 @@ def test_a_plan_that_the_feed_runs_is_not_bought_again(desk, units, review):
         (DIVIDEND.replace("03/", "07/"), "DIV,2023-03-01,ACME,,,,0.5,", "counted as well as"),
     ],
 )
-def test_a_difference_is_told(desk, row, action, told):
+def test_a_difference_between_the_broker_and_the_action_is_flagged(desk, row, action, expected):
     load(desk, BUY, row)
     desk.load("actions.csv", f"{ACTIONS}{action}\n")
     [item] = desk.book.review()
-    assert (item.code, told in item.message) == ("broker-differs", True), item.message
+    assert (item.code, expected in item.message) == ("broker-differs", True), item.message
 
 
-def test_a_reinvestment_alone_is_income_in_doubt_until_its_dividend_is_known(desk):
+def test_a_reinvestment_alone_is_flagged_income_until_its_dividend_is_known(desk):
     load(desk, BUY, REINVESTED)
     assert outcome(desk) == ({"ACME": (102, 2050)}, 50, ["not-covered"])
     desk.load("actions.csv", f"{ACTIONS}DIV,2023-03-01,ACME,,,,0.5,\n")
@@ -157,7 +159,7 @@ def test_a_monthly_dividend_goes_on_after_the_feed_ends(desk):
     assert desk.book.review() == []
 
 
-def test_what_a_broker_reports_reaches_its_own_account_alone(desk):
+def test_a_brokers_rows_affect_only_their_own_account(desk):
     renamed = "07/05/2023,Name Change,ACME,-300,,,", "07/05/2023,Name Change,APEX,300,,,"
     load(desk, BUY, DIVIDEND, "06/05/2023,Stock Split,ACME,200,,,", *renamed)
     load(desk, BUY, account="B")
@@ -177,7 +179,7 @@ def test_a_spin_off_waits_for_its_terms(desk):
     assert outcome(desk) == ({"ACME": (100, 1800), "KID": (25, 200)}, 0, [])
 
 
-def test_units_that_came_in_wait_for_their_lots(desk):
+def test_a_transfer_in_is_flagged_until_its_opening_lots_are_loaded(desk):
     load(desk, "06/02/2023,Security Transfer,ACME,25,,,")
     desk.load("1.csv", f"{ROWS}A,2023-06-02,opening,ACME,10,100,2020-01-06\n")
     assert outcome(desk)[2] == ["broker-row"]
@@ -185,12 +187,12 @@ def test_units_that_came_in_wait_for_their_lots(desk):
     assert outcome(desk) == ({"ACME": (25, 400)}, 0, [])
 
 
-def test_a_merger_of_other_units_than_are_held_is_not_applied(desk):
+def test_a_merger_whose_units_differ_from_the_holding_is_not_applied(desk):
     load(desk, BUY, "06/05/2023,Stock Merger,ACME,-160,,,", "06/05/2023,Stock Merger,APEX,40,,,")
     assert outcome(desk) == ({"ACME": (100, 2000)}, 0, ["broker-row"])
 
 
-def test_typed_payments_follow_the_policy_and_the_countrys_rules(desk):
+def test_manual_payments_follow_the_policy_and_the_countrys_rules(desk):
     desk.load("policy.toml", '[defaults]\nrules = "au"\n[[status]]\nevent = "DIV"\nstatus = "N"\n')
     rows = "A,2023-01-04,buy,XASX:AAA,100,50,\nA,2023-03-01,dividend,XASX:AAA,,30,\n"
     desk.load("a.csv", f"{ROWS}{rows}A,2023-04-03,capital-return,XASX:AAA,,35,\n")
@@ -232,7 +234,7 @@ def test_one_symbol_with_isins_of_two_countries_is_two_securities(desk):
     assert sorted(row.isin for row in desk.book.holdings(by="security")) == [BOLT, ACME]
 
 
-def test_an_isin_that_the_feed_does_not_give_that_code_is_told(desk):
+def test_an_isin_that_differs_from_the_feeds_for_the_same_code_is_flagged(desk):
     desk.load(
         "US_XNYS_SE230602.txt", se_file([record("SD", "2023-06-02", Ratio=3, **{"Old ISIN": BOLT})])
     )
@@ -254,7 +256,7 @@ def test_a_split_does_not_wait_for_an_action_of_another_kind(desk):
     assert (lots(desk), desk.book.review()) == ([(200, 1800), (50, 270)], [])
 
 
-def test_a_row_that_waited_in_vain_is_not_applied_to_later_trades(desk):
+def test_a_row_whose_action_is_held_back_is_not_applied_to_later_trades(desk):
     load(desk, BUY, *SPLIT_THEN_BUY)
     desk.load("actions.csv", f"{ACTIONS}BON,2023-03-20,ACME,,,,,\n")  # held back: it has no terms
     assert lots(desk) == [(100, 2000), (50, 300)]
@@ -267,7 +269,7 @@ def test_a_split_posted_long_after_the_feeds_is_not_applied_again(desk):
     assert outcome(desk) == ({"ACME": (200, 2000)}, 0, ["broker-differs"])
 
 
-def test_an_odd_ratio_from_a_holding_just_traded_is_told(desk):
+def test_an_unusual_ratio_on_a_recently_traded_holding_is_flagged(desk):
     load(desk, BUY, SPLIT_THEN_BUY[1], "03/10/2023 as of 03/07/2023,Stock Split,ACME,100,,,")
     assert outcome(desk)[2] == ["not-covered"]
 
@@ -293,7 +295,7 @@ class TestUnderEachCountrysRules:
 
     @pytest.mark.parametrize("paid", ["", "2023-03-15"])
     @pytest.mark.parametrize("day", ["02", "15"])
-    def test_a_payment_that_only_the_broker_has_counts_beside_the_feeds(self, desk, day, paid):
+    def test_a_payment_that_only_the_broker_reports_is_added_to_the_feeds(self, desk, day, paid):
         load(desk, BUY, f"03/{day}/2023,Special Dividend,ACME,,,,$70.00", DIVIDEND)
         desk.load("actions.csv", f"{ACTIONS}DIV,2023-03-01,ACME,,,,0.5,{paid}\n")
         assert outcome(desk) == ({"ACME": (100, 2000)}, 120, [])
@@ -302,7 +304,9 @@ class TestUnderEachCountrysRules:
 
 
 @pytest.mark.parametrize(("has_pay_dates", "taxable"), [(True, 350), (False, 400)])
-def test_dividends_paid_after_the_next_goes_ex_count_once_or_are_told(desk, has_pay_dates, taxable):
+def test_dividends_paid_after_the_next_ex_date_count_once_or_are_flagged(
+    desk, has_pay_dates, taxable
+):
     months = range(2, 9)
     load(desk, BUY, *(DIVIDEND.replace("03/15", f"0{month + 1}/05") for month in months))
     paid = {month: f"2023-0{month + 1}-05" * has_pay_dates for month in months}
@@ -311,13 +315,13 @@ def test_dividends_paid_after_the_next_goes_ex_count_once_or_are_told(desk, has_
     assert outcome(desk)[1:] == (taxable, [] if has_pay_dates else ["broker-differs"])
 
 
-def test_a_dividend_that_two_rows_tell_is_not_taken_for_two(desk):
+def test_a_dividend_that_two_rows_report_counts_once(desk):
     load(desk, BUY, DIVIDEND, DIVIDEND)
     desk.load("actions.csv", f"{ACTIONS}DIV,2023-03-01,ACME,,,,0.5,\n")
     assert outcome(desk)[1:] == (50, ["broker-differs"])
 
 
-TYPED = "account,date,type,security,units,amount,id,ref\n"
+MANUAL = "account,date,type,security,units,amount,id,ref\n"
 SALE = "06/01/2023,Sell,ACME,40,$25.00,,$1000.00"
 HALF = "01/04/2023,Buy,ACME,50,$20.00,,-$1000.00"
 
@@ -327,7 +331,7 @@ def codes(desk, **options):
 
 
 @pytest.mark.parametrize(
-    ("typed", "exported"),
+    ("manual", "exported"),
     [
         (["2023-01-04,buy,XNYS:ACME,100,2000"], [BUY]),
         (["2023-01-09,buy,ACME,100,2001"], [BUY]),
@@ -337,17 +341,19 @@ def codes(desk, **options):
         (["2023-03-15,dividend,ACME,,50"], [BUY, DIVIDEND]),
         (["2023-03-15,buy,ACME,2,50"], [BUY, DIVIDEND, REINVESTED]),
     ],
-    ids=["buy", "at settlement", "its fills", "typed fills", "sale", "dividend", "reinvestment"],
+    ids=["buy", "at settlement", "its fills", "manual fills", "sale", "dividend", "reinvestment"],
 )
-def test_a_typed_row_that_an_export_has_too_is_flagged_until_it_is_cancelled(desk, typed, exported):
+def test_a_manual_row_that_duplicates_an_export_is_flagged_until_it_is_cancelled(
+    desk, manual, exported
+):
     load(desk, *exported)
     alone = outcome(desk)
-    desk.load("typed.csv", TYPED + "".join(f"A,{row},t{n},\n" for n, row in enumerate(typed)))
+    desk.load("typed.csv", MANUAL + "".join(f"A,{row},t{n},\n" for n, row in enumerate(manual)))
     [item] = desk.book.review()
     assert (item.code, item.file, item.line) == ("duplicate", "typed.csv", 2)
     assert {row.review for row in desk.book.holdings()} == {"duplicate"}
     refs = re.findall(r"with (t\d)", item.message.partition(", or if")[0])
-    desk.load("cancels.csv", TYPED + "".join(f"A,2023-07-01,cancel,,,,,{ref}\n" for ref in refs))
+    desk.load("cancels.csv", MANUAL + "".join(f"A,2023-07-01,cancel,,,,,{ref}\n" for ref in refs))
     assert outcome(desk) == alone
 
 
@@ -361,25 +367,25 @@ def test_a_typed_row_that_an_export_has_too_is_flagged_until_it_is_cancelled(des
         "B,2023-01-04,buy,ACME,100,2000",
     ],
 )
-def test_a_typed_row_that_differs_from_the_exports_is_another_trade(desk, row):
+def test_a_manual_row_that_differs_from_the_export_is_another_trade(desk, row):
     load(desk, BUY)
-    desk.load("typed.csv", f"{TYPED}{row},,\n")
+    desk.load("typed.csv", f"{MANUAL}{row},,\n")
     assert codes(desk) == []
 
 
-def test_a_sale_told_twice_flags_both_gains_and_nothing_before_it(desk):
+def test_a_sale_reported_twice_flags_both_gains_and_nothing_earlier(desk):
     load(desk, BUY, SALE)
-    desk.load("typed.csv", TYPED + "A,2023-06-01,sell,ACME,40,1000,,\n")
+    desk.load("typed.csv", MANUAL + "A,2023-06-01,sell,ACME,40,1000,,\n")
     assert [(row.taxable, row.review) for row in desk.book.tax()] == [(200, "duplicate")] * 2
     assert codes(desk, as_of="2023-05-31") == []
 
 
 @pytest.mark.on_both
-def test_two_trades_that_are_alike_stand_once_either_is_confirmed(desk):
-    desk.load("typed.csv", TYPED + "A,2023-01-04,buy,ACME,100,2000,,\n")
+def test_confirming_one_of_two_similar_trades_keeps_both_and_resolves_the_flag(desk):
+    desk.load("typed.csv", MANUAL + "A,2023-01-04,buy,ACME,100,2000,,\n")
     load(desk, BUY)
     [ref] = re.findall(r"confirm row with (\w+) in ref", desk.book.review()[0].message)
-    desk.load("checked.csv", f"{TYPED}A,2024-02-01,confirm,,,,,{ref}\n")
+    desk.load("checked.csv", f"{MANUAL}A,2024-02-01,confirm,,,,,{ref}\n")
     assert outcome(desk) == ({"ACME": (200, 4000)}, 0, [])
     assert codes(desk, as_of="2023-12-31") == []
     assert codes(desk, known_at="load:2") == ["duplicate"]
@@ -389,8 +395,8 @@ def test_two_trades_that_are_alike_stand_once_either_is_confirmed(desk):
     assert desk.run("verify").code == 0
 
 
-def test_a_confirm_row_that_fits_no_row_is_listed(desk):
-    desk.load("checked.csv", TYPED + "A,2024-02-01,confirm,,,,,t9\n")
+def test_a_confirm_row_that_matches_no_row_is_flagged(desk):
+    desk.load("checked.csv", MANUAL + "A,2024-02-01,confirm,,,,,t9\n")
     [item] = desk.book.review()
     assert (item.code, item.line) == ("unmatched-election", 2)
     assert "no row has the id t9" in item.message

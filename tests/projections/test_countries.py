@@ -1,4 +1,4 @@
-"""The countries' rules against separate models, and what the cases in tests/cases cannot show."""
+"""The country rules are checked against independent models, and in ways that a case cannot be."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -29,8 +29,11 @@ steps = st.lists(
 )
 
 
-def dealt(steps, rules, *, with_splits):
-    """The files, and each trade as (date, type, account, units before any split, amount)."""
+def files_and_trades(steps, rules, *, with_splits):
+    """Return the input files and the trades for the generated steps.
+
+    Each trade is (date, type, account, units before any split, amount).
+    """
     day, scale, held, trades, rows, splits = START, 1, Counter(), [], [], []
     for wait, account, kind, units, price in steps:
         day += dt.timedelta(days=wait)
@@ -53,7 +56,7 @@ def dealt(steps, rules, *, with_splits):
 
 
 def uk_gains(trades):
-    """As HMRC sets it out: match everything first, and only then walk the pool."""
+    """Model the UK rules as HMRC sets them out: match all sales first, then run the pool."""
     days = defaultdict(lambda: {"buy": [0, 0], "sell": [0, 0]})
     for day, kind, _, units, amount in trades:
         days[day][kind][0] += units
@@ -82,7 +85,7 @@ def uk_gains(trades):
 @settings(max_examples=120)
 @given(steps)
 def test_uk_matching_agrees_with_a_model_that_looks_ahead(steps):
-    files, trades = dealt(steps, "uk", with_splits=True)
+    files, trades = files_and_trades(steps, "uk", with_splits=True)
     gains, pool = uk_gains(trades)
     with book_of(files) as book:
         tax, lots = book.tax(), book.holdings()
@@ -94,7 +97,10 @@ def test_uk_matching_agrees_with_a_model_that_looks_ahead(steps):
 
 
 def us_gains(trades):
-    """One share at a time. Each day's buys come first, and its losses are matched at its end."""
+    """Model US wash sales one share at a time.
+
+    Each day's buys come first, and its losses are matched at the end of the day.
+    """
     shares, losses, sales = [], [], []
 
     def wash(sale, share):
@@ -132,7 +138,7 @@ def us_gains(trades):
 @settings(max_examples=120)
 @given(steps)
 def test_wash_sales_agree_with_a_model_of_single_shares(steps):
-    files, trades = dealt(steps, "us", with_splits=False)
+    files, trades = files_and_trades(steps, "us", with_splits=False)
     sales, shares = us_gains(trades)
     with book_of(files) as book:
         tax, lots = book.tax(), book.holdings()
@@ -147,7 +153,7 @@ def test_wash_sales_agree_with_a_model_of_single_shares(steps):
 
 
 def with_rates(files, policy):
-    """One Australian dollar is two of anything else, on every day."""
+    """Add policy defaults to the files, and daily rates of 2 USD, GBP or EUR to the AUD."""
     days = [dt.date(2019, 12, 1) + dt.timedelta(days=n) for n in range(100)]
     rates = "".join(f"{day},AUD,{quote},2\n" for day in days for quote in ("USD", "GBP", "EUR"))
     text = files["policy.toml"] + "".join(f"defaults.{line}\n" for line in policy.splitlines())
@@ -159,7 +165,7 @@ def with_rates(files, policy):
 
 @settings(max_examples=25)
 @given(histories)
-def test_a_steady_rate_scales_every_figure_and_the_trades_cost_is_kept(history):
+def test_a_constant_rate_scales_every_figure_and_the_trade_currency_cost_is_kept(history):
     files = files_of(history, "fifo")
     with book_of(files) as plain, book_of(with_rates(files, 'currency = "EUR"')) as converted:
         # Two parts of one lot are in the order of their ids, which the rows' currency changes.
@@ -180,10 +186,10 @@ def test_a_steady_rate_scales_every_figure_and_the_trades_cost_is_kept(history):
 
 @settings(max_examples=60)
 @given(histories, st.sampled_from(["au", "us", "uk"]))
-def test_a_country_changes_costs_and_never_units(history, rules):
+def test_country_rules_change_costs_but_never_units(history, rules):
     files = files_of(history, "fifo")
-    lawful = with_rates(files, f'rules = "{rules}"\ntaxpayer = "T"')
-    with book_of(files) as plain, book_of(lawful) as book:
+    with_rules = with_rates(files, f'rules = "{rules}"\ntaxpayer = "T"')
+    with book_of(files) as plain, book_of(with_rules) as book:
         units = [
             [(r.account, r.security, round(r.units, 8)) for r in b.holdings(by="security")]
             for b in (plain, book)
@@ -229,7 +235,7 @@ def test_the_central_banks_files_are_read(desk, rates, currency, basis):
 
 
 @pytest.mark.parametrize(
-    ("policy", "told"),
+    ("policy", "expected"),
     [
         ('defaults = { rules = "us", currency = "EUR" }', "'EUR' is not the currency of the us"),
         (
@@ -247,8 +253,8 @@ def test_the_central_banks_files_are_read(desk, rates, currency, basis):
         ),
     ],
 )
-def test_a_policy_that_the_rules_cannot_follow_is_refused(desk, policy, told):
-    assert told in desk.refusal("policy.toml", policy)
+def test_a_policy_that_the_rules_cannot_follow_is_refused(desk, policy, expected):
+    assert expected in desk.refusal("policy.toml", policy)
 
 
 @pytest.fixture
@@ -259,7 +265,7 @@ def washed(desk):
     return desk
 
 
-def test_a_year_is_asked_for_as_its_rules_write_it(washed):
+def test_a_tax_year_is_written_in_the_format_of_the_accounts_rules(washed):
     assert [row.account for row in washed.book.tax(year="2024/25")] == ["B"]
     summary = washed.book.tax_summary(year=2024)
     assert [row.account for row in summary] == ["A"]
@@ -331,10 +337,10 @@ A,2021-01-12,buy,XNYS:AAA,60,960,t3
 def test_a_close_gives_the_command_that_sees_a_wash_sale_of_the_next_month(desk):
     desk.load("policy.toml", 'defaults = { rules = "us" }')
     desk.load("trades.csv", WASHED)
-    said = desk.run("close 2020-12-31").out
-    assert "open review items" not in said
+    output = desk.run("close 2020-12-31").out
+    assert "open review items" not in output
     desk.book.undo(2)
-    [row] = desk.rows(said.splitlines()[-1].strip())
+    [row] = desk.rows(output.splitlines()[-1].strip())
     assert (row["taxable"], row["disallowed"], row["review"]) == ("-200", "300", None)
 
 
@@ -373,7 +379,7 @@ def test_a_sale_is_explained_by_its_id_and_a_pool_by_its_lots(pooled):
     assert f"pool cost = lot {first} + lot {second} = 1500 + 4500 = 6000" in sales[1].formula
 
 
-def test_a_break_in_a_pool_is_put_down_to_the_accounts_own_item_first(pooled):
+def test_a_break_in_a_pool_is_attributed_to_the_accounts_own_review_item_first(pooled):
     offer = "ENT,2020-09-01,XLON:AAA,,1:10,0.1,100\n"
     demerger = "DMRGR,2020-10-01,XLON:AAA,KID,1:1,0.2,\n"
     pooled.load(

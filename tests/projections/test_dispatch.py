@@ -1,4 +1,4 @@
-"""A new activity type, event or field of a lot cannot slip through and do nothing."""
+"""A new activity type, event code or lot field cannot be added and then silently ignored."""
 
 from decimal import Decimal
 from typing import get_args
@@ -30,13 +30,13 @@ CELLS = {
 }
 
 
-def test_every_activity_type_has_its_place_in_the_day():
+def test_every_activity_type_has_a_same_day_order():
     shapes = get_args(get_args(AnyActivity)[0])
     types = {name for shape in shapes for name in get_args(shape.model_fields["type"].annotation)}
-    assert set(_STAGES) == types - {"cancel", "confirm"}  # Those are resolved before the replay.
+    assert set(_STAGES) == types - {"cancel", "confirm"}  # These two precede the replay.
 
 
-def test_every_event_has_a_form():
+def test_every_event_code_has_an_action_type():
     assert set(_ACTION_TYPES) == set(EventCode)
 
 

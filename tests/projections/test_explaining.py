@@ -1,4 +1,4 @@
-"""`explain` and `lineage`. The figures in the expected text were worked out apart from the code."""
+"""Tests of `explain` and `lineage`. The expected figures were calculated independently."""
 
 import re
 from decimal import Decimal
@@ -24,7 +24,7 @@ TKOVR,2021-02-01,XLON:NEW,AAA,2,,
 """
 POLICY = 'status = [{ event = "BON", status = "T" }, { event = "DMRGR", status = "F" }]'
 
-STORY = """\
+EXPLANATION = """\
 2020-01-06  buy  AAA  (account A, lot …)
     source    trades.csv line 2 (load 1)
     formula   basis = amount + fees = 1000 + 20 = 1020
@@ -71,7 +71,7 @@ def family(desk):
 
 def test_a_tax_row_is_explained_from_the_purchase_on(family):
     (sale,) = family.book.tax(security="KID")
-    assert re.sub(r"L[0-9a-f]{12}", "…", family.run("explain", sale.item).out) == STORY
+    assert re.sub(r"L[0-9a-f]{12}", "…", family.run("explain", sale.item).out) == EXPLANATION
 
 
 def test_a_lot_is_followed_through_a_sale_a_transfer_and_a_takeover(family):
@@ -127,7 +127,7 @@ def test_a_restated_row_of_a_closed_period_is_flagged_in_its_explanation(family)
 
 
 def worked_out(numbers):
-    """The printed arithmetic, done again."""
+    """Evaluate the arithmetic that an explanation prints."""
     python = numbers.replace("×", "*").replace("−", "-")
     return eval(re.sub(r"[\d.]+", r"Decimal('\g<0>')", python))
 
@@ -148,7 +148,7 @@ def test_every_explanation_ends_in_its_figure_and_its_arithmetic_holds(history, 
             assert abs(worked_out(parts[2]) - Decimal(parts[3])) < Decimal("1e-6"), line
 
 
-def test_a_family_tree_draws_each_action_once_although_it_runs_in_a_circle(family):
+def test_a_family_tree_with_a_cycle_draws_each_action_once(family):
     assert family.run("lineage AAA").out == (
         "AAA\n"
         "├── 2020-02-03 RCAP → cash (value 2 GBP)\n"

@@ -1,4 +1,4 @@
-"""A flag reaches every figure that it could change, and no other."""
+"""A flag appears on every figure that its cause could change, and on no other figure."""
 
 import pytest
 
@@ -24,7 +24,7 @@ def with_a_split_in_one_account(desk, rules, *later):
     desk.load("b.csv", HEADING + "B,2022-02-07,buy,XLON:AAA,100,3000\n")
 
 
-def test_one_brokers_split_reaches_the_whole_uk_pool(desk):
+def test_one_brokers_split_applies_to_the_whole_uk_pool(desk):
     """The pool is 4,000 units that cost 4,000, so 2,000 units sold for 2,000 make no gain."""
     sale = "Market sell,2022-09-05 10:00:00,,AAA,E4,2000,1,GBP,1,2000,GBP,,,,,,"
     with_a_split_in_one_account(desk, "uk", sale)
@@ -64,7 +64,7 @@ def test_a_spin_off_that_is_held_back_flags_the_parents_later_sale(desk):
     assert flags(desk, "holdings", "security") == {"AAA": "missing-input"}
 
 
-def test_a_doubt_about_a_payment_flags_later_years_while_losses_are_carried(desk):
+def test_a_flagged_payment_flags_later_years_while_losses_are_carried(desk):
     """A loss of 5,000 in 2020 is used at 3,000 a year, so nothing is carried into 2022."""
     desk.load("p.toml", '[defaults]\nrules = "us"\ntaxpayer = "me"\n')
     trades = [
@@ -97,7 +97,7 @@ def load_policy(desk, rules, taxpayer='taxpayer = "me"'):
 
 
 def sell_and_buy_back(desk, exchange, bought="AAA"):
-    """Nothing is held from 1 June to 20 June."""
+    """Load a sale of the whole holding on 1 June and a purchase on 20 June."""
     rows = [
         f"A,2022-01-05,buy,{exchange}:AAA,100,3000",
         f"A,2023-06-01,sell,{exchange}:AAA,100,2000",
@@ -110,7 +110,7 @@ def sell_and_buy_back(desk, exchange, bought="AAA"):
 @pytest.mark.parametrize(
     ("ratio", "flag"), [("4:1", None), ("1:4", "not-covered"), ("", "not-covered")]
 )
-def test_a_doubtful_split_flags_the_match_that_is_made_across_it(
+def test_a_questionable_split_flags_the_match_that_is_made_across_it(
     desk, rules, exchange, ratio, flag
 ):
     load_policy(desk, rules)
@@ -128,7 +128,7 @@ def test_another_taxpayers_split_flags_the_match_that_is_made_across_it(desk):
     assert flags(desk, "holdings", "account") == {"A": "not-covered", "B": None}
 
 
-def test_a_uk_purchase_of_what_the_shares_sold_became_is_flagged(desk):
+def test_a_uk_purchase_of_the_successor_of_the_shares_sold_is_flagged(desk):
     load_policy(desk, "uk")
     sell_and_buy_back(desk, "XLON", bought="BBB")
     desk.load("a.csv", "Event,Date,Old Local,New Local,Ratio\nSECRC,2023-06-08,XLON:AAA,BBB,1:1\n")
@@ -136,7 +136,7 @@ def test_a_uk_purchase_of_what_the_shares_sold_became_is_flagged(desk):
     assert flags(desk, "holdings", "security") == {"BBB": "not-covered"}
 
 
-def test_a_doubt_that_is_found_on_the_day_of_payment_follows_the_lots(desk):
+def test_a_flag_raised_on_the_payment_date_follows_transferred_lots(desk):
     load_policy(desk, "us")
     rows = "A,2020-01-06,buy,XNYS:AAA,1000,5000,\nA,2022-05-20,transfer,XNYS:AAA,,,C\n"
     desk.load("t.csv", f"{HEADING.strip()},to_account\n{rows}")
@@ -217,7 +217,7 @@ def test_capital_that_is_returned_after_a_sale_flags_the_year_of_the_sale(desk, 
 @pytest.mark.parametrize(
     ("second", "flag"), [("", "broker-row"), ("C,2023-06-02,capital-return,AAA,,100", None)]
 )
-def test_an_earlier_row_does_not_stand_for_a_missing_later_one(desk, second, flag):
+def test_an_earlier_row_is_not_matched_in_place_of_a_missing_later_one(desk, second, flag):
     load_policy(desk, "us")
     rows = [f"{account},2021-01-05,buy,AAA,100,1000" for account in "AC"]
     rows += [f"{account},2023-05-02,capital-return,AAA,,100" for account in "AC"]

@@ -66,7 +66,11 @@ class Event:
 
 
 def draw(code, size, rules):
-    """Large cash is over 3,000 and over 5% of the value; middling cash is over 3,000 alone."""
+    """Generate an event with seeded random terms.
+
+    "Large" cash is over 3,000 and over 5% of the holding's value. "Middling" cash is over 3,000
+    but not over 5%.
+    """
     chance = random.Random(f"{code} {size} {rules}")
     units = 60 * chance.randint(*{"small": (1, 4), "middling": (200, 300)}.get(size, (80, 120)))
     price = Decimal(chance.randint(900, 1100)) / 100
@@ -191,7 +195,10 @@ def expected(event, rules):
 
 
 def outcome(folder, event, rules, file):
-    """Half of the holding is sold later, which shows that each unit has its share of the basis."""
+    """Load the event from one file, and return the figures, lot dates and whether it is flagged.
+
+    Half of the holding is sold later, which shows that each unit has its share of the basis.
+    """
     desk, mic = Desk(folder), event.market.mic
     trades = [
         "account,date,type,security,units,amount",

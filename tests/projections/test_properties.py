@@ -1,4 +1,4 @@
-"""What must hold for any history. The examples are seeded, so a failure repeats."""
+"""Properties that must hold for any history. The examples are seeded, so failures repeat."""
 
 import tempfile
 from contextlib import contextmanager

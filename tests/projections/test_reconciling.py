@@ -1,4 +1,4 @@
-"""The book against a custodian's positions."""
+"""Tests of `reconcile`, which compares the book with a custodian's positions."""
 
 import re
 from decimal import Decimal
@@ -63,7 +63,7 @@ def test_rows_of_one_holding_are_summed_and_each_date_is_a_statement(held):
     assert breaks(held, by_lot + "A,2021-12-31,AAA,100,1000\n") == []
 
 
-def test_options_pick_rows_or_stand_for_columns(held):
+def test_options_filter_rows_or_replace_missing_columns(held):
     assert breaks(held, AGREED + "B,2020-12-31,AAA,1,\n", account="A") == []
     assert breaks(held, "A,2020-12-31,AAA,100,\n", security="AAA") == []
     held.write("bare.csv", "Ticker;Quantity\nAAA;100\n")
@@ -79,7 +79,7 @@ def test_an_account_that_the_file_leaves_out_is_named(held):
     assert [held.run(f"reconcile positions.csv {o}").code for o in ("", "--strict")] == [0, 1]
 
 
-def test_a_basis_that_only_some_rows_have_is_not_passed(held):
+def test_a_basis_that_only_some_rows_give_is_a_break(held):
     (found,) = breaks(held, AGREED.replace("100,1000", "60,99999\nA,2020-12-31,AAA,40,"))
     assert (
         found.cause == "the basis cannot be compared, since some of the custodian's rows have none"
@@ -123,7 +123,7 @@ def test_an_action_that_was_not_applied_explains_a_break(held, record, units, ca
     "record",
     [action("SD", Ratio=3, Status="P"), action("DIV", Value=1, Parcel="C", Status="P")],
 )
-def test_an_action_that_could_not_make_the_break_is_not_blamed(held, record):
+def test_an_action_that_could_not_cause_the_break_is_not_suggested(held, record):
     held.load("AU_XASX_SE200302.txt", se_file([record]))
     assert [row.cause for row in breaks(held, AGREED.replace(",100,", ",90,"))] == [None]
 
@@ -148,7 +148,7 @@ def test_a_pending_change_of_code_or_capital_return_is_suggested(held):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "told"),
+    ("content", "options", "expected"),
     [
         (HEADER + "A,2020-12-31,AAA,many,\n", "", "line 2, column units: 'many' is not a number"),
         (HEADER + "A,2020-12-31,AAA,,\n", "", "line 2, column units: is blank"),
@@ -161,11 +161,11 @@ def test_a_pending_change_of_code_or_capital_return_is_suggested(held):
         (HEADER + AGREED, "--units-tolerance nan", "is not a tolerance"),
     ],
 )
-def test_a_file_that_cannot_be_compared_is_refused(held, content, options, told):
+def test_a_file_that_cannot_be_compared_is_refused(held, content, options, expected):
     held.write("positions.csv", content)
     run = held.run(f"reconcile positions.csv {options}")
     assert run.code == 2
-    assert told in run.err
+    assert expected in run.err
 
 
 def test_positions_are_not_loaded(held):

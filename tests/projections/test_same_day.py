@@ -1,7 +1,8 @@
-"""Every pair of actions on one day, under each set of rules.
+"""Every pair of same-day actions is checked under each set of rules.
 
-The stock is worth 20 a share once the day is over, in the shares held before it. Each action's
-terms and the day's close agree with that, so the right basis of each security follows from value.
+At the end of the day, the stock is worth 20 for each share held at the previous close. Each
+action's terms and the day's close agree with that value, so the correct basis of each security
+follows from the relative values.
 """
 
 from collections import defaultdict
@@ -43,7 +44,7 @@ class Terms:
 
 
 def terms_of(kind, n):
-    """`n` is 1 or 2, so that two actions of a kind have different terms."""
+    """Return an action's terms. `n` is 1 or 2, so that two actions of a kind differ."""
     stock = f",,1,,{VALUE},O,,"
     return {
         "dividend": Terms((f"DIV,,,,0.{n},C,,{PAY_DATE}",), income=Fraction(n, 10)),
@@ -96,15 +97,15 @@ def expected(pair, rules):
     return held, sum(UNITS * terms.income for terms in pair), gain
 
 
-def needs_a_person(kinds, rules):
-    """These pairs cannot be settled from their terms alone."""
+def needs_review(kinds, rules):
+    """Return whether the pair must be flagged, because its terms do not determine the result."""
     if rules in ("au", "us") and "return paid later" in kinds:
-        # By the day of payment, the basis that it comes off has been shared with other lots.
+        # By the payment date, the basis that the return reduces has been shared with other lots.
         return not {"bonus", "free scrip", "spin-off", "merger"}.isdisjoint(kinds)
     if rules == "uk" and all("return" in kind for kind in kinds):
-        # Together they are over 3,000, and at least one of them is not.
+        # Together the returns exceed 3,000, but at least one of them alone does not.
         return set(kinds) not in ({"small return"}, {"large return"})
-    # No close is left to value a stock that was taken over.
+    # A stock that was taken over has no close with which to value the part disposal.
     return rules == "uk" and set(kinds) == {"large return", "merger"}
 
 
@@ -142,7 +143,7 @@ def test_a_pair_of_actions_agrees_with_a_separate_calculation(tmp_path, kinds, r
     pair = [terms_of(kind, n) for n, kind in enumerate(kinds, 1)]
     book = book_of(tmp_path, pair, rules)
     lots, tax = book.holdings(), book.tax()
-    assert bool(lots.review) == needs_a_person(kinds, rules), lots.review
+    assert bool(lots.review) == needs_review(kinds, rules), lots.review
     if lots.review:
         return
     held, income, gain = expected(pair, rules)

@@ -1,4 +1,4 @@
-"""The manual's two sample tables, from the fixtures, through the command line."""
+"""The fixtures reproduce the two sample tables in EDI's cost basis manual."""
 
 import shutil
 from decimal import Decimal

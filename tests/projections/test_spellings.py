@@ -1,4 +1,4 @@
-"""A feed that spells a code otherwise than its user does reaches the holding, or flags it."""
+"""If a feed spells a code differently from the user, the holding is matched or flagged."""
 
 import pytest
 
@@ -58,7 +58,7 @@ def test_a_swiss_factor_with_no_terms_flags_the_holding(desk):
 @pytest.mark.parametrize(
     ("feed", "held", "recorded", "currency"),
     [
-        ("CH_XSWX", "XSWX:AAA", "AAACHF", "CHF"),  # with no SecID or ISIN to tie the two
+        ("CH_XSWX", "XSWX:AAA", "AAACHF", "CHF"),  # no SecID or ISIN links the two codes
         ("MX_XMEX", "XMEX:AMX A", "AMXA", "MXN"),
         ("US_XNYS", "XNYS:BRK.B", "BRK/B", "USD"),
         ("SE_XSTO", "XSTO:VOLV-B", "VOLV B", "SEK"),

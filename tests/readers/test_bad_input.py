@@ -1,4 +1,4 @@
-"""Whatever a file holds, a reader gives records or says where the fault is."""
+"""For any file content, a reader either returns records or says where the fault is."""
 
 import gzip
 import re
@@ -40,7 +40,7 @@ AWKWARD = (
     *("1,234", "(5)", "$", "£1", "31/02/2020", "0001-01-01", "2200-12-31", ":", "X:", "secid:"),
     *('"', ",", ";", "\t", "\n", "\0", "<", ">", "&", "</X>", "[", "=", "é", "٣", "²", "Total"),
 )
-SLIPS = st.lists(
+MISTAKES = st.lists(
     st.tuples(st.integers(0, 2**16), st.sampled_from(AWKWARD) | st.text(max_size=4)),
     min_size=1,
     max_size=3,
@@ -59,11 +59,11 @@ def facts_of(name, text):
 
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=100)
-@given(slips=SLIPS)
-def test_a_reader_gives_records_or_a_located_fault(name, slips):
+@given(mistakes=MISTAKES)
+def test_a_reader_gives_records_or_a_located_fault(name, mistakes):
     parts = re.split(r'([\t\n,<>"=])', FILES[name])
-    for place, slip in slips:
-        parts[place % len(parts)] = slip
+    for place, mistake in mistakes:
+        parts[place % len(parts)] = mistake
     try:
         facts = facts_of(name, "".join(parts))
     except InputError as refusal:
@@ -87,13 +87,13 @@ PACKS = [
 
 
 @given(pack=st.sampled_from(PACKS), place=st.integers(4, 2**16), byte=st.binary(max_size=2))
-def test_a_damaged_pack_gives_its_parts_or_a_remedy(pack, place, byte):
+def test_a_damaged_compressed_file_gives_its_parts_or_a_remedy(pack, place, byte):
     place = 4 + place % (len(pack) - 4)
     try:
-        told = [part.content for part in unpack(pack[:place] + byte + pack[place + 1 :])]
+        parts_or_remedy = [part.content for part in unpack(pack[:place] + byte + pack[place + 1 :])]
     except ValueError as refusal:
-        _, *told = refusal.args
-    assert len(told) == 1
+        _, *parts_or_remedy = refusal.args
+    assert len(parts_or_remedy) == 1
 
 
 ENTITY = '<!DOCTYPE a [<!ENTITY b "c">]>\n'
@@ -120,9 +120,9 @@ PAST_A_LIMIT = {
 }
 
 
-@pytest.mark.parametrize("told", PAST_A_LIMIT)
-def test_past_a_limit_a_file_is_refused(desk, told):
-    assert told in desk.refusal("a.dat", PAST_A_LIMIT[told])
+@pytest.mark.parametrize("expected", PAST_A_LIMIT)
+def test_a_file_that_exceeds_a_limit_is_refused(desk, expected):
+    assert expected in desk.refusal("a.dat", PAST_A_LIMIT[expected])
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, zstandard.compress, lambda x: zipped(a=x), bytes])

@@ -1,4 +1,4 @@
-"""Each broker's export, and mappings. The figures are worked out beside each check."""
+"""Tests of each broker's export and of mappings. Comments show how the figures are derived."""
 
 import re
 import sys
@@ -42,7 +42,7 @@ def test_schwab(desk):
     assert [(item.code, item.line) for item in desk.book.review()] == [("broker-row", 2)]
 
 
-def test_trading212_costs_what_left_the_account(desk):
+def test_a_trading212_purchase_costs_the_total_that_left_the_account(desk):
     result = load(desk, exports.TRADING212)
     assert (result.not_relevant, result.for_review) == ((2,), ())
     # In dollars, the fee of £1.80 is $2.25. Three quarters are left.
@@ -80,7 +80,7 @@ def test_flex_dates_are_not_taken_to_be_month_first(desk):
     assert str(desk.book.holdings()[0].acquired) == "2023-01-04"
 
 
-def test_flex_totals_are_not_counted_beside_their_details_nor_taken_for_them(desk):
+def test_flex_summary_rows_are_ignored_with_their_details_and_refused_without(desk):
     order = trade("", "20230104", 100, 20, levelOfDetail="ORDER")
     assert "is a summary" in desk.refusal("a.xml", flex(order))
     desk.load("b.xml", flex(order, trade(1, "20230104", 100, 20, levelOfDetail="EXECUTION")))
@@ -179,7 +179,7 @@ CANCELLED = {
 
 
 @pytest.mark.parametrize(("row", "cancellation"), CANCELLED.values(), ids=list(CANCELLED))
-def test_a_cancellation_is_no_trade_even_if_it_is_loaded_first(desk, row, cancellation):
+def test_a_cancellation_removes_the_trade_even_if_it_is_loaded_first(desk, row, cancellation):
     load(desk, cancellation, "later.txt")
     assert set(codes(desk)) == {"unmatched-cancel"}
     load(desk, row, "earlier.txt")
@@ -193,7 +193,7 @@ def test_a_cancellation_takes_the_fill_with_its_fees_and_leaves_the_rebooking(de
 
 
 @pytest.mark.parametrize(
-    ("text", "told"),
+    ("text", "expected"),
     [
         (schwab("01/04/2023,Buy,BOND,10000,$98.00,,-$9800.00"), "do not add up"),
         (schwab("01/04/2023,Sell to Open,ACME 01/19/2024 25.00 C,1,$2,,$200"), "options"),
@@ -206,10 +206,14 @@ def test_a_cancellation_takes_the_fill_with_its_fees_and_leaves_the_rebooking(de
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
-def test_a_row_that_cannot_be_applied_waits_in_review_until_it_is_cancelled(desk, text, told):
+def test_a_row_that_cannot_be_applied_waits_in_review_until_it_is_cancelled(desk, text, expected):
     result = load(desk, text, "export.txt")
     [item] = desk.book.review()
-    assert (told in item.message, result.for_review, desk.positions()) == (True, (item.line,), {})
+    assert (expected in item.message, result.for_review, desk.positions()) == (
+        True,
+        (item.line,),
+        {},
+    )
     ref = re.search(r"with (\S+) in ref", item.message)[1]
     desk.load("c.csv", f"account,date,type,security,ref\n{item.account},2023-02-01,cancel,,{ref}\n")
     assert codes(desk) == []
@@ -219,7 +223,7 @@ def test_an_export_that_names_no_account_asks_once_for_one(desk):
     assert desk.refusal("a.csv", exports.SCHWAB).count("Give --account") == 1
 
 
-def test_without_the_extra_the_message_names_it(desk, monkeypatch):
+def test_a_missing_extra_is_named_in_the_error(desk, monkeypatch):
     monkeypatch.delitem(sys.modules, "ledger.readers.brokers.flex", raising=False)
     monkeypatch.delattr(brokers, "flex", raising=False)
     monkeypatch.setitem(sys.modules, "ibflex", None)
@@ -257,7 +261,7 @@ Tag;Art;Kürzel;Stück;Kurs;Provision;Börsengebühr;Betrag
 """
 
 
-def test_a_mapping_of_ones_own(desk):
+def test_a_user_defined_mapping(desk):
     result = load(desk, MAPPED, mapping=desk.write("bank.toml", MAPPING))
     assert (result.not_relevant, result.for_review) == ((5,), (7,))
     [lot] = desk.book.holdings()
@@ -266,7 +270,7 @@ def test_a_mapping_of_ones_own(desk):
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong", "told"),
+    ("right", "wrong", "expected"),
     [
         ("units =", "unit =", "line 9, column columns.unit: 'unit' is not a known key"),
         ('"buy"', '"purchase"', "line 15, column types.Kauf: 'purchase' is not allowed"),
@@ -277,10 +281,10 @@ def test_a_mapping_of_ones_own(desk):
         ("[types]", "[patterns]\nArt = '(?P<what>.)'\n[types]", "does not name its groups"),
     ],
 )
-def test_a_faulty_mapping_is_refused(desk, right, wrong, told):
+def test_a_faulty_mapping_is_refused(desk, right, wrong, expected):
     mapping = desk.write("bank.toml", MAPPING.replace(right, wrong))
     run = desk.run("load", desk.write("a.csv", MAPPED), "--account", "A", "--mapping", mapping)
-    assert (run.code, told in run.err) == (2, True), run.err
+    assert (run.code, expected in run.err) == (2, True), run.err
 
 
 def test_a_mapping_in_the_folder_is_not_taken_for_a_policy(desk):
@@ -289,7 +293,7 @@ def test_a_mapping_in_the_folder_is_not_taken_for_a_policy(desk):
     assert [result.outcome for result in results] == ["recorded", "skipped"]
 
 
-def test_equal_fills_of_one_order_are_told_apart_by_their_times(desk):
+def test_equal_fills_of_one_order_are_distinguished_by_their_times(desk):
     fill = f"Market buy,2023-01-04 15:00:0{{}},{ACME},ACME,E1,10,5,USD,1,50,USD"
     result = load(desk, exports.trading212(*map(fill.format, (1, 2, 2))))
     assert desk.positions() == {"ACME": (20, 100)}
@@ -311,17 +315,17 @@ def test_a_foreign_fee_is_not_converted_at_the_rate_of_a_home_trade(desk):
 
 
 @pytest.mark.parametrize(
-    ("row", "told"),
+    ("row", "expected"),
     [
         ('"ASX,AAA,Aaa,Buy,13/01/2023,100,40,AUD,10,AUD,1,4010,,"', "whole row in one cell"),
         ("ASX,AAA,Aaa,Buy,13/01/2023,100,40,AUD,€10,,1,4010,,", "another currency"),
     ],
 )
-def test_a_mapped_row_that_would_be_misread_is_refused(desk, row, told):
-    assert told in desk.run("load", desk.write("a.csv", sharesight(row)), "--account", "A").err
+def test_a_mapped_row_that_would_be_misread_is_refused(desk, row, expected):
+    assert expected in desk.run("load", desk.write("a.csv", sharesight(row)), "--account", "A").err
 
 
-def test_a_dividend_among_the_cash_is_for_review(desk):
+def test_a_dividend_in_a_cash_transaction_goes_to_review(desk):
     credit = "05/05/2023,R78,Direct Credit 000000 AAA ITM DIV 001,,8.00,0\n"
     assert load(desk, exports.COMMSEC + credit).for_review == (5,)
     cash = "<INVBANKTRAN><STMTTRN><TRNTYPE>DIV<DTPOSTED>20230315<TRNAMT>5</STMTTRN></INVBANKTRAN>"
@@ -337,7 +341,7 @@ def test_ofx_income_is_not_counted_again_with_its_reinvestment(desk, total, inco
     assert (sum(taxable for *_, taxable in taxed(desk)), codes(desk)) == (income, review)
 
 
-def test_a_reversed_ofx_split_takes_its_cash_with_it(desk):
+def test_reversing_an_ofx_split_also_reverses_its_cash(desk):
     terms = "<OLDUNITS>100<NEWUNITS>33<NUMERATOR>1<DENOMINATOR>3<FRACCASH>20"
     splits = (
         transaction("SPLIT", 2, "20230605", terms),

@@ -1,4 +1,4 @@
-"""A currency that ISO 4217 never had is refused from a person, and survives a vendor's file."""
+"""A code that was never in ISO 4217 is refused in manual input, but a vendor's file still loads."""
 
 import subprocess
 import sys
@@ -27,7 +27,7 @@ EDI_PRICES = (
 
 
 def as_release_0_1():
-    """It took any three letters for a currency."""
+    """Accept the code UDS, as release 0.1 did: it took any three letters as a currency."""
     return patch.object(currencies, "_all_currencies", lambda: {"UDS"})
 
 
@@ -56,12 +56,12 @@ def test_current_and_retired_codes_and_minor_units_are_known(code):
 
 
 @pytest.mark.parametrize(
-    ("slip", "meant"),
+    ("mistake", "meant"),
     [("UDS", "USD"), ("GPB", "GBP"), ("AUS", "AUD"), ("EURO", "EUR"), ("RMB", "CNY")],
 )
-def test_the_nearest_code_is_suggested(slip, meant):
+def test_the_nearest_code_is_suggested(mistake, meant):
     with pytest.raises(ValueError, match=f"Write {meant}, if"):
-        checked_currency(slip)
+        checked_currency(mistake)
 
 
 @pytest.mark.parametrize("code", ["XXX", "XTS", "QQQ", "BTC", ""])
@@ -83,7 +83,7 @@ def test_placeholders_and_inventions_are_not_known(code):
         ("basket.toml", BASKET, 3),
     ],
 )
-def test_a_typed_slip_is_refused_where_a_retired_code_loads(desk, name, content, line):
+def test_a_mistyped_code_is_refused_but_a_retired_code_loads(desk, name, content, line):
     refusal = desk.refusal(name, content.format("UDS"))
     assert f"{name}, line {line}" in refusal
     assert "'UDS' is not a currency code. Write USD, if that was meant." in refusal
@@ -115,7 +115,7 @@ def test_a_typed_slip_is_refused_where_a_retired_code_loads(desk, name, content,
         ),
     ],
 )
-def test_a_slip_is_refused_in_a_file_that_is_not_recorded(desk, name, content, command):
+def test_a_mistyped_code_is_refused_in_a_file_that_is_not_recorded(desk, name, content, command):
     desk.load("activity.csv", TRADES.format("USD"))
     desk.load("basket.toml", BASKET.format("USD"))
     desk.write(name, content)
@@ -125,7 +125,7 @@ def test_a_slip_is_refused_in_a_file_that_is_not_recorded(desk, name, content, c
     assert "Write USD, if that was meant" in run.err
 
 
-def test_a_brokers_export_loads_with_a_warning_about_its_odd_code(desk):
+def test_a_brokers_export_loads_with_a_warning_about_its_unknown_code(desk):
     trades = exports.trade(1, "20230104", 10, 20), exports.trade(2, "20230105", 5, 20, "0")
     odd = trades[1].replace('currency="USD"', 'currency="UDS"')
     run = desk.load("flex.xml", exports.flex(trades[0], odd))
@@ -134,7 +134,7 @@ def test_a_brokers_export_loads_with_a_warning_about_its_odd_code(desk):
     assert all("currency" in row["review"] for row in desk.rows("holdings"))
 
 
-def test_a_vendors_dividend_in_an_odd_currency_loads_and_flags_the_basket(desk):
+def test_a_vendors_dividend_in_an_unknown_currency_loads_and_flags_the_basket(desk):
     dividend = {"Event": "DIV", "Reason": "014", "ExDate": "2024-03-01", "Factor": "0.98"}
     desk.load("US_XNYS_AF240301.txt", af_file([dividend | {"Cash": 1, "Event Currency": "UDS"}]))
     desk.load("basket.toml", BASKET.format("USD"))
@@ -142,7 +142,7 @@ def test_a_vendors_dividend_in_an_odd_currency_loads_and_flags_the_basket(desk):
     assert [bool(row["review"]) for row in desk.rows("basket B --return gross")] == [False, True]
 
 
-def test_edis_prices_load_with_an_odd_code_and_give_no_level(desk):
+def test_edis_prices_load_with_an_unknown_code_and_give_no_level(desk):
     assert "USX (line 3) is not a currency code" in desk.load("edi.txt", EDI_PRICES).err
     desk.load("basket.toml", BASKET.format("USD"))
     run = desk.run("basket B")
@@ -159,7 +159,7 @@ def test_edis_prices_load_with_an_odd_code_and_give_no_level(desk):
         ("ecb.csv", "Date,USD,JPY,QQQ\n2023-01-04,1.25,140,2\n"),
     ],
 )
-def test_a_central_banks_rates_load_without_those_of_an_odd_code(desk, name, content):
+def test_a_central_banks_rates_load_except_those_of_an_unknown_code(desk, name, content):
     run = desk.load(name, content)
     assert "2 records" in run.out
     assert "QQQ is not a currency, so its rates were passed over" in run.err
@@ -171,7 +171,7 @@ def test_a_book_that_already_holds_an_unknown_code_opens_and_flags_its_figures(d
         desk.load("activity.csv", TRADES.format("UDS"))
         desk.load("basket.toml", BASKET.format("UDS"))
         desk.load("prices.csv", PRICES.format("UDS"))
-    assert desk.run("rebuild").code == 0  # An upgrade makes the read models again.
+    assert desk.run("rebuild").code == 0  # An upgrade rebuilds the read models.
     assert desk.positions() == {"AAA": (800, 8000)}
     assert [row["review"] for row in desk.rows("holdings")] == ["currency"]
     assert [row["review"] for row in desk.rows("basket B")] == ["currency"]

@@ -1,4 +1,4 @@
-"""Tables that could be read as other figures than they show."""
+"""Tables whose figures could be misread are either read correctly or refused."""
 
 import datetime as dt
 import io
@@ -15,7 +15,7 @@ HELD = f"{HEADINGS}\nA,2020-01-06,buy,XLON:AAA,100,2\n"
 
 
 def workbook(*rows):
-    """A pair is a number and its format."""
+    """Return an xlsx file of the rows. A cell may be a (number, number format) pair."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"default_date_format": "yyyy-mm-dd"}) as book:
         book.add_worksheet("Empty")
@@ -32,7 +32,7 @@ def buy(units, price, date=DAY, security="XETR:AAA"):
 
 
 @pytest.mark.parametrize("text", ["1.000", "1,000"])
-def test_a_number_cell_does_not_settle_the_mark_of_text(desk, text):
+def test_a_number_cell_does_not_determine_the_decimal_mark_of_text_cells(desk, text):
     content = workbook(HEADER, buy(text, 2.5), buy(1.125, 8))
     assert "--decimal-mark" in desk.refusal("a.xlsx", content)
     mark = "comma" if "." in text else "point"
@@ -40,7 +40,7 @@ def test_a_number_cell_does_not_settle_the_mark_of_text(desk, text):
     assert desk.positions() == {"AAA": (Decimal("1001.125"), 2509)}
 
 
-def test_dotted_dates_leave_a_point_between_tabs_in_doubt(desk):
+def test_dotted_dates_make_a_point_in_a_tab_separated_file_ambiguous(desk):
     text = f"{HEADINGS}\nA,16.01.2020,buy,XETR:AAA,1.000,25\n".replace(",", "\t")
     assert "--decimal-mark" in desk.refusal("a.txt", text)
 
@@ -98,7 +98,7 @@ ROW = "A,2020-01-06,buy,XASX:AAA,100,2"
 
 
 @pytest.mark.parametrize(
-    ("text", "told"),
+    ("text", "expected"),
     [
         (f"{HEADINGS}\n{ROW}\n{HEADINGS},fees\n{ROW},5\n", "line 2: looks like a row"),
         (f"{HEADINGS}\n{ROW}\nid,{HEADINGS}\nt1,{ROW}\n", "line 2: looks like a row"),
@@ -108,10 +108,10 @@ ROW = "A,2020-01-06,buy,XASX:AAA,100,2"
         (f"{HEADINGS} (£)\n{ROW}\n", "another currency"),
     ],
 )
-def test_what_would_lose_or_change_a_figure_is_refused(desk, text, told):
-    assert told in desk.refusal("a.csv", text)
+def test_a_table_that_would_lose_or_change_a_figure_is_refused(desk, text, expected):
+    assert expected in desk.refusal("a.csv", text)
 
 
-def test_a_title_may_have_dates_and_the_last_line_need_not_end(desk):
+def test_a_title_may_have_dates_and_the_last_line_needs_no_newline(desk):
     desk.load("a.csv", f"From,2020-01-01,to,2020-12-31\n{HEADINGS}\n{ROW}\n{ROW}")
     assert desk.positions() == {"AAA": (200, 400)}

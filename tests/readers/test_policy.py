@@ -1,4 +1,4 @@
-"""Reading the policy, replacing it, and trying one out."""
+"""Tests of reading a policy, replacing it, and using a what-if policy."""
 
 import pytest
 
@@ -17,7 +17,7 @@ def paid(desk):
 
 
 @pytest.mark.parametrize(
-    ("text", "told"),
+    ("text", "expected"),
     [
         ('[defaults]\nmethd = "fifo"', "line 2, column defaults.methd: 'methd' is not a known key"),
         ("", "line 1: is empty"),
@@ -52,8 +52,8 @@ def paid(desk):
         ),
     ],
 )
-def test_a_bad_policy_is_located_and_refused(desk, text, told):
-    assert told in desk.refusal("policy.toml", text.encode())
+def test_a_bad_policy_is_located_and_refused(desk, text, expected):
+    assert expected in desk.refusal("policy.toml", text.encode())
     assert desk.book.log() == []
 
 
@@ -71,7 +71,7 @@ def test_a_tie_between_two_names_of_one_security_holds_the_action_back(paid):
 
 
 @pytest.mark.parametrize(("name", "codes"), [("Growth 1", ["policy"]), ("GROWTH 2", [])])
-def test_a_misspelled_account_is_noticed(desk, name, codes):
+def test_a_misspelled_account_is_flagged(desk, name, codes):
     desk.load("a.csv", "account,date,type,security,units,price\nGROWTH 1,2020-01-06,buy,AAA,1,1\n")
     desk.load("policy.toml", f'[accounts."{name}"]\nmethod = "lifo"\n')
     assert [item.code for item in desk.book.holdings().review] == codes
@@ -100,7 +100,7 @@ def test_reloading_an_older_policy_changes_nothing_and_says_so(paid):
 def test_every_status_that_a_policy_may_give_has_a_treatment():
     assert _ACTION_TYPES.keys() == {*STATUSES, "RTS"}
     for event, statuses in STATUSES.items():
-        assert {status for form, status in TREATMENTS if form is _ACTION_TYPES[event]} == set(
-            statuses
-        )
-    assert {form for form, _ in TREATMENTS} == set(ActionType)
+        assert {
+            status for action_type, status in TREATMENTS if action_type is _ACTION_TYPES[event]
+        } == set(statuses)
+    assert {action_type for action_type, _ in TREATMENTS} == set(ActionType)

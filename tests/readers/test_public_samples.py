@@ -1,4 +1,4 @@
-"""Files that others have published. $LOTBOOK_SAMPLES names their folder."""
+"""Tests on files that others have published. $LOTBOOK_SAMPLES names their folder."""
 
 import csv
 import json
@@ -43,7 +43,7 @@ def rows_of(name):
 
 
 def factors_from(rows, code, date, close, dividend, split=None):
-    """What a vendor would publish: 1 − dividend / previous close, and 1 / the split."""
+    """Yield the factors that a vendor would publish: 1 − dividend / previous close, 1 / split."""
     for before, row in pairwise(rows):
         record = {"Local": code, "ExDate": row[date][:10]}
         if float(row[dividend]):
@@ -53,7 +53,10 @@ def factors_from(rows, code, date, close, dividend, split=None):
 
 
 def worst_gap(ours, theirs):
-    """Theirs allow for later events too, so both are scaled to the last row."""
+    """Return the largest relative difference between two adjusted series.
+
+    The published series allows for later events too, so both are scaled to their last row.
+    """
     theirs = list(map(float, theirs))
     return max(abs(a / ours[-1] / (b / theirs[-1]) - 1) for a, b in zip(ours, theirs, strict=True))
 
@@ -90,7 +93,7 @@ def gains(desk):
 def test_a_flex_statement_with_a_tender_and_a_reverse_split(desk):
     result = broker(desk, "ibkr/flex_01.xml")
     assert (len(result.for_review), len(result.not_relevant)) == (1, 7)  # an option, and cash
-    # The statement's own `cost` of each trade, and the tender's proceeds.
+    # The figures are the statement's own `cost` of each trade, and the tender's proceeds.
     assert desk.positions() == {"GCM": (480, sum(map(Decimal, ("1356.75", "1628.1", "271.35"))))}
     assert gains(desk) == 34320 - (7 * 232 + 464 + 2574 + 27300)
 
@@ -104,7 +107,7 @@ def test_an_ofx_statement_ends_with_the_positions_that_it_lists(desk):
 def test_trading212s_gains_are_the_differences_of_its_totals(desk):
     desk.load("policy.toml", '[defaults]\ncurrency = "GBP"\n')
     broker(desk, "trading212/2026.csv")
-    assert [str(row.taxable) for row in desk.book.tax()] == ["46.29", "75.08"]  # its Result
+    assert [str(row.taxable) for row in desk.book.tax()] == ["46.29", "75.08"]  # its Result column
 
 
 def test_schwabs_cash_merger(desk):

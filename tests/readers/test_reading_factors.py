@@ -1,4 +1,4 @@
-"""Each form in which a vendor's factors or prices may arrive."""
+"""Tests of each file format in which a vendor's factors or prices may arrive."""
 
 import json
 from decimal import Decimal
@@ -22,7 +22,7 @@ def packed(text):
     return zstandard.compress(text.encode())
 
 
-FORMS = {
+FORMATS = {
     "AU_XASX_AF200302.txt": edi_file([SPLIT | {"Later": "x" * 5000}], [*AF_COLUMNS, "Later"]),
     "AU_XASX_AF200303.txt": af_file([SPLIT]).split("\n", 1)[1].rstrip() + "\tmore\nEDI_ENDOFFILE",
     "AU_XASX_Aj200302.txt": edi_file([SPLIT | {"Reason": 5}], AJ_COLUMNS).split("\n", 1)[1],
@@ -36,16 +36,16 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("name", FORMS)
-def test_every_form_gives_the_same_factor(desk, name):
-    desk.load(name, FORMS[name])
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_gives_the_same_factor(desk, name):
+    desk.load(name, FORMATS[name])
     (row,) = desk.book.factors()
     assert (row.security, row.exchange, str(row.date)) == ("AAA", "XASX", "2020-03-02")
     assert (row.event, row.reason, row.factor) == ("SD", "061", Decimal("0.5"))
 
 
-def test_all_the_forms_together_count_once_and_load_once(desk):
-    paths = [desk.write(name, content) for name, content in FORMS.items()]
+def test_all_the_formats_together_count_once_and_load_once(desk):
+    paths = [desk.write(name, content) for name, content in FORMATS.items()]
     desk.book.load(*paths)
     assert {result.outcome for result in desk.book.load(*paths)} == {"repeated"}
     assert [row.source for row in desk.book.factors()] == ["af"]
@@ -65,7 +65,7 @@ def test_corporate_actions_saved_from_a_data_frame(desk, flatten):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "told"),
+    ("name", "content", "expected"),
     [
         ("AU_XASX_AF200302.txt", af_file([SPLIT | {"Factor": ""}]), "line 2, column Factor: is"),
         ("AU_XASX_AF200302.txt", af_file([SPLIT | {"Status": "X"}]), "'X' is not a known code"),
@@ -83,8 +83,8 @@ def test_corporate_actions_saved_from_a_data_frame(desk, flatten):
         ("p.toml", "factors.tolerance = 5", "Write 0.001 for 0.1%"),
     ],
 )
-def test_a_faulty_file_is_refused_with_its_place(desk, name, content, told):
-    assert told in desk.refusal(name, content)
+def test_a_faulty_file_is_refused_with_the_location_of_the_fault(desk, name, content, expected):
+    assert expected in desk.refusal(name, content)
     assert desk.book.log() == []
 
 

@@ -1,4 +1,4 @@
-"""Tables as people save them give the same book, or a refusal that says where and why."""
+"""However a table was saved, it gives the same book or a refusal that says where and why."""
 
 import codecs
 from decimal import Decimal
@@ -63,7 +63,7 @@ def test_every_spelling_gives_the_same_lot(desk, content):
 
 
 @pytest.mark.parametrize(
-    ("row", "told"),
+    ("row", "expected"),
     [
         ("A,2020-01-06,buy,AAA,ten,1", "column units: 'ten' is not a number. Write digits"),
         ("A,2020-01-06,buy,AAA,NaN,1", "column units: 'NaN' is not a number"),
@@ -90,15 +90,15 @@ def test_every_spelling_gives_the_same_lot(desk, content):
         ('A,2020-01-06,buy,"AAA,5,1', "cannot be split into cells"),
     ],
 )
-def test_a_bad_row_is_located_and_nothing_is_recorded(desk, row, told):
+def test_a_bad_row_is_located_and_nothing_is_recorded(desk, row, expected):
     message = desk.refusal("trades.csv", f"{HEADER}A,2020-01-03,buy,AAA,1,1\n{row}\n")
     assert "trades.csv, line 3" in message
-    assert told in message
+    assert expected in message
     assert desk.book.log() == []
 
 
 @pytest.mark.parametrize(
-    ("header", "told"),
+    ("header", "expected"),
     [
         ("account,date,type,units", "has no column security"),
         ("date,type,security", "has no account column. Add one, or give --account"),
@@ -108,8 +108,8 @@ def test_a_bad_row_is_located_and_nothing_is_recorded(desk, row, told):
         ("name,rank,number", "is not a header that lotbook knows"),
     ],
 )
-def test_a_bad_header_is_refused(desk, header, told):
-    assert told in desk.refusal("trades.csv", header + "\n")
+def test_a_bad_header_is_refused(desk, header, expected):
+    assert expected in desk.refusal("trades.csv", header + "\n")
 
 
 @pytest.mark.parametrize(
@@ -129,13 +129,13 @@ def test_names_that_look_the_same_are_one_account(desk):
     ]
 
 
-def test_all_the_bad_rows_are_told_at_once(desk):
+def test_all_the_bad_rows_are_reported_at_once(desk):
     message = desk.refusal("trades.csv", HEADER + "A,x,buy,AAA,1,1\nA,2020-01-06,buy,AAA,y,1\n")
     assert "line 2, column date" in message
     assert "line 3, column units" in message
 
 
-def test_an_amount_outranks_a_rounded_price(desk):
+def test_an_amount_overrides_a_rounded_price(desk):
     desk.load("trades.csv", HEADER + "A,2020-01-06,buy,AAA,300,3.33,1000\n")
     assert desk.positions() == {"AAA": (300, 1000)}
 
@@ -159,7 +159,7 @@ def test_an_id_with_other_content_is_refused(desk):
 
 
 @pytest.mark.parametrize(
-    ("row", "told"),
+    ("row", "expected"),
     [
         ("SPLIT,2020-03-02,AAA,2,,", "column Event: 'SPLIT' is not a known event"),
         ("SD,2020-03-02,,2,,", "column Old Local: is blank"),
@@ -169,11 +169,13 @@ def test_an_id_with_other_content_is_refused(desk):
         ("SD,2020-03-02,AAA,2,,T", "column Tax Status: 'T' has no formula for SD"),
     ],
 )
-def test_a_mistyped_action_is_refused(desk, row, told):
-    assert told in desk.refusal("mine.txt", f"Event,Date,Old Local,Ratio,Round,Tax Status\n{row}\n")
+def test_a_mistyped_action_is_refused(desk, row, expected):
+    assert expected in desk.refusal(
+        "mine.txt", f"Event,Date,Old Local,Ratio,Round,Tax Status\n{row}\n"
+    )
 
 
-def test_a_hidden_sheet_is_not_passed_over_in_silence(desk):
+def test_a_hidden_sheet_is_skipped_with_a_warning(desk):
     with xlsxwriter.Workbook(desk.folder / "trades.xlsx") as workbook:
         for name, units in (("Trades", 10), ("Old", 99)):
             sheet = workbook.add_worksheet(name)

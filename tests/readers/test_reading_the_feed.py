@@ -1,4 +1,4 @@
-"""The layouts of an SE file."""
+"""Tests of the layouts that an SE file may have."""
 
 import pytest
 

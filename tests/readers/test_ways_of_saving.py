@@ -68,25 +68,25 @@ def zipped(**members):
 
 
 def workbook(*sheets):
-    """With numbers and dates typed, as a spreadsheet has them."""
+    """Return an xlsx file with native number and date cells, as a spreadsheet would save it."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"default_date_format": "mm/dd/yy"}) as book:
         for rows in sheets:
             sheet = book.add_worksheet()
             for place, row in enumerate(rows):
-                sheet.write_row(place, 0, map(typed, row))
+                sheet.write_row(place, 0, map(native_value, row))
     return content.getvalue()
 
 
-def typed(cell):
+def native_value(cell):
     if DATE.fullmatch(cell):
         return dt.date.fromisoformat(cell)
     return float(cell) if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", cell) else cell
 
 
-def dated(form):
+def dated(date_format):
     def spell(cell):
-        return f"{dt.date.fromisoformat(cell):{form}}"
+        return f"{dt.date.fromisoformat(cell):{date_format}}"
 
     return lambda rows: written(respelled(rows, DATE, spell)).encode()
 
@@ -143,7 +143,7 @@ def test_each_sheet_and_each_file_of_a_zip_is_a_load(desk):
     assert [result.kind for result in results] == ["activity", "rates", None, "prices"]
 
 
-def test_a_command_that_reads_one_table_passes_over_a_cover_sheet(desk):
+def test_a_command_that_reads_one_table_skips_a_cover_sheet(desk):
     desk.load("a.csv", ACTIVITY)
     rows = list(csv.reader(io.StringIO(TABLES["positions.csv"])))
     report = desk.book.reconcile(desk.write("p.xlsx", workbook([["Custody"], ["June"]], rows)))
@@ -165,17 +165,17 @@ def test_a_fault_in_a_workbook_has_its_row(desk):
         ("Фонд;2020-01-02;buy;AAA;5;2", "--encoding cp1251", ("Фонд", "2020-01-02", 5)),
     ],
 )
-def test_what_a_file_leaves_open_is_refused_until_an_option_settles_it(desk, cells, option, lot):
+def test_an_ambiguous_file_is_refused_until_an_option_resolves_it(desk, cells, option, lot):
     content = f"account;date;type;security;units;price\n{cells}\n".encode("cp1251")
     assert option.split()[0] in desk.refusal("a.csv", content)
     assert desk.run(f"load a.csv {option}").code == 0
     assert [(row.account, str(row.acquired), row.units) for row in desk.book.holdings()] == [lot]
 
 
-def test_a_typed_isin_with_a_wrong_check_digit_is_refused(desk):
+def test_a_manual_isin_with_a_wrong_check_digit_is_refused(desk):
     row = "account,date,type,security,units,price\nA,2020-01-16,buy,{},1,2\n"
     assert "line 2, column security" in desk.refusal("a.csv", row.format("US0378331006"))
-    assert desk.load("b.csv", row.format("US0378331005")).err == ""  # Apple's
+    assert desk.load("b.csv", row.format("US0378331005")).err == ""  # Apple's ISIN
 
 
 def test_a_vendors_wrong_check_digit_is_a_warning(desk):

@@ -1,4 +1,4 @@
-"""A rebuild on real Dask clusters, on loopback, stores what one process does."""
+"""A rebuild on a real Dask cluster, on loopback, stores the same rows as a single process."""
 
 import os
 import signal
@@ -24,7 +24,10 @@ accounts.A3 = { rules = "us" }
 
 @pytest.fixture
 def firm(desk, monkeypatch):
-    """A7's purchase washes A0's sale, A1 gives to A6, and A3's rights need a price."""
+    """Load eight accounts, some of which depend on other accounts or on prices.
+
+    A7's purchase washes A0's sale, A1 transfers units to A6, and A3's rights need a price.
+    """
     monkeypatch.setattr("lotbook.read_models.extracts.EVENTS_IN_A_BATCH", 1)
     rows = [f"A{n},2020-01-06,buy,XNYS:S{n % 3},100,1000," for n in range(8)]
     rows += ["A0,2020-03-02,sell,XNYS:S0,50,100,", "A7,2020-03-09,buy,XNYS:S0,50,100,"]

@@ -1,4 +1,4 @@
-"""Replacing a feed, undoing a load, and what stays the same forever."""
+"""Tests of replacing a feed and undoing a load, and that past reports never change."""
 
 import getpass
 
@@ -23,7 +23,7 @@ def units(desk, options=""):
 
 @pytest.fixture
 def fed(desk):
-    """Loads 1 to 5, after which there are 100 × 3 × 5 × 7 units."""
+    """Make loads 1 to 5, after which the account holds 100 × 3 × 5 × 7 units."""
     desk.load("trades.csv", TRADES)
     desk.load("AU_XASX_SE200302.txt", split("2020-03-02", 2))
     desk.load("AU_XASX_SE200302_02.txt", split("2020-03-02", 3))
@@ -43,7 +43,7 @@ def test_a_reprocessed_feed_takes_the_place_of_every_earlier_file(fed):
     assert [entry.ended_by for entry in fed.book.log()] == [None, 6, 6, 6, 6, None, None, None]
 
 
-def test_a_replacement_became_known_all_at_once(fed):
+def test_a_replacement_becomes_known_at_a_single_point(fed):
     fed.run("load --replace AU_XASX again")
     assert {units(fed, f"--known-at load:{load}") for load in (6, 7, 8)} == {5500}
     assert [change.loads for change in fed.book.diff(since="load:5")] == [(6,)]
@@ -83,7 +83,7 @@ def test_a_mistyped_replacement_is_refused(fed, words):
     assert len(fed.book.log()) == 5
 
 
-def test_a_replacement_can_be_rehearsed_repeated_and_undone(fed):
+def test_a_replacement_can_be_dry_run_repeated_and_undone(fed):
     assert "would load: the replacement" in fed.run("load --replace AU_XASX --dry-run again").out
     assert len(fed.book.log()) == 5
     fed.run("load --replace AU_XASX again")
@@ -125,7 +125,7 @@ def test_an_edited_activity_file_warns_but_the_next_days_does_not(desk):
     assert desk.load("trades.csv", TRADES.replace("01-06", "01-07")).err == ""
 
 
-def test_an_undo_frees_ids_and_cannot_bring_one_back_twice(desk):
+def test_an_undo_frees_row_ids_and_cannot_be_undone_once_they_are_reused(desk):
     desk.load("trades.csv", TRADES)
     desk.book.undo(1, reason="the  wrong\nprice")
     desk.load("trades.csv", TRADES.replace("1000", "1100"))
@@ -135,7 +135,7 @@ def test_an_undo_frees_ids_and_cannot_bring_one_back_twice(desk):
 
 
 @pytest.mark.parametrize(
-    ("command", "told"),
+    ("command", "expected"),
     [
         ("undo 9", "there is no load 9"),
         ("undo 0", "there is no load 0"),
@@ -152,12 +152,12 @@ def test_an_undo_frees_ids_and_cannot_bring_one_back_twice(desk):
         ("diff --since then", "since 'then' is not a point in time"),
     ],
 )
-def test_an_instruction_that_makes_no_sense_is_refused(fed, command, told):
+def test_an_invalid_command_is_refused(fed, command, expected):
     fed.book.undo(2)
     fed.book.close("2020-12-31")
     run = fed.run(command)
     assert (run.code, len(fed.book.log())) == (2, 7)
-    assert told in run.err
+    assert expected in run.err
 
 
 def test_each_load_records_who_made_it(desk, monkeypatch):
@@ -171,7 +171,7 @@ def test_each_load_records_who_made_it(desk, monkeypatch):
     assert users == [getpass.getuser(), "nightly-job", "controller", "auditor"]
 
 
-def test_a_close_counts_what_was_still_open(desk):
+def test_a_close_counts_the_open_review_items(desk):
     desk.load("trades.csv", TRADES + "A,2020-02-03,sell,XASX:AAA,101,1500,t2\n")
     assert "(open review items: 1)" in desk.run("close 2020-12-31").out
 
@@ -198,7 +198,7 @@ def test_a_past_report_is_the_same_whatever_is_done_afterwards(fed):
     assert all(run.out for run in before)
 
 
-def test_published_by_reaches_every_report(fed):
+def test_published_by_applies_to_every_report(fed):
     early = {"published_by": "2020-05-31"}
     assert fed.book.holdings(**early)[0].units == 300
     assert [step.units for step in fed.book.explain("t1", **early)] == [100, 300]

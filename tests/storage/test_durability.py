@@ -1,4 +1,4 @@
-"""Nothing is lost: real processes are killed, run out of room and get in each other's way."""
+"""No data is lost when real processes are killed, fill the disk or run concurrently."""
 
 import random
 import shutil
@@ -19,7 +19,7 @@ ROWS = 1500
 
 @pytest.fixture
 def files(desk):
-    """File n holds ROWS units of account n."""
+    """Write FILES activity files. File n buys ROWS units for account n."""
     for n in range(FILES):
         rows = "".join(f"{n},2020-01-06,buy,XASX:AAA,1,10,t{row}\n" for row in range(ROWS))
         desk.write(f"in/{n}.csv", "account,date,type,security,units,amount,id\n" + rows)
@@ -33,7 +33,7 @@ def start(desk, *words, **options):
 
 
 def whole_files(book):
-    """The accounts that are in the book. It must verify, and hold no part of a file."""
+    """Return the book's accounts, after checking that it verifies and holds no partial file."""
     assert {check.result for check in book.verify()} == {"ok"}
     held = {row.account: row.units for row in book.holdings(by="security")}
     logged = [entry.file.removesuffix(".csv") for entry in book.log() if entry.kind == "activity"]
@@ -47,17 +47,17 @@ def wait_for(path, process):
 
 
 def test_a_load_that_is_killed_leaves_whole_files_and_can_be_run_again(files):
-    load_log, chance, mid_write = files.folder / "book.db-journal", random.Random(7), 0
+    sqlite_journal, chance, mid_write = files.folder / "book.db-journal", random.Random(7), 0
     for _ in range(8):
-        for path in (files.db, load_log):
+        for path in (files.db, sqlite_journal):
             path.unlink(missing_ok=True)
         files.load("policy.toml", "[defaults]")
         with start(files, "load", "in") as process:
-            wait_for(load_log, process)
+            wait_for(sqlite_journal, process)
             time.sleep(chance.uniform(0, 0.3))
-            wait_for(load_log, process)
+            wait_for(sqlite_journal, process)
             process.kill()
-        mid_write += load_log.exists()
+        mid_write += sqlite_journal.exists()
         whole_files(files.book)
     assert mid_write
     files.book.load("in")
@@ -86,7 +86,7 @@ def test_a_replacement_that_is_killed_leaves_the_old_feed_or_the_new(desk):
 @pytest.mark.parametrize("files_that_fit", [0.5, 2.5])
 def test_a_full_disk_refuses_the_rest_and_loses_nothing(files, files_that_fit):
     Book("gauge.db").load("in/0.csv")
-    Book("gauge.db").backup("log.db")  # which has no read models
+    Book("gauge.db").backup("log.db")  # a backup has no read models
     room = int((files.folder / "log.db").stat().st_size * files_that_fit)
 
     def limit():
@@ -103,7 +103,7 @@ def test_a_full_disk_refuses_the_rest_and_loses_nothing(files, files_that_fit):
 
 
 @pytest.mark.on_both
-def test_loads_at_once_into_a_new_book_lose_and_double_nothing(files):
+def test_concurrent_loads_into_a_new_book_lose_and_duplicate_nothing(files):
     names = [f"in/{n}.csv" for n in range(FILES)]
     processes = [
         start(files, "load", *order) for order in (names, names[::-1], names[1:], names[:2])
@@ -129,7 +129,7 @@ def test_a_server_that_crashes_in_mid_load_leaves_a_clean_book(files, cluster):
     crashes = []
     with patch("ledger.store.file_import.BATCH", 100), pytest.raises(LoadError) as refusal:
         files.book.load("in", progress=crash_in_the_second_file)
-    assert crashes == [[(ROWS + 1,)]]  # others saw nothing of that file
+    assert crashes == [[(ROWS + 1,)]]  # other connections saw nothing of the second file
     assert [r.outcome for r in refusal.value.results] == ["recorded", *["refused"] * 3]
     assert "Check that the server is up" in str(refusal.value)
     assert whole_files(files.book) == ["0"]
@@ -137,7 +137,7 @@ def test_a_server_that_crashes_in_mid_load_leaves_a_clean_book(files, cluster):
     assert len(whole_files(files.book)) == FILES
 
 
-def test_a_backup_taken_during_a_load_restores_as_the_manual_says(files):
+def test_a_backup_taken_during_a_load_restores_as_documented(files):
     files.book.load("in/0.csv")
     with start(files, "load", "in") as process:
         wait_for(files.folder / "book.db-journal", process)
@@ -156,7 +156,7 @@ def test_a_backup_taken_during_a_load_restores_as_the_manual_says(files):
     assert len(whole_files(restored)) == FILES
 
 
-def test_a_backup_never_overwrites_and_leaves_no_part_behind(files):
+def test_a_backup_never_overwrites_and_leaves_no_partial_file(files):
     files.book.load("in/0.csv")
     assert "exists, and was left as it is" in files.run("backup in/1.csv").err
 

@@ -1,4 +1,4 @@
-"""What only PostgreSQL has: URLs, roles and its own triggers; and copies to it and from it."""
+"""Tests specific to PostgreSQL: URLs, roles, triggers, and copying a book to and from it."""
 
 import psycopg
 import pytest
@@ -44,7 +44,7 @@ def test_the_server_refuses_to_change_an_event(desk, statement):
         desk.sql(statement)
 
 
-def test_an_edit_past_the_trigger_is_named_and_is_not_copied(desk):
+def test_an_edit_that_bypasses_the_trigger_is_reported_and_not_copied(desk):
     desk.book.load(FIXTURES / "anz")
     desk.sql("ALTER TABLE events DISABLE TRIGGER ALL")
     assert [check.check for check in desk.book.verify() if check.result != "ok"] == ["database"]
@@ -54,7 +54,7 @@ def test_an_edit_past_the_trigger_is_named_and_is_not_copied(desk):
     assert list(desk.folder.glob("copy*")) == []
 
 
-def test_one_who_may_only_read_gets_the_same_figures_from_stale_models(desk, cluster):
+def test_a_read_only_user_gets_the_same_figures_when_the_read_models_are_stale(desk, cluster):
     desk.book.load(FIXTURES / "tng")
     ((schema,),) = desk.sql("SELECT current_schema()")
     desk.sql(f"CREATE ROLE {schema} LOGIN; GRANT USAGE ON SCHEMA {schema} TO {schema}")

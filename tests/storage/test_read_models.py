@@ -1,4 +1,4 @@
-"""Stored rows and partial replays give what one replay of the whole log gives."""
+"""Stored rows and partial replays give the same results as a replay of the whole log."""
 
 import datetime as dt
 import tempfile
@@ -37,7 +37,7 @@ def from_the_whole_log():
 
 @contextmanager
 def replayed():
-    """The accounts that are replayed meanwhile."""
+    """Yield a set that collects the accounts that are replayed inside the `with` block."""
     accounts, portfolio = set(), Accounts.portfolio
 
     def noting(replay, account):
@@ -48,7 +48,7 @@ def replayed():
         yield accounts
 
 
-def answers(book, **options):
+def all_reports(book, **options):
     reports = [book.holdings(by=by, **options) for by in ("lot", "security")]
     reports += [book.tax(**options), book.review(**options)]
     if "security" not in options:
@@ -62,7 +62,7 @@ def firm(desk):
     return desk
 
 
-def test_lots_are_stored_with_the_days_for_which_they_held(firm):
+def test_lots_are_stored_with_their_validity_dates(firm):
     firm.load("AU_XASX_SE200302.txt", se_file([SPLIT]))
     query = "SELECT units, basis, valid_from, valid_to FROM lots WHERE account = 'A' ORDER BY 3"
     assert [(Decimal(u), Decimal(b), str(f), str(t)) for u, b, f, t in firm.sql(query)] == [
@@ -75,7 +75,7 @@ def test_lots_are_stored_with_the_days_for_which_they_held(firm):
 
 def test_the_everyday_reports_replay_nothing(firm):
     with replayed() as accounts:
-        assert answers(firm.book)[0][0]
+        assert all_reports(firm.book)[0][0]
         assert firm.positions("--as-of 2020-05-01 --account A") == {"AAA": (100, 1000)}
         assert firm.rows("tax --as-of 2020-05-01") == []
     assert accounts == set()
@@ -96,7 +96,7 @@ def test_the_everyday_reports_replay_nothing(firm):
     ids=range(8),
 )
 def test_a_load_and_its_undo_refresh_only_what_they_touch(firm, name, content, touched):
-    before = answers(firm.book)
+    before = all_reports(firm.book)
     with replayed() as accounts:
         firm.load(name, content)
     assert accounts == set(touched)
@@ -104,10 +104,10 @@ def test_a_load_and_its_undo_refresh_only_what_they_touch(firm, name, content, t
     with replayed() as accounts:
         firm.book.undo(2)
     assert accounts == set(touched) - {"E"}
-    assert answers(firm.book) == before
+    assert all_reports(firm.book) == before
 
 
-def test_a_late_rate_reaches_the_accounts_that_lacked_it_and_a_later_day_none(desk):
+def test_a_rate_refreshes_only_the_accounts_that_need_it(desk):
     desk.load("policy.toml", 'defaults.currency = "EUR"')
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,100,1000\n")
     desk.load("rates.csv", "date,base,quote,rate\n2020-01-06,EUR,AUD,1.6\n")
@@ -129,23 +129,23 @@ def test_a_past_known_at_reads_only_what_the_account_needs(firm):
 
 
 def test_a_past_known_at_replays_only_the_accounts_touched_since(firm):
-    before = answers(firm.book)
+    before = all_reports(firm.book)
     firm.load("AU_XASX_SE200302.txt", se_file([SPLIT]))
     with replayed() as accounts:
-        assert answers(firm.book, known_at="load:1") == before
+        assert all_reports(firm.book, known_at="load:1") == before
     assert accounts == {"A"}
 
 
-def test_another_accounts_name_counts_only_while_it_stood(desk):
+def test_another_accounts_security_reference_counts_only_while_it_is_in_force(desk):
     desk.load("a.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,1,1\nB,2020-01-06,buy,AAA,1,1\n")
     desk.load("c.csv", HEADER + "C,2020-01-06,buy,XLON:AAA,1,1,,t1\n")
     desk.load("cancel.csv", HEADER + "C,2020-01-07,cancel,,,,,,t1\n")
     desk.book.undo(3)
-    doubted = [bool(desk.book.review(account="B", known_at=f"load:{n}")) for n in (1, 2, 3, 4)]
-    assert doubted == [False, True, False, True]
+    flagged = [bool(desk.book.review(account="B", known_at=f"load:{n}")) for n in (1, 2, 3, 4)]
+    assert flagged == [False, True, False, True]
 
 
-def test_a_late_close_reaches_a_lot_that_the_law_revalues(desk):
+def test_a_late_closing_price_updates_a_lot_with_a_deemed_sale(desk):
     with freeze_time("2027-08-10"):
         desk.load("policy.toml", 'defaults.rules = "au"')
         desk.load("a.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,100,1000\n")
@@ -163,7 +163,7 @@ def test_a_price_is_not_taken_from_a_row_with_another_accounts_isin(desk, monkey
     assert [row.market_value for row in desk.book.holdings(account="A")] == [8]
 
 
-def test_a_close_counts_an_idle_rule_once(firm, monkeypatch):
+def test_a_close_counts_an_unused_status_rule_once(firm, monkeypatch):
     monkeypatch.setattr("lotbook.read_models.extracts.EVENTS_IN_A_BATCH", 1)
     rule = 'status = "T", account = "D", security = "ZZZ", date = 2020-03-02'
     firm.load("policy.toml", f"status = [{{ {rule} }}]")
@@ -171,7 +171,7 @@ def test_a_close_counts_an_idle_rule_once(firm, monkeypatch):
     assert [item.account for item in firm.book.review(security="ZZZ")] == ["D"]
 
 
-def test_threads_that_read_do_not_hold_up_one_that_closes(firm):
+def test_reading_threads_do_not_block_a_thread_that_closes_a_period(firm):
     with ThreadPoolExecutor(4) as threads:
         reads = [
             threads.submit(lambda: [len(firm.book.holdings()) for _ in range(5)]) for _ in "abc"
@@ -213,7 +213,7 @@ def test_models_that_a_crash_left_behind_or_half_built_are_not_served(firm):
         ("DELETE FROM model_traces WHERE account = 'A'", "model_traces"),
     ],
 )
-def test_verify_names_rows_that_were_changed_and_rebuild_mends_them(firm, statement, table):
+def test_verify_reports_changed_rows_and_rebuild_repairs_them(firm, statement, table):
     firm.sql(statement)
     (fault,) = (check for check in firm.book.verify() if check.result == "failed")
     assert (fault.account, f"in {table} are" in fault.detail) == ("A", True)
@@ -222,13 +222,13 @@ def test_verify_names_rows_that_were_changed_and_rebuild_mends_them(firm, statem
 
 
 @pytest.mark.parametrize("change", ["engine = 'older'", "engine = 'older', layout = 'older'"])
-def test_another_engines_models_are_rebuilt_unasked(firm, change):
+def test_read_models_from_another_engine_version_are_rebuilt_automatically(firm, change):
     firm.sql("UPDATE positions SET units = '1'")
     firm.sql(f"UPDATE model_state SET {change}")
     assert firm.positions("--account D") == {"DDD": (7, 70)}
 
 
-def test_a_page_cut_in_the_database_is_the_page_of_the_whole_report(desk):
+def test_paging_in_the_database_agrees_with_paging_the_whole_report(desk):
     desk.book.load(FIXTURES / "tng", FIXTURES / "anz")
     pages = [Page(2, 5), Page(0, 4, "basis", descending=True), Page(1, 3, "lot"), Page(search="dr")]
     pages += [Page(0, 3, descending=True), Page(0, 9, "date", search="%"), Page(0, 2, "acquired")]
@@ -271,5 +271,5 @@ def test_any_history_loaded_in_any_order_gives_what_the_whole_log_does(
             {"account": "B", "known_at": f"load:{data.draw(st.integers(1, len(files)))}"},
         ):
             with from_the_whole_log():
-                expected = answers(desk.book, **options)
-            assert answers(desk.book, **options) == expected
+                expected = all_reports(desk.book, **options)
+            assert all_reports(desk.book, **options) == expected

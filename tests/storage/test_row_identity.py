@@ -56,7 +56,7 @@ def test_every_type_of_row_has_the_digest_that_release_0_1_gave_it():
 
 
 @pytest.mark.parametrize("row_type", CLASSES)
-def test_someone_has_decided_whether_each_field_tells_rows_apart(row_type):
+def test_every_field_is_classified_as_identifying_or_descriptive(row_type):
     fields, added = CLASSES[row_type].model_fields, ADDED_FIELDS.get(row_type, {})
     listed = {*ORIGINAL_FIELDS.get(row_type, ()), *added}
     assert set(fields) - DESCRIPTIVE_FIELDS == listed, "list it in ledger/domain/row_identity.py"

@@ -1,4 +1,4 @@
-"""The event store: the library's contract, stored forms, and the book's format."""
+"""Tests of the event store: the library's contract, stored events and the book's format."""
 
 import json
 import tempfile
@@ -146,11 +146,11 @@ def test_a_book_of_a_newer_format_is_refused_and_left_alone(desk):
 def test_somebody_elses_database_is_not_made_into_a_book(desk):
     desk.sql("CREATE TABLE payroll (name text)")
     assert "is not a lotbook book" in desk.refusal("policy.toml", "[defaults]")
-    desk.sql("CREATE TABLE events (name text)")  # which fails if lotbook has made one
+    desk.sql("CREATE TABLE events (name text)")  # this fails if lotbook created the table
 
 
 @pytest.mark.on_sqlite
-def test_a_file_that_is_no_database_is_refused(desk):
+def test_a_file_that_is_not_a_database_is_refused(desk):
     desk.db.write_text("account,date\n" * 100)
     run = desk.run("holdings")
     assert run.code == 2

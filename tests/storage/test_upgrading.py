@@ -1,4 +1,4 @@
-"""The steps in docs/upgrading.md, on records as release 0.1 stored them."""
+"""The steps in docs/upgrading.md work on records as release 0.1 stored them."""
 
 from unittest.mock import patch
 
@@ -17,7 +17,7 @@ DIVIDENDS = databento_file(
 
 
 def as_release_0_1():
-    """It stored only the fields that it used."""
+    """Store only the Databento fields that release 0.1 stored."""
     whole = databento._announcement
     dropped = dict.fromkeys(("fields", "figures", "dates"))
     return patch.object(

@@ -1,4 +1,4 @@
-"""Has anyone touched the record? Each test touches it, behind lotbook's back."""
+"""`verify` detects tampering. The tests alter the database directly, bypassing lotbook."""
 
 import sqlite3
 from hashlib import sha256
@@ -18,7 +18,7 @@ EDIT = "UPDATE events SET state = CAST(replace(state, '2000', '2001') AS BLOB) W
 
 @pytest.fixture
 def kept(desk):
-    """Events 1 to 4 are the rows, 5 ends their load and 6 is the close."""
+    """Make a book of six events: four rows, the event that ends their load, and a close."""
     desk.load("trades.csv", TRADES)
     desk.book.close("2020-12-31")
     return desk
@@ -32,7 +32,7 @@ def tamper(desk, *statements):
 
 
 def chain(desk):
-    """The hashes, worked out as the manual says."""
+    """Yield each event's position and hash, calculated as docs/keeping.md describes."""
     previous = "0" * 64
     columns = "position, originator_id, originator_version, topic, state"
     for position, *names, state in desk.sql(f"SELECT {columns} FROM events ORDER BY position"):
@@ -75,7 +75,7 @@ def test_the_database_refuses_to_change_an_event(kept, statement):
 
 
 @pytest.mark.parametrize(
-    ("statements", "told"),
+    ("statements", "expected"),
     [
         ([EDIT], "event 2 (account.activity-recorded, number 2 of account:A) was edited"),
         (["UPDATE events SET state = 'text' WHERE position = 2"], "event 2 (account.activity-"),
@@ -104,13 +104,13 @@ def test_the_database_refuses_to_change_an_event(kept, statement):
         ),
     ],
 )
-def test_an_event_that_was_touched_is_named(kept, statements, told):
+def test_an_event_that_was_tampered_with_is_identified(kept, statements, expected):
     tamper(kept, *statements)
     assert kept.run("verify").code == 1
-    assert kept.book.verify()[0].detail.startswith(told)
+    assert kept.book.verify()[0].detail.startswith(expected)
 
 
-def test_only_a_head_kept_elsewhere_shows_a_chain_that_was_made_anew(kept):
+def test_only_a_head_hash_kept_elsewhere_detects_a_recomputed_chain(kept):
     head = head_of(kept)
     tamper(kept, EDIT.replace("'2000', '2001'", """'"line":3', '"line":9'"""))
     for position, digest in chain(kept):
@@ -121,7 +121,7 @@ def test_only_a_head_kept_elsewhere_shows_a_chain_that_was_made_anew(kept):
     assert failures(kept, head=head) == [("kept head", None)]
 
 
-def test_a_kept_head_holds_after_later_loads_and_shows_an_older_copy(kept):
+def test_a_kept_head_hash_verifies_after_later_loads_and_detects_an_older_copy(kept):
     first = head_of(kept)
     kept.book.backup("old.db")
     kept.book.undo(1)
@@ -132,14 +132,14 @@ def test_a_kept_head_holds_after_later_loads_and_shows_an_older_copy(kept):
     assert kept.run("verify --head abc").code == 2
 
 
-def test_dropped_triggers_are_noticed_and_put_back_by_the_next_load(kept):
+def test_dropped_triggers_are_detected_and_restored_by_the_next_load(kept):
     tamper(kept)
     assert [check.check for check in kept.book.verify() if check.result != "ok"] == ["database"]
     kept.load("trades.csv", TRADES)
     assert {check.result for check in kept.book.verify()} == {"ok"}
 
 
-def test_a_trigger_that_does_nothing_is_noticed_and_replaced(kept):
+def test_a_trigger_that_does_nothing_is_detected_and_replaced(kept):
     kept.sql("DROP TRIGGER events_are_not_updated")
     kept.sql("CREATE TRIGGER events_are_not_updated BEFORE UPDATE ON events BEGIN SELECT 1; END")
     assert "changed the triggers events_are_not_updated" in kept.book.verify()[2].detail
@@ -157,7 +157,7 @@ def test_a_trigger_that_does_nothing_is_noticed_and_replaced(kept):
         "DELETE FROM events WHERE position = 6",
     ],
 )
-def test_a_book_with_a_damaged_head_fails_and_takes_no_load(kept, statement):
+def test_a_book_with_a_damaged_head_fails_and_refuses_loads(kept, statement):
     tamper(kept, statement)
     assert kept.run("verify").code == 1
     assert "is damaged" in kept.refusal("policy.toml", "[defaults]")
@@ -181,6 +181,6 @@ def test_basis_that_is_not_conserved_fails(kept, monkeypatch):
     assert failures(kept) == [("basis", None)]
 
 
-def test_closed_figures_that_no_longer_come_out_fail(kept, monkeypatch):
+def test_closed_figures_that_cannot_be_reproduced_fail(kept, monkeypatch):
     monkeypatch.setattr("ledger.domain.policy.Policy.method_for", lambda *_: "lifo")
     assert failures(kept)[0] == ("period", 6)

@@ -1,0 +1,1 @@
+"""Helpers that the tests share. Start with `desk`, which most tests use."""

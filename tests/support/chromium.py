@@ -1,4 +1,7 @@
-"""Finding Chromium. `make test` runs this last, to say so if there is none."""
+"""Finds Chromium for the browser tests.
+
+`make test` runs this module last, to print a warning if Chromium is missing.
+"""
 
 import os
 import shutil

@@ -1,10 +1,17 @@
-"""Invented exports, in the brokers' own layouts."""
+"""Invented broker exports, in each broker's own layout.
+
+The functions build an export from a few rows. The constants are complete sample files.
+"""
 
 ACME, ACME_LATER, BOLT = "US0000000101", "US0000000200", "GB0000000207"
 
 
 def schwab(*rows):
-    """Oldest first here, and newest first in the file. Each is date,action,symbol,figures."""
+    """Return a Schwab CSV export.
+
+    Each row is `date,action,symbol,quantity,price,fees,amount`. Give the rows oldest first; the
+    file lists them newest first.
+    """
     lines = ["Date,Action,Symbol,Description,Quantity,Price,Fees & Comm,Amount"]
     for row in reversed(rows):
         date, action, symbol, figures = row.split(",", 3)
@@ -13,6 +20,7 @@ def schwab(*rows):
 
 
 def trading212(*rows):
+    """Return a Trading 212 CSV export with the given lines under its header."""
     header = (
         "Action,Time,ISIN,Ticker,ID,No. of shares,Price / share,Currency (Price / share),"
         "Exchange rate,Total,Currency (Total),Withholding tax,Currency (Withholding tax),"
@@ -23,17 +31,20 @@ def trading212(*rows):
 
 
 def element(tag, **attributes):
+    """Return one XML element of a Flex statement. By default it is about ACME stock, in USD."""
     usual = {"currency": "USD", "symbol": "ACME", "isin": ACME, "listingExchange": "NYSE"}
     cells = usual | {"assetCategory": "STK"} | attributes
     return "<{} {} />".format(tag, " ".join(f'{name}="{cell}"' for name, cell in cells.items()))
 
 
 def trade(number, date, units, price, commission="-1", **attributes):
+    """Return a Flex `Trade` element. `number` is its transaction id; negative units are a sale."""
     cells = {"transactionID": number, "tradeDate": date, "quantity": units, "tradePrice": price}
     return element("Trade", **cells, ibCommission=commission, **attributes)
 
 
 def flex(*elements, base="USD"):
+    """Return an Interactive Brokers Flex statement for account U1, in the `base` currency."""
     lines = ["<FlexQueryResponse>", '<FlexStatements count="1">', '<FlexStatement accountId="U1">']
     lines.append(f'<AccountInformation currency="{base}" />')
     for tag in ("Trade", "CashTransaction", "CorporateAction", "Transfer"):
@@ -42,6 +53,11 @@ def flex(*elements, base="USD"):
 
 
 def transaction(kind, number, date, rest, reverses=None):
+    """Return one OFX transaction in ACME.
+
+    `kind` is its tag, such as BUYSTOCK, and `number` is its FITID. `rest` is the markup of its
+    other fields. `reverses` is the FITID of a transaction that it reverses.
+    """
     body = (
         f"<INVTRAN><FITID>{number}<DTTRADE>{date}"
         + (f"<REVERSALFITID>{reverses}" if reverses else "")
@@ -52,6 +68,7 @@ def transaction(kind, number, date, rest, reverses=None):
 
 
 def ofx(*transactions):
+    """Return an OFX 1.02 investment statement for account 0042, in USD."""
     return "\n".join(
         [
             "OFXHEADER:100\nDATA:OFXSGML\nVERSION:102\n",

@@ -1,4 +1,8 @@
-"""Vendors' files of factors, from the cells that matter."""
+"""Builders of EDI's AF and AJ files and of Databento's JSON Lines files.
+
+Each builder takes one dict for each record. A record needs only the fields that matter to the
+test. The defaults describe an active record for the security AAA.
+"""
 
 import json
 
@@ -25,6 +29,7 @@ GROUPS = {
 
 
 def edi_file(records, columns):
+    """Return a tab-separated EDI file with the given columns. Every record needs an ExDate."""
     lines = [columns]
     for record in records:
         cells = {"Status": "A", "Errors": "0000", "Local": "AAA", "Symbol": "AAA"}
@@ -43,7 +48,11 @@ def aj_file(records):
 
 
 def databento_file(records):
-    """Corporate actions if they have an event_unique_id, and otherwise factors."""
+    """Return a Databento JSON Lines file.
+
+    A record with an `event_unique_id` is a corporate action, and any other is an adjustment
+    factor. Give a corporate action's fields flat; those in GROUPS are nested here.
+    """
     lines = []
     for record in records:
         fields = {"security_id": "S-1", "local_code": "AAA", "operating_mic": "XASX"}

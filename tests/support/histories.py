@@ -1,7 +1,10 @@
-"""Random histories, and a separate model of what they should come to.
+"""Random histories of trades and actions, and an independent model of their results.
 
-The model keeps one pool of units for each account and security, and a total of the money that has
-gone in and out, all in exact fractions. It knows nothing of lots and shares no code with lotbook.
+A property test draws a history from the `histories` strategy, loads `files_of(history, method)`,
+and compares lotbook's reports with `Model.of(history)`.
+
+The model keeps one pool of units for each account and security, and totals of the money that has
+gone in and out, all in exact fractions. It has no lots and shares no code with lotbook.
 """
 
 import datetime as dt
@@ -17,6 +20,7 @@ from tests.support.desk import se_file
 
 ACCOUNTS = ("A", "B")
 CODES = ("AAA", "BBB", "CCC")
+# The tax statuses that are generated for each event code.
 STATUSES = {
     "SD": "F",
     "CONSD": "F",
@@ -36,6 +40,8 @@ _money = st.integers(1, 5000).map(lambda cents: Decimal(cents) / 100)
 
 @dataclass(frozen=True)
 class Trade:
+    """A buy, a sale, or a transfer to the other account."""
+
     kind: str
     account: str
     code: str
@@ -46,6 +52,8 @@ class Trade:
 
 @dataclass(frozen=True)
 class Action:
+    """A corporate action on the security `code`. `status` is its tax status."""
+
     event: str
     status: str
     code: str
@@ -57,6 +65,7 @@ class Action:
 
     @property
     def issue(self):
+        """The code of the security in which the action issues units."""
         is_another = self.event in ("DMRGR", "TKOVR")
         return CODES[(CODES.index(self.code) + 1) % len(CODES)] if is_another else self.code
 
@@ -83,13 +92,14 @@ actions = st.sampled_from(list(STATUSES)).flatmap(
         _money,
     )
 )
-# One step a day, after an opening purchase of everything.
+# Every history starts with a purchase of each security in each account.
 _opening = [Trade("buy", a, c, 997, Decimal("3.17"), Decimal(7)) for a in ACCOUNTS for c in CODES]
 histories = st.lists(trades | actions, min_size=1, max_size=14).map(lambda steps: _opening + steps)
 methods = st.sampled_from(("fifo", "lifo", "hifo", "average"))
 
 
 def day_of(step_number):
+    """Return the date of a step. A history has one step a day from 1 January 2020."""
     return dt.date(2020, 1, 1) + dt.timedelta(days=step_number)
 
 
@@ -98,6 +108,8 @@ def feed_name(day):
 
 
 def records_of(action, day, status="A"):
+    """Return an action's SE records. Pass the status R to get the records that rescind it."""
+
     def side(name, code):
         return {f"{name} Local": code, f"{name} SecID": CODES.index(code) + 1}
 
@@ -115,7 +127,11 @@ def records_of(action, day, status="A"):
 
 
 def files_of(history, method):
-    """Activity in three files, a feed file for each action, and a policy."""
+    """Return a history's input files as {name: content}.
+
+    There is a policy with the relief method, an SE file for each action, and three activity files
+    that share the rows. Both accounts reinvest and take up every offer.
+    """
     header = "account,date,type,security,units,price,fees,to_account\n"
     rows = [f"{a},{day_of(0)},drip-on,secid:{n},,,,\n" for a in ACCOUNTS for n in (1, 2, 3)]
     files = {"policy.toml": f'defaults.method = "{method}"\n'}
@@ -138,6 +154,8 @@ def _other(account):
 
 @dataclass
 class Model:
+    """The units by (account, code), and the money totals, that a history should produce."""
+
     units: Counter = field(default_factory=Counter)
     basis_in: Fraction = Fraction(0)  # paid in + taxed on receipt + calls − returned
     income: Fraction = Fraction(0)

@@ -1,4 +1,7 @@
-"""A throwaway PostgreSQL cluster. `make test` runs this last, to say so if there can be none."""
+"""A temporary PostgreSQL cluster for the tests.
+
+`make test` runs this module last, to print a warning if PostgreSQL is not installed.
+"""
 
 import os
 import shutil
@@ -15,7 +18,7 @@ MISSING = "no PostgreSQL server is installed, so its tests were skipped."
 
 
 class Cluster:
-    """It listens only on a socket in its own folder."""
+    """A running server in a temporary folder. It listens only on a Unix socket in that folder."""
 
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="lotbook-pg-"))
@@ -31,6 +34,7 @@ class Cluster:
         self._run("pg_ctl", "start", "--wait", "-l", self.folder / "log", "-o", options)
 
     def crash(self):
+        """Stop the server without a clean shutdown. `start` brings it back."""
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
     def close(self):
@@ -41,6 +45,7 @@ class Cluster:
         return f"postgresql://{user}@/postgres?host={self.folder}&options=-csearch_path%3D{schema}"
 
     def new_schema(self):
+        """Create an empty schema for one book, and return its URL."""
         schema = f"book_{uuid.uuid4().hex}"
         with psycopg.connect(self.url("public")) as connection:
             connection.execute(f"CREATE SCHEMA {schema}")

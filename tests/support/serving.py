@@ -1,4 +1,4 @@
-"""A real server on loopback, and a client for it."""
+"""Runs lotbook's web server on loopback, with an HTTP client and a small sample book."""
 
 import os
 import re
@@ -15,7 +15,7 @@ A,2020-01-06,buy,XASX:AAA,100,1000
 A,2020-02-03,buy,XASX:AAA,60,900
 B,2020-01-06,buy,XASX:BBB,10,50
 """
-# An offer of 1 for 4 at 2.00, which nobody has answered; and a demerger with a fifth of the basis.
+# A 1 for 4 offer at 2.00 that has no election, and a demerger that moves a fifth of the basis.
 ACTIONS = """Event,Date,Old Local,New Local,Ratio,Factor,Price,Value
 ENT,2020-03-02,XASX:AAA,AAA,1:4,,2,
 DMRGR,2020-06-01,XASX:BBB,KID,1:2,0.2,,3
@@ -23,6 +23,12 @@ DMRGR,2020-06-01,XASX:BBB,KID,1:2,0.2,,3
 
 
 class Served:
+    """A context manager that serves a book on a free port, and sends requests to it.
+
+    `token` is the access token, if any, and `names` are extra allowed host names. The client
+    keeps cookies between requests.
+    """
+
     def __init__(self, book, token="", read_only=False, names=()):
         with patch.dict(os.environ, {"LOTBOOK_TOKEN": token}):
             self._server = WebServer(book, "127.0.0.1", 0, read_only=read_only, names=names)
@@ -44,14 +50,16 @@ class Served:
         return self.session.get(self.url + path, timeout=60, **options)
 
     def post(self, path, data=None, headers=None, **options):
-        """As from one of its own pages."""
+        """Send a POST. By default it has the Origin header of the server's own pages."""
         headers = {"Origin": self.url} if headers is None else headers
         return self.session.post(self.url + path, data, headers=headers, timeout=60, **options)
 
     def record(self, preview, user="clerk"):
+        """Confirm the decision that a preview page shows, as its Record button does."""
         draft = re.search(r'name="draft" value="(.*?)"', preview.text)[1]
         return self.post("/review/record", {"draft": draft, "user": user})
 
 
 def words(response):
+    """Return a page's text without tags, and with each run of whitespace as one space."""
     return " ".join(unescape(re.sub(r"<[^>]*>", " ", response.text)).split())

@@ -1,4 +1,8 @@
-"""A real SFTP server and a stand-in for Databento's API, both on loopback."""
+"""A real SFTP server and a stand-in for Databento's API, for the tests of `fetch`.
+
+Both listen on loopback. A test calls `isolate`, starts a server with `with server.running():`,
+and sets the server's attributes to choose what it serves and how it fails.
+"""
 
 import datetime as dt
 import io
@@ -26,7 +30,7 @@ API_KEY = "db-madeUpForTheseTestsOnly000000"
 
 
 def isolate(monkeypatch):
-    """No setting of the developer's applies, and no other host can be looked up."""
+    """Clear the developer's lotbook, Databento and proxy settings, and allow only loopback."""
     for name in list(os.environ):
         if name.startswith(("LOTBOOK_", "DATABENTO_")) or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
@@ -41,6 +45,8 @@ def isolate(monkeypatch):
 
 
 class _Listener(socketserver.ThreadingTCPServer):
+    """A threaded TCP server on a free loopback port."""
+
     def __init__(self, handler):
         super().__init__((LOOPBACK, 0), handler)
         self.port = self.server_address[1]
@@ -65,6 +71,12 @@ class _Listener(socketserver.ThreadingTCPServer):
 
 
 class SftpServer(_Listener):
+    """An SFTP server that stands in for EDI's. The user `desk` logs in by password or key.
+
+    `files`, `faults` and `stalls_at` control its behaviour. `opened` and `passwords` record the
+    files that clients opened and the passwords that they sent.
+    """
+
     def __init__(self):
         super().__init__(_SshSession)
         self.host_key = paramiko.ECDSAKey.generate()
@@ -76,6 +88,7 @@ class SftpServer(_Listener):
         self.passwords = []
 
     def known_host(self, key=None):
+        """Return a known_hosts line for this server, with its own host key or the one given."""
         key = key or self.host_key
         return f"[{LOOPBACK}]:{self.port} {key.get_name()} {key.get_base64()}\n"
 
@@ -141,7 +154,7 @@ class _Files(paramiko.SFTPServerInterface):
 
 
 class _Content(io.BytesIO):
-    """A faulty file fails after its first bytes."""
+    """A file's content. A file with a fault fails after its first ten bytes."""
 
     def read(self, size):
         if not self.fault:
@@ -156,7 +169,11 @@ class _Content(io.BytesIO):
 
 
 class DatabentoServer(_Listener):
-    """It speaks TLS, since the client turns any gateway into https."""
+    """A stand-in for Databento's reference API. It uses TLS, since the client always uses https.
+
+    `lines` holds the JSON Lines that it returns for each dataset. Responses queued in `script`
+    are sent first. `requests` records the parameters of each request.
+    """
 
     def __init__(self, folder):
         super().__init__(_ApiRequest)
@@ -173,6 +190,7 @@ class DatabentoServer(_Listener):
             super().finish_request(secured, client_address)
 
     def refuse(self, status, detail="No", **headers):
+        """Queue an error response. Underscores in the header names become hyphens."""
         named = {name.replace("_", "-"): value for name, value in headers.items()}
         self.script.append((status, named, json.dumps({"detail": detail}).encode()))
 
@@ -185,11 +203,11 @@ class _ApiRequest(BaseHTTPRequestHandler):
             form | {"dataset": dataset, "authorization": self.headers["Authorization"]}
         )
         usual = 200, {}, zstandard.compress(self.server.lines[dataset].encode())
-        answer = self.server.script.pop(0) if self.server.script else usual
-        if answer == "stall":
+        response = self.server.script.pop(0) if self.server.script else usual
+        if response == "stall":
             self.server.ending.wait()
             return
-        status, headers, body = answer
+        status, headers, body = response
         self.send_response(status)
         for name, value in (headers | {"Content-Length": len(body)}).items():
             self.send_header(name, value)
@@ -197,10 +215,11 @@ class _ApiRequest(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, *_):
-        """Standard error is the command's."""
+        """Log nothing, since the tests check the command's standard error."""
 
 
 def _self_signed():
+    """Return a self-signed certificate for loopback and its private key, as PEM."""
     key, now = ec.generate_private_key(ec.SECP256R1()), dt.datetime.now(dt.UTC)
     name = x509.Name.from_rfc4514_string("CN=stand-in")
     address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(LOOPBACK))])

@@ -1,4 +1,4 @@
-"""The HTTP API, and what the pages show that no command does."""
+"""Tests of the HTTP API, and of the page content that no command provides."""
 
 import csv
 import io
@@ -85,7 +85,7 @@ def test_a_bad_parameter_is_refused_with_its_cause(full, route, cause):
     assert cause in response.json()["error"]
 
 
-def test_the_description_has_the_parameters_and_the_fields_that_are_written(full):
+def test_the_openapi_description_has_the_parameters_and_the_response_fields(full):
     route = full[1].get("/api/openapi.json").json()["paths"]["/api/tax"]["get"]
     assert {"as_of", "from", "return", "limit"} <= {own["name"] for own in route["parameters"]}
     schema = route["responses"]["200"]["content"]["application/json"]["schema"]
@@ -110,7 +110,7 @@ def test_paging_sorting_and_searching(small):
     assert bases("sort=parent")[0] == ["10", "1000", "900", "40"]
 
 
-def test_what_the_command_would_warn_of_is_in_the_headers(small):
+def test_the_commands_warnings_are_in_the_response_headers(small):
     headers = small.get("/api/holdings?as_of=2020-12-31").headers
     assert (headers["Lotbook-As-Of"], headers["Lotbook-Known-At"]) == ("2020-12-31", "load:2")
     assert headers["Lotbook-Review-Items"] == "1"
@@ -158,7 +158,7 @@ def test_closes_are_shown_raw_and_adjusted(desk, serve):
     closes = "2020-02-28,AAA,20\n2020-05-29,AAA,22\n2020-06-01,AAA,5.55\n2020-06-01,ZZZ,3\n"
     desk.load("closes.csv", "date,security,close\n" + closes)
     served = serve()
-    # A dividend's 0.975 on 2 March, and a split's 0.25 on 1 June.
+    # The factors are 0.975 for a dividend on 2 March and 0.25 for a split on 1 June.
     adjusted = [Decimal(row["adjusted"]) for row in downloaded(served, "/prices?security=AAA")]
     assert adjusted == [Decimal("4.875"), Decimal("5.5"), Decimal("5.55")]
     assert [row["adjusted"] for row in downloaded(served, "/prices?security=ZZZ")] == ["3"]
@@ -166,7 +166,7 @@ def test_closes_are_shown_raw_and_adjusted(desk, serve):
     assert served.get("/api/factors").text == desk.run("factors --format json").out
 
 
-def test_a_source_line_is_found_although_another_file_first_told_it(desk, small):
+def test_a_source_line_is_found_although_another_file_reported_the_row_first(desk, small):
     header, *rows = TRADES.splitlines(keepends=True)
     desk.load("again.csv", header + rows[2])
     desk.run("undo 1")
@@ -174,7 +174,7 @@ def test_a_source_line_is_found_although_another_file_first_told_it(desk, small)
     assert "load 4 undid or replaced it" in words(small.get("/source?file=trades.csv&line=2"))
 
 
-def test_a_taxpayers_year_leads_to_its_accounts_items(desk, small):
+def test_a_taxpayers_year_links_to_its_accounts_tax_rows(desk, small):
     desk.load("div.csv", "Event,Date,Old Local,Value\nDIV,2020-04-01,XASX:BBB,1\n")
     desk.load("policy.toml", '[defaults]\ntaxpayer = "FAMILY"\n')
     page = small.get("/tax?summary=true").text

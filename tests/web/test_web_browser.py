@@ -1,4 +1,4 @@
-"""The main paths, in real Chromium."""
+"""Tests of the main paths through the web pages, in a real Chromium browser."""
 
 import os
 
@@ -24,7 +24,10 @@ def browser():
 
 @pytest.fixture
 def page(browser, serve):
-    """It is closed before the servers stop. No page may break its own content policy."""
+    """Yield a browser page, and fail if any page violates its Content Security Policy.
+
+    The fixture depends on `serve` so that the page is closed before the servers stop.
+    """
     with browser.new_context() as context:
         page, messages = context.new_page(), []
         page.on("console", lambda message: messages.append(message.text))
@@ -104,7 +107,7 @@ def test_a_table_sorts_pages_searches_and_downloads(desk, serve, page):
     assert [line.split(",")[1] for line in lines] == ["S52", "S51", "S50", "S5"]
 
 
-def test_working_the_queue(small, serve, page):
+def test_working_through_the_review_queue(small, serve, page):
     page.goto(serve().url + "/review")
     follow(page, "Elect")
     page.get_by_label("Units").fill("10")
@@ -140,7 +143,7 @@ def test_signing_in_by_keyboard_leads_to_the_page_that_was_asked_for(small, serv
     expect(page.get_by_label("Token")).to_be_visible()
 
 
-def test_the_drawings(small, serve, page):
+def test_the_family_tree_and_the_charts_are_drawn(small, serve, page):
     small.book.load(FIXTURES / "nordic")
     url = serve().url
     page.goto(url + "/lineage?security=KID")

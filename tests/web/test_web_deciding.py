@@ -1,4 +1,4 @@
-"""Decisions made in the pages: the effect first, and then the same events as a load."""
+"""A decision made in the web pages is previewed, and then records the same events as a load."""
 
 import re
 
@@ -21,7 +21,7 @@ def served(desk, serve):
     return serve()
 
 
-def test_an_election_shows_its_effect_and_records_nothing_until_told(desk, served):
+def test_an_election_shows_its_effect_and_records_nothing_until_confirmed(desk, served):
     before = desk.sql("SELECT * FROM events")
     preview = served.post("/review/election", TAKE_UP)
     # 160 units take up 40 at 2.00.
@@ -58,7 +58,7 @@ def test_a_status_keeps_the_rest_of_the_policy_and_replaces_its_own_rule(desk, s
     assert [row.taxable for row in desk.book.tax()] == [50]
 
 
-def test_a_book_that_has_changed_shows_the_effect_again(desk, served):
+def test_the_preview_is_shown_again_if_the_book_has_changed(desk, served):
     preview = served.post("/review/status", TAXABLE)
     desk.load("more.csv", "account,date,type,security,units,amount\nB,2020-02-03,buy,BBB,10,50\n")
     desk.load("policy.toml", '[defaults]\nmethod = "hifo"\n')
@@ -90,7 +90,7 @@ def test_uploads_load_all_or_none(desk, served):
 
 
 @pytest.mark.parametrize("name", ["../up.csv", "..", "x" * 300 + ".csv"])
-def test_an_upload_needs_a_files_name(served, name):
+def test_an_upload_needs_a_valid_file_name(served, name):
     response = served.post("/review/upload", files={"files": (name, TRADES)})
     assert (response.status_code, "Rename it" in response.text) == (400, True)
 

@@ -1,4 +1,4 @@
-"""Who may come in, and what they may send."""
+"""Tests of the web server's access control and its limits on requests."""
 
 import signal
 import socket
@@ -35,7 +35,7 @@ def test_the_command_serves_on_loopback_until_it_is_interrupted(desk):
 
 
 @pytest.mark.parametrize("option", ["--host 0.0.0.0", "--allow-host books.example"])
-def test_others_are_not_let_in_without_a_token(desk, option):
+def test_serving_other_hosts_requires_a_token(desk, option):
     run = desk.run(f"serve --port 0 {option}")
     assert (run.code, "Set LOTBOOK_TOKEN" in run.err) == (2, True)
 
@@ -47,7 +47,7 @@ def test_a_port_in_use_and_a_missing_book_are_refused(desk):
     assert "there is no book" in desk.run("serve --port 0").err
 
 
-def test_with_a_token_everything_needs_it(serve):
+def test_every_route_requires_the_token_if_one_is_set(serve):
     served = serve(token=TOKEN)
     for path in ("/api/holdings", "/api/openapi.json"):
         assert served.get(path).status_code == 401
@@ -58,7 +58,7 @@ def test_with_a_token_everything_needs_it(serve):
     assert "/sign-in?" in served.post("/review/upload", files=UPLOAD).url
 
 
-def test_a_session_holds_no_token_and_ends(serve, monkeypatch):
+def test_a_session_cookie_holds_no_token_and_ends_on_sign_out_or_expiry(serve, monkeypatch):
     served = serve(token=TOKEN)
     assert served.post("/sign-in", {"token": "wrong"}).status_code == 403
     form = {"token": TOKEN, "next": "//elsewhere.example/"}
@@ -75,7 +75,7 @@ def test_a_session_holds_no_token_and_ends(serve, monkeypatch):
     assert served.get("/api/log").status_code == 401
 
 
-def test_the_host_header_must_be_one_of_its_own(serve):
+def test_the_host_header_must_be_an_allowed_host(serve):
     served = serve(token=TOKEN, names=["Books.Example"])
 
     def status(host):
@@ -105,7 +105,7 @@ def test_an_upload_is_limited(serve, monkeypatch):
     assert served.post("/review/upload", iter([b"of no stated length"])).status_code == 411
 
 
-def test_read_only_offers_no_form_and_takes_none(serve):
+def test_a_read_only_server_offers_no_forms_and_refuses_posts(serve):
     served = serve(read_only=True)
     page = served.get("/review")
     assert (page.status_code, "/review/" in page.text) == (200, False)
@@ -113,7 +113,7 @@ def test_read_only_offers_no_form_and_takes_none(serve):
     assert served.post("/review/record", {"draft": "x"}).status_code == 403
 
 
-def test_a_fault_of_the_book_shows_no_password(desk, serve, monkeypatch):
+def test_a_book_error_shows_no_password(desk, serve, monkeypatch):
     def fail(**_):
         raise BookError("cannot use postgresql://clerk:s3cr@t@db/book?password=s3cr3t now")
 
