@@ -37,6 +37,10 @@ LAYOUT = Layout(
     dates=("Date", "Pay Date"),
     synonyms=SYNONYMS | {"Payment Date": "Pay Date", "Franking": "Franked"},
 )
+_COMMONEST_EVENTS = (
+    "A spin-off is DMRGR, a split SD, a consolidation CONSD, a takeover TKOVR and a return of "
+    "capital RCAP"
+)
 
 
 def read(file: InputFile, header: Header) -> Submission:
@@ -122,7 +126,8 @@ def _check(row: Row, record: ActionRecord) -> None:
     # A rescind (status R) may name any event that a vendor uses. If it matches no record, review
     # lists it.
     if record.event not in set(EventCode) and record.status != "R":
-        raise row.refusal("Event", "is not a known event", f"Use one of {', '.join(EventCode)}")
+        remedy = f"Use one of {', '.join(EventCode)}. {_COMMONEST_EVENTS}"
+        raise row.refusal("Event", "is not a known event", remedy)
     for column in NUMBERS:
         if (getattr(record, column.lower()) or 0) < 0:
             raise row.refusal(column, "is negative", "Write it without the sign")

@@ -6,7 +6,7 @@ transaction is rolled back.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, assert_never
 
 from ledger.domain.account import Account
 from ledger.domain.activity import Activity
@@ -14,7 +14,7 @@ from ledger.domain.baskets import Basket, BasketDefined
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.events import Event, Source
 from ledger.domain.loads import Fact, Submission
-from ledger.domain.policy import PolicyAdopted
+from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.prices import PriceSheet, PricesRecorded
 from ledger.domain.rates import RateSheet, RatesRecorded
 from ledger.domain.security import Record, SecurityAggregate
@@ -93,7 +93,10 @@ class FileImport:
         if isinstance(fact, Basket):
             stream = BasketDefined.stream_of(fact.name)
             return BasketDefined(**self._next_header(stream), source=source, basket=fact)
-        return PolicyAdopted(**self._next_header(PolicyAdopted.STREAM), source=source, policy=fact)
+        if isinstance(fact, Policy):
+            header = self._next_header(PolicyAdopted.STREAM)
+            return PolicyAdopted(**header, source=source, policy=fact)
+        assert_never(fact)
 
     def _next_header(self, stream: str) -> dict[str, Any]:
         """Return the common fields of the next event in a stream that has no aggregate."""

@@ -30,7 +30,7 @@ def _before_any_command(
         str | None,
         Option(
             metavar="PATH|URL",
-            help="The book: an SQLite file or a PostgreSQL URL. "
+            help="The book: an SQLite file or a PostgreSQL URL. Give it before the command. "
             "Default: $LOTBOOK_DB, else ./lotbook.db.",
         ),
     ] = None,

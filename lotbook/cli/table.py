@@ -18,7 +18,10 @@ _GAP = "  "
 
 
 def as_table(columns: Columns, most_places: int = MONEY_PLACES) -> str:
-    """Return the columns as lines of text, under a line of headings and a rule."""
+    """Return the columns as lines of text, under a line of headings and a rule.
+
+    `most_places` is the largest number of decimal places to show for an amount of money.
+    """
     if not any(columns.values()):
         return "No rows.\n"
     shown = columns_to_show(columns)

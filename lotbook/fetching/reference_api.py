@@ -24,7 +24,7 @@ from lotbook.fetching import Dataset
 from lotbook.fetching.guards import DATABENTO_KEY, guarded, quoted, setting
 
 TIMEOUT_SECONDS = 100.0
-LARGEST_ANSWER = 2**30
+LARGEST_RESPONSE = 2**30
 
 _TRIES = 5
 _LONGEST_WAIT_SECONDS = 300
@@ -148,9 +148,9 @@ def _unpacked(packed: bytes) -> bytes:
     try:
         for chunk in decompress_zstd(packed):
             content += chunk
-            if len(content) > LARGEST_ANSWER:
+            if len(content) > LARGEST_RESPONSE:
                 raise LotbookError(
-                    f"Databento's answer is larger than {LARGEST_ANSWER // 2**20:,} MB. "
+                    f"Databento's answer is larger than {LARGEST_RESPONSE // 2**20:,} MB. "
                     "Name fewer symbols, or give a later --from."
                 )
     except ValueError:

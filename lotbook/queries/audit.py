@@ -48,7 +48,7 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
     holders = context.extractor and lookups.accounts_with_id(
         name.capitalize(), context.extractor.index
     )
-    accounts = holders or context.accounts()
+    accounts = holders or context.accounts_to_report()
     with gc_paused():
         row_source = ReplayRowSource(context.known_log(accounts), context.date)
         explanation = Explanation(row_source.replay)
@@ -98,7 +98,7 @@ def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], 
     The items about closed periods are left out. Where the read models can tell which accounts later
     loads have affected, only those accounts are replayed.
     """
-    accounts, changes, review = context.accounts(), list[Change](), list[ReviewItem]()
+    accounts, changes, review = context.accounts_to_report(), list[Change](), list[ReviewItem]()
     touched = accounts
     if context.extractor and context.is_as_recorded and context.date <= context.today:
         touched = accounts & accounts_changed_since(since, context.extractor.index)
@@ -169,7 +169,7 @@ def closing_figures(context: QueryContext) -> tuple[str, int]:
     items: set[ReviewItem] = set()
 
     def replays() -> Iterator[Replay]:
-        for row_source in context.replays(context.accounts()):
+        for row_source in context.replays(context.accounts_to_report()):
             still_open = open_at_close(row_source.replay, context.today)
             items.update(review_items(f for f in still_open if f.account in row_source.accounts))
             yield row_source.replay
@@ -187,6 +187,6 @@ def _missing_account_warnings(context: QueryContext, stated: list[StatedPosition
         return
     for date in sorted({row.date for row in stated}):
         at_date = QueryContext(context.ledger, replace(context.options, security=None, as_of=date))
-        others = at_date.accounts() - {row.account for row in stated if row.date == date}
+        others = at_date.accounts_to_report() - {row.account for row in stated if row.date == date}
         if names := set[str]().union(*read_rows(at_date, others, "holdings", holders)):
             yield f"the file has nothing at {date} for these accounts: {', '.join(sorted(names))}"

@@ -32,7 +32,7 @@ from lotbook.report import Stamp
 from lotbook.report_options import Moment, ReportOptions
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import Streams
-from projections.log.references import SecurityReference, identifiers_of
+from projections.log.references import ActivityReference, identifiers_of
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import reference_data_of
 from projections.reports.from_replay import ReplayRowSource
@@ -50,8 +50,10 @@ class _TrialPolicy(NamedTuple):
 class QueryContext:
     """One query's view of the book: a business date, a point in the log, and a selection.
 
-    `Book` makes a new context for each report. Everything is worked out on first use and then kept,
-    so all parts of the report see the same loads even if another process is loading.
+    `Book` makes a new context for each report, and so do the previews and the pages' lookups.
+    Everything is worked out on first use and then kept, so all parts of a report see the same loads
+    even if another process is loading. A query typically asks for `accounts_to_report`, then gets
+    their rows from `row_sources` or from `replays`, and ends with `warnings` and `stamp`.
 
     Attributes:
         book: The book's location, which is opened on first use and closed with the context. It may
@@ -164,7 +166,7 @@ class QueryContext:
         """Whether any account is in use at the known-at point. A book of prices has none."""
         return bool(self._accounts_in_use(self.every_account()))
 
-    def accounts(self) -> set[str]:
+    def accounts_to_report(self) -> set[str]:
         """Return the accounts that the report must cover.
 
         With a `security`, those are the accounts that have named it or a linked security, and the
@@ -265,7 +267,7 @@ class QueryContext:
         """Return those of the accounts that a load in force names, at the known-at point."""
         if self.extractor is None:
             return self._whole_log.facts.accounts.intersection(accounts)
-        references = (str(SecurityReference("account", name)) for name in accounts)
+        references = (str(ActivityReference("account", name)) for name in accounts)
         ranges = self.extractor.index.ranges_of(references)
         return {each.reference.name for each in ranges if each.covers(self.load_log.version)}
 

@@ -85,7 +85,7 @@ def flows(
     context = _context(book, account=account, security=security, **clocks._asdict())
     with gc_paused():
         row_source = ReplayRowSource(
-            context.known_log(context.accounts(), [security]), context.date
+            context.known_log(context.accounts_to_report(), [security]), context.date
         )
     replay = row_source.replay
     listing = listing_named(security, replay.reference_data.master, context.date)

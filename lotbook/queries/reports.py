@@ -51,7 +51,7 @@ def holdings(context: QueryContext, by: Grouping, page: Page | None = None) -> R
         raise LotbookError(f"cannot group by {by!r}. Use lot, parcel or security.")
     columns = [name for name in Holding.model_fields if name not in _COLUMNS_LEFT_OUT[by]]
     selection, review, sql_totals = context.selection, list[ReviewItem](), list[int]()
-    accounts = context.accounts()
+    accounts = context.accounts_to_report()
 
     def read(row_source: RowSource) -> list[LotRow]:
         review.extend(items_affecting_holdings(row_source.impacts("holdings"), selection))
@@ -82,7 +82,7 @@ def tax(
     """Return the tax rows that are dated from `start` to `end` and within the tax year `year`."""
     period = Period.of(*period_of(start, end), year)
     selection, review, sql_totals = context.selection, list[ReviewItem](), list[int]()
-    accounts = context.accounts()
+    accounts = context.accounts_to_report()
     warnings: list[str] = []
 
     def read(row_source: RowSource) -> list[TaxRow]:
@@ -115,7 +115,7 @@ def review(context: QueryContext) -> Report[ReviewItem]:
         reached.update(row_source.actions_and_notices_reached())
         return list(row_source.impacts("review"))
 
-    impacts = list(chain(*read_rows(context, context.accounts(), "review", read)))
+    impacts = list(chain(*read_rows(context, context.accounts_to_report(), "review", read)))
     if context.options.account is None:
         impacts += _impacts_without_account(context, reached)
         impacts += [impact_of(f, None) for f in basket_findings(context)]

@@ -55,7 +55,7 @@ def what_if(
     unit_price = None if price is None else amount_of(price, "a price")
     total_fees = amount_of(fees, "a fee")
     with gc_paused():
-        replay = run_replay(context.known_log(context.accounts()).facts, context.date)
+        replay = run_replay(context.known_log(context.accounts_to_report()).facts, context.date)
         sale = WhatIf(replay, context.selection, security)
         options = list(sale.options(number, unit_price, total_fees))
     review = review_items(sale.findings)

@@ -5,9 +5,9 @@ to it. A code alone is not enough: ANZ's records may be filed under an old code,
 company from which it was spun off. The index follows such links without reading the log.
 
 - An identifier is a code (without its exchange), an ISIN or a SecID.
-- A security reference is an account's use of a name, such as `name:XASX:ANZ`.
+- An activity reference is an account's use of a name, such as `name:XASX:ANZ`.
 - An index entry is anything that uses identifiers: a security's stream of records, a basket's
-  stream, a security reference, or a price series that has several identifiers.
+  stream, an activity reference, or a price series that has several identifiers.
 - A linked group is a set of entries that shared identifiers connect, directly or through other
   entries. Securities in different linked groups cannot affect each other.
 
@@ -16,7 +16,7 @@ that is too large costs time but changes no figure.
 
 `staleness` adds new events to the index and asks it what they affect. `extracts` asks it which
 streams a replay needs. In the tables, an identifier is in the column `label`, an entry is in
-`bearer`, and a security reference is in `trace`.
+`bearer`, and an activity reference is in `trace`.
 """
 
 import datetime as dt
@@ -31,7 +31,7 @@ from ledger.domain.events import Event
 from ledger.domain.security import identifiers_in
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
-from projections.log.references import ReferenceRange, SecurityReference
+from projections.log.references import ActivityReference, ReferenceRange
 
 # Every basket's stream is given this identifier, so that one look-up finds them all.
 BASKETS = "basket:"
@@ -39,10 +39,10 @@ BASKETS = "basket:"
 PRICE_SERIES = "heading:"
 
 # References to accounts sort between these two, because ";" is the character after ":".
-_FIRST_ACCOUNT_REFERENCE = str(SecurityReference("account", ""))
+_FIRST_ACCOUNT_REFERENCE = str(ActivityReference("account", ""))
 _AFTER_ACCOUNT_REFERENCES = "account;"
 
-# A security reference as text, the first load with it, and the first load without it.
+# An activity reference as text, the first load with it, and the first load without it.
 _RangeRow = tuple[str, int, int | None]
 
 
@@ -74,12 +74,12 @@ class DependencyIndex(BulkSql):
         return {entry for (entry,) in self.rows(select(tables.identifiers.c.bearer).distinct())}
 
     def references_of(self, accounts: Iterable[str]) -> set[str]:
-        """Return every security reference that any of these accounts has ever had."""
+        """Return every activity reference that any of these accounts has ever had."""
         columns = tables.account_references.c
         return set(self.values(columns.trace, columns.account, accounts))
 
     def accounts_with(self, references: Iterable[str]) -> set[str]:
-        """Return the accounts that have ever had any of these security references."""
+        """Return the accounts that have ever had any of these activity references."""
         columns = tables.account_references.c
         return set(self.values(columns.account, columns.trace, references))
 
@@ -94,7 +94,7 @@ class DependencyIndex(BulkSql):
             columns.trace >= _FIRST_ACCOUNT_REFERENCE, columns.trace < _AFTER_ACCOUNT_REFERENCES
         )
         return [
-            (SecurityReference.from_text(reference).name, account)
+            (ActivityReference.from_text(reference).name, account)
             for reference, account in self.rows(query)
         ]
 
@@ -102,7 +102,7 @@ class DependencyIndex(BulkSql):
         """Return the ranges of loads in which these references were in force in any account."""
         table = tables.book_references
         return [
-            ReferenceRange(SecurityReference.from_text(reference), since, until)
+            ReferenceRange(ActivityReference.from_text(reference), since, until)
             for reference, since, until in self.rows_with_keys(
                 select(table), table.c.trace, references
             )

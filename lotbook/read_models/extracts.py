@@ -23,7 +23,7 @@ from ledger.store.recorder import StoredEntry, key_batches
 from lotbook.read_models.dependency_index import DependencyIndex
 from projections.log.account_groups import group_accounts
 from projections.log.facts import Streams
-from projections.log.references import ReferenceRange, SecurityReference, identifiers_of
+from projections.log.references import ActivityReference, ReferenceRange, identifiers_of
 from projections.replay.known_at import KnownLog
 
 # A replay holds about 11 kB for each event, which limits a batch's size. Batches should not be
@@ -38,7 +38,7 @@ class Extract(NamedTuple):
 
     Attributes:
         stored_events: The events, still encoded as they are in the database.
-        references: The security references that the whole book has to these securities. They take
+        references: The activity references that the whole book has to these securities. They take
             the place of the activity of the accounts that were left out.
     """
 
@@ -162,7 +162,7 @@ class Extractor:
         streams = {entry for entry in entries if entry.startswith(stream_prefixes)}
         # A replay checks whether each account that the policy names has any activity.
         policy_accounts = {
-            str(SecurityReference("account", account))
+            str(ActivityReference("account", account))
             for policy in self.policies
             for account in policy.accounts_named
         }

@@ -32,7 +32,7 @@ from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.dependency_index import PRICE_SERIES, identifiers_by_stream
 from lotbook.read_models.extracts import Extractor
 from projections.log.account_groups import similar_account_names
-from projections.log.references import SecurityReference, ranges_in
+from projections.log.references import ActivityReference, ranges_in
 from projections.reports.source import Owner, Topic
 from projections.tax.countries import JURISDICTIONS
 
@@ -107,7 +107,7 @@ class Stale(NamedTuple):
 class _IndexChanges(NamedTuple):
     """What the new events changed in the index that could affect other accounts."""
 
-    references: set[SecurityReference]  # whose ranges of loads in the whole book changed
+    references: set[ActivityReference]  # whose ranges of loads in the whole book changed
     price_series: set[str]  # that are new, and link several identifiers
 
 
@@ -187,7 +187,7 @@ class StalenessTracker:
         first_day = self._first_day_changed(RatesRecorded)
         return _stored_accounts(self._index, tables.accounts.c.rates_until >= first_day)
 
-    def _accounts_possibly_misspelled(self, changed: Iterable[SecurityReference]) -> set[str]:
+    def _accounts_possibly_misspelled(self, changed: Iterable[ActivityReference]) -> set[str]:
         """Return the accounts named like an account of the policy that came into or out of use.
 
         If the policy names GROWTH and only GROWHT has activity, GROWHT has a review item. The item
@@ -230,8 +230,8 @@ class StalenessTracker:
         self._index.note_identifiers(identifiers_by_stream(records))
         return _IndexChanges(self._index_references(), self._index_price_series())
 
-    def _index_references(self) -> set[SecurityReference]:
-        """Work out afresh the security references of each account that has new events.
+    def _index_references(self) -> set[ActivityReference]:
+        """Work out afresh the activity references of each account that has new events.
 
         Return the references that came into use in the book as a whole, or went out of use.
         """
@@ -241,11 +241,11 @@ class StalenessTracker:
             changed |= self._index.note_references(account, list(ranges_in(account, events)))
         self._index.note_identifiers(
             {
-                reference: SecurityReference.from_text(reference).linking_identifiers
+                reference: ActivityReference.from_text(reference).linking_identifiers
                 for reference in changed
             }
         )
-        return set(map(SecurityReference.from_text, self._index.merge_ranges(changed)))
+        return set(map(ActivityReference.from_text, self._index.merge_ranges(changed)))
 
     def _index_price_series(self) -> set[str]:
         """Index the price series that have several identifiers. Return the new entries.

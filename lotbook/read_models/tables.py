@@ -144,15 +144,15 @@ reached = _table("model_met", holder=Name, occasion=Name, indexes=("holder", "oc
 identifiers = _table(
     "model_labels",
     label=Name,  # the identifier: a code, an ISIN or a SecID
-    bearer=Name,  # the index entry: a stream, a security reference or a price series
+    bearer=Name,  # the index entry: a stream, an activity reference or a price series
     indexes=("label", "bearer"),
 )
 
-# Each account's security references, with the ranges of loads in which they were in force.
+# Each account's activity references, with the ranges of loads in which they were in force.
 account_references = _table(
     "model_traces",
     account=Name,
-    trace=Name,  # the `SecurityReference` as text, such as "name:XASX:ANZ"
+    trace=Name,  # the `ActivityReference` as text, such as "name:XASX:ANZ"
     since=Integer,  # the first load with the reference
     until=Integer,  # the first load without it, or null. If equal to `since`, the range is empty
     indexes=("account", "trace"),

@@ -17,7 +17,7 @@ from lotbook.queries.page_lookups import HELD, OTHER, Flows, Movement
 from lotbook.writers.display import format_column, terms_of
 
 _CAPTION_WIDTH, _LANE_WIDTH, _HEADER_HEIGHT, _LINE_HEIGHT = 290, 150, 52, 15
-_THINNEST, _THICKEST = 1.5, 9  # an arrow's least width, and the most that is added to it
+_THINNEST, _MOST_ADDED_WIDTH = 1.5, 9  # An arrow widens with the basis that it carries.
 
 
 class Lane(NamedTuple):
@@ -105,7 +105,8 @@ class FamilyTree:
                 ]
                 weight = (
                     _THINNEST
-                    + _THICKEST * float(max(arrived, default=0) / self._largest_basis) ** 0.5
+                    + _MOST_ADDED_WIDTH
+                    * float(max(arrived, default=0) / self._largest_basis) ** 0.5
                 )
                 start, end = self._x[leg.parent_node], self._x[leg.node]
                 arrows.append(Arrow(start, end, round(weight, 1), not arrived))

@@ -8,7 +8,7 @@ may be a spin-off, a split-up or a split-off. Lots and baskets both call `action
 import re
 from enum import StrEnum
 
-from ledger.domain.records import NOTICES, EventCode
+from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 from projections.values.findings import HeldBack, ReviewCode
 
@@ -42,23 +42,18 @@ class ActionType(StrEnum):
 _ACTION_TYPES: dict[str, ActionType] = {
     EventCode.BON: ActionType.BONUS,
     EventCode.CALL: ActionType.CALL,
-    EventCode.CAPRD: ActionType.RECONSTRUCTION,
-    EventCode.CONSD: ActionType.RECONSTRUCTION,
-    EventCode.CONV: ActionType.TAKEOVER,
     EventCode.DIST: ActionType.SPIN_OFF,
     EventCode.DIV: ActionType.CASH_DIVIDEND,
     EventCode.DMRGR: ActionType.SPIN_OFF,
     EventCode.DRIP: ActionType.REINVESTMENT,
     EventCode.ENT: ActionType.OFFER,
     EventCode.LCC: ActionType.CODE_CHANGE,
-    EventCode.MRGR: ActionType.TAKEOVER,
     EventCode.RCAP: ActionType.CAPITAL_RETURN,
     EventCode.RTS: ActionType.OFFER,
     EventCode.RTS_T: ActionType.RIGHTS,
     EventCode.SCSWP: ActionType.SWAP,
-    EventCode.SD: ActionType.RECONSTRUCTION,
-    EventCode.SECRC: ActionType.TAKEOVER,
-    EventCode.TKOVR: ActionType.TAKEOVER,
+    **dict.fromkeys(RECONSTRUCTIONS, ActionType.RECONSTRUCTION),
+    **dict.fromkeys(ENDINGS, ActionType.TAKEOVER),
     **dict.fromkeys(NOTICES, ActionType.NOTICE),
 }
 _SPLIT_OFF = re.compile(r"\bsplit[- ]?off\b", re.IGNORECASE)
@@ -71,7 +66,7 @@ def missing_input(what: str) -> HeldBack:
     """Return the exception that holds an action back because its records do not give `what`."""
     return HeldBack(
         ReviewCode.MISSING_INPUT,
-        f"it gives no {what}; enter the action by hand, adding what is missing",
+        f"it gives no {what}; correct your manual action, or enter one that has it",
     )
 
 
@@ -105,7 +100,7 @@ def check_legs(action: Action, action_type: ActionType) -> None:
         if not action.cash:
             raise missing_input("record for the cash")
     elif not action.issues and not (action.cash and action_type in _MAY_BE_ALL_CASH):
-        raise missing_input("record with the issue's New Local and Ratio")
+        raise missing_input("security to be received (New Local, with its Ratio)")
     elif action_type is ActionType.RIGHTS and action.security in action.securities[1:]:
         raise missing_input("New Local for the line of rights")
     elif action_type is ActionType.SWAP and (action.cash or len(action.issues) > 1):

@@ -28,7 +28,7 @@ class Explained(NamedTuple):
 
     steps: list[Step]
     findings: tuple[ReviewFinding, ...]
-    is_of_tax: bool  # whether the subject is a tax row or a sale, and not a lot
+    is_tax_row: bool  # whether the subject is a tax row or a sale, and not a lot
 
 
 class Explanation:
@@ -57,17 +57,17 @@ class Explanation:
         """
         with localcontext(CONTEXT):
             if item := self._items.get(name.capitalize()):
-                return Explained(self._steps_of_item(item), item.flags, is_of_tax=True)
+                return Explained(self._steps_of_item(item), item.flags, is_tax_row=True)
             if lot := self._find_lot(name, account):
                 flags = self._replay.portfolios[lot.account].flags.get(lot.security, ())
-                return Explained(list(map(self._step_to, _states_of(lot))), flags, is_of_tax=False)
+                return Explained(list(map(self._step_to, _states_of(lot))), flags, is_tax_row=False)
             items = self._items_of_sale(name, account)
             steps = dict.fromkeys(step for item in items for step in self._steps_of_item(item))
             flags = tuple(flag for item in items for flag in item.flags)
-            return Explained(list(steps), flags, is_of_tax=True)
+            return Explained(list(steps), flags, is_tax_row=True)
 
     def _items_of_sale(self, name: str, account: str | None) -> list[TaxItem]:
-        """Return the taxable items of the sale with this id. Raise unless one account has it."""
+        """Return the taxable items of the sale with this id. Only one account may have the id."""
         sales = {
             (row.account, event.source)
             for event in self._replay.facts.activity

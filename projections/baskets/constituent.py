@@ -21,7 +21,8 @@ class BasketPosition:
     """A basket's shares of one constituent, and their current price.
 
     A position with no shares is a placeholder for a security that one of the day's actions may
-    issue.
+    issue. Several actions on one ex-date are normally all due on the shares held at the previous
+    close, and the last four fields keep track of that while the day's actions are applied.
 
     Attributes:
         prices: The listing's loaded closes.
@@ -33,11 +34,6 @@ class BasketPosition:
             because the security may have traded earlier in the day.
         is_delisted: Whether it is out of the basket until it lists on another exchange.
         leaves_after: The business day after whose close a bankrupt constituent is removed.
-
-    Several actions on one ex-date are normally all due on the shares held at the previous close.
-    The remaining fields keep track of that while the day's actions are applied.
-
-    Attributes:
         cum_price: The price before the day's actions.
         multiple: The number of shares that each entitled share has become so far.
         received: The shares issued today by other constituents' actions, which are not entitled.

@@ -28,7 +28,7 @@ from projections.log.activity_in_force import (
     uncancelled,
     withdrawn_in,
 )
-from projections.log.references import SecurityReference, pairs_in, references_in
+from projections.log.references import ActivityReference, pairs_in, references_in
 
 # A function that returns every event of a stream, even those after the known-at point.
 Streams = Callable[[str], Iterable[Event]]
@@ -56,12 +56,12 @@ class EffectiveFacts:
         events: list[Event],
         streams: Streams,
         published_by: dt.date | None,
-        elsewhere: Iterable[SecurityReference] = (),
+        elsewhere: Iterable[ActivityReference] = (),
     ) -> None:
         """Sort the events of a log that ends at the known-at point.
 
         `streams` supplies the prices and rates, which are not among `events`. If only some
-        accounts' events are given, `elsewhere` has the security references of the others.
+        accounts' events are given, `elsewhere` has the activity references of the others.
         """
         self._elsewhere = set(elsewhere)
         self._events = events
@@ -110,8 +110,8 @@ class EffectiveFacts:
         return loads_reporting(self._events)
 
     @cached_property
-    def references(self) -> set[SecurityReference]:
-        """The security references of every account, including accounts that are not replayed."""
+    def references(self) -> set[ActivityReference]:
+        """The activity references of every account, including accounts that are not replayed."""
         return references_in(row.activity for row in self.rows_and_cancels[0]) | self._elsewhere
 
     @property

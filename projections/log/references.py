@@ -1,4 +1,4 @@
-"""Security references: the part of an account's activity that can affect other accounts.
+"""Activity references: the part of an account's activity that can affect other accounts.
 
 The names that one account uses can change what a name means in another. If one account buys
 XLON:ANZ, then another account's bare ANZ may become ambiguous. A replay of a few accounts must
@@ -22,7 +22,7 @@ from ledger.domain.names import Identifiers, code_without_suffix, parse_name
 from projections.log.activity_in_force import rows_in_force, uncancelled, withdrawn_in
 
 
-class SecurityReference(NamedTuple):
+class ActivityReference(NamedTuple):
     """One thing that an account's activity shows to the rest of the book.
 
     `kind` says what `name` holds. The parts of a pair or a split are separated by tabs.
@@ -40,7 +40,7 @@ class SecurityReference(NamedTuple):
         return f"{self.kind}:{self.name}"
 
     @classmethod
-    def from_text(cls, text: str) -> "SecurityReference":
+    def from_text(cls, text: str) -> "ActivityReference":
         """Parse the text that `str` gives for a reference, which is its stored form."""
         return cls._make(text.split(":", 1))
 
@@ -74,7 +74,7 @@ class ReferenceRange(NamedTuple):
     is still in force.
     """
 
-    reference: SecurityReference
+    reference: ActivityReference
     since: int
     until: int | None
 
@@ -82,7 +82,7 @@ class ReferenceRange(NamedTuple):
         return self.since <= load and (self.until is None or load < self.until)
 
 
-def references_in(rows: Iterable[Activity]) -> set[SecurityReference]:
+def references_in(rows: Iterable[Activity]) -> set[ActivityReference]:
     """Return the references that some rows of activity make."""
     names, accounts, pairs, splits = set(), set(), set(), set()
     for row in rows:
@@ -99,17 +99,17 @@ def references_in(rows: Iterable[Activity]) -> set[SecurityReference]:
         if type(row) is Reorganisation and row.type == "split":
             splits.add(f"{row.date}\t{row.security}")
     return {
-        *(SecurityReference("split", split) for split in splits),
-        *(SecurityReference("name", name) for name in names if name),
+        *(ActivityReference("split", split) for split in splits),
+        *(ActivityReference("name", name) for name in names if name),
         *(
-            SecurityReference("pair", f"{day}\t{isin}\t{name}")
+            ActivityReference("pair", f"{day}\t{isin}\t{name}")
             for (name, isin), day in _earliest_dates(pairs).items()
         ),
-        *(SecurityReference("account", name) for name in accounts),
+        *(ActivityReference("account", name) for name in accounts),
     }
 
 
-def pairs_in(references: Iterable[SecurityReference]) -> dict[Identifiers, dt.date]:
+def pairs_in(references: Iterable[ActivityReference]) -> dict[Identifiers, dt.date]:
     """Return each code that is paired with an ISIN, and the earliest date of the pairing."""
     pairs = _earliest_dates(reference.pair for reference in references if reference.kind == "pair")
     return {
@@ -139,7 +139,7 @@ def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:
     and the references of revocable rows also get an empty range, from 0 to 0, so that they are
     listed even if they were never in force.
     """
-    yield ReferenceRange(SecurityReference("account", account), 0, 0)
+    yield ReferenceRange(ActivityReference("account", account), 0, 0)
     rows = [event for event in events if isinstance(event, ActivityEvent)]
     undone = {event.of_load for event in events if isinstance(event, Withdrawn)}
     cancelled = {row.activity.ref for row in rows if type(row.activity) is Cancel}
@@ -150,7 +150,7 @@ def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:
             revocable.add(row.originator_version)
         else:
             permanent_rows[row.load].append(row.activity)
-    first_load: dict[SecurityReference, int] = {}
+    first_load: dict[ActivityReference, int] = {}
     earliest_pair: dict[tuple[str, str], dt.date] = {}
     for load, load_rows in permanent_rows.items():
         for reference in references_in(load_rows):
@@ -167,7 +167,7 @@ def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:
 
 
 def _changing_ranges(
-    events: list[Event], revocable: set[int], first_load: dict[SecurityReference, int]
+    events: list[Event], revocable: set[int], first_load: dict[ActivityReference, int]
 ) -> Iterator[ReferenceRange]:
     """Yield the ranges of the references that revocable rows make, by trying each load in turn.
 
@@ -183,7 +183,7 @@ def _changing_ranges(
             isinstance(event.activity, Cancel) or bool(new_references_in(event))
         )
 
-    def new_references_in(row: ActivityEvent) -> set[SecurityReference]:
+    def new_references_in(row: ActivityEvent) -> set[ActivityReference]:
         return {
             reference
             for reference in references_in([row.activity])
@@ -200,7 +200,7 @@ def _changing_ranges(
     yield from (ReferenceRange(reference, 0, 0) for reference in new_references)
     if not new_references:
         return
-    since: dict[SecurityReference, int] = {}
+    since: dict[ActivityReference, int] = {}
     for load in dict.fromkeys(event.load for event in events):
         known = [event for event in events if event.load <= load]
         rows, _ = uncancelled(rows_in_force(known, withdrawn_in(known)))

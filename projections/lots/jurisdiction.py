@@ -106,7 +106,8 @@ class Jurisdiction:
     treatments: ClassVar[Treatments] = TREATMENTS
     # How long after a disposal a purchase can still change it.
     window: ClassVar[dt.timedelta] = dt.timedelta(0)
-    # The relief methods that a what-if compares. It is empty if the law itself matches shares.
+    # The relief methods that the law allows, which a what-if compares. It is empty if the law
+    # itself matches shares.
     methods: ClassVar[tuple[Method, ...]] = ("fifo", "lifo", "hifo", "average")
     # The days on which the law itself does something to lots.
     dates: ClassVar[tuple[dt.date, ...]] = ()

@@ -17,7 +17,7 @@ from hashlib import sha256
 from itertools import chain
 from typing import NamedTuple
 
-from ledger.domain.exchanges import may_share_market
+from ledger.domain.exchanges import market_of, may_share_market
 from ledger.domain.names import Identifiers, parse_name
 
 # A broker may use an old code after a change, or the new code for earlier trades. A use that is
@@ -173,6 +173,18 @@ class Listing(NamedTuple):
             period.is_on(exchange) for period in self.security.codes
         )
         return Listing(self.security, exchange) if is_there else self
+
+    def as_received_by(self, parent: "Listing") -> "Listing":
+        """Return the listing to show on the new lot of a holder of `parent`.
+
+        The US exchanges are one market, so an issue on Nasdaq is not relabelled with the exchange
+        of a parent on the NYSE. Otherwise this is the same as `for_holder_of`.
+        """
+        market = market_of(self.exchange)
+        is_within_market = self.exchange != market and market == market_of(parent.exchange)
+        if is_within_market and self.security is not parent.security:
+            return self
+        return self.for_holder_of(parent)
 
 
 @dataclass(frozen=True, slots=True)

@@ -234,7 +234,7 @@ def test_a_bad_response_is_refused_and_not_saved(desk, server, monkeypatch, resp
 
 
 def test_an_oversized_response_is_refused(desk, server, monkeypatch):
-    monkeypatch.setattr(reference_api, "LARGEST_ANSWER", 10)
+    monkeypatch.setattr(reference_api, "LARGEST_RESPONSE", 10)
     assert "Name fewer symbols" in refusal(desk)
 
 

@@ -104,6 +104,21 @@ def test_ofx_of_both_versions(desk, is_xml):
     assert codes(desk) == []
 
 
+def test_ofx_needs_no_extra(desk, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ibflex", None)
+    desk.load("a.ofx", ofx(transaction("BUYSTOCK", 1, "20230104", OFX_BUY)))
+    assert list(desk.positions().values()) == [(100, 2000)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("</BUYSTOCK>", "</SELLSTOCK>"), ("</BUYSTOCK>", "</BUYSTOCK>7"), ("</OFX>", "</OFX><A>1")],
+)
+def test_ofx_whose_tags_do_not_nest_is_refused(desk, old, new):
+    text = ofx(*(transaction("BUYSTOCK", n, "20230104", OFX_BUY) for n in (1, 2)))
+    assert "is not whole OFX" in desk.refusal("a.ofx", text.replace(old, new, 1))
+
+
 def test_an_empty_ofx_value_does_not_swallow_what_follows(desk):
     buys = [transaction("BUYSTOCK", n, "20230104<MEMO>", OFX_BUY) for n in (1, 2)]
     desk.load("a.ofx", ofx(*buys))

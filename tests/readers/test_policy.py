@@ -21,6 +21,9 @@ def paid(desk):
     [
         ('[defaults]\nmethd = "fifo"', "line 2, column defaults.methd: 'methd' is not a known key"),
         ("", "line 1: is empty"),
+        ('rules = "us"', "'rules' is not a known key. Put it under the heading [defaults]"),
+        ("[defaults", "Close the bracket"),
+        ('[defaults]\nrules = "us"\nrules = "uk"', "Give each key and each heading only once"),
         ("\n[default]", "line 2, column default: 'default' is not a known key. Write defaults"),
         (
             '[accounts.A]\n\nmethod = "best"',

@@ -184,3 +184,18 @@ def test_a_hidden_sheet_is_skipped_with_a_warning(desk):
         sheet.hide()
     assert "hidden sheets were not read: Old" in desk.run("load trades.xlsx").err
     assert desk.positions() == {"AAA": (10, 50)}
+
+
+@pytest.mark.parametrize(
+    ("content", "remedy"),
+    [
+        ("Event,Date,Old Local,Factor\nDMRGR,2020-03-02,AAA,18.4%", "such as 0.25 for 25%"),
+        ("Event,Date,Old Local,Factor\nSPINOFF,2020-03-02,AAA,0.2", "A spin-off is DMRGR"),
+        (
+            "account,date,type,security,units,price\nA,2020-03-02,cash-in-lieu,AAA,0.5,10",
+            "every cash-in-lieu row needs it. Fill it in",
+        ),
+    ],
+)
+def test_a_row_copied_from_a_notice_is_refused_with_a_remedy_that_works(desk, content, remedy):
+    assert remedy in desk.refusal("a.csv", content + "\n")

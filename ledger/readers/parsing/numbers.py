@@ -60,7 +60,7 @@ def parse_number(text: str, mark: Mark | None) -> Decimal:
         )
     mark = mark or decimal_mark(text) or "."
     if not _WRITTEN_WITH[mark].fullmatch(bare):
-        raise ValueError("is not a number", f"Write digits, such as 1234{mark}56")
+        raise ValueError("is not a number", _how_to_write(text, mark))
     number = Decimal(bare.replace("," if mark == "." else ".", "").replace(",", "."))
     if number.adjusted() >= limits.WHOLE_DIGITS or places_of(number) > limits.PLACES:
         raise ValueError(
@@ -87,3 +87,13 @@ def _undecorated(text: str) -> str:
     elif text.endswith("-") and text[:1].isdigit():
         text = "-" + text[:-1]
     return _GROUP_SPACING.sub("", text)
+
+
+def _how_to_write(text: str, mark: str) -> str:
+    """Return the remedy for text that is not a number.
+
+    Merely dropping a percent sign would give a figure that is a hundred times too large.
+    """
+    if text.endswith("%"):
+        return f"Write a fraction, such as 0{mark}25 for 25%"
+    return f"Write digits, such as 1234{mark}56"

@@ -129,7 +129,8 @@ class Table:
                 )
         named = [heading for heading in self.unknown if heading in self.header.headings]
         if named:
-            self.file.warnings.append(f"no use is made of the columns {', '.join(named)}")
+            listed = ", ".join(named)
+            self.file.warnings.append(f"these columns are not known, and were ignored: {listed}")
 
     def _check_header(self) -> None:
         """Refuse a repeated column, a column of percentages, or a missing required column."""

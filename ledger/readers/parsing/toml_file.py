@@ -44,7 +44,7 @@ class TomlFile:
                     Problem(
                         file.path,
                         f"is not valid TOML ({cause})",
-                        'Write key = "value", with plain quotation marks round text',
+                        _remedy_for(cause),
                         line,
                         position[2] if position else None,
                         lines[line - 1].strip(),
@@ -92,3 +92,12 @@ def _parse_float(text: str) -> Decimal | str:
 
 def _key_parts(dotted: str) -> list[str]:
     return [part.strip("\"'") for part in re.findall(_KEY, dotted)]
+
+
+def _remedy_for(cause: str) -> str:
+    """Return the remedy for a syntax error, given its cause in `tomllib`'s words."""
+    if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+        return "Give each key and each heading only once"
+    if cause.startswith(("Unclosed", "Expected ']")):
+        return "Close the bracket"
+    return 'Write key = "value", with plain quotation marks round text'

@@ -87,6 +87,8 @@ def _problem(toml: TomlFile, model: type[Value], fault: ErrorDetails) -> Problem
         keys = _keys_within(model, path[:-1])
         close = get_close_matches(str(path[-1]), keys, n=1)
         remedy = f"Write {close[0]}, if that was meant" if close else f"Use {', '.join(keys)}"
+        if len(path) == 1 and (tables := _tables_with_key(model, str(path[0]))):
+            remedy = f"Put it under the heading [{tables[0]}]"
         return toml.problem(path, path[-1], "is not a known key", remedy)
     if fault["type"] == "missing":
         return toml.problem(path, None, "is missing", "Add it")
@@ -100,6 +102,15 @@ def _problem(toml: TomlFile, model: type[Value], fault: ErrorDetails) -> Problem
     if path[-3:-1] == (path[-1], 0):  # a single value that was expanded to a list of one
         path = path[:-2]
     return toml.problem(path, fault["input"], "is not allowed here", remedy)
+
+
+def _tables_with_key(model: type[Value], key: str) -> list[str]:
+    """Return the plain tables at the top of the file, such as [defaults], that allow this key."""
+    return [
+        name
+        for name, field in model.model_fields.items()
+        if key in getattr(field.annotation, "model_fields", ())
+    ]
 
 
 def _keys_within(model: type[Value], path: KeyPath) -> list[str]:

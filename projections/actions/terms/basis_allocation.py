@@ -139,10 +139,9 @@ class BasisAllocation:
             return ReviewFlag(ReviewCode.MISSING_INPUT, f"a Factor is missing; {remedy}")
         if min(known) < 0 or abs(sum(known) - ONE) > _TOLERANCE:
             listed = ", ".join(map(figure_text, known))
-            message = f"its factors ({listed}) are not shares that add up to 1"
-            return ReviewFlag(
-                ReviewCode.FACTOR_SUM, f"{message}; enter the action by hand with the right ones"
-            )
+            message = f"its factors ({listed}) are not fractions that add up to 1"
+            remedy = "correct your manual action or enter one, with a Factor such as 0.25 for 25%"
+            return ReviewFlag(ReviewCode.FACTOR_SUM, f"{message}; {remedy}")
         return None
 
 

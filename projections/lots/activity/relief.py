@@ -78,4 +78,6 @@ def _report_shortfall(context: RowContext, row: _RelievingRow, found: Decimal) -
         code, holder = ReviewCode.BEYOND_HOLDING, "the account"
         remedy = "load the missing purchase, transfer or corporate action"
     message = f"it is for {wanted} and {holder} holds {figure_text(found)}, so the rest {result}"
+    if row.lot and not found:
+        message = f"the account holds no lot {row.lot}, so the row {result}"
     context.report(code, f"{message}; {remedy}")

@@ -106,7 +106,10 @@ def apply_cash_in_lieu(context: RowContext, row: CashInLieu) -> None:
     if fractions:
         reason = "the action dropped fractions of several issues; name the issue"
     else:
-        reason = f"no action of {row.security} has an unpaid fraction; load it, or check the date"
+        reason = (
+            f"no action that was applied to {row.security} has an unpaid fraction; load the "
+            "action, resolve its review item, or check this row's date"
+        )
     context.report(ReviewCode.UNMATCHED_CASH, f"its basis is unknown, since {reason}")
     portfolio.assess(
         portfolio.new_item(context.taxable_cause, "gain", listing, None, proceeds, None)

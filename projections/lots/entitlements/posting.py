@@ -142,7 +142,7 @@ class Posting:
         return Lot(
             id=new_id,
             account=self._portfolio.account,
-            listing=leg.listing.for_holder_of(parent.listing) if leg.listing else parent.listing,
+            listing=leg.listing.as_received_by(parent.listing) if leg.listing else parent.listing,
             currency=(first.is_at_market_value and first.basis.currency) or parent.currency,
             units=sum((issued.issue.due.value for issued in group), ZERO),
             basis=basis.value,

@@ -58,7 +58,7 @@ def allot(
         message = (
             f"its Ratio would make {figure_text(held)} units into a number that no holding has"
         )
-        remedy = "enter the action by hand with the right Ratio"
+        remedy = "correct your manual action, or enter one with the right Ratio"
         raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; {remedy}")
     if keep_fractions or (code is None and position.denominator != 1):
         code = "F"

@@ -1,8 +1,8 @@
 """What a holder paid to take up an entitlement offer, according to the take-up rows.
 
-An offer's record has a Price, but a row that says what was really paid takes precedence: the holder
-may have paid in another currency, or at a final price that the record lacks. `Planner` calls these
-functions once it knows that some units were taken up.
+The corporate action gives the offer's Price, but a take-up row that says what was really paid takes
+precedence: the holder may have paid in another currency, or at a final price that the action lacks.
+`Planner` calls these functions once it knows that some units were taken up.
 """
 
 from decimal import Decimal

@@ -108,5 +108,5 @@ def _is_foreign(item: TaxItem) -> bool:
 
 
 def _credit(item: TaxItem) -> Decimal:
-    """Return the item's franking credit, or 0 if it has none or its amount is unknown."""
+    """Return the item's franking credit, or 0 if it has none or its taxable amount is unknown."""
     return item.tax_credit.amount.value if item.tax_credit and item.basis else ZERO
