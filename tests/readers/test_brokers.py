@@ -112,11 +112,28 @@ def test_ofx_needs_no_extra(desk, monkeypatch):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("</BUYSTOCK>", "</SELLSTOCK>"), ("</BUYSTOCK>", "</BUYSTOCK>7"), ("</OFX>", "</OFX><A>1")],
+    [
+        ("</BUYSTOCK>", "</SELLSTOCK>"),
+        ("</BUYSTOCK>", "</BUYSTOCK>7"),
+        ("</OFX>", "</OFX><A>1"),
+        ("<UNITS>100", "<UNITS>1 < 00</UNITS>"),
+        ("<UNITS>", "<!--<UNITS>"),
+    ],
 )
 def test_ofx_whose_tags_do_not_nest_is_refused(desk, old, new):
     text = ofx(*(transaction("BUYSTOCK", n, "20230104", OFX_BUY) for n in (1, 2)))
     assert "is not whole OFX" in desk.refusal("a.ofx", text.replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    "units",
+    ["1<!-- <UNITS>7 -->00", "1<!-- c -->00</UNITS>", f"<![CDATA[{' ' * 2000}100]]></UNITS>"],
+    ids=["comment", "comment in a closed value", "long CDATA"],
+)
+def test_a_comment_or_cdata_does_not_cut_an_ofx_value_short(desk, units):
+    terms = OFX_BUY.replace("100", units)
+    desk.load("a.ofx", ofx(transaction("BUYSTOCK", 1, "20230104", terms)))
+    assert list(desk.positions().values()) == [(100, 2000)]
 
 
 def test_an_empty_ofx_value_does_not_swallow_what_follows(desk):

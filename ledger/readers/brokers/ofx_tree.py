@@ -12,7 +12,10 @@ from ledger.domain.errors import InputError
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.xml_file import XmlTree, refuse_entities
 
-_CDATA = re.compile(r"<!\[CDATA\[(.{0,1000}?)\]\]>", re.DOTALL)
+# A section that is never closed runs to the end, so that the search stays linear in the file's size.
+_CDATA_OR_COMMENT = re.compile(
+    r"<!\[CDATA\[(?P<literal>.*?)(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)", re.DOTALL
+)
 _TAG_AND_TEXT = re.compile(r"<(?P<slash>/?)(?P<name>[A-Z0-9._ ]+)>(?P<text>[^<]*)")
 _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")
 
@@ -20,7 +23,7 @@ _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")
 def parse_ofx(file: InputFile) -> XmlTree:
     """Return the file's elements with their lines, or refuse a file whose tags do not nest."""
     refuse_entities(file)
-    markup = _CDATA.sub(lambda section: escape(section[1]), file.text)
+    markup = _CDATA_OR_COMMENT.sub(_as_plain_text, file.text)
     if (root := markup.find("<OFX>")) < 0:
         raise _not_whole(file, 1)
     ever_closed = set(_END_TAG.findall(markup))
@@ -42,10 +45,18 @@ def parse_ofx(file: InputFile) -> XmlTree:
             if text:
                 element.text = unescape(text)
                 tree.end(name)
-        last_value = name if text else None
+        # An end tag must follow its value directly, or a stray < would cut the value short.
+        last_value = name if text and markup.startswith("</", tag.end()) else None
     if tree.open or not tree.lines:
         raise _not_whole(file, line)
     return tree
+
+
+def _as_plain_text(section: re.Match[str]) -> str:
+    """Return a CDATA section as escaped text, or a comment as nothing but its line breaks."""
+    if section["literal"] is not None:
+        return escape(section["literal"])
+    return "\n" * section[0].count("\n")
 
 
 def _not_whole(file: InputFile, line: int) -> InputError:
