@@ -12,7 +12,7 @@ from ledger.domain.errors import InputError
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.xml_file import XmlTree, refuse_entities
 
-# A section that is never closed runs to the end, so that the search stays linear in the file's size.
+# A section that is never closed runs to the end of the file, which keeps the search linear.
 _CDATA_OR_COMMENT = re.compile(
     r"<!\[CDATA\[(?P<literal>.*?)(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)", re.DOTALL
 )
