@@ -101,5 +101,6 @@ def test_every_dependency_has_its_licence_listed():
     project = tomllib.loads(page("pyproject.toml"))["project"]
     requirements = chain(project["dependencies"], *project["optional-dependencies"].values())
     required = {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
-    listed = re.findall(r"(?m)^\|[^|]*\| ([a-z][\w-]+)", page("docs/dependencies.md"))
+    libraries = page("docs/dependencies.md").partition("## Versions")[0]
+    listed = re.findall(r"(?m)^\|[^|]*\| ([a-z][\w-]+)", libraries)
     assert required - {"lotbook"} == set(listed) - {"library"}
