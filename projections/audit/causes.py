@@ -1,7 +1,7 @@
 """Suggesting a cause for a break between the book and a custodian.
 
-The usual cause is a corporate action that reached the holding but was not applied. If the book has
-100 units, the custodian has 110, and a 1-for-10 bonus issue was held back, that issue is the likely
+The usual cause is a corporate action on the holding that was not applied. If the book has 100
+units, the custodian has 110, and a 1-for-10 bonus issue was held back, that issue is the likely
 cause. `reconciliation` puts the suggestion in the `cause` column.
 """
 
@@ -52,18 +52,20 @@ def _other_open_item(
     findings = [f for f in portfolio.flags.get(security, ()) if f.source not in sources]
     if not findings:
         return None
-    # Prefer this account's findings. Those from a pool or a transfer quote another's figures.
+    # Prefer this account's findings. A finding that came through a pool or a transfer quotes
+    # another account's figures.
     finding = ([f for f in findings if f.account == portfolio.account] or findings)[-1]
     whose = "the" if finding.account in (None, portfolio.account) else f"{finding.account}'s"
     return f"possibly {whose} {finding.flag.code} item of {finding.date}: {finding.flag.message}"
 
 
 def _effect_on_units(skipped: SkippedAction, security: Security) -> Fraction:
-    """Return the units that the action would have added, if all that it offered were taken."""
+    """Return the units that the action would have added, if the holder took all it offered."""
     action, held = skipped.action, Fraction(skipped.units)
     if action.event in RECONSTRUCTIONS:
         return held * ((action.stock and action.stock.ratio) or 1) - held
     issues = [leg for leg in action.issues if leg.listing and leg.listing.security is security]
+    # A skipped DIST with no fault may be a split-off, in which the stock would have been given up.
     may_be_swapped = action.event == EventCode.DIST and not action.fault
     ends = action.event in (*ENDINGS, EventCode.SCSWP) or action.is_split_up or may_be_swapped
     given_up = held if ends and security is action.security else 0

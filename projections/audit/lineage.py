@@ -81,7 +81,8 @@ class Lineage:
     def _actions(self, security: Security, first: dt.date, last: dt.date) -> Iterator[Action]:
         """Yield the security's actions between two dates, with every choice of an election.
 
-        Cash dividends, which would bury the rest, are left out, and so are RTS events.
+        Cash dividends are left out, because they would bury the rest. So are RTS events, which only
+        announce a rights issue and are never applied to lots.
         """
         dates = {action.date for action in self._reference_data.actions.get(security, ())}
         for date in sorted(date for date in dates if first <= date <= last):

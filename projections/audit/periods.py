@@ -2,7 +2,7 @@
 
 Closing a period does not stop a late correction from changing its figures. Instead, `close` stores
 a digest of them, which `verify` checks. Reports then compare the figures as known now with those
-known at the close, and raise a `prior-period` item for each difference.
+known at the close, and raise a `prior-period-adjustment` item for each difference.
 """
 
 import datetime as dt
@@ -65,7 +65,7 @@ def _digest_text(cell: object) -> str:
 
 
 class PriorPeriods:
-    """Finds the figures of closed periods that differ in one replay from what they were.
+    """Finds where one replay's figures for closed periods differ from those at each close.
 
     Each period takes at least one more replay, so a period is compared only when a method needs it.
 
@@ -95,8 +95,8 @@ class PriorPeriods:
     def tax(self) -> Iterator[ReviewFinding]:
         """Yield the changes to tax figures in closed periods.
 
-        Each close covers all earlier dates too, so a change is listed only under the first that has
-        it.
+        Each close covers all earlier dates too, so a change is listed only under the earliest close
+        that it affects.
         """
         listed: set[Change] = set()
         for close in self._past + self._current:

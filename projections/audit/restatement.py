@@ -38,7 +38,7 @@ class FigureKey(NamedTuple):
             counterpart. It is empty for a tax year.
         field: The name of the figure, such as "basis".
         date: The date of the taxable event, or the end of the tax year. It is None for a holding.
-        event: The taxable event's code, which like `kind` is None for a holding or a year.
+        event: The taxable event's code. Both it and `kind` are None for a holding or a tax year.
         acquired: If set, the figure covers only the lots that were acquired on this date.
     """
 
@@ -93,7 +93,7 @@ class Restatement:
         figures: Figures = {}
         with localcontext(CONTEXT):
             for key, acquired, amount in self._amounts(replay):
-                # Each amount counts in its subject's total, and in that for its acquisition date.
+                # Each amount counts in its subject's total and in its acquisition date's total.
                 for each in {key, key._replace(acquired=acquired)}:
                     so_far = figures.get(each, ZERO)
                     figures[each] = None if amount is None or so_far is None else so_far + amount
@@ -140,7 +140,7 @@ class Restatement:
     def _amounts(
         self, replay: Replay
     ) -> Iterator[tuple[FigureKey, dt.date | None, Decimal | None]]:
-        """Yield each amount in a replay, after its key and its lot's acquisition date."""
+        """Yield the key, the lot's acquisition date and the value of each amount in a replay."""
         counterparts = self._counterparts(replay)
         settled = replay.once_settled() if self._once_settled else replay
         yield from self._year_totals(settled, replay.as_of)

@@ -15,7 +15,7 @@ The calculation, in order of use:
 - `constituent` has the state of one constituent, and the adjustment that an action makes to it.
 - `checks` compares the actions with closes and price factors.
 
-The treatment of one action, which `composition` calls for:
+The treatment of each action that `composition` applies:
 
 - `action_context` is the input of every treatment.
 - `treatments` has the formulas for dividends, splits, spin-offs and rights. `successors` has those

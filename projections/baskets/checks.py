@@ -23,9 +23,9 @@ def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Rev
     """Return a flag if an ex-date's close contradicts the adjustment that was made overnight.
 
     For example, a 2-for-1 split takes the price from 100 to 50, but the stock closes at 200. That
-    suggests a ratio written the wrong way round. Prices that were already adjusted look similar.
-    The move from the open must be large, and at least half of the adjustment on a logarithmic
-    scale.
+    suggests a ratio written the wrong way round. Prices that were already adjusted look similar. To
+    be flagged, the adjustment and the move from the open must both be large, and the move must be
+    at least half of the adjustment on a logarithmic scale.
     """
     adjustment, price_move = _times_apart(previous, opening), _times_apart(opening, close)
     are_both_large = adjustment >= _LARGE_ADJUSTMENT and price_move >= _LARGE_MOVE
@@ -40,7 +40,10 @@ def flag_about_close(previous: Decimal, opening: Decimal, close: Decimal) -> Rev
 
 
 def factors_of_another_kind(reference_data: ReferenceData) -> Iterator[ReviewFinding]:
-    """Yield a finding for each price factor that the actions near it cannot account for."""
+    """Yield a finding for each price factor that the actions near it cannot account for.
+
+    AF's factors are skipped, because their records carry the action's terms.
+    """
     for in_force, listing in reference_data.factor_listings:
         record = in_force.event.record
         if record.vendor == "af" or record.factor == 1 or (record.choice or 1) > 1:

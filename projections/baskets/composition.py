@@ -33,8 +33,9 @@ from projections.securities.master import Listing, Security
 from projections.values.figures import formula_line
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
-_STILL_TRADING = dt.timedelta(days=7)  # a joining security's older close is not used
-# Only mistakes in the terms lead to figures beyond these, which the arithmetic cannot hold exactly.
+# A security that joins the basket can open at its last close only if that close is this recent.
+_STILL_TRADING = dt.timedelta(days=7)
+# Figures beyond these limits come only from mistaken terms, and cannot be held exactly.
 _LOWEST_PRICE, _HIGHEST_PRICE, _MOST_SHARES = Decimal("1e-12"), Decimal("1e18"), Decimal("1e24")
 # Flags that are about basis, and so do not apply to a basket.
 _ONLY_FOR_LOTS = (ReviewCode.CALCULATED_ALLOCATION,)
@@ -96,7 +97,7 @@ class Composition:
         return position.held * position.price * self._market.fx(position, date)
 
     def open(self, previous_day: dt.date, day: dt.date) -> list[OvernightChange]:
-        """Apply the removals and actions after one business day, up to the open of the next.
+        """Apply the removals and actions between one business day's close and the next open.
 
         An action whose ex-date is a weekend or a holiday takes effect at this open.
         """
@@ -151,6 +152,7 @@ class Composition:
             for action in _actions_to_apply(events):
                 actions_due.append(action)
                 for issue in (leg.listing for leg in action.issues if leg.listing):
+                    # Rights never join the basket. They are either taken up at once or ignored.
                     if issue.security not in involved and action.event != EventCode.RTS_T:
                         involved[issue.security] = self._position_for_issue(
                             issue, position, previous_day, date
@@ -299,7 +301,7 @@ class Composition:
         return adjustment
 
     def _in_implied_currency(self, issue: Issue, previous_day: dt.date) -> Issue:
-        """Return the issue priced in the currency of any implied price that its position has.
+        """Convert the issue's price to its position's currency, if that has an implied price.
 
         `_receive` averages the two prices, so they must be in one currency.
         """
@@ -310,8 +312,9 @@ class Composition:
 def _actions_to_apply(events: list[EventOptions]) -> list[Action]:
     """Return the actions that a basket applies, which are the default choice of each event.
 
-    A reinvestment is dropped if the day has a cash dividend. If a rights issue is recorded both as
-    RTS and as RTS-T, only one is kept, preferably one with a ratio and a price.
+    A basket takes dividends in cash, so a reinvestment is dropped if the day has a cash dividend.
+    If a rights issue is recorded both as RTS and as RTS-T, only one is kept, preferably one with a
+    ratio and a price.
     """
     actions = [options.default for options in events]
     if any(action.is_cash_dividend for action in actions):

@@ -22,7 +22,8 @@ class BasketPosition:
 
     A position with no shares is a placeholder for a security that one of the day's actions may
     issue. Several actions on one ex-date are normally all due on the shares held at the previous
-    close, and the last four fields keep track of that while the day's actions are applied.
+    close, and `cum_price`, `multiple` and `received` keep track of that while the day's actions are
+    applied.
 
     Attributes:
         prices: The listing's loaded closes.

@@ -30,6 +30,7 @@ from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, Rev
 
 # A change below this share of the market value is only rounding, as after a 1-for-3 consolidation.
 _NO_CHANGE = Decimal("1e-18")
+# A basket whose divisor or level leaves this range is refused.
 _SMALLEST, _LARGEST = Decimal("1e-12"), Decimal("1e30")
 
 
@@ -48,8 +49,8 @@ class BasketClose(NamedTuple):
 class DivisorStep(NamedTuple):
     """The change in the divisor, from `before` to `after`, that one action or removal caused.
 
-    It took effect at the open of `date`, and was valued at the close of `previous_day`, the
-    previous business day. `market_value` is the basket's value just before the change.
+    It took effect at the open of `date`, and was valued at the close of the business day
+    `previous_day`. `market_value` is the basket's value just before the change.
     """
 
     previous_day: dt.date
@@ -177,6 +178,7 @@ class DailyCalculation:
                 self.market.note_no_close(position, start)
             self.composition.positions[listing.security] = position
             self.joined[listing] = start
+            # The start date's actions are not applied, but a bankruptcy must still be acted on.
             events = offers_on(start, *listing)
             if any(options.default.event == EventCode.BKRP for options in events):
                 position.is_halted, position.leaves_after = True, self.market.day_after(start)

@@ -24,8 +24,10 @@ from projections.baskets.dividend_wording import Wording, wording_of
 from projections.securities.master import Security
 
 _ONE_OFF_PERIODS = ("SPL", "ONE", "MEM", "SPECIAL")
+# Two amounts are the same dividend if they differ by no more than this share.
 _SAME_AMOUNT = Decimal("0.005")
-# A factor is rounded, and its vendor's close may not be the one in the book.
+# An amount estimated from a factor may differ by more, because the factor is rounded and its
+# vendor's close may not be the one in the book.
 _SAME_AS_A_FACTOR = Decimal("0.05")
 
 _Day = tuple[Security, dt.date]

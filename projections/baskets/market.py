@@ -105,7 +105,10 @@ class Market:
     def stale_on(
         self, date: dt.date, position: BasketPosition | None = None
     ) -> Iterator[ReviewFlag]:
-        """Yield a flag with no message for each gap on that date, or only for one position's."""
+        """Yield a flag with no message for each gap on that date.
+
+        With `position`, only the gaps in its price or its exchange rate count.
+        """
         relevant = (
             (position.listing, (position.currency, self._basket.currency)) if position else None
         )

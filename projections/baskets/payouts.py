@@ -24,7 +24,8 @@ from projections.securities.master import Security
 from projections.values.figures import Figure
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
-# FINRA too treats a dividend of a quarter of the price as out of the ordinary.
+# An unmarked dividend of at least this share of the price is flagged. FINRA too treats a dividend
+# of a quarter of the price as out of the ordinary.
 _TOO_LARGE_TO_ASSUME = Decimal("0.25")
 _NAMES = {"ordinary": "ordinary", "special": "special", "pid": "property income"}
 _REMEDY = "enter it by hand with a Payout, or as two dividends if it is a mixture"
@@ -170,7 +171,7 @@ class Payouts:
         return Classification(wording.payout, reason)
 
     def _class_of_capital(self, action: Action, position: BasketPosition) -> Classification:
-        """Classify a capital return, which is special unless it recurs or the basket says not."""
+        """Classify a capital return: as the basket says, or else as special unless it recurs."""
         member = self._members.get(action.security)
         if member and member.capital_returns:
             return Classification(member.capital_returns, "as the basket says")

@@ -110,9 +110,10 @@ class BasketRestatement:
         return figures
 
     def _name_of(self, security: Security, master: SecurityMaster, exchange: str | None) -> str:
-        """Return the security's name as the latest point knows it.
+        """Return the security's name as it is known at the last load.
 
-        A change of code that was loaded in between then does not show as a difference.
+        This keeps a change of code that was loaded between the two points from showing as a
+        difference.
         """
         latest = self._latest.reference_data.master if self._latest else master
         ids = security.identifiers_on(self._until)

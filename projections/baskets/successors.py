@@ -45,7 +45,8 @@ def swapped(context: ActionContext) -> Adjustment:
     """Treat a mandatory swap as a conversion. A swap that holders may decline changes nothing.
 
     A vendor gives a price factor only to a swap of every share, and two securities cannot both
-    trade under one code. Either of those therefore shows that a swap is mandatory.
+    trade under one code. So a swap is mandatory if it has a price factor, or if the new security
+    keeps the code.
     """
     leg, factor = context.action.issues[0], context.swap_factor()
     is_mandatory = (

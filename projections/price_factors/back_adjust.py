@@ -32,7 +32,7 @@ def back_adjusted(
     steps = [
         (number, step) for number, name_steps in enumerate(steps_by_name) for step in name_steps
     ]
-    # Without the first start, the number of starts up to a row is the place of its step.
+    # The first step's start is left out, so the count of starts up to a row is its step's index.
     starts = [number * _DAYS + step.start.toordinal() - _EPOCH for number, step in steps[1:]]
     price_factors = pl.Series([step.price for _, step in steps], dtype=pl.Float64)
     volume_factors = pl.Series([step.volume for _, step in steps], dtype=pl.Float64)
@@ -51,7 +51,8 @@ def numbered_names(names: pl.DataFrame) -> tuple[pl.Series, list[tuple[str | Non
     joined = names.to_series()
     if names.width > 1 or joined.null_count():
         joined = names.select(pl.concat_str(pl.all().fill_null(""), separator="\0")).to_series()
-    # Prices mostly come a security at a time, and then only the first of each run is looked up.
+    # A file usually keeps each security's prices together. If its first rows do, only the first
+    # row of each run of one name is looked up.
     is_in_runs = joined.head(1000).rle().len() < 50
     firsts = joined.rle().struct.field("value") if is_in_runs else joined
     distinct = firsts.unique(maintain_order=True)

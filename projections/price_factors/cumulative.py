@@ -49,7 +49,8 @@ class FactorFilter(NamedTuple):
     """The user's choice of factors to apply.
 
     A factor is applied if it has any of the `events`, or a reason that starts with any of the
-    `reasons`. If both are empty, every factor is. One that is zero or less also needs `negative`.
+    `reasons`. If both are empty, every factor is applied. A factor of zero or less is applied only
+    if `negative` is set as well.
     """
 
     events: frozenset[str]
@@ -66,7 +67,8 @@ class FactorFilter(NamedTuple):
             raise LotbookError(
                 f"{unknown[0]} is not an event with factors. Use one of {', '.join(_EVENTS)}."
             )
-        # 01 is every dividend, and 14 is 014.
+        # A reason with a leading zero is a prefix, so 01 selects every dividend. Any other is
+        # padded to three digits, so 14 means 014.
         starts = tuple(r if r.startswith("0") else r.zfill(3) for r in map(str, reasons))
         for start in starts:
             if not any(reason.startswith(start) for reason in REASONS):
@@ -98,7 +100,7 @@ class CumulativeFactors:
 
 
 class CumulativeFactorBuilder:
-    """The maker of each name's `CumulativeFactors`, from the factors that go ex by `as_of`."""
+    """Builds each name's `CumulativeFactors`, from the factors that go ex by `as_of`."""
 
     def __init__(
         self, reference_data: ReferenceData, as_of: dt.date, factor_filter: FactorFilter

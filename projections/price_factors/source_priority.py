@@ -1,12 +1,13 @@
 """The choice among the sources that give a price factor for one event.
 
-If AF and Databento both give 0.5 for a split, earlier prices must be halved once. The factor that
-is kept is one that can be used, and then the factor from the vendor that the policy prefers, and
-then the factor for the primary exchange. If an event has several choices, only the lowest counts.
+If AF and Databento both give 0.5 for a split, earlier prices must be halved once. The factors are
+ranked first by whether they can be used, then by the policy's order of vendors, and then by whether
+they are for the primary exchange. If an event has several choices, only the lowest-numbered counts.
 
 `FactorTable` calls `each_event_once` for each security and market. The shared steps are in
-`actions.golden_copy.version_ranking`. Unlike actions, factors are matched by value, and a group of
-them may match one: ASX gives one factor for a day on which AF lists a split and a capital return.
+`actions.golden_copy.version_ranking`. Unlike actions, factors are matched by value, and several
+from one source may match a single factor from another: ASX gives one factor for a day on which AF
+lists a split and a capital return.
 """
 
 import datetime as dt
@@ -28,7 +29,7 @@ from projections.values.findings import ReviewCode, ReviewFlag
 from projections.values.ratio_limits import is_absurd
 
 _ASX_ROUNDING = Decimal("0.00005")  # ASX prints its factors to four places.
-# The steps from an ex-date to each day that is less than a week away, nearest first.
+# The offsets from an ex-date to each day that is less than a week away, nearest first.
 _NEARBY = [
     dt.timedelta(days)
     for days in sorted(range(1 - SUSPICIOUSLY_NEAR.days, SUSPICIOUSLY_NEAR.days), key=abs)
@@ -122,7 +123,10 @@ def _agree(kept: list[Factor], others: list[Factor], tolerance: Decimal | int) -
 
 
 def _flag_disagreement(kept: list[Factor], passed_over: list[Factor], what: str) -> None:
-    """Flag the first kept factor, unless the version that gives `what` instead is unusable."""
+    """Flag the first kept factor, unless the first factor that was passed over is unusable.
+
+    `what` is the figure or the ex-date that the other source gives, for the message.
+    """
     other = passed_over[0].event
     if is_usable(other.record):
         message = (
@@ -133,7 +137,7 @@ def _flag_disagreement(kept: list[Factor], passed_over: list[Factor], what: str)
 
 
 def _flag_repeats(kept: list[Factor]) -> None:
-    """Flag each factor that may be a factor of the previous month under another ex-date.
+    """Flag each factor that may repeat one whose ex-date is up to 31 days earlier.
 
     Equal dividends are common, so dividends and factors of 1 are compared by EventID. Other factors
     are compared by their event codes and their value.

@@ -1,8 +1,8 @@
 """The price factors that count for each listing.
 
 Factors are kept for each market, because a dividend is a different share of the price on each. The
-US exchanges are one market. The `factors` and `adjust` commands, baskets and the review of records
-all read their factors from a `FactorTable`.
+US exchanges are one market. Baskets and the `factors`, `adjust` and `review` commands all read
+their factors from a `FactorTable`.
 """
 
 from collections import defaultdict
@@ -92,7 +92,10 @@ class FactorTable:
 
 
 def _factor(in_force: FactorInForce, listing: Listing, replaced: FactorEvent | None) -> Factor:
-    """Return a record as a flagged `Factor`. `replaced` is one that it replaced with no rescind."""
+    """Return a record as a `Factor` with its flags.
+
+    `replaced` is any earlier record that this record replaced without a rescind.
+    """
     flags = list(flags_about(in_force.event.record))
     if absence := in_force.absence:
         message = (

@@ -6,10 +6,10 @@ protocol, through which a report reads them without knowing whether they were st
 
 These modules make the rows:
 
-- `from_replay` is the `RowSource` that runs a replay, and calls the next four.
+- `from_replay` is the `RowSource` that runs a replay, and calls the next five modules.
 - `review_impact` works out which of an account's figures each review item could change.
 - `lot_rows`, `tax_rows` and `year_rows` make the rows of lots, taxable items and tax years.
-- `unheld_securities` finds the review items about records that reach no account.
+- `unheld_securities` finds the review items about securities that no account holds.
 - `validity` works out the other dates for which the rows are valid, so that they can be stored.
 
 These modules turn the rows into a report:

@@ -35,12 +35,12 @@ class ReplayRowSource:
 
     The log may have more accounts than are wanted, because an account is replayed with its whole
     account group. With no `accounts`, the source covers every account that the log has ever had.
-    `RowSource` describes the methods that the two classes share.
+    The methods of the protocol are documented on `RowSource`.
 
     Attributes:
         replay: The replay, which is run when the source is made.
         prior_periods: The comparison of the replay with the closed periods.
-        flags: The `ImpactFinder` that relates the replay's review items to its figures.
+        impact_finder: The object that relates the replay's review items to its figures.
     """
 
     def __init__(
@@ -106,7 +106,10 @@ class ReplayRowSource:
         return (name for _, name in self.accounts_reached())
 
     def accounts_reached(self) -> Iterator[tuple[str, str]]:
-        """Yield an account and a name for each notice or faulty action that reached an account."""
+        """Yield each account with the name of each notice or faulty action that reached it.
+
+        `unheld_securities` explains these names.
+        """
         for action_or_notice, accounts in self.replay.reached.items():
             if accounts and findings_if_unheld(action_or_notice, self.replay.reference_data):
                 yield from (

@@ -28,7 +28,7 @@ HoldingFlags = Callable[[Portfolio, Security], str | None]
 
 
 class LotState(NamedTuple):
-    """A lot as it was from the end of `valid_from` until the day before `valid_to`.
+    """A lot as it was at the end of each day from `valid_from` to the day before `valid_to`.
 
     `valid_to` is None for the current state of a lot that is still held.
     """

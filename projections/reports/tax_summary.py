@@ -17,7 +17,7 @@ class Summary:
 
     Gains and losses are netted for a whole taxpayer, so asking for one account gives the totals of
     all the accounts that share its taxpayer. A taxpayer whose years are written differently from
-    `--year` is left out with a warning, and it is an error if that leaves nobody.
+    `--year` is left out with a warning, and `LotbookError` is raised if no taxpayer is left.
     """
 
     def __init__(

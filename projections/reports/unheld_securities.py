@@ -1,8 +1,9 @@
 """Review items about securities' records, found without replaying any account.
 
 A split with no ratio is worth listing even if nobody holds the security. If an account does hold
-it, the replay raises its own item, and the one from here must not be listed too. Each action or
-notice therefore has a name, and `review` leaves out the items whose name reached an account.
+it, the replay raises its own item, and the one from here must not be listed too. An action or a
+notice is said to reach an account if the replay applies or reports it there. Each action or notice
+has a name, by which `review` leaves out the items of those that reached an account.
 
 A refresh of the read models stores these results. `review` works them out directly when it cannot
 use the stored ones.
@@ -66,7 +67,7 @@ class RecordChecks:
             yield self._result(finding, None)
 
     def matched_policy_entries(self) -> set[tuple[str, str]]:
-        """Return the policy entries that match an action here, each after the action's stream.
+        """Return a (stream, policy entry) pair for each entry that matches an action here.
 
         Entries for a single account are not included, because that account's replay checks them.
         """

@@ -21,8 +21,9 @@ from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 
 # Where a feed gives no day of payment, income this near a year's end may belong to the next.
 _PAID_WITHIN = dt.timedelta(days=31)
-# Review items with these codes cannot turn income into a gain, so they are not passed on to the
-# next year with its losses. If one flags a gain, later years inherit it from that gain instead.
+# A year that carries losses forward passes its review items on to the next, because an item might
+# turn income into a gain and so change those losses. Items with these codes cannot, and are left
+# out. If such an item flags a gain, later years still get it from `AssessedYear.inherited_flags`.
 _CANNOT_MOVE_LOSSES = (
     *(ReviewCode.CURRENCY, ReviewCode.MISSING_RATE, ReviewCode.STALE_RATE),
     *(ReviewCode.PRIOR_PERIOD, ReviewCode.PROVISIONAL),

@@ -1,4 +1,4 @@
-"""One taxpayer's tax years, netted in order so that each year's losses reach the next.
+"""One taxpayer's tax years, netted in order so that unused losses are carried forward.
 
 The tax summary, the tax return, `what-if` and the comparison of two replays all build a
 `TaxpayerYears` from a finished replay and iterate over it.

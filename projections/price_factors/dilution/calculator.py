@@ -246,5 +246,5 @@ def _comment(part: ActionFactor, *, is_alone: bool) -> str | None:
 
 
 def _to_four_places(factor: Decimal) -> Decimal:
-    """Round a factor as ASX does. One that would round to 0, and erase prices, keeps its digits."""
+    """Round a factor as ASX does, unless it would round to 0 and so erase earlier prices."""
     return factor.quantize(_FOUR_PLACES, ROUND_HALF_UP) or reported(factor)

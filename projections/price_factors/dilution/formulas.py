@@ -79,7 +79,7 @@ def offer(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
 
 
 def options(terms: DilutionTerms, day: ExDateTerms) -> ActionFactor:
-    """Return the factor of an issue of options, as shares that cost the price plus the exercise."""
+    """Return the factor of an issue of options, as shares at its price plus exercise price."""
     kind = f"entitlement at {_money(terms.price)} to" if terms.price else "bonus"
     reason = f"{_new_for_old(terms)} {kind} {_money(terms.exercise)} options"
     return _issue(reason, _ratio(terms), [_price(terms), _exercise(terms)], day)

@@ -2,7 +2,8 @@
 
 Indexation raises a cost base by inflation between the quarter of purchase and a later quarter, so
 that only the real gain is taxed (Division 114). `rules` applies it to lots acquired by 21 September
-1999, for which it stops at that date. `reform` applies it to gains from 1 July 2027.
+1999, up to that year's September quarter at the latest. `reform` applies it to gains from 1 July
+2027.
 """
 
 import datetime as dt
@@ -43,8 +44,8 @@ def indexed(
 ) -> TaxItem:
     """Return a gain with its indexation from quarter `first` to quarter `last`.
 
-    Indexation can reduce the gain to 0, but never makes a loss. Pass `cost` to index another amount
-    than the item's cost base.
+    Indexation can reduce the gain to 0, but never makes a loss. Pass `cost` to index an amount
+    other than the item's cost base.
     """
     if item.basis is None or first == last:
         return item

@@ -55,8 +55,9 @@ _REMEDY = f"load the close of {_EVE}, and date the opening row of any older lot 
 def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceData) -> None:
     """Reset the cost base of some lots of one security to their market value at 30 June 2027.
 
-    A close up to 31 days older is used with a flag, provided that no action other than a cash
-    dividend has followed it. With no usable close the lots keep their cost, and are flagged.
+    If that day has no close, a close from up to 31 days earlier is used with a flag, provided that
+    no action other than a cash dividend has followed it. With no usable close the lots keep their
+    cost, and are flagged.
     """
     listing, flags = lots[0].listing, list[ReviewFlag]()
     prices = reference_data.quotes.until(listing, _EVE)

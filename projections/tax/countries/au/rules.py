@@ -158,7 +158,8 @@ class Australia(CountryJurisdiction):
     def _before_the_reform(self, item: TaxItem, portfolio: Portfolio) -> TaxItem:
         """Classify an item under the rules from before 1 July 2027.
 
-        An old lot is indexed if the taxpayer has no discount, or if the policy chooses indexation.
+        A long-term gain on a lot acquired by 21 September 1999 is indexed if the taxpayer has no
+        discount, or if the policy chooses indexation. A deferred gain is not indexed.
         """
         acquired = item.held_from or item.date
         if acquired < DATES["cgt"]:
@@ -201,8 +202,8 @@ class Australia(CountryJurisdiction):
     ) -> Figure | None:
         """Return the market value of one right on the day of exercise, in the shares' currency.
 
-        With no close for that day, the Value in the rights issue is used and the holding is
-        flagged. The result is None if there is no usable value.
+        With no close for that day, the holding is flagged, and the Value in the rights issue is
+        used if the rights were granted tax-free. The result is None if there is no usable value.
         """
         lot, cause, flags = rights.lot, shares.cause, list[ReviewFlag]()
         value = self.reference_data.quotes.close(

@@ -41,7 +41,7 @@ DATES: dict[str, dt.date] = table("au")["dates"]
 
 
 def is_pre_cgt(lot: Lot, date: dt.date) -> bool:
-    """Return whether the lot is outside the tax on `date`. No lot is, once the reform starts."""
+    """Return whether the lot is outside the tax on `date`. The reform ends that exemption."""
     return lot.acquired < DATES["cgt"] and date < DATES["reform"]
 
 
@@ -64,7 +64,7 @@ def demerged(entitlement: Entitlement) -> Outcome:
 
 
 def exchanged(entitlement: Entitlement) -> Outcome:
-    """Treat a takeover, a conversion or a reclassification.
+    """Treat a tax-free takeover, conversion or reclassification.
 
     A reclassification with no cash always rolls over (s 124-240). The others roll over only if they
     qualify as scrip for scrip.

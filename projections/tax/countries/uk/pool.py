@@ -8,7 +8,7 @@ in the next 30 days (s 106A), and last with the pool of all other shares, at the
 During a day the replay moves units as it does in any account. At the end of the day `UnitedKingdom`
 calls `Pool.settle`, which works out the costs. The replay cannot see later purchases, so a sale
 takes its cost from the pool for the time being. A purchase within 30 days then replaces that cost
-with its own, and the pool gets the first cost back.
+with its own, and the provisional cost goes back to the pool.
 
 For example, a pool has 1,000 shares that cost £2,000.
 

@@ -170,7 +170,7 @@ class UnitedKingdom(CountryJurisdiction):
         return True
 
     def assess(self, item: TaxItem, portfolio: Portfolio) -> list[TaxItem]:
-        """Flag a disposal that is older than the present matching rules."""
+        """Flag a disposal that was made before the present matching rules began."""
         if item.kind == "gain" and item.date < _DATES["pooling"]:
             message = (
                 f"disposals before {_DATES['pooling']} had other matching rules; check its cost"

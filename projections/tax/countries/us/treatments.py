@@ -41,7 +41,9 @@ from projections.tax.countries.common import (
 from projections.values.figures import Figure, total
 from projections.values.findings import ReviewCode
 
-EXERCISE_DAY_COUNTS = 1  # § 1223(5): the holding period begins with that day, not after it
+# The days added to the holding period of shares from rights. It begins on the day of exercise, and
+# not on the day after (§ 1223(5)).
+EXERCISE_DAY_COUNTS = 1
 
 
 def distributed(entitlement: Entitlement) -> Outcome:

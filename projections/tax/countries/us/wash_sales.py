@@ -101,7 +101,11 @@ class WashSales:
                 self._note_successors(loss, [action])
 
     def after_action(self, stock: Security, issues: Iterable[Security]) -> None:
-        """Give the securities that an action issued the date of the stock's latest purchase."""
+        """Give the securities that an action issued the date of the stock's latest purchase.
+
+        Lots of an issue may come from that purchase, and `_bought_near` looks at a security's lots
+        only if its latest purchase is recent.
+        """
         if stock not in self._last_bought:
             return
         for issue in issues:
@@ -217,7 +221,7 @@ class WashSales:
         lot's.
         """
         sold = loss.sold
-        # Selling part of one purchase is no repurchase (Rev. Rul. 56-602).
+        # The rest of a purchase does not replace the part of it that was sold (Rev. Rul. 56-602).
         if lot.bought is None or (sold.bought and sold.bought.lot == lot.bought.lot):
             return lot
         if lot.currency != loss.amount.currency:
