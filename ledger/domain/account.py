@@ -160,7 +160,8 @@ class Account:
         """Return the loads with a row that the current file does not repeat, from its first day on.
 
         The user may have edited a file and loaded it again, expecting the old rows to disappear.
-        They stay in force, so `load` uses this to give a warning.
+        They stay in force, so `load` uses this to give a warning. The result may include the
+        current load, and loads that are no longer in force.
         """
         start = min(self._days_in_file, default=dt.date.max)
         return {
@@ -188,8 +189,8 @@ class Account:
     def check_ids(self) -> None:
         """Raise `LotbookError` if two different rows in force have the same id.
 
-        Undoing a load frees its ids, and a later file may use them. This check stops the user from
-        then undoing the undo.
+        Undoing a load frees its ids, and a later file may use them. If one has, this check stops
+        the user from undoing the undo.
         """
         for key in self._rows:
             for first, other in pairwise(self._in_force(key)):

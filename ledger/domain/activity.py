@@ -4,9 +4,10 @@ The readers make these rows from a file that was entered by hand or from a broke
 `ActivityEvent` stores each one. Types that have the same fields share a class. docs/formats.md
 describes each type as the user writes it.
 
-In the rows for trades and payments, `amount` is `units` times `price`, before fees. Where `units`
-is optional, None means all the units. `lot` is a lot's id, or the id of the row that bought the
-lot. A new field must also be listed in `row_identity`.
+In the rows for trades and payments, `amount` is before fees, and equals `units` times `price` apart
+from rounding. In a transfer, an election, an exercise or a write-off, a `units` of None means all
+the units. `lot` is a lot's id, or the id of the row that bought the lot. A new field must also be
+listed in `row_identity`.
 """
 
 import datetime as dt
@@ -25,8 +26,8 @@ class Activity(Value):
         type: The kind of row, such as `buy`. It decides which subclass a stored row is read as.
         security: The security's name as the row gives it. It is resolved at each replay, so trades
             can be loaded before the records of their securities.
-        id: An id that is unique in the account. Only a row with an id can be cancelled or
-            confirmed.
+        id: An id that is unique in the account. A `cancel` or a `confirm` row can refer only to a
+            row that has one.
         isin: The security's ISIN, if the row gives one beside the code.
         unused: Any filled cells that mean nothing to this type of row. Review lists them.
     """
@@ -100,11 +101,11 @@ class Cancel(Activity):
     type: Literal["cancel"]
     security: str = ""
     ref: str
-    units: Decimal | None = None  # only compared with the row, which is reversed in full
+    units: Decimal | None = None  # only a check: the row in `ref` is always reversed in full
 
 
 class Confirm(Activity):
-    """A statement that a person has checked the row whose id is in `ref`, and it is correct."""
+    """A statement that a person has checked the row whose id is in `ref`, and found it right."""
 
     type: Literal["confirm"]
     security: str = ""
@@ -112,7 +113,7 @@ class Confirm(Activity):
 
 
 class Enrolment(Activity):
-    """The account's joining or leaving of a security's dividend reinvestment plan."""
+    """A decision to join or leave a security's dividend reinvestment plan."""
 
     type: Literal["drip-on", "drip-off"]
 

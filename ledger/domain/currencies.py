@@ -60,10 +60,10 @@ def _all_currencies() -> frozenset[str]:
 
 
 def parse_currency(text: str) -> str:
-    """Read a vendor's or a broker's code.
+    """Read a currency code from a vendor's or a broker's file.
 
-    A code that is not known is kept, so that one odd row does not cost the whole file. The figures
-    that use it are flagged when they are calculated.
+    A code that is not known is kept, so that the whole file is not refused for one odd row. The
+    figures that use it are flagged when they are calculated.
     """
     code = _in_capitals(text)
     if not re.fullmatch("[A-Z]{3}", code):

@@ -1,7 +1,8 @@
 """The events, subtypes and fields of Databento's corporate actions that lotbook knows.
 
-They are listed in tables/databento.toml, which this module reads. A record that has anything which
-is not listed goes to review, so that an unfamiliar term is never ignored in silence.
+They are listed in tables/databento.toml, which this module reads. An event, a subtype or a filled
+field that is not listed sends its record to review, so that an unfamiliar term is not ignored. The
+exception is an offer that the holder can ignore, if the record yields no action.
 """
 
 from enum import StrEnum
@@ -42,6 +43,7 @@ def known_events() -> dict[str, KnownEvent]:
         handling = Handling(entry["handling"])
         fields = common | _names(entry, "used", "no_effect")
         if handling is Handling.OFFER:
+            # An offer is never applied, so limits on who takes part in it cannot change a figure.
             fields |= _names(table("databento")["common"], "review_if_filled")
         events[code] = KnownEvent(handling, _names(entry, "subtypes"), fields)
     return events

@@ -2,8 +2,8 @@
 
 lotbook calculates in its own decimal context, so a caller's settings cannot change a result.
 Products and quotients are rounded to 24 places, called the *working grid*. Sums and differences of
-such figures are exact, which is how basis is conserved when it is divided among lots. A figure is
-rounded to 12 places only when it is reported.
+such figures are exact, which is how basis is conserved when it is divided among lots. Reports round
+figures to 12 places.
 """
 
 from decimal import ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal

@@ -3,8 +3,8 @@
 An event records one fact, and is never changed. A mistake is corrected by a later event, so the
 book can always show what it knew at an earlier time.
 
-Events and values declare types and nothing more. Input checks belong to the readers: a check here
-would run again on every replay, and tightening it would make old events unreadable.
+Events and values check only the types of their fields. Other checks belong to the readers: a check
+here would run again on every replay, and tightening it would make old events unreadable.
 """
 
 from typing import Any, ClassVar

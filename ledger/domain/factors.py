@@ -61,8 +61,8 @@ def reason_for(event: str, *, in_another_security: bool = False) -> str | None:
 def may_still_change(published: dt.datetime, newest: dt.datetime) -> bool:
     """Return whether Databento could still drop or re-issue a factor without rescinding it.
 
-    It can do so only within a day of publication. `newest` is the latest time that is known to have
-    passed.
+    It can do so only within a day of publication. `newest` approximates the time of the download,
+    and is the time of publication of the newest record that the caller is considering.
     """
     return newest - published < dt.timedelta(days=1)
 

@@ -116,7 +116,7 @@ class LoadLog:
         return {file.load: now for file, was, now in states if was != now}
 
     def ended_by(self, load: Load) -> Load | None:
-        """Return the load that undid or replaced this one, or reopened its period, if any did."""
+        """Return the load that undid or replaced this one, or reopened its period, or else None."""
         if later_load := self._withdrawn_by(load) or self._reopenings.get(load.load):
             return later_load
         if not (isinstance(load, FileLoaded) and load.edition):
@@ -186,6 +186,7 @@ class LoadLog:
         if submission.kind not in ("actions", "basket", "policy"):
             return [file for file in of_kind if file.account == submission.account]
         # A user may edit a file and then edit it back, so only the latest version is a repeat.
+        # If the file's name is new, it may repeat any file of its kind, or only the latest policy.
         last_of_name = [file for file in of_kind if file.file == submission.file][-1:]
         if submission.kind == "policy":
             return last_of_name + of_kind[-1:]

@@ -2,8 +2,8 @@
 
 A book may have millions of prices, so one event holds the prices of many securities, as text. Each
 security is assigned to one of 64 *shards* by a hash of its identifier, and each shard is a stream.
-A day's file of 5,000 securities then makes 64 events, and one security's prices are found by
-reading one stream. The stored field for the shard's number is called `shelf`.
+A day's file of 5,000 securities then makes 64 events, and a security's prices are found by reading
+one stream for each of its identifiers. The stored field for the shard's number is called `shelf`.
 
 A stored series is one string: the fields of its `SeriesKey`, each followed by a tab, and then its
 rows, separated by spaces. A row is the fields of a `Bar`, separated by commas. The reader of prices

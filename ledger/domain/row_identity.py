@@ -1,7 +1,7 @@
 """The digest by which a row of activity is recognised when a later file repeats it.
 
-Books store this digest in a row's key, in the id that a broker's row is given when it has none,
-and through those in every lot's id. If the digest of an old row changed, an overlapping export
+A row that has no id is identified by this digest. It forms a manual row's key or a broker's row's
+id, and lot ids are derived from those. If the digest of an old row changed, an overlapping export
 would be recorded a second time. So each field of an activity class is in one of three lists:
 
 - `ORIGINAL_FIELDS` are those that release 0.1 hashed. This list never changes.

@@ -21,5 +21,6 @@ Four readers serve commands that use a file without recording it:
 - `ticks`: intraday quotes, for a basket's level during the day.
 - `price_frames`: price histories of any size, for `adjust`.
 
-All of them are built on `parsing`. `unknown_currencies` words a warning that several share.
+All of them are built on `parsing`. `unknown_currencies` has a warning that `prices` and `brokers`
+share.
 """

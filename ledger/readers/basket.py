@@ -1,8 +1,8 @@
 """The reader of a basket's definition, in TOML.
 
-A basket is a fixed list of holdings whose level is calculated like an index. Its file gives the
-start date, the starting level, the members and their shares, and settings such as withholding tax
-rates. The whole definition is recorded as one fact.
+A basket is an index of securities that the user chooses. Its file gives the start date, the
+starting level, the members and their shares, and settings such as withholding tax rates. The whole
+definition is recorded as one fact.
 """
 
 import re

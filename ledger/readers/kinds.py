@@ -24,7 +24,7 @@ from ledger.readers.vendors import asx_report, central_banks, databento, factor_
 from ledger.readers.vendors.edi_files import feed_of, kind_of
 
 # A table with this many known columns is taken to be meant for lotbook. If its header is faulty,
-# the file is refused, where an unrecognised file in a folder would only be skipped.
+# the file is refused, whereas an unrecognised file in a folder would only be skipped.
 _FEWEST_KNOWN_COLUMNS = 2
 
 
@@ -71,7 +71,7 @@ def _read_by_header(file: InputFile, account: str | None) -> Submission:
             if module.LAYOUT.matches(header := find_header(file, module.LAYOUT)):
                 submission: Submission = module.read(file, header)
                 return submission
-    # Otherwise the layout that matches most columns is chosen, and reports any that are missing.
+    # Choose the layout that matches the most columns. Its reader reports any that are missing.
     as_rates = find_header(file, rates.LAYOUT)
     if as_rates.matched_columns > max(2, as_activity.matched_columns):
         return rates.read(file, as_rates)

@@ -5,8 +5,9 @@ recorded in the book. The source may be a data frame, Parquet or a table, and ma
 rows. Its figures are therefore floats, unlike those of the other readers. The headings decide which
 columns are amounts per share and which are volumes; other columns pass through.
 
-A clean delimited file is read by polars alone. Any other falls back to `Table`, which is slower but
-accepts more and says where each fault is.
+A clean delimited file is read by polars alone, unless the user gave an option such as
+`--date-order`. Any other table is read by `Table`, which is slower but accepts more and says where
+each fault is.
 """
 
 import datetime as dt

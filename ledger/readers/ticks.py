@@ -35,7 +35,7 @@ _CLOCK = re.compile(r"(?:^|[T ])(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([AP]M)?", r
 
 
 def read_ticks(file: InputFile) -> list[Tick]:
-    """Return the file's quotes, which must be for one day and must all have a time or none."""
+    """Return the file's quotes. They must be for one day, and either all or none have a time."""
     table = Table(file, LAYOUT, find_header(file, LAYOUT))
     table.refuse_mistyped_headings()
     zones: set[str] = set()

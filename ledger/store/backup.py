@@ -1,6 +1,6 @@
 """Copying a book's log to a new file or database, for the `backup` command.
 
-Each event is checked against the hash chain as it is copied, so a damaged book is never backed up.
+Each event is checked against the hash chain as it is copied, so an altered log is never backed up.
 The read models are not copied, because they can be rebuilt from the log.
 """
 

@@ -2,7 +2,7 @@
 
 Every event is recorded through this module, as part of a numbered load. Each command takes the
 write lock, checks the request against the `LoadLog`, and records all its events or none of them.
-`lotbook.commands` and `Book` are the callers.
+The callers are in `lotbook.commands`.
 """
 
 import datetime as dt
@@ -41,8 +41,8 @@ class Receipt:
         load: The new load, or the earlier load if the file is `repeated`.
         repeated: Whether the book already had this file, so that nothing was recorded.
         rows_known: The number of rows of activity that were skipped because the book had them.
-        contradicts: The loads with rows that this file lacks, although they are in the same account
-            and are not dated before the file's first row for it.
+        contradicts: The loads with rows that this file does not repeat, in its accounts and from
+            its first date on. See `Account.loads_contradicted`.
     """
 
     load: FileLoaded

@@ -40,7 +40,7 @@ class FileImport:
         self.known = 0
 
     def store_events(self) -> None:
-        """Store the whole file, or raise an `InputError` that lists all of its problems."""
+        """Store the whole file, or raise an `InputError` that lists the problems found."""
         batch: list[Event] = []
         for event in self._events():
             batch.append(event)

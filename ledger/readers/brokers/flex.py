@@ -108,7 +108,7 @@ def _elements(tree: XmlTree) -> Iterator[tuple[int, Cells]]:
     """Yield each element's line and attributes, with its account and base currency added.
 
     The "element" cell holds the tag of a detail row. For any other row it is blank if the section
-    has details too, and "Summary" if it has none, which refuses the file.
+    has details too, and "Summary" if it has none. `_handle_row` refuses a file with a summary.
     """
     for flex in tree.root.iter("FlexStatement"):
         bases = [e.get("currency", "") for e in flex.iter("AccountInformation")]

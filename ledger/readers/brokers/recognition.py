@@ -1,6 +1,6 @@
 """Recognising a broker's export by its content, and calling its reader.
 
-`kinds.read` calls these functions. The Flex reader is imported only when such a file is met,
+`kinds.read` calls these functions. The Flex reader is imported only to read a Flex statement,
 because it needs a library that is installed with the optional `brokers` extra.
 """
 

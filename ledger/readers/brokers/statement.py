@@ -1,9 +1,9 @@
 """Turning the rows of a broker's export into activity, in the same way for every broker.
 
 A broker's reader makes a `BrokerStatement`, and passes `read` a function that handles one row. That
-function calls a method such as `add_trade`, `mark_not_relevant` or `send_to_review`. Every row ends
-in one of those three ways, so none is lost unnoticed. A row that is well formed but cannot be
-applied does not refuse the file: it is recorded as an `UnresolvedRow`, which review lists.
+function must add the row as activity (with a method such as `add_trade`), mark it as not relevant
+or send it to review, so that no row is lost unnoticed. The file is not refused for a row that is
+well formed but cannot be applied: the row is recorded as an `UnresolvedRow`, which review lists.
 
 The activity that is built here is stored and hashed, including the `called` and `reason` texts.
 Changing what an existing row produces would make an overlapping export look like new activity (see
@@ -318,9 +318,9 @@ class BrokerStatement:
     def _with_ids(self) -> Iterator[tuple[int, Activity]]:
         """Yield the activity with its line numbers, after giving every row an id.
 
-        A row with no id gets one from its content, so that it too can be cancelled. Different rows
-        that would share an id get the suffixes -2, -3 and so on. A row that repeats another's id,
-        content and time keeps that row's id, and so counts once.
+        A row with no id gets one from its content, so that it too can be cancelled. Rows that would
+        share an id get the suffixes -2, -3 and so on. The exception is a row that repeats the
+        broker's id, the content and the time of another. It gets that row's id, and counts once.
         """
         times_seen: Counter[str] = Counter()
         fills_by_id: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)

@@ -2,7 +2,7 @@
 
 Nothing here knows what a trade or a corporate action is. Every reader is built on these modules, so
 all kinds of file accept the same encodings, dates and numbers, and report faults in the same way.
-In the order in which a file meets them:
+A file passes through them in roughly this order:
 
 - `files` opens a file and decodes it. `containers` unpacks gzip, zstd and zip files, and
   `workbooks` and `cell_signs` turn a spreadsheet into text.

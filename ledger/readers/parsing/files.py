@@ -1,8 +1,8 @@
 """Finding input files, and turning their bytes into text.
 
-Every command that reads a file opens it as an `InputFile`. By the time a reader sees it, the file
-has been unpacked, a spreadsheet has become tab-separated text, and the encoding and line endings
-have been dealt with.
+A reader is given an `InputFile`. By then the file has been unpacked, a spreadsheet has become
+tab-separated text, and the encoding and line endings have been dealt with. Only `price_frames`
+bypasses this module, for the files that polars can read directly.
 """
 
 import codecs

@@ -79,7 +79,7 @@ class Table:
 
         A faulty row does not stop the reading. The faults, up to about 25, are raised together as
         one `InputError` at the end, so that the user can mend them in one go. The caller must
-        therefore not keep any result until the iterator is exhausted.
+        therefore be ready to discard the results until the iterator is exhausted.
         """
         refuse_rows_above(self.file, self.layout, self.header)
         self._infer_conventions()
@@ -101,6 +101,7 @@ class Table:
                 break
         if problems:
             raise InputError(problems)
+        # The file may be cut short if its last row is the only one with too few cells.
         if last and narrowest and 1 < last.width < len(self.columns) <= narrowest:
             refuse_if_cut_short(self.file, last.line)
         if self.bad_check_digits:
@@ -116,8 +117,8 @@ class Table:
     def refuse_mistyped_headings(self) -> None:
         """Refuse an unknown heading that resembles a missing column, and warn of the others.
 
-        Readers of hand-made tables call this, because a heading such as "Fess" would otherwise drop
-        the fees without a word.
+        Readers of tables that are entered by hand call this, because a heading such as "Fess" would
+        otherwise drop the fees unnoticed.
         """
         for heading in self.unknown:
             meant = self.layout.closest_column(heading)
@@ -210,8 +211,8 @@ class Table:
         assumed: Mark | None = None if is_ambiguous else "."
         from_user = self.file.locale.decimal_mark
         if self.layout.default_locale:
-            # --decimal-mark is meant for the user's own files, and must not change how a vendor's
-            # file in the same folder is read.
+            # --decimal-mark is meant for the user's own files, which may share a folder with a
+            # vendor's. So here it is only the last resort.
             fallback = assumed or self.layout.default_locale.decimal_mark or from_user
         else:
             fallback = from_user or assumed

@@ -64,7 +64,7 @@ class XmlTree:
 
 
 def parse_xml(file: InputFile) -> XmlTree:
-    """Parse the file into a `XmlTree`, keeping attributes but not text, which no caller needs."""
+    """Parse the file into an `XmlTree`, keeping attributes but not text, which no caller needs."""
     refuse_entities(file)
     tree, parser, text = XmlTree(file), expat.ParserCreate(), file.text.lstrip()
     lines_above = file.text.count("\n", 0, len(file.text) - len(text))
