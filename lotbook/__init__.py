@@ -8,10 +8,10 @@
         print(lot.security, lot.units, lot.basis)
 
 This package holds the interfaces. It sits on `ledger`, which reads files and stores events, and on
-`projections`, which calculates lots and tax from those events. A request passes through its parts
-in this order:
+`projections`, which calculates lots and tax from those events. From the outside in, its parts are:
 
 - `cli` and `web` are the command line and the audit desk. They call `Book` and show its results.
+  `web` also calls a few commands and queries that are not public.
 - `book` is the Python API. Its methods pass the work to `commands`, `queries` and `fetching`.
 - `commands` change the book, and `fetching` downloads vendors' files for them to load.
 - `queries` make the reports, from `read_models` (stored rows) where possible and else by a replay.

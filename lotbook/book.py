@@ -76,7 +76,7 @@ class Book:
         as_of: Report as at the end of this business date. The default is today.
         known_at: Use only what had been recorded by this time, by the end of this date (UTC), or
             by "load:N". The default is now.
-        published_by: Leave out vendors' files that are dated after this day.
+        published_by: Leave out vendors' files, and Databento's records, dated after this day.
         policy: Use this policy file instead of the book's policy, without recording it.
     """
 
@@ -167,9 +167,10 @@ class Book:
     ) -> list[LoadResult]:
         """Download Databento's new records into a folder and, unless `load` is false, load them.
 
-        `symbols` are codes or ISINs, and default to the securities that the book holds. `only` is
-        "factors" or "actions", and `start` is the first day wanted. The API key comes from
-        $DATABENTO_API_KEY. The result, `progress` and `LoadError` are as for `Book.load`.
+        `symbols` are codes or ISINs, and default to the securities that the book holds. `only`
+        limits the fetch to "factors" or to "actions", and `start` is the first day wanted. The API
+        key comes from $DATABENTO_API_KEY. The result, `progress` and `LoadError` are as for
+        `Book.load`.
         """
         if symbols is None:
             symbols = symbols_of(self.holdings(by="security"))
@@ -387,7 +388,7 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[Change]:
-        """Return the figures restated between `since` and `known_at`, and by which loads.
+        """Return the figures restated between `since` and `known_at`, with the loads responsible.
 
         `since` takes the same forms as `known_at`. The report covers holdings, tax and baskets,
         unless `basket` limits it to one basket.
@@ -482,7 +483,8 @@ class Book:
     ) -> Report[Dilution]:
         """Calculate dilution factors by ASX's method, from a file of corporate actions' terms.
 
-        The book supplies any prices that the file does not give. Otherwise it need not exist.
+        The book supplies any prices that the file does not give. If the file gives them all, the
+        book need not exist.
         """
         return price_factors.dilution(self._context(locals()), terms, self._locale)
 
@@ -519,7 +521,7 @@ class Book:
         Args:
             returns: "price" leaves out ordinary dividends. "gross" reinvests them before
                 withholding tax, and "net" after it.
-            quotes: A file of one day's quotes. The report then has a level for each time.
+            quotes: A file of one day's quotes. The report then has a level for each time quoted.
             plot: A PNG, SVG or PDF file in which to chart the levels.
         """
         context = self._context(locals())
@@ -579,5 +581,5 @@ class Book:
         return verification.verify(self._location, head)
 
     def _context(self, arguments: Mapping[str, Any]) -> QueryContext:
-        """Start a query with the shared options among a report's arguments, its `locals()`."""
+        """Start a query, taking the shared options from a report method's `locals()`."""
         return QueryContext(self._location, ReportOptions(**report_options_in(arguments)))

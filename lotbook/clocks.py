@@ -1,8 +1,8 @@
 """Parsing the two clocks of a report: its business date, and its point in the log.
 
 `as_of` is the date that the figures describe, and `known_at` is the point in the book's own history
-from which they are calculated. If June's split was only loaded in August, holdings as of 30 June
-include it when known at September, but not when known at July.
+from which they are calculated. If a split in June was loaded in August, the holdings as of 30 June
+include it if `known_at` is in September, but not if it is in July.
 
 Where a function takes `name`, that is the option's name, for use in a refusal.
 """
@@ -43,7 +43,8 @@ def period_of(start: Day | None, end: Day | None) -> tuple[dt.date, dt.date]:
 def last_load_known(known_at: Moment | None, load_log: LoadLog, name: str = "known-at") -> int:
     """Return the number of the last load that was recorded by `known_at`, or 0 if none was.
 
-    The loads that replace a feed became known together, so "load:N" for any of them means the last.
+    The loads that replace a feed are recorded together, so "load:N" for any of them means the last
+    of them.
     """
     if known_at is None:
         return load_log.version

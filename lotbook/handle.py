@@ -8,8 +8,8 @@ from ledger.store.location import Location
 class BookHandle(Protocol):
     """A `Book`, as seen by the commands and queries that only the web pages use.
 
-    Those are not methods of `Book`, since they are not public, so they take the book as an
-    argument. `Book` imports their packages, so they name this type instead of importing `Book`.
+    Those functions are not public, so they are not methods of `Book` and take the book as an
+    argument. They name this type because importing `Book` would be circular.
     """
 
     _location: Location

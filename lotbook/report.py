@@ -13,7 +13,7 @@ Row = TypeVar("Row", bound=Value)
 
 @dataclass(frozen=True, slots=True)
 class Stamp:
-    """The point from which a report was made, which is enough to make the same report again.
+    """A report's date and point in the log. With its options, these reproduce the report.
 
     Attributes:
         as_of: The business date, or None for a report that has no single date.

@@ -147,8 +147,8 @@ def verify(
 ) -> None:
     """Check that the book is intact.
 
-    This checks the log's hash chain, the database, that basis is conserved, the closed periods and
-    the read models. The exit code is 1 if a check fails.
+    This checks the log's hash chain, the database, the conservation of basis, the closed periods
+    and the read models. The exit code is 1 if a check fails.
     """
     report = call.book.verify(head=head)
     show_report(call, report)

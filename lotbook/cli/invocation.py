@@ -1,8 +1,8 @@
 """How a command gets the flags that it shares with other commands.
 
 Typer makes a command's flags from its function's parameters, so every report would have to repeat
-the same dozen parameters. Instead a command lists only its own, and names groups of shared flags
-from `options`:
+the same parameters. Instead a command lists only its own, and names groups of shared flags from
+`options`:
 
     @commands.command()
     @shared_flags(options.FILTERS, options.REPORT)
@@ -39,7 +39,7 @@ class Invocation:
 
     @property
     def book(self) -> "lotbook.Book":
-        """The book that --db names, with this command's --user and its ways of reading files."""
+        """The book that --db names, with this command's --user and its flags for reading files."""
         settings = {name: self.flags.get(name) for name in _BOOK_SETTINGS}
         return lotbook.Book(self.context.obj, **settings)
 
@@ -64,8 +64,8 @@ class Invocation:
 def shared_flags(*groups: Mapping[str, object]) -> Callable[[Command], Command]:
     """Add groups of flags to a command whose first parameter is an `Invocation`.
 
-    A group maps each parameter's name to its annotation. If two groups have the same name, the
-    later annotation is used, which lets a command reword a shared flag's help.
+    A group maps each parameter's name to its annotation. If a name is in two groups, the later
+    annotation is used, which lets a command reword a shared flag's help.
     """
     annotations = {name: annotation for group in groups for name, annotation in group.items()}
     shared = [

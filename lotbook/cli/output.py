@@ -1,7 +1,7 @@
 """Writing a report to standard output or a file, and its warnings to standard error.
 
-A report's command calls `show_report` and then `warn_of_review_items`. The format comes from
---format, or else from the extension of --output.
+Most commands that give a report call `show_report` and then `warn_of_review_items`. The format
+comes from --format, or else from the extension of --output.
 """
 
 import sys
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _WRITERS = {"csv": as_csv, "json": as_json}
 # These options either do not affect the figures, or are already in the workbook's stamp.
 _NOT_LISTED_IN_WORKBOOK = ("format", "output", "strict", "plot", "as_of", "known_at")
-# A text table in a file with one of these extensions would fail later, in another program.
+# These are refused, since another program would fail to open a text table with such a name.
 _UNSUPPORTED_EXTENSIONS = ("xls", "xlsm", "ods", "parquet", "pdf", "html", "tsv")
 _SQLITE_MARK = b"SQLite format 3\0"
 
@@ -41,9 +41,8 @@ def show_report(
 ) -> None:
     """Write a report in the chosen format, and print its warnings.
 
-    Two arguments affect only the text that is written instead of CSV, JSON or a workbook. `as_text`
-    makes text to use in place of the table, and `leaving_out` drops columns to keep the table
-    narrow.
+    `as_text` makes text to use in place of the table, and `leaving_out` drops columns to keep the
+    table narrow. Neither affects CSV, JSON or a workbook.
     """
     output = call.output
     format_name = chosen_format(call.format, output)

@@ -83,7 +83,7 @@ def _show_result(result: "LoadResult", dry_run: bool) -> None:
 
 
 def _remarks(result: "LoadResult") -> str:
-    """Return the counts of rows that were known, for review or not relevant, each after "; "."""
+    """Return a remark for each count of special rows, such as "; 3 rows already known"."""
     remarks = ""
     if result.rows_known:
         remarks += f"; {counted(result.rows_known, 'row')} already known"

@@ -1,6 +1,6 @@
 """Turning a decision made on a web form into a file that can be loaded.
 
-The book changes only by loading files. So an election becomes a CSV file with one row of activity,
+Facts enter the book only from files. So an election becomes a CSV file with one row of activity,
 and a tax status becomes a new version of the policy file, just as the user could have written them.
 The review pages pass the resulting `Proposal` to `previews`.
 """
@@ -25,7 +25,8 @@ def election(cells: Mapping[str, str]) -> Proposal:
 
     The row is not checked here. The activity reader checks it, as it does any other row.
     """
-    # The date comes first, since an account's name that starts with # would make a comment.
+    # The date always comes first, even if it is blank. Otherwise a row that had only an account's
+    # name starting with # would be skipped as a comment.
     row = {"date": cells["date"]} | {name: text for name, text in cells.items() if text}
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([row, row.values()])

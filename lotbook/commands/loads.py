@@ -143,8 +143,8 @@ class Loader:
     ) -> list[LoadResult]:
         """Load the files at these paths, and return what became of each.
 
-        With a `feed`, the files of that feed replace its earlier ones that are dated up to
-        `through`.
+        With a `feed`, the given files of that feed replace the ones already loaded. `through`
+        limits the replacement to the files dated up to that day.
         """
         files: list[_FoundFile] = []
         results = []
@@ -244,8 +244,8 @@ class Loader:
     def _load(self, found: _FoundFile, *, is_required: bool) -> list[LoadResult]:
         """Load one file from the disk. Each file in a zip and each sheet in a workbook is a load.
 
-        Those parts may be skipped like the files in a folder, unless that would skip all of a
-        required file.
+        Those parts may be skipped, like the files in a folder. If every part of a required file
+        was skipped, the parts are tried again as required files.
         """
 
         def report_progress(share: float) -> None:

@@ -17,7 +17,7 @@ def backup(book: Location, path: FilePath) -> None:
     with opened(book) as ledger:
         target = location_of(os.fspath(path))
         copy(ledger.database, target)
-    # The copy has no read models. PostgreSQL's are built now, and a file's on its first use.
+    # The copy has no read models. They are built now in PostgreSQL, and on first use in a file.
     if not isinstance(target, Path):
         with opened(target) as ledger:
             catch_up(ledger)

@@ -93,11 +93,11 @@ class Databento:
         return sorted(name[0] for name in named if name[1] in self._datasets)
 
     def _requested(self) -> set[tuple[str, str]]:
-        """Return each requested symbol, after its symbology."""
+        """Return a pair of symbology and symbol for each symbol that is requested."""
         return {(symbology, name) for symbology, symbols in self._batches() for name in symbols}
 
     def _batches(self) -> Iterator[tuple[str, list[str]]]:
-        """Yield a symbology and symbols for each request. ISINs and codes are sent apart."""
+        """Yield each request's symbology and symbols. A request has ISINs or codes, not both."""
         isins = [symbol for symbol in self._symbols if _ISIN.fullmatch(symbol)]
         codes = [symbol for symbol in self._symbols if not _ISIN.fullmatch(symbol)]
         for symbology, symbols in (("isin", isins), ("raw_symbol", codes)):

@@ -27,7 +27,7 @@ _DAYS_UNDER_REVISION = 3
 
 
 class _FeedFile(NamedTuple):
-    """The parts of a file's name. The fields are in the order in which files are loaded."""
+    """The parts of a file's name. Sorting these tuples gives the order in which to load files."""
 
     date: dt.date
     sequence: int
@@ -71,8 +71,8 @@ class Edi:
     def _to_download(self, offered: list[str], held: set[str]) -> list[str]:
         """Return the server's files that are not yet held, or that EDI may have revised.
 
-        The days under revision are counted back from the last file held, and not from today, so
-        that a holiday or a missed run loses no revision.
+        For each feed and kind of file, the days under revision start at the third-latest date held,
+        or yesterday if that is earlier. So a holiday or a missed run loses no revision.
         """
         days: dict[tuple[str, str], set[dt.date]] = defaultdict(set)
         for file in _feed_files(held):

@@ -73,7 +73,7 @@ def _files_to_load(
 
     The files include any that an earlier run downloaded but did not load.
     """
-    # EDI's files for two days can be identical, so those are recognised by name as well as hash.
+    # EDI's files for two days can be identical, so EDI's are recognised by name as well as by hash.
     seen = {(file.file if file.edition else None, file.sha256): file for file in load_log.files}
     written = set(folder.written)
     due, undone = [], []

@@ -65,12 +65,12 @@ class KeptFactors:
     ) -> FactorChanges:
         """Withdraw the factors that a complete response lacks, and restore any that came back.
 
-        `requested` has each symbol after its symbology. A factor that was outside the requested
+        `requested` has pairs of symbology and symbol. A factor that was outside the requested
         symbols or dates is left alone.
         """
         now, returned, changes = dt.datetime.now(dt.UTC), _by_factor(response), FactorChanges()
         missing: dict[_ListingKey, list[_FactorIdentity]] = defaultdict(list)
-        newest: dict[_ListingKey, dt.datetime] = {}  # when a factor was last published
+        newest: dict[_ListingKey, dt.datetime] = {}  # the latest publication for each listing
         for factor, lines in self._kept.items():
             last = lines[-1]
             status = last.fields.get("status")

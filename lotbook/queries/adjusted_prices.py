@@ -2,7 +2,7 @@
 
 After a two-for-one split, every earlier price is halved and every earlier volume is doubled, so
 that the series has no jump. The prices come from the caller, as a file or a frame, and are never
-recorded. This module reads them, works out which security each row is of, and has
+recorded. This module reads them, works out each row's security, and has
 `projections.price_factors` apply the factors.
 
 It imports polars, which is slow to import, so `Book` imports it only when it is needed.

@@ -93,10 +93,11 @@ def diff(context: QueryContext, since: Moment, basket: str | None) -> Report[Cha
 
 
 def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], list[ReviewItem]]:
-    """Return the changes in holdings and tax since a load, and the review items that touch them.
+    """Return the changes in holdings and tax since a load, and the open review items.
 
-    The items about closed periods are left out. Where the read models can tell which accounts later
-    loads have affected, only those accounts are replayed.
+    The items are those that touch the selected holdings, whether or not the holdings have changed.
+    Items about closed periods are left out. If the read models show which accounts later loads have
+    affected, only those accounts are replayed.
     """
     accounts, changes, review = context.accounts_to_report(), list[Change](), list[ReviewItem]()
     touched = accounts
@@ -129,6 +130,7 @@ def reconcile(
     )
     file, options = InputFile.open_one(Path(positions), locale), context.options
     stated = read_positions(file, name_of_account(options.account), day_of(options.as_of, "as-of"))
+    # `Reconciliation` replays to each of the file's dates in turn, starting with the first.
     at_first_date = replace(options, as_of=min(row.date for row in stated))
     return _breaks(QueryContext(context.book, at_first_date), file, stated, tolerances)
 

@@ -165,8 +165,8 @@ def restated_baskets(context: QueryContext, name: str | None, since: int) -> lis
 def basket_findings(context: QueryContext) -> list[ReviewFinding]:
     """Return the review findings of every basket.
 
-    A basket's calculation has its own `Security` objects, which equal no others. So they are
-    removed from the findings, which are then matched by name.
+    A basket's calculation makes its own `Security` objects, which are not equal to those of any
+    other query. They are removed from the findings, so that a finding is selected by name instead.
     """
     with gc_paused():
         findings = findings_of_all_baskets(_baskets_log(context).facts, context.date)
@@ -174,7 +174,7 @@ def basket_findings(context: QueryContext) -> list[ReviewFinding]:
 
 
 def securities_of_baskets(context: QueryContext) -> set[str]:
-    """Return the keys of the securities that any basket names, and of all that those issue."""
+    """Return the keys of the baskets' securities, and of all that their actions lead to."""
     facts = _baskets_log(context).facts
     names = [
         parse_name(name)
@@ -184,7 +184,7 @@ def securities_of_baskets(context: QueryContext) -> set[str]:
     reference_data = reference_data_of(facts, also_named=names)
     matches = (reference_data.master.find(name, context.date) for name in names)
     found = list({listing.security for match in matches for listing in match.listings})
-    for security in found:  # The list grows, so that issues of issues are found too.
+    for security in found:  # The list grows, so a spin-off's own spin-offs are found too.
         issues = {
             s for action in reference_data.actions.get(security, ()) for s in action.securities
         }
@@ -198,7 +198,7 @@ def basket_names(context: QueryContext) -> list[str]:
 
 
 def _baskets_log(context: QueryContext) -> KnownLog:
-    """Return the part of the log with the baskets, and the members of all their definitions."""
+    """Return the part of the log that has the baskets and every security that they have named."""
     names = (
         name for defined in context.securities_log([BASKETS]).baskets for name in defined.names
     )

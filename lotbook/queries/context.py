@@ -50,7 +50,7 @@ class _TrialPolicy(NamedTuple):
 class QueryContext:
     """One query's view of the book: a business date, a point in the log, and a selection.
 
-    `Book` makes a new context for each report, and so do the previews and the pages' lookups.
+    `Book` makes a new context for each report, as do previews, closes and the pages' lookups.
     Everything is worked out on first use and then kept, so all parts of a report see the same loads
     even if another process is loading. A query typically asks for `accounts_to_report`, then gets
     their rows from `row_sources` or from `replays`, and ends with `warnings` and `stamp`.
@@ -188,8 +188,8 @@ class QueryContext:
     def known_log(self, accounts: Collection[str], names: Iterable[str] = ()) -> KnownLog:
         """Return the part of the log that is needed to replay these accounts.
 
-        It has their whole account groups, the securities that those use, and the securities in
-        `names`.
+        It has their whole account groups, the securities that those groups use, and the securities
+        in `names`.
         """
         if self.extractor is None:
             return self._whole_log
@@ -230,7 +230,11 @@ class QueryContext:
     def reference_data(
         self, names: Collection[str] | None = None, *, for_lots: bool
     ) -> ReferenceData:
-        """Return the reference data for the named securities or, for None, for every security."""
+        """Return the reference data for the named securities or, for None, for every security.
+
+        Unless `for_lots` is set, no actions are derived from the cash dividends in EDI's AF files,
+        which are many and are not needed to adjust prices.
+        """
         facts = self.securities_log(None if names is None else _identifiers_in(names)).facts
         with gc_paused():
             return reference_data_of(facts, for_lots=for_lots)

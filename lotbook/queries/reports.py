@@ -159,7 +159,7 @@ def _drop_needless_no_holding(context: QueryContext, impacts: list[Impact]) -> l
 
 
 def _market_values(context: QueryContext, held: list[LotRow]) -> MarketValues | None:
-    """Return the means to value these holdings, or None if there are no holdings or no prices."""
+    """Return a valuer for these holdings, or None if there are no holdings or no prices."""
     if not (held and any(file.kind == "prices" for file in context.load_log.files)):
         return None
     facts = context.securities_log(

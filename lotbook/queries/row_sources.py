@@ -29,8 +29,8 @@ def read_rows(
 ) -> list[T]:
     """Call `read` on row sources that together cover the accounts, and return its results.
 
-    The stored rows are used for each account where they are valid for the `topic`. The other
-    accounts are replayed.
+    An account's stored rows are used if they are valid for this query and for the kind of report
+    that `topic` names. The other accounts are replayed.
     """
     remaining, results = set(accounts), []
     if extractor := context.extractor:
@@ -69,9 +69,9 @@ def _stored_sources(
 ) -> Iterator[StoredRowSource]:
     """Yield sources for the accounts whose stored rows are valid for this query.
 
-    One source has the rows that are current on the report's date, and another has those that can be
-    read back to that date. Call this within a snapshot, since another process may have loaded a
-    file since the query began.
+    One source has the accounts whose rows are current on the report's date. Another has those that
+    were replayed to a later date, and whose rows can be filtered to give the earlier figures. Call
+    this within a snapshot, since another process may have loaded a file since the query began.
     """
     if not context.is_as_recorded or (tracked_position(context.ledger) or 0) < context.position:
         return

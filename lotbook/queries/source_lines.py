@@ -1,6 +1,6 @@
 """Looking up what the book recorded from one line of a file, for the web's source page.
 
-Every figure cites the file and line that it came from. The book does not keep the files themselves,
+Explanations and review items cite a file and a line. The book does not keep the files themselves,
 so this module finds the events that came from the line and returns their fields.
 """
 

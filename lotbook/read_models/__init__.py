@@ -4,7 +4,7 @@ Replaying a large book for every report would be slow, so each account's lots, t
 and review items are stored. After a load, only the accounts that the load could affect are
 replayed. Everything here can be made again from the log. docs/read-models.md explains the design.
 
-A refresh, which follows every command that records something, uses these modules in order:
+A refresh, which follows every command that records something, uses these modules:
 
 - `refresh` runs the steps in one transaction.
 - `tables` declares the tables, and `version` identifies the code that filled them.

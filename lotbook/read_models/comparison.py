@@ -25,8 +25,9 @@ from projections.reports.from_replay import ReplayRowSource
 from projections.values.rows import Check
 
 _CHECK = "read models"
-# For each table that is compared, the column that says whose a row is. `accounts` is left out,
-# because its dates depend on when each account was last replayed.
+# For each table that is compared, the column that names a row's owner: an account, a stream or an
+# index entry. `accounts` is left out, because its dates depend on when each account was last
+# replayed.
 _OWNER_COLUMNS = (
     *(column for column in tables.ACCOUNT_COLUMNS if column.table is not tables.accounts),
     tables.unheld_items.c.stream,

@@ -8,7 +8,7 @@ company from which it was spun off. The index follows such links without reading
 - An activity reference is an account's use of a name, such as `name:XASX:ANZ`.
 - An index entry is anything that uses identifiers: a security's stream of records, a basket's
   stream, an activity reference, or a price series that has several identifiers.
-- A linked group is a set of entries that shared identifiers connect, directly or through other
+- A linked group is a set of entries that share identifiers, directly or through other
   entries. Securities in different linked groups cannot affect each other.
 
 A link is never removed, even by an undo, so the index also serves earlier known-at points. A group

@@ -66,8 +66,8 @@ class _AccountRule(NamedTuple):
 class Extractor:
     """Chooses and reads extracts of the log up to one position.
 
-    The dependency index must have reached that position before any method is called. `what_if` is a
-    policy that a query supposes, which may group the accounts differently.
+    The dependency index must have reached that position before any method is called. `what_if` is
+    the policy from a report's `policy` option, which may group the accounts differently.
     """
 
     def __init__(self, ledger: Ledger, position: int, what_if: Policy | None = None) -> None:
@@ -78,7 +78,10 @@ class Extractor:
 
     @cached_property
     def policies(self) -> list[Policy]:
-        """Every policy ever adopted, since a closed period is replayed under its old policy."""
+        """Every policy ever adopted, and the `what_if` policy if there is one.
+
+        The old policies matter because a closed period is replayed under the policy of its close.
+        """
         stored = self._recorder.select_streams([PolicyAdopted.STREAM], self._position)
         events = (decoded(topic, state) for _, topic, state in stored)
         adopted = [event.policy for event in events if isinstance(event, PolicyAdopted)]

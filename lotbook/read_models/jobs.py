@@ -76,7 +76,7 @@ Job = AccountsJob | SecuritiesJob
 
 
 def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
-    """Return the rows of every table for the accounts of one replay.
+    """Return the rows to store for the accounts of one replay.
 
     Each account gets the `good_until` date of its group, or none if it is not in `groups`.
     """

@@ -1,11 +1,12 @@
-"""Every decision about whether stored rows can be used or must be replayed.
+"""The rules for whether stored rows can be used or must be replayed.
 
 The module has three parts:
 
-1. Are the tables up to date? Every report asks `is_fresh`, and starts a refresh if they are not.
+1. Are the tables up to date? `QueryContext` asks `is_fresh`, and starts a refresh if they are not.
 2. Which rows must a refresh replace? `StalenessTracker` adds the new events to the dependency
    index, and returns the accounts and securities that those events could affect.
 3. Which queries can use an account's stored rows? `Coverage` decides for a given date and report.
+   `lotbook.queries.row_sources` asks it, unless the query has a `policy` or `published_by` option.
 
 Every rule errs towards replaying. A needless replay costs time, but a missed one gives a wrong
 figure. `dependency_index` defines the terms, and docs/read-models.md has a worked example.
@@ -114,8 +115,8 @@ class _IndexChanges(NamedTuple):
 class StalenessTracker:
     """Works out what the events after position `after`, up to `until`, make stale.
 
-    A refresh makes one tracker and calls `advance` once, inside its transaction. An undo needs no
-    rule of its own, because it adds an event to each stream that the undone load wrote to.
+    A refresh makes one tracker and calls `advance` once, inside its transaction. An undo adds an
+    event to each stream that the undone load wrote to, so the rules for loads cover it too.
     """
 
     def __init__(self, ledger: Ledger, extractor: Extractor, after: int, until: int) -> None:
@@ -188,7 +189,7 @@ class StalenessTracker:
         return _stored_accounts(self._index, tables.accounts.c.rates_until >= first_day)
 
     def _accounts_possibly_misspelled(self, changed: Iterable[ActivityReference]) -> set[str]:
-        """Return the accounts named like an account of the policy that came into or out of use.
+        """Return the accounts whose names resemble a policy account that came into or out of use.
 
         If the policy names GROWTH and only GROWHT has activity, GROWHT has a review item. The item
         must go when GROWTH's first activity is loaded, and return if that load is undone.

@@ -92,7 +92,7 @@ class StoredRowSource:
     def page_of_tax_rows(
         self, days: DateRanges, keys: frozenset[str] | None, page: Page
     ) -> tuple[list[KeyedTaxRow], int] | None:
-        """Return one page of `tax_rows`, and the number of rows on all pages."""
+        """Return one page of `tax_rows` and the number on all pages, or None if SQL cannot."""
         if len(self._batches) > 1:
             return None
         found = self._page(self._tax_query(days, keys, self._batches[0]), page, TaxRow.model_fields)
@@ -156,7 +156,7 @@ class StoredRowSource:
         return query.order_by(*_report_order(tables.tax_rows))
 
     def _columns(self, table: Table, names: Collection[str]) -> list[ColumnElement[Any]]:
-        """Return the named columns. For a past date `review` is null, as it has today's flags."""
+        """Return the named columns. `review` holds today's flags, so a past date gets null."""
         return [
             cast(null(), table.c[n].type).label(n)
             if self._past_date and n == "review"

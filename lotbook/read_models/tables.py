@@ -120,7 +120,7 @@ state = _table(
 )
 
 # The review items that securities' records raise by themselves. `review` lists one of these only
-# if `reached` has no row with its `occasion`, since a holder has a review item of its own.
+# if `reached` has no row with its `occasion`, since an account that was reached has its own item.
 unheld_items = _table(
     "model_unheld",
     stream=Name,  # the stream of the record that raised the item

@@ -1,7 +1,8 @@
-"""The HTTP API: a GET route under /api for each report.
+"""The HTTP API: a GET route under /api for each report that needs no input file, except `verify`.
 
-A route takes the report's flags as query parameters, and returns the same JSON, CSV or workbook as
-the command. Most of this module describes the responses for /api/openapi.json.
+A route takes the report's flags as query parameters, apart from those that name a file. It returns
+the same JSON, CSV or workbook as the command. Most of this module describes the responses for
+/api/openapi.json.
 """
 
 from typing import Annotated, Any

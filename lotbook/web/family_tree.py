@@ -143,6 +143,6 @@ def _label(flows: Flows, node: int) -> str:
 
 
 def _describe_leg(leg: Branch) -> str:
-    """Return a leg's terms, after an arrow to what it gives if that is not the same security."""
+    """Return a leg's terms. If it gives another security or cash, start with "→" and that name."""
     issue = "" if leg.security == leg.parent else f"→ {leg.security or 'cash'}"
     return ", ".join(filter(None, [issue, *terms_of(leg)]))

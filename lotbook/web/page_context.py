@@ -2,7 +2,8 @@
 
 A page's address always names a business date and a load, so a link that is sent to an auditor shows
 the same figures however much is loaded later. A request that leaves either out is redirected to an
-address that has both. Every page's route takes a `PageContext`, as `CurrentPage`.
+address that has both. Every page's route, except for signing in and out, takes a `PageContext` as
+`CurrentPage`.
 """
 
 import datetime as dt
@@ -90,7 +91,7 @@ class PageContext:
         return self.link(self.path, **(self.query | changes))
 
     def page_of(self, params: PagingParameters) -> Page:
-        """Return the rows to show: a limited number on a page, or all of them in a download."""
+        """Return the `Page` to ask for: a limited number of rows, or all of them for a download."""
         limit = min(params.limit or ROWS_ON_A_PAGE, _MOST_ROWS_ON_A_PAGE)
         if params.format:
             return replace(params.page, offset=0, limit=None)

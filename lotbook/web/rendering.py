@@ -46,8 +46,9 @@ def render(
 ) -> HTMLResponse:
     """Return a page made from a template and these values.
 
-    Every template also gets `access`, and the request's `PageContext` as `context`. That is None if
-    the request failed before it had one, and the page then has no menu or dates.
+    Every template also gets `access`, and the request's `PageContext` as `context`. That is None on
+    the sign-in page, or if the request failed before it had one. The page then has no menu or
+    dates.
     """
     context = getattr(request.state, "page_context", None)
     compiled = _TEMPLATES.get_template(template)

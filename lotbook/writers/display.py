@@ -31,7 +31,7 @@ _PLACES |= dict.fromkeys(("share_factor", "price_factor"), (0, 6))
 # In `diff` and `reconcile`, some columns hold units in one row and money in the next. They are
 # listed here under the column that says which.
 _COMPARED = {"field": ("before", "after"), "kind": ("book", "custodian", "difference")}
-# For the rows of those columns that are not money, the column whose decimal places they take.
+# A row of those columns that is not money takes the decimal places of the column named here.
 _MEASURED_IN = dict.fromkeys(("units", "missing", "extra", "shares"), "units") | {"level": "level"}
 _PLACES_OF_A_SMALL_CHANGE = 4
 _SHOWN_ONLY_IF_USED = (

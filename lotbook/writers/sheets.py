@@ -1,8 +1,8 @@
 """Laying out a report's columns on the sheets of a workbook.
 
 Figures and dates are written as real numbers and dates, so that they can be summed and sorted. A
-value that a spreadsheet would corrupt, such as a figure with more than 15 digits, is written as
-text instead. `workbook` decides which sheets there are.
+value that a spreadsheet would show wrongly, such as a figure that needs more than 15 digits even
+when rounded for display, is written as text instead. `workbook` decides which sheets there are.
 """
 
 import datetime as dt

@@ -21,7 +21,7 @@ class _TotalsLayout(NamedTuple):
     """How one kind of report is totalled.
 
     Attributes:
-        by: The columns whose values are never added together.
+        by: The columns to group by. Rows that differ in any of them are never added together.
         figures: The columns to add up, in which a null makes the total unknown.
         adjustments: More columns to add up, in which a null counts as zero.
         subtotals_by: A column whose values each get a subtotal, followed by a row for "all".
@@ -33,7 +33,7 @@ class _TotalsLayout(NamedTuple):
     subtotals_by: str | None = None
 
 
-# By the class of a report's rows. Other reports list alternatives, steps or levels, whose sum
+# The layout for each class of row. Other reports list alternatives, steps or levels, whose sum
 # would mean nothing.
 _LAYOUTS: dict[type, _TotalsLayout] = {
     Holding: _TotalsLayout(("currency",), ("basis", "market_value", "unrealised")),

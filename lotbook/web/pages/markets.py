@@ -31,7 +31,7 @@ def prices(context: CurrentPage, params: Annotated[parameters.FactorsQuery, Quer
     closes = page_lookups.closes(context.book, params.security, context.clocks)
     traded = [row for row in closes if row.close]  # A close of 0 means that there was no trade.
     chart = None
-    # Chart only one currency: a change from pence to pounds would look like a crash.
+    # Draw no chart if the currency changes: a move from pence to pounds would look like a crash.
     if len({row.currency for row in traded}) == 1:
         lines = {
             "raw": [(row.date, row.close) for row in traded],

@@ -1,6 +1,7 @@
 """The first page, and the review queue that it points to.
 
-Both use only reports that the read models store, so that they normally need no replay.
+Both use only the log and the reports that the read models store, so that they normally need not
+replay any account.
 """
 
 import re
@@ -28,7 +29,7 @@ _ELECTION_FOR_CODE |= {"open-rights": "lapse", "cash-due": "cash-in-lieu"}
 
 @routes.get("/")
 def overview(context: CurrentPage, _: Annotated[parameters.AsOfParameters, Query()]) -> Response:
-    """Show the totals of basis, and the first few review items, tax years and loads."""
+    """Show the totals of basis, the first few review items, and the latest tax years and loads."""
     book, dates = context.book, context.dates
     held = run_report(
         book, parameters.HoldingsQuery.model_validate(dates | {"by": "security"}), Page()
