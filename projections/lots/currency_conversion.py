@@ -42,7 +42,7 @@ class CurrencyConverter:
         """
         target, source = self.currency, money.currency
         for code in (target, source):
-            # A vendor's or a broker's file may hold such a code, and so may a book from 0.1.
+            # An unknown code may come from a vendor, a broker or a book that lotbook 0.1 wrote.
             if code and not is_known_currency(code):
                 message = f"{code} is not a currency code; undo its load, and load it corrected"
                 self._report(ReviewFlag(ReviewCode.CURRENCY, message))

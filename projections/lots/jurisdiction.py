@@ -86,14 +86,13 @@ class Jurisdiction:
     1. `begin_day`.
     2. For each corporate action on a holding: `as_taxed`, `before_action`, `status_of` and
        `waits_for_payment`. Then the action's formula in `treatments` is applied to each lot.
-    3. For each row of activity, the hook for its kind: `Jurisdiction.on_acquisition`,
-       `on_disposal`, `Jurisdiction.on_exercise`, `handle_cash_in_lieu`, `on_gift_made` or
-       `on_gift_received`.
+    3. For each row of activity, the hooks for its type: `on_acquisition`, `on_disposal`,
+       `on_exercise`, `handle_cash_in_lieu`, `on_gift_received` or `on_gift_made`.
     4. `end_day`.
 
-    In steps 2 and 3, `Jurisdiction.on_lots_changed` follows changes to lots, and each taxable item
-    passes through `Jurisdiction.assess`. An override that adds or removes basis must record that
-    with `Portfolio.record_flow`.
+    In steps 2 and 3, `on_lots_changed` is called after changes to lots, and each taxable item
+    passes through `assess`. An override that adds or removes basis must record that with
+    `Portfolio.record_flow`.
 
     Attributes:
         portfolios: The taxpayer's accounts that have been opened so far.
@@ -174,7 +173,7 @@ class Jurisdiction:
         return Decimal(units.numerator) / units.denominator
 
     def _is_free_issue_to_all(self, action: Action) -> bool:
-        """Return whether every holder gets the free shares, which is not so in a plan."""
+        """Return whether every holder gets free shares. A DRIP gives them only to its members."""
         return action.event != EventCode.DRIP and self.is_free_issue(action, self.portfolios[0])
 
     def is_free_issue(self, action: Action, portfolio: Portfolio) -> bool:
@@ -202,9 +201,9 @@ class Jurisdiction:
     def status_of(self, action: Action, account: str) -> StatusDecision:
         """Return the action's tax status in the account, with the reason for it.
 
-        The default is the resolved policy's answer. Override this where the law gives another
-        status than the record does, as for a US stock dividend. It is called several times for one
-        action, so it must change nothing.
+        By default the resolved policy decides. Override this where the law gives a different status
+        from the record's, as for a US stock dividend. It is called several times for one action, so
+        it must change nothing.
         """
         return self.reference_data.resolved_policy.status_of(action, account)
 
@@ -212,8 +211,8 @@ class Jurisdiction:
         """Prepare the account's lots for an action that is about to be planned.
 
         `ExDate` calls this on the ex-date, and `ReportedRow` calls it for an action made from a
-        broker's row. The action may still be held back afterwards. The US rules average the lots
-        here, if the account uses average basis.
+        broker's row. The action may still be held back afterwards. If the account uses average
+        basis, the US rules average the lots here before an action with cash whose status is not T.
         """
 
     def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
@@ -340,7 +339,8 @@ class Jurisdiction:
     def provisional_disposals(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         """Return the disposals that a purchase on `as_of` could still have changed.
 
-        The replay marks these as provisional when it ends. Rules with a `window` override this.
+        When the replay ends, it marks these as provisional unless `as_of` is the last day of their
+        window. Rules with a `window` override this.
         """
         return iter(())
 

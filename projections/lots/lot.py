@@ -80,7 +80,8 @@ class Lot(NamedTuple):
         basis: The cost of the whole lot. The basis of one unit is derived from it.
         acquired: The start of the holding period, before any days are tacked on. Shares from a
             tax-free spin-off keep the date on which the parent stock was acquired.
-        received: The day on which these units arrived, which for that spin-off is its ex-date.
+        received: The day on which these units were bought or issued, which for that spin-off is its
+            ex-date. A transfer between accounts does not change it.
         purchase: The row at the root of this lot's ancestry.
         parent: The id of the lot that this one was issued on or split from, if there is one.
         sequence: The order in which the replay made the lot. It orders lots with equal dates.
@@ -130,7 +131,7 @@ class Lot(NamedTuple):
 
     def next_state(self, cause: Cause, units: Decimal, basis: Figure, *workings: Working) -> "Lot":
         """Return the lot's next state. Every field that is not named here is kept."""
-        # This does what `_replace` does, which would take a tenth of a replay's time.
+        # `_replace` would do the same, but would take a tenth of a replay's time.
         values: list[object] = list(self)
         values[_FIELD_INDEX["units"]] = units
         values[_FIELD_INDEX["basis"]] = basis.value

@@ -119,7 +119,9 @@ class Portfolio:
         suspected: The findings about an issue whose parent stock is not known, under each security
             that could be the parent.
         flows: The total basis that has entered or left, by currency and kind of flow.
-        flagged_since: The earliest date of a finding on the lots, even one that was withdrawn.
+        flagged_since: The earliest date of a finding on the lots, even one that was withdrawn, or
+            of a `Gift` received at a matched cost. A report as of that date or later may need its
+            own replay.
     """
 
     account: str
@@ -206,7 +208,7 @@ class Portfolio:
         proceeds: Figure,
         basis: Figure | None,
     ) -> TaxItem:
-        """Build a taxable item without recording it. Pass a `Listing` if it belongs to no lot."""
+        """Build a taxable item without recording it. `subject` is a listing if there is no lot."""
         lot, listing = (subject, subject.listing) if isinstance(subject, Lot) else (None, subject)
         start = lot.held_from if lot else None
         return TaxItem(

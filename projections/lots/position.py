@@ -71,7 +71,7 @@ class Position:
         self._lot_states = lot_states
         self._lots: list[Lot] = []
         self._sorted_for: Method | None = None
-        self.ended: list[Lot] = []  # the last states of those that are gone
+        self.ended: list[Lot] = []
 
     def __bool__(self) -> bool:
         return bool(self._lots)
@@ -91,7 +91,7 @@ class Position:
 
     @property
     def exchange(self) -> str | None:
-        """The exchange of the oldest lot, which decides whose version of an action is used."""
+        """The oldest lot's exchange, which decides which listing's version of an action is used."""
         return min(self._lots, key=_oldest_first).listing.exchange if self._lots else None
 
     def add(self, lot: Lot) -> None:

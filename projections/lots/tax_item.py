@@ -37,7 +37,7 @@ class TaxItem(NamedTuple):
             dividend that only a broker reported.
         proceeds: The amount received, after fees.
         basis: The basis set against the proceeds. It is None if it is unknown, and the taxable
-            amount is then unknown too. An item that has no basis has a figure of zero.
+            amount is then unknown too. If there is no basis to deduct, it is zero and not None.
         flags: The findings that could change this item.
         held_from: The start of the holding period, if there is one.
         fees: The fees that were deducted from the proceeds.
@@ -78,7 +78,7 @@ class TaxItem(NamedTuple):
 
     @property
     def stock(self) -> Security | None:
-        """The security on which this issue was received, if the issue was taxed on receipt."""
+        """For an issue that was taxed on receipt, the stock that it was issued on, or else None."""
         lot = self.lot
         return lot.before.security if lot and lot.cause is self.cause and lot.before else None
 
@@ -128,7 +128,7 @@ class TaxItem(NamedTuple):
 
 
 def is_tax_id(name: str) -> bool:
-    """Return whether the text has the form of a taxable item's id, in either case."""
+    """Return whether the text has the form of a taxable item's id, in upper or lower case."""
     return bool(re.fullmatch("T[0-9a-f]{12}", name.capitalize()))
 
 

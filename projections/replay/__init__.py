@@ -2,7 +2,8 @@
 
 lotbook stores facts, not balances. Lots, taxable items and review findings are all worked out here
 by replaying the facts that were in force at a known-at point. The rules for each step are in
-`projections.lots` and `projections.tax`, and this package calls them. In order of use:
+`projections.lots` and `projections.tax`, and this package calls them. Its modules are used in this
+order:
 
 - `known_at` holds the event log up to a known-at point, and gives the facts in force.
 - `replay` has `run_replay`, the entry point, and `Replay`, its result.

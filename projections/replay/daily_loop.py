@@ -57,7 +57,7 @@ class WhatIfSale(NamedTuple):
 
 
 class DailyLoop:
-    """The state of one pass. `run_replay` makes a loop, calls `run` once and keeps the results."""
+    """The state of one pass. `run_replay` makes a loop for each pass, and calls `run` once."""
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class DailyLoop:
             self.day_ends.append((date, len(accounts.lot_states)))
 
     def _by_date(self, rows: list[ActivityEvent]) -> dict[dt.date, list[ActivityEvent]]:
-        """Group the rows by the day on which each is applied, which a broker's row may defer."""
+        """Group the rows by the day on which each is applied. A deferred row's day may be later."""
         by_date: dict[dt.date, list[ActivityEvent]] = defaultdict(list)
         for event in rows:
             by_date[event.activity.date].append(event)
@@ -136,8 +136,8 @@ class DailyLoop:
     def _report_notices(self, date: dt.date, holder_notices: list[ReviewFinding]) -> None:
         """Report the day's notices to the accounts that hold their securities.
 
-        A notice about a record is noted in `reached`, so that `review` can list it even if no
-        account holds the security. The other notices matter only to holders.
+        For a notice about a record, those accounts are kept in `reached`. If there are none,
+        `review` lists the notice with no account. The other notices matter only to holders.
         """
         for notice in self._reference_data.notices.get(date, ()):
             self.reached[notice] += self.accounts.report_to_holders(notice)

@@ -78,7 +78,10 @@ def _could_change(finding: ReviewFinding, item: TaxItem, jurisdiction: Jurisdict
 def _inherited_by(
     lot: Lot, by_holding: Mapping[tuple[str | None, Security], list[ReviewFinding]]
 ) -> tuple[ReviewFinding, ...]:
-    """Return the findings on each earlier holding of the lot, dated by the day when it left."""
+    """Return the findings on the holdings that the lot came from, by an action or a transfer.
+
+    A finding counts only if it is dated on or before the day on which the lot left that holding.
+    """
     found: list[ReviewFinding] = []
     for state in lot.states():
         before = state.before

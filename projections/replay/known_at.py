@@ -1,8 +1,8 @@
 """The event log up to a known-at point.
 
-A report can be asked for as the book knew it after any load, so that later corrections are left
-out. A query reads the events up to that load into a `KnownLog`. Comparisons such as `diff` and the
-check of a closed period then use the same object to replay any earlier load as well.
+A report can show what the book knew after any load, leaving out later corrections. A query reads
+the events up to that load into a `KnownLog`. Comparisons such as `diff` and the check of a closed
+period then use the same object to replay any earlier load as well.
 """
 
 import datetime as dt

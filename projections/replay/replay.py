@@ -43,7 +43,8 @@ class Replay:
     Attributes:
         portfolios: Each account's lots, taxable items and findings, by the account's name.
         taxpayers: Each taxpayer's `Jurisdiction`, which knows the taxpayer's accounts.
-        reached: The accounts to which each action was applied, or each notice was reported.
+        reached: The accounts that each notice, or each security's actions of one day, affected. An
+            action counts even if it was held back or is waiting for its pay date.
         receivables: Entitlements that went ex by `as_of` and are paid later, by day of payment.
         deferred_rows: Brokers' rows about corporate actions, each with the day when it is applied.
     """
@@ -139,7 +140,8 @@ def reference_data_of(
 ) -> ReferenceData:
     """Build the reference data for some facts, without replaying any account.
 
-    `also_named` are names that no row of activity uses, such as those in a file of prices.
+    `also_named` are further names to resolve, such as a basket's constituents, which the activity
+    may not use. `for_lots` is explained in `ReferenceData`.
     """
     named = facts.names.union(also_named)
     with localcontext(CONTEXT):
@@ -147,7 +149,7 @@ def reference_data_of(
 
 
 def _unsettled_gifts(taxpayers: Iterable[Jurisdiction]) -> list[tuple[Gift, Disposal]]:
-    """Return the transfers that arrived at another cost than the giver's rules finally gave."""
+    """Return the transfers whose cost to the recipient differs from the giver's final cost."""
     return [
         (gift, disposal)
         for jurisdiction in taxpayers
@@ -184,6 +186,6 @@ def _propagate_flags(findings: list[ReviewFinding], accounts: Accounts) -> None:
     for jurisdiction in accounts.taxpayers.values():
         flag_propagation.flag_matched_disposals(jurisdiction)
         for disposal in jurisdiction.gifts:
-            if disposal.gift:  # An earlier date may see another cost, so it must be replayed.
+            if disposal.gift:  # Its cost may differ at an earlier as-of date, which needs a replay.
                 taker = disposal.gift.recipient
                 taker.flagged_since = min(taker.flagged_since, disposal.cause.date)

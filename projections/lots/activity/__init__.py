@@ -1,6 +1,6 @@
 """What the holder's own rows of activity do to lots: purchases, sales, transfers and exercises.
 
-`DailyLoop` uses these modules, in this order:
+`DailyLoop` calls the first three of these modules, and `handlers` relies on the rest:
 
 - `confirmations`: finds the rows that a person has checked.
 - `same_day_order`: puts each day's rows in the order in which they are applied.

@@ -51,10 +51,10 @@ class RowAmounts:
         return self.converted(self._as_written(name, amount))
 
     def converted(self, money: Figure) -> Figure:
-        """Convert a figure, at the row's own fx if that rate is between the right currencies.
+        """Convert a figure at the row's own fx if that applies, or else at a loaded rate.
 
-        The fx is from the row's currency. A broker's fx is to the broker's base currency, which may
-        not be the account's. In any other case a loaded rate is used.
+        The fx applies only to a figure in the row's currency, and only if it is a rate into the
+        account's currency. A broker's fx is into the broker's base currency, which may differ.
         """
         row = self.row
         fx_applies = money.currency == self.currency and row.fx_to in (None, self.convert.currency)

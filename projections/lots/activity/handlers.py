@@ -1,8 +1,9 @@
 """The entry point that applies one row of activity to its account.
 
-`DailyLoop` makes an `ActivityHandler` for each row, and `BrokerMatcher` makes one for a
-reinvestment that it treats as a purchase. The handler passes the row to the function for its type.
-A row that cannot be applied becomes a review finding, and the replay goes on.
+`DailyLoop` makes an `ActivityHandler` for each row that does not report a corporate action, and
+`BrokerMatcher` makes one for a reinvestment that it treats as a purchase. The handler passes the
+row to the function for its type. A row that cannot be applied becomes a review finding, and the
+replay goes on.
 """
 
 from collections.abc import Callable, Iterator

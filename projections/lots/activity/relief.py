@@ -1,8 +1,8 @@
 """The choice of the lots that a sale, a transfer, an exercise or a write-off takes.
 
-A row may name a lot. Otherwise the policy's relief method chooses, unless the account's law matches
-shares itself, as the UK's does. `Position.pick` does the ordering. This module decides what to ask
-it for, and reports a row that wants more units than the account holds.
+A row may name a lot. Otherwise the policy's relief method chooses. If the account's law matches
+shares itself, as the UK's does, both are ignored. `Position.pick` does the ordering. This module
+decides what to ask it for, and reports a row that is for more units than the account holds.
 """
 
 from collections.abc import Callable

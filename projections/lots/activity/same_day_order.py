@@ -13,7 +13,7 @@ from ledger.domain.activity import Election, Sell, Transfer, types_of
 _ENROLMENTS = ("drip-on", "drip-off")
 # Every type of row is listed, so that a new type must be given its place deliberately.
 _ORDER_OF_A_DAY = (
-    (*_ENROLMENTS, "split"),  # The day's close is a price of the shares after the split.
+    (*_ENROLMENTS, "split"),  # A split is first, as the day's close is the price after it.
     ("dividend", "capital-return"),
     ("cash-in-lieu",),
     ("opening", "buy", "reinvest"),
@@ -42,7 +42,7 @@ def before_and_after_actions(
     def replay_order(event: ActivityEvent) -> tuple[int, str, int, str]:
         row = event.activity
         stage = _STAGES[row.type]
-        # A sale of rights comes first, so that an exercise of "all" takes only what is left.
+        # Rights are sold before any are exercised, so an exercise of "all" takes what is left.
         if exercised and isinstance(row, Sell) and (row.account, row.security) in exercised:
             stage = _SALE_OF_RIGHTS
         return stage, row.account, event.rank, event.key

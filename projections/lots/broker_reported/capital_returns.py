@@ -1,7 +1,7 @@
 """Applying a payment row whose cash comes off the basis, when no action records it.
 
 Capital is returned on the shares that were held on the ex-date, in every account. The row gives
-only the pay date and covers one account. It is applied to the lots held on that date, which is
+only the pay date and covers one account. It is applied to the lots held on the pay date, which is
 right unless something happened between the two dates. So this module also flags recent sales,
 recent issues, and the taxpayer's other accounts. `payments.pay` calls it for a payment that is not
 taxed as income.
@@ -25,13 +25,14 @@ from projections.securities.master import Listing, Security
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding
 
 _REMEDY = "enter the action by hand, with its ex-date"
-_PAID_WITHIN = dt.timedelta(days=90)  # of the ex-date
+# Capital is expected to be paid within this time after its ex-date.
+_PAID_WITHIN = dt.timedelta(days=90)
 
 
 def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
     """Apply the payment to the lots now held, and flag whatever makes that uncertain.
 
-    It is held back if nothing is held, or if the row is for other units than are held.
+    The row is held back if nothing is held, or if it gives units that differ from the holding.
     """
     listing, portfolio = action.listing, reported.portfolio
     position = portfolio.positions[listing.security]

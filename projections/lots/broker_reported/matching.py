@@ -45,14 +45,13 @@ class BrokerMatcher:
 
     1. Before the first day, `defer_reported_rows` takes the reported rows out of the activity and
        gives each a day. A row waits for any action that could be the same event and is dated later.
-    2. On each ex-date, `ExDate` records the actions that it posts in
-       `BrokerMatcher.applied_actions`.
-    3. On each row's day, `BrokerMatcher.apply` looks for the row among those actions. If one
-       matches, any difference in the figures is flagged. If none does, the row is applied.
+    2. As `ExDate` posts each action, it records the action in `applied_actions`.
+    3. On each row's day, `apply` looks for the row among those actions. If one matches, any
+       difference in the figures is flagged. If none does, the row is applied.
 
     Attributes:
-        applied_actions: The actions applied so far, both vendors' and manual, to accounts with such
-            rows.
+        applied_actions: The vendors' and manual actions that have been applied so far to the
+            accounts that have reported rows.
         deferred_rows: The reported rows, each with its day. Of one day's payments on a security
             only the first is listed, because they are matched together.
     """

@@ -60,11 +60,14 @@ def unmatched_payments(
     """Match one day's payments on a security with actions, and return those that have none.
 
     The day's total is compared with each candidate, which is either all the actions of one ex-date
-    or a single action. The steps are:
+    or a single action. A candidate is due if the rows are not too late to be its payment. Amounts
+    are compared by `is_same_cash`. The steps are:
 
     1. A candidate that is due and has the same total is the match.
-    2. Otherwise, if just one of the rows has a due candidate's amount, that row is matched alone.
-    3. Otherwise, a candidate is left for a later day's rows if they have exactly its amount.
+    2. Otherwise, if just one of the rows has a due candidate's amount, that row is matched alone,
+       and the other rows are returned.
+    3. Otherwise, any candidate whose amount is the total of a later day's rows is set aside, so
+       that it can be matched with those rows.
     4. The nearest due candidate that remains is the match, and the difference is flagged.
 
     If no candidate is due, all the rows are returned, with a flag if they may repeat an action.

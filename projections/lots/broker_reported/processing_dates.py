@@ -21,7 +21,7 @@ from projections.lots.broker_reported.reorganisations import action_types_like
 from projections.lots.evidence import POSTED_WITHIN
 from projections.securities.master import Security
 
-# A large dividend goes ex on the business day after it is paid.
+# A large US dividend goes ex on the business day after it is paid.
 _EX_AFTER_PAYMENT = dt.timedelta(days=4)
 
 
@@ -72,9 +72,9 @@ def _belongs_to_another_row(
 
 
 def _paying_units(actions: list[Action], *, may_be_enrolled: bool) -> list[Action]:
-    """Return the actions that could give a reinvestment row's units, or could date them.
+    """Return the actions that could give a reinvestment row's units, or their pay date.
 
-    A plan's units may take their pay date from the same day's cash dividend, so that is included.
+    A DRIP may take its pay date from the same day's cash dividend, so that dividend is included.
     """
     plan_dates = {a.date for a in actions if a.event == EventCode.DRIP and may_be_enrolled}
     return [

@@ -91,8 +91,8 @@ class ReportedRow:
     def cash(self, row: MoneyActivity, amount: Decimal, listing: Listing) -> Leg:
         """Return a leg that spreads the amount over the units held.
 
-        It is converted here if the row has its own fx, and otherwise later, as any action's cash
-        is.
+        The amount is converted here if the row has its own fx. Otherwise `Planner` converts it, as
+        it does any action's cash.
         """
         held = self.portfolio.positions[listing.security].units
         paid = self.amounts(row, listing, is_converted=bool(row.fx)).proceeds(amount)
@@ -141,9 +141,10 @@ class ReportedRow:
         )
 
     def apply(self, action: Action, portfolio: Portfolio | None = None) -> None:
-        """Apply the action exactly as if a person had entered the same terms by hand.
+        """Plan and post the action, like a manual action with the same terms.
 
-        It is applied to the row's own account, unless another `portfolio` is given.
+        It is applied to the row's own account, unless another `portfolio` is given. No election is
+        matched with it.
         """
         portfolio = portfolio or self.portfolio
         issues, cash, factor_fault = BasisAllocation(

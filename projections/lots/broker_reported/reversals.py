@@ -45,7 +45,7 @@ def _reverses(reversal: Reversal, row: Activity) -> bool:
 
 
 def _likeness(reversal: Reversal, event: ActivityEvent) -> tuple[bool, dt.date, int]:
-    """Return a key by which the greatest row is the one most likely to have been reversed.
+    """Return a sort key that is greatest for the row most likely to have been reversed.
 
     Equal fees count first, because a trade is often booked again with only its fees corrected.
     """

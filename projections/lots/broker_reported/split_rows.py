@@ -74,7 +74,7 @@ def apply_split(
 
 
 def _may_count_new_units(reported: ReportedRow, listing: Listing, ratio: Fraction) -> bool:
-    """Return whether a trade just before the posting may have been in the new units."""
+    """Return whether a trade just before the broker posted the split may be in the new units."""
     position = reported.portfolio.positions[listing.security]
     simple = ratio.limit_denominator(10)
     error = simple - ratio
@@ -122,7 +122,7 @@ def _compare_with_other_brokers(
 ) -> None:
     """Flag the row if its units do not agree with the ratio that another broker reported."""
     ratio = _ratio_from_other_broker(reported, security)
-    # The other ratio may have come from a holding that was rounded.
+    # The margin is one unit plus 1%, as the other ratio may have come from a rounded holding.
     if ratio and abs(Fraction(held) * ratio - Fraction(after)) >= 1 + Fraction(after) / 100:
         message = (
             f"{figure_text(after)} for {figure_text(held)} is not the ratio of a split that was "
@@ -157,7 +157,7 @@ def _apply_to_other_accounts(reported: ReportedRow, action: Action, ratio: Fract
     own_rows = jurisdiction.evidence.splits_near(reported.portfolio.account, security, action.date)
     if not first_posted or len(own_rows) <= 1:
         return
-    # This account reports several splits close together, so one with fewer rows has missed some.
+    # This account reports several splits close together, so an account with fewer has missed some.
     for portfolio in jurisdiction.portfolios:
         their_rows = jurisdiction.evidence.splits_near(portfolio.account, security, action.date)
         if portfolio.holds(security) and len(their_rows) < len(own_rows):

@@ -21,7 +21,7 @@ from projections.values.findings import ReviewCode
 
 _Move = Opening | Transfer | Exercise | WriteOff
 
-# These rows bring units that take part of the basis of a security which they may not name.
+# A row with such a description brings units that take some of another security's basis.
 _ISSUED_ON_ANOTHER = re.compile(r"spin|demerg|rights|stock dist|merger|reorg", re.IGNORECASE)
 
 # The message for each reason. The words for how to cancel the row complete the sentence.

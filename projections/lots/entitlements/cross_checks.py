@@ -23,9 +23,9 @@ from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFlag
 
 _A_DAY = dt.timedelta(days=1)
-# No discount or market move is this many times a price, but mistaking pence for pounds is.
+# No discount or market move changes a price by this multiple, but taking pence for pounds does.
 _WRONG_UNIT_FROM = 30
-# A subscriber pays the offer's own price, give or take fees and a scale-back.
+# Fees and a scale-back cannot change what a subscriber pays for each unit by this multiple.
 _WRONG_PRICE_FROM = 2
 # For a dividend of this share of the price or more, US exchanges put the ex-date after payment.
 _DUE_BILL_FROM = Decimal("0.25")
@@ -34,7 +34,10 @@ _DUE_BILL_FROM = Decimal("0.25")
 def flags_about_terms(
     context: EntitlementContext, cause: Cause, lots: list[Lot], portfolio: Portfolio
 ) -> Iterator[ReviewFlag]:
-    """Yield the flags about the action's terms. Only a manual action is compared with the close."""
+    """Yield the flags about the action's terms.
+
+    Amounts are compared with the close only if the action is manual or comes from a broker's row.
+    """
     yield from _unused_tax_credits(context, portfolio)
     if context.used_close:
         yield from _close_may_follow_a_split(context, portfolio)

@@ -41,7 +41,7 @@ class EntitlementContext:
         holding: The units on which a threshold is tested. See `Jurisdiction.units_for_threshold`.
         taken_up_on: The date of the last take-up row, or `date` if that is later.
         elections: The types of the elections about tax treatment, such as "no-allocate", in order.
-        notes: The flags raised so far. It is the plan's own list.
+        notes: The flags raised so far. This is the same list as `Plan.notes`.
         rest_of_day: The actions that will follow this one on the same day.
         considered: The elections that the formula considered, and "boot" if it considered boot.
             `Planner` flags an election or a boot leg that the formula ignored.

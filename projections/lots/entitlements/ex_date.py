@@ -48,7 +48,7 @@ class ExDate:
 
     1. It lists the actions on the holdings, and on any security that those actions issue. Where an
        event has several choices, it takes the one that was elected, or else the default.
-    2. It puts a reinvestment in place of its cash dividend, if the account is in the plan.
+    2. If the account is in a reinvestment plan, it puts the DRIP in place of the cash dividend.
     3. It sorts the actions into same-day order.
     4. It plans and posts each action, or keeps it as a `Receivable` if the law waits for payment.
        An action that cannot be planned is reported, and the others still go ahead.
@@ -108,7 +108,7 @@ class ExDate:
         return affected
 
     def pay(self, receivable: Receivable) -> None:
-        """Apply a receivable on its pay date. Any findings carry the ex-date, so are backdated."""
+        """Apply a receivable on its pay date. Any findings are backdated to the ex-date."""
         portfolio, action = receivable.portfolio, receivable.action
         findings_before = len(portfolio.findings)
         for flag in receivable.flags(self._reference_data, self._date):
@@ -237,7 +237,7 @@ class ExDate:
         """Return the account's action for each of the day's events on one security.
 
         A plain RTS is left out, because the RTS-T that comes with it issues the rights. A DRIP is
-        left out unless the account is in the plan.
+        left out unless the account is in the reinvestment plan.
         """
         items = []
         other_accounts = [

@@ -42,7 +42,7 @@ class LaterShare:
 class RestOfDay:
     """The actions that will be applied to an account after the current one, on the same ex-date.
 
-    `shares` describes those of them that take some of the same stock's basis.
+    `shares` has an entry for each of those actions that takes a share of the same stock's basis.
     """
 
     actions: Sequence[Action] = ()
@@ -74,7 +74,7 @@ class RestOfDay:
 
     @property
     def distributions(self) -> list[LaterShare]:
-        """The later shares that move basis to anything other than more of the same stock."""
+        """The later actions that move basis to anything other than more of the same stock."""
         return [share for share in self.shares if not share.is_free_issue]
 
     def competing_shares(self, *, is_free_issue: bool) -> list[LaterShare]:

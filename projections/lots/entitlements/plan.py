@@ -217,9 +217,9 @@ class Planner:
     def _rounded_as_rows_show(
         self, due: Allotment, ratio: Fraction, portfolio: Portfolio
     ) -> Allotment:
-        """Round a manual split that has no Round as the account's rows show that it was rounded.
+        """Round a manual split that has no Round in the way that the account's rows imply.
 
-        If they show nothing, the default rounding is kept, and is flagged unless it is customary.
+        If they imply nothing, the default rounding is kept, and is flagged unless it is customary.
         """
         action, jurisdiction, exact = (
             self._action,
@@ -257,9 +257,10 @@ class Planner:
     def _units_elected(
         self, elections: list[Swap] | list[TakeUp], most: Decimal, kind: str
     ) -> Decimal:
-        """Return the units that the holder elected, up to `most`, the units that are open to it.
+        """Return the units that the holder elected, but no more than the `most` that are offered.
 
-        With no election, nothing is taken. An election that gives no units takes them all.
+        With no election, nothing is taken. An election with its units left blank takes them all,
+        and so does a notional holder.
         """
         if self._account is None:
             return most

@@ -46,7 +46,7 @@ class Receivable(NamedTuple):
     portfolio: Portfolio
     action: Action
     elections: MatchedElections
-    entitled: list[Lot]  # as they were on the ex-date
+    entitled: list[Lot]
     is_capital: bool
 
     def lots(self) -> Iterator[tuple[Lot, Decimal]]:

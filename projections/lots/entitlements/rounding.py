@@ -16,7 +16,7 @@ from projections.actions.terms.ratios import ratio_as_text
 from projections.lots.position import Portion
 from projections.values.findings import HeldBack, ReviewCode
 
-# A position made of thirds, or a third tripled, is whole although its digits fall short.
+# Three thirds come to 0.999… in decimals, so a number this near to a whole one is taken as whole.
 _AS_GOOD_AS_WHOLE = Fraction(1, 10**11)
 LARGEST_ROUNDING = Decimal("0.01")  # the most, in units, that a registrar's rounding can explain
 

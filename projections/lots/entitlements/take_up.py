@@ -27,8 +27,8 @@ def take_up_fees(rows: TakeUpRows) -> Figure | None:
 def take_up_price(rows: TakeUpRows, leg: Leg, offered: Decimal) -> Figure | None:
     """Return the average price paid for one unit, or None if no row gives an amount, price or fx.
 
-    A row that gives no units is for all that were `offered`. A row that gives neither an amount
-    nor a price is costed at the leg's Price.
+    A row with its units left blank is for all that were `offered`. A row that gives neither an
+    amount nor a price is costed at the leg's Price.
     """
     if all(row.amount is None and row.price is None and row.fx is None for row, _ in rows):
         return None

@@ -34,7 +34,7 @@ def taxed_on_receipt(entitlement: Entitlement) -> Outcome:
 def allocated(entitlement: Entitlement) -> Outcome:
     """Share the basis among the stock, the issues and the cash, according to their factors.
 
-    The issues are not taxed. The cash is a gain to the extent that it exceeds its share.
+    The issues are not taxed. The cash less its share of the basis is a gain or a loss.
     """
     issued = [
         IssuedUnits(issue, issue.share_of(entitlement.basis)) for issue in entitlement.issues_due
@@ -119,7 +119,8 @@ def swapped(entitlement: Entitlement) -> Outcome:
 def rolled_over(entitlement: Entitlement) -> Outcome:
     """End the lot, and share its basis among the issues and the cash by their factors.
 
-    This is a tax-free takeover. Only the cash is taxed, on its excess over its share.
+    This is a tax-free takeover or split-up. The issues are not taxed. The cash less its share of
+    the basis is a gain or a loss.
     """
     shares = [part.share_of(entitlement.basis) for part in (*entitlement.cash, *entitlement.issues)]
     bases = iter(adding_up_to(entitlement.basis, shares))

@@ -2,7 +2,7 @@
 
 A check changes no figure. It yields `ReviewFinding`s, which become review items and flags.
 
-`DailyLoop` runs these before its first day, and reports each finding when its date comes:
+`DailyLoop` runs these before its first day, and handles each finding when its date comes:
 
 - `duplicate_trades` finds a row that seems to have been loaded twice.
 - `holder_notices` finds price factors and rescinds that call the actions into question. It also

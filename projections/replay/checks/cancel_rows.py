@@ -1,7 +1,7 @@
-"""Checking each cancel row against the row that it reverses.
+"""Checking each cancel row against the row that it cancels.
 
 A cancel row names its target only by id, and takes effect before the replay starts. A mistyped id
-would therefore reverse nothing, or the wrong trade. `run_replay` makes this check at its end.
+would therefore cancel nothing, or the wrong trade. `run_replay` makes this check at its end.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ def cancel_row_findings(
 
 
 def _names_another_security(cancel: Cancel, target: ActivityEvent, master: SecurityMaster) -> bool:
-    """Return whether the cancel row names a different security from the row that it reverses."""
+    """Return whether the cancel row names a different security from the row that it cancels."""
     names = (cancel.security, target.activity.security)
     if not all(names) or names[0] == names[1]:
         return False

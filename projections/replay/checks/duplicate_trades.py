@@ -40,7 +40,10 @@ class _TradeVersion(NamedTuple):
 def duplicates(
     facts: EffectiveFacts, master: SecurityMaster, confirmed: Confirmations
 ) -> Iterator[ReviewFinding]:
-    """Yield a finding for each pair of rows that seem to be one. Confirmed rows are skipped."""
+    """Yield a finding for each pair of rows that seem to be one trade or payment.
+
+    Confirmed rows are skipped, and two manual rows are never compared with each other.
+    """
     if not facts.has("broker"):
         return
     # The rows of each account and type of row, by the kind of file that they came from.

@@ -69,7 +69,7 @@ def open_rights(
 
 
 def unsettled_gifts(gifts: Iterable[tuple[Gift, Disposal]]) -> Iterator[ReviewFinding]:
-    """Yield a finding, for giver and receiver, on each transfer whose cost did not converge.
+    """Yield a finding, for giver and recipient, on each transfer whose cost did not converge.
 
     Under UK rules, shares that go back and forth between taxpayers within 30 days can make each
     transfer's cost depend on the other's.
@@ -123,9 +123,10 @@ def misspelled_accounts(
 
 
 def twin_accounts(portfolios: dict[str, Portfolio]) -> Iterator[ReviewFinding]:
-    """Yield a finding for each account whose name differs from another only in case or spacing.
+    """Yield a finding for each account that has the same words in its name as an earlier one.
 
-    GROWTH and Growth are probably one account, whose lots are being kept in two halves.
+    Case, spacing and punctuation are ignored. `My-Fund` and `MY FUND` are probably one account,
+    whose lots are being kept in two halves.
     """
     first: dict[object, str] = {}
     for name, portfolio in portfolios.items():

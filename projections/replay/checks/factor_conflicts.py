@@ -2,7 +2,7 @@
 
 A vendor's price factor is independent evidence of an action's terms. A 2-for-1 split should have a
 factor of 0.5, so a factor of 0.25 means that one of the two sources is wrong. The action is still
-applied, and `notices_for_holders` passes the finding to its holders.
+applied, but its holders get a finding. `notices_for_holders` runs this check.
 """
 
 import datetime as dt
@@ -131,7 +131,7 @@ def _closes_after_a_split(
 def _order_conflicts(
     factors: list[FactorEvent], actions: list[Action], reported: list[Action]
 ) -> Iterator[ReviewFinding]:
-    """Yield a finding if AF and the source applied put cash on opposite sides of the day's split.
+    """Yield a finding if AF and the action in force disagree on whether cash precedes a split.
 
     `reported` is every source's version of the security's actions.
     """

@@ -2,7 +2,7 @@
 
 US and UK rules match a sale with a purchase in the next 30 days. Suppose that a taxpayer sells all
 their shares, the stock splits, and they buy again. The match depends on the split's ratio. But they
-held nothing on the ex-date, so a flag on the split never reached their account. `run_replay` calls
+held nothing on the ex-date, so no flag on the split was put on their account. `run_replay` calls
 `uncertain_matches` at the end to flag such sales and purchases.
 """
 

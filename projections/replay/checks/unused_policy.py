@@ -38,7 +38,7 @@ def unused_account_entries(
 
 
 def matched_entries(reference_data: ReferenceData) -> Iterator[tuple[str, Action]]:
-    """Yield each action that a dated entry for all accounts matches, after the entry's `repr`."""
+    """Yield the `repr` of each dated entry for all accounts, with each action that it matches."""
     for entry, date in _dated(reference_data.resolved_policy.policy):
         if not _account_of(entry):
             yield from (
