@@ -26,7 +26,7 @@ from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 class Leg:
     """One part of an action: the stock that is held, a security that is issued, or a cash payment.
 
-    None is a figure that the record does not give.
+    A figure that the record does not give is None.
 
     Attributes:
         name: The leg's code or other identifier, for messages.
@@ -200,7 +200,7 @@ class Action:
         return any(note.code is ReviewCode.CONFLICTING_RECORDS for note in self.notes)
 
     def finding(self, flag: ReviewFlag, account: str | None, verdict: str = "") -> ReviewFinding:
-        """Return a finding about this action. Its message starts with the event code."""
+        """Return a finding about this action. Its message starts with the event and `verdict`."""
         prefixed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")
         return ReviewFinding(
             prefixed, self.date, self.name, self.securities, self.sources[0], account

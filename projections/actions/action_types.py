@@ -73,8 +73,8 @@ def missing_input(what: str) -> HeldBack:
 def action_type_of(action: Action, *, is_marked_split_off: bool) -> ActionType:
     """Return the type of an action whose event code is known.
 
-    A DIST is a split-off if its description says so, or if the caller does, as when the policy
-    marks it as one.
+    A DIST is a split-off if its description says so, or if `is_marked_split_off` is set, as it is
+    when the policy marks the action.
     """
     if action.event == EventCode.DIV and action.issues:
         return ActionType.SCRIP_DIVIDEND

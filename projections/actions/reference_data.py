@@ -6,7 +6,7 @@ are also the evidence for which names mean the same security. `ReferenceData` ta
 1. It finds the records in force, and makes an `ActionBuilder` for each action.
 2. It resolves every name in those records and in the activity, which gives the security master.
 3. It sets aside the vendors' actions that manual actions override.
-4. It resolves the policy, prices and exchange rates against the security master.
+4. It prepares the lookups of the policy, prices and exchange rates.
 5. It builds each action.
 
 The choice among several sources' versions of an action depends on the holder's exchange, so it is
@@ -54,7 +54,7 @@ LONGEST_RIGHTS_PERIOD = dt.timedelta(days=60)
 
 
 class ReferenceData:
-    """The securities, corporate actions, prices, rates and policy that some facts give.
+    """The securities, corporate actions, prices, rates and policy for one set of facts.
 
     Use `events_on` for the actions to apply. `actions` has every version, and so has duplicates.
 
@@ -65,7 +65,7 @@ class ReferenceData:
         actions: Every source's version of each security's actions, less those that are overridden.
         days: For each ex-date, the securities that have an action.
         pay_days: Every day on which an action is paid.
-        notices: Findings about records that could not be matched, by date.
+        notices: The findings about unmatched rescinds and ambiguous names of stocks, by date.
         rescinds: One rescind for each action that the SE feed took back in full.
         overridden: The builders of the vendors' actions that manual actions override.
         overridden_securities: The securities of those overridden actions.

@@ -19,8 +19,8 @@ from projections.securities.master import Security, SymbolPeriod
 class _RecordedSecurities:
     """An index of the securities that have actions or price factors.
 
-    It has each security's ex-dates, the securities that a vendor covers, and their symbol periods
-    by code without punctuation.
+    It has each security's ex-dates and symbol periods, and notes which securities a vendor covers.
+    The periods are indexed by code, without punctuation.
     """
 
     def __init__(self, reference_data: ReferenceData) -> None:
@@ -72,7 +72,7 @@ def other_spellings(
 def _under_another_exchange(
     name: Identifiers, reference_data: ReferenceData
 ) -> Iterator[SymbolPeriod]:
-    """Yield the uses of the same code under another exchange's name, or without its suffix.
+    """Yield the symbol periods of the same code on another exchange, or without its suffix.
 
     An exchange with another currency is left out, since XLON:ANZ is not XASX:ANZ.
     """

@@ -2,7 +2,7 @@
 
 A price or a number of units from one date cannot be compared with one from another until the splits
 in between are allowed for. After a 1-for-10 consolidation and a 1-for-4 bonus, one unit has become
-1/10 × 5/4 = 1/8. Valuation, the tax rules and the matching of brokers' rows all need this figure.
+1/10 × 5/4 = 1/8. Valuation, the tax rules and baskets all need this figure.
 """
 
 import datetime as dt
@@ -38,7 +38,7 @@ def units_become(
 
     `is_free` says which issues of the stock count. One day's issues are all counted on the previous
     close's holding, so their ratios add, unless their source puts one after another. Actions that
-    have a fault are left out.
+    have a fault are left out. The result is kept between 1 / `MOST_UNITS` and `MOST_UNITS`.
     """
     units = Fraction(1)
     issued: dict[object, Fraction] = defaultdict(Fraction)

@@ -2,7 +2,8 @@
 
 The names that one account uses can change what a name means in another. If one account buys
 XLON:ANZ, then another account's bare ANZ may become ambiguous. A replay of a few accounts must
-therefore know the names that all the others use, but it needs nothing else from them.
+therefore know the names that all the others use. `ActivityReference` lists the few other things
+that it needs from them.
 
 `references_in` extracts these references from rows of activity. `ranges_in` works out the loads
 during which each was in force, and the read models store those ranges, so that a partial replay is
@@ -28,7 +29,7 @@ class ActivityReference(NamedTuple):
     `kind` says what `name` holds. The parts of a pair or a split are separated by tabs.
 
     - "name": the name of a security, as a row writes it.
-    - "pair": a date, an ISIN and a name. Rows give the ISIN beside the name, first on that date.
+    - "pair": a date, an ISIN and a name. The date is the first on which a row gives both.
     - "split": a date and a name. A broker reported a split of the security on that date.
     - "account": the name of an account that has a row or receives a transfer.
     """

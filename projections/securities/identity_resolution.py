@@ -3,8 +3,9 @@
 One record may name a security by SecID, ISIN and code, while another gives only a code. To join
 them up, `resolve_identities` takes each use of identifiers in turn, strongest first, and either
 matches it with a security already found or creates one. A change of code ends one symbol period and
-begins another. If the new code has already been given to a separate security, the two are merged.
-Last, each name in the activity that no record matches becomes a security of its own.
+begins another. If later records have already created a security under the new code, the two are
+merged. After the records, each name in the activity that no record matches becomes a security of
+its own.
 
 The uses are sorted first, so the result does not depend on the order in which files were loaded.
 `ReferenceData` is the caller.
@@ -150,7 +151,7 @@ class _Resolver:
             self._carry_on(security, ids, use.becomes, exchange, use.date)
 
     def finish(self, uses: list[IdentifierUse], pairs: Pairs) -> None:
-        """Add what only the activity knows, and point each use at the securities left by merges."""
+        """Add what only the activity knows, and update each use for any merged securities."""
         with_recorded_isin = {
             period.security for periods in self.master.by_isin.values() for period in periods
         }
@@ -172,9 +173,10 @@ class _Resolver:
     ) -> None:
         """Use a code and an ISIN that a row gives together, without overruling any record.
 
-        If the two belong to separate securities and the code's has no ISIN or SecID, the securities
-        are merged. A new ISIN is added to the code's security, unless records give that another
-        ISIN. It becomes a new security if the code is ambiguous or is a foreign security's.
+        If the code and the ISIN belong to separate securities, and the code's security has no ISIN
+        or SecID, the two are merged. An unknown ISIN becomes a new security if the code is
+        ambiguous or belongs to another country's security. Otherwise it is added to the code's
+        security, unless the records give that security another ISIN.
         """
         isin = Identifiers(isin=ids.isin)
         match = self.master.find(ids.model_copy(update={"isin": None}), date)
@@ -203,7 +205,7 @@ class _Resolver:
         return next(iter(exchanges.values())) if len(exchanges) == 1 else None
 
     def _with_stock_exchange(self, use: IdentifierUse) -> Identifiers:
-        """Return the use's identifiers, giving an issue that has no exchange that of its stock.
+        """Return the use's identifiers, with the stock's exchange for an issue that has none.
 
         The exchange is left blank if the activity names the issue only on other exchanges.
         """
@@ -216,7 +218,7 @@ class _Resolver:
         return ids.model_copy(update={"exchange": stock.listing.exchange})
 
     def _candidates(self, ids: Identifiers, use: IdentifierUse) -> list[Listing]:
-        """Return the listings that the identifiers could mean, or none for a new security.
+        """Return the listings that the identifiers could mean. A new security has none.
 
         A new SecID of EDI's is always a new security. A new id of Databento's is matched by ISIN or
         code, but never with a security that has another id of Databento's.
@@ -272,7 +274,7 @@ class _Resolver:
         ]
         listings = [Listing(Security(), exchange) for exchange in exchanges]
         if len(listings) + len(known_markets) > 1:
-            # The name may prove ambiguous. Index these now, so that review reaches their holders.
+            # The name may prove ambiguous. Index these now, so that their holders get the flag.
             for security, exchange in listings:
                 self._note_identifiers(security, Identifiers(code=ids.code), exchange, dt.date.min)
         return listings
@@ -411,7 +413,7 @@ def _begin_period(
 
 
 def _end_periods(periods: list[SymbolPeriod], date: dt.date) -> None:
-    """End on a date those of the periods that cover it."""
+    """End each period that covers the date, on that date."""
     for period in periods:
         if period.covers(date):
             period.end = date

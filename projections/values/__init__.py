@@ -1,6 +1,6 @@
 """The small types that the other projections share.
 
-In the order in which a calculation meets them:
+Most of them carry a calculation's results to a report:
 
 - `figures` defines `Figure`, a number that carries its formula and its currency.
 - `findings` defines how a problem is raised for review, and `review_rows` turns it into a row.

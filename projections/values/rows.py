@@ -26,7 +26,8 @@ class Holding(Value):
         security: The security's code on the report's date.
         lot: The lot's id, which `Book.explain` accepts.
         parent: The id of the lot that this lot came from.
-        acquired: The start of the holding period.
+        acquired: The day on which the lot counts as bought, which normally starts its holding
+            period.
         received: The date of the trade, or the ex-date of the action that created the lot. It is
             also given for a parcel.
         basis: The total cost basis, in `currency`.
@@ -289,7 +290,7 @@ class Step(Value):
 
 
 class Branch(Value):
-    """A row of `Book.lineage`: one action in a family tree, leading from `parent` to `security`.
+    """A row of `Book.lineage`: one leg of an action in a family tree, from `parent` to `security`.
 
     The first row is the security that was asked about, and has no action.
 

@@ -29,7 +29,7 @@ class Absence(NamedTuple):
 
 
 def absences_in(events: list[FactorEvent]) -> list[Absence]:
-    """Return those of one listing's records that were cancelled by being left out."""
+    """Return an `Absence` for each of one listing's records that a later download left out."""
     files: dict[int, list[FactorEvent]] = defaultdict(list)
     for event in events:
         files[event.load].append(event)

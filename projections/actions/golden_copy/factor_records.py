@@ -199,7 +199,7 @@ class FactorsInForce:
         if new.vendor == "asx":
             active, earlier = events, []
         elif new.reasons == _CASH_AND_SCRIP_ONLY and len(earlier) == len(active) == 1:
-            # One half of a dividend may be issued without the other.
+            # The cash half and the scrip half of a dividend may be published separately.
             is_other_half = bool(earlier[0].record.new_units) != bool(new.new_units)
             if is_reissue or is_other_half or new.vendor == "databento":
                 active, earlier = _each_once(earlier + active), []
@@ -231,7 +231,7 @@ def _as_pending(event: FactorEvent) -> FactorEvent:
 
 
 def _is_same_day_reissue(old: FactorRecord, new: FactorRecord) -> bool:
-    """Return whether Databento corrected a factor on its first day, when it sends no rescind."""
+    """Return whether Databento corrected a factor within a day, when it sends no rescind."""
     if old.published is None or new.published is None:
         return False
     return old.published < new.published and may_still_change(old.published, new.published)

@@ -1,10 +1,10 @@
 """The choice among the exchanges and feeds, within one kind of source, that carry one action.
 
 A company that is listed in Sydney and in London has each dividend in the feeds of both markets,
-perhaps with different ex-dates. A holder must get the dividend once. The version that is kept is
-one that can be applied, and then the version for the holder's own exchange, and then the version
-for the security's home exchange. This module also gathers the alternative choices of one event
-into an `EventOptions`, and flags two actions that both apply but may be the same action.
+perhaps with different ex-dates. A holder must get the dividend once. A version that can be applied
+is preferred to one that is held back. After that, the holder's own exchange is preferred, and then
+the security's home exchange. This module also gathers the alternative choices of one event into an
+`EventOptions`, and flags two actions that both apply but may be the same action.
 
 `source_priority` calls `events_for_holder` once for each kind of source. `version_ranking` has the
 shared steps, and says how this choice differs from the other two.
@@ -39,7 +39,7 @@ def events_for_holder(actions: list[Action], exchange: str | None) -> list[Event
     versions_of: dict[EventOptions, list[Action]] = {}
     for versions in days.values():
         best = _best_of_day(versions, exchange)
-        # A day's only event represents every version that was passed over, under any reference.
+        # If only one event is kept, all the day's versions are of it, whatever their references.
         for options in best:
             versions_of[options] = versions if len(best) == 1 else [options.default]
     events = _with_choices_joined(_without_other_ex_dates(versions_of, exchange))
@@ -97,7 +97,8 @@ def _merged(kept: list[EventOptions], others: list[EventOptions]) -> list[EventO
     """Return the events kept so far, and any more that the next listing has on the same day."""
     if len(kept) == len(others) == 1:
         kept = [_compared(kept[0], others[0].default)]
-    # References can differ by exchange, so an unknown reference is new only if there is a surplus.
+    # References can differ by exchange. Each kept event that the next listing seems to lack is
+    # therefore taken to be one of that listing's unmatched events, and only the rest are new.
     kept_refs = {options.default.ref for options in kept}
     other_refs = {options.default.ref for options in others}
     unmatched = [options for options in others if options.default.ref not in kept_refs]
@@ -192,7 +193,8 @@ def _is_entered_twice(action: Action, earlier: Action) -> bool:
         return _is_cash_entered_twice(action, earlier)
     if len(set(action.securities)) > 1:
         return True
-    # Two rows in one file are meant, unless one has the ex-date and the other the effective date.
+    # Two rows in one file are taken to be two actions, unless they are on consecutive weekdays. One
+    # may then have the ex-date, and the other the effective date.
     is_listed_together = len(codes) == 1 and action.sources[0].file == earlier.sources[0].file
     is_meant = is_listed_together and not _is_next_weekday(action.date, earlier.date)
     if action.date != earlier.date and (is_meant or EventCode.DRIP in codes):

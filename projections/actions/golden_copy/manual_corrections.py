@@ -24,7 +24,7 @@ from projections.actions.golden_copy.record_sets import (
 )
 from projections.values.findings import ReviewCode, ReviewFlag
 
-# A reloaded file's action this close to one that it used to have may be a correction of that one.
+# An action in a reloaded file may be meant to correct an earlier action that is this close in date.
 _NEAR = dt.timedelta(days=21)
 
 
@@ -122,7 +122,7 @@ class ManualCorrections:
             )
 
     def _cancel_vendors_action(self, rescind: RecordEvent) -> bool:
-        """Cancel the vendors' actions that a manual rescind names, and return whether it named any.
+        """Cancel the vendors' actions that a manual rescind names. Return whether it did so.
 
         Nothing is cancelled if the name matches two securities.
         """

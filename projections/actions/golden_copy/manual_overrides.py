@@ -1,8 +1,9 @@
 """Which of the vendors' actions are overridden by manual actions.
 
 A manual action replaces every vendor's action that has the same security, ex-date and event code.
-If it gives a vendor's reference in its Action column, it replaces that action alone. A user can
-therefore correct a special dividend and leave the final dividend of the same day as it is.
+If it gives a vendor's reference in its Action column, it replaces only that action on each listing
+that has the reference. A user can therefore correct a special dividend and leave the final dividend
+of the same day as it is.
 
 `ReferenceData` calls this once securities have been identified, because a manual row and a vendor's
 record may name one security differently.

@@ -41,7 +41,8 @@ class ActionKey(NamedTuple):
 class RecordSet:
     """The records in force for one `ActionKey`.
 
-    The fields that are not listed here become the `Action`'s fields of the same names.
+    Apart from `key`, the fields that are not listed here become the `Action`'s fields of the same
+    names.
 
     Attributes:
         events: The log's events, each of which has a record and the file and line that it came

@@ -38,7 +38,7 @@ _ONCE_A_DAY = {*RECONSTRUCTIONS, EventCode.DIST, EventCode.DMRGR}
 
 
 class _Terms(NamedTuple):
-    """What an action gives for one unit held. None is a figure that the action does not give."""
+    """What an action gives for one unit held. A figure that it does not give is None."""
 
     units: Fraction | None  # the units that one unit becomes
     cash: Fraction | None
@@ -107,7 +107,8 @@ def _has_same_date_and_code(one: Action, other: Action) -> bool:
 def _is_close_match(one: Action, other: Action) -> bool:
     """Return whether two actions of one event group, less than a week apart, are the same action.
 
-    Two spin-offs are, whatever their terms. A split and a bonus must also have the same terms.
+    Two different codes that change the number of units, such as a split and a bonus, must also have
+    the same terms. Any other pair, such as two spin-offs, matches whatever its terms.
     """
     needs_same_terms = _group(one) == "units" and one.event != other.event
     return _is_near_in_group(one, other) and (not needs_same_terms or has_the_terms_of(one, other))

@@ -124,7 +124,7 @@ class VendorCorrections:
             earlier.notes.append(ReviewFlag(ReviewCode.PENDING, message))
             return
         is_whole = len(published) >= len(earlier.events) and not earlier.fault
-        # A pending record may not yet have named its issue, so no later one could match it.
+        # A pending record that names no issue is never kept, since no later record could match it.
         named = [e for e in earlier.events if e.record.status == "A" or not e.record.new.is_blank]
         replaces_all = is_whole and (earlier.is_pending or len(published) > 1)
         kept = [] if replaces_all else _without(named, published)

@@ -8,14 +8,14 @@ the same event.
 
 Three modules use these steps, and each supplies its own ranking and its own test of sameness:
 
-- `listing_priority` chooses among the exchanges and feeds of one kind of source. Those agree on
-  event codes, so it matches actions by date, event code and reference.
-- `source_priority` chooses among kinds of source. Those differ in codes, references and dates, so
+- `listing_priority` chooses among the exchanges and feeds of one kind of source. These sources
+  agree on event codes, so it matches actions by date, event code and reference.
+- `source_priority` chooses among kinds of source. These differ in codes, references and dates, so
   it also matches actions by event group and terms.
 - `price_factors.source_priority` chooses among price factors. A factor has no terms to compare,
   and one source may compound what another lists separately, so it matches by value and by product.
 
-`keep_best` and `pair_off` work on any kind of version. The other functions put flags on actions.
+`grouped`, `keep_best` and `pair_off` work on any kind of version. The rest put flags on actions.
 """
 
 import datetime as dt

@@ -71,7 +71,7 @@ class BasisAllocation:
         known = [factor for factor in factors if factor is not None]
         if fault := self._fault(known, len(factors)):
             return self.issues, self.cash, fault
-        # The largest leg takes the remainder: a small one could be taken below zero.
+        # The largest factor absorbs the difference from 1, since a small one might go negative.
         largest = max(reversed(range(len(known))), key=known.__getitem__)
         if not notes and sum(known) != ONE:
             notes[largest] = (
@@ -87,8 +87,9 @@ class BasisAllocation:
     def _worked_out(self, factors: _Factors) -> tuple[_Factors, dict[int, str]]:
         """Share what the given factors leave among the blank ones, by market value.
 
-        Return the factors, and a note of the working for each place that was filled. If a value is
-        missing, the factors are returned as they were.
+        Return the factors, and a note of the working for each place that was filled. A single blank
+        needs no market values. If there are several and a value is missing, the factors are
+        returned as they were.
         """
         blanks = [place for place, factor in enumerate(factors) if factor is None]
         left = ONE - sum((factor for factor in factors if factor is not None), ZERO)

@@ -2,7 +2,7 @@
 
 This takes two stages, because an action refers to securities, and securities are identified from
 the records of all actions. A new `ActionBuilder` lists the identifiers that its records use.
-`ReferenceData` resolves those of every builder together, and then asks each builder for its action.
+`ReferenceData` resolves all the builders' identifiers together, and then asks each for its action.
 
 Bad records never raise an error here. A problem that prevents the action from being applied becomes
 its `fault`, and a lesser problem becomes one of its `notes`.
@@ -69,7 +69,8 @@ class ActionBuilder:
         self.record_set = record_set
         self._event = record_set.key.event
         self._roles = roles_of(record_set.records)
-        # A record that is not applied still shows who holds a code, but changes none.
+        # An action that is not applied still shows which security had a code on its date, but it
+        # must not rename or end that security.
         applies = not (overridden or record_set.is_pending or record_set.fault)
         self.stock = self._stock_use(applies)
         self._issues = {

@@ -5,8 +5,8 @@ it blank. The role must then be inferred. A record that names another security i
 The hard case is a dividend with two records that both name only the stock: the record with the much
 larger Factor or Value is the stock's, and the other is the cash.
 
-`ActionBuilder` calls `roles_of` to sort records into legs, and the correction rules call it to
-match a re-issued record with the record that it replaces.
+`ActionBuilder` calls `roles_of` to sort records into legs, and the correction rules use it to match
+a re-issued record with the record that it replaces.
 """
 
 import datetime as dt
@@ -15,7 +15,7 @@ from decimal import Decimal
 
 from ledger.domain.records import CONTINUATIONS, ENDINGS, ActionRecord, EventCode, Parcel
 
-# These are values of EDI's Class column.
+# These two are values of EDI's Class column.
 _CASH_DIVIDEND = "014"
 _SCRIP_DIVIDENDS = ("015", "016")
 _PAID_IN_CASH = (EventCode.RCAP, EventCode.CALL)
@@ -91,7 +91,8 @@ def _is_majority_share(factor: Decimal | None) -> bool:
 def _stock_among(records: list[ActionRecord]) -> int | None:
     """Return the place of the stock's own record, or None if no record is clearly the stock's.
 
-    That record has no ratio and no price, and has the greater part of the worth.
+    The stock's record has no ratio and no price. Among several such records it has the largest
+    Factor, or else Value. If the others would be cash, that figure must be at least twice theirs.
     """
     places = [n for n, record in enumerate(records) if not (_has_a_ratio(record) or record.price)]
     if len(places) < 2:

@@ -36,7 +36,8 @@ def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iter
             yield unused_figure(f"the Ratio in {source}")
         if role is not Parcel.CASH and not is_one_for_one and not record_set.fault:
             yield from _inverted_ratio(record, source)
-        # The feed fills in every column, and a row with a Class was copied from it.
+        # The feed fills in every column, so the remaining checks are only for manual rows. A manual
+        # row that has a Class was copied from the feed, and is skipped too.
         if not record_set.is_manual or record.event_class is not None:
             continue
         if record.price and record.event not in _HAVE_A_PRICE:

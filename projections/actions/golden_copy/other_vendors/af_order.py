@@ -21,7 +21,8 @@ from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, 
 from projections.values.findings import ReviewCode
 
 _FITS_WITHIN = Decimal("0.01")
-_FAR_OFF = 3  # Rounding, tax withheld or the day's other payments explain less than this.
+# Rounding, tax withheld and the day's other payments cannot explain a threefold difference.
+_FAR_OFF = 3
 _IN_CASH = (EventCode.CALL, EventCode.DIV, EventCode.RCAP)
 
 
@@ -43,7 +44,7 @@ def in_linked_order(day: list[VendorTerms]) -> list[VendorTerms]:
 
 
 def _checked_against_its_factor(terms: VendorTerms) -> VendorTerms:
-    """Flag a payment, on a day with no split, whose factor is far from 1 less cash over Close."""
+    """Flag a payment, on a day with no split, whose factor is far from 1 − Cash / Close."""
     record = _record(terms)
     if not (record.close and _is_priced_cash(terms)):
         return terms
@@ -95,7 +96,7 @@ def _is_close_after(record: FactorRecord, before: Decimal, factor: Decimal) -> b
 
 
 def _shares_of_price(record: FactorRecord, close: Decimal) -> list[Decimal]:
-    """Return the possible values of the cash over the Close, or none if the currencies differ.
+    """Return the possible values of Cash / Close, or an empty list if their currencies differ.
 
     On a market that quotes in pence, the Close may be in either pence or pounds.
     """

@@ -157,7 +157,7 @@ def _dividends_of(stated: BreakdownRecord, near: list[EventOptions]) -> list[Eve
         return linked or (dividends if len(dividends) == 1 else None)
     equal = [o for o in linked or dividends if is_same_amount(amounts[o] or ZERO, breakdown.total)]
     if equal:
-        # Of two equal dividends, take the one that cites fewer records, and so has no breakdown.
+        # Of two equal dividends, take the one that cites fewer records: it has no breakdown yet.
         return sorted(equal, key=lambda options: len(options.default.sources))[:1]
     in_all = sum((amounts[options] or ZERO for options in dividends), ZERO)
     return dividends if is_same_amount(in_all, breakdown.total) else None
@@ -235,7 +235,7 @@ def _with_flags(action: Action, record: Action, breakdown: Breakdown) -> Action:
     action = replace(action, sources=tuple(dict.fromkeys((*action.sources, source))))
     if breakdown.event == FRANKING and not breakdown.problems:
         action = replace(action, payout=action.payout or record.payout)
-    if breakdown.event == PROPERTY_INCOME:  # Baskets need these too, and ignore tax notes.
+    if breakdown.event == PROPERTY_INCOME:  # Baskets need these, and ignore tax notes.
         return replace(action, notes=(*action.notes, *flags))
     topic = TaxTopic.TAX_CREDITS if breakdown.event == FRANKING else None
     notes = [TaxNote(flag, topic) for flag in flags]

@@ -79,7 +79,7 @@ def with_cancellation(
     cancelled = [action for action in candidates if _has_its_cash(action, cancellation)]
     if cancellation.is_of_every_option:
         cancelled += [action for action in candidates if _is_stale(action, cancellation)]
-    # If Databento still has a like action, it may only have corrected an amount or a duplicate.
+    # If Databento still has a similar action, it may only have corrected an amount or a duplicate.
     may_be_a_correction = in_force and (cancellation.cash or cancellation.verb == "deletes")
     if not cancelled and not may_be_a_correction:
         cancelled = [action for action in candidates if action.date == cancellation.date]
@@ -130,8 +130,8 @@ def _has_its_cash(action: Action, cancellation: Cancellation) -> bool:
 def _flagged(action: Action, cancellation: Cancellation) -> Action:
     """Return a vendor's dividend held back, or any other action with a flag that it was applied.
 
-    A dividend whose record was merely deleted is applied too, as when another feed rescinds an
-    action.
+    If Databento merely deleted its record, even a vendor's dividend is applied and flagged. An
+    action that one SE feed rescinds and another still has is treated in the same way.
     """
     cause = f"{cancellation.source} {cancellation.verb} it"
     cause += f" to {cancellation.moved_to}" if cancellation.moved_to else ""

@@ -86,7 +86,7 @@ def _latest(revisions: list[AnnouncementEvent]) -> list[AnnouncementEvent]:
 
 
 def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -> AnnouncementEvent:
-    """Return the revision. If it blanks the ex-date, it is pending on the last date that it had."""
+    """Return the revision or, if it has no date, a pending copy on the last known ex-date."""
     record = event.record
     dates = [each.record.date for each in revisions if each.record.date]
     if record.date or record.other_date or not dates:
@@ -98,7 +98,7 @@ def _with_a_date(event: AnnouncementEvent, revisions: list[AnnouncementEvent]) -
 def _moves(
     event: AnnouncementEvent, stated: list[VendorTerms], revisions: list[AnnouncementEvent]
 ) -> Iterator[Cancellation]:
-    """Yield a cancellation for each former ex-date, on which another source may still have it."""
+    """Yield a cancellation for each former ex-date, which another source may still be using."""
     for terms in stated:
         if terms.breakdown or terms.event not in STATUSES or terms.event in NOTICES:
             continue
@@ -264,7 +264,7 @@ def _as_options(
     for terms in options:
         record = _record(terms)
         if terms.ref != record.event_id:
-            continue  # This is the stock part of an option with two ex-dates, held back below.
+            continue  # The stock part of an option with two ex-dates. Its cash part is held back.
         if record.payment_type == "B" and record.day("ex_date2") not in (None, terms.date):
             terms = terms.held_back("one of its options has two ex-dates")
         if problem and not terms.fault:
@@ -297,7 +297,7 @@ def _ranked(day: list[VendorTerms]) -> list[VendorTerms]:
 
 
 def _priority(terms: VendorTerms) -> int | None:
-    """Return the record's rank. Events that leave units and basis as they are have none."""
+    """Return the record's rank. A notice, a change of code or an unknown event has none."""
     priority = _record(terms).figure("rd_priority")
     is_ranked = terms.event in STATUSES or terms.event == EventCode.RTS
     if not priority or not is_ranked or terms.event in (*NOTICES, EventCode.LCC):

@@ -1,8 +1,8 @@
 """The terms in one record of Databento's corporate actions.
 
 Databento has many kinds of event, and the table that `known_events` reads gives each a `Handling`.
-There is one function here for each handling, and `_HANDLERS` lists them. An event that is not in
-the table is held back for review.
+`_HANDLERS` gives the function for each handling. An event that is not in the table is held back for
+review.
 
 `databento` calls `terms_in` for the latest revision of each record, and for earlier revisions of a
 record that is withdrawn.
@@ -358,7 +358,8 @@ def _offer(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
 
 def _review(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     """Yield the event held back for review, unless it is a voluntary offer."""
-    # The vendor calls a call and a plan voluntary, but they affect holders with no election.
+    # Databento also marks a CALL or a DRIP as voluntary, but those can affect a holder who makes no
+    # election.
     is_offer = record.event in ("ARR", "REDEM") and record.code("mand_volu_flag") == VOLUNTARY
     if not is_offer:
         yield _for_review(terms, "its terms cannot be taken from Databento's record")

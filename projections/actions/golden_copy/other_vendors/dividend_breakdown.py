@@ -16,7 +16,7 @@ from ledger.domain.exchanges import QUOTE_UNITS
 
 FRANKING, PROPERTY_INCOME, RECLASSIFICATION = "FRANK", "PID", "DIVRC"
 
-# Australia's company tax rates since franking began. Another rate is another country's imputation.
+# Australia's past and present company tax rates. Any other suggests another country's imputation.
 _COMPANY_RATES = frozenset(map(Decimal, ("25", "26", "27.5", "28.5", "30", "33", "34", "36", "39")))
 # Vendors round each part of a dividend, so the parts may miss the whole by a little.
 _ADDS_UP_WITHIN = Decimal("0.002")
@@ -26,7 +26,7 @@ _ADDS_UP_WITHIN = Decimal("0.002")
 class Breakdown:
     """The part of a dividend that is franked, is property income, or is a return of capital.
 
-    Amounts are for each unit held, in whole currency. None is what the record does not say.
+    Amounts are for each unit held, in whole currency. A figure that is not known is None.
     """
 
     event: str
@@ -83,7 +83,8 @@ def _of_two_parts(event: str, part: Decimal | None, rest: Decimal | None) -> Bre
 def _franking(record: Announcement) -> Breakdown:
     """Read a FRANK. Its subtype may say that the dividend is fully franked (F) or unfranked (U)."""
     franked, unfranked = record.figure("franked_div"), record.figure("unfranked_div")
-    # Conduit foreign income is unfranked. If it exceeds that amount, it was stated apart from it.
+    # Conduit foreign income is part of the unfranked amount. If it exceeds the stated unfranked
+    # amount, the record must have given the two separately.
     foreign = record.figure("conduit_foreign_income")
     if foreign and foreign > (unfranked or ZERO):
         unfranked = (unfranked or ZERO) + foreign

@@ -32,7 +32,8 @@ class Supplements:
 
     Attributes:
         breakdowns: Each security's FRANK, PID and DIVRC records.
-        overridden: The AF and Databento actions that manual actions override. Their details count.
+        overridden: The AF and Databento actions that manual actions override. They still supply
+            details, such as the day of payment.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class Supplements:
         exchange: str | None,
         actions: list[Action],
     ) -> list[EventOptions]:
-        """Return the events with their supplements. They were chosen from among `actions`."""
+        """Return the events with their supplements. `actions` has every source's versions."""
         versions = [*actions, *self.overridden.get(security, ())]
         events = with_other_versions(events, versions)
         for cancellation in self._cancellations.get(security, ()):
