@@ -156,7 +156,7 @@ class LogQuery(KnownAtParameters):
 class ExplainQuery(AccountParameters):
     """List each step in the calculation of a lot or a tax row, with its formula and source."""
 
-    lot: str = Field(description="A lot's id, a tax row's item, or the id of a buy.")
+    lot: str = Field(description="A lot's id, a tax row's item, or a trade's id.")
 
     def whole_report(self, book: Book) -> Report[Any]:
         return book.explain(**self.options())

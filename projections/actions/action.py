@@ -123,7 +123,7 @@ class Action:
         event: The event code, such as SD or DIV. It may be a code that lotbook does not know.
         ref: The source's reference for the event, which is the `Action` column of a record.
         choice: The number of this alternative, if holders can choose.
-        feed: The vendor's feed, or None for a manual action.
+        feed: The vendor's feed, or None for a manual action or one made from a broker's row.
         tax_status: The status that the records give. The policy may override it.
         payout: The class of dividend (ordinary, special or pid), if the source gives one.
         moves_to: The exchange of the new listing, if the action moves the stock.

@@ -23,6 +23,7 @@ from projections.log.facts import EffectiveFacts
 from projections.lots.activity.confirmations import Confirmations
 from projections.lots.activity.handlers import ActivityHandler
 from projections.lots.activity.same_day_order import before_and_after_actions
+from projections.lots.activity.transfers import TransferCosts
 from projections.lots.broker_reported.matching import BrokerMatcher
 from projections.lots.broker_reported.split_notices import (
     broker_split_notices,
@@ -38,13 +39,10 @@ from projections.replay.checks.holder_notices import notices_for_holders
 from projections.replay.checks.unused_manual_actions import accounts_affected, no_holding_notices
 from projections.securities.master import Security
 from projections.tax.countries import JURISDICTIONS
-from projections.values.figures import Figure
 from projections.values.findings import ReviewFinding
 
 # Either one security's actions on one ex-date, or a notice about a security's records.
 ActionOrNotice = tuple[dt.date, Security] | ReviewFinding
-# The cost at which units given to another taxpayer arrive, by the giver's account and row key.
-TransferCosts = dict[tuple[str, str], Figure]
 
 _REPORTED_ACTIONS = types_of(ReportedAction)
 

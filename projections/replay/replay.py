@@ -21,6 +21,7 @@ from ledger.domain.decimals import CONTEXT
 from ledger.domain.names import Identifiers
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts
+from projections.lots.activity.transfers import TransferCosts
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Lot
 from projections.replay import flag_propagation
@@ -29,7 +30,7 @@ from projections.replay.checks import end_of_replay
 from projections.replay.checks.cancel_rows import cancel_row_findings
 from projections.replay.checks.matching_gaps import uncertain_matches
 from projections.replay.checks.unused_policy import unused_account_entries
-from projections.replay.daily_loop import DailyLoop, TransferCosts, WhatIfSale
+from projections.replay.daily_loop import DailyLoop, WhatIfSale
 from projections.values.findings import ReviewFinding
 
 # Each pass settles one more link in a chain of transfers between taxpayers.

@@ -116,7 +116,10 @@ def test_ofx_needs_no_extra(desk, monkeypatch):
         ("</BUYSTOCK>", "</SELLSTOCK>"),
         ("</BUYSTOCK>", "</BUYSTOCK>7"),
         ("</OFX>", "</OFX><A>1"),
-        ("<UNITS>100", "<UNITS>1 < 00</UNITS>"),
+        ("<UNITS>100", "<UNITS>1<b>00</UNITS>"),
+        ("</INVTRANLIST>", ""),
+        ("</BUYSTOCK>", "</BUYSTOCK></INVTRANLIST>"),
+        ("</BUYSTOCK>", "<BUYMF><INVTRAN><FITID>9</INVTRAN></BUYMF></BUYSTOCK>"),
         ("<UNITS>", "<!--<UNITS>"),
     ],
 )
@@ -133,6 +136,13 @@ def test_ofx_whose_tags_do_not_nest_is_refused(desk, old, new):
 def test_a_comment_or_cdata_does_not_cut_an_ofx_value_short(desk, units):
     terms = OFX_BUY.replace("100", units)
     desk.load("a.ofx", ofx(transaction("BUYSTOCK", 1, "20230104", terms)))
+    assert list(desk.positions().values()) == [(100, 2000)]
+
+
+def test_a_stray_bracket_does_not_cut_an_ofx_value_short(desk):
+    text = ofx(transaction("BUYSTOCK", 1, "20230104<MEMO>price < 21</MEMO>", OFX_BUY))
+    assert "'1<00' is not a number" in desk.refusal("a.ofx", text.replace(">100", ">1<00"))
+    desk.load("b.ofx", text)
     assert list(desk.positions().values()) == [(100, 2000)]
 
 
@@ -299,6 +309,15 @@ def test_a_user_defined_mapping(desk):
     [lot] = desk.book.holdings()
     assert (lot.exchange, lot.units, lot.basis, lot.currency) == ("XETR", 1000, 2511, "EUR")
     assert taxed(desk) == [("2023-04-01", "income", 80)]
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ",", ";"])
+@pytest.mark.parametrize(("mark", "units"), [(",", 1000), (".", 1)])
+def test_a_mappings_decimal_mark_settles_a_file_with_no_other_hint(desk, delimiter, mark, units):
+    mapping = desk.write("bank.toml", f'decimal_mark = "{mark}"\n{MAPPING}')
+    text = f"{MAPPED.splitlines()[0]}\n2023-02-01;Kauf;AAA;1.000;45;;;\n"
+    load(desk, text.replace(";", delimiter), mapping=mapping)
+    assert desk.positions() == {"AAA": (units, units * 45)}
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,7 @@ class ColumnMapping(Value):
     - `exchanges` gives the MIC for each of the broker's names for a market.
     - `exchange` and `currency` apply to rows that give none.
     - `fx_to` is the currency into which the file's exchange rates convert.
-    - `date_order` and `decimal_mark` apply if the file does not show them. A file with no hint of a
-      decimal comma is read with a point, whatever `decimal_mark` says.
+    - `date_order` and `decimal_mark` apply if the file does not show them.
     - `recognised_by` lists the headings by which a built-in mapping recognises its export.
     """
 

@@ -16,7 +16,10 @@ from ledger.readers.parsing.xml_file import XmlTree, refuse_entities
 _CDATA_OR_COMMENT = re.compile(
     r"<!\[CDATA\[(?P<literal>.*?)(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)", re.DOTALL
 )
-_TAG_AND_TEXT = re.compile(r"<(?P<slash>/?)(?P<name>[A-Z0-9._ ]+)>(?P<text>[^<]*)")
+# A < that opens no tag is part of the text, as in a memo that says "price < 13".
+_TAG_AND_TEXT = re.compile(
+    r"<(?P<slash>/?)(?P<name>[A-Z0-9._ ]+)>(?P<text>[^<]*(?:<(?![^<>]*>)[^<]*)*)"
+)
 _END_TAG = re.compile(r"</([A-Z0-9._ ]+)>")
 
 
@@ -39,17 +42,29 @@ def parse_ofx(file: InputFile) -> XmlTree:
                 tree.end(name)
         # An empty value that is never closed is left out, or it would enclose all that follows.
         elif text or name in ever_closed:
-            if tree.lines and not tree.open:
+            if (tree.lines and not tree.open) or _is_misplaced(name, tree.open):
                 raise _not_whole(file, line)
             element = tree.start(name, {}, line)
             if text:
                 element.text = unescape(text)
                 tree.end(name)
-        # An end tag must follow its value directly, or a stray < would cut the value short.
+        # An end tag must follow its value directly, or an unknown tag would cut it short.
         last_value = name if text and markup.startswith("</", tag.end()) else None
     if tree.open or not tree.lines:
         raise _not_whole(file, line)
     return tree
+
+
+def _is_misplaced(name: str, parents: list[str]) -> bool:
+    """Return whether this element starts a transaction that is not directly in the list of them.
+
+    Every transaction has one INVTRAN, which a trade wraps in INVBUY or INVSELL. The reader looks
+    only in the list, so a transaction anywhere else would be lost without a word.
+    """
+    if name != "INVTRAN":
+        return False
+    outer = [parent for parent in parents if parent not in ("INVBUY", "INVSELL")]
+    return outer[-2:-1] != ["INVTRANLIST"]
 
 
 def _as_plain_text(section: re.Match[str]) -> str:

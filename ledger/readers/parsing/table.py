@@ -213,7 +213,7 @@ class Table:
         if self.layout.default_locale:
             # --decimal-mark is meant for the user's own files, which may share a folder with a
             # vendor's. So here it is only the last resort.
-            fallback = assumed or self.layout.default_locale.decimal_mark or from_user
+            fallback = self.layout.default_locale.decimal_mark or assumed or from_user
         else:
             fallback = from_user or assumed
         self.marks = _convention_by_column(marks, fallback)

@@ -99,5 +99,5 @@ def _remedy_for(cause: str) -> str:
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return "Give each key and each heading only once"
     if cause.startswith(("Unclosed", "Expected ']")):
-        return "Close the bracket"
+        return "Close the bracket, and put quotation marks round a name that has a colon or a space"
     return 'Write key = "value", with plain quotation marks round text'

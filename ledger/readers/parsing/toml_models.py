@@ -63,7 +63,7 @@ def normalised_content(toml: TomlFile, spellings: Spellings) -> dict[str, Any]:
             return table
         if field in spellings.dates and not isinstance(node, dt.date):
             # pydantic would take 20070716 for a count of seconds.
-            return parsed(lambda text: parse_date(text, None), str(node), path)
+            return parsed(_parse_date, str(node), path)
         return parsed(spellings.texts.get(field), node, path) if isinstance(node, str) else node
 
     content: dict[str, Any] = normalise(toml.content, (), "")
@@ -123,3 +123,11 @@ def _keys_within(model: type[Value], path: KeyPath) -> list[str]:
             models = (t for t in (*outer, *inner) if isinstance(t, type) and issubclass(t, Value))
             model = next(models, model)
     return [info.alias or name for name, info in model.model_fields.items()]
+
+
+def _parse_date(text: str) -> dt.date:
+    """Parse a date in a TOML file, to which --date-order does not apply."""
+    try:
+        return parse_date(text, None)
+    except ValueError as error:
+        raise ValueError(error.args[0], "Write it as yyyy-mm-dd") from None

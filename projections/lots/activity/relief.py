@@ -73,7 +73,7 @@ def _report_shortfall(context: RowContext, row: _RelievingRow, found: Decimal) -
     result = "has no basis" if isinstance(row, Sell) else "was not applied"
     if row.lot:
         code, holder = ReviewCode.LOT_NOT_FOUND, f"lot {row.lot}"
-        remedy = "name a lot that is held"
+        remedy = "undo its load or add a cancel row, and enter it again with a lot that is held"
     else:
         code, holder = ReviewCode.BEYOND_HOLDING, "the account"
         remedy = "load the missing purchase, transfer or corporate action"

@@ -6,7 +6,7 @@ cost on the day of the transfer, so the replay runs again with the costs that th
 until they no longer change.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ledger.domain.activity import Transfer
@@ -25,7 +25,7 @@ from projections.values.figures import Figure, pro_rata
 from projections.values.findings import ReviewCode, ReviewFlag
 
 # The cost that each transfer carries, by the giver's account and the row's key.
-TransferCosts = Mapping[tuple[str, str], Figure]
+TransferCosts = dict[tuple[str, str], Figure]
 
 
 def apply_transfer(
