@@ -23,6 +23,6 @@ These modules define the facts:
 - `baskets`: the definition of an index of securities.
 - `positions`, `dilution_terms` and `ticks`: input to a single report, which is never recorded.
 
-The rest are shared helpers: `names`, `exchanges`, `markets`, `currencies`, `decimals`, `errors`,
-`caching`, and the dated rates and thresholds in `tables`.
+The rest are shared helpers: `names`, `exchanges`, `edi_exchanges`, `currencies`, `decimals`,
+`errors`, `caching`, and the dated rates and thresholds in `tables`.
 """

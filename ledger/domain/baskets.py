@@ -10,8 +10,8 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from ledger.domain.edi_exchanges import edi_exchange
 from ledger.domain.events import Event, Source, Value
-from ledger.domain.markets import edi_exchange
 from ledger.domain.names import account_name, in_capitals
 from ledger.domain.policy import SecurityDay
 

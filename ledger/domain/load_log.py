@@ -126,7 +126,7 @@ class LoadLog:
         last = max(files, key=lambda file: (file.edition and file.edition.sequence, file.load))
         return None if last.load == load.load else last
 
-    def replaced_by(self, file: FileLoaded) -> list[FileLoaded]:
+    def editions_it_replaces(self, file: FileLoaded) -> list[FileLoaded]:
         """Return the other editions of the same day that the given file replaces."""
         in_slot = self._same_slot(file.edition) if file.edition else []
         return [other for other in in_slot if (by := self.ended_by(other)) and by.load == file.load]

@@ -14,9 +14,9 @@ from typing import Any
 from ledger.domain.activity import MANUAL_ROW_CLASSES, Activity
 from ledger.domain.currencies import checked_currency, currency_of, unit_shown_by_sign
 from ledger.domain.decimals import CONTEXT, plain
+from ledger.domain.edi_exchanges import edi_exchange
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.loads import Submission
-from ledger.domain.markets import edi_exchange
 from ledger.domain.names import account_name, parse_name
 from ledger.readers.parsing.check_digits import checked_isin
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, letters_and_digits

@@ -62,7 +62,7 @@ def _vendor_file_warnings(receipt: Receipt, load_log: LoadLog) -> Iterator[str]:
         remedy = f"if that is wrong, `undo {successor.load}`"
         yield f"it is not in force, since {name} replaces it; {remedy}"
     elif not receipt.repeated:
-        for file in load_log.replaced_by(loaded):
+        for file in load_log.editions_it_replaces(loaded):
             if file.edition == loaded.edition:
                 yield f"it replaces load {file.load}, which had this name and other content"
             elif file.part_of and not loaded.part_of:

@@ -96,7 +96,7 @@ def flows(
         for name, portfolio in replay.portfolios.items()
         if context.selection.has_account(name)
         for member in tree.nodes
-        for finding in portfolio.flags.get(member, ())
+        for finding in portfolio.findings_by_security.get(member, ())
     ]
     # Add the tree's own findings, unless an account already has one from the same record.
     reported_sources = {finding.source for finding in touching}

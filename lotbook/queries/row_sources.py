@@ -24,18 +24,18 @@ T = TypeVar("T")
 def read_rows(
     context: QueryContext,
     accounts: Collection[str],
-    topic: ReportKind,
+    report_kind: ReportKind,
     read: Callable[[RowSource], T],
 ) -> list[T]:
     """Call `read` on row sources that together cover the accounts, and return its results.
 
     An account's stored rows are used if they are valid for this query and for the kind of report
-    that `topic` names. The other accounts are replayed.
+    that `report_kind` names. The other accounts are replayed.
     """
     remaining, results = set(accounts), []
     if extractor := context.extractor:
         with context.ledger.database.snapshot(), gc_paused():
-            for stored in _stored_sources(context, extractor, accounts, topic):
+            for stored in _stored_sources(context, extractor, accounts, report_kind):
                 remaining -= {owner.account for owner in stored.owners}
                 results.append(read(stored))
     return results + [read(replayed) for replayed in context.replays(remaining)]

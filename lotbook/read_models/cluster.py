@@ -119,7 +119,7 @@ class _Cluster:
 
     def _submit(self, job: Job, market_data: Any) -> None:
         self._running[
-            self._client.submit(_run_on_worker, job, market_data, version.engine(), pure=False)
+            self._client.submit(_run_on_worker, job, market_data, version.code_digest(), pure=False)
         ] = job
 
     def _threads(self) -> int:
@@ -167,7 +167,7 @@ def _cluster_error(cause: str) -> LotbookError:
 
 def _run_on_worker(job: Job, market_data: MarketData, engine: str) -> JobResult | None:
     """Run one job on a worker. Return None if it needs prices and was sent none."""
-    if engine != version.engine():
+    if engine != version.code_digest():
         raise LotbookError("a worker has another version of lotbook. Install this one on them all.")
 
     @cache

@@ -49,11 +49,11 @@ class Extract(NamedTuple):
         self,
         streams: Streams,
         published_by: dt.date | None = None,
-        what_if: tuple[Policy, str] | None = None,
+        trial_policy: tuple[Policy, str] | None = None,
     ) -> KnownLog:
         """Decode the events for a replay. `streams` supplies the prices and rates."""
         events = [decoded(topic, state) for _, topic, state in self.stored_events]
-        return KnownLog(events, streams, published_by, what_if, self.references)
+        return KnownLog(events, streams, published_by, trial_policy, self.references)
 
 
 class _AccountRule(NamedTuple):
@@ -66,26 +66,26 @@ class _AccountRule(NamedTuple):
 class Extractor:
     """Chooses and reads extracts of the log up to one position.
 
-    The dependency index must have reached that position before any method is called. `what_if` is
-    the policy from a report's `policy` option, which may group the accounts differently.
+    The dependency index must have reached that position before any method is called. `trial_policy`
+    is the policy from a report's `policy` option, which may group the accounts differently.
     """
 
-    def __init__(self, ledger: Ledger, position: int, what_if: Policy | None = None) -> None:
+    def __init__(self, ledger: Ledger, position: int, trial_policy: Policy | None = None) -> None:
         self.index = DependencyIndex(ledger.database)
         self._recorder = ledger.recorder
         self._position = position
-        self._what_if = what_if
+        self._trial_policy = trial_policy
 
     @cached_property
     def policies(self) -> list[Policy]:
-        """Every policy ever adopted, and the `what_if` policy if there is one.
+        """Every policy ever adopted, and the `trial_policy` policy if there is one.
 
         The old policies matter because a closed period is replayed under the policy of its close.
         """
         stored = self._recorder.select_streams([PolicyAdopted.STREAM], self._position)
         events = (decoded(topic, state) for _, topic, state in stored)
         adopted = [event.policy for event in events if isinstance(event, PolicyAdopted)]
-        return [*adopted, self._what_if] if self._what_if else adopted
+        return [*adopted, self._trial_policy] if self._trial_policy else adopted
 
     @cached_property
     def groups(self) -> AccountGroups:

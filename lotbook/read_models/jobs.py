@@ -131,7 +131,7 @@ def _add_lots(
 ) -> None:
     """Add every state of the account's lots to `lots`, and the current totals to `positions`."""
     dated = dated_lot_rows(
-        states, portfolio, source.replay.as_of, source.impact_finder.holding_flags
+        states, portfolio, source.replay.as_of, source.impact_finder.holding_review_codes
     )
     lots = sorted(dated, key=lambda lot: lot.row.security)
     rows[tables.lots.name] += [

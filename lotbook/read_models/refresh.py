@@ -56,7 +56,7 @@ def refresh(
         for result in run(_jobs(extractor, stale, today)):
             _store(ledger, extractor.index, result)
             replayed += len(result.accounts)
-        state = ModelState(version.engine(), version.layout(), position, head)
+        state = ModelState(version.code_digest(), version.layout(), position, head)
         connection.execute(delete(tables.state))
         connection.execute(insert(tables.state).values(state._asdict()))
     return replayed

@@ -65,7 +65,9 @@ def tracked_position(ledger: Ledger) -> int | None:
     """
     with ledger.database.reading() as connection:
         state = stored_state(connection)
-    if state.engine != version.engine() or state.head != ledger.recorder.hash_at(state.position):
+    if state.engine != version.code_digest() or state.head != ledger.recorder.hash_at(
+        state.position
+    ):
         return None
     return state.position
 

@@ -14,7 +14,7 @@ from lotbook.read_models import tables
 
 
 @cache
-def engine() -> str:
+def code_digest() -> str:
     """Return a digest of the source of `ledger.domain`, `projections` and this package."""
     digest = sha256()
     for module in (ledger.domain, projections, tables):

@@ -38,7 +38,7 @@ class Chart:
         levels = _round_levels(min(figures), max(figures))
         self._days = dates[0].toordinal(), dates[-1].toordinal()
         self._range = float(levels[0]), float(levels[-1])
-        self.levels = [AxisTick(self._y(level), f"{level:,f}") for level in levels]
+        self.y_ticks = [AxisTick(self._y(level), f"{level:,f}") for level in levels]
         self.dates = [
             AxisTick(self._x(date), str(date)) for date in _date_ticks(dates[0], dates[-1])
         ]

@@ -81,7 +81,7 @@ class SecurityParameters(AsOfParameters):
     security: str | None = Field(None, description=f"Only this security, named {_WAYS_TO_NAME}.")
 
 
-class HoldingParameters(SecurityParameters, AccountParameters):
+class AccountAndSecurityParameters(SecurityParameters, AccountParameters):
     """The parameters of a report that can be limited to one account and to one security."""
 
 
@@ -92,7 +92,7 @@ class PeriodParameters(AsOfParameters):
     end: str | None = Field(None, alias="to", description="The last day.")
 
 
-class HoldingsQuery(HoldingParameters):
+class HoldingsQuery(AccountAndSecurityParameters):
     """List the units and basis that each account holds, by lot, parcel or security."""
 
     by: Literal["lot", "parcel", "security"] = Field("lot", description="What one row covers.")
@@ -101,7 +101,7 @@ class HoldingsQuery(HoldingParameters):
         return page_lookups.holdings_page(book, page, **self.options())
 
 
-class TaxQuery(HoldingParameters, PeriodParameters):
+class TaxQuery(AccountAndSecurityParameters, PeriodParameters):
     """List income, gains and losses for each item and lot, or total them by tax year."""
 
     year: str | None = Field(None, description="Only this tax year: 2024, or 2024-25.")
@@ -139,7 +139,7 @@ class WhatIfQuery(AccountParameters):
         return book.what_if(**self.options())
 
 
-class ReviewQuery(HoldingParameters):
+class ReviewQuery(AccountAndSecurityParameters):
     """List the problems that need a person's attention, each with its cause and remedy."""
 
     def whole_report(self, book: Book) -> Report[Any]:
@@ -171,7 +171,7 @@ class LineageQuery(AsOfParameters):
         return book.lineage(**self.options())
 
 
-class DiffQuery(HoldingParameters):
+class DiffQuery(AccountAndSecurityParameters):
     """List the holdings, tax and basket figures that were restated, and by which loads."""
 
     since: str = Field(description="The point to compare with: an ISO time, a date or load:N.")

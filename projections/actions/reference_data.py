@@ -182,7 +182,7 @@ class ReferenceData:
 
     def _add_action(self, builder: ActionBuilder) -> None:
         """Build an action and index it, with a notice if its stock is not clearly identified."""
-        stock, source = builder.stock, builder.record_set.events[0].source
+        stock, source = builder.stock, builder.record_set.record_events[0].source
         if stock.listing is None or stock.namesakes:
             flag = _ambiguity_flag(builder)
             finding = ReviewFinding(flag, stock.date, str(stock.ids), stock.namesakes, source)

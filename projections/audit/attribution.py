@@ -54,6 +54,6 @@ def loads_that_changed(
 
     before, after = ends
     # No load caused the changes that come from `--policy`, so search the figures without it.
-    recorded = figures_at(points[-1]) if known_log.what_if else after
+    recorded = figures_at(points[-1]) if known_log.trial_policy else after
     search(0, before, len(points) - 1, recorded, keys)
     return causes

@@ -49,7 +49,9 @@ def _other_open_item(
 ) -> str | None:
     """Suggest the holding's latest finding that is not about an action already ruled out."""
     sources = {each.action.sources[0] for each in ruled_out}
-    findings = [f for f in portfolio.flags.get(security, ()) if f.source not in sources]
+    findings = [
+        f for f in portfolio.findings_by_security.get(security, ()) if f.source not in sources
+    ]
     if not findings:
         return None
     # Prefer this account's findings. A finding that came through a pool or a transfer quotes

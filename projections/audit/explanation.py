@@ -57,13 +57,15 @@ class Explanation:
         """
         with localcontext(CONTEXT):
             if item := self._items.get(name.capitalize()):
-                return Explained(self._steps_of_item(item), item.flags, is_tax_row=True)
+                return Explained(self._steps_of_item(item), item.findings, is_tax_row=True)
             if lot := self._find_lot(name, account):
-                flags = self._replay.portfolios[lot.account].flags.get(lot.security, ())
+                flags = self._replay.portfolios[lot.account].findings_by_security.get(
+                    lot.security, ()
+                )
                 return Explained(list(map(self._step_to, _states_of(lot))), flags, is_tax_row=False)
             items = self._items_of_sale(name, account)
             steps = dict.fromkeys(step for item in items for step in self._steps_of_item(item))
-            flags = tuple(flag for item in items for flag in item.flags)
+            flags = tuple(flag for item in items for flag in item.findings)
             return Explained(list(steps), flags, is_tax_row=True)
 
     def _items_of_sale(self, name: str, account: str | None) -> list[TaxItem]:

@@ -113,7 +113,7 @@ class PriorPeriods:
 
     def _changes_since(self, close: PeriodClosed) -> dict[FigureKey, Change]:
         """Return the figures that differ from those known when this period was closed."""
-        if close.load == self._known_log.load_log.version and not self._known_log.what_if:
+        if close.load == self._known_log.load_log.version and not self._known_log.trial_policy:
             return {}  # Nothing has been loaded since the close.
         if close.load not in self._changes:
             date = self._comparison_date(close)

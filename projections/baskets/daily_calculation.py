@@ -161,7 +161,7 @@ class DailyCalculation:
 
     def _start(self) -> None:
         """Give each member its shares and its last close by the start date."""
-        start, offers_on = self.membership.basket.start, self.membership.reference_data.events_on
+        start, events_on = self.membership.basket.start, self.membership.reference_data.events_on
         self.composition.findings += self.membership.misspelled_members()
         for listing in self.membership.listings:
             member = self.membership.members[listing.security]
@@ -179,7 +179,7 @@ class DailyCalculation:
             self.composition.positions[listing.security] = position
             self.joined[listing] = start
             # The start date's actions are not applied, but a bankruptcy must still be acted on.
-            events = offers_on(start, *listing)
+            events = events_on(start, *listing)
             if any(options.default.event == EventCode.BKRP for options in events):
                 position.is_halted, position.leaves_after = True, self.market.day_after(start)
 

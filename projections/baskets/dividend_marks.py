@@ -121,7 +121,7 @@ class DividendMarks:
         A user who corrects a vendor's amount does not mean to change the dividend's class.
         """
         for builder in self._reference_data.overridden:
-            key, first = builder.record_set.key, builder.record_set.events[0]
+            key, first = builder.record_set.key, builder.record_set.record_events[0]
             if key.event == EventCode.DIV and builder.stock.listing:
                 payout, description = first.record.payout, first.record.description
                 wording = Wording(payout) if payout else wording_of(description)

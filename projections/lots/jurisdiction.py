@@ -223,13 +223,13 @@ class Jurisdiction:
         """
         return False
 
-    def units_for_threshold(self, security: Security, own: Decimal) -> Decimal:
+    def units_for_threshold(self, security: Security, account_units: Decimal) -> Decimal:
         """Return the holding on which a threshold, such as a small distribution's, is tested.
 
         `Planner` passes the account's own units, which are the default. Rules that pool accounts
         return the units in all of the taxpayer's accounts.
         """
-        return own
+        return account_units
 
     def on_lots_changed(self, securities: Sequence[Security]) -> None:
         """Take note that lots of these securities have just been added, changed or removed.

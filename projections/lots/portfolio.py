@@ -114,8 +114,8 @@ class Portfolio:
         backdated_findings: The findings that were made later than the date that they carry. At the
             end of the replay they are spread to the lots and sales in between.
         skipped_actions: The actions that were not applied to a holding, each with the reason.
-        flags: The findings that affect each security, including those inherited from a security
-            that it was issued on.
+        findings_by_security: The findings that affect each security, including those inherited from
+            a security that it was issued on.
         suspected: The findings about an issue whose parent stock is not known, under each security
             that could be the parent.
         flows: The total basis that has entered or left, by currency and kind of flow.
@@ -137,7 +137,7 @@ class Portfolio:
     item_findings: list[ReviewFinding] = field(default_factory=list)
     backdated_findings: list[ReviewFinding] = field(default_factory=list)
     skipped_actions: list[SkippedAction] = field(default_factory=list)
-    flags: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
+    findings_by_security: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     suspected: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
     flagged_since: dt.date = dt.date.max
@@ -182,16 +182,18 @@ class Portfolio:
         self.findings.append(finding)
         self.flagged_since = min(self.flagged_since, finding.date)
         for security in finding.securities:
-            self.add_flags((finding,), security)
+            self.attach_findings((finding,), security)
 
     def withdraw(self, finding: ReviewFinding) -> None:
         """Remove a finding that has been resolved. The reports drop the flags that it left."""
         self.findings.remove(finding)
 
-    def add_flags(self, findings: tuple[ReviewFinding, ...], security: Security) -> None:
+    def attach_findings(self, findings: tuple[ReviewFinding, ...], security: Security) -> None:
         """Attach findings to a security, so that its lots and later taxable items show them."""
         if findings:
-            self.flags[security] = tuple(dict.fromkeys((*self.flags.get(security, ()), *findings)))
+            self.findings_by_security[security] = tuple(
+                dict.fromkeys((*self.findings_by_security.get(security, ()), *findings))
+            )
 
     def suspect(self, finding: ReviewFinding, securities: Iterable[Security]) -> None:
         """Flag the holdings and later gains of securities, one of which may have lost basis."""
@@ -229,11 +231,11 @@ class Portfolio:
         The rules may divide one item into several. Each carries the flags on its security.
         """
         items = self.jurisdiction.assess(self.without_foreign_basis(item), self)
-        flags = self.flags.get(item.listing.security, ())
+        flags = self.findings_by_security.get(item.listing.security, ())
         if self.suspected and item.kind == "gain":
             flags += self.suspected.get(item.listing.security, ())
         if flags:
-            items = [each._replace(flags=(*flags, *each.flags)) for each in items]
+            items = [each._replace(findings=(*flags, *each.findings)) for each in items]
         self.tax_items += items
         return items
 
@@ -268,7 +270,7 @@ class Portfolio:
         self.item_findings.append(
             self.new_finding(ReviewFlag(code, message), item.cause, item.listing)
         )
-        return item._replace(flags=(*item.flags, self.item_findings[-1]))
+        return item._replace(findings=(*item.findings, self.item_findings[-1]))
 
     def note(self, code: ReviewCode, message: str, cause: Cause, listing: Listing) -> None:
         """Build a finding about a security and report it."""

@@ -38,7 +38,7 @@ class TaxItem(NamedTuple):
         proceeds: The amount received, after fees.
         basis: The basis set against the proceeds. It is None if it is unknown, and the taxable
             amount is then unknown too. If there is no basis to deduct, it is zero and not None.
-        flags: The findings that could change this item.
+        findings: The findings that could change this item.
         held_from: The start of the holding period, if there is one.
         fees: The fees that were deducted from the proceeds.
         rules: The provisions of law that were applied, in words for `explain`.
@@ -59,7 +59,7 @@ class TaxItem(NamedTuple):
     units: Decimal | None
     proceeds: Figure
     basis: Figure | None
-    flags: tuple[ReviewFinding, ...] = ()
+    findings: tuple[ReviewFinding, ...] = ()
     held_from: dt.date | None = None
     fees: Decimal | None = None
     # A country's rules fill in the remaining fields.

@@ -107,8 +107,8 @@ class Quotes:
 
     Attributes:
         last_dates_needed: For each security, the last day whose price was requested through
-            `until`. The read models replay the security's holders again if a price up to that day
-            is loaded.
+            `prices_needed_until`. The read models replay the security's holders again if a price up
+            to that day is loaded.
     """
 
     def __init__(
@@ -122,14 +122,14 @@ class Quotes:
         self._is_empty = not facts.has("prices")
 
     def of(self, listing: Listing) -> Prices:
-        """Return all of a listing's prices. Use `until` if the result affects stored rows."""
+        """Return all of a listing's prices. For stored rows, use `prices_needed_until`."""
         if listing not in self._prices:
             self._prices[listing] = Prices({} if self._is_empty else dict(self._rows_of(listing)))
         return self._prices[listing]
 
     def between(self, listing: Listing, first: dt.date, last: dt.date) -> dict[dt.date, Quote]:
         """Return the listing's quotes from `first` to `last` inclusive, by date."""
-        prices = self.until(listing, last)
+        prices = self.prices_needed_until(listing, last)
         dates = prices.dates[bisect_left(prices.dates, first) : bisect_right(prices.dates, last)]
         return {date: prices.on(date) for date in dates}
 
@@ -140,7 +140,7 @@ class Quotes:
 
         `currency` is used if the price has no currency of its own.
         """
-        prices = self.until(listing, date)
+        prices = self.prices_needed_until(listing, date)
         if date not in prices or not (price := (quote := prices.on(date)).price("close")):
             return None
         note = f"the {name} is the close of {date} ({quote.source})"
@@ -159,7 +159,7 @@ class Quotes:
                 return [quotes[day] for quotes in series]
         return None
 
-    def until(self, listing: Listing, date: dt.date) -> Prices:
+    def prices_needed_until(self, listing: Listing, date: dt.date) -> Prices:
         """Return all of a listing's prices, noting that the caller needs those up to `date`."""
         self.last_dates_needed[listing.security] = max(
             date, self.last_dates_needed.get(listing.security, date)

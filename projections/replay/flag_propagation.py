@@ -36,7 +36,7 @@ def flag_later_figures(
         return
     for portfolio in portfolios.values():
         for lot in list(portfolio.every_lot()):
-            portfolio.add_flags(_inherited_by(lot, by_holding), lot.security)
+            portfolio.attach_findings(_inherited_by(lot, by_holding), lot.security)
         for place, item in enumerate(portfolio.tax_items):
             direct = by_holding.get((item.account, item.listing.security), ())
             flags = [*direct, *(_inherited_by(item.lot, by_holding) if item.lot else ())]
@@ -48,16 +48,18 @@ def flag_matched_disposals(jurisdiction: Jurisdiction) -> None:
 
     Where the accounts share one pool, each account's holding also gets the flags of the others.
     """
-    if not jurisdiction.window or not any(portfolio.flags for portfolio in jurisdiction.portfolios):
+    if not jurisdiction.window or not any(
+        portfolio.findings_by_security for portfolio in jurisdiction.portfolios
+    ):
         return
     by_security: dict[Security, dict[ReviewFinding, None]] = defaultdict(dict)
     for portfolio in jurisdiction.portfolios:
-        for security, findings in portfolio.flags.items():
+        for security, findings in portfolio.findings_by_security.items():
             by_security[security] |= dict.fromkeys(findings)
     for portfolio in jurisdiction.portfolios:
         for security, flags in by_security.items():
             if jurisdiction.pools_accounts and portfolio.holds(security):
-                portfolio.add_flags(tuple(flags), security)
+                portfolio.attach_findings(tuple(flags), security)
         for place, item in enumerate(portfolio.tax_items):
             if item.listing.security in by_security and jurisdiction.may_be_matched(item):
                 near = (
@@ -93,5 +95,5 @@ def _inherited_by(
 
 def _flagged(item: TaxItem, findings: Iterable[ReviewFinding]) -> TaxItem:
     """Return the item with these findings added to its flags, each once."""
-    flags = tuple(dict.fromkeys((*item.flags, *findings)))
-    return item if flags == item.flags else item._replace(flags=flags)
+    flags = tuple(dict.fromkeys((*item.findings, *findings)))
+    return item if flags == item.findings else item._replace(findings=flags)

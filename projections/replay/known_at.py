@@ -28,8 +28,8 @@ class KnownLog:
     `other_references` gives the names by which the remaining accounts refer to securities, so that
     every name resolves as it would with the whole log.
 
-    `what_if` is a trial policy and its file's name. It replaces the policy in `facts`, as if it
-    were the last file loaded.
+    `trial_policy` is a trial policy and its file's name. It replaces the policy in `facts`, as if
+    it were the last file loaded.
     """
 
     def __init__(
@@ -37,14 +37,14 @@ class KnownLog:
         events: list[Event],
         streams: Streams,
         published_by: dt.date | None = None,
-        what_if: tuple[Policy, str] | None = None,
+        trial_policy: tuple[Policy, str] | None = None,
         other_references: Sequence[ReferenceRange] = (),
     ) -> None:
         self.events = events
         self._streams = streams
         self._published_by = published_by
         self._other_references = other_references
-        self.what_if = what_if
+        self.trial_policy = trial_policy
         loads = (event for event in events if event.originator_id == LoadLog.id)
         self.load_log = LoadLog().apply_events(load for load in loads if isinstance(load, Load))
 
@@ -52,8 +52,8 @@ class KnownLog:
     def facts(self) -> EffectiveFacts:
         """The facts in force after the last load, with the trial policy if there is one."""
         facts = self.facts_at(self.load_log.version)
-        if self.what_if:
-            facts.policy, facts.policy_file = self.what_if
+        if self.trial_policy:
+            facts.policy, facts.policy_file = self.trial_policy
         return facts
 
     @property

@@ -71,7 +71,9 @@ class ReplayRowSource:
 
     def lot_rows(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for portfolio in self.portfolios:
-            lots = current_lot_rows(portfolio, self.replay.as_of, self.impact_finder.holding_flags)
+            lots = current_lot_rows(
+                portfolio, self.replay.as_of, self.impact_finder.holding_review_codes
+            )
             wanted = (lot for lot in lots if keys is None or lot.security_key in keys)
             yield from summed_by(by, wanted)
 

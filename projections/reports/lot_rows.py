@@ -24,7 +24,7 @@ from projections.securities.master import Security
 from projections.values.figures import Traded
 
 # Gives the review codes on an account's holding of a security.
-HoldingFlags = Callable[[Portfolio, Security], str | None]
+HoldingReviewCodes = Callable[[Portfolio, Security], str | None]
 
 
 class LotState(NamedTuple):
@@ -46,7 +46,9 @@ class DatedLotRow(NamedTuple):
     valid_to: dt.date | None
 
 
-def current_lot_rows(portfolio: Portfolio, as_of: dt.date, flags: HoldingFlags) -> list[LotRow]:
+def current_lot_rows(
+    portfolio: Portfolio, as_of: dt.date, flags: HoldingReviewCodes
+) -> list[LotRow]:
     """Return a row for each lot that the account holds, in order of the security's name."""
     lots = sorted(portfolio.lots(), key=_lot_order)
     rows = [_lot_row(lot, as_of, portfolio, flags(portfolio, lot.security)) for lot in lots]
@@ -104,7 +106,7 @@ def lot_states(replay: Replay) -> dict[str, list[LotState]]:
 
 
 def dated_lot_rows(
-    states: list[LotState], portfolio: Portfolio, as_of: dt.date, flags: HoldingFlags
+    states: list[LotState], portfolio: Portfolio, as_of: dt.date, flags: HoldingReviewCodes
 ) -> Iterator[DatedLotRow]:
     """Yield the rows for one account's lot states. The lots of each security come in report order.
 

@@ -64,14 +64,14 @@ class ImpactFinder:
         """Return the `review` cell for a row with these findings and restatements."""
         return codes_of(finding.flag for finding in (*self.still_open(findings), *restated))
 
-    def holding_flags(self, portfolio: Portfolio, security: Security) -> str | None:
+    def holding_review_codes(self, portfolio: Portfolio, security: Security) -> str | None:
         """Return the `review` cell for the account's lots of one security."""
         key = portfolio.account, security
         if key not in self._holding_flags:
             in_account = self._holdings_restated[portfolio.account]
             restated = (finding for finding in in_account if security in finding.securities)
             self._holding_flags[key] = self.review_codes(
-                portfolio.flags.get(security, ()), *restated
+                portfolio.findings_by_security.get(security, ()), *restated
             )
         return self._holding_flags[key]
 
@@ -81,7 +81,10 @@ class ImpactFinder:
 
     def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Impact]:
         flagged_keys: dict[ReviewFinding, set[str]] = defaultdict(set)
-        for security, findings in (*portfolio.flags.items(), *portfolio.suspected.items()):
+        for security, findings in (
+            *portfolio.findings_by_security.items(),
+            *portfolio.suspected.items(),
+        ):
             for finding in findings:
                 flagged_keys[finding].add(security.key)
         flagged_rows = _flagged_tax_rows(portfolio)
@@ -154,7 +157,7 @@ def _flagged_tax_rows(portfolio: Portfolio) -> dict[ReviewFinding, dict[str, set
     """Return the dates of the tax rows that each finding flags, by security key."""
     flagged: dict[ReviewFinding, dict[str, set[dt.date]]] = defaultdict(lambda: defaultdict(set))
     for item in portfolio.tax_items:
-        for finding in item.flags:
+        for finding in item.findings:
             for security in filter(None, (item.listing.security, item.stock)):
                 flagged[finding][security.key].add(item.date)
     return flagged

@@ -27,9 +27,9 @@ def _keyed_rows(portfolio: Portfolio, impacts: ImpactFinder) -> Iterator[KeyedTa
     restatements = impacts.tax_restatements(portfolio.account)
     for item_id, item in with_ids(portfolio.tax_items):
         security, stock, review = item.listing.security, item.stock, None
-        if item.flags or restatements:  # For speed, since most rows have neither.
+        if item.findings or restatements:  # For speed, since most rows have neither.
             restated = restatements.get((security, item.date))
-            review = impacts.review_codes(item.flags, *filter(None, [restated]))
+            review = impacts.review_codes(item.findings, *filter(None, [restated]))
         yield KeyedTaxRow(
             _row(item_id, item, disallows_losses, review),
             security.key,

@@ -59,7 +59,11 @@ class Validity:
         days = [*(impact.item.date for impact in impacts), *self._unsettled[account]]
         if portfolio := self._replay.portfolios.get(account):
             days += [portfolio.flagged_since, *self._rights_overdue(portfolio, states)]
-            days += [finding.date for flags in portfolio.flags.values() for finding in flags]
+            days += [
+                finding.date
+                for flags in portfolio.findings_by_security.values()
+                for finding in flags
+            ]
         return min(days, default=dt.date.max)
 
     def _note_account_dates(self) -> None:

@@ -101,7 +101,7 @@ class WhatIf:
         items = [item for item in portfolio.tax_items if item.cause.sources[0] is _SOURCE]
         # The provisional flag is left out. It would only say that a later purchase may matter.
         findings = [
-            f for item in items for f in item.flags if f.flag.code is not ReviewCode.PROVISIONAL
+            f for item in items for f in item.findings if f.flag.code is not ReviewCode.PROVISIONAL
         ]
         self.findings += findings
         currency = portfolio.currency or (items[0].currency if items else sale.currency)

@@ -23,7 +23,8 @@ from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 _PAID_WITHIN = dt.timedelta(days=31)
 # A year that carries losses forward passes its review items on to the next, because an item might
 # turn income into a gain and so change those losses. Items with these codes cannot, and are left
-# out. If such an item flags a gain, later years still get it from `AssessedYear.inherited_flags`.
+# out. If such an item flags a gain, later years still get it from
+# `AssessedYear.inherited_findings`.
 _CANNOT_MOVE_LOSSES = (
     *(ReviewCode.CURRENCY, ReviewCode.MISSING_RATE, ReviewCode.STALE_RATE),
     *(ReviewCode.PRIOR_PERIOD, ReviewCode.PROVISIONAL),
@@ -64,8 +65,8 @@ class YearEndBuilder:
         for assessed in self._years:
             netted = assessed.netted
             findings = {
-                *assessed.inherited_flags,
-                *(f for item in netted.items for f in item.flags),
+                *assessed.inherited_findings,
+                *(f for item in netted.items for f in item.findings),
             }
             review = review_items(self._impacts.still_open(findings))
             review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
@@ -128,7 +129,7 @@ class YearEndBuilder:
         return list(self._years.netting.disposal_rows(assessed.netted, self._id_and_review))
 
     def _id_and_review(self, item: TaxItem) -> tuple[str, str | None]:
-        return self._ids[id(item)], self._impacts.review_codes(item.flags)
+        return self._ids[id(item)], self._impacts.review_codes(item.findings)
 
     def _pay_date_warning(self, assessed: AssessedYear) -> Iterator[str]:
         """Yield one warning if income near the year's end has no pay date to decide its year."""

@@ -22,13 +22,13 @@ from projections.values.findings import ReviewFinding
 class AssessedYear(NamedTuple):
     """One netted tax year in one currency.
 
-    `inherited_flags` holds the flags on the gains and losses of all earlier years. They apply to
+    `inherited_findings` holds the flags on the gains and losses of all earlier years. They apply to
     this year too, because they could change the losses brought forward.
     """
 
     netted: NettedYear
     currency: str | None
-    inherited_flags: tuple[ReviewFinding, ...]
+    inherited_findings: tuple[ReviewFinding, ...]
 
     def is_known(self, kind: str) -> bool:
         """Return whether every item of this kind, "gain" or "income", has a known amount."""
@@ -73,4 +73,6 @@ class TaxpayerYears:
                     netted = self.netting.net(self.netting.year_from(start), items, brought_forward)
                 yield AssessedYear(netted, currency, tuple(inherited))
                 brought_forward = netted.carried_forward
-                inherited |= {f: None for item in items if item.kind == "gain" for f in item.flags}
+                inherited |= {
+                    f: None for item in items if item.kind == "gain" for f in item.findings
+                }

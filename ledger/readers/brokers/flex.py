@@ -20,7 +20,12 @@ from ibflex.parser import FlexParserError, parse_data_element
 from ledger.domain.currencies import parse_currency
 from ledger.domain.decimals import ZERO, reported
 from ledger.domain.loads import Submission
-from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, Kind, ReorganisationLeg
+from ledger.readers.brokers.statement import (
+    BrokerRow,
+    BrokerStatement,
+    ReorganisationLeg,
+    ReorganisationType,
+)
 from ledger.readers.brokers.symbols import mic_of_market, security_in
 from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile
@@ -61,7 +66,7 @@ _INCOME = (CashAction.DIVIDEND, CashAction.PAYMENTINLIEU)
 _SIDES = {BuySell.BUY: "buy", BuySell.CANCELBUY: "buy"}
 _SIDES |= {BuySell.SELL: "sell", BuySell.CANCELSELL: "sell"}
 _CANCELS = (BuySell.CANCELBUY, BuySell.CANCELSELL, TradeType.TRADECANCEL, TradeType.FRACSHARECANCEL)
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, ReorganisationType] = {
     " SPLIT ": "split",
     " MERGED": "merger",
     " TENDERED TO ": "renaming",  # to a temporary security, until the offer closes

@@ -14,10 +14,10 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ledger.domain.currencies import checked_currency
+from ledger.domain.edi_exchanges import edi_exchange
 from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Value
 from ledger.domain.exchanges import QUOTE_UNITS
-from ledger.domain.markets import edi_exchange
 from ledger.domain.names import in_capitals
 from ledger.readers.parsing.delimited import Header, letters_and_digits
 from ledger.readers.parsing.files import InputFile

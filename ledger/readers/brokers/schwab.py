@@ -10,7 +10,12 @@ from functools import partial
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.loads import Submission
-from ledger.readers.brokers.statement import BrokerRow, BrokerStatement, Kind, ReorganisationLeg
+from ledger.readers.brokers.statement import (
+    BrokerRow,
+    BrokerStatement,
+    ReorganisationLeg,
+    ReorganisationType,
+)
 from ledger.readers.brokers.symbols import UNITED_STATES, security_in
 from ledger.readers.parsing.delimited import Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
@@ -36,7 +41,7 @@ _DIVIDEND = re.compile(
     r"(special|cash|reinvest|(special)?(non)?qual(ified)?)div(idend)?(reinvest)?"
 )
 _OTHER_INCOME = re.compile(r"pryr.*div.*|(long|short)termcapgain.*|divadjustment")
-_REORGANISATIONS: dict[str, Kind] = {
+_REORGANISATIONS: dict[str, ReorganisationType] = {
     "reversesplit": "split",
     "namechange": "renaming",
     **dict.fromkeys(("stockmerger", "conversion", "cashmerger", "cashmergeradj"), "merger"),

@@ -38,7 +38,7 @@ from ledger.readers.parsing.row import Row
 from ledger.readers.parsing.table import Table
 from ledger.readers.unknown_currencies import warnings_about_currencies
 
-Kind = Literal["split", "renaming", "merger"]
+ReorganisationType = Literal["split", "renaming", "merger"]
 Ratio = tuple[Decimal, Decimal]  # new units for old
 
 _CENT = Decimal("0.01")
@@ -90,7 +90,7 @@ class ReorganisationLeg(NamedTuple):
     """
 
     broker_row: BrokerRow
-    kind: Kind
+    kind: ReorganisationType
     units: Decimal  # negative for units that left the account
     cash: Decimal = ZERO
     ratio: Ratio | None = None

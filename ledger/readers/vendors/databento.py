@@ -14,9 +14,9 @@ from decimal import Decimal
 from ledger.domain.announcements import TRUE, Announcement
 from ledger.domain.currencies import parse_currency
 from ledger.domain.databento_events import field_names
+from ledger.domain.edi_exchanges import edi_exchange
 from ledger.domain.factors import CASH_AND_SCRIP, CASH_DIVIDEND, REASONS, FactorRecord, reason_for
 from ledger.domain.loads import Submission
-from ledger.domain.markets import edi_exchange
 from ledger.domain.names import Identifiers
 from ledger.readers.parsing.delimited import Header, Layout
 from ledger.readers.parsing.files import InputFile

@@ -13,9 +13,9 @@ from functools import partial
 from typing import Any
 
 from ledger.domain.currencies import parse_currency
+from ledger.domain.edi_exchanges import edi_exchange
 from ledger.domain.factors import REASONS, FactorRecord
 from ledger.domain.loads import Edition, Submission
-from ledger.domain.markets import edi_exchange
 from ledger.domain.records import event_code
 from ledger.readers.parsing.delimited import Layout
 from ledger.readers.parsing.files import InputFile

@@ -21,7 +21,7 @@ class _LogPageQuery(parameters.AsOfParameters, parameters.LogQuery):
         return Report(log[::-1], log.columns, stamp=log.stamp)
 
 
-class _DiffPageParameters(parameters.HoldingParameters):
+class _DiffPageParameters(parameters.AccountAndSecurityParameters):
     """The parameters of a diff, except that `since` may not have been chosen yet."""
 
     since: str | None = None
@@ -57,7 +57,7 @@ def diff(context: CurrentPage, params: Annotated[_DiffPageParameters, Query()]) 
 
 @routes.get("/lineage")
 def lineage(
-    context: CurrentPage, params: Annotated[parameters.HoldingParameters, Query()]
+    context: CurrentPage, params: Annotated[parameters.AccountAndSecurityParameters, Query()]
 ) -> Response:
     """Show a security's family tree and its movements of basis, or ask for a security."""
     if params.security is None:

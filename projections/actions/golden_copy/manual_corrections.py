@@ -77,8 +77,8 @@ class ManualCorrections:
         for other in alike:
             if other in in_file or other not in self.in_force or abs(other.date - key.date) > _NEAR:
                 continue
-            source = self.in_force[other].events[0].source
-            if source.file == record_set.events[0].source.file:
+            source = self.in_force[other].record_events[0].source
+            if source.file == record_set.record_events[0].source.file:
                 what = f"dated it {other.date}" if other.date != key.date else "had it too"
                 message = (
                     f"an earlier version of {source.file} {what}, and both apply; if they are one "
@@ -104,7 +104,7 @@ class ManualCorrections:
         """Put the records in force, or hold the action back if another file gives other figures."""
         earlier = self.in_force.get(key)
         file = published[0].source.file
-        others = [e for e in earlier.events if e.source.file != file] if earlier else []
+        others = [e for e in earlier.record_events if e.source.file != file] if earlier else []
         others = [event for event in others if event.record.status == "A"]
         if not others or not figures_differ(others, published):
             self.in_force[key] = RecordSet(key, published)
@@ -132,7 +132,7 @@ class ManualCorrections:
             for key, record_set in self._vendors.items()
             if (key.date, key.event) == (manual.date, manual.event)
             and manual.ref in (None, key.ref)
-            and _names_same_stock(manual, record_set.events[0].record)
+            and _names_same_stock(manual, record_set.record_events[0].record)
         ]
         securities = {key.security for key in named}
         # Each kind of feed has its own ids, so only two within one kind make the name ambiguous.

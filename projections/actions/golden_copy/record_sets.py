@@ -45,13 +45,13 @@ class RecordSet:
     names.
 
     Attributes:
-        events: The log's events, each of which has a record and the file and line that it came
-            from.
+        record_events: The log's events, each of which has a record and the file and line that it
+            came from.
         breakdown: What a dividend is made of, if the records describe one and are not an action.
     """
 
     key: ActionKey
-    events: list[RecordEvent]
+    record_events: list[RecordEvent]
     fault: ReviewFlag | None = None
     notes: list[ReviewFlag] = field(default_factory=list)
     derived_from: FactorSource | None = None
@@ -64,7 +64,7 @@ class RecordSet:
 
     @property
     def records(self) -> list[ActionRecord]:
-        return [event.record for event in self.events]
+        return [event.record for event in self.record_events]
 
     @property
     def is_manual(self) -> bool:
@@ -72,7 +72,7 @@ class RecordSet:
 
     @property
     def is_pending(self) -> bool:
-        return any(event.record.status == "P" for event in self.events)
+        return any(event.record.status == "P" for event in self.record_events)
 
 
 def is_same_reference(one: ActionKey, other: ActionKey) -> bool:

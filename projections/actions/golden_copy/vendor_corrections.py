@@ -91,21 +91,21 @@ class VendorCorrections:
         older = key._replace(choice=None)
         is_only_older = older in self.in_force and key not in self.in_force
         if key.choice == 1 and is_only_older and older not in batches:
-            self.in_force[key] = RecordSet(key, self.in_force.pop(older).events)
+            self.in_force[key] = RecordSet(key, self.in_force.pop(older).record_events)
 
     def _rescind(self, key: ActionKey, rescinds: list[RecordEvent]) -> None:
         """Remove an action, or hold it back if only some of its legs are rescinded."""
         record_set = self.in_force.pop(key, None)
         if record_set is None:
             self.unmatched.append(rescinds[0])
-        elif len(rescinds) >= len(record_set.events):
+        elif len(rescinds) >= len(record_set.record_events):
             self.rescinded[key] = rescinds[0]
         else:
             message = (
                 f"{rescinds[0].source} rescinds only some of its records; "
                 "load the vendor's re-issue, or enter the action by hand"
             )
-            if left := _without(record_set.events, rescinds):
+            if left := _without(record_set.record_events, rescinds):
                 self.in_force[key] = RecordSet(
                     key, left, ReviewFlag(ReviewCode.PARTLY_RESCINDED, message)
                 )
@@ -123,13 +123,15 @@ class VendorCorrections:
             )
             earlier.notes.append(ReviewFlag(ReviewCode.PENDING, message))
             return
-        is_whole = len(published) >= len(earlier.events) and not earlier.fault
+        is_whole = len(published) >= len(earlier.record_events) and not earlier.fault
         # A pending record that names no issue is never kept, since no later record could match it.
-        named = [e for e in earlier.events if e.record.status == "A" or not e.record.new.is_blank]
+        named = [
+            e for e in earlier.record_events if e.record.status == "A" or not e.record.new.is_blank
+        ]
         replaces_all = is_whole and (earlier.is_pending or len(published) > 1)
         kept = [] if replaces_all else _without(named, published)
-        record_set.events = kept + published
-        replaced = [e for e in earlier.events if e.record.status == "A" and e not in kept]
+        record_set.record_events = kept + published
+        replaced = [e for e in earlier.record_events if e.record.status == "A" and e not in kept]
         was_final = not (earlier.is_pending or earlier.fault)
         if was_final and replaced and figures_differ(replaced, published):
             message = f"it replaces other figures from {replaced[0].source}, with no rescind"
@@ -163,9 +165,11 @@ def joined(record_sets: Iterable[RecordSet]) -> Iterator[RecordSet]:
         if len(group) == 1:
             yield from group
             continue
-        legs = [leg for record_set in group for leg in legs_of(record_set.events)]
+        legs = [leg for record_set in group for leg in legs_of(record_set.record_events)]
         if not legs or len(set(legs)) < len(legs) or any(each.fault for each in group):
             yield from group
         else:
-            group.sort(key=lambda record_set: (Parcel.STOCK, "") not in legs_of(record_set.events))
-            yield RecordSet(group[0].key, [event for each in group for event in each.events])
+            group.sort(
+                key=lambda record_set: (Parcel.STOCK, "") not in legs_of(record_set.record_events)
+            )
+            yield RecordSet(group[0].key, [event for each in group for event in each.record_events])

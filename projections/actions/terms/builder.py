@@ -88,7 +88,7 @@ class ActionBuilder:
 
     def action(self, listing: Listing, resolved_policy: ResolvedPolicy, valuer: Valuer) -> Action:
         """Return the action, with its legs, allocation and flags, on the stock's listing."""
-        key, events = self.record_set.key, self.record_set.events
+        key, events = self.record_set.key, self.record_set.record_events
         legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
             leg_listing = self._issues[place].listing if place in self._issues else listing
@@ -271,7 +271,7 @@ class ActionBuilder:
 
     def _fault(self) -> ReviewFlag | None:
         """Return the first reason why the action cannot be applied under any tax status."""
-        legs = legs_of(self.record_set.events)
+        legs = legs_of(self.record_set.record_events)
         if self.record_set.fault:
             return self.record_set.fault
         if self.record_set.is_pending:

@@ -29,7 +29,7 @@ _OFTEN_PAY_CASH = (*_IN_CASH, *ENDINGS)
 def contradictions_in(record_set: RecordSet, roles: list[Parcel | None]) -> Iterator[ReviewFlag]:
     """Yield a flag for each unused or contradictory figure. `roles` has each record's role."""
     is_cash_marked = any(record.parcel is Parcel.CASH for record in record_set.records)
-    for event, role in zip(record_set.events, roles, strict=True):
+    for event, role in zip(record_set.record_events, roles, strict=True):
         record, source = event.record, event.source
         is_one_for_one = record.ratio in (None, 0, record.ratio_per or 1)
         if record.event in _HAVE_NO_RATIO and not is_one_for_one:

@@ -41,7 +41,9 @@ def apply_exercise(context: RowContext, row: Exercise) -> None:
     # These sums raise `HeldBack` if the currencies differ, so they come before any change.
     bases = [p.basis.called("rights basis") + c for p, c in zip(portions, costs, strict=True)]
     context.remove_portions(rights, portions)
-    portfolio.add_flags(portfolio.flags.get(rights.security, ()), into.security)
+    portfolio.attach_findings(
+        portfolio.findings_by_security.get(rights.security, ()), into.security
+    )
     for portion, cost, basis in zip(portions, costs, bases, strict=True):
         lot = portion.lot
         workings: list[Working] = [

@@ -82,7 +82,7 @@ class LotTransfer:
         giver, recipient, security = self.giver, self.recipient, self.listing.security
         if not self.portions:
             return
-        recipient.add_flags(giver.flags.get(security, ()), security)
+        recipient.attach_findings(giver.findings_by_security.get(security, ()), security)
         bases = [portion.basis for portion in self.portions]
         if cost:
             bases = pro_rata(cost, [p.units for p in self.portions], of="units transferred")

@@ -26,7 +26,7 @@ from projections.values.findings import HeldBack, ReviewCode, ReviewFinding
 
 _REMEDY = "enter the action by hand, with its ex-date"
 # Capital is expected to be paid within this time after its ex-date.
-_PAID_WITHIN = dt.timedelta(days=90)
+_PAID_AFTER_EX_DATE = dt.timedelta(days=90)
 
 
 def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
@@ -40,8 +40,10 @@ def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
     entitled = (held, _held_before_a_split(position, row.date))
     is_for_other_units = row.units and not any(is_same_units(row.units, n) for n in entitled)
     if not held or is_for_other_units:
-        reported.affected += _successors(portfolio, listing.security, row.date - _PAID_WITHIN)
-        _flag_recent_disposals(reported, listing, _PAID_WITHIN)
+        reported.affected += _successors(
+            portfolio, listing.security, row.date - _PAID_AFTER_EX_DATE
+        )
+        _flag_recent_disposals(reported, listing, _PAID_AFTER_EX_DATE)
         message = (
             f"it was paid on another number of units than the {figure_text(held)} now held, so it "
             "is not known which lots' basis it reduces"
@@ -56,7 +58,7 @@ def return_capital(reported: ReportedRow, row: Payment, action: Action) -> None:
         _flag_recent_disposals(reported, listing, POSTED_WITHIN)
     if portfolio.jurisdiction.pools_accounts:
         portfolio.tax_items[items_before:] = [
-            item._replace(flags=item.flags + flags) for item in items
+            item._replace(findings=item.findings + flags) for item in items
         ]
 
 

@@ -169,7 +169,7 @@ def _rename(reported: ReportedRow, old: Listing, new: Listing) -> None:
         units = "units", Figure("stock units", lot.units)
         renamed = lot.next_state(cause, lot.units, lot.cost("stock basis"), units)
         portfolio.positions[new.security].add(renamed._replace(listing=new))
-    portfolio.add_flags(portfolio.flags.get(old.security, ()), new.security)
+    portfolio.attach_findings(portfolio.findings_by_security.get(old.security, ()), new.security)
     portfolio.jurisdiction.on_lots_changed([old.security, new.security])
     if portfolio.jurisdiction.window:
         _flag_other_holders(reported, old)

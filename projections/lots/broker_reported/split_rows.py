@@ -60,7 +60,7 @@ def apply_split(
         # The terms show what fraction was dropped, which cash in lieu will need.
         leg = reported.leg(listing, ratio, "C")
     is_inferred = not (row.ratio or (row.units and row.new_units))
-    if is_inferred and _may_count_new_units(reported, listing, leg.ratio or Fraction(1)):
+    if is_inferred and _may_have_traded_in_new_units(reported, listing, leg.ratio or Fraction(1)):
         message = (
             f"{figure_text(after)} for {figure_text(held)} was taken from a holding that had just "
             "been traded, perhaps in new units; enter the action by hand, with its ex-date"
@@ -73,7 +73,7 @@ def apply_split(
     _apply_to_other_accounts(reported, action, leg.ratio or Fraction(1))
 
 
-def _may_count_new_units(reported: ReportedRow, listing: Listing, ratio: Fraction) -> bool:
+def _may_have_traded_in_new_units(reported: ReportedRow, listing: Listing, ratio: Fraction) -> bool:
     """Return whether a trade just before the broker posted the split may be in the new units."""
     position = reported.portfolio.positions[listing.security]
     simple = ratio.limit_denominator(10)

@@ -186,7 +186,7 @@ def _close_near(
 
     It is restated for splits, so that it is the price of the units that the action is counted on.
     """
-    last = context.quotes.until(listing, date).last_traded(date)
+    last = context.quotes.prices_needed_until(listing, date).last_traded(date)
     if last is None or date - last > within:
         return None
     close = context.quotes.close("close", listing, last, leg.currency)

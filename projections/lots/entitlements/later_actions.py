@@ -29,7 +29,7 @@ _SAME_FACTOR = Decimal("0.001")
 
 
 @dataclass(frozen=True, slots=True)
-class LaterShare:
+class LaterAllocation:
     """A later action of the day that also takes a share of the stock's basis."""
 
     action: Action
@@ -46,7 +46,7 @@ class RestOfDay:
     """
 
     actions: Sequence[Action] = ()
-    shares: Sequence[LaterShare] = ()
+    shares: Sequence[LaterAllocation] = ()
     # Set if the policy orders the day. Each action then takes its own factor of what is left.
     is_ordered: bool = False
 
@@ -73,11 +73,11 @@ class RestOfDay:
         return close if value is close else value.step(f"{close.label} before the day's actions")
 
     @property
-    def distributions(self) -> list[LaterShare]:
+    def distributions(self) -> list[LaterAllocation]:
         """The later actions that move basis to anything other than more of the same stock."""
         return [share for share in self.shares if not share.is_free_issue]
 
-    def competing_shares(self, *, is_free_issue: bool) -> list[LaterShare]:
+    def competing_shares(self, *, is_free_issue: bool) -> list[LaterAllocation]:
         """Return the later actions whose factors must be combined with the current action's.
 
         Free issues of the stock are combined only with each other, and so are distributions.
@@ -87,7 +87,9 @@ class RestOfDay:
         return [share for share in self.shares if share.is_free_issue == is_free_issue]
 
 
-def combined_factor(competing: Sequence[LaterShare], factor: Figure, factor_sum: Decimal) -> Figure:
+def combined_factor(
+    competing: Sequence[LaterAllocation], factor: Figure, factor_sum: Decimal
+) -> Figure:
     """Return a factor that was worked out for one action alone, as a share of the whole day.
 
     `factor_sum` is the total share of the basis that this action alone would take from the stock.
@@ -120,5 +122,5 @@ def factors_are_by_value(action: Action) -> bool:
     return all(abs((leg.factor or ZERO) - worth / whole) <= _SAME_FACTOR for leg, worth in legs)
 
 
-def _total_ratio(shares: Sequence[LaterShare]) -> Decimal:
+def _total_ratio(shares: Sequence[LaterAllocation]) -> Decimal:
     return sum((share.ratio for share in shares), ZERO)

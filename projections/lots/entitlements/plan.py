@@ -37,7 +37,11 @@ from projections.lots.entitlements.entitlement import (
     EntitlementContext,
     Outcome,
 )
-from projections.lots.entitlements.later_actions import LaterShare, RestOfDay, factors_are_by_value
+from projections.lots.entitlements.later_actions import (
+    LaterAllocation,
+    RestOfDay,
+    factors_are_by_value,
+)
 from projections.lots.entitlements.rounding import Allotment, allot, exact_units
 from projections.lots.entitlements.take_up import take_up_fees, take_up_price
 from projections.lots.entitlements.treatments import TREATMENTS
@@ -77,7 +81,7 @@ class Plan:
     fees: Figure | None = None
     notes: list[ReviewFlag] = field(default_factory=list)
     held: Decimal = ZERO
-    share: LaterShare | None = None
+    share: LaterAllocation | None = None
 
 
 class Planner:
@@ -240,7 +244,7 @@ class Planner:
             )
         return due
 
-    def _share_taken(self) -> LaterShare | None:
+    def _share_taken(self) -> LaterAllocation | None:
         """Return the share of the basis that leaves the stock by factor or by market value."""
         context, outcomes = self._context, self._plan.outcomes
         _, first_outcome = outcomes[0]
@@ -252,7 +256,7 @@ class Planner:
         if not 0 < after < before:
             return None
         is_by_value = not context.used_factors or factors_are_by_value(self._action)
-        return LaterShare(self._action, before / after - 1, context.is_free_issue, is_by_value)
+        return LaterAllocation(self._action, before / after - 1, context.is_free_issue, is_by_value)
 
     def _units_elected(
         self, elections: list[Swap] | list[TakeUp], most: Decimal, kind: str

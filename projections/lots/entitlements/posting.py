@@ -118,7 +118,9 @@ class Posting:
         for group, outcome, fee in zip(groups.values(), outcomes.values(), fees, strict=True):
             lot = self._merged_lot(group, self._cause_by_rule[outcome.rule], fee)
             lots_by_leg[group[0].issue.leg].append(lot)
-            portfolio.add_flags(portfolio.flags.get(plan.action.security, ()), lot.security)
+            portfolio.attach_findings(
+                portfolio.findings_by_security.get(plan.action.security, ()), lot.security
+            )
             self._record_receipt(lot, group, outcome, fee)
         return lots_by_leg
 

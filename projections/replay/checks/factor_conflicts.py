@@ -111,7 +111,7 @@ def _closes_after_a_split(
     if len(splits) != 1 or splits[0].close:
         return
     day_before = splits[0].date - dt.timedelta(days=1)
-    prices = reference_data.quotes.until(listing, day_before)
+    prices = reference_data.quotes.prices_needed_until(listing, day_before)
     if (last := prices.last_traded(day_before)) is None:
         return
     before = prices.close_on(last)[0]

@@ -185,5 +185,9 @@ def _acquired(portfolio: Portfolio, security: Security, first: dt.date, last: dt
 
 def _is_flagged(jurisdiction: Jurisdiction, security: Security, gap: _Gap) -> bool:
     """Return whether one of the taxpayer's accounts already has a flag from the gap's event."""
-    flags = (finding for p in jurisdiction.portfolios for finding in p.flags.get(security, ()))
+    flags = (
+        finding
+        for p in jurisdiction.portfolios
+        for finding in p.findings_by_security.get(security, ())
+    )
     return any((finding.date, finding.source) == (gap.date, gap.source) for finding in flags)

@@ -24,7 +24,7 @@ from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
     BY_HAND,
     VendorTerms,
-    as_reclassification,
+    as_security_reclassification,
     by_day,
     record_sets_of,
 )
@@ -74,7 +74,7 @@ def _terms(factor: FactorInForce) -> VendorTerms | None:
         paid=record.paid,
     )
     terms = _with_unknowns(with_dividend_type(terms, record.period), record)
-    if event == EventCode.SECRC and (terms := as_reclassification(terms)) is None:
+    if event == EventCode.SECRC and (terms := as_security_reclassification(terms)) is None:
         return None
     if not _ratio_gives_factor(terms, record):
         return terms.held_back("its Ratio does not agree with its Factor")

@@ -35,7 +35,7 @@ from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
     BY_HAND,
     VendorTerms,
-    as_reclassification,
+    as_security_reclassification,
 )
 from projections.values.findings import ReviewCode, ReviewFlag
 
@@ -146,7 +146,7 @@ def _applied(terms: VendorTerms, record: Announcement) -> Iterator[VendorTerms]:
     if terms.event == EventCode.SCSWP and record.code("mand_volu_flag") == MANDATORY:
         yield replace(terms, event=EventCode.CONV)  # Every unit is exchanged, with no election.
     elif terms.event == EventCode.SECRC:
-        yield from filter(None, [as_reclassification(terms)])
+        yield from filter(None, [as_security_reclassification(terms)])
     elif record.event == EventCode.DIV:
         yield from _dividend(terms, record)
     else:

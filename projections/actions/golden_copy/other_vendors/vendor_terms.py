@@ -111,7 +111,7 @@ class VendorTerms:
         return self.flagged(ReviewCode.UNUSED_FIGURE, message)
 
 
-def as_reclassification(terms: VendorTerms) -> VendorTerms | None:
+def as_security_reclassification(terms: VendorTerms) -> VendorTerms | None:
     """Return the terms of a SECRC, or None if the holder is left with the same units.
 
     If the security stays the same and only the number of units changes, it is a split or a

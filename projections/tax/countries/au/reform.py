@@ -60,7 +60,7 @@ def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceDa
     cost, and are flagged.
     """
     listing, flags = lots[0].listing, list[ReviewFlag]()
-    prices = reference_data.quotes.until(listing, _EVE)
+    prices = reference_data.quotes.prices_needed_until(listing, _EVE)
     traded = prices.last_traded(_EVE)
     # A lot that arrives after the start is in the units of its day of arrival, so the close must
     # not be from before any split up to that day.

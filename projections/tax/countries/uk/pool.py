@@ -71,7 +71,7 @@ class UnmatchedSale:
     def flag(self, findings: tuple[ReviewFinding, ...]) -> None:
         """If this is a gift, flag the receiver's shares, because they take over its cost."""
         if self.gift:
-            self.gift.recipient.add_flags(findings, self.item.listing.security)
+            self.gift.recipient.attach_findings(findings, self.item.listing.security)
 
 
 @dataclass(slots=True)
@@ -272,7 +272,7 @@ class Pool:
                 matched, ReviewCode.NOT_COVERED, f"{message}; check both costs"
             )
         sale.reassess(matched, *([rest] if rest else []))
-        sale.flag((*matched.flags, *portfolio.flags.get(self.security, ())))
+        sale.flag((*matched.findings, *portfolio.findings_by_security.get(self.security, ())))
         sale.item = rest or matched
         given_back = pool_cost - rest.basis if rest and rest.basis else pool_cost
         self._take_out(sale, cost.value - given_back.value)
@@ -325,9 +325,13 @@ class Pool:
         """
         if len(self.portfolios) < 2:
             return
-        flags = tuple(chain.from_iterable(p.flags.get(self.security, ()) for p in self.portfolios))
+        flags = tuple(
+            chain.from_iterable(
+                p.findings_by_security.get(self.security, ()) for p in self.portfolios
+            )
+        )
         for portfolio in self.portfolios:
-            portfolio.add_flags(flags, self.security)
+            portfolio.attach_findings(flags, self.security)
 
     def _leave_costs_unknown(self) -> None:
         """Record the day's sales with an unknown cost, because some cost is not in pounds.
@@ -344,10 +348,10 @@ class Pool:
         if not self.purchases:
             return
         for earlier in chain.from_iterable(self.unmatched):
-            flags = earlier.portfolio.flags.get(self.security, ())
+            flags = earlier.portfolio.findings_by_security.get(self.security, ())
             earlier.flag(flags)
             if not earlier.gift:
-                earlier.reassess(earlier.item._replace(basis=None, flags=flags))
+                earlier.reassess(earlier.item._replace(basis=None, findings=flags))
         self.unmatched = []
 
 

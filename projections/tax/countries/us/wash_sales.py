@@ -61,7 +61,7 @@ class _Loss:
         """Flag the sale's taxable item, and return the new finding."""
         item, self.item = self.item, self.portfolio.flag_item(self.item, code, message)
         self.portfolio.reassess(item, self.item)
-        return self.item.flags[-1]
+        return self.item.findings[-1]
 
 
 class WashSales:
@@ -172,7 +172,7 @@ class WashSales:
             "it was not treated as a wash sale, but shares were bought within 30 days that a "
             f"{event} merges with those sold; check whether they are substantially identical"
         )
-        holder.add_flags((loss.flag(ReviewCode.NOT_COVERED, message),), lot.security)
+        holder.attach_findings((loss.flag(ReviewCode.NOT_COVERED, message),), lot.security)
 
     def still_open(self, as_of: dt.date) -> Iterator[tuple[Portfolio, TaxItem]]:
         """Yield the losses that a purchase on `as_of` could still disallow."""
@@ -257,7 +257,7 @@ class WashSales:
         days = (item.date - sold.held_from).days
         rule = f"{_RULE} of the sale of {item.date}, whose {days} days held are added (§ 1223(3))"
         cause = Cause(today, "wash-sale", item.cause.sources, rule=rule)
-        holder.add_flags(item.flags, lot.security)
+        holder.attach_findings(item.findings, lot.security)
         bought = lot.bought._replace(
             is_replacement=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
         )
