@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import pytest
 from freezegun import freeze_time
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tests.projections.test_properties import CLOSE_ENOUGH, book_of, total
@@ -121,7 +121,11 @@ def us_gains(trades):
                     wash(waiting[0], shares[-1])
             continue
         own = [share for share in shares if share["account"] == account]
-        own = sorted(own, key=lambda share: (share["order"], share["since"]))[: int(units)]
+        own.sort(key=lambda share: (share["order"], share["since"]))
+        # FIFO does not order shares of one purchase with one holding period and unlike bases.
+        bases = {(share["order"], share["since"]): share["basis"] for share in own}
+        own = own[: int(units)]
+        assume(all(share["basis"] == bases[share["order"], share["since"]] for share in own))
         shares = [share for share in shares if not any(share is sold for sold in own)]
         sales += [share | {"date": day, "price": price, "washed": False} for share in own]
         if any(later[0] == day for later in ordered[order + 1 :]):
