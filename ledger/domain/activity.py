@@ -159,7 +159,7 @@ class AllocationElection(Election):
 
 
 class CashElection(Election):
-    """One of the UK's elections on a small capital distribution."""
+    """A UK holder's election of how a small capital distribution is set against the cost."""
 
     type: Literal["cost-to-nil", "part-disposal"]
 

@@ -21,6 +21,9 @@ from ledger.domain.records import EventCode, Payout, TaxStatus
 from projections.securities.master import Listing, Security
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
+# The usual remedy in a review item about a vendor's action.
+BY_HAND = "enter the action by hand"
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Leg:

@@ -28,7 +28,7 @@ FIRST_TRADES_WITHIN = dt.timedelta(days=31)
 
 
 class Quote(NamedTuple):
-    """One day's prices as they were loaded, in the quote unit `unit`."""
+    """A listing's loaded prices for one day. `unit` is their currency or minor unit, like GBX."""
 
     bar: Bar
     unit: str | None

@@ -26,7 +26,6 @@ from projections.lots.activity.same_day_order import before_and_after_actions
 from projections.lots.activity.transfers import TransferCosts
 from projections.lots.broker_reported.matching import BrokerMatcher
 from projections.lots.broker_reported.split_notices import (
-    broker_split_notices,
     report_to_holders_with_no_row,
 )
 from projections.lots.entitlements.elections import Elections
@@ -62,6 +61,7 @@ class DailyLoop:
         facts: EffectiveFacts,
         reference_data: ReferenceData,
         as_of: dt.date,
+        broker_splits: dict[dt.date, list[ReviewFinding]],
         transfer_costs: TransferCosts,
         what_if: WhatIfSale | None,
     ) -> None:
@@ -75,7 +75,7 @@ class DailyLoop:
         self._evidence = ActivityEvidence(rows, reference_data.master)
         self.elections = Elections(rows, reference_data.master)
         self.confirmations = Confirmations(rows)
-        self.broker_splits = broker_split_notices(facts, reference_data)
+        self.broker_splits = broker_splits
         self.accounts = Accounts(reference_data, self._evidence, as_of)
         self.broker_matcher = BrokerMatcher(reference_data, self.accounts.portfolio, self._sequence)
         self.receivables: dict[dt.date, list[Receivable]] = {}

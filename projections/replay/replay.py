@@ -22,6 +22,7 @@ from ledger.domain.names import Identifiers
 from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts
 from projections.lots.activity.transfers import TransferCosts
+from projections.lots.broker_reported.split_notices import broker_split_notices
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
 from projections.lots.lot import Lot
 from projections.replay import flag_propagation
@@ -119,8 +120,9 @@ def run_replay(
     reference_data = reference_data or reference_data_of(facts)
     transfer_costs: TransferCosts = {}
     with localcontext(CONTEXT):
+        broker_splits = broker_split_notices(facts, reference_data)
         for _ in range(_MOST_PASSES):
-            loop = DailyLoop(facts, reference_data, as_of, transfer_costs, what_if)
+            loop = DailyLoop(facts, reference_data, as_of, broker_splits, transfer_costs, what_if)
             loop.run()
             if not (unsettled := _unsettled_gifts(loop.accounts.taxpayers.values())):
                 break

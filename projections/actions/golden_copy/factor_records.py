@@ -64,7 +64,7 @@ class _FactorKey(NamedTuple):
 
 
 class _FeedListing(NamedTuple):
-    """One vendor's series of records for one security on one market."""
+    """The key that groups one vendor's factor records for one security on one market."""
 
     feed: str
     vendor: str

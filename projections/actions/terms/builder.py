@@ -26,7 +26,7 @@ from ledger.domain.records import (
     TaxStatus,
 )
 from ledger.domain.security import RecordEvent
-from projections.actions.action import Action, Leg
+from projections.actions.action import BY_HAND, Action, Leg
 from projections.actions.golden_copy.record_sets import RecordSet, legs_of
 from projections.actions.terms.basis_allocation import BasisAllocation
 from projections.actions.terms.leg_roles import is_another_security, roles_of
@@ -52,7 +52,6 @@ _NO_CASH_IN_FORMULA = (
     *(EventCode.DRIP, EventCode.ENT, EventCode.RTS_T, EventCode.SCSWP),
 )
 _OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
-_BY_HAND = "enter the action by hand"
 
 
 class ActionBuilder:
@@ -122,7 +121,7 @@ class ActionBuilder:
         if is_derived and factor_fault:
             message = (
                 "its source gives no allocation; load the ex-date's prices of the stock and its "
-                f"issues, or {_BY_HAND}"
+                f"issues, or {BY_HAND}"
             )
             factor_fault = ReviewFlag(ReviewCode.MISSING_INPUT, message)
         return Action(
@@ -239,7 +238,7 @@ class ActionBuilder:
         if is_unmarked and (record.factor or 0) >= Decimal("0.5"):
             message = "its only Factor could be either the stock's or the payment's"
             return ReviewFlag(
-                ReviewCode.MISSING_INPUT, f"{message}; {_BY_HAND}, with Parcel C on the cash"
+                ReviewCode.MISSING_INPUT, f"{message}; {BY_HAND}, with Parcel C on the cash"
             )
         return None
 
@@ -265,7 +264,7 @@ class ActionBuilder:
         message = f"it carries error flags {bits:04X} ({meanings or 'not known'})"
         return [
             ReviewFlag(
-                ReviewCode.ERROR_FLAGS, f"{message}; check its terms, and if need be {_BY_HAND}"
+                ReviewCode.ERROR_FLAGS, f"{message}; check its terms, and if need be {BY_HAND}"
             )
         ]
 
@@ -276,25 +275,23 @@ class ActionBuilder:
             return self.record_set.fault
         if self.record_set.is_pending:
             return ReviewFlag(
-                ReviewCode.PENDING, f"it is pending; load the active record, or {_BY_HAND}"
+                ReviewCode.PENDING, f"it is pending; load the active record, or {BY_HAND}"
             )
         if self._event not in (*STATUSES, EventCode.RTS):
-            message = f"the event code is not known; if it moves units or basis, {_BY_HAND}"
+            message = f"the event code is not known; if it moves units or basis, {BY_HAND}"
             return ReviewFlag(ReviewCode.UNKNOWN_EVENT, message)
         if None in self._roles:
-            message = f"it is not clear which record is the stock's; {_BY_HAND}, with a Parcel"
+            message = f"it is not clear which record is the stock's; {BY_HAND}, with a Parcel"
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if len(set(legs)) < len(legs):
-            message = (
-                f"two records describe the same leg; {_BY_HAND}, with an Action for each event"
-            )
+            message = f"two records describe the same leg; {BY_HAND}, with an Action for each event"
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if any(use.listing is None for use in self._issues.values()):
             message = "New Local matches several securities; write it with its exchange"
             return ReviewFlag(ReviewCode.AMBIGUOUS_SECURITY, message)
         if self._event == EventCode.LCC and self.stock.becomes is None:
             return ReviewFlag(
-                ReviewCode.MISSING_INPUT, f"it gives no new code; {_BY_HAND}, with New Local"
+                ReviewCode.MISSING_INPUT, f"it gives no new code; {BY_HAND}, with New Local"
             )
         return None
 

@@ -37,7 +37,7 @@ _EVENTS_BY_ELECTION = {
 
 @dataclass(slots=True)
 class MatchedElections:
-    """One account's elections on one event, earliest first."""
+    """The election rows of one account that match one corporate action, earliest first."""
 
     events: list[ActivityEvent] = field(default_factory=list)
 

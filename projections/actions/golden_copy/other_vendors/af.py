@@ -17,12 +17,12 @@ from ledger.domain.factors import (
     FactorRecord,
 )
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
+from projections.actions.action import BY_HAND
 from projections.actions.golden_copy.factor_records import FactorInForce
 from projections.actions.golden_copy.other_vendors.af_order import in_linked_order
 from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
-    BY_HAND,
     VendorTerms,
     as_security_reclassification,
     by_day,

@@ -17,7 +17,8 @@ from ledger.domain.decimals import ONE
 from ledger.domain.exchanges import QUOTE_UNITS
 from ledger.domain.factors import FactorRecord
 from ledger.domain.records import RECONSTRUCTIONS, EventCode
-from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, VendorTerms
+from projections.actions.action import BY_HAND
+from projections.actions.golden_copy.other_vendors.vendor_terms import VendorTerms
 from projections.values.findings import ReviewCode
 
 _FITS_WITHIN = Decimal("0.01")

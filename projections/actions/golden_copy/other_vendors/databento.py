@@ -19,10 +19,10 @@ from ledger.domain.announcements import FALSE, Announcement
 from ledger.domain.currencies import in_whole_currency
 from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, STATUSES, EventCode
 from ledger.domain.security import AnnouncementEvent
+from projections.actions.action import BY_HAND
 from projections.actions.golden_copy.other_vendors.cancellations import Cancellation, Verb
 from projections.actions.golden_copy.other_vendors.databento_terms import terms_in
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
-    BY_HAND,
     VendorTerms,
     by_day,
     record_sets_of,

@@ -18,7 +18,7 @@ from ledger.domain.databento_events import Handling, KnownEvent, known_events
 from ledger.domain.decimals import ZERO
 from ledger.domain.records import CONTINUATIONS, RECONSTRUCTIONS, EventCode
 from ledger.domain.security import AnnouncementEvent
-from projections.actions.action import TaxNote, TaxTopic
+from projections.actions.action import BY_HAND, TaxNote, TaxTopic
 from projections.actions.golden_copy.other_vendors.databento_fields import (
     COMPLETE,
     LAPSED,
@@ -33,7 +33,6 @@ from projections.actions.golden_copy.other_vendors.dividend_breakdown import bre
 from projections.actions.golden_copy.other_vendors.dividend_types import with_dividend_type
 from projections.actions.golden_copy.other_vendors.vendor_terms import (
     AT_A_PRICE,
-    BY_HAND,
     VendorTerms,
     as_security_reclassification,
 )

@@ -7,8 +7,8 @@ code to `with_dividend_type`.
 
 from dataclasses import replace
 
-from projections.actions.action import TaxNote
-from projections.actions.golden_copy.other_vendors.vendor_terms import BY_HAND, VendorTerms
+from projections.actions.action import BY_HAND, TaxNote
+from projections.actions.golden_copy.other_vendors.vendor_terms import VendorTerms
 from projections.values.findings import ReviewCode, ReviewFlag
 
 # These say only when or how often a dividend is paid, and have no effect. ISC, Brazil's interest

@@ -24,12 +24,11 @@ from ledger.domain.records import (
     Payout,
 )
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent, RecordPublished
-from projections.actions.action import TaxNote
+from projections.actions.action import BY_HAND, TaxNote
 from projections.actions.golden_copy.other_vendors.dividend_breakdown import Breakdown
 from projections.actions.golden_copy.record_sets import ActionKey, RecordSet, by_key, key_of
 from projections.values.findings import ReviewCode, ReviewFlag
 
-BY_HAND = "enter the action by hand"
 AT_A_PRICE = (EventCode.ENT, EventCode.RTS)  # the offers, for which the holder pays
 _OF_ANOTHER_SECURITY = (EventCode.DIST, EventCode.DMRGR, EventCode.SCSWP, *ENDINGS)
 
