@@ -105,6 +105,7 @@ class Book:
         mapping: FilePath | None = None,
         replace: str | None = None,
         through: Day | None = None,
+        reread: bool = False,
         dry_run: bool = False,
         progress: Progress | None = None,
     ) -> list[LoadResult]:
@@ -117,6 +118,8 @@ class Book:
             mapping: The name or the file of a column mapping, through which to read every table.
             replace: A vendor's feed, such as "AU_XASX". These files replace its earlier ones.
             through: With `replace`, replace only the files that are dated up to this day.
+            reread: Read files that are already loaded again, and record only what this version
+                gets from them that the book does not have.
             dry_run: Make every check, but record nothing.
             progress: A function to call with the file's name and the share done, from 0 to 1.
 
@@ -132,6 +135,7 @@ class Book:
             mapping=mapping,
             feed=replace,
             through=through,
+            reread=reread,
             dry_run=dry_run,
             progress=progress,
         )
@@ -188,8 +192,8 @@ class Book:
     def close(self, date: Day) -> LogEntry:
         """Close the period that ends on `date`, and return the close's entry in the log.
 
-        This records a digest of the period's holdings and tax. Any later change to those figures is
-        listed in `review`.
+        This records the period's holdings and tax. Any later change to those figures is listed in
+        `review`.
         """
         return instructions.close_period(self._location, self._user, date)
 
@@ -200,6 +204,15 @@ class Book:
         closed.
         """
         return instructions.reopen_period(self._location, self._user, date, reason)
+
+    def accept(self, item: str, *, reason: str, as_of: Day | None = None) -> LogEntry:
+        """Record that a review item has been checked, and return the new entry in the log.
+
+        `item` is the item's id, and `as_of` is a date on which `review` lists it. The item stops
+        flagging figures until the facts behind it change. An item that leaves a figure unknown is
+        refused. `undo` withdraws an acceptance.
+        """
+        return instructions.accept(self._location, self._user, item, reason, as_of)
 
     def backup(self, path: FilePath) -> None:
         """Copy the book, with its hashes, to a new file or to an empty PostgreSQL schema.
@@ -327,6 +340,7 @@ class Book:
     def review(
         self,
         *,
+        all: bool = False,
         account: str | None = None,
         security: str | None = None,
         as_of: Day | None = None,
@@ -334,8 +348,11 @@ class Book:
         published_by: Day | None = None,
         policy: FilePath | None = None,
     ) -> Report[ReviewItem]:
-        """Return the problems that need a person's attention, each with its cause and remedy."""
-        return reports.review(self._context(locals()))
+        """Return the problems that need a person's attention, each with its cause and remedy.
+
+        With `all`, the items that have been accepted are included, with who accepted each and why.
+        """
+        return reports.review(self._context(locals()), with_accepted=all)
 
     def log(
         self, *, known_at: Moment | None = None, published_by: Day | None = None

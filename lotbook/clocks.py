@@ -86,3 +86,10 @@ def _parse_iso(text: str, name: str) -> dt.date | dt.datetime:
 def is_a_time(known_at: Moment | None) -> bool:
     """Return whether `known_at` was given as a time or a date, rather than as "load:N"."""
     return known_at is not None and not str(known_at).strip().startswith("load:")
+
+
+def is_in_the_past(known_at: Moment | None) -> bool:
+    """Return whether `known_at` is a time or a date that is over."""
+    if known_at is None or not is_a_time(known_at):
+        return False
+    return _moment_of(known_at, "known-at") < dt.datetime.now(dt.UTC)

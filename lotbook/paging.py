@@ -35,9 +35,8 @@ class Page:
         self.check_sort(report.columns)
         rows = self._sorted(self._matching(report))
         end = None if self.limit is None else self.offset + self.limit
-        page = Report(
-            rows[self.offset : end], report.columns, report.review, report.warnings, report.stamp
-        )
+        items = *report.review, *report.accepted
+        page = Report(rows[self.offset : end], report.columns, items, report.warnings, report.stamp)
         page.total = len(rows)
         return page
 

@@ -2,10 +2,11 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from ledger.domain.events import Value
+from lotbook.version import full_version
 from projections.values.rows import ReviewItem
 
 Row = TypeVar("Row", bound=Value)
@@ -20,12 +21,14 @@ class Stamp:
         load: The number of the last load that was known, or 0 if none was.
         recorded: The time at which that load was recorded.
         head: The log's head hash at the end of that load, which `Book.verify` can check.
+        version: The full version of the lotbook that calculated the figures, like `0.2.0+1a2b3c4d`.
     """
 
     as_of: dt.date | None
     load: int
     recorded: dt.datetime | None
     head: str
+    version: str = field(default_factory=full_version)
 
     @property
     def known_at(self) -> str:
@@ -43,6 +46,7 @@ class Report(list[Row]):
     Attributes:
         columns: The names of the rows' fields that apply to this report, in order.
         review: The open review items that touch the figures.
+        accepted: The review items that touch the figures, but that somebody has accepted.
         warnings: Warnings about the request itself, such as an account that the book does not have.
         stamp: The report's business date and known-at point. It is None only if no book was read,
             or if the whole book was being verified.
@@ -59,7 +63,9 @@ class Report(list[Row]):
     ) -> None:
         super().__init__(rows)
         self.columns = tuple(columns)
-        self.review = tuple(review)
+        items = tuple(review)
+        self.review = tuple(item for item in items if not item.accepted_by)
+        self.accepted = tuple(item for item in items if item.accepted_by)
         self.warnings = tuple(warnings)
         self.stamp = stamp
         self.total = len(self)

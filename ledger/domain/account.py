@@ -19,7 +19,7 @@ from typing import ClassVar, Self
 from ledger.domain.activity import Activity, AnyActivity, Cancel
 from ledger.domain.errors import InputError, LotbookError, Problem
 from ledger.domain.events import Event, Source
-from ledger.domain.loads import Reinstated, Submission, Withdrawn
+from ledger.domain.loads import Reinstated, Reread, Submission, Withdrawn
 from ledger.domain.row_identity import content_digest
 
 
@@ -70,19 +70,34 @@ class RowsRepeated(Event):
 
 
 @dataclass(slots=True)
-class _RecordedRow:
-    """What the aggregate remembers of a row. `loads` lists every load whose file had it."""
+class RecordedRow:
+    """What the aggregate remembers of a row.
+
+    Attributes:
+        file: The file that first had the row.
+        lines: The row's line in the file of each load that had it, by the load's number.
+        cancels: For a `cancel` row, the id of the row that it cancels.
+        superseded_by: The rereads that have replaced the row or left it out.
+    """
 
     version: int
     date: dt.date
     content: str
     file: str
-    line: int
-    loads: list[int]
+    lines: dict[int, int]
+    cancels: str | None
+    superseded_by: tuple[int, ...] = ()
 
     @property
     def source(self) -> str:
-        return f"{self.file} line {self.line}"
+        return f"{self.file} line {self.lines[min(self.lines)]}"
+
+    def line_in(self, loads: set[int]) -> int:
+        """Return the row's line in the file that these loads read."""
+        return self.lines[max(loads.intersection(self.lines))]
+
+    def has_content_of(self, activity: Activity) -> bool:
+        return self.content == content_digest(activity)
 
 
 @dataclass(slots=True)
@@ -96,7 +111,7 @@ class Account:
 
     id: str
     version: int = 0
-    _rows: dict[str, list[_RecordedRow]] = field(default_factory=dict)  # by key
+    _rows: dict[str, list[RecordedRow]] = field(default_factory=dict)  # by key
     _withdrawn: set[int] = field(default_factory=set)  # the loads that are not in force
     # These describe the current file: its count of rows by content and by day, and its repeats.
     _fills_in_file: Counter[str] = field(default_factory=Counter)
@@ -112,14 +127,17 @@ class Account:
 
     def apply_events(self, events: Iterable[Event]) -> Self:
         """Apply the account's stored events in order, and return the account."""
-        by_version: dict[int, _RecordedRow] = {}
+        by_version: dict[int, RecordedRow] = {}
         for event in events:
             self.version = event.originator_version
             if isinstance(event, ActivityEvent):
                 by_version[self.version] = self._remember(event, content_digest(event.activity))
             elif isinstance(event, RowsRepeated):
-                for version in event.rows:
-                    by_version[version].loads.append(event.load)
+                for version, (line, _) in event.rows.items():
+                    by_version[version].lines[event.load] = line
+            elif isinstance(event, Reread):
+                for version in event.superseded:
+                    by_version[version].superseded_by += (event.load,)
             elif isinstance(event, Withdrawn):
                 self._withdrawn.add(event.of_load)
             elif isinstance(event, Reinstated):
@@ -139,7 +157,7 @@ class Account:
             row = in_force[0]
             if row.content != content:
                 raise InputError([_id_taken(activity, source, row.source)])
-            if load not in row.loads:
+            if load not in row.lines:
                 self._repeats_in_file.setdefault(row.version, (source.line, rank))
             return None
         self.version += 1
@@ -169,7 +187,8 @@ class Account:
             for rows in self._rows.values()
             for row in rows
             if row.date >= start and row.version not in self._repeats_in_file
-            for load in row.loads
+            if self._withdrawn.issuperset(row.superseded_by)
+            for load in row.lines
         }
 
     def note_repeats(self, submission: Submission, load: int) -> RowsRepeated | None:
@@ -186,6 +205,32 @@ class Account:
             rows=self._repeats_in_file,
         )
 
+    def rows_from(self, loads: set[int]) -> list[tuple[str, RecordedRow]]:
+        """Return the rows, with their keys, that these readings of one file leave the file with.
+
+        A row that only another file's reread has superseded is included, since undoing that reread
+        would bring it back.
+        """
+        return [
+            (key, row)
+            for key, rows in self._rows.items()
+            for row in rows
+            if not loads.isdisjoint(row.lines) and loads.isdisjoint(row.superseded_by)
+        ]
+
+    def by_key(self, rows: Iterable[Activity]) -> dict[str, Activity]:
+        """Return a file's rows by the keys that `record` would give them, and record nothing."""
+        file = Account(self.id)
+        return {file._key_for(row, content_digest(row)): row for row in rows}
+
+    def cancelled_keys(self) -> set[str]:
+        """Return the keys of the rows that are cancelled, by a row that is not itself cancelled."""
+        refs = {
+            key: row.cancels for key in self._rows for row in self._in_force(key) if row.cancels
+        }
+        named = {f"id:{ref}" for ref in refs.values()}
+        return {f"id:{ref}" for key, ref in refs.items() if key not in named}
+
     def check_ids(self) -> None:
         """Raise `LotbookError` if two different rows in force have the same id.
 
@@ -198,18 +243,25 @@ class Account:
                     continue
                 raise LotbookError(
                     f"that would bring back {first.source}, but its {key.replace(':', ' ', 1)} "
-                    f"is now used by {other.source}. Undo load {other.loads[0]} first."
+                    f"is now used by {other.source}. Undo load {min(other.lines)} first."
                 )
 
-    def _remember(self, event: ActivityEvent, content: str) -> _RecordedRow:
-        date, source = event.activity.date, event.source
-        row = _RecordedRow(self.version, date, content, source.file, source.line, [event.load])
+    def _remember(self, event: ActivityEvent, content: str) -> RecordedRow:
+        activity, source = event.activity, event.source
+        cancels = activity.ref if isinstance(activity, Cancel) else None
+        lines = {event.load: source.line}
+        row = RecordedRow(self.version, activity.date, content, source.file, lines, cancels)
         self._rows.setdefault(event.key, []).append(row)
         return row
 
-    def _in_force(self, key: str) -> list[_RecordedRow]:
-        """Return the rows with this key that are in at least one file which is in force."""
-        return [row for row in self._rows.get(key, ()) if not self._withdrawn.issuperset(row.loads)]
+    def _in_force(self, key: str) -> list[RecordedRow]:
+        """Return the rows with this key that are in a file in force, and are not superseded."""
+        withdrawn = self._withdrawn
+        return [
+            row
+            for row in self._rows.get(key, ())
+            if not withdrawn.issuperset(row.lines) and withdrawn.issuperset(row.superseded_by)
+        ]
 
     def _key_for(self, activity: Activity, content: str) -> str:
         """Return the row's key. A row with no id is counted, so call this only once for it."""

@@ -32,6 +32,10 @@ class NoBook(BookError):
         )
 
 
+class BusyBook(BookError):
+    """Another command is writing to the book."""
+
+
 class DamagedBook(BookError):
     """Something other than lotbook has changed the book."""
 

@@ -8,6 +8,8 @@ ways:
   `AU_XASX_SE200601.txt`, whichever is loaded first.
 - The user replaces a whole feed that the vendor has reprocessed.
 
+A reread of a file is in force only while the file is.
+
 `CommandHandler` consults the load log before it records anything, and stores its decisions as
 `Withdrawn` and `Reinstated` events, so a replay does not have to work them out again. Reports use
 the load log to resolve `--known-at` and to list the loads.
@@ -23,6 +25,8 @@ from ledger.domain.loads import (
     Edition,
     FeedReplaced,
     FileLoaded,
+    FileReread,
+    ItemAccepted,
     Load,
     LoadUndone,
     PeriodClosed,
@@ -49,6 +53,8 @@ class LoadLog:
         self._undos: dict[int, list[LoadUndone]] = defaultdict(list)
         self._replacements: list[FeedReplaced] = []
         self._reopenings: dict[int, PeriodReopened] = {}
+        self._rereads: dict[int, list[FileReread]] = defaultdict(list)  # by the load they follow
+        self._acceptances: list[ItemAccepted] = []
 
     @property
     def version(self) -> int:
@@ -59,6 +65,20 @@ class LoadLog:
     def files(self) -> list[FileLoaded]:
         """The loads that recorded a file, whether or not the file is still in force."""
         return [load for load in self.loads if isinstance(load, FileLoaded)]
+
+    @property
+    def acceptances(self) -> dict[str, ItemAccepted]:
+        """The latest acceptance of each review item that has not been undone, by the item's id."""
+        return {each.item: each for each in self._acceptances if not self._undone_by(each)}
+
+    def position_of(self, load: int) -> int:
+        """Return the position in the log of a load's last event. Load 0 is the empty book."""
+        return self.loads[load - 1].position if load else 0
+
+    def load_ending_at(self, position: int) -> int | None:
+        """Return the number of the load whose last event is at a position, if there is one."""
+        ends = (load for load in reversed(self.loads) if load.position == position)
+        return next((load.load for load in ends), 0 if position == 0 else None)
 
     def apply_events(self, events: Iterable[Load]) -> Self:
         """Apply stored events in order, and return this load log."""
@@ -77,6 +97,10 @@ class LoadLog:
                     self.closed[event.date] = event
                 case PeriodReopened():
                     self._reopenings[self.closed.pop(event.date).load] = event
+                case FileReread():
+                    self._rereads[event.follows].append(event)
+                case ItemAccepted():
+                    self._acceptances.append(event)
                 case _:
                     raise TypeError(f"{event.TOPIC} has no place in the list of loads")
         return self
@@ -105,10 +129,13 @@ class LoadLog:
         The result maps each such file's load number to False if the file is withdrawn, or True if
         it is reinstated. A new file withdraws itself if a later edition is already in the book.
         """
-        if isinstance(event, FileLoaded):
-            affected = [*self._same_slot(event.edition), event] if event.edition else []
-        else:
-            affected = self.files
+        affected: list[Load] = []
+        if isinstance(event, LoadUndone | FeedReplaced):
+            affected += self.files
+        elif isinstance(event, FileLoaded) and event.edition:
+            affected += [*self._same_slot(event.edition), event]
+        for load in affected:  # The list grows, so that a reread's own rereads are included.
+            affected += self._rereads.get(load.load, ())
         were_in_force = [file is event or not self.ended_by(file) for file in affected]
         self.apply_events([event])
         are_in_force = [not self.ended_by(file) for file in affected]
@@ -119,12 +146,29 @@ class LoadLog:
         """Return the load that undid or replaced this one, or reopened its period, or else None."""
         if later_load := self._withdrawn_by(load) or self._reopenings.get(load.load):
             return later_load
+        if isinstance(load, FileReread):
+            # If an undone reread was made again, and the undo was then undone, the later one wins.
+            last_reread = self._reread_after(load.follows)
+            rival = last_reread if last_reread and last_reread.load != load.load else None
+            return self.ended_by(self.loads[load.follows - 1]) or rival
         if not (isinstance(load, FileLoaded) and load.edition):
             return None
         # The day's highest sequence number wins. Between equal numbers, the later load wins.
         files = [file for file in self._same_slot(load.edition) if not self._withdrawn_by(file)]
         last = max(files, key=lambda file: (file.edition and file.edition.sequence, file.load))
         return None if last.load == load.load else last
+
+    def readings_of(self, file: FileLoaded) -> list[FileLoaded | FileReread]:
+        """Return a file's load, followed by the rereads that are in force whenever it is."""
+        readings: list[FileLoaded | FileReread] = [file]
+        while reread := self._reread_after(readings[-1].load):
+            readings.append(reread)
+        return readings
+
+    def loads_of(self, sha256: str) -> list[FileLoaded]:
+        """Return the loads in force of the files that have this hash."""
+        files = self.files if sha256 in self._hashes else []
+        return [file for file in files if file.sha256 == sha256 and not self.ended_by(file)]
 
     def editions_it_replaces(self, file: FileLoaded) -> list[FileLoaded]:
         """Return the other editions of the same day that the given file replaces."""
@@ -191,6 +235,11 @@ class LoadLog:
         if submission.kind == "policy":
             return last_of_name + of_kind[-1:]
         return last_of_name or of_kind
+
+    def _reread_after(self, load: int) -> FileReread | None:
+        """Return the latest reread that follows a load and has not been undone."""
+        rereads = reversed(self._rereads.get(load, ()))
+        return next((reread for reread in rereads if not self._undone_by(reread)), None)
 
     def _same_slot(self, edition: Edition) -> list[FileLoaded]:
         return self._files_by_slot.get(edition.slot, [])

@@ -39,6 +39,11 @@ Kind = Literal[
 ]
 Fact = Record | Activity | Policy | PriceSheet | RateSheet | Basket
 
+# Raise a kind's number when its reader starts to get more, or other, facts from the same file.
+# Loading a file that an earlier reader read then tells the user whether `--reread` would gain
+# anything. A kind that is not listed is still at 1, as in release 0.1.
+READER_VERSIONS: dict[Kind, int] = {"af": 2, "aj": 2, "databento": 2, "broker": 2}
+
 # Prices and rates are bulky and few reports need them, so they are read only on demand.
 MARKET_DATA = ("prices", "rates")
 
@@ -81,6 +86,7 @@ class Submission:
         account: The account that the user gave for rows that name none.
         not_relevant: The lines of a broker's export that affect no lot.
         for_review: The lines of a broker's export that are recorded as unresolved rows.
+        options: The options that the user gave for reading the file, such as `--date-order dmy`.
     """
 
     kind: Kind
@@ -91,6 +97,12 @@ class Submission:
     account: str | None = None
     not_relevant: tuple[int, ...] = ()
     for_review: tuple[int, ...] = ()
+    options: tuple[str, ...] = ()
+
+    @property
+    def reader(self) -> int:
+        """The version of the reader that read the file."""
+        return READER_VERSIONS.get(self.kind, 1)
 
 
 class Load(Event):
@@ -113,6 +125,8 @@ class FileLoaded(Load):
     Attributes:
         records: The number of new facts. Each price or rate counts as one.
         part_of: The number of the `FeedReplaced` load that brought this file, if one did.
+        reader: The version of the reader that read the file.
+        options: The options with which it was read. Release 0.1 did not record them.
     """
 
     TOPIC: ClassVar[str] = "load.file-loaded"
@@ -124,6 +138,8 @@ class FileLoaded(Load):
     edition: Edition | None = None
     account: str | None = None
     part_of: int | None = None
+    reader: int = 1
+    options: tuple[str, ...] | None = None
 
     def was_published_by(self, date: dt.date | None) -> bool:
         """Return whether the file is included under `--published-by date`.
@@ -131,6 +147,27 @@ class FileLoaded(Load):
         Only a file with an edition has a date of publication, so any other file is always included.
         """
         return not (date and self.edition and self.edition.date > date)
+
+
+class FileReread(Load):
+    """The end of a load that recorded what a new reading of a file adds or changes.
+
+    It is in force only while the reading that it was compared with is.
+
+    Attributes:
+        of_load: The number of the file's first load.
+        follows: The number of that load or, if the file had been reread before, of that reread.
+        records: The number of new facts.
+        superseded: The number of earlier facts that it replaces or leaves out.
+    """
+
+    TOPIC: ClassVar[str] = "load.file-reread"
+
+    of_load: int
+    follows: int
+    reader: int
+    records: int
+    superseded: int
 
 
 class FeedReplaced(Load):
@@ -167,6 +204,8 @@ class PeriodClosed(Load):
     Attributes:
         digest: A hash of the holdings and tax rows up to that date, as they were then known.
         open_items: The number of review items that touched those figures.
+        version: The full version of the lotbook that made the figures, which this load records in
+            `FiguresRecorded` events. It is None for release 0.1, which recorded only the digest.
     """
 
     TOPIC: ClassVar[str] = "load.period-closed"
@@ -174,6 +213,7 @@ class PeriodClosed(Load):
     date: dt.date
     digest: str
     open_items: int
+    version: str | None = None
 
 
 class PeriodReopened(Load):
@@ -183,6 +223,42 @@ class PeriodReopened(Load):
 
     date: dt.date
     reason: str
+
+
+class ItemAccepted(Load):
+    """A note that a person has checked a review item, and accepts the figures as they are.
+
+    The item's own fields are kept too, so that the log shows what was accepted.
+
+    Attributes:
+        item: The item's id.
+        figures: A digest of the figures behind the item, or None if it belongs to no account.
+    """
+
+    TOPIC: ClassVar[str] = "load.item-accepted"
+
+    item: str
+    reason: str
+    figures: str | None = None
+    account: str | None = None
+    date: dt.date
+    security: str | None = None
+    code: str
+    message: str
+
+
+class Reread(Event):
+    """A note that this load reread the file of load number `of_load`, and changed this stream.
+
+    Attributes:
+        superseded: The versions of the stream's events that do not count while this load is in
+            force.
+    """
+
+    TOPIC: ClassVar[str] = "correction.reread"
+
+    of_load: int
+    superseded: tuple[int, ...]
 
 
 class Compensation(Event):

@@ -40,6 +40,13 @@ class ReadOptions:
     mapping: ColumnMapping | None
     locale: Locale
 
+    def as_given(self) -> tuple[str, ...]:
+        """Return the locale as options of the command line, so that a load can record them."""
+        locale = self.locale
+        mark = locale.decimal_mark and {".": "point", ",": "comma"}[locale.decimal_mark]
+        given = {"date-order": locale.date_order, "decimal-mark": mark, "encoding": locale.encoding}
+        return tuple(f"--{name} {value}" for name, value in given.items() if value)
+
 
 def read(file: InputFile, options: ReadOptions) -> Submission:
     """Read a file with the reader for its kind, or raise `UnrecognisedFile` if it has no reader."""

@@ -7,21 +7,23 @@ It is the eventsourcing library's `Application`, fitted with lotbook's mapper an
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import groupby
 from typing import cast
 
 from eventsourcing.application import Application
 from eventsourcing.persistence import InfrastructureFactory
 from eventsourcing.popo import POPOFactory
 from eventsourcing.utils import Environment, EnvType
+from sqlalchemy import select
 
 from ledger.domain.account import Account
 from ledger.domain.events import Event
 from ledger.domain.load_log import LoadLog
-from ledger.domain.loads import MARKET_DATA, FileLoaded, Load
+from ledger.domain.loads import Load
+from ledger.store.chain import GENESIS
 from ledger.store.database import Database
 from ledger.store.mapper import EventMapper, decoded
 from ledger.store.recorder import CoreRecorder
+from ledger.store.schema import book, events
 
 BATCH = 5000  # the number of events that are read or written at a time
 
@@ -54,6 +56,20 @@ class Ledger(Application[str]):
         super().close()
         self.database.close()
 
+    def check_end(self) -> None:
+        """Raise `DamagedBook` unless the log ends where it should, at the end of a load.
+
+        If events were cut from the end, a report would silently leave them out, and a new load
+        would reuse a lost load's number.
+        """
+        last_event = select(events.c.position, events.c.hash, events.c.originator_id)
+        with self.database.snapshot() as connection:
+            head = connection.execute(select(book.c.head_position, book.c.head_hash)).one()
+            last = connection.execute(last_event.order_by(events.c.position.desc()).limit(1))
+            end = tuple(last.first() or (0, GENESIS, LoadLog.id))
+        if end != (*head, LoadLog.id):
+            raise self.database.damaged("its log does not end at the last event that was recorded")
+
     def load_log(self) -> LoadLog:
         """Return the load log, brought up to date with what any process has recorded."""
         newer = self.events.get(LoadLog.id, gt=self._load_log.version)
@@ -63,17 +79,10 @@ class Ledger(Application[str]):
         """Drop the cached load log. Call this after a rollback, which may have removed loads."""
         self._load_log = LoadLog()
 
-    def events_to(self, load: int) -> Iterator[Event]:
-        """Yield the book as it was known at a load: every event up to that load's end.
-
-        For a file of prices or rates, only the `FileLoaded` event is yielded. The market data
-        itself is read from its streams when it is needed.
-        """
-        start = 1
-        for is_market_data, run in groupby(self.load_log().loads[:load], _is_market_data):
-            loads = list(run)
-            yield from loads if is_market_data else self.events_between(start, loads[-1].position)
-            start = loads[-1].position + 1
+    def events_of(self, load: int) -> Iterator[Event]:
+        """Yield the events that one load recorded, other than the `Load` event that ends it."""
+        position_of = self.load_log().position_of
+        return self.events_between(position_of(load - 1) + 1, position_of(load) - 1)
 
     def account(self, account_id: str) -> Account:
         """Return an account's aggregate, rebuilt from its stream."""
@@ -94,7 +103,3 @@ class Ledger(Application[str]):
         while start <= stop and (page := select(start, BATCH, stop, topics)):
             yield from map(self.mapper.to_domain_event, page)
             start = page[-1].id + 1
-
-
-def _is_market_data(load: Load) -> bool:
-    return isinstance(load, FileLoaded) and load.kind in MARKET_DATA

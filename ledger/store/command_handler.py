@@ -1,4 +1,4 @@
-"""The commands that change a book: record a file, replace a feed, undo, close and reopen.
+"""The commands that change a book: record or reread a file, replace a feed, and the instructions.
 
 Every event is recorded through this module, as part of a numbered load. Each command takes the
 write lock, checks the request against the `LoadLog`, and records all its events or none of them.
@@ -8,16 +8,19 @@ The callers are in `lotbook.commands`.
 import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
 
 from ledger.domain.account import Account
+from ledger.domain.closed_figures import FiguresRecorded, Tables, changes_between, tables_at
 from ledger.domain.errors import LotbookError
 from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import (
     Compensation,
     FeedReplaced,
     FileLoaded,
+    FileReread,
+    ItemAccepted,
     Kind,
     Load,
     LoadUndone,
@@ -29,6 +32,7 @@ from ledger.domain.loads import (
 )
 from ledger.store.application import Ledger
 from ledger.store.file_import import FileImport
+from ledger.store.rereading import Rereading
 
 L = TypeVar("L", bound=Load)
 
@@ -49,6 +53,23 @@ class Receipt:
     repeated: bool = False
     rows_known: int = 0
     contradicts: frozenset[int] = frozenset()
+
+
+class PeriodFigures(Protocol):
+    """The figures of a period that is being closed. The attributes are those of `PeriodClosed`."""
+
+    version: str
+
+    def tables(self) -> Iterator[tuple[str, Tables]]:
+        """Calculate the figures, and yield each account with its tables."""
+
+    @property
+    def digest(self) -> str:
+        """The digest, once `tables` is exhausted."""
+
+    @property
+    def open_items(self) -> int:
+        """The number of open review items, once `tables` is exhausted."""
 
 
 class CommandHandler:
@@ -80,8 +101,47 @@ class CommandHandler:
                 edition=edition,
                 account=submission.account,
                 part_of=part_of or None,
+                reader=submission.reader,
+                options=submission.options or None,
             )
         return Receipt(loaded, rows_known=importer.known, contradicts=importer.loads_contradicted())
+
+    def reread(
+        self, submission: Submission, first: FileLoaded
+    ) -> tuple[FileReread | None, list[str]]:
+        """Record the difference between a new reading of a file and what the book has from it.
+
+        Return the new load, or None if there is no difference, and any warnings.
+        """
+        with self.ledger.database.savepoint() as savepoint:
+            load_log = self.ledger.load_log()
+            readings = load_log.readings_of(first)
+            rereading = Rereading(self.ledger, submission, readings)
+            rereading.store_events(load_log.version + 1)
+            if not rereading.is_different:
+                savepoint.rollback()
+                return None, rereading.warnings
+            reread = self._finish_load(
+                FileReread,
+                of_load=first.load,
+                follows=readings[-1].load,
+                reader=submission.reader,
+                records=rereading.recorded,
+                superseded=rereading.superseded,
+            )
+        return reread, rereading.warnings
+
+    def would_gain_from_reread(self, submission: Submission, first: FileLoaded) -> bool:
+        """Return whether an earlier reader read this file, and got other facts from it."""
+        load_log = self.ledger.load_log()
+        readings = load_log.readings_of(first)
+        if readings[-1].reader >= submission.reader or load_log.ended_by(first):
+            return False
+        with self.ledger.database.savepoint() as savepoint:
+            rereading = Rereading(self.ledger, replace(submission, file=first.file), readings)
+            rereading.store_events(self.ledger.load_log().version + 1)
+            savepoint.rollback()
+        return rereading.is_different
 
     @contextmanager
     def replacing(
@@ -107,22 +167,37 @@ class CommandHandler:
             self.ledger.load_log().check_undo(number)
             return self._finish_load(LoadUndone, undone=number, reason=reason)
 
-    def close(
-        self, date: dt.date, digest_and_open_items: Callable[[], tuple[str, int]]
-    ) -> PeriodClosed:
-        """Close the period up to a date.
+    def close(self, date: dt.date, figures: PeriodFigures) -> PeriodClosed:
+        """Close the period up to a date, and record its figures.
 
-        `digest_and_open_items` calculates the period's figures. It is called under the write lock,
-        so that no other load can come between the calculation and the close.
+        They are calculated under the write lock, so that no other load can come between the
+        calculation and the close.
         """
         with self.ledger.database.writing():
-            if closed := self.ledger.load_log().closed.get(date):
+            load_log = self.ledger.load_log()
+            if closed := load_log.closed.get(date):
                 raise LotbookError(
                     f"the period to {date} was closed by load {closed.load}. "
                     "To close it on today's figures, reopen it first."
                 )
-            digest, open_items = digest_and_open_items()
-            return self._finish_load(PeriodClosed, date=date, digest=digest, open_items=open_items)
+            # These are saved only at the end, since the calculation reads the log up to its head.
+            changes = (self._change_of(*each, load_log.version + 1) for each in figures.tables())
+            self.ledger.events.put([event for event in changes if event.tables])
+            return self._finish_load(
+                PeriodClosed,
+                date=date,
+                digest=figures.digest,
+                open_items=figures.open_items,
+                version=figures.version,
+            )
+
+    def accept(self, reason: str, item_as_checked: Callable[[], dict[str, Any]]) -> ItemAccepted:
+        """Record that a review item has been checked.
+
+        `item_as_checked` gives the item's fields, or refuses. It is called under the write lock.
+        """
+        with self.ledger.database.writing():
+            return self._finish_load(ItemAccepted, reason=reason, **item_as_checked())
 
     def reopen(self, date: dt.date, reason: str) -> PeriodReopened:
         """Reopen the period that was closed at a date."""
@@ -130,6 +205,17 @@ class CommandHandler:
             if date not in self.ledger.load_log().closed:
                 raise LotbookError(f"no closed period ends on {date}. See `lotbook log`.")
             return self._finish_load(PeriodReopened, date=date, reason=reason)
+
+    def _change_of(self, account: str, tables: Tables, load: int) -> FiguresRecorded:
+        """Return the event that brings an account's closed figures up to date."""
+        stream = FiguresRecorded.PREFIX + account
+        earlier = list(self.ledger.stream(stream))
+        return FiguresRecorded(
+            originator_id=stream,
+            originator_version=len(earlier) + 1,
+            load=load,
+            tables=changes_between(tables_at(load, earlier), tables),
+        )
 
     def _finish_load(self, load_class: type[L], **details: Any) -> L:
         """Record the `Load` event that ends a load, after any compensations that it causes."""
@@ -180,7 +266,10 @@ class CommandHandler:
                 )
         self.ledger.events.put(events)
         for event in events:
-            if isinstance(event, Reinstated) and event.originator_id.startswith(Account.PREFIX):
+            # Withdrawing a reread brings back the rows that it had superseded.
+            undone = load_log.loads[event.of_load - 1]
+            brings_back = isinstance(event, Reinstated) or isinstance(undone, FileReread)
+            if brings_back and event.originator_id.startswith(Account.PREFIX):
                 self.ledger.account(event.originator_id).check_ids()
 
     def _next_position(self) -> int:

@@ -27,6 +27,7 @@ class FileImport:
     Attributes:
         recorded: The number of new facts so far. Each price or rate counts as one.
         known: The number of rows of activity that the book already had.
+        streams: The streams that have been given an event.
     """
 
     def __init__(self, ledger: Ledger, submission: Submission, load: int) -> None:
@@ -38,12 +39,14 @@ class FileImport:
         self._versions: dict[str, int] = {}
         self.recorded = 0
         self.known = 0
+        self.streams: set[str] = set()
 
     def store_events(self) -> None:
         """Store the whole file, or raise an `InputError` that lists the problems found."""
         batch: list[Event] = []
         for event in self._events():
             batch.append(event)
+            self.streams.add(event.originator_id)
             if len(batch) == BATCH:
                 self._ledger.events.put(batch)
                 batch.clear()

@@ -1,5 +1,6 @@
 """The location of a book: the path of a SQLite file, or the URL of a PostgreSQL database."""
 
+import re
 from pathlib import Path
 
 from sqlalchemy import URL, exc, make_url
@@ -8,9 +9,23 @@ from ledger.domain.errors import BookError
 
 Location = Path | URL
 
+# A setting of libpq's or ODBC's, as in "host=db password=secret", or a URL that has lost its
+# scheme, as in "user:secret@db/books". Neither may be shown, since it may have a password.
+_CONNECTION_STRING = re.compile(
+    r"(^|[\s;])(host|hostaddr|server|port|dbname|database|service|user|uid|password|pwd)\s*="
+    r"|^postgres(ql)?(\+\w+)?:(?!$)"
+    r"|^[^/\\:]{2,}:[^/\\]*@",
+    re.IGNORECASE,
+)
+
 
 def location_of(text: str) -> Location:
     """Parse a location as the user gave it. Raise `BookError` for a URL that cannot be used."""
+    if _CONNECTION_STRING.search(text.partition("://")[0]):
+        raise BookError(
+            "a book cannot be named by a connection string. Give a path, or a URL such as "
+            "postgresql://USER@HOST/DATABASE."
+        )
     if "://" not in text:
         return Path(text).expanduser().absolute()
     try:

@@ -3,12 +3,16 @@
 from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 from ledger.domain.errors import BookError, NoBook
 from ledger.store.application import Ledger
 from ledger.store.database import Database
 from ledger.store.location import Location
 from ledger.store.sqlite import SQLite
+
+# Why a book is opened. "create" is to record in it, after making it if there is none.
+Purpose = Literal["read", "inspect", "record", "create"]
 
 
 def database_at(location: Location | None, *, create: bool) -> Database:
@@ -22,9 +26,26 @@ def database_at(location: Location | None, *, create: bool) -> Database:
     return Postgres(location, create=create)
 
 
-def opened(location: Location | None, *, create: bool = False) -> "closing[Ledger]":
-    """Open a book for the length of a `with` block. With `create`, make it if there is none."""
-    return closing(Ledger(database_at(location, create=create)))
+def ledger_at(location: Location | None, purpose: Purpose = "read") -> Ledger:
+    """Open a book. The caller must close it.
+
+    A book whose log has lost its end is refused, unless the purpose is to inspect the damage.
+    """
+    ledger = Ledger(database_at(location, create=purpose == "create"))
+    try:
+        if purpose != "inspect":
+            ledger.check_end()
+        if purpose in ("record", "create"):
+            ledger.database.prepare_to_record()
+    except BaseException:
+        ledger.close()
+        raise
+    return ledger
+
+
+def opened(location: Location | None, purpose: Purpose = "read") -> "closing[Ledger]":
+    """Open a book for the length of a `with` block."""
+    return closing(ledger_at(location, purpose))
 
 
 def has_book(location: Location) -> bool:

@@ -10,13 +10,12 @@ from typing import Any, cast
 import psycopg
 from sqlalchemy import URL, Connection, Table, create_engine, event, exc
 
-from ledger.store.database import SECONDS_TO_WAIT_FOR_A_WRITER, Database
+from ledger.store.database import Database
 from ledger.store.location import location_text
 from ledger.store.schema import IMMUTABLE
 
 # An advisory lock can be taken before there are tables, and by a user who may only read.
 _LOCK = "hashtext('lotbook'), hashtext(coalesce(current_schema(), ''))"
-_SET_LOCK_TIMEOUT = f"SET LOCAL lock_timeout = '{SECONDS_TO_WAIT_FOR_A_WRITER}s'"
 _SECONDS_TO_CONNECT = 30
 _GUARD = "events_are_immutable"
 _REFUSE = f"BEGIN RAISE EXCEPTION '{IMMUTABLE}'; END"
@@ -59,11 +58,6 @@ class Postgres(Database):
             except psycopg.Error as error:
                 raise exc.DBAPIError(statement, None, error) from error
 
-    def wait_for_writers(self) -> None:
-        with self.reading() as connection:
-            connection.exec_driver_sql(_SET_LOCK_TIMEOUT)
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_LOCK})")
-
     def missing_guards(self) -> list[str]:
         query = """SELECT 1 FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
             WHERE tgrelid = 'events'::regclass AND tgenabled = 'A' AND tgqual IS NULL
@@ -72,12 +66,12 @@ class Postgres(Database):
             wanted = _GUARD, _ON_UPDATE_DELETE_AND_TRUNCATE, _REFUSE
             return [] if connection.exec_driver_sql(query, wanted).first() else [_GUARD]
 
-    def _begin(self, connection: Connection, *, to_write: bool) -> None:
-        if to_write:
-            connection.exec_driver_sql(_SET_LOCK_TIMEOUT)
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
-        else:
-            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    def _begin_snapshot(self, connection: Connection) -> None:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+
+    def _try_to_lock(self, connection: Connection) -> bool:
+        query = f"SELECT pg_try_advisory_xact_lock({_LOCK})"
+        return bool(connection.exec_driver_sql(query).scalar())
 
     def _install_guards(self, connection: Connection) -> None:
         if not self.missing_guards():

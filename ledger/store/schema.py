@@ -44,7 +44,11 @@ class Exact(TypeDecorator[Decimal]):
         return Text() if dialect.name == "sqlite" else Numeric()
 
     def process_result_value(self, value: Any, dialect: Dialect) -> Decimal | None:
-        return None if value is None else Decimal(value)
+        if value is None:
+            return None
+        if not (figure := Decimal(value)).is_finite():
+            raise ValueError(f"{value} is not a figure")
+        return figure
 
 
 metadata = MetaData()

@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Context, Exit, Option, Typer
 
+from lotbook.version import full_version
+
 app = Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -17,9 +19,7 @@ app = Typer(
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"lotbook {version('lotbook')}")
+        print(f"lotbook {full_version()}")
         raise Exit
 
 

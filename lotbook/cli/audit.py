@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from lotbook.cli import options
-from lotbook.cli.console import CHECK_FAILED
-from lotbook.cli.drawings import as_mermaid, as_steps, as_tree
+from lotbook.cli.console import CHECK_FAILED, print_to_stderr
+from lotbook.cli.drawings import as_acceptances, as_mermaid, as_steps, as_tree
 from lotbook.cli.invocation import Invocation, shared_flags
-from lotbook.cli.output import show_report, warn_of_review_items
+from lotbook.cli.output import chosen_format, show_report, warn_of_review_items
 
 commands = Typer()
 
@@ -60,7 +60,10 @@ def explain(
     Each step is shown with its formula, and with the file and line that it came from.
     """
     report = call.book.explain(lot, account=account, **call.report_options)
-    show_report(call, report, lambda: as_steps(report))
+    show_report(call, report, lambda: as_steps(report) + as_acceptances(report.accepted))
+    if chosen_format(call.format, call.output) in ("csv", "json"):
+        for line in as_acceptances(report.accepted).strip().splitlines():
+            print_to_stderr(line)
     warn_of_review_items(report.review, call.strict)
 
 

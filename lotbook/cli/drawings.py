@@ -15,7 +15,7 @@ from lotbook.writers.display import STATUSES, terms_of
 from lotbook.writers.text import escape_formula, printable
 
 if TYPE_CHECKING:
-    from lotbook import Branch, Dilution, Step
+    from lotbook import Branch, Dilution, ReviewItem, Step
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -25,6 +25,19 @@ def as_steps(steps: Sequence["Step"]) -> str:
     return "\n".join(
         "".join(f"{printable(line)}\n" for line in _step_lines(step)) for step in steps
     )
+
+
+def as_acceptances(items: Sequence["ReviewItem"]) -> str:
+    """Return a paragraph for each accepted review item, to follow the steps of an explanation."""
+    lines: list[str] = []
+    for item in items:
+        lines += [
+            "",
+            f"{item.date}  {item.code}  {item.security or ''}  (review item {item.item})",
+            f"    {'message':10}{item.message}",
+            f"    {'accepted':10}by {item.accepted_by} on {item.accepted_on}: {item.reason}",
+        ]
+    return "".join(f"{printable(line)}\n" for line in lines)
 
 
 def _step_lines(step: "Step") -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The commands that record something (load, undo, close and reopen), with backup and rebuild."""
+"""The commands that record something, from load to accept, with backup and rebuild."""
 
 from pathlib import Path
 from typing import Annotated
@@ -52,6 +52,14 @@ def load(
             help="With --replace, replace only the files dated up to this day.",
         ),
     ] = None,
+    reread: Annotated[
+        bool,
+        Option(
+            "--reread",
+            help="Read files that are already loaded again, and record what this version gets "
+            "from them that an earlier one did not.",
+        ),
+    ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the files, but record nothing.")
     ] = False,
@@ -70,6 +78,7 @@ def load(
                 mapping=mapping,
                 replace=replace,
                 through=through,
+                reread=reread,
                 dry_run=dry_run,
                 progress=progress,
             )
@@ -100,7 +109,7 @@ def undo(
 def close(call: Invocation, date: _PeriodEnd) -> None:
     """Close a period, so that later changes to it are flagged.
 
-    This records a digest of the period's holdings and tax, which `lotbook verify` checks.
+    This records the period's holdings and tax, so that they can be reproduced after any upgrade.
     """
     entry = call.book.close(date)
     show_entry(entry)
@@ -119,6 +128,25 @@ def reopen(
 ) -> None:
     """Reopen a closed period."""
     show_entry(call.book.reopen(date, reason=reason))
+
+
+@commands.command()
+@shared_flags(options.USER)
+def accept(
+    call: Invocation,
+    item: Annotated[str, Argument(metavar="ITEM", help="The item's id, from `lotbook review`.")],
+    reason: Annotated[str, Option(metavar="TEXT", help="Your reason, which is kept in the log.")],
+    as_of: Annotated[
+        str | None,
+        Option(metavar="DATE", help="A date on which the item is listed. Default: today."),
+    ] = None,
+) -> None:
+    """Record that you have checked a review item.
+
+    The item no longer fails --strict, and comes back if the facts behind it change. An item that
+    leaves a figure unknown cannot be accepted.
+    """
+    show_entry(call.book.accept(item, reason=reason, as_of=as_of))
 
 
 @commands.command()

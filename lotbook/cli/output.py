@@ -145,5 +145,7 @@ def warn_of_review_items(review: Sequence["ReviewItem"], strict: bool) -> None:
 
 
 def show_entry(entry: "LogEntry") -> None:
-    """Print the load number and the note of an undo, a close or a reopening."""
+    """Print the load number and the note of an instruction, such as an undo, and its warnings."""
     print(printable(f"load {entry.load}: {entry.note}"))
+    for warning in entry.warnings:
+        print_to_stderr(f"warning: {warning}.")

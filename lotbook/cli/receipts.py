@@ -59,7 +59,7 @@ def _summary_line(run: list["LoadResult"], dry_run: bool) -> str:
     is_one_folder = len({PurePath(result.file).parent for result in run}) == 1
     files = f"{first.file} to {PurePath(last.file).name if is_one_folder else last.file}"
     if first.outcome == "repeated":
-        return f"already loaded: {files} ({counted(len(run), 'file')})"
+        return f"{_repeated(first)}: {files} ({counted(len(run), 'file')})"
     records = counted(sum(result.records for result in run), "record")
     what = f"{files} ({kinds}, {counted(len(run), 'file')}, {records})"
     return f"would load: {what}" if dry_run else f"loads {first.load} to {last.load}: {what}"
@@ -73,7 +73,7 @@ def _show_result(result: "LoadResult", dry_run: bool) -> None:
             what = f"the replacement of {result.file}"
         print(printable(f"would load: {what}" if dry_run else f"load {result.load}: {what}"))
     elif result.outcome == "repeated":
-        print(printable(f"already loaded: {result.file} (load {result.load})"))
+        print(printable(f"{_repeated(result)}: {result.file} (load {result.load})"))
     for warning in result.warnings:
         print_to_stderr(f"warning: {result.file}: {warning}.")
     for problem in result.problems:
@@ -82,9 +82,15 @@ def _show_result(result: "LoadResult", dry_run: bool) -> None:
         print_to_stderr(f"refused: {result.file} (nothing of it was recorded)")
 
 
+def _repeated(result: "LoadResult") -> str:
+    return "nothing new" if result.reread else "already loaded"
+
+
 def _remarks(result: "LoadResult") -> str:
     """Return a remark for each count of special rows, such as "; 3 rows already known"."""
     remarks = ""
+    if result.reread and result.outcome == "recorded":
+        remarks += f"; reread from load {result.reread}, superseding {result.superseded:,}"
     if result.rows_known:
         remarks += f"; {counted(result.rows_known, 'row')} already known"
     if result.for_review:

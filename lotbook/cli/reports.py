@@ -12,7 +12,7 @@ from lotbook.cli.output import show_report, warn_of_review_items
 
 commands = Typer()
 
-_StrictIfAny = Annotated[bool, Option("--strict", help="Exit with code 1 if any item is listed.")]
+_StrictIfAny = Annotated[bool, Option("--strict", help="Exit with code 1 if any item is open.")]
 
 
 class _Grouping(StrEnum):
@@ -41,14 +41,20 @@ def holdings(
 
 @commands.command()
 @shared_flags(options.FILTERS, options.REPORT, {"strict": _StrictIfAny})
-def review(call: Invocation) -> None:
+def review(
+    call: Invocation,
+    everything: Annotated[
+        bool, Option("--all", help="Also list the accepted items, with who accepted each and why.")
+    ] = False,
+) -> None:
     """List the problems that need a person's attention.
 
-    Each review item gives its cause and its remedy, and goes away when the cause does.
+    Each review item gives its cause and its remedy, and goes away when the cause does. If you
+    have checked an item and its figures are right, `lotbook accept` clears it.
     """
-    report = call.book.review(**call.report_options)
+    report = call.book.review(all=everything, **call.report_options)
     show_report(call, report)
-    if call.strict and report:
+    if call.strict and report.review:
         raise Exit(CHECK_FAILED)
 
 

@@ -17,7 +17,10 @@ from ledger.domain.policy import Policy, StatusRule
 from ledger.domain.records import TaxStatus, event_code
 from lotbook.arguments import name_of_account, name_of_security
 from lotbook.clocks import day_of
+from lotbook.commands import instructions
 from lotbook.commands.previews import Proposal
+from lotbook.handle import BookHandle
+from lotbook.report_options import Day
 
 
 def election(cells: Mapping[str, str]) -> Proposal:
@@ -79,3 +82,8 @@ def _for_toml(content: Mapping[str, object]) -> Mapping[str, object]:
         return f"{value:f}" if isinstance(value, Decimal) else value
 
     return {key: converted(value) for key, value in content.items()}
+
+
+def accept(book: BookHandle, user: str, item: str, reason: str, as_of: Day | None) -> None:
+    """Accept a review item, in the name that the user gave on the form."""
+    instructions.accept(book._location, user, item, reason, as_of)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ledger.domain.errors import BookError, InputError, LotbookError, Problem
-from ledger.domain.loads import Fact, FileLoaded
+from ledger.domain.loads import Fact, FileLoaded, Submission
 from ledger.readers import kinds
 from ledger.readers.brokers.mapping import mapping_named
 from ledger.readers.parsing.files import InputFile, UnrecognisedFile, files_in
@@ -28,6 +28,7 @@ from ledger.store.opening import has_book, opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.clocks import day_of
 from lotbook.commands.load_warnings import warnings_after_load, warnings_after_replacement
+from lotbook.commands.rereads import readings_of
 from lotbook.garbage_collection import gc_paused
 from lotbook.read_models.refresh import catch_up
 from lotbook.report_options import Day, FilePath
@@ -44,8 +45,9 @@ class LoadResult:
 
     Attributes:
         file: The file's path. For the replacement of a feed, it is the feed's name.
-        outcome: "recorded"; "repeated" if the book already had the file; "skipped" with a warning;
-            "refused" with problems; or "downloaded" by a fetch that was told not to load.
+        outcome: "recorded"; "repeated" if the book already had all that the file gives; "skipped"
+            with a warning; "refused" with problems; or "downloaded" by a fetch that was told not to
+            load.
         kind: The kind of file, such as "activity" or "se".
         load: The load's number. For a repeated file, it is the number of the earlier load.
         records: The number of records in a recorded file.
@@ -54,6 +56,8 @@ class LoadResult:
         for_review: The numbers of the lines in a broker's export that are listed in review.
         warnings: Anything about the load that the user might not expect.
         problems: The faults for which the file was refused.
+        reread: The number of the file's first load, if the file was read again.
+        superseded: The number of earlier records that the new reading replaces or leaves out.
     """
 
     file: str
@@ -66,6 +70,8 @@ class LoadResult:
     for_review: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
     problems: tuple[Problem, ...] = ()
+    reread: int | None = None
+    superseded: int = 0
 
 
 class LoadError(InputError):
@@ -89,19 +95,23 @@ def load_paths(
     mapping: FilePath | None,
     feed: str | None,
     through: Day | None,
+    reread: bool,
     dry_run: bool,
     progress: Progress | None,
 ) -> list[LoadResult]:
     """Carry out `Book.load`, which explains the arguments. `feed` is its `replace`."""
     if through is not None and feed is None:
         raise LotbookError("--through limits a replacement. Give --replace too.")
+    if reread and feed is not None:
+        raise LotbookError("--reread takes files that are already loaded. Leave out --replace.")
     feed = feed and feed.strip().upper()
     last_day = day_of(through, "through")
     column_mapping = None if mapping is None else mapping_named(os.fspath(mapping))
     read_options = kinds.ReadOptions(name_of_account(account or None), column_mapping, locale)
-    in_memory = dry_run and not has_book(book)  # A dry run must not create the book.
-    with opened(None if in_memory else book, create=True) as ledger:
-        loader = Loader(CommandHandler(ledger, name_of_user(user)), read_options, progress)
+    in_memory = dry_run and not reread and not has_book(book)  # A dry run must not create the book.
+    with opened(None if in_memory else book, "record" if reread else "create") as ledger:
+        handler = CommandHandler(ledger, name_of_user(user))
+        loader = (_Rereader if reread else Loader)(handler, read_options, progress)
         if dry_run:
             results = loader.dry_run(map(Path, paths), feed, last_day)
         else:
@@ -278,15 +288,20 @@ class Loader:
                 warning = f"skipped, as load {undo.load} undid it; name the file to load it again"
                 return LoadResult(path, "skipped", submission.kind, warnings=(warning,))
             facts = _with_progress(submission.facts, file, report_progress)
+            options = self._read_options.as_given()
             with gc_paused():
-                receipt = self._handler.record(replace(submission, facts=facts))
+                receipt = self._handler.record(replace(submission, facts=facts, options=options))
         except InputError as refusal:
             if isinstance(refusal, UnrecognisedFile) and not is_required:
                 warning = "skipped, as it is not a kind of file that lotbook reads"
                 return LoadResult(path, "skipped", warnings=(warning,))
-            problems = tuple(replace(problem, file=path) for problem in refusal.problems)
-            return LoadResult(path, "refused", problems=problems)
+            return _refused_for(refusal, path)
         warnings = list(warnings_after_load(receipt, self._handler.ledger.load_log()))
+        if receipt.repeated and self._would_gain_from_reread(submission, receipt.load):
+            warnings.append(
+                "an earlier version of lotbook read it, and this one gets more from it; "
+                "give it to `load --reread`"
+            )
         if undo and not receipt.repeated:
             warnings.append(f"it is in force again, although load {undo.load} undid it")
         return LoadResult(
@@ -300,6 +315,62 @@ class Loader:
             for_review=submission.for_review,
             warnings=(*([] if receipt.repeated else file.warnings), *warnings),
         )
+
+    def _would_gain_from_reread(self, submission: Submission, first: FileLoaded) -> bool:
+        try:
+            return self._handler.would_gain_from_reread(submission, first)
+        except InputError:
+            return True  # The reread will show the fault that the earlier reader missed.
+
+
+class _Rereader(Loader):
+    """Reads files that the book already has, for `load --reread`."""
+
+    def _record(
+        self, file: InputFile, report_progress: Callable[[float], None], *, is_required: bool
+    ) -> LoadResult:
+        try:
+            with self._handler.ledger.database.savepoint(), gc_paused():
+                readings = readings_of(file, self._read_options, self._handler.ledger.load_log())
+                results = [self._reread(file, *reading) for reading in readings]
+        except InputError as refusal:
+            self._handler.ledger.forget_load_log()
+            return _refused_for(refusal, file.path)
+        if results:
+            return _combined(results)
+        message = "is not among the files in force in this book"
+        if is_required:
+            remedy = "Check that it is unchanged, or load it without --reread"
+            return LoadResult(file.path, "refused", problems=(Problem(file.path, message, remedy),))
+        return LoadResult(file.path, "skipped", warnings=(f"skipped, as it {message}",))
+
+    def _reread(self, file: InputFile, first: FileLoaded, submission: Submission) -> LoadResult:
+        reread, warnings = self._handler.reread(submission, first)
+        result = LoadResult(
+            file.path, "repeated", first.kind, first.load, warnings=(*warnings,), reread=first.load
+        )
+        if reread is None:
+            return result
+        return replace(
+            result,
+            outcome="recorded",
+            load=reread.load,
+            records=reread.records,
+            superseded=reread.superseded,
+            warnings=(*file.warnings, *warnings),
+        )
+
+
+def _combined(results: list[LoadResult]) -> LoadResult:
+    """Return one result for a file that was reread once for each account that it was loaded for."""
+    *others, last = [result for result in results if result.outcome == "recorded"] or results[-1:]
+    also = tuple(f"load {other.load} reread load {other.reread} too" for other in others)
+    return replace(last, warnings=(*last.warnings, *also))
+
+
+def _refused_for(refusal: InputError, path: str) -> LoadResult:
+    problems = tuple(replace(problem, file=path) for problem in refusal.problems)
+    return LoadResult(path, "refused", problems=problems)
 
 
 def _contents(files: list[FileLoaded]) -> set[object]:

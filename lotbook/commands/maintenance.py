@@ -25,5 +25,5 @@ def backup(book: Location, path: FilePath) -> None:
 
 def rebuild(book: Location, workers: int, scheduler: str | None) -> int:
     """Discard the read models and build them again. Return the number of accounts replayed."""
-    with opened(book) as ledger, runner_for(ledger, workers, scheduler) as runner:
+    with opened(book, "record") as ledger, runner_for(ledger, workers, scheduler) as runner:
         return refresh(ledger, dt.date.today(), anew=True, runner=runner)

@@ -83,7 +83,7 @@ def preview(book: BookHandle, proposal: Proposal) -> Preview:
 
     Raises `LoadError` if any of the files would be refused.
     """
-    with opened(book._location) as ledger, ledger.database.writing():
+    with opened(book._location, "record") as ledger, ledger.database.writing():
         before = QueryContext(ledger)
         last_load, open_before = before.load_log.version, dict.fromkeys(review(before))
         files = proposal.files(before.policy_in_force, last_load + 1)
@@ -105,14 +105,14 @@ def record(book: BookHandle, accepted: Preview, user: str | None) -> list[LoadRe
 
     Raises `StalePreview` if anything has been loaded since the preview.
     """
-    with opened(book._location) as ledger:
+    with opened(book._location, "record") as ledger:
         with ledger.database.writing():
             if ledger.load_log().version != accepted.after_load:
                 raise StalePreview(
                     "the book has changed since the preview. Look at the effect again."
                 )
             results = _load(ledger, accepted.files, accepted.proposal.account, user)
-        catch_up(ledger)
+        catch_up(ledger)  # If this fails, the page that follows tries again and says so.
     return results
 
 

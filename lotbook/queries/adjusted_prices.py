@@ -27,6 +27,7 @@ from lotbook.arguments import several
 from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.queries.plots import plot_adjusted
+from lotbook.queries.sign_off import signed_items
 from lotbook.report_options import FilePath
 from projections.price_factors.back_adjust import back_adjusted, numbered_names
 from projections.price_factors.cumulative import (
@@ -108,7 +109,7 @@ class Adjuster:
             cumulative = list(map(builder.for_name, names))
         steps = [factors.steps for factors in cumulative]
         frame = back_adjusted(raw.frame, numbers, steps, raw.per_share, raw.volumes)
-        return Adjusted(raw, frame, numbers, names, list(_notices(raw, names, cumulative)))
+        return Adjusted(raw, frame, numbers, names, list(_notices(context, raw, names, cumulative)))
 
     def _builder_for(
         self, context: QueryContext, factor_filter: FactorFilter
@@ -124,9 +125,12 @@ class Adjuster:
 
 
 def _notices(
-    raw: PriceFrame, names: list[Identifiers], cumulative: list[CumulativeFactors]
+    context: QueryContext,
+    raw: PriceFrame,
+    names: list[Identifiers],
+    cumulative: list[CumulativeFactors],
 ) -> Iterator[str | ReviewItem]:
-    """Yield the warnings and review items, except those dated too early to affect any price."""
+    """Yield the warnings and open review items, unless they are too early to affect a price."""
     first = raw.frame["date"].min()
     since = first if isinstance(first, dt.date) else dt.date.min
     yield from raw.warnings
@@ -137,7 +141,8 @@ def _notices(
     yield from _unadjusted_warnings(
         raw, [str(name) for name, factors in pairs if not factors.has_factors]
     )
-    yield from review_items(f for factors in cumulative for f in factors.findings if f.date > since)
+    items = review_items(f for factors in cumulative for f in factors.findings if f.date > since)
+    yield from (item for item in signed_items(context, items) if not item.accepted_by)
 
 
 def _as_text(notice: str | ReviewItem) -> str:

@@ -1,8 +1,7 @@
 """The reports that an auditor uses: explain, lineage, diff and reconcile.
 
 `projections.audit` does the calculations. This module chooses the accounts and securities that each
-report needs, replays only those, and attaches the review items and warnings. It also gives the
-digest that is recorded when a period is closed.
+report needs, replays only those, and attaches the review items and warnings.
 """
 
 from collections.abc import Iterator
@@ -20,17 +19,17 @@ from lotbook.clocks import day_of, is_a_time
 from lotbook.garbage_collection import gc_paused
 from lotbook.queries.baskets import restated_baskets
 from lotbook.queries.context import QueryContext
-from lotbook.queries.row_sources import read_rows
+from lotbook.queries.row_sources import read_rows, stored_rows_of
+from lotbook.queries.sign_off import signed_items, signed_report
 from lotbook.read_models import lookups
-from lotbook.read_models.staleness import accounts_changed_since
+from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.report import Report
 from lotbook.report_options import FilePath, Moment
 from projections.audit.explanation import Explanation
 from projections.audit.lineage import Lineage
-from projections.audit.periods import digest_of, open_at_close
 from projections.audit.reconciliation import Reconciliation, Tolerances
 from projections.audit.restatement import Restatement
-from projections.replay.replay import Replay, run_replay
+from projections.replay.replay import run_replay
 from projections.reports.from_replay import ReplayRowSource
 from projections.reports.holdings import items_affecting_holdings
 from projections.reports.source import RowSource
@@ -45,9 +44,10 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
     If the read models know which accounts have that id, only those accounts are replayed.
     """
     name = name.strip()
-    holders = context.extractor and lookups.accounts_with_id(
-        name.capitalize(), context.extractor.index
-    )
+    holders: set[str] = set()
+    with stored_rows_of(context) as tracked:
+        if tracked is not None:
+            holders = lookups.accounts_with_id(name.capitalize(), BulkSql(context.ledger.database))
     accounts = holders or context.accounts_to_report()
     with gc_paused():
         row_source = ReplayRowSource(context.known_log(accounts), context.date)
@@ -61,7 +61,7 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
             if (finding.account, finding.name) == (last.account, last.security)
             and (finding.date == last.date or not is_tax_row)
         ]
-    review = review_items([*row_source.impact_finder.still_open(flags), *prior_period_findings])
+    review = row_source.impact_finder.items_of(flags, *prior_period_findings)
     return Report(steps, Step.model_fields, review, stamp=context.stamp)
 
 
@@ -71,7 +71,8 @@ def lineage(context: QueryContext, security: str) -> Report[Branch]:
     listing = listing_named(security, reference_data.master, context.date)
     tree = Lineage(reference_data, listing, context.date)
     review = review_items(tree.findings)
-    return Report(tree.branches, Branch.model_fields, review, stamp=context.stamp)
+    report = Report(tree.branches, Branch.model_fields, review, stamp=context.stamp)
+    return signed_report(context, report)
 
 
 def diff(context: QueryContext, since: Moment, basket: str | None) -> Report[Change]:
@@ -100,9 +101,8 @@ def restated_accounts(context: QueryContext, since: int) -> tuple[list[Change], 
     affected, only those accounts are replayed.
     """
     accounts, changes, review = context.accounts_to_report(), list[Change](), list[ReviewItem]()
-    touched = accounts
-    if context.extractor and context.is_as_recorded and context.date <= context.today:
-        touched = accounts & accounts_changed_since(since, context.extractor.index)
+    with stored_rows_of(context):
+        touched = accounts & context.accounts_changed_since(since)
 
     def collect_review_items(row_source: RowSource) -> None:
         impacts = (impact for impact in row_source.impacts(None) if impact.on_tax)
@@ -157,26 +157,12 @@ def _breaks(
     empty_replay = run_replay(context.known_log((), names).facts, context.date)
     reconciliation.add(empty_replay, [row for row in stated if row.account in remaining])
     warnings = *file.warnings, *_missing_account_warnings(context, stated), *context.warnings()
+    at_last_date = replace(context.options, as_of=max(row.date for row in stated))
     review = review_items(reconciliation.findings)
+    review = signed_items(QueryContext(context.ledger, at_last_date), review)
     return Report(
         reconciliation.breaks, Break.model_fields, review, warnings, context.stamp.undated()
     )
-
-
-def closing_figures(context: QueryContext) -> tuple[str, int]:
-    """Return the digest and the number of open review items for a period that is being closed.
-
-    The period ends on the context's date.
-    """
-    items: set[ReviewItem] = set()
-
-    def replays() -> Iterator[Replay]:
-        for row_source in context.replays(context.accounts_to_report()):
-            still_open = open_at_close(row_source.replay, context.today)
-            items.update(review_items(f for f in still_open if f.account in row_source.accounts))
-            yield row_source.replay
-
-    return digest_of(replays()), len(items)
 
 
 def _missing_account_warnings(context: QueryContext, stated: list[StatedPosition]) -> Iterator[str]:

@@ -5,7 +5,7 @@ Each query runs the `DailyCalculation` in `projections.baskets` from the basket'
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -21,8 +21,9 @@ from lotbook.clocks import day_of, period_of
 from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.queries.plots import plot_levels
+from lotbook.queries.sign_off import signed_report
 from lotbook.read_models.dependency_index import BASKETS
-from lotbook.report import Report
+from lotbook.report import Report, Row
 from lotbook.report_options import Day, FilePath
 from projections.baskets.daily_calculation import DailyCalculation
 from projections.baskets.intraday import Intraday
@@ -34,7 +35,7 @@ from projections.replay.known_at import KnownLog
 from projections.replay.replay import reference_data_of
 from projections.values.findings import ReviewFinding
 from projections.values.review_rows import review_items
-from projections.values.rows import BasketLevel, Change, Constituent, DivisorChange
+from projections.values.rows import BasketLevel, Change, Constituent, DivisorChange, ReviewItem
 
 
 def levels(
@@ -87,7 +88,7 @@ class BasketQuery:
         rows = reports.levels(first)
         review = review_items(reports.findings(first, min(last, self._context.date)))
         warnings = *reports.warnings(), *self._empty_period_warnings(rows, calculation)
-        return Report(rows, columns, review, warnings, self._context.stamp)
+        return self._report(rows, columns, review, warnings)
 
     def divisor_changes(self, start: Day | None, end: Day | None) -> Report[DivisorChange]:
         """Return the changes of the divisor from `start` to `end`."""
@@ -99,18 +100,14 @@ class BasketQuery:
         )
         review = review_items(reports.findings(min(since, first), last))
         rows = reports.divisor_changes(first)
-        return Report(
-            rows, DivisorChange.model_fields, review, reports.warnings(), self._context.stamp
-        )
+        return self._report(rows, DivisorChange.model_fields, review, reports.warnings())
 
     def constituents(self) -> Report[Constituent]:
         """Return the constituents at the last close on or before the report's date."""
         _, reports = self._calculate(self._context.date)
         rows = reports.constituents()
         review = review_items(reports.findings(rows[0].date, rows[0].date) if rows else ())
-        return Report(
-            rows, Constituent.model_fields, review, reports.warnings(), self._context.stamp
-        )
+        return self._report(rows, Constituent.model_fields, review, reports.warnings())
 
     def intraday(self, file: InputFile) -> Report[BasketLevel]:
         """Return the level at each time in a file of one day's quotes."""
@@ -124,7 +121,18 @@ class BasketQuery:
             intraday = Intraday(self._membership, self._returns, day, ticks)
         warnings = *file.warnings, *intraday.warnings
         review, stamp = review_items(intraday.findings), replace(self._context.stamp, as_of=day)
-        return Report(intraday.levels, BasketLevel.model_fields, review, warnings, stamp)
+        report = Report(intraday.levels, BasketLevel.model_fields, review, warnings, stamp)
+        return signed_report(self._context, report)
+
+    def _report(
+        self,
+        rows: Iterable[Row],
+        columns: Iterable[str],
+        review: list[ReviewItem],
+        warnings: Iterable[str],
+    ) -> Report[Row]:
+        context = self._context
+        return signed_report(context, Report(rows, columns, review, warnings, context.stamp))
 
     def _calculate(self, last: dt.date) -> tuple[DailyCalculation, BasketReports]:
         """Run the basket up to `last`, but not beyond the report's date or the last prices."""

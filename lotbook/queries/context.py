@@ -2,32 +2,36 @@
 
 A large book has millions of events, and a report on one account or security needs few of them. The
 read models have an index of which accounts and securities depend on which, and `QueryContext` uses
-it to read only those events. If the read models are stale and cannot be written, as in a read-only
-copy of a book, it reads the whole log instead. The figures are the same either way.
+it to read only those events. If the read models are stale and cannot be written, because the book
+is read-only or another command is writing to it, it makes a private index in memory. So a report
+never waits for a writer, and the figures are the same either way.
 """
 
 import datetime as dt
 import weakref
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ledger.domain.caching import cached_property
-from ledger.domain.errors import BookError, LotbookError
+from ledger.domain.errors import BookError, BusyBook, LotbookError
 from ledger.domain.load_log import LoadLog
+from ledger.domain.loads import PeriodClosed
 from ledger.domain.policy import Policy
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.policy import read_policy
 from ledger.store.application import Ledger
 from ledger.store.location import Location
-from ledger.store.opening import database_at, has_book
+from ledger.store.opening import has_book, ledger_at
 from lotbook.arguments import name_of_account, name_of_security
-from lotbook.clocks import day_of, is_a_time, last_load_known
+from lotbook.clocks import day_of, is_a_time, is_in_the_past, last_load_known
 from lotbook.garbage_collection import gc_paused
 from lotbook.read_models.extracts import Extract, Extractor
+from lotbook.read_models.indexing import LoadRange, private_index
+from lotbook.read_models.model_state import tracked_load
 from lotbook.read_models.refresh import refresh
-from lotbook.read_models.staleness import is_fresh
+from lotbook.read_models.staleness import Effects, is_fresh
 from lotbook.report import Stamp
 from lotbook.report_options import Moment, ReportOptions
 from projections.actions.reference_data import ReferenceData
@@ -63,7 +67,7 @@ class QueryContext:
 
     book: Location | Ledger
     options: ReportOptions = field(default_factory=ReportOptions)
-    _refresh_error: str | None = field(default=None, init=False)
+    _book_warnings: list[str] = field(default_factory=list, init=False)
 
     @property
     def has_book(self) -> bool:
@@ -74,7 +78,7 @@ class QueryContext:
     def ledger(self) -> Ledger:
         if isinstance(self.book, Ledger):
             return self.book
-        ledger = Ledger(database_at(self.book, create=False))
+        ledger = ledger_at(self.book)
         weakref.finalize(self, ledger.close)
         return ledger
 
@@ -91,22 +95,36 @@ class QueryContext:
     @cached_property
     def load_log(self) -> LoadLog:
         """The loads that had been recorded by the known-at point."""
-        if is_a_time(self.options.known_at):
-            # A load in progress may already have a recording time before `known_at`.
-            self.ledger.database.wait_for_writers()
-        load_log = self.ledger.load_log()
-        return load_log.up_to(last_load_known(self.options.known_at, load_log))
+        known_at, load_log = self.options.known_at, self.ledger.load_log()
+        # A load is given its time before it commits, so one in progress may be dated by then.
+        if is_in_the_past(known_at) and last_load_known(known_at, load_log) == load_log.version:
+            if self.ledger.database.has_a_writer():
+                self._book_warnings.append(
+                    f"a load is in progress, and may prove to have been recorded by {known_at}; "
+                    f"to get this report again, give --known-at load:{load_log.version}"
+                )
+                return load_log.up_to(load_log.version)
+            load_log = self.ledger.load_log()
+        return load_log.up_to(last_load_known(known_at, load_log))
 
     @property
     def position(self) -> int:
         """The position in the log of the last known event, or 0 if there is none."""
-        return self.load_log.loads[-1].position if self.load_log.loads else 0
+        return self.load_log.position_of(self.load_log.version)
 
     @cached_property
     def stamp(self) -> Stamp:
         recorded = self.load_log.loads[-1].recorded if self.load_log.loads else None
         head = self.ledger.recorder.hash_at(self.position)
         return Stamp(self.date, self.load_log.version, recorded, head)
+
+    def note_figures_of(self, close: PeriodClosed) -> None:
+        """Note that the report's figures are those that another version recorded at a close."""
+        self.stamp = replace(self.stamp, version=str(close.version))
+        self._book_warnings.append(
+            f"these are the figures that lotbook {close.version} recorded when it closed the "
+            "period; `review` lists any that this version calculates differently"
+        )
 
     @property
     def fingerprint(self) -> object:
@@ -128,19 +146,42 @@ class QueryContext:
         return load
 
     @cached_property
-    def extractor(self) -> Extractor | None:
-        """The `Extractor` that reads parts of the log, after refreshing any stale read models.
-
-        It is None if the read models are stale and cannot be written. The whole log is then read.
-        """
-        trial_policy, position = self._trial_policy, self.position
+    def extractor(self) -> Extractor:
+        """The `Extractor` that reads parts of the log, after refreshing any stale read models."""
+        trial_policy, position, index = self._trial_policy, self.position, None
         try:
             if not is_fresh(self.ledger, self.today):
-                refresh(self.ledger, self.today)
+                with self.ledger.database.writing(wait=False):
+                    refresh(self.ledger, self.today)
         except BookError as fault:
-            self._refresh_error = str(fault).rstrip(".")
-            return None
-        return Extractor(self.ledger, position, trial_policy.policy if trial_policy else None)
+            if not isinstance(fault, BusyBook):
+                cause = str(fault).rstrip(".")
+                self._book_warnings.append(
+                    f"accounts were replayed, as the read models cannot be refreshed: {cause}"
+                )
+            with gc_paused():
+                index = private_index(self.ledger)
+            weakref.finalize(self, index.database.close)
+        policy = trial_policy.policy if trial_policy else None
+        return Extractor(self.ledger, position, policy, index)
+
+    def accounts_changed_since(self, load: int) -> set[str]:
+        """Return the accounts whose figures may differ between a load and the known-at point.
+
+        Call this within a snapshot. The stored rows show which prices and rates each account needs,
+        so the loads that are examined also reach to the one that those rows reflect.
+        """
+        known, extractor = self.load_log.version, self.extractor
+        tracked = tracked_load(self.ledger) if self.is_as_recorded else None
+        if tracked is None:
+            return extractor.accounts
+        if load == known:
+            return set()
+        first, _, last = sorted((load, known, tracked))
+        if last > known:
+            extractor = Extractor(self.ledger, self.ledger.load_log().position_of(last))
+        between = LoadRange(self.ledger, first, last)
+        return Effects(between, extractor).accounts(max(self.today, self.date))
 
     @cached_property
     def selection(self) -> Selection:
@@ -157,8 +198,6 @@ class QueryContext:
 
     def every_account(self) -> set[str]:
         """Return every account that the book knows of, whether or not it is in use."""
-        if self.extractor is None:
-            return self._whole_log.accounts | self._whole_log.facts.accounts
         return self.extractor.accounts
 
     @property
@@ -173,7 +212,7 @@ class QueryContext:
         other accounts in their account groups.
         """
         account = name_of_account(self.options.account)
-        if self.extractor is None or self.options.security is None:
+        if self.options.security is None:
             candidates = self.every_account()
         else:
             identifiers = _identifiers_in([self.options.security])
@@ -191,8 +230,6 @@ class QueryContext:
         It has their whole account groups, the securities that those groups use, and the securities
         in `names`.
         """
-        if self.extractor is None:
-            return self._whole_log
         grouped = {
             account for group in self.extractor.groups_containing(accounts) for account in group
         }
@@ -206,11 +243,7 @@ class QueryContext:
         Batches mean that a large book need not fit in memory. `names` are further securities to
         include in each replay.
         """
-        # Using `extractor` refreshes any stale read models, even if there is nothing to replay.
-        batches = self.extractor.batches(accounts) if self.extractor else [[list(accounts)]]
-        if not accounts:
-            return
-        for groups in batches:
+        for groups in self.extractor.batches(accounts):
             wanted = {account for group in groups for account in group if account in accounts}
             with gc_paused():
                 yield ReplayRowSource(self.known_log(wanted, names), self.date, wanted)
@@ -221,8 +254,6 @@ class QueryContext:
         It has the securities with these identifiers and those linked to them or, for None, every
         security.
         """
-        if self.extractor is None:
-            return self._whole_log
         index = self.extractor.index
         linked = index.all_entries() if identifiers is None else index.linked_entries(identifiers)
         return self.decode(self.extractor.extract(linked))
@@ -262,24 +293,15 @@ class QueryContext:
         if not self.load_log.loads and is_a_time(self.options.known_at):
             known_at = self.options.known_at
             yield f"nothing had been recorded by {known_at}; for a business date, give --as-of"
-        if self._refresh_error:
-            yield f"the whole log was replayed, as the read models are stale: {self._refresh_error}"
+        yield from self._book_warnings
         if check_names and self.selection.is_empty:
             yield f"the book has no security {self.options.security}"
 
     def _accounts_in_use(self, accounts: Collection[str]) -> set[str]:
         """Return those of the accounts that a load in force names, at the known-at point."""
-        if self.extractor is None:
-            return self._whole_log.facts.accounts.intersection(accounts)
         references = (str(ActivityReference("account", name)) for name in accounts)
         ranges = self.extractor.index.ranges_of(references)
         return {each.reference.name for each in ranges if each.covers(self.load_log.version)}
-
-    @cached_property
-    def _whole_log(self) -> KnownLog:
-        with gc_paused():
-            events = list(self.ledger.events_to(self.load_log.version))
-        return KnownLog(events, self._market_data, self._published_by, self._trial_policy)
 
     @cached_property
     def _market_data(self) -> Streams:

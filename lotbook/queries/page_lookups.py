@@ -14,6 +14,7 @@ from lotbook.paging import Page
 from lotbook.queries import reports
 from lotbook.queries.baskets import basket_names
 from lotbook.queries.context import QueryContext
+from lotbook.queries.sign_off import signed_items
 from lotbook.report import Report
 from lotbook.report_options import Day, ReportOptions
 from projections.audit.flows import HELD, OTHER, Flows, Movement
@@ -72,7 +73,8 @@ def closes(book: BookHandle, security: str, clocks: Clocks) -> Report[AdjustedCl
         reference_data = reference_data_of(facts, also_named=[parse_name(name)], for_lots=False)
     listing = listing_named(security, reference_data.master, context.date)
     rows, findings, warnings = closes_of(reference_data, listing, context.date)
-    return Report(rows, AdjustedClose.model_fields, review_items(findings), warnings, context.stamp)
+    review = signed_items(context, review_items(findings))
+    return Report(rows, AdjustedClose.model_fields, review, warnings, context.stamp)
 
 
 def flows(
@@ -103,7 +105,8 @@ def flows(
     other_findings = (
         finding for finding in tree.findings if finding.source not in reported_sources
     )
-    review = review_items([*row_source.impact_finder.still_open(touching), *other_findings])
+    review = row_source.impact_finder.items_of(touching)
+    review += signed_items(context, review_items(other_findings))
     columns = [name for name in Movement.model_fields if name not in ("action", "node")]
     return tree_flows, Report(
         tree_flows.movements, columns, review, context.warnings(), context.stamp

@@ -16,6 +16,7 @@ from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.locales import Locale
 from ledger.readers.terms import read_terms
 from lotbook.queries.context import QueryContext
+from lotbook.queries.sign_off import signed_report
 from lotbook.report import Report, Stamp
 from lotbook.report_options import FilePath
 from projections.actions.reference_data import ReferenceData
@@ -35,9 +36,10 @@ def factors(context: QueryContext) -> Report[FactorRow]:
     table = FactorTable(reference_data)
     selection = context.selection_in(reference_data)
     rows, findings = factor_rows(table, selection, context.date)
-    return Report(
+    report = Report(
         rows, FactorRow.model_fields, review_items(findings), context.warnings(), context.stamp
     )
+    return signed_report(context, report)
 
 
 def dilution(context: QueryContext, terms: FilePath, locale: Locale) -> Report[Dilution]:

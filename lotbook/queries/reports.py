@@ -5,6 +5,7 @@ those rows. `Book` calls them for whole reports. The web asks for one `Page` of 
 which is cut in the database if a single stored source has every account.
 """
 
+import datetime as dt
 from collections.abc import Iterator
 from itertools import chain
 from operator import attrgetter
@@ -15,8 +16,10 @@ from lotbook.clocks import day_of, period_of
 from lotbook.garbage_collection import gc_paused
 from lotbook.paging import Page
 from lotbook.queries.baskets import basket_findings, securities_of_baskets
+from lotbook.queries.closed_periods import read_rows_as_closed, unreproduced_periods
 from lotbook.queries.context import QueryContext
 from lotbook.queries.row_sources import read_rows, unheld_impacts
+from lotbook.queries.sign_off import signed_items
 from lotbook.read_models.stored_rows import StoredRowSource
 from lotbook.report import Report, Row
 from lotbook.report_options import Day
@@ -36,11 +39,12 @@ from projections.reports.source import Grouping, Impact, LotRow, RowSource
 from projections.reports.tax_period import Period
 from projections.securities.master import identifier_in_key
 from projections.values.findings import ReviewCode
-from projections.values.review_rows import sorted_review_items
+from projections.values.review_rows import ACCEPTANCE, sorted_review_items
 from projections.values.rows import Holding, LogEntry, ReviewItem, TaxRow
 
 T = TypeVar("T")
 
+_LOG_COLUMNS = [name for name, field in LogEntry.model_fields.items() if not field.exclude]
 _LOT_COLUMNS = ("lot", "parent", "acquired", "held_from", "pre_cgt")
 _COLUMNS_LEFT_OUT = {"lot": (), "parcel": _LOT_COLUMNS, "security": (*_LOT_COLUMNS, "received")}
 
@@ -63,7 +67,8 @@ def holdings(context: QueryContext, by: Grouping, page: Page | None = None) -> R
                 return lot_rows
         return list(row_source.lot_rows(by, selection.keys))
 
-    held = _merge_by_account(read_rows(context, accounts, "holdings", read))
+    held = _merge_by_account(read_rows_as_closed(context, accounts, "holdings", read))
+    review += unreproduced_periods(context, context.date)
     market_values = _market_values(context, held)
     with gc_paused():
         rows = holdings_of(held, market_values)
@@ -97,14 +102,15 @@ def tax(
                 return [keyed.row for keyed in keyed_rows]
         return [keyed.row for keyed in row_source.tax_rows(days, selection.keys)]
 
-    rows = _merge_by_account(read_rows(context, accounts, "tax", read))
+    rows = _merge_by_account(read_rows_as_closed(context, accounts, "tax", read, period))
+    review += unreproduced_periods(context, period.earliest_day)
     warnings = [*context.warnings(), *sorted(warnings)]
     report = Report(rows, TaxRow.model_fields, sorted_review_items(review), warnings, context.stamp)
     return _paged(report, page, sql_totals)
 
 
-def review(context: QueryContext) -> Report[ReviewItem]:
-    """Return the open review items.
+def review(context: QueryContext, *, with_accepted: bool = False) -> Report[ReviewItem]:
+    """Return the open review items and, if `with_accepted`, the accepted ones among them.
 
     Unless the report is limited to one account, it includes the items that belong to no account,
     such as those about baskets.
@@ -119,18 +125,35 @@ def review(context: QueryContext) -> Report[ReviewItem]:
     if context.options.account is None:
         impacts += _impacts_without_account(context, reached)
         impacts += [impact_of(f, None) for f in basket_findings(context)]
+    wanted = [
+        each.item for each in impacts if context.selection.is_about(each.name, each.securities)
+    ]
     items = sorted_review_items(
-        impact.item
-        for impact in impacts
-        if context.selection.is_about(impact.name, impact.securities)
+        [
+            *(item for item in wanted if item.account),
+            *signed_items(context, (item for item in wanted if not item.account)),
+            *unreproduced_periods(context, dt.date.min),
+        ]
     )
-    return Report(items, ReviewItem.model_fields, items, context.warnings(), context.stamp)
+    rows = items if with_accepted else [item for item in items if not item.accepted_by]
+    columns = [name for name in ReviewItem.model_fields if with_accepted or name not in ACCEPTANCE]
+    warnings = *context.warnings(), *_reopened_items(context, items)
+    return Report(rows, columns, items, warnings, context.stamp)
 
 
 def log(context: QueryContext) -> Report[LogEntry]:
     """Return the loads that were known, as the rows of `lotbook log`."""
     entries = log_entries(context.load_log, day_of(context.options.published_by, "published-by"))
-    return Report(entries, LogEntry.model_fields, stamp=context.stamp.undated())
+    return Report(entries, _LOG_COLUMNS, stamp=context.stamp.undated())
+
+
+def _reopened_items(context: QueryContext, items: list[ReviewItem]) -> Iterator[str]:
+    """Yield a warning for each item that is open although it was once accepted."""
+    acceptances = context.load_log.acceptances
+    for item in items:
+        if item.item in acceptances and not item.accepted_by:
+            load = acceptances[item.item].load
+            yield f"{item.item} was accepted in load {load}, but the figures behind it have changed"
 
 
 def _impacts_without_account(context: QueryContext, reached: set[str]) -> Iterator[Impact]:

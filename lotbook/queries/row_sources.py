@@ -7,18 +7,32 @@ so the reports need not know which one they have.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from lotbook.garbage_collection import gc_paused
 from lotbook.queries.context import QueryContext
 from lotbook.read_models import lookups
-from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.staleness import ReportKind, coverage, tracked_position
+from lotbook.read_models.bulk_sql import BulkSql
+from lotbook.read_models.model_state import tracked_load
+from lotbook.read_models.staleness import ReportKind, coverage
 from lotbook.read_models.stored_rows import StoredRowSource
 from projections.reports.source import Impact, RowSource
 from projections.reports.unheld_securities import RecordChecks
 
 T = TypeVar("T")
+
+
+@contextmanager
+def stored_rows_of(context: QueryContext) -> Iterator[int | None]:
+    """Hold the read models still, and yield the last load that they reflect.
+
+    Yield None if they cannot be used at all. The load may be before or after the known-at point,
+    since other processes may be writing.
+    """
+    _ = context.extractor  # This refreshes the tables, which cannot be done within a snapshot.
+    with context.ledger.database.snapshot():
+        yield tracked_load(context.ledger) if context.is_as_recorded else None
 
 
 def read_rows(
@@ -33,9 +47,9 @@ def read_rows(
     that `report_kind` names. The other accounts are replayed.
     """
     remaining, results = set(accounts), []
-    if extractor := context.extractor:
-        with context.ledger.database.snapshot(), gc_paused():
-            for stored in _stored_sources(context, extractor, accounts, report_kind):
+    with stored_rows_of(context) as tracked, gc_paused():
+        if tracked is not None:
+            for stored in _stored_sources(context, tracked, accounts, report_kind):
                 remaining -= {owner.account for owner in stored.owners}
                 results.append(read(stored))
     return results + [read(replayed) for replayed in context.replays(remaining)]
@@ -51,13 +65,12 @@ def unheld_impacts(
     """
     impacts: list[Impact] = []
     used_entries: set[str] = set()
-    if extractor := context.extractor:
-        with context.ledger.database.snapshot():
-            is_at_same_load = tracked_position(context.ledger) == context.position
-            if is_at_same_load and context.date <= context.today and context.is_as_recorded:
-                entries = (repr(entry) for policy in extractor.policies for entry in policy.entries)
-                impacts = lookups.unheld_impacts(context.date, extractor.index)
-                return impacts, lookups.matched_policy_entries(entries, extractor.index)
+    with stored_rows_of(context) as tracked:
+        if tracked == context.load_log.version and context.date <= context.today:
+            sql, policies = BulkSql(context.ledger.database), context.extractor.policies
+            entries = (repr(entry) for policy in policies for entry in policy.entries)
+            impacts = lookups.unheld_impacts(context.date, sql)
+            return impacts, lookups.matched_policy_entries(entries, sql)
     for records in _record_checks(context):
         used_entries.update(entry for _, entry in records.matched_policy_entries())
         impacts += [impact for _, name, impact in records.items_if_unheld() if name not in reached]
@@ -65,33 +78,27 @@ def unheld_impacts(
 
 
 def _stored_sources(
-    context: QueryContext, extractor: Extractor, accounts: Collection[str], topic: ReportKind
+    context: QueryContext, tracked: int, accounts: Collection[str], topic: ReportKind
 ) -> Iterator[StoredRowSource]:
     """Yield sources for the accounts whose stored rows are valid for this query.
 
     One source has the accounts whose rows are current on the report's date. Another has those that
-    were replayed to a later date, and whose rows can be filtered to give the earlier figures. Call
-    this within a snapshot, since another process may have loaded a file since the query began.
+    were replayed to a later date, and whose rows can be filtered to give the earlier figures.
     """
-    if not context.is_as_recorded or (tracked_position(context.ledger) or 0) < context.position:
-        return
-    coverages, date, load_log = coverage(extractor.index), context.date, context.load_log
-    wanted = [coverages[account] for account in sorted(accounts) if account in coverages]
-    wanted = [c for c in wanted if c.was_known_at(load_log.version)]
+    sql, date, load_log = BulkSql(context.ledger.database), context.date, context.load_log
+    coverages = coverage(sql)
+    unchanged = set(accounts) - context.accounts_changed_since(tracked)
+    wanted = [coverages[account] for account in sorted(unchanged) if account in coverages]
     current = [c.owner for c in wanted if c.is_current_on(date)]
     past = [c.owner for c in wanted if c.covers_past_date(date, topic, load_log.closed)]
     for owners, day in ((current, None), (past, date)):
         if owners:
-            yield StoredRowSource(
-                extractor.index, owners, day, is_everyone=len(owners) == len(coverages)
-            )
+            yield StoredRowSource(sql, owners, day, is_everyone=len(owners) == len(coverages))
 
 
 def _record_checks(context: QueryContext) -> Iterable[RecordChecks]:
     """Yield the checks of every security's records, some linked groups at a time."""
-    if (extractor := context.extractor) is None:
-        yield RecordChecks(context.securities_log().facts)
-        return
+    extractor = context.extractor
     for linked in extractor.linked_batches(extractor.index.all_entries()):
         with gc_paused():
             yield RecordChecks(context.decode(extractor.extract(linked)).facts)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ledger.domain.account import RowsRepeated
 from ledger.domain.errors import LotbookError
 from ledger.domain.events import Event
-from ledger.domain.loads import MARKET_DATA, FileLoaded
+from ledger.domain.loads import MARKET_DATA, FileLoaded, Load
 from ledger.domain.prices import Bar, PricesRecorded, unpack_series
 from ledger.domain.rates import RatesRecorded
 from ledger.store.application import BATCH, Ledger
@@ -42,25 +42,34 @@ def recorded_lines(
     """
     with opened(book._location) as ledger:
         load_log = ledger.load_log().up_to(last_load_known(known_at, ledger.load_log()))
-        loads = [f for f in reversed(load_log.files) if f.file == file and load in (None, f.load)]
+        loads = [
+            first
+            for first in reversed(load_log.files)
+            if first.file == file and load in (None, *(r.load for r in load_log.readings_of(first)))
+        ]
         if not loads:
             raise LotbookError(
                 f"no file named {file} had been loaded by {known_at}. See the Loads page."
             )
         return [
-            RecordedLine(log_entry(loaded, load_log), list(_facts_from_line(ledger, loaded, line)))
-            for loaded in loads
+            RecordedLine(
+                log_entry(each, load_log), list(_facts_from_line(ledger, each, first, line))
+            )
+            for first in loads
+            for each in reversed(load_log.readings_of(first))
         ]
 
 
-def _facts_from_line(ledger: Ledger, load: FileLoaded, line: int) -> Iterator[Fields]:
-    """Yield the fields of each fact that one load recorded from a line."""
-    # The load's events follow those of the previous load. Loads are numbered from 1.
-    after = ledger.load_log().loads[load.load - 2].position if load.load > 1 else 0
+def _facts_from_line(ledger: Ledger, load: Load, first: FileLoaded, line: int) -> Iterator[Fields]:
+    """Yield the fields of each fact that one load recorded from a line.
+
+    `first` is the file's first load, which is `load` itself unless that is a reread.
+    """
+    after = ledger.load_log().position_of(load.load - 1)
     line_marker = b'"line":%d}' % line  # lets most other events be skipped without decoding
     for start in range(after + 1, load.position, BATCH):
         for stored in ledger.recorder.select_notifications(start, BATCH, load.position - 1):
-            has_many_lines = stored.topic == RowsRepeated.TOPIC or load.kind in MARKET_DATA
+            has_many_lines = stored.topic == RowsRepeated.TOPIC or first.kind in MARKET_DATA
             if has_many_lines or line_marker in stored.state:
                 for fact in _facts_in_event(ledger, ledger.mapper.to_domain_event(stored), line):
                     yield dict(_flattened(fact))

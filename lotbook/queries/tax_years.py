@@ -11,8 +11,9 @@ from itertools import chain
 from ledger.domain.errors import LotbookError
 from lotbook.arguments import Amount, amount_of
 from lotbook.garbage_collection import gc_paused
+from lotbook.queries.closed_periods import read_rows_as_closed, unreproduced_periods
 from lotbook.queries.context import QueryContext
-from lotbook.queries.row_sources import read_rows
+from lotbook.queries.sign_off import signed_report
 from lotbook.report import Report, Row
 from projections.replay.replay import run_replay
 from projections.reports.source import Owner, RowSource, YearEnd
@@ -59,7 +60,8 @@ def what_if(
         sale = WhatIf(replay, context.selection, security)
         options = list(sale.options(number, unit_price, total_fees))
     review = review_items(sale.findings)
-    return Report(options, SaleOption.model_fields, review, sale.warnings, context.stamp)
+    report = Report(options, SaleOption.model_fields, review, sale.warnings, context.stamp)
+    return signed_report(context, report)
 
 
 def _selected_years(context: QueryContext, year: int | str | None, *, in_full: bool) -> Summary:
@@ -87,13 +89,16 @@ def _selected_years(context: QueryContext, year: int | str | None, *, in_full: b
             owners += replayed.owners
             ends += replayed.year_ends(in_full=True)
     else:
-        ends = list(chain(*read_rows(context, accounts, "years", read)))
+        ends = list(chain(*read_rows_as_closed(context, accounts, "years", read, period)))
     return Summary(owners, ends, name, period)
 
 
 def _report(
     context: QueryContext, years: Summary, rows: list[Row], row_type: type[Row]
 ) -> Report[Row]:
-    review = sorted_review_items(item for end in years.year_ends for item in end.review)
+    items = [item for end in years.year_ends for item in end.review]
+    review = sorted_review_items(
+        [*items, *unreproduced_periods(context, years.period.earliest_day)]
+    )
     warnings = *years.warnings, *context.warnings(check_names=not rows)
     return Report(rows, row_type.model_fields, review, warnings, context.stamp)

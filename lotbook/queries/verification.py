@@ -1,33 +1,41 @@
 """Checking that a book is intact, for `Book.verify`.
 
-The checks have two stages. The first inspects what is stored: the hash chain, the database and the
-triggers that protect the events. If that finds no damage, the second replays the whole log. It
-checks that basis is conserved, that each closed period still gives its digest, and that the read
-models agree with the replay.
+The checks have two stages, both on one snapshot. The first inspects what is stored: the hash chain,
+the database and the triggers that protect the events. If that finds no damage, the second replays
+the log, a batch of accounts at a time. It checks that basis is conserved, that each closed period
+still gives its figures, and that the read models agree with the replay. It finds the batches with
+an index of its own, so it relies on nothing but the log.
 """
 
 import datetime as dt
 import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from operator import attrgetter
 
 from ledger.domain.errors import BookError, BrokenInvariant, DamagedBook, LotbookError
+from ledger.domain.loads import PeriodClosed
 from ledger.store.application import Ledger
 from ledger.store.inspection import Inspection, inspect
 from ledger.store.location import Location
 from ledger.store.opening import opened
 from lotbook.garbage_collection import gc_paused
+from lotbook.read_models import old_closes
 from lotbook.read_models.comparison import RowComparison
+from lotbook.read_models.dependency_index import DependencyIndex
+from lotbook.read_models.extracts import Extractor
+from lotbook.read_models.indexing import LoadRange, add_to_index, empty_index
+from lotbook.read_models.model_state import tracked_load
 from lotbook.report import Report
+from lotbook.version import full_version
 from projections.audit.conservation import conservation
-from projections.audit.periods import digest_of
-from projections.replay.known_at import KnownLog
+from projections.audit.periods import differences_at_close
 from projections.replay.replay import run_replay
 from projections.values.rows import Check
 
 _RESTORE = "restore a backup"
-_DIGEST_DIFFERS = (
-    "do not give its digest; the version of lotbook that closed the period gave other figures"
-)
 
 
 def verify(book: Location, kept_head: str | None) -> Report[Check]:
@@ -42,7 +50,7 @@ def verify(book: Location, kept_head: str | None) -> Report[Check]:
                 f"{kept_head!r} is not a head hash. Give all 64 digits that were printed."
             )
     try:
-        with opened(book) as ledger, gc_paused():
+        with opened(book, "inspect") as ledger:
             checks = _checks(ledger, kept_head)
     except DamagedBook as damage:
         checks = [Check(check="database", result="failed", detail=str(damage))]
@@ -58,13 +66,12 @@ def _checks(ledger: Ledger, kept_head: str | None) -> list[Check]:
             # Figures from a log that has been altered would prove nothing.
             if inspection.faults or inspection.damage:
                 return checks
-            known_log = KnownLog(list(ledger.events_to(ledger.load_log().version)), ledger.stream)
-            stored = RowComparison(ledger, dt.date.today())
+            ledger.check_end()
+            index = empty_index()
+            with closing(index.database):
+                checks += _FigureChecks(ledger, index).run()
     except BookError as error:
-        return [*checks, Check(check="database", result="failed", detail=str(error))]
-    try:
-        checks += _figure_checks(known_log)
-        checks += stored.compared_with(known_log)
+        checks.append(Check(check="database", result="failed", detail=str(error)))
     except BrokenInvariant as fault:
         checks.append(Check(check="basis", result="failed", detail=str(fault)))
     return checks
@@ -99,15 +106,75 @@ def _storage_checks(inspection: Inspection, kept_head: str | None) -> Iterator[C
         yield Check(check="database", result="ok", detail="sound, and refuses changes to events")
 
 
-def _figure_checks(known_log: KnownLog) -> Iterator[Check]:
-    """Yield the results for the conservation of basis, and for each closed period's digest."""
-    yield from conservation(run_replay(known_log.facts, dt.date.max))
-    for date, close in sorted(known_log.load_log.closed.items()):
-        is_same = digest_of([known_log.as_known_at(close.load, date)]) == close.digest
-        verdict = "give its digest" if is_same else _DIGEST_DIFFERS
-        yield Check(
-            check="period",
-            result="ok" if is_same else "failed",
-            detail=f"the figures to {date}, as known at load {close.load}, {verdict}",
-            position=close.position,
-        )
+class _FigureChecks:
+    """The checks that need a replay. `index` must be empty, and is filled from the log."""
+
+    def __init__(self, ledger: Ledger, index: DependencyIndex) -> None:
+        self._ledger = ledger
+        self._index = index
+        self._load_log = ledger.load_log()
+        self._indexed = 0
+        self._digests: dict[int, bool] = {}
+
+    def run(self) -> list[Check]:
+        read_models = self._read_models()
+        extractor = self._extractor_at(self._load_log.version)
+        closes = sorted(self._load_log.closed.values(), key=attrgetter("date"))
+        basis, differences = list[Check](), Counter[int]()
+        market_data = self._ledger.cached_streams()
+        for groups in extractor.batches(extractor.accounts):
+            extract = extractor.extract_for_accounts({a for group in groups for a in group})
+            with gc_paused():
+                known_log = extract.known_log(market_data)
+                replay = run_replay(known_log.facts, dt.date.max)
+                basis += conservation(replay)
+                for close in closes:
+                    if close.version:
+                        differences[close.load] += differences_at_close(known_log, replay, close)
+                replay.release()
+        periods = [self._period(close, differences[close.load]) for close in closes]
+        return [*sorted(basis, key=attrgetter("account")), *periods, *read_models]
+
+    def _read_models(self) -> list[Check]:
+        """Check the tables against the part of the log that they reflect, even if that is not all.
+
+        A refresh keeps most of the rows that it finds, so rows that are behind matter too.
+        """
+        if (tracked := tracked_load(self._ledger)) is None:
+            detail = "this version has not filled them, and will do so before it uses them"
+            return [Check(check="read models", result="ok", detail=detail)]
+        extractor = self._extractor_at(tracked)
+        for close in old_closes.old_closes_in(self._load_log.loads[:tracked]):
+            self._gives_its_digest(close)
+        return RowComparison(self._ledger, extractor, self._digests, dt.date.today()).checks()
+
+    def _period(self, close: PeriodClosed, differences: int) -> Check:
+        """Return the result for a closed period, given how many of its recorded figures differ."""
+        subject = f"the figures to {close.date}, as known at load {close.load}"
+        check = partial(Check, check="period", position=close.position)
+        if close.version is None and self._gives_its_digest(close):
+            return check(result="ok", detail=f"{subject}, give its digest")
+        if close.version is None:
+            upgrade = f"the upgrade from lotbook 0.1 to {full_version()}"
+            detail = f"{subject}, do not give its digest since {upgrade}; see `review`"
+            return check(result="warning", detail=detail)
+        if not differences:
+            return check(result="ok", detail=f"{subject}, are those that it recorded")
+        detail = f"{subject}, differ from those that it recorded (figures: {differences})"
+        if close.version == full_version():
+            return check(result="failed", detail=f"{detail}, although this version recorded them")
+        upgrade = f"the upgrade from lotbook {close.version} to {full_version()}"
+        return check(result="warning", detail=f"{detail} since {upgrade}; see `review`")
+
+    def _gives_its_digest(self, close: PeriodClosed) -> bool:
+        if close.load not in self._digests:
+            is_same = old_closes.gives_its_digest(close, self._ledger, self._index)
+            self._digests[close.load] = is_same
+        return self._digests[close.load]
+
+    def _extractor_at(self, load: int) -> Extractor:
+        """Bring the index up to a load, and return an extractor for the log up to there."""
+        with gc_paused(), self._index.database.writing():
+            add_to_index(self._index, LoadRange(self._ledger, self._indexed, load))
+        self._indexed = load
+        return Extractor(self._ledger, self._load_log.position_of(load), index=self._index)

@@ -7,17 +7,19 @@ replayed. Everything here can be made again from the log. docs/read-models.md ex
 A refresh, which follows every command that records something, uses these modules:
 
 - `refresh` runs the steps in one transaction.
-- `tables` declares the tables, and `version` identifies the code that filled them.
-- `dependency_index` records which accounts and streams use which securities.
+- `tables` declares the tables, and `model_state` says what they were made from.
+- `dependency_index` records which accounts and streams use which securities, and `indexing` adds
+  events to it.
 - `staleness` decides which stored rows are out of date, and for which dates the rest are valid.
 - `extracts` reads the part of the log that some accounts or securities need.
 - `jobs` replays an extract into rows, and `cluster` runs such jobs on Dask workers.
+- `old_closes` checks the digests of the periods that release 0.1 closed.
 
 The queries in `lotbook.queries` then use these:
 
 - `stored_rows` reads the rows of a report from the tables.
 - `lookups` makes small queries that save a replay.
-- `comparison` checks the tables against a replay of the whole log, for `verify`.
+- `comparison` checks every cell of the tables against the log, for `verify`.
 
 `bulk_sql` has the SQL helpers that the other modules share.
 """

@@ -24,9 +24,9 @@ from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import StoredEntry
 from lotbook.garbage_collection import gc_paused
-from lotbook.read_models import version
 from lotbook.read_models.jobs import Job, JobResult
 from lotbook.read_models.refresh import Runner
+from lotbook.version import full_version
 
 _SECONDS_TO_CONNECT = 15
 _SECONDS_WITH_NO_WORKER = 60
@@ -119,7 +119,7 @@ class _Cluster:
 
     def _submit(self, job: Job, market_data: Any) -> None:
         self._running[
-            self._client.submit(_run_on_worker, job, market_data, version.code_digest(), pure=False)
+            self._client.submit(_run_on_worker, job, market_data, full_version(), pure=False)
         ] = job
 
     def _threads(self) -> int:
@@ -167,7 +167,7 @@ def _cluster_error(cause: str) -> LotbookError:
 
 def _run_on_worker(job: Job, market_data: MarketData, engine: str) -> JobResult | None:
     """Run one job on a worker. Return None if it needs prices and was sent none."""
-    if engine != version.code_digest():
+    if engine != full_version():
         raise LotbookError("a worker has another version of lotbook. Install this one on them all.")
 
     @cache

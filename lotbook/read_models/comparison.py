@@ -1,114 +1,136 @@
-"""Checking the read models against one replay of the whole log, for `verify`.
+"""Checking every cell of the read models against the log, for `verify`.
 
-The replay uses neither the dependency index nor extracts. It therefore finds rows that somebody
-changed by hand, and also rows that a refresh wrongly left in place.
+Nothing that is stored is taken on trust. The dependency index is built again in memory, and each
+account is replayed to the date that its stored rows claim to be for. The results must equal the
+stored cells exactly as the database holds them, because `2020-01-06` and `20200106` are one date to
+Python but sort differently in SQL.
 """
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import Column, select
+from sqlalchemy import Column, Table, select, type_coerce
+from sqlalchemy.types import NullType
 
-from ledger.domain.account import Account
-from ledger.domain.events import Event
 from ledger.store.application import Ledger
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
-from lotbook.read_models.dependency_index import PRICE_SERIES, identifiers_by_stream
-from lotbook.read_models.jobs import RowsByTable, TableRow, account_rows, security_rows
-from lotbook.read_models.staleness import coverage, tracked_position
-from projections.log.references import ranges_in
-from projections.replay.known_at import KnownLog
-from projections.reports.from_replay import ReplayRowSource
+from lotbook.read_models.extracts import Extractor
+from lotbook.read_models.jobs import JobResult, TableRow
+from lotbook.read_models.refresh import jobs_for, local_runner
+from lotbook.read_models.staleness import Stale, prices_needed
 from projections.values.rows import Check
 
 _CHECK = "read models"
-# For each table that is compared, the column that names a row's owner: an account, a stream or an
-# index entry. `accounts` is left out, because its dates depend on when each account was last
-# replayed.
-_OWNER_COLUMNS = (
-    *(column for column in tables.ACCOUNT_COLUMNS if column.table is not tables.accounts),
-    tables.unheld_items.c.stream,
-    tables.account_references.c.account,
-    tables.identifiers.c.bearer,
-)
+# No account was replayed outside these years, and a replay near the limits of `date` would fail.
+_PLAUSIBLE_YEARS = range(1900, 3000)
 
 
 class RowComparison:
-    """A copy of the stored rows, to be compared with a fresh replay.
+    """Compares the stored tables with what a refresh would put in empty ones.
 
-    Make it inside the snapshot in which the log is read, so that both reflect the same events. The
-    slow part, `compared_with`, needs no snapshot.
+    Use it within a snapshot. `extractor` has a private index of the load that the tables reflect,
+    and `digests` says whether a replay gives the digest of each period that release 0.1 closed.
     """
 
-    def __init__(self, ledger: Ledger, today: dt.date) -> None:
+    def __init__(
+        self, ledger: Ledger, extractor: Extractor, digests: Mapping[int, bool], today: dt.date
+    ) -> None:
+        self._ledger = ledger
+        self._extractor = extractor
+        self._digests = digests
         self._today = today
-        self._stored: RowsByTable = {}
-        # These accounts' rows would not be used today, so they are allowed to differ.
-        self._not_current: set[str] = set()
-        if tracked_position(ledger) == (ledger.recorder.max_notification_id() or 0):
-            sql = BulkSql(ledger.database)
-            self._not_current = {
-                account
-                for account, dates in coverage(sql).items()
-                if not dates.is_current_on(today)
-            }
-            for table in (column.table for column in _OWNER_COLUMNS):
-                self._stored[table.name] = list(map(tuple, sql.rows(select(table))))
+        self._stored = BulkSql(ledger.database)
+        self._count = 0
+        # Each difference, as the table and the account, stream or index entry that has it.
+        self._faults: dict[tuple[str, object], None] = {}
 
-    def compared_with(self, known_log: KnownLog) -> Iterator[Check]:
-        """Yield a failed check for each owner and table whose rows differ, or one passed check."""
-        if not self._stored:
-            detail = "they are behind the log, and will be refreshed before they are used"
-            yield Check(check=_CHECK, result="ok", detail=detail)
-            return
-        fresh = account_rows(ReplayRowSource(known_log, self._today), []).rows
-        for more in (security_rows(known_log.facts).rows, _index_rows(known_log.events)):
-            for name, rows in more.items():
-                fresh[name] += rows
+    def checks(self) -> list[Check]:
+        """Return a failed check for each table and owner whose rows differ, or one passed check."""
+        for column in tables.INDEX_COLUMNS:
+            fresh = self._extractor.index.rows(select(column.table))
+            self._compare(column, self._stored.rows(_raw(column.table)), fresh)
+        self._compare_digests()
+        self._compare_replays()
+        accounts = self._extractor.accounts
         failures = [
             Check(
                 check=_CHECK,
                 result="failed",
-                detail=f"the rows of {owner} in {column.table.name} are not those of a fresh "
-                "replay; run `rebuild`",
-                account=owner if owner in known_log.accounts else None,
+                detail=f"the rows of {owner} in {table} are not those of a fresh replay; "
+                "run `rebuild`",
+                account=str(owner) if owner in accounts else None,
             )
-            for column in _OWNER_COLUMNS
-            for owner in _owners_that_differ(column, self._stored, fresh)
-            # Prices are not among the known log's events, so their entries cannot be made afresh.
-            if owner not in self._not_current and not owner.startswith(PRICE_SERIES)
+            for table, owner in self._faults
         ]
-        count = sum(map(len, self._stored.values()))
-        detail = f"their {count} rows are those of a fresh replay"
-        yield from failures or [Check(check=_CHECK, result="ok", detail=detail)]
+        detail = f"their {self._count} rows are those of a fresh replay"
+        return failures or [Check(check=_CHECK, result="ok", detail=detail)]
+
+    def _compare_digests(self) -> None:
+        """Check the stored results for old closes. One that is missing is worked out on demand."""
+        stored = self._stored.rows(_raw(tables.digests))
+        fresh = [
+            (load, self._digests[load]) for load in {row[0] for row in stored} & {*self._digests}
+        ]
+        self._compare(tables.digests.c.load, stored, fresh)
+
+    def _compare_replays(self) -> None:
+        """Run every job of a rebuild, and compare its rows with the stored ones."""
+        stored_needs, compared = prices_needed(self._stored), defaultdict[str, set[object]](set)
+        for result in self._results():
+            for column, owners in result.replaces():
+                stored = self._stored.rows_with_keys(_raw(column.table), column, owners)
+                self._compare(column, stored, result.rows[column.table.name])
+                compared[column.table.name].update(owners)
+            # The table may have later dates than are needed now, which only costs replays.
+            for identifier, date in result.prices_needed.items():
+                if stored_needs.get(identifier, dt.date.min) < date:
+                    self._faults[tables.prices_needed.name, identifier] = None
+        for column in (*tables.ACCOUNT_COLUMNS, *tables.STREAM_COLUMNS):
+            for (owner,) in self._stored.rows(select(type_coerce(column, NullType)).distinct()):
+                if owner not in compared[column.table.name]:
+                    self._faults[column.table.name, owner] = None
+
+    def _results(self) -> Iterator[JobResult]:
+        extractor, run = self._extractor, local_runner(self._ledger)
+        securities = list(extractor.linked_batches(extractor.index.all_entries()))
+        yield from run(jobs_for(extractor, Stale(set(), securities), self._today))
+        for as_of, accounts in self._accounts_by_stored_date().items():
+            yield from run(jobs_for(extractor, Stale(accounts, []), as_of))
+
+    def _accounts_by_stored_date(self) -> dict[dt.date, set[str]]:
+        """Return the accounts by the date to which their stored rows say they were replayed.
+
+        An account group has one date. If that is missing or absurd, today's is used, and the row in
+        `accounts` will then differ.
+        """
+        columns, stored = tables.accounts.c, dict[object, dt.date]()
+        query = select(type_coerce(columns.account, NullType), type_coerce(columns.as_of, NullType))
+        for account, cell in self._stored.rows(query):
+            with suppress(ValueError):
+                if (as_of := dt.date.fromisoformat(str(cell))).year in _PLAUSIBLE_YEARS:
+                    stored[account] = as_of
+        by_date: dict[dt.date, set[str]] = defaultdict(set)
+        for group in self._extractor.groups:
+            by_date[stored.get(group[0], self._today)].update(group)
+        return by_date
+
+    def _compare(
+        self, column: Column[Any], stored: Collection[Iterable[object]], fresh: Sequence[TableRow]
+    ) -> None:
+        """Note the value of `column` in each row that is not the same on both sides."""
+        table = column.table
+        counts = Counter(map(tuple, stored))
+        counts.subtract(self._ledger.database.as_stored(table, fresh))
+        place = table.c.keys().index(column.name)
+        owners = {row[place] for row, count in counts.items() if count}
+        self._faults |= {(table.name, owner): None for owner in sorted(owners, key=str)}
+        self._count += len(stored)
 
 
-def _index_rows(events: list[Event]) -> RowsByTable:
-    """Return the rows that the dependency index should have for these events."""
-    by_account: dict[str, list[Event]] = defaultdict(list)
-    for event in events:
-        if event.originator_id.startswith(Account.PREFIX):
-            by_account[event.originator_id.removeprefix(Account.PREFIX)].append(event)
-    by_entry = identifiers_by_stream(events)
-    references: set[TableRow] = set()
-    for account, account_events in by_account.items():
-        for reference, since, until in ranges_in(account, account_events):
-            references.add((account, str(reference), since, until))
-            by_entry[str(reference)] = reference.linking_identifiers
-    return {
-        tables.account_references.name: list(references),
-        tables.identifiers.name: [
-            (identifier, entry) for entry, used in by_entry.items() for identifier in used
-        ],
-    }
-
-
-def _owners_that_differ(column: Column[Any], stored: RowsByTable, fresh: RowsByTable) -> list[str]:
-    """Return the values of `column` in the rows that are not the same on both sides."""
-    counts = Counter(stored[column.table.name])
-    counts.subtract(fresh[column.table.name])
-    position = column.table.c.keys().index(column.name)
-    return sorted({str(row[position]) for row, count in counts.items() if count})
+def _raw(table: Table) -> Any:
+    """Return a query for a table's cells as the driver gives them, whatever they may hold."""
+    return select(*(type_coerce(column, NullType) for column in table.c))

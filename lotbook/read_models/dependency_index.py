@@ -14,17 +14,16 @@ company from which it was spun off. The index follows such links without reading
 A link is never removed, even by an undo, so the index also serves earlier known-at points. A group
 that is too large costs time but changes no figure.
 
-`staleness` adds new events to the index and asks it what they affect. `extracts` asks it which
-streams a replay needs. In the tables, an identifier is in the column `label`, an entry is in
-`bearer`, and an activity reference is in `trace`.
+`indexing` adds new events to the index, `staleness` asks it what they affect, and `extracts` asks
+it which streams a replay needs. In the tables, an identifier is in the column `label`, an entry is
+in `bearer`, and an activity reference is in `trace`.
 """
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from operator import itemgetter
 
-from sqlalchemy import func, select
+from sqlalchemy import func, or_, select
 
 from ledger.domain.baskets import BasketDefined
 from ledger.domain.events import Event
@@ -47,10 +46,7 @@ _RangeRow = tuple[str, int, int | None]
 
 
 class DependencyIndex(BulkSql):
-    """Reads and writes the index's tables. Entries and references are passed as text.
-
-    The methods that write must be called inside a refresh's transaction.
-    """
+    """Reads and writes the index's tables. Entries and references are passed as text."""
 
     def linked_entries(self, identifiers: Iterable[str]) -> set[str]:
         """Return every index entry in the linked groups that have any of these identifiers."""
@@ -108,11 +104,12 @@ class DependencyIndex(BulkSql):
             )
         ]
 
-    def needing_prices_from(self, date: dt.date) -> set[str]:
-        """Return the identifiers of securities whose prices from this date on could matter."""
-        columns = tables.prices_needed.c
-        query = select(columns.label).where(columns.until >= date)
-        return {identifier for (identifier,) in self.rows(query)}
+    def references_changed(self, after: int, until: int) -> set[ActivityReference]:
+        """Return the references that came into use, or went out of use, in a range of loads."""
+        columns = tables.book_references.c
+        in_range = (column.between(after + 1, until) for column in (columns.since, columns.until))
+        query = select(columns.trace).where(or_(*in_range))
+        return {ActivityReference.from_text(reference) for (reference,) in self.rows(query)}
 
     def note_identifiers(self, by_entry: Mapping[str, set[str]]) -> set[str]:
         """Store the identifiers that each entry uses. Return the entries that gained any."""
@@ -120,7 +117,7 @@ class DependencyIndex(BulkSql):
         stored = set(map(tuple, self.rows_with_keys(select(table), table.c.bearer, by_entry)))
         rows = {(identifier, entry) for entry, used in by_entry.items() for identifier in used}
         added = rows - stored
-        self._database.insert(table, sorted(added))
+        self.database.insert(table, sorted(added))
         return {entry for _, entry in added}
 
     def note_references(self, account: str, ranges: Collection[ReferenceRange]) -> set[str]:
@@ -129,10 +126,10 @@ class DependencyIndex(BulkSql):
         old = set(map(tuple, self.rows(select(table).where(table.c.account == account))))
         new = {(account, str(reference), since, until) for reference, since, until in ranges}
         if old <= new:  # Most loads only add references.
-            self._database.insert(table, list(new - old))
+            self.database.insert(table, list(new - old))
         else:
             self.remove(table.c.account, [account])
-            self._database.insert(table, list(new))
+            self.database.insert(table, list(new))
         return {reference for _, reference, _, _ in old ^ new}
 
     def merge_ranges(self, references: Collection[str]) -> set[str]:
@@ -152,23 +149,8 @@ class DependencyIndex(BulkSql):
         rows = [
             (reference, since, until) for reference, since, until in new if reference in changed
         ]
-        self._database.insert(table, rows)
+        self.database.insert(table, rows)
         return changed
-
-    def note_priced(self, last_needed: Mapping[str, dt.date]) -> None:
-        """Store the last date whose price a replay needed, for each identifier.
-
-        A stored date never moves back, because another account may still need the later price.
-        """
-        table = tables.prices_needed
-        stored = dict(self.rows_with_keys(select(table), table.c.label, last_needed))
-        later = {
-            identifier: date
-            for identifier, date in last_needed.items()
-            if date > stored.get(identifier, dt.date.min)
-        }
-        self.remove(table.c.label, later)
-        self._database.insert(table, list(later.items()))
 
 
 def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:

@@ -1,8 +1,9 @@
 """Reading only the part of the log that some accounts or securities need.
 
-An extract for some accounts has their activity, the records of every security linked to a name that
-they have used, the policy and the load log. Replaying it gives those accounts the same figures as
-replaying the whole log. Prices and rates are left out, since a replay reads them on demand.
+An extract for some accounts has their activity and closed figures, the records of every security
+linked to a name that they have used, the policy and the load log. Replaying it gives those accounts
+the same figures as replaying the whole log. Prices and rates are left out, since a replay reads
+them on demand.
 
 A refresh uses extracts to replace stale rows. A query uses them whenever it needs a replay.
 """
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from ledger.domain.account import Account
 from ledger.domain.baskets import BasketDefined
 from ledger.domain.caching import cached_property
+from ledger.domain.closed_figures import FiguresRecorded
 from ledger.domain.load_log import LoadLog
 from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.security import SecurityAggregate
@@ -21,6 +23,7 @@ from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import StoredEntry, key_batches
 from lotbook.read_models.dependency_index import DependencyIndex
+from lotbook.version import full_version
 from projections.log.account_groups import group_accounts
 from projections.log.facts import Streams
 from projections.log.references import ActivityReference, ReferenceRange, identifiers_of
@@ -53,7 +56,9 @@ class Extract(NamedTuple):
     ) -> KnownLog:
         """Decode the events for a replay. `streams` supplies the prices and rates."""
         events = [decoded(topic, state) for _, topic, state in self.stored_events]
-        return KnownLog(events, streams, published_by, trial_policy, self.references)
+        return KnownLog(
+            events, streams, full_version(), published_by, trial_policy, self.references
+        )
 
 
 class _AccountRule(NamedTuple):
@@ -68,10 +73,17 @@ class Extractor:
 
     The dependency index must have reached that position before any method is called. `trial_policy`
     is the policy from a report's `policy` option, which may group the accounts differently.
+    `index` is a private index, to be used instead of the book's own.
     """
 
-    def __init__(self, ledger: Ledger, position: int, trial_policy: Policy | None = None) -> None:
-        self.index = DependencyIndex(ledger.database)
+    def __init__(
+        self,
+        ledger: Ledger,
+        position: int,
+        trial_policy: Policy | None = None,
+        index: DependencyIndex | None = None,
+    ) -> None:
+        self.index = index or DependencyIndex(ledger.database)
         self._recorder = ledger.recorder
         self._position = position
         self._trial_policy = trial_policy
@@ -159,7 +171,7 @@ class Extractor:
                 wanted |= rule.identifiers
         return self.extract(index.linked_entries(wanted), accounts)
 
-    def extract(self, entries: set[str], accounts: Iterable[str] = ()) -> Extract:
+    def extract(self, entries: set[str], accounts: Collection[str] = ()) -> Extract:
         """Return the extract for these linked groups, with the activity of any `accounts`."""
         stream_prefixes = SecurityAggregate.PREFIX, BasketDefined.PREFIX
         streams = {entry for entry in entries if entry.startswith(stream_prefixes)}
@@ -171,7 +183,8 @@ class Extractor:
         }
         references = self.index.ranges_of((entries - streams) | policy_accounts)
         streams |= {LoadLog.id, PolicyAdopted.STREAM}
-        streams |= {Account.PREFIX + account for account in accounts}
+        for prefix in (Account.PREFIX, FiguresRecorded.PREFIX):
+            streams |= {prefix + account for account in accounts}
         return Extract(self._recorder.select_streams(streams, self._position), references)
 
     @cached_property

@@ -9,6 +9,9 @@ import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field
 from operator import itemgetter
+from typing import Any
+
+from sqlalchemy import Column
 
 from lotbook.read_models import tables
 from lotbook.read_models.extracts import AccountGroups, Extract
@@ -42,19 +45,25 @@ class JobResult:
     accounts: list[str] = field(default_factory=list)
     streams: list[str] = field(default_factory=list)
 
+    def replaces(self) -> list[tuple[Column[Any], list[str]]]:
+        """Return each column by which the rows to be replaced are found, with its values."""
+        if self.accounts:
+            return [(column, self.accounts) for column in tables.ACCOUNT_COLUMNS]
+        return [(column, self.streams) for column in tables.STREAM_COLUMNS]
+
 
 @dataclass(frozen=True, slots=True)
 class AccountsJob:
-    """A replay of some account groups up to today."""
+    """A replay of some account groups up to a date."""
 
     extract: Extract
     groups: AccountGroups
-    today: dt.date
+    as_of: dt.date
 
     def run(self, market_data: Streams) -> JobResult:
         accounts = [account for group in self.groups for account in group]
-        source = ReplayRowSource(self.extract.known_log(market_data), self.today, accounts)
-        result = account_rows(source, self.groups)
+        source = ReplayRowSource(self.extract.known_log(market_data), self.as_of, accounts)
+        result = _account_rows(source, self.groups)
         source.replay.release()
         return result
 
@@ -67,7 +76,7 @@ class SecuritiesJob:
     streams: list[str]
 
     def run(self, market_data: Streams) -> JobResult:
-        result = security_rows(self.extract.known_log(market_data).facts)
+        result = _security_rows(self.extract.known_log(market_data).facts)
         result.streams = self.streams
         return result
 
@@ -75,13 +84,13 @@ class SecuritiesJob:
 Job = AccountsJob | SecuritiesJob
 
 
-def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
-    """Return the rows to store for the accounts of one replay.
-
-    Each account gets the `good_until` date of its group, or none if it is not in `groups`.
-    """
+def _account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
+    """Return the rows to store for the accounts of one replay."""
     replay, validity, states = source.replay, Validity(source), lot_states(source.replay)
-    result = JobResult(accounts=source.accounts)
+    # These are taken before any closed period is compared, which may replay to a later date.
+    rates_until = dict(replay.reference_data.rates.last_dates_needed)
+    prices_needed = _prices_needed(replay.reference_data)
+    result = JobResult(accounts=source.accounts, prices_needed=prices_needed)
     rows = result.rows
     for portfolio in source.portfolios:
         _add_lots(rows, source, portfolio, states[portfolio.account])
@@ -100,7 +109,6 @@ def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
     good_until: dict[str, dt.date] = {}
     for group in groups:
         good_until |= dict.fromkeys(group, validity.good_until(group))
-    last_load = source.known_log.load_log.version
     for owner in source.owners:
         account = owner.account
         rows[tables.review_items.name] += [
@@ -108,13 +116,12 @@ def account_rows(source: ReplayRowSource, groups: AccountGroups) -> JobResult:
             for impact in impacts[account]
         ]
         clear_until = validity.clear_until(account, states[account], impacts[account])
-        dates = replay.as_of, good_until.get(account), clear_until, source.rates_until(account)
-        rows[tables.accounts.name].append((*owner, *dates, last_load))
-    result.prices_needed = _prices_needed(replay.reference_data)
+        dates = replay.as_of, good_until[account], clear_until, rates_until.get(account)
+        rows[tables.accounts.name].append((*owner, *dates))
     return result
 
 
-def security_rows(facts: EffectiveFacts) -> JobResult:
+def _security_rows(facts: EffectiveFacts) -> JobResult:
     """Return the review items that the records raise, and the policy entries that they match."""
     checks, result = RecordChecks(facts), JobResult()
     result.rows[tables.unheld_items.name] += [

@@ -24,7 +24,7 @@ def unheld_impacts(date: dt.date, sql: BulkSql) -> list[Impact]:
         select(reached.occasion).where(reached.occasion == columns.occasion).exists()
     )
     details = sql.rows(select(columns.detail).where(columns.date <= date, ~has_reached_an_account))
-    return [Impact.model_validate_json(detail) for (detail,) in details]
+    return sql.models(Impact, (detail for (detail,) in details))
 
 
 def matched_policy_entries(entries: Iterable[str], sql: BulkSql) -> set[str]:

@@ -4,7 +4,7 @@ A refresh follows every command that records something, and a report starts one 
 tables out of date. It takes these steps in one transaction, so no reader sees half-built rows:
 
 1. It empties the tables, if none of their rows can be trusted or `rebuild` was asked for.
-2. It has `staleness` index the new events and say what they make stale.
+2. It adds the new events to the dependency index, and asks `staleness` what they affect.
 3. It reads an extract of the log for each batch of stale securities or accounts.
 4. It replays each extract into rows, in this process or on a cluster.
 5. It replaces the stale rows, and stores the position in the log that the tables now reflect.
@@ -13,24 +13,24 @@ tables out of date. It takes these steps in one transaction, so no reader sees h
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 
-from sqlalchemy import Connection, delete, insert, inspect, select
+from sqlalchemy import Connection, delete
 
 from ledger.domain.errors import BookError, BrokenInvariant
 from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
-from ledger.store.schema import book
 from lotbook.garbage_collection import gc_paused
-from lotbook.read_models import tables, version
-from lotbook.read_models.dependency_index import DependencyIndex
+from lotbook.read_models import old_closes, tables
+from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.extracts import Extractor
+from lotbook.read_models.indexing import LoadRange, add_to_index
 from lotbook.read_models.jobs import AccountsJob, Job, JobResult, SecuritiesJob
-from lotbook.read_models.staleness import (
-    ModelState,
-    Stale,
-    StalenessTracker,
+from lotbook.read_models.model_state import (
+    has_its_columns,
+    store_state,
     stored_state,
-    tracked_position,
+    tracked_load,
 )
+from lotbook.read_models.staleness import Effects, Stale
 
 # Runs jobs and yields their results, in any order.
 Runner = Callable[[Iterable[Job]], Iterable[JobResult]]
@@ -44,21 +44,26 @@ def refresh(
     With `anew`, replace every row. With no `runner`, run the jobs in this process.
     """
     with ledger.database.writing() as connection, ledger.database.savepoint():
-        position, head = connection.execute(select(book.c.head_position, book.c.head_hash)).one()
-        tracked = None if anew else tracked_position(ledger)
+        load_log = ledger.load_log()
+        tracked = None if anew else tracked_load(ledger)
         if tracked is None:
             _reset_tables(connection)
+        position = load_log.position_of(load_log.version)
         extractor = Extractor(ledger, position)
+        new = LoadRange(ledger, tracked or 0, load_log.version)
         with gc_paused():
-            stale = StalenessTracker(ledger, extractor, tracked or 0, position).advance(today)
-        run = runner or _local_runner(ledger)
+            # The index must be written first, because the extractor caches what it reads from it.
+            changes = add_to_index(extractor.index, new)
+            stale = Effects(new, extractor).stale(changes, today)
+        # Somebody in a later time zone may have closed a period that ends after today.
+        as_of = max([today, *load_log.closed])
+        run = runner or local_runner(ledger)
         replayed = 0
-        for result in run(_jobs(extractor, stale, today)):
-            _store(ledger, extractor.index, result)
+        for result in run(jobs_for(extractor, stale, as_of)):
+            _store(extractor.index, result)
             replayed += len(result.accounts)
-        state = ModelState(version.code_digest(), version.layout(), position, head)
-        connection.execute(delete(tables.state))
-        connection.execute(insert(tables.state).values(state._asdict()))
+        old_closes.store_results(ledger, load_log, extractor.index)
+        store_state(ledger, position)
     return replayed
 
 
@@ -75,30 +80,17 @@ def catch_up(ledger: Ledger) -> str | None:
     return None
 
 
-def _reset_tables(connection: Connection) -> None:
-    """Leave every table empty, dropping and creating it only if the layout has changed."""
-    existing = inspect(connection).get_table_names()
-    is_same_layout = stored_state(connection).layout == version.layout()
-    for name, table in tables.metadata.tables.items():
-        if name in existing and is_same_layout:
-            connection.execute(delete(table))
-            continue
-        if name in existing:
-            table.drop(connection)
-        table.create(connection)
-
-
-def _jobs(extractor: Extractor, stale: Stale, today: dt.date) -> Iterator[Job]:
+def jobs_for(extractor: Extractor, stale: Stale, as_of: dt.date) -> Iterator[Job]:
     """Yield the jobs one at a time, so that only the extracts being replayed are in memory."""
     for entries in stale.securities:
         if streams := [entry for entry in entries if entry.startswith(SecurityAggregate.PREFIX)]:
             yield SecuritiesJob(extractor.extract(entries), streams)
     for groups in extractor.batches(stale.accounts):
         accounts = {account for group in groups for account in group}
-        yield AccountsJob(extractor.extract_for_accounts(accounts), groups, today)
+        yield AccountsJob(extractor.extract_for_accounts(accounts), groups, as_of)
 
 
-def _local_runner(ledger: Ledger) -> Runner:
+def local_runner(ledger: Ledger) -> Runner:
     """Return a runner that runs each job in this process."""
     market_data = ledger.cached_streams()
 
@@ -110,13 +102,34 @@ def _local_runner(ledger: Ledger) -> Runner:
     return run
 
 
-def _store(ledger: Ledger, index: DependencyIndex, result: JobResult) -> None:
+def _reset_tables(connection: Connection) -> None:
+    """Leave every table empty, dropping and creating it only if its layout has changed."""
+    is_same_layout = stored_state(connection).layout == tables.layout()
+    for name, table in tables.metadata.tables.items():
+        if is_same_layout and has_its_columns(connection, name):
+            connection.execute(delete(table))
+        else:
+            table.drop(connection, checkfirst=True)
+            table.create(connection)
+
+
+def _store(sql: BulkSql, result: JobResult) -> None:
     """Replace the rows of a job's accounts or streams with the job's result."""
-    for column in tables.ACCOUNT_COLUMNS:
-        index.remove(column, result.accounts)
-    for column in tables.STREAM_COLUMNS:
-        index.remove(column, result.streams)
+    for column, owners in result.replaces():
+        sql.remove(column, owners)
     for name, rows in result.rows.items():
-        ledger.database.insert(tables.metadata.tables[name], rows)
-    index.note_priced(result.prices_needed)
+        sql.database.insert(tables.metadata.tables[name], rows)
+    _note_prices_needed(sql, result.prices_needed)
     result.rows.clear()  # Free the rows before the next job runs.
+
+
+def _note_prices_needed(sql: BulkSql, last_needed: dict[str, dt.date]) -> None:
+    """Store the last date whose price a replay needed, for each identifier.
+
+    A stored date never moves back, because another account may still need the later price.
+    """
+    table = tables.prices_needed
+    stored = dict(sql.rows_with_keys(table.select(), table.c.label, last_needed))
+    later = {name: day for name, day in last_needed.items() if day > stored.get(name, dt.date.min)}
+    sql.remove(table.c.label, later)
+    sql.database.insert(table, list(later.items()))

@@ -30,7 +30,7 @@ from ledger.store.recorder import key_batches
 from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
-from lotbook.read_models.bulk_sql import BulkSql
+from lotbook.read_models.bulk_sql import BulkSql, DamagedRows, decoding_rows
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
     DateRanges,
@@ -66,12 +66,12 @@ class StoredRowSource:
 
     def lot_rows(self, by: Grouping, keys: frozenset[str] | None) -> Iterator[LotRow]:
         for accounts in self._batches:
-            lots = map(LotRow._make, self._sql.rows(self._lots_query(by, keys, accounts)))
+            lots = self._as_lot_rows(self._sql.rows(self._lots_query(by, keys, accounts)))
             yield from lots if self._reads_positions(by) else summed_by(by, lots)
 
     def tax_rows(self, days: DateRanges, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for accounts in self._batches:
-            yield from map(_keyed_tax_row, self._sql.rows(self._tax_query(days, keys, accounts)))
+            yield from self._as_tax_rows(self._sql.rows(self._tax_query(days, keys, accounts)))
 
     def page_of_lot_rows(
         self, by: Grouping, keys: frozenset[str] | None, page: Page, shown: Collection[str]
@@ -87,7 +87,7 @@ class StoredRowSource:
         if found is None:
             return None
         rows, total = found
-        return list(map(LotRow._make, rows)), total
+        return self._as_lot_rows(rows), total
 
     def page_of_tax_rows(
         self, days: DateRanges, keys: frozenset[str] | None, page: Page
@@ -99,19 +99,29 @@ class StoredRowSource:
         if found is None:
             return None
         rows, total = found
-        return list(map(_keyed_tax_row, rows)), total
+        return self._as_tax_rows(rows), total
 
-    def impacts(self, topic: Topic | None) -> Iterator[Impact]:
+    def impacts(self, topic: Topic | None) -> list[Impact]:
         # Stored rows are used for a past date only if there was no review item by then.
         details = () if self._past_date else self._column_values(tables.review_items.c.detail)
-        return map(Impact.model_validate_json, details)
+        return self._sql.models(Impact, details)
 
-    def year_ends(self) -> Iterator[YearEnd]:
+    def year_ends(self) -> list[YearEnd]:
         columns = tables.tax_years.c
-        return map(YearEnd.model_validate_json, self._column_values(columns.detail, columns.place))
+        return self._sql.models(YearEnd, self._column_values(columns.detail, columns.place))
 
     def actions_and_notices_reached(self) -> Iterator[str]:
         return self._column_values(tables.reached.c.occasion)
+
+    def _as_lot_rows(self, rows: list[Any]) -> list[LotRow]:
+        lots = list(map(LotRow._make, rows))
+        if not all(lot.units for lot in lots):  # A report divides by the units.
+            raise DamagedRows(self._sql.database)
+        return lots
+
+    def _as_tax_rows(self, rows: list[Any]) -> list[KeyedTaxRow]:
+        with decoding_rows(self._sql.database):
+            return list(map(_keyed_tax_row, rows))
 
     def _column_values(self, column: Column[Any], *order: Column[Any]) -> Iterator[Any]:
         """Yield one column of the rows whose `holder` is one of these accounts."""

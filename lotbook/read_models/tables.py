@@ -7,6 +7,10 @@ takes its columns from the fields of the row's class, and rows are inserted as t
 
 import datetime as dt
 from decimal import Decimal
+from functools import cache
+from hashlib import sha256
+from operator import index
+from types import NoneType
 from typing import Any, get_args, get_type_hints
 
 from sqlalchemy import (
@@ -14,16 +18,29 @@ from sqlalchemy import (
     Boolean,
     Column,
     Date,
+    Dialect,
     Index,
     Integer,
     MetaData,
     Table,
     Text,
+    TypeDecorator,
 )
 
 from ledger.store.schema import Exact, Name
 from projections.reports.source import LotRow, Owner
 from projections.values.rows import ReviewItem, TaxRow, TaxYear
+
+
+class _LoadNumber(TypeDecorator[int]):
+    """An integer that is checked when it is read, since SQLite lets any column hold text."""
+
+    impl = Integer
+    cache_ok = True
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> int | None:
+        return None if value is None else index(value)
+
 
 _SQL_TYPES: dict[object, Any] = {Decimal: Exact, dt.date: Date, bool: Boolean, int: Integer}
 
@@ -35,11 +52,13 @@ def _table(
     *row_types: Any,
     indexes: tuple[str, ...] = (),
     unique: bool = False,
+    optional: tuple[str, ...] = (),
     **extra_columns: Any,
 ) -> Table:
     """Declare a table with a column for each field of the row types, then the extra columns.
 
-    Each of `indexes` names the columns of one index, separated by spaces.
+    Each of `indexes` names the columns of one index, separated by spaces. A column may be null
+    if its field may be None, or if it is an extra column that is named in `optional`.
     """
     hints = {
         field: hint
@@ -47,8 +66,14 @@ def _table(
         for field, hint in get_type_hints(row_type).items()
         if field in _field_names(row_type)
     }
-    columns = [Column(field, _sql_type(hint)) for field, hint in hints.items()]
-    columns += [Column(field, sql_type) for field, sql_type in extra_columns.items()]
+    columns = [
+        Column(field, _sql_type(hint), nullable=NoneType in get_args(hint))
+        for field, hint in hints.items()
+    ]
+    columns += [
+        Column(field, sql_type, nullable=field in optional)
+        for field, sql_type in extra_columns.items()
+    ]
     declared = [Index(f"{name}_by_{k.split()[0]}", *k.split(), unique=unique) for k in indexes]
     return Table(name, metadata, *columns, *declared)
 
@@ -78,7 +103,7 @@ accounts = _table(
     good_until=Date,  # the first later date on which the rows may be out of date
     clear_until=Date,  # the first date on which a review item may have affected the account
     rates_until=Date,  # the last date whose exchange rate could change the rows
-    refreshed=Integer,  # the number of the latest load at the time of the replay
+    optional=("rates_until",),
     indexes=("account",),
     unique=True,
 )
@@ -88,6 +113,7 @@ lots = _table(
     valid_from=Date,
     valid_to=Date,
     place=Integer,
+    optional=("valid_to",),
     indexes=("account place",),
     unique=True,
 )
@@ -98,6 +124,7 @@ tax_rows = _table(
     security_key=Name,  # this and `stock_key` are the keys of a `KeyedTaxRow`
     stock_key=Name,
     place=Integer,
+    optional=("stock_key",),
     indexes=("account place",),
     unique=True,
 )
@@ -113,8 +140,8 @@ review_items = _table("review_items", ReviewItem, holder=Name, detail=Text, inde
 # A single row, which says what the other tables were made from.
 state = _table(
     "model_state",
-    engine=Text,  # `version.engine()` of the code that filled the tables
-    layout=Text,  # `version.layout()` of the code that created them
+    engine=Text,  # the full version of the lotbook that filled the tables
+    layout=Text,  # `layout()` in the code that created them
     position=BigInteger,  # the position in the log of the last event that they reflect
     head=Text,  # the log's hash at that position
 )
@@ -127,6 +154,7 @@ unheld_items = _table(
     occasion=Name,  # the name of its action or notice, or null if the item is always listed
     date=Date,
     detail=Text,  # the `Impact` as JSON
+    optional=("occasion",),
     indexes=("stream",),
 )
 
@@ -136,6 +164,17 @@ unheld_items = _table(
 # - `occasion` is the `repr` of an entry of the policy, and `holder` is the stream of an action that
 #   the entry matches. `review` lists the entries that match no action.
 reached = _table("model_met", holder=Name, occasion=Name, indexes=("holder", "occasion"))
+
+# The securities whose prices a replay has looked for, whether or not it found any.
+prices_needed = _table(
+    "model_priced",
+    label=Name,  # an identifier of the security
+    until=Date,  # the last date whose price could change a stored row
+    indexes=("label",),
+)
+
+# For each period that release 0.1 closed, whether a replay still gives the recorded digest.
+digests = _table("model_digests", load=Integer, is_same=Boolean)
 
 
 # ---- The dependency index, also internal. `dependency_index.py` explains the terms. ----
@@ -153,22 +192,20 @@ account_references = _table(
     "model_traces",
     account=Name,
     trace=Name,  # the `ActivityReference` as text, such as "name:XASX:ANZ"
-    since=Integer,  # the first load with the reference
-    until=Integer,  # the first load without it, or null. If equal to `since`, the range is empty
+    since=_LoadNumber,  # the first load with the reference
+    until=_LoadNumber,  # the first load without it, if any. The range may be empty
+    optional=("until",),
     indexes=("account", "trace"),
 )
 
 # The same ranges merged over all accounts: the loads in which any account had the reference.
 book_references = _table(
-    "model_spans", trace=Name, since=Integer, until=Integer, indexes=("trace",)
-)
-
-# The securities whose prices a replay has looked for, whether or not it found any.
-prices_needed = _table(
-    "model_priced",
-    label=Name,  # an identifier of the security
-    until=Date,  # the last date whose price could change a stored row
-    indexes=("label",),
+    "model_spans",
+    trace=Name,
+    since=_LoadNumber,
+    until=_LoadNumber,
+    optional=("until",),
+    indexes=("trace",),
 )
 
 
@@ -179,3 +216,24 @@ ACCOUNT_COLUMNS = (
     *(table.c.holder for table in (tax_years, review_items, reached)),
 )
 STREAM_COLUMNS = unheld_items.c.stream, reached.c.holder
+# The column that names the owner of a row, in each table of the dependency index.
+INDEX_COLUMNS = identifiers.c.bearer, account_references.c.account, book_references.c.trace
+INDEX = [column.table for column in INDEX_COLUMNS]
+
+
+@cache
+def layout() -> str:
+    """Return a digest of the tables' names, columns and indexes.
+
+    While it is unchanged, a rebuild empties the tables instead of dropping them, so that users'
+    views and grants survive.
+    """
+    shapes = [
+        (
+            name,
+            [(c.name, repr(c.type), c.nullable) for c in table.c],
+            sorted(str(i.name) for i in table.indexes),
+        )
+        for name, table in sorted(metadata.tables.items())
+    ]
+    return sha256(repr(shapes).encode()).hexdigest()[:16]

@@ -22,7 +22,8 @@ _HEADERS = {
     "Lotbook-As-Of": "The business date, where the report has one.",
     "Lotbook-Known-At": "The last load known. Pass it as known_at when you ask for later pages.",
     "Lotbook-Head": "The head hash at that load.",
-    "Lotbook-Review-Items": "How many review items touch the figures.",
+    "Lotbook-Version": "The version of lotbook that calculated the figures.",
+    "Lotbook-Review-Items": "How many open review items touch the figures.",
     "Lotbook-Warnings": "A JSON array of warnings, where there are any.",
 }
 _REFUSAL = {

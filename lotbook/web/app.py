@@ -1,7 +1,5 @@
 """The FastAPI application: its routes, its guard and its error handlers."""
 
-from importlib.metadata import version
-
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
@@ -9,6 +7,7 @@ from starlette.exceptions import HTTPException
 
 from ledger.domain.errors import BrokenInvariant
 from lotbook import Book, LotbookError
+from lotbook.version import RELEASE
 from lotbook.web import api, errors
 from lotbook.web.access import Access
 from lotbook.web.drafts import Drafts
@@ -21,7 +20,7 @@ def make_app(book: Book, access: Access) -> FastAPI:
     """Return the application that serves one book. Routes find the book in `app.state`."""
     app = FastAPI(
         title="lotbook",
-        version=version("lotbook"),
+        version=RELEASE,
         openapi_url="/api/openapi.json",
         docs_url=None,  # FastAPI's two documentation pages load scripts from another site.
         redoc_url=None,

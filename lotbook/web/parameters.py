@@ -142,6 +142,8 @@ class WhatIfQuery(AccountParameters):
 class ReviewQuery(AccountAndSecurityParameters):
     """List the problems that need a person's attention, each with its cause and remedy."""
 
+    all: bool = Field(False, description="Also list the items that have been accepted.")
+
     def whole_report(self, book: Book) -> Report[Any]:
         return book.review(**self.options())
 

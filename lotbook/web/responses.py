@@ -66,6 +66,7 @@ def _headers_for(report: Report[Any]) -> dict[str, str]:
     headers = {"X-Total-Count": str(report.total), "Lotbook-Review-Items": str(len(report.review))}
     if stamp := report.stamp:
         headers |= {"Lotbook-Known-At": stamp.known_at, "Lotbook-Head": stamp.head}
+        headers["Lotbook-Version"] = stamp.version
         if stamp.as_of:
             headers["Lotbook-As-Of"] = str(stamp.as_of)
     if report.warnings:

@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ledger.domain.decimals import plain
-from lotbook import Report
+from lotbook import Report, ReviewItem
 from lotbook.web.rendering import format_time
 from lotbook.writers.columns import Columns, columns_of, is_numeric
 from lotbook.writers.display import (
@@ -104,10 +104,15 @@ def _default_links(link: Callable[..., str]) -> dict[str, Link]:
         line = getattr(row, "line", None)
         return link("/source", file=row.file, line=line) if line else None
 
+    def item(row: Any) -> str | None:
+        if isinstance(row, ReviewItem):
+            return None if row.accepted_by else link("/review/accept", item=row.item)
+        return link("/explain", lot=row.item, account=row.account)
+
     return {
         "file": source,
         "lot": lambda row: link("/explain", lot=row.lot, account=row.account),
-        "item": lambda row: link("/explain", lot=row.item, account=row.account),
+        "item": item,
         "review": lambda row: link("/review", account=getattr(row, "account", None)),
     }
 

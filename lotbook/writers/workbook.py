@@ -1,19 +1,21 @@
 """Writing a report as an Excel workbook that an auditor can keep.
 
 The first sheet has the rows. Totals has their sums, and Review has the open review items that could
-change them. About records the options, the as-of date, the known-at point and the log's hash, which
-are what is needed to produce the same figures again.
+change them. Accepted has the items that somebody has signed off. About records the options, the
+as-of date, the known-at point, the log's hash and lotbook's version, which are what is needed to
+produce the same figures again.
 """
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from lotbook.report import Report, Stamp
+from lotbook.version import full_version
 from lotbook.writers.columns import Columns, columns_of
 from lotbook.writers.display import MONEY_PLACES
 from lotbook.writers.totals import totals_of
+from projections.values.review_rows import ACCEPTANCE
 from projections.values.rows import ReviewItem
 
 _NOTE_ON_DIGITS = (
@@ -56,7 +58,10 @@ def as_workbook(
         items, values = zip(*_about_rows(request, report, count, titles), strict=True)
         sheets.add("About", {"item": items, "value": values})
         if report.review and request.report != "review":
-            sheets.add("Review", columns_of(report.review, ReviewItem.model_fields))
+            names = (name for name in ReviewItem.model_fields if name not in ACCEPTANCE)
+            sheets.add("Review", columns_of(report.review, names))
+        if report.accepted:
+            sheets.add("Accepted", columns_of(report.accepted, ReviewItem.model_fields))
     return file.getvalue()
 
 
@@ -69,9 +74,11 @@ def _about_rows(
         yield from _stamp_rows(report.stamp)
     yield "rows", f"{count:,}, in {', '.join(titles)}"
     yield "review items", f"{len(report.review):,}, in Review" if report.review else "none"
+    if report.accepted:
+        yield "accepted items", f"{len(report.accepted):,}, in Accepted"
     yield from (("warning", f"{warning}.") for warning in report.warnings)
     yield "digits", _NOTE_ON_DIGITS
-    yield "made by", f"lotbook {version('lotbook')}"
+    yield "made by", f"lotbook {report.stamp.version if report.stamp else full_version()}"
 
 
 def _stamp_rows(stamp: Stamp) -> Iterator[tuple[str, object]]:

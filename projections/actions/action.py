@@ -211,7 +211,7 @@ class Action:
 
     def held_back(self, flag: ReviewFlag, account: str | None) -> ReviewFinding:
         """Return a finding that says that this action was not applied, and why."""
-        return self.finding(flag, account, " not applied")
+        return replace(self.finding(flag, account, " not applied"), is_held_back=True)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

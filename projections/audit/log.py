@@ -1,7 +1,7 @@
 """The rows of the `log` report, one for each load.
 
-A load is anything that was recorded in one step: a file, the replacement of a feed, an undo, or the
-closing or reopening of a period.
+A load is anything that was recorded in one step: a file or its rereading, the replacement of a
+feed, an undo, the closing or reopening of a period, or the acceptance of a review item.
 """
 
 import datetime as dt
@@ -12,6 +12,8 @@ from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import (
     FeedReplaced,
     FileLoaded,
+    FileReread,
+    ItemAccepted,
     Load,
     LoadUndone,
     PeriodClosed,
@@ -42,6 +44,16 @@ def log_entry(load: Load, load_log: LoadLog) -> LogEntry:
         case FileLoaded(kind=kind, file=file, sha256=sha256, records=records):
             note = f"part of load {load.part_of}" if load.part_of else None
             return entry(kind=kind, file=file, sha256=sha256, records=records, note=note)
+        case FileReread():
+            first = log_entry(load_log.loads[load.of_load - 1], load_log)
+            note = f"reread load {load.of_load}, and superseded {load.superseded} of its records"
+            return entry(
+                kind="reread", file=first.file, sha256=first.sha256, records=load.records, note=note
+            )
+        case ItemAccepted():
+            where = " ".join(filter(None, (load.account, load.security, str(load.date))))
+            note = f"accepted {load.item} ({load.code}, {where}): {load.reason}"
+            return entry(kind="accept", note=note)
         case FeedReplaced():
             kinds = " and ".join(load.kinds).upper()
             through = f" through {load.through}" if load.through else ""

@@ -1,18 +1,22 @@
-"""Closed periods: the digest of their figures, and review items for later changes to them.
+"""Closed periods, and the review items for later changes to their figures.
 
-Closing a period does not stop a late correction from changing its figures. Instead, `close` stores
-a digest of them, which `verify` checks. Reports then compare the figures as known now with those
-known at the close, and raise a `prior-period-adjustment` item for each difference.
+Closing a period does not stop a late correction, or an upgrade, from changing its figures. Instead
+`close` records the figures. Reports compare them with those that a replay gives now, and raise a
+`prior-period-adjustment` item for each difference.
+
+Release 0.1 recorded only a digest. For a period that it closed, the figures at the close have to be
+replayed from the facts that were then known.
 """
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from decimal import Decimal, localcontext
-from hashlib import sha256
+from decimal import Decimal
 
-from ledger.domain.decimals import CONTEXT, figure_text, in_cents
+from ledger.domain.decimals import figure_text, in_cents
 from ledger.domain.loads import PeriodClosed
+from projections.audit.attribution import differs
+from projections.audit.closed_amounts import ClosedAmounts
 from projections.audit.restatement import FigureKey, Restatement
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
@@ -21,16 +25,7 @@ from projections.tax.countries import JURISDICTIONS
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 from projections.values.rows import Change
 
-
-def digest_of(replays: Iterable[Replay]) -> str:
-    """Return the digest of the lots and taxable items in these replays, in any order.
-
-    Books store this digest, so its format must never change, even if the reports' columns do.
-    """
-    lines = (
-        "\x1f".join(map(_digest_text, line)) for replay in replays for line in _digest_lines(replay)
-    )
-    return sha256("\n".join(sorted(lines)).encode()).hexdigest()
+_REMEDY = "`accept` it, or reopen the period and close it again"
 
 
 def open_at_close(replay: Replay, today: dt.date) -> Iterator[ReviewFinding]:
@@ -43,43 +38,99 @@ def open_at_close(replay: Replay, today: dt.date) -> Iterator[ReviewFinding]:
             yield finding
 
 
-def _digest_lines(replay: Replay) -> list[tuple[object, ...]]:
-    """Return a line for each lot and taxable item, with disposals at their settled figures."""
-    lines: list[tuple[object, ...]] = []
-    settled = replay.once_settled().portfolios
-    with localcontext(CONTEXT):
-        for account, portfolio in replay.portfolios.items():
-            for lot in portfolio.lots():
-                which = account, lot.security.name_on(replay.as_of, lot.listing.exchange), lot.id
-                lines.append(("lot", *which, lot.acquired, lot.units, lot.basis, lot.currency))
-            for item in (item for item in settled[account].tax_items if item.date <= replay.as_of):
-                what = item.cause.date, item.cause.event, item.kind, item.lot and item.lot.id
-                figures = item.units, item.proceeds.value, item.taxable, item.currency
-                name = item.listing.security.name_on(item.cause.date, item.listing.exchange)
-                lines.append(("tax", account, name, *what, *figures))
-    return lines
+def unreproduced_digest(close: PeriodClosed) -> ReviewFinding:
+    """Return the finding for a period of release 0.1's whose digest this version does not give."""
+    message = (
+        f"The period to {close.date} was closed by lotbook 0.1 at load {close.load}, and the "
+        "upgrade from that release has changed some of its figures; compare them with the reports "
+        f"that you kept, and then {_REMEDY}"
+    )
+    return ReviewFinding(ReviewFlag(ReviewCode.PRIOR_PERIOD, message), close.date, None, (), None)
 
 
-def _digest_text(cell: object) -> str:
-    return figure_text(cell) if isinstance(cell, Decimal) else "" if cell is None else str(cell)
+def differences_at_close(known_log: KnownLog, latest: Replay, close: PeriodClosed) -> int:
+    """Return how many of a close's recorded figures a replay of the facts then known does not give.
+
+    `latest` is a replay of today's facts. If that gives the figures, no other replay is made.
+    """
+    recorded = _recorded_amounts(known_log, close)
+    if _is_unchanged(recorded, latest, close.date):
+        return 0
+    restatement = Restatement(known_log.as_known_at(close.load, close.date), once_settled=True)
+    return len(restatement.changes_from(restatement.figures_recorded(recorded)))
+
+
+class PeriodComparison:
+    """The differences between a replay's figures for one closed period, and those at its close.
+
+    `date` is the day at whose end the holdings are compared, and the last day of the tax rows. If
+    the close recorded its figures and nothing has changed, no further replay is needed.
+
+    Attributes:
+        changes: The figures that differ.
+        by_upgrade: Those of them that another version of lotbook recorded, and that this version
+            would have calculated differently even at the close.
+        by_loads: Those of them that the loads since the close have changed.
+    """
+
+    def __init__(self, known_log: KnownLog, replay: Replay, close: PeriodClosed, date: dt.date):
+        self.close = close
+        self.date = date
+        self.changes: dict[FigureKey, Change] = {}
+        self.by_upgrade: set[FigureKey] = set()
+        self.by_loads: set[FigureKey] = set()
+        # With `published_by`, the facts at the close are limited too, so they must be replayed.
+        has_record = close.version is not None and date == close.date and known_log.is_complete
+        is_upgraded = has_record and close.version != known_log.version
+        if not (is_upgraded or known_log.has_facts_after(close.load)):
+            return
+        recorded = _recorded_amounts(known_log, close) if has_record else None
+        if recorded is not None and _is_unchanged(recorded, replay, date):
+            return
+        restatement = Restatement(replay.at(date), once_settled=True)
+        if recorded is None:
+            as_closed = restatement.figures(known_log.as_known_at(close.load, date))
+        else:
+            as_closed = restatement.figures_recorded(recorded)
+        self.changes = restatement.changes_from(as_closed)
+        self.by_loads = set(self.changes)
+        if is_upgraded and self.changes:
+            replayed = restatement.figures(known_log.as_known_at(close.load, date))
+            self.by_loads = {k for k in self.changes if differs(k, replayed, restatement.after)}
+            as_closed = restatement.figures_recorded(recorded or {}, replayed)
+            self.by_upgrade = {k for k in self.changes if differs(k, as_closed, replayed)}
+
+
+def _recorded_amounts(known_log: KnownLog, close: PeriodClosed) -> dict[str, ClosedAmounts]:
+    tables = known_log.closed_figures(close.load)
+    return {account: ClosedAmounts.from_tables(tables[account]) for account in tables}
+
+
+def _is_unchanged(recorded: dict[str, ClosedAmounts], replay: Replay, end: dt.date) -> bool:
+    """Return whether a replay to a later date shows that a period's amounts are as recorded.
+
+    False is not conclusive, because a row after the period may have revised one within it.
+    """
+    if replay.as_of < end or not recorded.keys() <= replay.portfolios.keys():
+        return False
+    lots, nothing = replay.lots_held_on(end), ClosedAmounts([], [], [])
+    return all(
+        recorded.get(account, nothing).are_those_of(lots[account], portfolio, end)
+        for account, portfolio in replay.portfolios.items()
+    )
 
 
 class PriorPeriods:
     """Finds where one replay's figures for closed periods differ from those at each close.
 
-    Each period takes at least one more replay, so a period is compared only when a method needs it.
-
-    Attributes:
-        last_closed: The last day of the latest closed period, or the earliest date if there is
-            none.
+    A period is compared only when a method needs it.
     """
 
     def __init__(self, known_log: KnownLog, replay: Replay) -> None:
         self._known_log = known_log
         self._replay = replay
-        self._changes: dict[int, dict[FigureKey, Change]] = {}
+        self._comparisons: dict[tuple[int, dt.date], PeriodComparison] = {}
         closes = sorted(known_log.load_log.closed.values(), key=lambda close: close.date)
-        self.last_closed = closes[-1].date if closes else dt.date.min
         # The periods that ended before the as-of date, and the one (if any) that contains it.
         self._past = [close for close in closes if close.date < replay.as_of]
         self._current = closes[len(self._past) :][:1]
@@ -99,53 +150,54 @@ class PriorPeriods:
         that it affects.
         """
         listed: set[Change] = set()
+        as_of = self._replay.as_of
         for close in self._past + self._current:
-            changes = self._changes_since(close)
-            dated = [key for key in changes if key.date]
-            yield from self._findings(close, [key for key in dated if changes[key] not in listed])
-            listed.update(changes[key] for key in dated)
+            # Recorded figures can be compared only at the period's end.
+            period = self._compared(close, close.date if close.version else min(close.date, as_of))
+            dated = {key: row for key, row in period.changes.items() if key.date}
+            new = (key for key, row in dated.items() if row not in listed)
+            yield from (finding for finding in self._findings(period, new) if finding.date <= as_of)
+            listed.update(dated.values())
 
     def _holdings(self, closes: list[PeriodClosed]) -> Iterator[ReviewFinding]:
         for close in closes:
-            yield from self._findings(
-                close, (k for k in self._changes_since(close) if k.date is None)
-            )
+            period = self._compared(close, min(close.date, self._replay.as_of))
+            yield from self._findings(period, (key for key in period.changes if key.date is None))
 
-    def _changes_since(self, close: PeriodClosed) -> dict[FigureKey, Change]:
-        """Return the figures that differ from those known when this period was closed."""
-        if close.load == self._known_log.load_log.version and not self._known_log.trial_policy:
-            return {}  # Nothing has been loaded since the close.
-        if close.load not in self._changes:
-            date = self._comparison_date(close)
-            restatement = Restatement(self._replay.at(date), once_settled=True)
-            as_closed = restatement.figures(self._known_log.as_known_at(close.load, date))
-            self._changes[close.load] = restatement.changes_from(as_closed)
-        return self._changes[close.load]
+    def _compared(self, close: PeriodClosed, date: dt.date) -> PeriodComparison:
+        if (key := (close.load, date)) not in self._comparisons:
+            self._comparisons[key] = PeriodComparison(self._known_log, self._replay, close, date)
+        return self._comparisons[key]
 
-    def _comparison_date(self, close: PeriodClosed) -> dt.date:
-        return min(close.date, self._replay.as_of)
-
-    def _findings(self, close: PeriodClosed, keys: Iterable[FigureKey]) -> Iterator[ReviewFinding]:
+    def _findings(
+        self, period: PeriodComparison, keys: Iterable[FigureKey]
+    ) -> Iterator[ReviewFinding]:
         """Yield one finding for each account, security and date among these changed figures."""
-        groups: dict[tuple[str, Security | str, dt.date | None], list[Change]] = defaultdict(list)
+        groups: dict[tuple[str, Security | str, dt.date | None], list[FigureKey]] = defaultdict(
+            list
+        )
         for key in keys:
-            groups[key.account, key.security, key.date].append(self._changes_since(close)[key])
-        for (account, security, date), changes in groups.items():
-            # To show a change to tax, `diff` must see the later purchases that can affect a sale.
-            window = JURISDICTIONS[self._replay.facts.policy.rules_of(account)].window
-            until = self._comparison_date(close) + (window if date else dt.timedelta(0))
-            described = ", ".join(map(_describe, changes))
-            message = (
-                f"Since the period to {close.date} was closed, {described}; "
-                f"see `diff --since load:{close.load} --as-of {until}`, and to "
-                "accept it reopen the period and close it again"
-            )
+            groups[key.account, key.security, key.date].append(key)
+        for (account, security, date), group in groups.items():
+            flag = ReviewFlag(ReviewCode.PRIOR_PERIOD, self._message(period, group))
             securities = (security,) if isinstance(security, Security) else ()
-            flag, day = (
-                ReviewFlag(ReviewCode.PRIOR_PERIOD, message),
-                date or self._comparison_date(close),
-            )
-            yield ReviewFinding(flag, day, changes[0].security, securities, None, account)
+            name = period.changes[group[0]].security
+            yield ReviewFinding(flag, date or period.date, name, securities, None, account)
+
+    def _message(self, period: PeriodComparison, keys: list[FigureKey]) -> str:
+        close, first = period.close, keys[0]
+        described = ", ".join(_describe(period.changes[key]) for key in keys)
+        cause, remedy = f"Since the period to {close.date} was closed, {described}", _REMEDY
+        is_by_loads = not period.by_loads.isdisjoint(keys)
+        if not period.by_upgrade.isdisjoint(keys):
+            because = "partly because" if is_by_loads else "because"
+            cause += f", {because} of the upgrade from lotbook {close.version}"
+        if is_by_loads:
+            # To show a change to tax, `diff` must see the later purchases that can affect a sale.
+            window = JURISDICTIONS[self._replay.facts.policy.rules_of(first.account)].window
+            until = period.date + window if first.date else period.date
+            remedy = f"see `diff --since load:{close.load} --as-of {until}`, and then {remedy}"
+        return f"{cause}; {remedy}"
 
 
 def _describe(change: Change) -> str:

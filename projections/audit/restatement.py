@@ -11,23 +11,34 @@ Securities are therefore matched by the ids of their lots, which a change of cod
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal, localcontext
+from itertools import chain, starmap
 from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
+from ledger.domain.names import parse_name
 from projections.audit.attribution import differs, loads_that_changed
+from projections.audit.closed_amounts import (
+    ClosedAmounts,
+    LotAmounts,
+    Subject,
+    TaxAmounts,
+    YearAmounts,
+    years_of_account,
+)
 from projections.lots.jurisdiction import Jurisdiction
+from projections.lots.lot import Lot
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
-from projections.tax.years import TaxpayerYears
 from projections.values.rows import Change
 from projections.values.selection import Selection
 
 # The figures of a whole tax year, after its gains and losses are netted.
 _YEAR_FIELDS = ("net_gain", "losses_carried", "payable")
 _FIELDS = ("units", "basis", "taxable", "proceeds", *_YEAR_FIELDS)
+_ROUNDING_OF_ROWS = Decimal("1e-7")  # the most that rounding can add to a total of 200,000 rows
 
 
 class FigureKey(NamedTuple):
@@ -68,6 +79,8 @@ class FigureKey(NamedTuple):
 
 
 Figures = dict[FigureKey, Decimal | None]
+# One amount: its key, the acquisition date of its lot, and its value.
+_Amount = tuple[FigureKey, dt.date | None, Decimal | None]
 
 
 class Restatement:
@@ -75,6 +88,9 @@ class Restatement:
 
     With `once_settled`, tax figures include the effect of purchases made shortly after the as-of
     date, such as those that make a wash sale. A closed year is compared that way, as it was filed.
+
+    Attributes:
+        after: The latest replay's figures.
     """
 
     def __init__(self, latest: Replay, *, once_settled: bool = False) -> None:
@@ -86,22 +102,33 @@ class Restatement:
         self._currencies: dict[tuple[str, object], set[str | None]] = defaultdict(set)
         for lot in lots:
             self._currencies[lot.account, lot.security].add(lot.currency)
-        self._after = self.figures(latest)
+        self.after = self.figures(latest)
 
     def figures(self, replay: Replay) -> Figures:
         """Return a replay's figures, with keys that match those of the latest replay."""
-        figures: Figures = {}
         with localcontext(CONTEXT):
-            for key, acquired, amount in self._amounts(replay):
-                # Each amount counts in its subject's total and in its acquisition date's total.
-                for each in {key, key._replace(acquired=acquired)}:
-                    so_far = figures.get(each, ZERO)
-                    figures[each] = None if amount is None or so_far is None else so_far + amount
+            return _totals(self._amounts(replay))
+
+    def figures_recorded(
+        self, recorded: Mapping[str, ClosedAmounts], compared_with: Figures | None = None
+    ) -> Figures:
+        """Return the figures that a close recorded, with keys that match the latest replay's.
+
+        Recorded tax rows are rounded. So a total of them that is within that rounding of its value
+        in `compared_with`, which defaults to the latest figures, is given that value.
+        """
+        others = self.after if compared_with is None else compared_with
+        with localcontext(CONTEXT):
+            figures = _totals(chain(*starmap(self._recorded_amounts, recorded.items())))
+            for key, figure in figures.items():
+                other = others.get(key)
+                if key.date and figure is not None and other is not None:
+                    figures[key] = other if abs(figure - other) < _ROUNDING_OF_ROWS else figure
         return figures
 
     def changes_from(self, before: Figures) -> dict[FigureKey, Change]:
         """Return a row for each figure that differs from `before`, in report order."""
-        changed = {key for key in {*before, *self._after} if differs(key, before, self._after)}
+        changed = {key for key in {*before, *self.after} if differs(key, before, self.after)}
         # A year's totals are listed only if none of the taxpayer's tax rows changed, as when the
         # policy's rates did. Otherwise they would only repeat the change in the rows.
         with_changed_rows = {
@@ -134,49 +161,63 @@ class Restatement:
             for key, row in self.changes_from(before).items()
             if wanted.has_account(key.account) and wanted.has(key.security)
         }
-        causes = loads_that_changed(changes, known_log, load, (before, self._after), figures_at)
+        causes = loads_that_changed(changes, known_log, load, (before, self.after), figures_at)
         return [row.model_copy(update={"loads": tuple(causes[k])}) for k, row in changes.items()]
 
-    def _amounts(
-        self, replay: Replay
-    ) -> Iterator[tuple[FigureKey, dt.date | None, Decimal | None]]:
-        """Yield the key, the lot's acquisition date and the value of each amount in a replay."""
+    def _amounts(self, replay: Replay) -> Iterator[_Amount]:
+        """Yield each amount in a replay."""
         counterparts = self._counterparts(replay)
         settled = replay.once_settled() if self._once_settled else replay
-        yield from self._year_totals(settled, replay.as_of)
         for account, portfolio in replay.portfolios.items():
             for lot in portfolio.lots():
-                security = counterparts[account, lot.security]
-                currency = self._comparable_currency(account, security, lot.currency)
-                yield FigureKey(account, security, "units"), lot.acquired, lot.units
-                yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
-            for item in (
-                i for i in settled.portfolios[account].tax_items if i.date <= replay.as_of
-            ):
+                yield from self._lot_amounts(account, counterparts[account, lot.security], lot)
+            taxed = settled.portfolios[account] if portfolio.jurisdiction.window else portfolio
+            for item in (item for item in taxed.tax_items if item.date <= replay.as_of):
                 original = item.listing.security
                 security = counterparts.get((account, original)) or self._by_name(original)
-                currency = self._comparable_currency(account, security, item.currency)
-                date, event = item.cause.date, item.cause.event
-                key = FigureKey(account, security, "taxable", currency, date, event, item.kind)
-                acquired = item.lot.acquired if item.lot else None
-                yield key, acquired, item.taxable
-                yield key._replace(field="proceeds"), acquired, item.proceeds.value
+                lot_id, acquired = (item.lot.id, item.lot.acquired) if item.lot else (None, None)
+                what = item.currency, item.date, item.cause.event, item.kind
+                row = TaxAmounts(lot_id, acquired, *what, item.proceeds.value, item.taxable)
+                yield from self._tax_amounts(account, security, row)
+            if self._once_settled or self._has_year_totals(portfolio.jurisdiction):
+                yield from _year_amounts(account, years_of_account(taxed, replay.as_of))
 
-    def _year_totals(
-        self, replay: Replay, as_of: dt.date
-    ) -> Iterator[tuple[FigureKey, None, Decimal | None]]:
-        """Yield the totals of each tax year, keyed by the taxpayer's first account."""
-        for jurisdiction in replay.taxpayers.values():
-            if not self._has_year_totals(jurisdiction):
-                continue
-            account = min(portfolio.account for portfolio in jurisdiction.portfolios)
-            for netted, currency, _ in TaxpayerYears(jurisdiction, as_of):
-                if not netted.items:
-                    continue
-                date = min(netted.year.last, as_of)
-                figures = netted.net_gain, netted.carried_forward.total, netted.payable or ZERO
-                for field, figure in zip(_YEAR_FIELDS, figures, strict=True):
-                    yield FigureKey(account, "", field, currency, date), None, figure
+    def _recorded_amounts(self, account: str, recorded: ClosedAmounts) -> Iterator[_Amount]:
+        """Yield each amount that a close recorded for one account."""
+        found: dict[str, set[Security]] = defaultdict(set)
+        for lot, subject in recorded.lots:
+            found[subject.key].update(filter(None, [self._security_of.get(lot.lot)]))
+        for row, subject in recorded.tax:
+            found[subject.key].update(filter(None, [self._security_of.get(row.lot or "")]))
+
+        def counterpart(subject: Subject, date: dt.date) -> Security | str:
+            if len(found[subject.key]) == 1:
+                return next(iter(found[subject.key]))
+            master = self._latest.reference_data.master
+            candidates = [x.security for x in master.find(parse_name(subject.name), date).listings]
+            same_key = (security for security in candidates if security.key == subject.key)
+            return next(chain(same_key, candidates), subject.name)
+
+        for lot, subject in recorded.lots:
+            yield from self._lot_amounts(account, counterpart(subject, self._latest.as_of), lot)
+        for row, subject in recorded.tax:
+            yield from self._tax_amounts(account, counterpart(subject, row.date), row)
+        yield from _year_amounts(account, recorded.years)
+
+    def _lot_amounts(
+        self, account: str, security: Security | str, lot: Lot | LotAmounts
+    ) -> Iterator[_Amount]:
+        currency = self._comparable_currency(account, security, lot.currency)
+        yield FigureKey(account, security, "units"), lot.acquired, lot.units
+        yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
+
+    def _tax_amounts(
+        self, account: str, security: Security | str, row: TaxAmounts
+    ) -> Iterator[_Amount]:
+        currency = self._comparable_currency(account, security, row.currency)
+        key = FigureKey(account, security, "taxable", currency, row.date, row.event, row.kind)
+        yield key, row.acquired, row.taxable
+        yield key._replace(field="proceeds"), row.acquired, row.proceeds
 
     def _has_year_totals(self, jurisdiction: Jurisdiction) -> bool:
         """Return whether a year's totals can change while its tax rows do not.
@@ -238,13 +279,33 @@ class Restatement:
         if isinstance(name, Security):
             exchange = self._exchanges.get((key.account, name))
             name = name.name_on(key.date or self._latest.as_of, exchange)
-        was, now = before.get(key, ZERO), self._after.get(key, ZERO)
+        was, now = before.get(key, ZERO), self.after.get(key, ZERO)
         return Change(
             **(key._asdict() | {"security": name or None}),
             before=None if was is None else reported(was),
             after=None if now is None else reported(now),
             loads=(),
         )
+
+
+def _year_amounts(account: str, years: list[YearAmounts]) -> Iterator[_Amount]:
+    for year in years:
+        for field in _YEAR_FIELDS:
+            yield (
+                FigureKey(account, "", field, year.currency, year.date),
+                None,
+                getattr(year, field),
+            )
+
+
+def _totals(amounts: Iterable[_Amount]) -> Figures:
+    """Add each amount to its subject's total and to its acquisition date's total."""
+    figures: Figures = {}
+    for key, acquired, amount in amounts:
+        for each in {key, key._replace(acquired=acquired)}:
+            so_far = figures.get(each, ZERO)
+            figures[each] = None if amount is None or so_far is None else so_far + amount
+    return figures
 
 
 def _reading_order(row: Change) -> tuple[object, ...]:

@@ -178,7 +178,9 @@ def findings_of_all_baskets(facts: EffectiveFacts, as_of: dt.date) -> Iterator[R
         except LotbookError as refusal:
             message = str(refusal).removesuffix(".")
             flag = ReviewFlag(ReviewCode.BASKET, message[0].upper() + message[1:])
-            yield ReviewFinding(flag, defined.basket.start, None, (), defined.source)
+            yield ReviewFinding(
+                flag, defined.basket.start, None, (), defined.source, is_held_back=True
+            )
         else:
             for calculation in calculations:
                 yield from BasketReports(calculation).findings(dt.date.min, as_of)

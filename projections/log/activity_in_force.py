@@ -16,7 +16,8 @@ from typing import NamedTuple
 from ledger.domain.account import ActivityEvent, RowsRepeated
 from ledger.domain.activity import Cancel
 from ledger.domain.events import Event, Source
-from ledger.domain.loads import Reinstated, Withdrawn
+from ledger.domain.loads import Reinstated, Reread, Withdrawn
+from projections.log.rereads import without_superseded
 
 
 class _Appearance(NamedTuple):
@@ -36,8 +37,11 @@ def rows_in_force(events: list[Event], withdrawn: set[tuple[str, int]]) -> list[
     `withdrawn` is the result of `withdrawn_in`. Cancelled rows and `cancel` rows are still
     included.
     """
+    kinds = set(map(type, events))
+    if Reread in kinds:
+        events = without_superseded(events, withdrawn)
     # For speed: the rows of a single load need no merging.
-    if not withdrawn and RowsRepeated not in set(map(type, events)):
+    if not withdrawn and RowsRepeated not in kinds:
         rows = [event for event in events if isinstance(event, ActivityEvent)]
         if len({row.load for row in rows}) < 2:
             return rows

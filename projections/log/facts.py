@@ -16,7 +16,7 @@ from ledger.domain.account import ActivityEvent, ActivityRecorded
 from ledger.domain.baskets import BasketDefined
 from ledger.domain.caching import cached_property
 from ledger.domain.events import Event
-from ledger.domain.loads import FileLoaded, Kind
+from ledger.domain.loads import FileLoaded, FileReread, Kind
 from ledger.domain.names import Identifiers, parse_name
 from ledger.domain.policy import Policy, PolicyAdopted
 from ledger.domain.prices import PricesRecorded, shard_of
@@ -29,6 +29,7 @@ from projections.log.activity_in_force import (
     withdrawn_in,
 )
 from projections.log.references import ActivityReference, pairs_in, references_in
+from projections.log.rereads import as_if_first_loaded
 
 # A function that returns every event of a stream, even those after the known-at point.
 Streams = Callable[[str], Iterable[Event]]
@@ -74,13 +75,14 @@ class EffectiveFacts:
             for event in non_activity
             if isinstance(event, FileLoaded) and event.was_published_by(published_by)
         }
+        self._first_loads = {e.load: e.of_load for e in non_activity if type(e) is FileReread}
         self.records: list[RecordEvent] = []
         self.factors: list[FactorEvent] = []
         self.announcements: list[AnnouncementEvent] = []
         self.baskets: dict[str, BasketDefined] = {}
         self.policy, self.policy_file = Policy(), "the policy"
         self._price_shards: dict[int, dict[str, list[PricesRecorded]]] = {}
-        for event in filter(self._is_in_force, non_activity):
+        for event in filter(self._is_in_force, as_if_first_loaded(non_activity, self._withdrawn)):
             if isinstance(event, FactorEvent) and self._was_published(event.record.published):
                 self.factors.append(event)
             elif isinstance(event, RecordEvent):
@@ -152,6 +154,10 @@ class EffectiveFacts:
         events = self._in_force_in(RatesRecorded.STREAM)
         return [event for event in events if isinstance(event, RatesRecorded)]
 
+    def kind_of(self, load: int) -> Kind:
+        """Return the kind of file that a load read, or read again."""
+        return self.loads[self._first_loads.get(load, load)].kind
+
     def has(self, kind: Kind) -> bool:
         """Return whether a file of this kind was loaded, even if it has since been withdrawn."""
         return any(load.kind == kind for load in self.loads.values())
@@ -161,6 +167,7 @@ class EffectiveFacts:
         last = self._events[-1].load if self._events else 0
         known = [event for event in self._streams(stream) if event.load <= last]
         withdrawn = withdrawn_in(known)
+        known = as_if_first_loaded(known, withdrawn)
         return [e for e in known if e.load in self.loads and (stream, e.load) not in withdrawn]
 
     def _is_in_force(self, event: Event) -> bool:

@@ -18,7 +18,7 @@ from typing import Literal, NamedTuple
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Activity, Cancel, Exercise, Reorganisation, Transfer
 from ledger.domain.events import Event
-from ledger.domain.loads import Withdrawn
+from ledger.domain.loads import Reread, Withdrawn
 from ledger.domain.names import Identifiers, code_without_suffix, parse_name
 from projections.log.activity_in_force import rows_in_force, uncancelled, withdrawn_in
 
@@ -143,11 +143,13 @@ def ranges_in(account: str, events: list[Event]) -> Iterator[ReferenceRange]:
     yield ReferenceRange(ActivityReference("account", account), 0, 0)
     rows = [event for event in events if isinstance(event, ActivityEvent)]
     undone = {event.of_load for event in events if isinstance(event, Withdrawn)}
+    superseded = {v for event in events if type(event) is Reread for v in event.superseded}
     cancelled = {row.activity.ref for row in rows if type(row.activity) is Cancel}
     permanent_rows: dict[int, list[Activity]] = defaultdict(list)
     revocable: set[int] = set()
     for row in rows:
-        if row.load in undone or row.activity.id in cancelled or type(row.activity) is Cancel:
+        is_withdrawn = row.load in undone or row.originator_version in superseded
+        if is_withdrawn or row.activity.id in cancelled or type(row.activity) is Cancel:
             revocable.add(row.originator_version)
         else:
             permanent_rows[row.load].append(row.activity)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from ledger.domain.currencies import is_known_currency
+from projections.lots.portfolio import Portfolio
 from projections.reference.rates import Rates
 from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFlag
@@ -22,15 +23,16 @@ _FX_TOLERANCE = Decimal("0.1")
 
 
 class CurrencyConverter:
-    """A function that converts figures into one currency, and passes any flags to `report`.
+    """A function that converts figures into an account's currency, and passes flags to `report`.
 
-    If `currency` is None, as for an account that has none, every figure is returned unchanged.
+    If there is no account, or it has no currency, every figure is returned unchanged.
     """
 
     def __init__(
-        self, currency: str | None, rates: Rates, report: Callable[[ReviewFlag], object]
+        self, portfolio: Portfolio | None, rates: Rates, report: Callable[[ReviewFlag], object]
     ) -> None:
-        self.currency = currency
+        self.currency = portfolio.currency if portfolio else None
+        self._account = portfolio.account if portfolio else None
         self._rates = rates
         self._report = report
 
@@ -52,7 +54,7 @@ class CurrencyConverter:
                 self._report(ReviewFlag(ReviewCode.UNUSED_FIGURE, message))
             return money
         if fx:
-            loaded = self._rates.latest(source, target, date)
+            loaded = self._rates.latest(source, target, date, self._account)
             is_recent = loaded and date - loaded.date <= _LONGEST_HOLIDAY
             if loaded and is_recent and abs(fx / loaded.value - 1) > _FX_TOLERANCE:
                 message = (
@@ -63,7 +65,7 @@ class CurrencyConverter:
             return (money * Figure("fx", fx, note=note)).in_currency(target, money.as_traded)
         if not money.value:
             return money.in_currency(target)
-        rate = self._rates.latest(source, target, date)
+        rate = self._rates.latest(source, target, date, self._account)
         if rate is None or date - rate.date > _LONGEST_HOLIDAY:
             message = (
                 f"there is no {source}/{target} rate for {date}, so the money stays in {source} "

@@ -67,23 +67,27 @@ class Rates:
     """The exchange rates in force. Each pair is parsed when it is first needed.
 
     Attributes:
-        last_date_needed: The last day for which a rate was requested. The read models use it to
-            decide whether a newly loaded rate could change a replay's result.
+        last_dates_needed: For each account, the last day for which it asked for a rate. The read
+            models use these to decide whether a newly loaded rate could change its figures.
     """
 
     def __init__(self, facts: EffectiveFacts) -> None:
         self._facts = facts
-        self.last_date_needed: dt.date | None = None
+        self.last_dates_needed: dict[str, dt.date] = {}
         self._series: dict[Pair, tuple[list[dt.date], dict[dt.date, _Leg]]] = {}
 
-    def latest(self, base: str, quote: str, date: dt.date) -> Rate | None:
+    def latest(
+        self, base: str, quote: str, date: dt.date, account: str | None = None
+    ) -> Rate | None:
         """Return the most recent rate on or before a date, or None if there is none.
 
-        If a direct rate and a cross rate have the same date, the direct rate is used.
+        If a direct rate and a cross rate have the same date, the direct rate is used. `account` is
+        the account whose lots or tax need the rate.
         """
         if base == quote:
             return Rate(quote, ())
-        self.last_date_needed = max(date, self.last_date_needed or date)
+        if account:
+            self.last_dates_needed[account] = max(date, self.last_dates_needed.get(account, date))
         shared = sorted(self._partners[base] & self._partners[quote])
         routes = [[(base, quote)], *([(base, via), (via, quote)] for via in shared)]
         rates = []

@@ -7,14 +7,23 @@ period then use the same object to replay any earlier load as well.
 
 import datetime as dt
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 
 from ledger.domain.account import Account
 from ledger.domain.baskets import Basket, BasketDefined
 from ledger.domain.caching import cached_property
+from ledger.domain.closed_figures import FiguresRecorded, Tables, tables_at
 from ledger.domain.events import Event
 from ledger.domain.load_log import LoadLog
-from ledger.domain.loads import Load
+from ledger.domain.loads import (
+    MARKET_DATA,
+    FileLoaded,
+    ItemAccepted,
+    Load,
+    PeriodClosed,
+    PeriodReopened,
+)
 from ledger.domain.policy import Policy
 from projections.log.facts import EffectiveFacts, Streams
 from projections.log.references import ReferenceRange
@@ -29,19 +38,21 @@ class KnownLog:
     every name resolves as it would with the whole log.
 
     `trial_policy` is a trial policy and its file's name. It replaces the policy in `facts`, as if
-    it were the last file loaded.
+    it were the last file loaded. `version` is the full version of the lotbook that is running.
     """
 
     def __init__(
         self,
         events: list[Event],
         streams: Streams,
+        version: str,
         published_by: dt.date | None = None,
         trial_policy: tuple[Policy, str] | None = None,
         other_references: Sequence[ReferenceRange] = (),
     ) -> None:
         self.events = events
         self._streams = streams
+        self.version = version
         self._published_by = published_by
         self._other_references = other_references
         self.trial_policy = trial_policy
@@ -57,6 +68,11 @@ class KnownLog:
         return facts
 
     @property
+    def is_complete(self) -> bool:
+        """Whether the facts include every vendor's file, whenever it was published."""
+        return self._published_by is None
+
+    @property
     def accounts(self) -> set[str]:
         """The accounts that have events here, even if none of their rows is still in force."""
         streams = {event.originator_id for event in self.events}
@@ -66,6 +82,21 @@ class KnownLog:
     def baskets(self) -> list[Basket]:
         """Every basket definition in these events, including those that were later replaced."""
         return [event.basket for event in self.events if isinstance(event, BasketDefined)]
+
+    def closed_figures(self, load: int) -> dict[str, Tables]:
+        """Return the figures that a close recorded, for each account here that it has any for."""
+        tables = {account: tables_at(load, events) for account, events in self._closes.items()}
+        return {account: each for account, each in tables.items() if any(each.values())}
+
+    def has_facts_after(self, load: int) -> bool:
+        """Return whether a replay of these accounts could differ from one as known at a load."""
+        if self.trial_policy:
+            return True
+        ends = (end for each in self._other_references for end in (each.since, each.until))
+        if any(load < end <= self.load_log.version for end in ends if end):
+            return True
+        later = self.events[bisect_right(self.events, load, key=lambda event: event.load) :]
+        return any(map(_may_change_figures, later))
 
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
         """Return a replay to `as_of` of the facts that were in force just after that load."""
@@ -78,3 +109,18 @@ class KnownLog:
             load_range.reference for load_range in self._other_references if load_range.covers(load)
         )
         return EffectiveFacts(self.events[:end], self._streams, self._published_by, references)
+
+    @cached_property
+    def _closes(self) -> dict[str, list[Event]]:
+        by_account: dict[str, list[Event]] = defaultdict(list)
+        for event in self.events:
+            if type(event) is FiguresRecorded:
+                by_account[event.originator_id.removeprefix(FiguresRecorded.PREFIX)].append(event)
+        return by_account
+
+
+def _may_change_figures(event: Event) -> bool:
+    """Return whether an event is a fact, or ends a load that may have changed prices or rates."""
+    if isinstance(event, FileLoaded):
+        return event.kind in MARKET_DATA
+    return not isinstance(event, FiguresRecorded | PeriodClosed | PeriodReopened | ItemAccepted)

@@ -13,6 +13,7 @@ The result is a `Replay`, from which `projections.reports` and `projections.audi
 """
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 from itertools import chain
@@ -92,6 +93,16 @@ class Replay:
         for date, end in self._day_ends:
             yield date, self.accounts.lot_states[start:end]
             start = end
+
+    def lots_held_on(self, date: dt.date) -> dict[str, list[Lot]]:
+        """Return the lots that each account held at the end of a day up to `as_of`."""
+        ends = (end for day, end in reversed(self._day_ends) if day <= date)
+        latest = {(x.account, x.id): x for x in self.accounts.lot_states[: next(ends, 0)]}
+        held: dict[str, list[Lot]] = defaultdict(list)
+        for lot in latest.values():
+            if lot.units:
+                held[lot.account].append(lot)
+        return held
 
     def release(self) -> None:
         """Free the replay's memory, after which it cannot be used.

@@ -7,8 +7,10 @@ does.
 
 import datetime as dt
 from collections.abc import Collection, Iterator
+from itertools import chain
 
 from ledger.domain.caching import cached_property
+from projections.audit.acceptances import Acceptances
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.known_at import KnownLog
@@ -28,6 +30,7 @@ from projections.reports.source import (
 from projections.reports.tax_rows import tax_rows_of
 from projections.reports.unheld_securities import findings_if_unheld, name_of_action_or_notice
 from projections.reports.year_rows import YearEndBuilder
+from projections.values.findings import ReviewFinding
 
 
 class ReplayRowSource:
@@ -40,6 +43,7 @@ class ReplayRowSource:
     Attributes:
         replay: The replay, which is run when the source is made.
         prior_periods: The comparison of the replay with the closed periods.
+        acceptances: The object that says which of the review items have been accepted.
         impact_finder: The object that relates the replay's review items to its figures.
     """
 
@@ -52,7 +56,8 @@ class ReplayRowSource:
         self.replay = run_replay(known_log.facts, as_of)
         self.known_log = known_log
         self.prior_periods = PriorPeriods(known_log, self.replay)
-        self.impact_finder = ImpactFinder(self.replay, self.prior_periods)
+        self.acceptances = Acceptances(known_log.load_log.acceptances, self.replay)
+        self.impact_finder = ImpactFinder(self.replay, self.prior_periods, self.acceptances)
         all_accounts = {*known_log.accounts, *self.replay.portfolios}
         self.accounts = sorted(all_accounts if accounts is None else accounts)
 
@@ -96,13 +101,12 @@ class ReplayRowSource:
                 jurisdiction, self.replay.as_of, self.impact_finder, in_full=in_full
             )
 
-    def rates_until(self, account: str) -> dt.date | None:
-        """Return the last date whose exchange rate could change the account's rows.
-
-        Return None if no rate could. An account with no currency of its own converts nothing.
-        """
-        converts = self.replay.facts.policy.currency_of(account)
-        return self.replay.reference_data.rates.last_date_needed if converts else None
+    def findings(self) -> Iterator[ReviewFinding]:
+        """Yield every finding that `review` lists for the replayed accounts."""
+        periods = self.prior_periods
+        return chain(
+            self.replay.findings, periods.holdings(), periods.past_holdings(), periods.tax()
+        )
 
     def actions_and_notices_reached(self) -> Iterator[str]:
         return (name for _, name in self.accounts_reached())

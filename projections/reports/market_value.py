@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ledger.domain.records import RECONSTRUCTIONS
 from projections.actions.reference_data import ReferenceData
 from projections.reports.source import LotRow
-from projections.securities.master import Listing
+from projections.securities.master import Listing, Security, identifier_in_key
 
 # A close is not converted at an exchange rate that is more than this much older than it.
 _STALE_AFTER = dt.timedelta(days=7)
@@ -48,7 +48,10 @@ class MarketValues:
 
     def _find_value(self, lot: LotRow) -> MarketValue | None:
         reference_data, as_of, name = self._reference_data, self._as_of, lot.security
-        listing = Listing(self._securities[lot.security_key], lot.exchange)
+        if (security := self._security_of(lot)) is None:
+            self._warn(f"{name} is not valued, as its security cannot be identified")
+            return None
+        listing = Listing(security, lot.exchange)
         prices = reference_data.quotes.of(listing)
         if (close_date := prices.last_traded(as_of)) is None:
             return None
@@ -71,6 +74,14 @@ class MarketValues:
             )
             return None
         return MarketValue(price * rate.value, close_date)
+
+    def _security_of(self, lot: LotRow) -> Security | None:
+        """Return the lot's security. A row that another version recorded may have another key."""
+        if lot.security_key in self._securities:
+            return self._securities[lot.security_key]
+        identifier = identifier_in_key(lot.security_key)
+        alike = [s for key, s in self._securities.items() if identifier_in_key(key) == identifier]
+        return alike[0] if len(alike) == 1 else None
 
     def _warn(self, warning: str) -> None:
         self.warnings[warning] = None

@@ -13,13 +13,15 @@ from collections.abc import Iterable, Iterator
 from ledger.domain.caching import cached_property
 from ledger.domain.events import Source
 from ledger.domain.records import ENDINGS
+from projections.audit.acceptances import Acceptances
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.replay import Replay
 from projections.reports.source import Impact, Topic
 from projections.securities.master import Security
 from projections.values.findings import ReviewFinding, codes_of
-from projections.values.review_rows import review_item
+from projections.values.review_rows import review_item, sorted_review_items
+from projections.values.rows import ReviewItem
 
 _FindingsByAccount = dict[str | None, list[ReviewFinding]]
 
@@ -28,10 +30,13 @@ class ImpactFinder:
     """Relates one replay's findings, and its restatements of closed periods, to its figures.
 
     Finding a restatement takes more replays, so each kind is looked for only when it is first
-    needed.
+    needed. An accepted item still has its impacts, but is left out of the `review` cells.
     """
 
-    def __init__(self, replay: Replay, prior_periods: PriorPeriods) -> None:
+    def __init__(
+        self, replay: Replay, prior_periods: PriorPeriods, acceptances: Acceptances
+    ) -> None:
+        self._acceptances = acceptances
         self._replay = replay
         self._prior_periods = prior_periods
         self._open = set(replay.findings)
@@ -47,22 +52,30 @@ class ImpactFinder:
             yield from self._of_portfolio(portfolio)
         if topic in ("holdings", "review"):
             for finding in self._holdings_restated[account]:
-                yield impact_of(finding, account).model_copy(update={"on_holdings": True})
+                yield self._restated(finding, on_holdings=True)
         if topic in ("tax", "review"):
             for finding in self._tax_restated[account]:
-                yield impact_of(finding, account).model_copy(update={"on_tax": "its day"})
+                yield self._restated(finding, on_tax="its day")
         if topic == "review":
-            yield from (impact_of(f, account) for f in self._past_holdings_restated[account])
+            yield from map(self._restated, self._past_holdings_restated[account])
 
     def still_open(self, findings: Iterable[ReviewFinding]) -> list[ReviewFinding]:
         """Return the findings that were not withdrawn later in the replay."""
         return [finding for finding in findings if finding in self._open]
 
+    def items_of(
+        self, findings: Iterable[ReviewFinding], *restated: ReviewFinding
+    ) -> list[ReviewItem]:
+        """Return the items for these findings and restatements, including the accepted items."""
+        found = *self.still_open(findings), *restated
+        return sorted_review_items(map(self._acceptances.item_of, found))
+
     def review_codes(
         self, findings: Iterable[ReviewFinding], *restated: ReviewFinding
     ) -> str | None:
         """Return the `review` cell for a row with these findings and restatements."""
-        return codes_of(finding.flag for finding in (*self.still_open(findings), *restated))
+        found = *self.still_open(findings), *restated
+        return codes_of(f.flag for f in found if not self._acceptances.is_accepted(f))
 
     def holding_review_codes(self, portfolio: Portfolio, security: Security) -> str | None:
         """Return the `review` cell for the account's lots of one security."""
@@ -78,6 +91,10 @@ class ImpactFinder:
     def tax_restatements(self, account: str) -> dict[tuple[Security, dt.date], ReviewFinding]:
         """Return the findings about the account's restated tax rows, by security and date."""
         return {(s, f.date): f for f in self._tax_restated[account] for s in f.securities}
+
+    def _restated(self, finding: ReviewFinding, **effects: object) -> Impact:
+        item = self._acceptances.item_of(finding)
+        return impact_of(finding, finding.account).model_copy(update={"item": item, **effects})
 
     def _of_portfolio(self, portfolio: Portfolio) -> Iterator[Impact]:
         flagged_keys: dict[ReviewFinding, set[str]] = defaultdict(set)
@@ -102,7 +119,7 @@ class ImpactFinder:
             dates_by_key = sorted(flagged_rows.get(finding, {}).items())
             yield Impact(
                 account=portfolio.account,
-                item=review_item(finding),
+                item=self._acceptances.item_of(finding),
                 name=None if finding.securities else finding.name,
                 securities=tuple(sorted(keys)),
                 on_holdings=is_on_lots,

@@ -49,6 +49,11 @@ class Period:
             )
         return cls(first, last, start_year, is_split)
 
+    @property
+    def earliest_day(self) -> dt.date:
+        """A date on or before the period's first day, under any rules."""
+        return max(self.first, dt.date(self.year or 1, 1, 1))
+
     def is_written_for(self, rules: RulesName) -> bool:
         """Return whether the year, if any, is written in the way that these rules write theirs."""
         has_split_years = NETTINGS[rules].year_starts != Netting.year_starts

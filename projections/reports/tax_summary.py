@@ -27,6 +27,7 @@ class Summary:
         account_or_taxpayer: str | None,
         period: Period,
     ) -> None:
+        self.period = period
         chosen = sorted(
             {
                 (taxpayer, rules)

@@ -33,7 +33,8 @@ class Validity:
 
     def __init__(self, source: ReplayRowSource) -> None:
         self._replay = source.replay
-        self._last_closed = source.prior_periods.last_closed
+        # A change to a closed period's holdings flags them on its last day, but not on the next.
+        self._restated_today = {finding.account for finding in source.prior_periods.holdings()}
         # The dates on which something falls due, by account name or by security.
         self._due: dict[Security | str, list[dt.date]] = defaultdict(list)
         # By account, the dates from which an election or a policy rule may be listed as unused.
@@ -46,8 +47,6 @@ class Validity:
         """Return the first date after the as-of date on which a group's rows may differ."""
         as_of = self._replay.as_of
         days = [day for account in group for day in self._dates_of_change(account) if day > as_of]
-        if self._last_closed >= as_of:  # Inside a closed period, each date has its own comparison.
-            return as_of + _A_DAY
         return min(days, default=dt.date.max)
 
     def clear_until(self, account: str, states: list[LotState], impacts: list[Impact]) -> dt.date:
@@ -98,6 +97,8 @@ class Validity:
         """Yield the dates on which the account's rows may change. Some may be in the past."""
         replay, reference_data = self._replay, self._replay.reference_data
         yield from self._due[account]
+        if account in self._restated_today:
+            yield replay.as_of + _A_DAY
         if (portfolio := replay.portfolios.get(account)) is None:
             return
         jurisdiction = portfolio.jurisdiction

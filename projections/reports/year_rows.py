@@ -16,7 +16,7 @@ from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import YearEnd
 from projections.tax.years import AssessedYear, TaxpayerYears
 from projections.values.findings import ReviewCode
-from projections.values.review_rows import review_items, sorted_review_items
+from projections.values.review_rows import sorted_review_items
 from projections.values.rows import Form8949Row, ReturnLine, ReviewItem, TaxYear
 
 # Where a feed gives no day of payment, income this near a year's end may belong to the next.
@@ -68,11 +68,11 @@ class YearEndBuilder:
                 *assessed.inherited_findings,
                 *(f for item in netted.items for f in item.findings),
             }
-            review = review_items(self._impacts.still_open(findings))
+            review = self._impacts.items_of(findings)
             review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
             review = sorted_review_items([*review, *carried.get(assessed.currency, ())])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
-            codes = " ".join(sorted({item.code for item in review})) or None
+            codes = " ".join(sorted({item.code for item in review if not item.accepted_by})) or None
             known = {kind: assessed.is_known(kind) for kind in ("gain", "income")}
             with localcontext(CONTEXT):
                 carried[assessed.currency] = may_be_gains if netted.carried_forward.total else []

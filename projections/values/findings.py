@@ -13,7 +13,7 @@ on, and lists the problem in `lotbook review`. A problem takes three forms on it
    replacing the `Security` objects with a name, so that it can be stored and printed.
 
 None of these is recorded in the log. Each replay finds them afresh, so an item disappears once its
-cause is corrected.
+cause is corrected. The log records only that a person has accepted an item, by the item's id.
 """
 
 import datetime as dt
@@ -76,7 +76,8 @@ class ReviewCode(StrEnum):
 class ReviewFlag:
     """What is wrong, without saying where.
 
-    The message has the form "cause; remedy", with no full stop at the end.
+    The message has the form "cause; remedy", with no full stop at the end. The cause is hashed into
+    the item's id, so rewording it reopens the items that users have accepted.
     """
 
     code: ReviewCode
@@ -114,6 +115,8 @@ class ReviewFinding:
         account: The account, or None if the finding touches no account's figures.
         is_lasting: Whether something was left out that could bring a gain or a loss in any later
             year.
+        is_held_back: Whether the action or row was not applied, so that the figures lack it.
+        has_own_date: False if the problem has no date, so that `date` is merely the report's.
     """
 
     flag: ReviewFlag
@@ -123,3 +126,5 @@ class ReviewFinding:
     source: Source | None
     account: str | None = None
     is_lasting: bool = False
+    is_held_back: bool = False
+    has_own_date: bool = True

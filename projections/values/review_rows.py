@@ -4,10 +4,14 @@
 """
 
 from collections.abc import Iterable
+from hashlib import sha256
 
 from ledger.domain.names import parse_name
 from projections.values.findings import ReviewFinding
 from projections.values.rows import ReviewItem
+
+# The fields of a `ReviewItem` that only an accepted item has.
+ACCEPTANCE = ("accepted_by", "accepted_on", "reason")
 
 
 def review_items(findings: Iterable[ReviewFinding]) -> list[ReviewItem]:
@@ -46,4 +50,17 @@ def review_item(finding: ReviewFinding) -> ReviewItem:
         message=f"{finding.flag.message}.",
         file=finding.source.file if finding.source else None,
         line=finding.source.line if finding.source else None,
+        item=_id_of(finding, security),
     )
+
+
+def _id_of(finding: ReviewFinding, security: str | None) -> str:
+    """Return an id that stays the same for as long as the same input has the same problem.
+
+    Books store these ids, so their format must never change.
+    """
+    flag, source = finding.flag, finding.source
+    cause = flag.message.rpartition("; ")[0] or flag.message
+    where = finding.account, finding.date if finding.has_own_date else None, security
+    parts = *where, flag.code.value, cause, source and source.sha256, source and source.line
+    return "R" + sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]

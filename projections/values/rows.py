@@ -12,6 +12,8 @@ import datetime as dt
 from decimal import Decimal
 from typing import Literal
 
+from pydantic import Field
+
 from ledger.domain.events import Value
 from ledger.domain.records import TaxStatus
 
@@ -222,6 +224,9 @@ class ReviewItem(Value):
         code: The kind of problem, such as `missing-input`. docs/review.md explains each code.
         message: The cause and the remedy.
         file, line: The input that caused the item.
+        item: The item's id, which `Book.accept` takes.
+        accepted_by, accepted_on, reason: Who accepted the item, on what day (UTC), and why. They
+            are None for an open item.
     """
 
     account: str | None
@@ -231,6 +236,10 @@ class ReviewItem(Value):
     message: str
     file: str | None
     line: int | None
+    item: str = ""
+    accepted_by: str | None = None
+    accepted_on: dt.date | None = None
+    reason: str | None = None
 
 
 class LogEntry(Value):
@@ -239,12 +248,13 @@ class LogEntry(Value):
     Attributes:
         load: The load's number, which `undo` accepts, as does `known_at` in the form "load:N".
         recorded: When the load was recorded, in UTC.
-        kind: The kind of file, or else `replace`, `undo`, `close` or `reopen`.
+        kind: The kind of file, or else `reread`, `replace`, `undo`, `close`, `reopen` or `accept`.
         sha256: The file's hash. For a close, it is the digest of the period's figures.
         records: The number of records that the file added.
         position: The position in the log of the load's last event.
         ended_by: The later load that undid this load, replaced it, or reopened its period.
         note: What an instruction did and why, or the replacement that a file was part of.
+        warnings: Anything that went wrong after an instruction was recorded. It is not a column.
     """
 
     load: int
@@ -257,6 +267,7 @@ class LogEntry(Value):
     position: int
     ended_by: int | None
     note: str | None = None
+    warnings: tuple[str, ...] = Field(default=(), exclude=True)
 
 
 class Step(Value):

@@ -1,12 +1,16 @@
 """For any file content, a reader either returns records or says where the fault is."""
 
+import datetime as dt
 import gzip
 import re
+import subprocess
+import sys
 import zipfile
 from hashlib import sha256
 from io import BytesIO
 
 import pytest
+import xlsxwriter
 import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -129,3 +133,68 @@ def test_a_file_that_exceeds_a_limit_is_refused(desk, expected):
 def test_a_file_may_not_be_or_unpack_to_more_than_the_limit(desk, monkeypatch, pack):
     monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
     assert re.search("(larger|more) than", desk.refusal("a.dat", pack(b"0" * (2**20 + 1))))
+
+
+def with_a_stray_cell(address, *, is_hidden=False, sheets=1):
+    content = BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        first = book.add_worksheet()
+        for place, line in enumerate(ACTIVITY.splitlines()):
+            first.write_row(place, 0, line.split(","))
+        for sheet in [book.add_worksheet() for _ in range(sheets - 1)] or [first]:
+            sheet.write(address, "x")
+            if is_hidden:
+                sheet.hide()
+    return content.getvalue()
+
+
+def without_cell_addresses(book):
+    with zipfile.ZipFile(BytesIO(book)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    return zipped(**{name: re.sub(rb'<c r="\w+"', b"<c", xml) for name, xml in members.items()})
+
+
+@pytest.mark.parametrize(
+    ("book", "expected"),
+    [
+        (with_a_stray_cell("AT1048576"), "as far as row 1048576 and column AT"),
+        (with_a_stray_cell("XFD900"), "as far as row 900 and column XFD"),
+        (with_a_stray_cell("I100000", sheets=50), "as far as row 100000 and column I"),
+        (without_cell_addresses(with_a_stray_cell("A1048576")), "as far as row 1048576"),
+        (with_a_stray_cell("AT1048576", is_hidden=True, sheets=2), "load 1: "),
+    ],
+    ids=range(5),
+)
+def test_a_stray_cell_takes_neither_time_nor_memory(desk, book, expected):
+    resource = pytest.importorskip("resource", reason="limits on memory need POSIX")
+    done = subprocess.run(
+        [sys.executable, "-m", "lotbook", "load", desk.write("a.xlsx", book)],
+        capture_output=True,
+        text=True,
+        timeout=30,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
+    )
+    assert expected in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("cell", "kind"),
+    [
+        (dt.time(1, 4), "time"),
+        (dt.timedelta(hours=25, minutes=1), "time"),
+        (dt.date(2024, 1, 4), "date"),
+        *((text, "time") for text in ("01:04:00", "1:04:00 AM", "1:04 AM", "25:01:00")),
+        *((text, "date") for text in ("04-Jan", "Jan-20", "1/4/2024")),
+    ],
+)
+def test_a_ratio_that_a_spreadsheet_converted_is_explained(desk, cell, kind):
+    content = BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["Event", "Date", "Old Local", "Ratio"])
+        sheet.write_row(1, 0, ["BON", "2024-03-01", "XASX:AAA"])
+        formats = {dt.time: "h:mm", dt.timedelta: "[h]:mm:ss", dt.date: "d-mmm", str: "@"}
+        sheet.write(1, 3, cell, book.add_format({"num_format": formats[type(cell)]}))
+    refusal = desk.refusal("a.xlsx", content.getvalue())
+    assert "line 2, column Ratio" in refusal
+    assert f"is a {kind}, which is what a spreadsheet makes of some ratios" in refusal

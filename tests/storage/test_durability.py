@@ -2,9 +2,11 @@
 
 import random
 import shutil
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from unittest.mock import patch
 
 import pytest
@@ -41,23 +43,29 @@ def whole_files(book):
     return sorted(logged)
 
 
-def wait_for(path, process):
-    while not path.exists() and process.poll() is None:
-        time.sleep(0.001)
+def wait_for_a_write(desk, process):
+    """Wait until the process holds the write lock, and return False if it ends first."""
+    with closing(sqlite3.connect(desk.db, timeout=0, isolation_level=None)) as connection:
+        while process.poll() is None:
+            try:
+                connection.executescript("BEGIN IMMEDIATE; ROLLBACK")
+            except sqlite3.OperationalError:
+                return True
+            time.sleep(0.001)
+    return False
 
 
 def test_a_load_that_is_killed_leaves_whole_files_and_can_be_run_again(files):
-    sqlite_journal, chance, mid_write = files.folder / "book.db-journal", random.Random(7), 0
+    chance, mid_write = random.Random(7), 0
     for _ in range(8):
-        for path in (files.db, sqlite_journal):
-            path.unlink(missing_ok=True)
+        for path in files.folder.glob("book.db*"):
+            path.unlink()
         files.load("policy.toml", "[defaults]")
         with start(files, "load", "in") as process:
-            wait_for(sqlite_journal, process)
+            wait_for_a_write(files, process)
             time.sleep(chance.uniform(0, 0.3))
-            wait_for(sqlite_journal, process)
+            mid_write += wait_for_a_write(files, process)
             process.kill()
-        mid_write += sqlite_journal.exists()
         whole_files(files.book)
     assert mid_write
     files.book.load("in")
@@ -76,7 +84,7 @@ def test_a_replacement_that_is_killed_leaves_the_old_feed_or_the_new(desk):
     feed("new", range(12, 22))
     desk.book.load("old")
     with start(desk, "load", "--replace", "AU_XASX", "new") as process:
-        wait_for(desk.folder / "book.db-journal", process)
+        wait_for_a_write(desk, process)
         time.sleep(0.2)
         process.kill()
     assert desk.run("verify").code == 0
@@ -140,7 +148,7 @@ def test_a_server_that_crashes_in_mid_load_leaves_a_clean_book(files, cluster):
 def test_a_backup_taken_during_a_load_restores_as_documented(files):
     files.book.load("in/0.csv")
     with start(files, "load", "in") as process:
-        wait_for(files.folder / "book.db-journal", process)
+        wait_for_a_write(files, process)
         assert files.run("backup copy.db").code == 0
         process.communicate()
     backed_up = whole_files(Book("copy.db"))
@@ -161,7 +169,7 @@ def test_a_backup_never_overwrites_and_leaves_no_partial_file(files):
     assert "exists, and was left as it is" in files.run("backup in/1.csv").err
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     with start(files, "backup", "copy.db", preexec_fn=limit) as process:
         assert "copy.db: disk I/O error" in process.communicate()[1]

@@ -16,6 +16,7 @@ from ledger.store import mapper
 from lotbook.paging import Page
 from lotbook.queries import page_lookups
 from lotbook.queries.context import QueryContext
+from lotbook.read_models.extracts import Extract, Extractor
 from projections.replay.accounts import Accounts
 from tests.support.desk import FIXTURES, Desk, se_file
 from tests.support.histories import day_of, files_of, histories, methods
@@ -31,8 +32,21 @@ TRADES = HEADER + (
 SPLIT = {"Event": "SD", "Date": "2020-03-02", "Old Local": "AAA", "Ratio": 2}
 
 
+@contextmanager
 def from_the_whole_log():
-    return patch.object(QueryContext, "extractor", None)
+    """Make each report replay the whole log at once, with no stored row and no index."""
+
+    def whole_log(extractor, *_):
+        stored = extractor._recorder.select_notifications(1, 10**9, extractor._position)
+        return Extract([(each.id, each.topic, each.state) for each in stored], [])
+
+    with (
+        patch.object(Extractor, "extract", whole_log),
+        patch.object(Extractor, "linked_batches", lambda *_: [set()]),
+        patch.object(Extractor, "batches", lambda extractor, _: [extractor.groups]),
+        patch.object(QueryContext, "is_as_recorded", False),
+    ):
+        yield
 
 
 @contextmanager
@@ -192,16 +206,13 @@ def test_an_action_that_was_loaded_ahead_applies_when_its_day_comes(firm):
 
 
 def test_models_that_a_crash_left_behind_or_half_built_are_not_served(firm):
-    with patch(
-        "lotbook.read_models.dependency_index.DependencyIndex.note_priced",
-        side_effect=KeyboardInterrupt,
-    ):
+    with patch("lotbook.read_models.refresh.store_state", side_effect=KeyboardInterrupt):
         with pytest.raises(KeyboardInterrupt):
             firm.book.load(firm.write("AU_XASX_SE200302.txt", se_file([SPLIT])))
         with pytest.raises(KeyboardInterrupt):
             firm.book.rebuild()
     assert firm.sql("SELECT count(*) FROM positions") == [(4,)]
-    assert "behind the log" in firm.run("verify").out
+    assert firm.run("verify").code == 0
     assert firm.positions("--account A") == {"AAA": (160, 800)}
 
 

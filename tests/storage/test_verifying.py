@@ -18,7 +18,10 @@ EDIT = "UPDATE events SET state = CAST(replace(state, '2000', '2001') AS BLOB) W
 
 @pytest.fixture
 def kept(desk):
-    """Make a book of six events: four rows, the event that ends their load, and a close."""
+    """Make a book of eight events.
+
+    They are four rows and the event that ends their load, then two accounts' figures and a close.
+    """
     desk.load("trades.csv", TRADES)
     desk.book.close("2020-12-31")
     return desk
@@ -62,10 +65,10 @@ def test_a_sound_book_passes_and_shows_its_head_and_its_basis(kept):
     "statement",
     [
         EDIT,
-        "DELETE FROM events WHERE position = 6",
+        "DELETE FROM events WHERE position = 8",
         "DELETE FROM events",
         "INSERT OR REPLACE INTO events SELECT * FROM events WHERE position = 2",
-        "INSERT OR REPLACE INTO events SELECT 7, 'account:A', 1, 't', x'00', 'h'",
+        "INSERT OR REPLACE INTO events SELECT 9, 'account:A', 1, 't', x'00', 'h'",
     ],
 )
 def test_the_database_refuses_to_change_an_event(kept, statement):
@@ -85,12 +88,12 @@ def test_the_database_refuses_to_change_an_event(kept, statement):
         ),
         (["DELETE FROM events WHERE position = 1"], "event 1 was removed"),
         (["DELETE FROM events WHERE position IN (2, 3)"], "events 2 to 3 were removed"),
-        (["DELETE FROM events WHERE position = 6"], "event 6 was removed"),
+        (["DELETE FROM events WHERE position = 8"], "event 8 was removed"),
         (
-            ["UPDATE events SET position = position - 1", "UPDATE lotbook SET head_position = 5"],
+            ["UPDATE events SET position = position - 1", "UPDATE lotbook SET head_position = 7"],
             "an event was moved to 0",
         ),
-        (["DELETE FROM events"], "events 1 to 6 were removed"),
+        (["DELETE FROM events"], "events 1 to 8 were removed"),
         (
             [
                 f"UPDATE events SET position = {b} WHERE position = {a}"
@@ -99,8 +102,8 @@ def test_the_database_refuses_to_change_an_event(kept, statement):
             "event 2 (account.activity-recorded, number 3 of account:A) is out of order",
         ),
         (
-            ["INSERT INTO events SELECT 7, 'x', 1, topic, state, hash FROM events LIMIT 1"],
-            "event 7",
+            ["INSERT INTO events SELECT 9, 'x', 1, topic, state, hash FROM events LIMIT 1"],
+            "event 9",
         ),
     ],
 )
@@ -126,7 +129,7 @@ def test_a_kept_head_hash_verifies_after_later_loads_and_detects_an_older_copy(k
     kept.book.backup("old.db")
     kept.book.undo(1)
     second = head_of(kept)
-    assert "the first 6 events are as they were" in kept.run(f"verify --head {first.upper()}").out
+    assert "the first 8 events are as they were" in kept.run(f"verify --head {first.upper()}").out
     (kept.folder / "old.db").replace(kept.db)
     assert kept.run(f"verify --head {second}").code == 1
     assert kept.run("verify --head abc").code == 2
@@ -154,7 +157,7 @@ def test_a_trigger_that_does_nothing_is_detected_and_replaced(kept):
         "DELETE FROM lotbook",
         "INSERT INTO lotbook SELECT * FROM lotbook",
         "UPDATE lotbook SET head_position = 'x'",
-        "DELETE FROM events WHERE position = 6",
+        "DELETE FROM events WHERE position = 8",
     ],
 )
 def test_a_book_with_a_damaged_head_fails_and_refuses_loads(kept, statement):
@@ -183,4 +186,4 @@ def test_basis_that_is_not_conserved_fails(kept, monkeypatch):
 
 def test_closed_figures_that_cannot_be_reproduced_fail(kept, monkeypatch):
     monkeypatch.setattr("ledger.domain.policy.Policy.method_for", lambda *_: "lifo")
-    assert failures(kept)[0] == ("period", 6)
+    assert failures(kept)[0] == ("period", 8)

@@ -5,7 +5,7 @@ all kinds of file accept the same encodings, dates and numbers, and report fault
 A file passes through them in roughly this order:
 
 - `files` opens a file and decodes it. `containers` unpacks gzip, zstd and zip files, and
-  `workbooks` and `cell_signs` turn a spreadsheet into text.
+  `workbooks`, with `sheet_size` and `cell_signs`, turns a spreadsheet into text.
 - `delimited` finds a table's header and splits its lines into cells.
 - `table` works out how each column writes its dates and numbers, and collects the faults.
   `truncation_checks` looks for rows lost at either end.

@@ -6,6 +6,7 @@ reads them from the workbook's XML, and `workbooks` puts each sign back before i
 """
 
 import re
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from zipfile import ZipFile
 
@@ -29,19 +30,25 @@ def signs_by_sheet(archive: ZipFile) -> dict[str, Signs]:
     """
     if not (styles := _signed_styles(archive)):
         return {}
+    return {
+        name: {
+            (int(cell[2]) - 1, column_number(cell[1]) - 1): sign
+            for cell in _CELL.finditer(xml)
+            if (sign := styles.get(int(cell[3])))
+        }
+        for name, xml in visible_sheets(archive)
+    }
+
+
+def visible_sheets(archive: ZipFile) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the XML of each sheet that is not hidden."""
     relations = _xml_part(archive, "xl/_rels/workbook.xml.rels")
     targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
-    signs = {}
     for sheet in _xml_part(archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
         relation = next((value for name, value in sheet.items() if name.endswith("}id")), None)
         path = "xl/" + targets.get(relation, "").removeprefix("/").removeprefix("xl/")
-        cells = _CELL.finditer(archive.read(path) if path in archive.namelist() else b"")
-        signs[sheet.get("name", "")] = {
-            (int(cell[2]) - 1, column_number(cell[1]) - 1): sign
-            for cell in cells
-            if (sign := styles.get(int(cell[3])))
-        }
-    return signs
+        if sheet.get("state", "visible") == "visible" and path in archive.namelist():
+            yield sheet.get("name", ""), archive.read(path)
 
 
 def column_number(letters: bytes) -> int:

@@ -9,6 +9,7 @@ import datetime as dt
 import io
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 from math import isfinite
 from zipfile import ZipFile
@@ -16,10 +17,9 @@ from zipfile import ZipFile
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from ledger.domain.decimals import plain
-from ledger.readers.parsing import limits
-from ledger.readers.parsing.cell_signs import Signs, column_number
+from ledger.readers.parsing.cell_signs import Signs, visible_sheets
+from ledger.readers.parsing.sheet_size import SheetSize, check_sizes, size_of
 
-_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,9})([0-9]{1,12})"')
 # A cell with an error, or with a formula that has no saved value. The library reads both as blank,
 # which would silently drop a figure.
 _FAULTY = re.compile(
@@ -47,13 +47,7 @@ def check_sheets(archive: ZipFile) -> None:
                 f"has an error, or a formula with no value, in cell {cell}",
                 "Mend or clear it, and save the workbook from a spreadsheet",
             )
-        # The library makes room for every cell up to the last.
-        rows = columns = 0
-        for letters, row in (found.groups() for found in _CELL_ADDRESS.finditer(xml)):
-            rows, columns = max(rows, int(row)), max(columns, column_number(letters))
-        if rows * columns > limits.SHEET_CELLS:
-            message = f"has a sheet of more than {limits.SHEET_CELLS:,} cells"
-            raise ValueError(message, "Delete its stray cells, or save it as CSV")
+    check_sizes([size_of(name, xml) for name, xml in visible_sheets(archive)])
 
 
 def hidden_sheets(content: bytes) -> tuple[str, ...]:
@@ -70,16 +64,16 @@ def sheets_as_text(
     Native cells are those stored as numbers or dates. Each row becomes one line, so a line number
     in a message is the spreadsheet's row number.
     """
-    try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-            sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # a panic in the library's Rust code is not an Exception
-        message = "is a workbook that is damaged, or has a password"
-        raise ValueError(message, "Save it again as xlsx or CSV") from None
-    for name, rows in sheets.items():
+    with _explaining_damage(), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+        names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        sheets = {name: book.get_sheet_by_name(name) for name in names}
+    # An xls workbook has no XML to measure, so its size in bytes stands for its number of values.
+    ends = {name: sheet.end for name, sheet in sheets.items() if sheet.end}
+    filled = len(content) // max(len(ends), 1)
+    check_sizes([SheetSize(n, row + 1, column + 1, filled) for n, (row, column) in ends.items()])
+    for name, sheet in sheets.items():
+        with _explaining_damage():
+            rows = sheet.to_python(skip_empty_area=False)
         lines, sheet_signs = [], signs.get(name, {})
         native_cells, text_cells = set[str](), set[str]()
         for number, row in enumerate(rows):
@@ -91,6 +85,17 @@ def sheets_as_text(
             lines.append("\t".join(texts) + "\n")
         if (text := "".join(lines)).strip():
             yield name, text, frozenset(native_cells - text_cells)
+
+
+@contextmanager
+def _explaining_damage() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the library's Rust code is not an Exception
+        message = "is a workbook that is damaged, or has a password"
+        raise ValueError(message, "Save it again as xlsx or CSV") from None
 
 
 def _as_text(cell: object) -> str:

@@ -19,6 +19,16 @@ COLUMNS = (
 NUMBERS = ("Ratio", "Factor", "Price", "Value")
 SYNONYMS = {"Exchange": "Exch", "Ex Date": "Date", "Error": "Errors", "CaRef": "Action"}
 
+# A spreadsheet takes 1:4 for four minutes past one, 25:1 for a duration, and 1/4 for a date.
+_CONVERTED = {
+    "time": re.compile(
+        r"(\d+ days?, |\d{4}-\d\d-\d\d[ T])?\d+:\d\d(:\d\d([.,]\d+)?( ?[AP]M)?| ?[AP]M)",
+        re.IGNORECASE,
+    ),
+    "date": re.compile(
+        r"\d{1,4}([-/.])\d\d?\1\d\d(\d\d)?|\d\d?-[A-Za-z]{3}(-\d+)?|[A-Za-z]{3}-\d\d"
+    ),
+}
 _NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|[\s-]for[\s-])\s*(.+)", re.IGNORECASE)
 
 
@@ -61,8 +71,16 @@ def ratio_of(row: Row, column: str) -> tuple[Decimal | None, Decimal | None]:
     "1:4" and "1 for 4" give (1, 4). A single number such as 0.25 gives (0.25, None), and a blank
     cell gives (None, None).
     """
-    written = _NEW_FOR_OLD.fullmatch(row.text(column) or "")
-    if not written:
+    text = row.text(column) or ""
+    for kind, pattern in _CONVERTED.items():
+        if pattern.fullmatch(text):
+            raise row.refusal(
+                column,
+                f"is a {kind}, which is what a spreadsheet makes of some ratios",
+                "Write the ratio in words, such as 1 for 4, or format the column as text and "
+                "type it again",
+            )
+    if not (written := _NEW_FOR_OLD.fullmatch(text)):
         return row.number_or_missing(column), None
     mark = row.table.marks[column]
     try:

@@ -2,6 +2,7 @@
 
 There are three forms: an election, a tax status and an upload. Posting one makes a preview and
 redirects to it. Nothing is recorded until the user posts the preview's own form to /review/record.
+A fourth form accepts an item. That changes no figure, so it needs no preview.
 """
 
 from collections.abc import Callable, Sequence
@@ -68,6 +69,14 @@ class _ElectionForm(_ActionFields):
 class _StatusForm(_ActionFields):
     status: TaxStatus
     event: str = ""
+
+
+class _AcceptForm(BaseModel):
+    model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
+
+    item: str
+    reason: str = ""
+    user: str = ""
 
 
 class _PreviewParameters(parameters.AsOfParameters):
@@ -162,6 +171,31 @@ def record(
     finally:
         drafts.drop(draft)
     return RedirectResponse(context.link("/log", known_at=None), HTTPStatus.SEE_OTHER)
+
+
+@routes.get("/review/accept")
+def accept_form(context: CurrentPage) -> Response:
+    return _show_accept_form(context, {"user": name_of_user(None)} | context.query)
+
+
+@routes.post("/review/accept")
+def accept(context: CurrentPage, form: Annotated[_AcceptForm, Form()]) -> Response:
+    try:
+        decisions.accept(context.book, form.user, form.item, form.reason, context.dates["as_of"])
+    except BookError:
+        raise
+    except LotbookError as refusal:
+        return _show_accept_form(context, form.model_dump(), str(refusal).splitlines())
+    return RedirectResponse(context.link("/review", known_at=None), HTTPStatus.SEE_OTHER)
+
+
+def _show_accept_form(
+    context: PageContext, cells: dict[str, str], faults: Sequence[str] = ()
+) -> Response:
+    items = context.book.review(all=True, **context.dates)
+    item = next((each for each in items if each.item == cells.get("item")), None)
+    status = HTTPStatus.BAD_REQUEST if faults else HTTPStatus.OK
+    return context.render("accept.html", status, cells=cells, faults=faults, item=item)
 
 
 def _propose(

@@ -62,9 +62,7 @@ class RowContext:
 
     def amounts(self, row: MoneyActivity, listing: Listing) -> RowAmounts:
         """Return the row's amounts, ready to be converted into the account's currency."""
-        convert = CurrencyConverter(
-            self.portfolio.currency, self.reference_data.rates, self._report_once
-        )
+        convert = CurrencyConverter(self.portfolio, self.reference_data.rates, self._report_once)
         return RowAmounts.on(row, listing, row.date, self.reference_data.resolved_policy, convert)
 
     def add_lot(self, lot: Lot) -> None:
@@ -98,6 +96,7 @@ class RowContext:
             self.event.source,
             row.account,
             is_lasting=is_held_back,
+            is_held_back=is_held_back,
         )
         self.portfolio.report(finding)
 

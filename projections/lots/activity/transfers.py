@@ -126,4 +126,4 @@ class LotTransfer:
         def report(flag: ReviewFlag) -> None:
             recipient.report(recipient.new_finding(flag, self.cause, lot.listing))
 
-        return CurrencyConverter(recipient.currency, rates, report)(basis, lot.acquired)
+        return CurrencyConverter(recipient, rates, report)(basis, lot.acquired)

@@ -75,12 +75,12 @@ class ReportedRow:
         self, row: MoneyActivity, listing: Listing, *, is_converted: bool = True
     ) -> RowAmounts:
         """Return the row's amounts. Unless `is_converted`, they stay in the row's own currency."""
-        currency = self.portfolio.currency if is_converted else None
+        portfolio = self.portfolio if is_converted else None
 
         def report(flag: ReviewFlag) -> None:
             self.report(flag.code, flag.message)
 
-        convert = CurrencyConverter(currency, self.reference_data.rates, report)
+        convert = CurrencyConverter(portfolio, self.reference_data.rates, report)
         return RowAmounts.on(row, listing, self.date, self.reference_data.resolved_policy, convert)
 
     def leg(self, listing: Listing, ratio: Fraction, rounding: str = "F") -> Leg:
@@ -212,7 +212,14 @@ class ReportedRow:
         securities = tuple(dict.fromkeys(listing.security for listing in self.affected))
         name = row.security or None
         finding = ReviewFinding(
-            flag, row.date, name, securities, self.event.source, row.account, is_lasting
+            flag,
+            row.date,
+            name,
+            securities,
+            self.event.source,
+            row.account,
+            is_lasting,
+            is_held_back=outcome.endswith("not applied"),
         )
         self.portfolio.report(finding)
         return finding

@@ -138,14 +138,14 @@ class Planner:
         )
         cause = Cause(date, action.event, action.sources + elections.sources, status, reason)
         self._plan = Plan(action, action_type, cause, held=self._held)
-        notes, currency = self._plan.notes, portfolio.currency if portfolio else None
+        notes = self._plan.notes
         holding = self._held
         if portfolio:
             holding = portfolio.jurisdiction.units_for_threshold(action.security, self._held)
         self._context = EntitlementContext(
             action=action,
             date=date,
-            convert=CurrencyConverter(currency, reference_data.rates, notes.append),
+            convert=CurrencyConverter(portfolio, reference_data.rates, notes.append),
             quotes=reference_data.quotes,
             holding=holding,
             taken_up_on=max([date, *(row.date for row in elections.of(TakeUp))]),

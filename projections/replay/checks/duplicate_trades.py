@@ -53,7 +53,7 @@ def duplicates(
         row = event.activity
         if _size_of(event) and not confirmed.source_for(row):
             row_type = "buy" if isinstance(row, Reinvestment) else row.type
-            groups[row.account, row_type][facts.loads[event.load].kind].append(event)
+            groups[row.account, row_type][facts.kind_of(event.load)].append(event)
     for by_file_kind in groups.values():
         manual, exported = by_file_kind["activity"], by_file_kind["broker"]
         if manual and exported:

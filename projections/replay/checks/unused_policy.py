@@ -62,7 +62,8 @@ def unmatched_entries(
     for name in (*policy.securities, *undated):
         if not reference_data.master.find(parse_name(name), as_of).listings:
             message = f"The policy names {name}, which the book does not have; check its spelling"
-            yield ReviewFinding(ReviewFlag(ReviewCode.POLICY, message), as_of, name, (), None)
+            flag = ReviewFlag(ReviewCode.POLICY, message)
+            yield ReviewFinding(flag, as_of, name, (), None, has_own_date=False)
 
 
 def _dated(policy: Policy) -> Iterator[tuple[_PolicyEntry, dt.date]]:

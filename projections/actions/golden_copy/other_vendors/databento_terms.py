@@ -51,7 +51,7 @@ _REVIEW_REMEDY = "enter its effect by hand, if it has any, and then enter this e
 
 _STORED_IN_PART = (
     "release 0.1 stored this record without the fields that would cancel or postpone it; "
-    "undo its load, and load its file again"
+    "give its file to `load --reread`"
 )
 
 

@@ -73,9 +73,7 @@ def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceDa
     if traded and is_recent:
         close = reference_data.quotes.close("market value", listing, traded, lots[0].trade_currency)
     if close:
-        price = CurrencyConverter(portfolio.currency, reference_data.rates, flags.append)(
-            close, _EVE
-        )
+        price = CurrencyConverter(portfolio, reference_data.rates, flags.append)(close, _EVE)
     sources = (prices.on(traded).source,) if traded and close else lots[0].cause.sources
     cause = Cause(_EVE, _DEEMED, sources, rule=_RULE)
     if not close:

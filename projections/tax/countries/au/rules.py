@@ -223,7 +223,7 @@ class Australia(CountryJurisdiction):
             )
             flags.append(ReviewFlag(ReviewCode.MISSING_INPUT, message))
         if value:
-            convert = CurrencyConverter(portfolio.currency, self.reference_data.rates, flags.append)
+            convert = CurrencyConverter(portfolio, self.reference_data.rates, flags.append)
             value = convert(value, cause.date)
         for flag in flags:
             portfolio.note(flag.code, flag.message, cause, shares.listing)

@@ -340,7 +340,7 @@ class UnitedKingdom(CountryJurisdiction):
                 ReviewCode.MISSING_INPUT, f"the value of {name} is needed; load that day's close"
             )
         convert = CurrencyConverter(
-            portfolio.currency,
+            portfolio,
             self.reference_data.rates,
             lambda flag: portfolio.note(flag.code, flag.message, cause, listing),
         )

@@ -1,0 +1,156 @@
+"""The amounts by which a closed period is compared with a replay.
+
+A close records whole report rows, but a period counts as changed only if one of these amounts has.
+They are read from the recorded tables by their columns' names, or taken from a replay.
+"""
+
+import csv
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from decimal import Decimal, localcontext
+from functools import lru_cache
+from typing import NamedTuple
+
+from ledger.domain.closed_figures import Tables
+from ledger.domain.decimals import CONTEXT, ZERO, reported
+from projections.lots.jurisdiction import Jurisdiction
+from projections.lots.lot import Lot
+from projections.lots.portfolio import Portfolio
+from projections.tax.years import TaxpayerYears
+
+
+class LotAmounts(NamedTuple):
+    """The units and basis of one lot."""
+
+    lot: str
+    acquired: dt.date
+    currency: str | None
+    units: Decimal
+    basis: Decimal
+
+
+class TaxAmounts(NamedTuple):
+    """The proceeds and the taxable amount of one tax row, rounded as in a report."""
+
+    lot: str | None
+    acquired: dt.date | None
+    currency: str | None
+    date: dt.date
+    event: str
+    kind: str
+    proceeds: Decimal
+    taxable: Decimal | None
+
+
+class YearAmounts(NamedTuple):
+    """The totals of one tax year. `date` is its last day, or the period's if that is earlier."""
+
+    date: dt.date
+    currency: str | None
+    net_gain: Decimal
+    losses_carried: Decimal
+    payable: Decimal
+
+
+class Subject(NamedTuple):
+    """The security of a recorded row: its name on the row's date, and its `Security.key`."""
+
+    name: str
+    key: str
+
+
+class ClosedAmounts(NamedTuple):
+    """The amounts that a close recorded for one account."""
+
+    lots: list[tuple[LotAmounts, Subject]]
+    tax: list[tuple[TaxAmounts, Subject]]
+    years: list[YearAmounts]
+
+    @classmethod
+    def from_tables(cls, tables: Tables) -> "ClosedAmounts":
+        lots, tax = tables.get("lots", [""]), tables.get("tax", [""])
+        return cls(
+            [_lot_amounts(lots[0], line) for line in lots[1:]],
+            [_tax_amounts(tax[0], line) for line in tax[1:]],
+            list(map(_year_amounts, csv.DictReader(tables.get("totals", ())))),
+        )
+
+    def are_those_of(self, lots: Iterable[Lot], portfolio: Portfolio, end: dt.date) -> bool:
+        """Return whether these are exactly the amounts of the lots, and of the tax up to `end`."""
+        held = (LotAmounts(x.id, x.acquired, x.currency, x.units, x.basis) for x in lots)
+        return (
+            Counter(held) == Counter(amounts for amounts, _ in self.lots)
+            and Counter(_tax_of(portfolio, end)) == Counter(amounts for amounts, _ in self.tax)
+            and years_of_account(portfolio, end) == self.years
+        )
+
+
+def years_of_account(portfolio: Portfolio, end: dt.date) -> list[YearAmounts]:
+    """Return the taxpayer's years up to `end`, if they are listed under this account."""
+    jurisdiction = portfolio.jurisdiction
+    is_first = portfolio.account == first_account(jurisdiction, end)
+    return years_of(jurisdiction, end) if is_first else []
+
+
+def first_account(jurisdiction: Jurisdiction, end: dt.date) -> str | None:
+    """Return the first name among the taxpayer's accounts that had been opened by a date."""
+    return min((p.account for p in jurisdiction.portfolios if p.opened <= end), default=None)
+
+
+def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
+    """Return the totals of each of a taxpayer's years that has a taxable item up to `end`."""
+    return [
+        YearAmounts(
+            min(netted.year.last, end),
+            currency,
+            *map(reported, (netted.net_gain, netted.carried_forward.total, netted.payable or ZERO)),
+        )
+        for netted, currency, _ in TaxpayerYears(jurisdiction, end)
+        if netted.items
+    ]
+
+
+def _tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
+    with localcontext(CONTEXT):
+        items = [(item, item.taxable) for item in portfolio.tax_items if item.date <= end]
+    for item, taxable in items:
+        lot, acquired = (item.lot.id, item.lot.acquired) if item.lot else (None, None)
+        what = item.currency, item.date, item.cause.event, item.kind
+        proceeds = reported(item.proceeds.value)
+        yield TaxAmounts(lot, acquired, *what, proceeds, taxable and reported(taxable))
+
+
+# An account's successive closes share most of their lines.
+_parsed_once = lru_cache(maxsize=2**16)
+
+
+@_parsed_once
+def _lot_amounts(header: str, line: str) -> tuple[LotAmounts, Subject]:
+    row = next(csv.DictReader([header, line]))
+    acquired, currency = dt.date.fromisoformat(row["acquired"]), row["currency"] or None
+    amounts = LotAmounts(
+        row["lot"], acquired, currency, Decimal(row["units"]), Decimal(row["basis"])
+    )
+    return amounts, Subject(row["security"], row["security_key"])
+
+
+@_parsed_once
+def _tax_amounts(header: str, line: str) -> tuple[TaxAmounts, Subject]:
+    row = next(csv.DictReader([header, line]))
+    amounts = TaxAmounts(
+        lot=row["lot"] or None,
+        acquired=dt.date.fromisoformat(row["acquired"]) if row["acquired"] else None,
+        currency=row["currency"] or None,
+        date=dt.date.fromisoformat(row["date"]),
+        event=row["event"],
+        kind=row["kind"],
+        proceeds=Decimal(row["proceeds"]),
+        taxable=Decimal(row["taxable"]) if row["taxable"] else None,
+    )
+    return amounts, Subject(row["security"], row["security_key"])
+
+
+def _year_amounts(row: dict[str, str]) -> YearAmounts:
+    figures = (Decimal(row[name]) for name in ("net_gain", "losses_carried", "payable"))
+    return YearAmounts(dt.date.fromisoformat(row["date"]), row["currency"] or None, *figures)
