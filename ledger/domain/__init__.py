@@ -12,6 +12,7 @@ Start with the modules that define how anything is recorded:
 - `loads` and `load_log`: the events that end a load, and the rules for which files are in force.
 - `account` and `row_identity`: the aggregate that keeps a row of activity from counting twice.
 - `security`: the aggregate that records what is published about a security.
+- `closed_figures`: the event that records an account's figures when a period is closed.
 
 These modules define the facts:
 

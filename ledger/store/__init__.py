@@ -14,7 +14,8 @@ To open a book:
 To record a load:
 
 - `command_handler` takes a file or an instruction, and records it in one transaction.
-- `file_import` turns a file's facts into events.
+- `file_import` turns a file's facts into events, and `rereading` finds what a new reading of
+  a file changes.
 - `mapper` turns each event into JSON.
 - `recorder` appends the rows, with the hashes that `chain` defines.
 

@@ -12,11 +12,13 @@ What has changed:
 
 - `restatement` compares the figures at two known-at points (`diff`).
 - `attribution` finds the loads that caused each difference.
-- `periods` makes the digest of a closed period, and reports later changes to its figures.
+- `periods` reports changes to a closed period, by comparing the amounts in `closed_amounts`.
+- `digests` makes the digest of a closed period.
 
 Whether the figures are right:
 
 - `reconciliation` compares holdings with a custodian's (`reconcile`).
 - `causes` suggests a cause for each break.
 - `conservation` shows that each account's basis adds up (`verify`).
+- `acceptances` decides which review items a person has signed off (`accept`).
 """

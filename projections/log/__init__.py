@@ -5,6 +5,7 @@ and rows that were cancelled. These modules leave those out:
 
 - `facts` defines `EffectiveFacts`, the input to every projection.
 - `activity_in_force` finds the rows of activity that count, each of them once.
+- `rereads` applies what a later reading of a file has replaced.
 
 Two more modules let a few accounts be replayed without reading the whole book:
 

@@ -11,6 +11,7 @@ These modules make the rows:
 - `lot_rows`, `tax_rows` and `year_rows` make the rows of lots, taxable items and tax years.
 - `unheld_securities` finds the review items about securities that no account holds.
 - `validity` works out the other dates for which the rows are valid, so that they can be stored.
+- `closed_rows` makes the rows that a close records, and reads them back.
 
 These modules turn the rows into a report:
 

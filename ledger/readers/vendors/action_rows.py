@@ -26,7 +26,8 @@ _CONVERTED = {
         re.IGNORECASE,
     ),
     "date": re.compile(
-        r"\d{1,4}([-/.])\d\d?\1\d\d(\d\d)?|\d\d?-[A-Za-z]{3}(-\d+)?|[A-Za-z]{3}-\d\d"
+        r"\d{1,4}([-/.])\d\d?\1\d\d(\d\d)?|\d\d?-(?!for)[a-z]{3}(-\d+)?|[a-z]{3}-\d\d",
+        re.IGNORECASE,
     ),
 }
 _NEW_FOR_OLD = re.compile(r"(.+?)\s*(?::|[\s-]for[\s-])\s*(.+)", re.IGNORECASE)
