@@ -206,6 +206,7 @@ class PeriodClosed(Load):
         open_items: The number of review items that touched those figures.
         version: The full version of the lotbook that made the figures, which this load records in
             `FiguresRecorded` events. It is None for release 0.1, which recorded only the digest.
+        made_on: The day of the close. The recorded tax rows are those of a report on that day.
     """
 
     TOPIC: ClassVar[str] = "load.period-closed"
@@ -214,6 +215,7 @@ class PeriodClosed(Load):
     digest: str
     open_items: int
     version: str | None = None
+    made_on: dt.date | None = None
 
 
 class PeriodReopened(Load):
@@ -233,6 +235,7 @@ class ItemAccepted(Load):
     Attributes:
         item: The item's id.
         figures: A digest of the figures behind the item, or None if it belongs to no account.
+        as_of: The date of the report in which those figures were taken.
     """
 
     TOPIC: ClassVar[str] = "load.item-accepted"
@@ -240,6 +243,7 @@ class ItemAccepted(Load):
     item: str
     reason: str
     figures: str | None = None
+    as_of: dt.date
     account: str | None = None
     date: dt.date
     security: str | None = None

@@ -59,6 +59,7 @@ class PeriodFigures(Protocol):
     """The figures of a period that is being closed. The attributes are those of `PeriodClosed`."""
 
     version: str
+    made_on: dt.date
 
     def tables(self) -> Iterator[tuple[str, Tables]]:
         """Calculate the figures, and yield each account with its tables."""
@@ -189,6 +190,7 @@ class CommandHandler:
                 digest=figures.digest,
                 open_items=figures.open_items,
                 version=figures.version,
+                made_on=figures.made_on,
             )
 
     def accept(self, reason: str, item_as_checked: Callable[[], dict[str, Any]]) -> ItemAccepted:

@@ -143,6 +143,10 @@ class Database(ABC):
     def missing_guards(self) -> list[str]:
         """Return the names of any missing or altered triggers that should keep events immutable."""
 
+    @abstractmethod
+    def tables_with_triggers(self) -> set[str]:
+        """Return the names of the tables that have any trigger."""
+
     def damage(self) -> list[str]:
         """Return any faults in the database's own structure, if the database can check it."""
         return []

@@ -6,6 +6,7 @@ transaction is rolled back.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, assert_never
 
 from ledger.domain.account import Account
@@ -64,7 +65,7 @@ class FileImport:
                 try:
                     event = self._event_for(fact, line)
                 except InputError as refusal:
-                    problems += refusal.problems
+                    problems += map(self._with_advice_to_reread, refusal.problems)
                     continue
                 if event is None:
                     self.known += 1
@@ -78,6 +79,14 @@ class FileImport:
         for account in self._accounts.values():
             if repeats := account.note_repeats(self._submission, self._load):
                 yield repeats
+
+    def _with_advice_to_reread(self, clash: Problem) -> Problem:
+        """Add to the remedy for a clash of ids, if an earlier reader may have caused the clash."""
+        kind, reader = self._submission.kind, self._submission.reader
+        if not any(f.kind == kind and f.reader < reader for f in self._ledger.load_log().files):
+            return clash
+        advice = "If an earlier lotbook read the other file, first give that to `load --reread`"
+        return replace(clash, remedy=f"{clash.remedy}. {advice}")
 
     def _event_for(self, fact: Fact, line: int) -> Event | None:
         """Return the event that records a fact, or None for a row that the book already has."""

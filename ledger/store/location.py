@@ -12,9 +12,10 @@ Location = Path | URL
 # A setting of libpq's or ODBC's, as in "host=db password=secret", or a URL that has lost its
 # scheme, as in "user:secret@db/books". Neither may be shown, since it may have a password.
 _CONNECTION_STRING = re.compile(
-    r"(^|[\s;])(host|hostaddr|server|port|dbname|database|service|user|uid|password|pwd)\s*="
+    r"(^|[\s;'\"])(host|hostaddr|server|port|dbname|database|service|user|uid|sslmode)\s*="
+    r"|(password|pwd)\s*="
     r"|^postgres(ql)?(\+\w+)?:(?!$)"
-    r"|^[^/\\:]{2,}:[^/\\]*@",
+    r"|^(?![a-z]:[/\\])[^/\\:]+:.*@",
     re.IGNORECASE,
 )
 

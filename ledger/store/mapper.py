@@ -46,7 +46,7 @@ def decoded(topic: str, state: bytes) -> Event:
         if state.startswith(prefix):
             return cast(Event, event_class.__pydantic_validator__.validate_json(state))
         return event_class.model_validate(_upcast(event_class, json.loads(state)))
-    except (TopicError, ValueError, KeyError, TypeError) as error:
+    except (TopicError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise BookError(
             f"cannot read an event ({topic}). If a newer lotbook wrote it, upgrade; "
             "otherwise the book is damaged, and `lotbook verify` will say where."

@@ -66,6 +66,14 @@ class Postgres(Database):
             wanted = _GUARD, _ON_UPDATE_DELETE_AND_TRUNCATE, _REFUSE
             return [] if connection.exec_driver_sql(query, wanted).first() else [_GUARD]
 
+    def tables_with_triggers(self) -> set[str]:
+        # A rule rewrites a statement on a table, so it can do whatever a trigger can.
+        query = """SELECT relname FROM pg_class WHERE pg_table_is_visible(oid) AND oid IN (
+            SELECT tgrelid FROM pg_trigger WHERE NOT tgisinternal
+            UNION SELECT ev_class FROM pg_rewrite)"""
+        with self.reading() as connection:
+            return set(connection.exec_driver_sql(query).scalars())
+
     def _begin_snapshot(self, connection: Connection) -> None:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
 

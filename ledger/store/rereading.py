@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from ledger.domain.account import Account, ActivityEvent
+from ledger.domain.account import Account
 from ledger.domain.activity import Activity
 from ledger.domain.events import Event, Source
 from ledger.domain.loads import Fact, FileLoaded, FileReread, Reread, Submission
@@ -42,6 +42,7 @@ class Rereading:
         self._facts = list(submission.facts)
         self._events = [event for load in loads for event in ledger.events_of(load.load)]
         self._superseded: dict[str, set[int]] = defaultdict(set)  # versions, by stream
+        self._replaced: dict[int, object] = {}  # the superseded facts, by their lines
         self.recorded = 0
         self.is_different = False
         self.warnings: list[str] = []
@@ -82,9 +83,9 @@ class Rereading:
                 old[line].remove(same)
             else:
                 new.append((line, fact))
-        for events in old.values():
+        for line, events in old.items():
             for event in events:
-                self._superseded[event.originator_id].add(event.originator_version)
+                self._supersede(event, line)
         return new
 
     def _compare_activity(self) -> list[tuple[int, Fact]]:
@@ -96,27 +97,28 @@ class Rereading:
         for line, fact in self._facts:
             if isinstance(fact, Activity):
                 rows[Account.id_for(fact)].append((line, fact))
-        first_read = {
-            (event.originator_id, event.originator_version): event.activity
-            for event in self._events
-            if isinstance(event, ActivityEvent)
-        }
         streams = {event.originator_id for event in self._events}
         left_alone: set[tuple[str, int]] = set()
         for stream in sorted({*rows, *(s for s in streams if s.startswith(Account.PREFIX))}):
-            account = self._ledger.account(stream)
+            events = list(self._ledger.stream(stream))
+            account = Account(stream).apply_events(events)
             new = account.by_key(activity for _, activity in rows[stream])
             old, cancelled = account.rows_from(self._loads), account.cancelled_keys()
             self.is_different |= not new.keys() <= dict(old).keys()
             for key, row in old:
-                activity, earlier = new.get(key), first_read.get((stream, row.version))
+                activity, event = new.get(key), events[row.version - 1]
                 # A row that another file recorded may differ in what only describes it.
-                if activity and row.has_content_of(activity) and earlier in (None, activity):
+                is_own = event.load in self._loads
+                if (
+                    activity
+                    and row.has_content_of(activity)
+                    and (not is_own or _fact_in(event) == activity)
+                ):
                     continue
                 if activity is None and key in cancelled:
                     left_alone.add((stream, row.line_in(self._loads)))
                 else:
-                    self._superseded[stream].add(row.version)
+                    self._supersede(event, row.line_in(self._loads))
         if left_alone:
             self.is_different = False  # The new keys may all be those of the lines left alone.
             lines = ", ".join(map(str, sorted({line for _, line in left_alone})))
@@ -130,14 +132,13 @@ class Rereading:
             if isinstance(fact, Activity) and (Account.id_for(fact), line) not in left_alone
         ]
 
+    def _supersede(self, event: Event, line: int) -> None:
+        self._superseded[event.originator_id].add(event.originator_version)
+        self._replaced[line] = _fact_in(event)
+
     def _warn_of_changed_figures(self, facts: list[tuple[int, Fact]]) -> None:
         """Warn if a date or a number is now read differently, as a wrong option would cause."""
-        replaced = {
-            source.line: _fact_in(event)
-            for event in self._events
-            if (source := _source_of(event))
-            and event.originator_version in self._superseded.get(event.originator_id, ())
-        }
+        replaced = self._replaced
         changes = [
             f"line {line}, where {change}"
             for line, fact in facts

@@ -106,6 +106,11 @@ class SQLite(Database):
             present = set(connection.exec_driver_sql(query).scalars())
         return sorted(name for name in _GUARDS if _trigger_sql(name) not in present)
 
+    def tables_with_triggers(self) -> set[str]:
+        query = "SELECT lower(tbl_name) FROM sqlite_master WHERE type = 'trigger'"
+        with self.reading() as connection:
+            return set(connection.exec_driver_sql(query).scalars())
+
     def damage(self) -> list[str]:
         with self.reading() as connection:
             checked = connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars()

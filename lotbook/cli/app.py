@@ -23,6 +23,15 @@ def _show_version(wanted: bool) -> None:
         raise Exit
 
 
+def _checked_location(text: str | None) -> str | None:
+    # Otherwise the rest of an unquoted connection string would be shown, as an unknown command.
+    if text and "=" in text:
+        from ledger.store.location import location_of
+
+        location_of(text)
+    return text
+
+
 @app.callback()
 def _before_any_command(
     context: Context,
@@ -30,6 +39,7 @@ def _before_any_command(
         str | None,
         Option(
             metavar="PATH|URL",
+            callback=_checked_location,
             help="The book: an SQLite file or a PostgreSQL URL. Give it before the command. "
             "Default: $LOTBOOK_DB, else ./lotbook.db.",
         ),

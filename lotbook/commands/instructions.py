@@ -87,6 +87,7 @@ class _PeriodFigures:
 
     def __init__(self, context: QueryContext) -> None:
         self.version = full_version()
+        self.made_on = context.today
         self._context = context
         self._digest_lines: list[str] = []
         self._open_items: set[ReviewItem] = set()
@@ -94,7 +95,7 @@ class _PeriodFigures:
     def tables(self) -> Iterator[tuple[str, Tables]]:
         context = self._context
         for row_source in context.replays(context.accounts_to_report()):
-            figures = ClosingFigures(row_source)
+            figures = ClosingFigures(row_source, self.made_on)
             opened_by_then = dict(figures.tables())
             for account in row_source.accounts:
                 yield account, opened_by_then.get(account, {})
@@ -136,4 +137,4 @@ def _checked(context: QueryContext, item_id: str) -> dict[str, Any]:
             f"{item_id} cannot be accepted, because it leaves a figure unknown. "
             f"Resolve it instead: {item.message}"
         )
-    return item.model_dump(include=_FIELDS_KEPT) | {"figures": figures}
+    return item.model_dump(include=_FIELDS_KEPT) | {"figures": figures, "as_of": context.date}

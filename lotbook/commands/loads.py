@@ -116,7 +116,7 @@ def load_paths(
             results = loader.dry_run(map(Path, paths), feed, last_day)
         else:
             results = loader.load(map(Path, paths), feed, last_day)
-            if (warning := catch_up(ledger)) and results:
+            if (warning := catch_up(ledger)) and any(r.outcome == "recorded" for r in results):
                 results[-1] = replace(results[-1], warnings=(*results[-1].warnings, warning))
     if any(result.outcome == "refused" for result in results):
         raise LoadError(results)

@@ -5,11 +5,12 @@ it was then, with the same account and options, or the new reading would differ 
 reason.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.load_log import LoadLog
-from ledger.domain.loads import FileLoaded, Submission
+from ledger.domain.loads import FileLoaded, Kind, Submission
 from ledger.readers import kinds
 from ledger.readers.parsing.files import InputFile
 
@@ -31,10 +32,24 @@ def readings_of(
         if missing := [each for each in first.options or () if each not in options.as_given()]:
             message = f"was read with {' '.join(missing)} in load {first.load}"
             raise InputError([Problem(file.path, message, "Give that again")])
-        submission = kinds.read(file, replace(options, account=first.account))
+        submission = _read(file, replace(options, account=first.account), first.kind)
         if submission.kind != first.kind:
             message = f"was loaded as {first.kind} in load {first.load}, and not {submission.kind}"
             remedy = "Give the same --mapping as then, or undo that load and load the file again"
             raise InputError([Problem(file.path, message, remedy)])
         readings.append((first, replace(submission, file=first.file)))
     return readings
+
+
+def _read(file: InputFile, options: kinds.ReadOptions, kind: Kind) -> Submission:
+    """Read a file, using the mapping only if it needs one, since a folder may have all kinds."""
+    unmapped = replace(options, mapping=None)
+    if kind != "broker" or options.mapping is None:
+        return kinds.read(file, unmapped)
+    try:
+        return kinds.read(file, options)
+    except InputError:
+        with suppress(InputError):
+            if (submission := kinds.read(file, unmapped)).kind == kind:
+                return submission
+        raise

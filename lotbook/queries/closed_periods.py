@@ -21,7 +21,7 @@ from lotbook.read_models.staleness import ReportKind
 from lotbook.version import full_version
 from projections.audit.periods import unreproduced_digest
 from projections.reports.closed_rows import ClosedRowSource
-from projections.reports.source import RowSource
+from projections.reports.source import Owner, RowSource
 from projections.reports.tax_period import Period
 from projections.tax.countries import JURISDICTIONS
 from projections.values.review_rows import review_items
@@ -52,10 +52,15 @@ def read_rows_as_closed(
     ):
         streams = {account: FiguresRecorded.PREFIX + account for account in accounts}
         tables = {a: tables_at(close.load, context.ledger.stream(s)) for a, s in streams.items()}
-        closed = ClosedRowSource({a: each for a, each in tables.items() if each.get("owner")})
-        if _is_for_the_closed_period(context.date, period, close, closed):
-            context.note_figures_of(close)
-            return [read(closed)]
+        owners = ClosedRowSource(
+            {a: each for a, each in tables.items() if each.get("owner")}
+        ).owners
+        covered = [o.account for o in owners if _is_recorded(o, context.date, period, close)]
+        if covered:
+            others = {owner.account for owner in owners}.difference(covered)
+            context.note_figures_of(close, other_accounts=sorted(others))
+            closed = ClosedRowSource({account: tables[account] for account in covered})
+            return [read(closed), *read_rows(context, others, report_kind, read)]
     return read_rows(context, accounts, report_kind, read)
 
 
@@ -70,25 +75,21 @@ def unreproduced_periods(context: QueryContext, first_day: dt.date) -> list[Revi
         return []
     with stored_rows_of(context) as tracked:
         sql = BulkSql(context.ledger.database)
-        is_same = {} if tracked is None else old_closes.stored_results(sql)
+        digests = {} if tracked is None else old_closes.stored_digests(sql)
+    findings = []
     for close in closes:
-        if close.load not in is_same:
-            index = context.extractor.index
-            is_same[close.load] = old_closes.gives_its_digest(close, context.ledger, index)
-    findings = (unreproduced_digest(close) for close in closes if not is_same[close.load])
+        index = context.extractor.index
+        digest = digests.get(close.load) or old_closes.digest_now(close, context.ledger, index)
+        if digest != close.digest:
+            findings.append(unreproduced_digest(close, digest))
     return signed_items(context, review_items(findings))
 
 
-def _is_for_the_closed_period(
-    as_of: dt.date, period: Period | None, close: PeriodClosed, closed: ClosedRowSource
-) -> bool:
-    """Return whether the recorded rows are all that a report needs."""
+def _is_recorded(owner: Owner, as_of: dt.date, period: Period | None, close: PeriodClosed) -> bool:
+    """Return whether a close recorded all that a report needs for one account."""
     if period is None:
         return as_of == close.date
-    every_rules = {owner.rules or "edi" for owner in closed.owners}
-    return bool(every_rules) and all(
-        min(period.dates_under(rules).last, as_of) <= close.date
-        # The recorded rows reflect the purchases in the window that follows the period.
-        and as_of - close.date >= JURISDICTIONS[rules].window
-        for rules in every_rules
-    )
+    rules = owner.rules or "edi"
+    # The recorded rows reflect what was known to have happened in the window after the period.
+    settled = min(close.date + JURISDICTIONS[rules].window, close.made_on or dt.date.max)
+    return min(period.dates_under(rules).last, as_of) <= close.date and as_of >= settled

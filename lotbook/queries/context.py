@@ -118,12 +118,14 @@ class QueryContext:
         head = self.ledger.recorder.hash_at(self.position)
         return Stamp(self.date, self.load_log.version, recorded, head)
 
-    def note_figures_of(self, close: PeriodClosed) -> None:
-        """Note that the report's figures are those that another version recorded at a close."""
-        self.stamp = replace(self.stamp, version=str(close.version))
+    def note_figures_of(self, close: PeriodClosed, other_accounts: list[str]) -> None:
+        """Note that the figures, except those of `other_accounts`, are those a close recorded."""
+        but = f", except for {', '.join(other_accounts)}" if other_accounts else ""
+        if not other_accounts:
+            self.stamp = replace(self.stamp, version=str(close.version))
         self._book_warnings.append(
             f"these are the figures that lotbook {close.version} recorded when it closed the "
-            "period; `review` lists any that this version calculates differently"
+            f"period{but}; `review` lists any that this version calculates differently"
         )
 
     @property

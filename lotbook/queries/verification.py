@@ -22,7 +22,7 @@ from ledger.store.inspection import Inspection, inspect
 from ledger.store.location import Location
 from ledger.store.opening import opened
 from lotbook.garbage_collection import gc_paused
-from lotbook.read_models import old_closes
+from lotbook.read_models import old_closes, tables
 from lotbook.read_models.comparison import RowComparison
 from lotbook.read_models.dependency_index import DependencyIndex
 from lotbook.read_models.extracts import Extractor
@@ -114,7 +114,7 @@ class _FigureChecks:
         self._index = index
         self._load_log = ledger.load_log()
         self._indexed = 0
-        self._digests: dict[int, bool] = {}
+        self._digests: dict[int, str] = {}
 
     def run(self) -> list[Check]:
         read_models = self._read_models()
@@ -140,6 +140,11 @@ class _FigureChecks:
 
         A refresh keeps most of the rows that it finds, so rows that are behind matter too.
         """
+        if altered := self._ledger.database.tables_with_triggers() & set(tables.metadata.tables):
+            detail = (
+                f"a trigger on {', '.join(sorted(altered))} may change their rows; run `rebuild`"
+            )
+            return [Check(check="read models", result="failed", detail=detail)]
         if (tracked := tracked_load(self._ledger)) is None:
             detail = "this version has not filled them, and will do so before it uses them"
             return [Check(check="read models", result="ok", detail=detail)]
@@ -168,9 +173,8 @@ class _FigureChecks:
 
     def _gives_its_digest(self, close: PeriodClosed) -> bool:
         if close.load not in self._digests:
-            is_same = old_closes.gives_its_digest(close, self._ledger, self._index)
-            self._digests[close.load] = is_same
-        return self._digests[close.load]
+            self._digests[close.load] = old_closes.digest_now(close, self._ledger, self._index)
+        return self._digests[close.load] == close.digest
 
     def _extractor_at(self, load: int) -> Extractor:
         """Bring the index up to a load, and return an extractor for the log up to there."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from sqlalchemy import Column, Executable, delete, select
+from sqlalchemy import Column, Executable, delete, exc, select
 
 from ledger.domain.errors import BookError
 from ledger.domain.events import Value
@@ -33,7 +33,7 @@ def decoding_rows(database: Database) -> Iterator[None]:
     """Raise `DamagedRows` in place of the errors that converting a stored cell can give."""
     try:
         yield
-    except (ValueError, TypeError, ArithmeticError) as error:
+    except (ValueError, TypeError, ArithmeticError, exc.DataError) as error:
         raise DamagedRows(database) from error
 
 

@@ -33,11 +33,11 @@ class RowComparison:
     """Compares the stored tables with what a refresh would put in empty ones.
 
     Use it within a snapshot. `extractor` has a private index of the load that the tables reflect,
-    and `digests` says whether a replay gives the digest of each period that release 0.1 closed.
+    and `digests` has the digest that a replay gives for each period that release 0.1 closed.
     """
 
     def __init__(
-        self, ledger: Ledger, extractor: Extractor, digests: Mapping[int, bool], today: dt.date
+        self, ledger: Ledger, extractor: Extractor, digests: Mapping[int, str], today: dt.date
     ) -> None:
         self._ledger = ledger
         self._extractor = extractor

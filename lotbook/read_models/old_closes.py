@@ -25,8 +25,8 @@ def old_closes_in(loads: Iterable[Load]) -> list[PeriodClosed]:
     return [load for load in loads if isinstance(load, PeriodClosed) and load.version is None]
 
 
-def gives_its_digest(close: PeriodClosed, ledger: Ledger, index: DependencyIndex) -> bool:
-    """Return whether this version makes the closed figures from the facts known at the close."""
+def digest_now(close: PeriodClosed, ledger: Ledger, index: DependencyIndex) -> str:
+    """Return the digest that this version gives for the facts that were known at a close."""
     extractor, market_data = Extractor(ledger, close.position, index=index), ledger.cached_streams()
 
     def lines() -> Iterator[str]:
@@ -36,20 +36,20 @@ def gives_its_digest(close: PeriodClosed, ledger: Ledger, index: DependencyIndex
                 replay = run_replay(extract.known_log(market_data).facts, close.date)
                 yield from digest_lines(replay, replay.once_settled(), replay.portfolios)
 
-    return digest_of(lines()) == close.digest
+    return digest_of(lines())
 
 
-def stored_results(sql: BulkSql) -> dict[int, bool]:
-    """Return the stored results of `gives_its_digest`, by the number of the close's load."""
+def stored_digests(sql: BulkSql) -> dict[int, str]:
+    """Return the stored results of `digest_now`, by the number of the close's load."""
     return dict(sql.rows(select(tables.digests)))
 
 
-def store_results(ledger: Ledger, load_log: LoadLog, index: DependencyIndex) -> None:
+def store_digests(ledger: Ledger, load_log: LoadLog, index: DependencyIndex) -> None:
     """Store the result for each such period that is still closed, and has no result yet."""
     if closes := old_closes_in(load_log.closed.values()):
-        stored = stored_results(index)
+        stored = stored_digests(index)
         results = [
-            (close.load, gives_its_digest(close, ledger, index))
+            (close.load, digest_now(close, ledger, index))
             for close in closes
             if close.load not in stored
         ]

@@ -12,15 +12,17 @@ tables out of date. It takes these steps in one transaction, so no reader sees h
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
-from sqlalchemy import Connection, delete
+from sqlalchemy import Connection, delete, exc
 
 from ledger.domain.errors import BookError, BrokenInvariant
 from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
+from ledger.store.database import Database
 from lotbook.garbage_collection import gc_paused
 from lotbook.read_models import old_closes, tables
-from lotbook.read_models.bulk_sql import BulkSql
+from lotbook.read_models.bulk_sql import BulkSql, DamagedRows
 from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.indexing import LoadRange, add_to_index
 from lotbook.read_models.jobs import AccountsJob, Job, JobResult, SecuritiesJob
@@ -43,11 +45,12 @@ def refresh(
 
     With `anew`, replace every row. With no `runner`, run the jobs in this process.
     """
-    with ledger.database.writing() as connection, ledger.database.savepoint():
+    database = ledger.database
+    with _refusing_altered_tables(database), database.writing() as connection, database.savepoint():
         load_log = ledger.load_log()
         tracked = None if anew else tracked_load(ledger)
         if tracked is None:
-            _reset_tables(connection)
+            _reset_tables(connection, ledger.database.tables_with_triggers())
         position = load_log.position_of(load_log.version)
         extractor = Extractor(ledger, position)
         new = LoadRange(ledger, tracked or 0, load_log.version)
@@ -62,7 +65,7 @@ def refresh(
         for result in run(jobs_for(extractor, stale, as_of)):
             _store(extractor.index, result)
             replayed += len(result.accounts)
-        old_closes.store_results(ledger, load_log, extractor.index)
+        old_closes.store_digests(ledger, load_log, extractor.index)
         store_state(ledger, position)
     return replayed
 
@@ -102,11 +105,20 @@ def local_runner(ledger: Ledger) -> Runner:
     return run
 
 
-def _reset_tables(connection: Connection) -> None:
-    """Leave every table empty, dropping and creating it only if its layout has changed."""
+@contextmanager
+def _refusing_altered_tables(database: Database) -> Iterator[None]:
+    """Explain a violated constraint, which a refresh can meet only in tables that were altered."""
+    try:
+        yield
+    except exc.IntegrityError as error:
+        raise DamagedRows(database) from error
+
+
+def _reset_tables(connection: Connection, with_triggers: set[str]) -> None:
+    """Leave every table empty, dropping and creating it only if it is not as it should be."""
     is_same_layout = stored_state(connection).layout == tables.layout()
     for name, table in tables.metadata.tables.items():
-        if is_same_layout and has_its_columns(connection, name):
+        if is_same_layout and has_its_columns(connection, name) and name not in with_triggers:
             connection.execute(delete(table))
         else:
             table.drop(connection, checkfirst=True)
@@ -129,7 +141,9 @@ def _note_prices_needed(sql: BulkSql, last_needed: dict[str, dt.date]) -> None:
     A stored date never moves back, because another account may still need the later price.
     """
     table = tables.prices_needed
-    stored = dict(sql.rows_with_keys(table.select(), table.c.label, last_needed))
+    stored = dict(
+        sql.rows_with_keys(table.select().order_by(table.c.until), table.c.label, last_needed)
+    )
     later = {name: day for name, day in last_needed.items() if day > stored.get(name, dt.date.min)}
     sql.remove(table.c.label, later)
     sql.database.insert(table, list(later.items()))

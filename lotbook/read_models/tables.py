@@ -171,10 +171,11 @@ prices_needed = _table(
     label=Name,  # an identifier of the security
     until=Date,  # the last date whose price could change a stored row
     indexes=("label",),
+    unique=True,
 )
 
-# For each period that release 0.1 closed, whether a replay still gives the recorded digest.
-digests = _table("model_digests", load=Integer, is_same=Boolean)
+# For each period that release 0.1 closed, the digest that a replay now gives.
+digests = _table("model_digests", load=Integer, digest=Text)
 
 
 # ---- The dependency index, also internal. `dependency_index.py` explains the terms. ----

@@ -14,7 +14,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
-from ledger.domain.decimals import ONE, figure_text, to_working_places
+from ledger.domain.decimals import ONE, figure_text, plain, to_working_places
 from ledger.domain.events import Source
 from ledger.domain.factors import FactorSource
 from ledger.domain.records import EventCode, Payout, TaxStatus
@@ -206,8 +206,22 @@ class Action:
         """Return a finding about this action. Its message starts with the event and `verdict`."""
         prefixed = ReviewFlag(flag.code, f"{self.event}{verdict}: {flag.message}")
         return ReviewFinding(
-            prefixed, self.date, self.name, self.securities, self.sources[0], account
+            prefixed,
+            self.date,
+            self.name,
+            self.securities,
+            self.sources[0],
+            account,
+            terms=self._terms(),
         )
+
+    def _terms(self) -> str:
+        """Return the terms as text. Review items' ids depend on this, so it must never change."""
+        cells: list[object] = [self.ref, self.choice, self.paid]
+        for leg in filter(None, (self.stock, *self.issues, *self.cash)):
+            figures = (x and plain(x) for x in (leg.factor, leg.price, leg.value))
+            cells += [leg.name, leg.ratio, *figures, leg.currency]
+        return " ".join(str(cell or "-") for cell in cells)
 
     def held_back(self, flag: ReviewFlag, account: str | None) -> ReviewFinding:
         """Return a finding that says that this action was not applied, and why."""

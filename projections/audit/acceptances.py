@@ -1,9 +1,9 @@
 """Sign-off: which review items a person has accepted, and which may be accepted.
 
 An acceptance is of one item, and of the figures that the person could see behind it. The item's id
-covers its source and what it says is wrong. `Acceptances.figures_behind` covers the account's
-holding and tax rows in the item's securities on the item's own date. If either changes, the item is
-open again. Later trades change neither.
+covers its input and what it says is wrong. `Acceptances.figures_behind` covers the account's
+holding and tax rows in the item's securities on the item's own date, and any tax rows that its
+input gives later, as on a pay date. If either changes, the item is open again.
 """
 
 import datetime as dt
@@ -26,6 +26,7 @@ from projections.values.rows import ReviewItem
 _LEAVE_A_FIGURE_UNKNOWN = (
     *(ReviewCode.BEYOND_HOLDING, ReviewCode.LOT_NOT_FOUND, ReviewCode.UNMATCHED_CASH),
     *(ReviewCode.NO_ELECTION, ReviewCode.MISSING_RATE, ReviewCode.PROVISIONAL),
+    *(ReviewCode.FACTOR_ONLY, ReviewCode.UNMATCHED_ELECTION, ReviewCode.CASH_DUE),
 )
 # Totals are compared to this precision, so that the order of a sum cannot matter.
 _PRECISION = Decimal("1e-9")
@@ -48,13 +49,14 @@ class Acceptances:
         self._in_force = in_force
         self._replay = replay
         self._items: dict[ReviewFinding, ReviewItem] = {}
+        self._later: dict[dt.date, Acceptances] = {}
 
     def item_of(self, finding: ReviewFinding) -> ReviewItem:
         """Return a finding's public row, which says whether it is accepted."""
         if finding not in self._items:
             item = review_item(finding)
             acceptance = self._in_force.get(item.item)
-            if acceptance and acceptance.figures == self.figures_behind(finding):
+            if acceptance and self._has_the_figures_of(acceptance, finding):
                 item = signed(item, acceptance)
             self._items[finding] = item
         return self._items[finding]
@@ -68,15 +70,20 @@ class Acceptances:
         Books store this digest, so a change to its format would reopen every accepted item.
         """
         totals: dict[tuple[object, ...], Decimal] = defaultdict(Decimal)
+        securities = finding.securities if finding.has_own_date else ()
         with localcontext(CONTEXT):
-            for holding in {(finding.account, security) for security in finding.securities}:
+            for holding in {(finding.account, security) for security in securities}:
                 for lot in self._lots_on(finding.date, holding):
                     totals["units", lot.acquired] += lot.units
                     totals["basis", lot.acquired, lot.currency] += lot.basis
-                for item in self._tax_items.get((holding, finding.date), ()):
+                for item in self._tax_items.get(holding, ()):
+                    if item.date != finding.date and finding.source not in item.cause.sources:
+                        continue
                     what = item.cause.event, item.kind, item.currency, item.term, item.discountable
                     totals["proceeds", *what] += item.proceeds.value
                     totals["taxable", *what] += item.taxable or ZERO
+                    if item.tax_credit:
+                        totals["franking", *what] += item.tax_credit.amount.value
             figures = (
                 f"{' '.join(map(str, key))} {plain(total.quantize(_PRECISION))}"
                 for key, total in totals.items()
@@ -96,6 +103,17 @@ class Acceptances:
             for item in portfolio.tax_items
         )
 
+    def _has_the_figures_of(self, acceptance: ItemAccepted, finding: ReviewFinding) -> bool:
+        if acceptance.figures == self.figures_behind(finding):
+            return True
+        # A report for an earlier date may end before a payment or a match that was checked.
+        date = acceptance.as_of
+        if date <= self._replay.as_of:
+            return False
+        if date not in self._later:
+            self._later[date] = Acceptances({}, self._replay.at(date))
+        return acceptance.figures == self._later[date].figures_behind(finding)
+
     def _lots_on(self, date: dt.date, holding: _Holding) -> list[Lot]:
         lots = {lot.id: lot for day, lot in self._lot_states.get(holding, ()) if day <= date}
         return [lot for lot in lots.values() if lot.units]
@@ -109,9 +127,9 @@ class Acceptances:
         return states
 
     @cached_property
-    def _tax_items(self) -> dict[tuple[_Holding, dt.date], list[TaxItem]]:
-        items: dict[tuple[_Holding, dt.date], list[TaxItem]] = defaultdict(list)
+    def _tax_items(self) -> dict[_Holding, list[TaxItem]]:
+        items: dict[_Holding, list[TaxItem]] = defaultdict(list)
         for portfolio in self._replay.portfolios.values():
             for item in portfolio.tax_items:
-                items[(item.account, item.listing.security), item.date].append(item)
+                items[item.account, item.listing.security].append(item)
         return items

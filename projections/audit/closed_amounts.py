@@ -17,6 +17,7 @@ from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
+from projections.lots.tax_item import TaxItem
 from projections.tax.years import TaxpayerYears
 
 
@@ -31,7 +32,7 @@ class LotAmounts(NamedTuple):
 
 
 class TaxAmounts(NamedTuple):
-    """The proceeds and the taxable amount of one tax row, rounded as in a report."""
+    """The amounts of one tax row. Those that a close records are rounded as in a report."""
 
     lot: str | None
     acquired: dt.date | None
@@ -41,6 +42,8 @@ class TaxAmounts(NamedTuple):
     kind: str
     proceeds: Decimal
     taxable: Decimal | None
+    franking: Decimal
+    is_long_term: bool  # or, in Australia, discountable
 
 
 class YearAmounts(NamedTuple):
@@ -51,6 +54,7 @@ class YearAmounts(NamedTuple):
     net_gain: Decimal
     losses_carried: Decimal
     payable: Decimal
+    income: Decimal
 
 
 class Subject(NamedTuple):
@@ -86,6 +90,26 @@ class ClosedAmounts(NamedTuple):
         )
 
 
+def tax_date(portfolio: Portfolio, end: dt.date, made_on: dt.date | None) -> dt.date:
+    """Return the date to which an account is replayed for the tax rows of a closed period.
+
+    It is the day of the close, or else the last day on which a purchase could change a sale in the
+    period, whichever is later.
+    """
+    return max(end + portfolio.jurisdiction.window, made_on or end)
+
+
+def tax_amounts(item: TaxItem) -> TaxAmounts:
+    """Return an item's amounts, not yet rounded."""
+    lot, acquired = (item.lot.id, item.lot.acquired) if item.lot else (None, None)
+    what = item.currency, item.date, item.cause.event, item.kind
+    is_long_term = item.term == "long" or bool(item.discountable)
+    franking = item.tax_credit.amount.value if item.tax_credit else ZERO
+    return TaxAmounts(
+        lot, acquired, *what, item.proceeds.value, item.taxable, franking, is_long_term
+    )
+
+
 def years_of_account(portfolio: Portfolio, end: dt.date) -> list[YearAmounts]:
     """Return the taxpayer's years up to `end`, if they are listed under this account."""
     jurisdiction = portfolio.jurisdiction
@@ -102,9 +126,12 @@ def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
     """Return the totals of each of a taxpayer's years that has a taxable item up to `end`."""
     return [
         YearAmounts(
-            min(netted.year.last, end),
-            currency,
-            *map(reported, (netted.net_gain, netted.carried_forward.total, netted.payable or ZERO)),
+            date=min(netted.year.last, end),
+            currency=currency,
+            net_gain=reported(netted.net_gain),
+            losses_carried=reported(netted.carried_forward.total),
+            payable=reported(netted.payable or ZERO),
+            income=reported(netted.income),
         )
         for netted, currency, _ in TaxpayerYears(jurisdiction, end)
         if netted.items
@@ -113,12 +140,13 @@ def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
 
 def _tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
     with localcontext(CONTEXT):
-        items = [(item, item.taxable) for item in portfolio.tax_items if item.date <= end]
-    for item, taxable in items:
-        lot, acquired = (item.lot.id, item.lot.acquired) if item.lot else (None, None)
-        what = item.currency, item.date, item.cause.event, item.kind
-        proceeds = reported(item.proceeds.value)
-        yield TaxAmounts(lot, acquired, *what, proceeds, taxable and reported(taxable))
+        rows = [tax_amounts(item) for item in portfolio.tax_items if item.date <= end]
+    for row in rows:
+        yield row._replace(
+            proceeds=reported(row.proceeds),
+            taxable=row.taxable and reported(row.taxable),
+            franking=reported(row.franking),
+        )
 
 
 # An account's successive closes share most of their lines.
@@ -147,10 +175,12 @@ def _tax_amounts(header: str, line: str) -> tuple[TaxAmounts, Subject]:
         kind=row["kind"],
         proceeds=Decimal(row["proceeds"]),
         taxable=Decimal(row["taxable"]) if row["taxable"] else None,
+        franking=Decimal(row["franking"] or 0),
+        is_long_term=row["term"] == "long" or row["discountable"] == "True",
     )
     return amounts, Subject(row["security"], row["security_key"])
 
 
 def _year_amounts(row: dict[str, str]) -> YearAmounts:
-    figures = (Decimal(row[name]) for name in ("net_gain", "losses_carried", "payable"))
+    figures = (Decimal(row[name]) for name in YearAmounts._fields[2:])
     return YearAmounts(dt.date.fromisoformat(row["date"]), row["currency"] or None, *figures)

@@ -38,12 +38,12 @@ def open_at_close(replay: Replay, today: dt.date) -> Iterator[ReviewFinding]:
             yield finding
 
 
-def unreproduced_digest(close: PeriodClosed) -> ReviewFinding:
-    """Return the finding for a period of release 0.1's whose digest this version does not give."""
+def unreproduced_digest(close: PeriodClosed, digest: str) -> ReviewFinding:
+    """Return the finding for a period of release 0.1's whose figures now give another digest."""
     message = (
         f"The period to {close.date} was closed by lotbook 0.1 at load {close.load}, and the "
-        "upgrade from that release has changed some of its figures; compare them with the reports "
-        f"that you kept, and then {_REMEDY}"
+        f"upgrade from that release has changed some of its figures (their digest is now "
+        f"{digest[:12]}); compare them with the reports that you kept, and then {_REMEDY}"
     )
     return ReviewFinding(ReviewFlag(ReviewCode.PRIOR_PERIOD, message), close.date, None, (), None)
 
@@ -56,7 +56,9 @@ def differences_at_close(known_log: KnownLog, latest: Replay, close: PeriodClose
     recorded = _recorded_amounts(known_log, close)
     if _is_unchanged(recorded, latest, close.date):
         return 0
-    restatement = Restatement(known_log.as_known_at(close.load, close.date), once_settled=True)
+    restatement = Restatement(
+        known_log.as_known_at(close.load, close.date), once_settled=True, closed_on=close.made_on
+    )
     return len(restatement.changes_from(restatement.figures_recorded(recorded)))
 
 
@@ -87,7 +89,8 @@ class PeriodComparison:
         recorded = _recorded_amounts(known_log, close) if has_record else None
         if recorded is not None and _is_unchanged(recorded, replay, date):
             return
-        restatement = Restatement(replay.at(date), once_settled=True)
+        closed_on = close.made_on if has_record else None
+        restatement = Restatement(replay.at(date), once_settled=True, closed_on=closed_on)
         if recorded is None:
             as_closed = restatement.figures(known_log.as_known_at(close.load, date))
         else:

@@ -13,6 +13,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal, localcontext
+from functools import cache
 from itertools import chain, starmap
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ from projections.audit.closed_amounts import (
     Subject,
     TaxAmounts,
     YearAmounts,
+    tax_amounts,
+    tax_date,
     years_of_account,
 )
 from projections.lots.jurisdiction import Jurisdiction
@@ -36,8 +39,10 @@ from projections.values.rows import Change
 from projections.values.selection import Selection
 
 # The figures of a whole tax year, after its gains and losses are netted.
-_YEAR_FIELDS = ("net_gain", "losses_carried", "payable")
-_FIELDS = ("units", "basis", "taxable", "proceeds", *_YEAR_FIELDS)
+_YEAR_FIELDS = ("net_gain", "losses_carried", "payable", "income")
+# The parts of a taxable amount that are taxed in their own way.
+_PARTS = ("franking", "long_term")
+_FIELDS = ("units", "basis", "taxable", "proceeds", *_PARTS, *_YEAR_FIELDS)
 _ROUNDING_OF_ROWS = Decimal("1e-7")  # the most that rounding can add to a total of 200,000 rows
 
 
@@ -68,14 +73,14 @@ class FigureKey(NamedTuple):
         return self.account, self.security, self.date, self.event, self.kind
 
     @property
-    def fineness(self) -> tuple[bool, bool]:
+    def fineness(self) -> tuple[bool, ...]:
         """A sort key by which a subject's broader figures come before its finer ones.
 
         A finer figure is listed only if the broader ones are unchanged. For example, the basis of
         each acquisition date is listed only if basis moved between lots and the total did not
         change.
         """
-        return self.acquired is not None, self.field == "proceeds"
+        return self.field in _PARTS, self.acquired is not None, self.field == "proceeds"
 
 
 Figures = dict[FigureKey, Decimal | None]
@@ -88,12 +93,16 @@ class Restatement:
 
     With `once_settled`, tax figures include the effect of purchases made shortly after the as-of
     date, such as those that make a wash sale. A closed year is compared that way, as it was filed.
+    They also include whatever happened up to `closed_on`, as the figures that a close records do.
 
     Attributes:
         after: The latest replay's figures.
     """
 
-    def __init__(self, latest: Replay, *, once_settled: bool = False) -> None:
+    def __init__(
+        self, latest: Replay, *, once_settled: bool = False, closed_on: dt.date | None = None
+    ) -> None:
+        self._closed_on = closed_on
         self._once_settled = once_settled
         self._latest = latest
         lots = [lot for portfolio in latest.portfolios.values() for lot in portfolio.every_lot()]
@@ -141,7 +150,7 @@ class Restatement:
             for key in changed
             if key.field in _YEAR_FIELDS and self._taxpayer_of(key.account) in with_changed_rows
         }
-        broadest: dict[object, tuple[bool, bool]] = {}
+        broadest: dict[object, tuple[bool, ...]] = {}
         for key in sorted(changed, key=lambda key: key.fineness):
             broadest.setdefault(key.subject, key.fineness)
         rows = {
@@ -167,18 +176,18 @@ class Restatement:
     def _amounts(self, replay: Replay) -> Iterator[_Amount]:
         """Yield each amount in a replay."""
         counterparts = self._counterparts(replay)
-        settled = replay.once_settled() if self._once_settled else replay
+        replay_to = cache(replay.at)
         for account, portfolio in replay.portfolios.items():
             for lot in portfolio.lots():
                 yield from self._lot_amounts(account, counterparts[account, lot.security], lot)
-            taxed = settled.portfolios[account] if portfolio.jurisdiction.window else portfolio
+            taxed = portfolio
+            if self._once_settled:
+                date = tax_date(portfolio, replay.as_of, self._closed_on)
+                taxed = replay_to(date).portfolios[account]
             for item in (item for item in taxed.tax_items if item.date <= replay.as_of):
                 original = item.listing.security
                 security = counterparts.get((account, original)) or self._by_name(original)
-                lot_id, acquired = (item.lot.id, item.lot.acquired) if item.lot else (None, None)
-                what = item.currency, item.date, item.cause.event, item.kind
-                row = TaxAmounts(lot_id, acquired, *what, item.proceeds.value, item.taxable)
-                yield from self._tax_amounts(account, security, row)
+                yield from self._tax_amounts(account, security, tax_amounts(item))
             if self._once_settled or self._has_year_totals(portfolio.jurisdiction):
                 yield from _year_amounts(account, years_of_account(taxed, replay.as_of))
 
@@ -218,6 +227,10 @@ class Restatement:
         key = FigureKey(account, security, "taxable", currency, row.date, row.event, row.kind)
         yield key, row.acquired, row.taxable
         yield key._replace(field="proceeds"), row.acquired, row.proceeds
+        if row.franking:
+            yield key._replace(field="franking"), row.acquired, row.franking
+        if row.is_long_term and row.taxable:
+            yield key._replace(field="long_term"), row.acquired, row.taxable
 
     def _has_year_totals(self, jurisdiction: Jurisdiction) -> bool:
         """Return whether a year's totals can change while its tax rows do not.

@@ -12,7 +12,7 @@ from decimal import Decimal
 
 from ledger.domain.baskets import Basket
 from ledger.domain.currencies import is_known_currency
-from ledger.domain.decimals import ONE
+from ledger.domain.decimals import ONE, figure_text
 from projections.actions.reference_data import ReferenceData
 from projections.baskets.constituent import BasketPosition
 from projections.reference.rates import Rate
@@ -35,7 +35,8 @@ class Market:
         self._closed = {(mic, day) for mic, days in basket.closed.items() for day in days}
         self._rates: dict[tuple[str, str, dt.date], Rate] = {}
         self._fx: dict[tuple[str | None, dt.date], Decimal] = {}
-        self._gaps: dict[dt.date, dict[_Gap, None]] = defaultdict(dict)
+        # By day, the price or the rate that was used in place of each missing one.
+        self._gaps: dict[dt.date, dict[_Gap, Decimal]] = defaultdict(dict)
         self._currencies = {basket.currency: basket.start}  # each with the first day of its use
 
     def day_after(self, date: dt.date) -> dt.date:
@@ -52,7 +53,7 @@ class Market:
     def note_no_close(self, position: BasketPosition, date: dt.date) -> None:
         """Record a missing close, unless the constituent is halted or its exchange is closed."""
         if not position.is_halted and (position.listing.exchange, date) not in self._closed:
-            self._gaps[date][position.listing] = None
+            self._gaps[date][position.listing] = position.price
 
     def fx(self, position: BasketPosition, date: dt.date) -> Decimal:
         """Return what one unit of the position's currency is worth in the basket's currency."""
@@ -80,7 +81,7 @@ class Market:
                 message = f"there is no rate from {base} to {quote} by {date}; load one"
                 raise HeldBack(ReviewCode.MISSING_INPUT, message)
             if rate.date < date:
-                self._gaps[date][base, quote] = None
+                self._gaps[date][base, quote] = rate.value
             self._rates[base, quote, date] = rate
             self._currencies.setdefault(base, date)
             self._currencies.setdefault(quote, date)
@@ -128,6 +129,7 @@ class Market:
                 days[gap].append(date)
         for gap, (date, *later) in days.items():
             when = f"{date} and {len(later)} more days up to {later[-1]}" if later else str(date)
+            used = " ".join(figure_text(self._gaps[day][gap]) for day in (date, *later))
             if isinstance(gap, Listing):
                 message = (
                     f"there is no close for {when}, so the last price was used; load the close, "
@@ -135,12 +137,17 @@ class Market:
                 )
                 name = gap.security.name_on(date, gap.exchange)
                 yield ReviewFinding(
-                    ReviewFlag(ReviewCode.STALE_PRICE, message), date, name, (gap.security,), None
+                    ReviewFlag(ReviewCode.STALE_PRICE, message),
+                    date,
+                    name,
+                    (gap.security,),
+                    None,
+                    terms=used,
                 )
             else:
                 message = (
                     f"there is no {'/'.join(gap)} rate for {when}, so the last was used; load it"
                 )
                 yield ReviewFinding(
-                    ReviewFlag(ReviewCode.STALE_RATE, message), date, None, (), None
+                    ReviewFlag(ReviewCode.STALE_RATE, message), date, None, (), None, terms=used
                 )

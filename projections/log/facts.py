@@ -75,7 +75,7 @@ class EffectiveFacts:
             for event in non_activity
             if isinstance(event, FileLoaded) and event.was_published_by(published_by)
         }
-        self._first_loads = {e.load: e.of_load for e in non_activity if type(e) is FileReread}
+        self._rereads = {e.load: e for e in non_activity if type(e) is FileReread}
         self.records: list[RecordEvent] = []
         self.factors: list[FactorEvent] = []
         self.announcements: list[AnnouncementEvent] = []
@@ -156,7 +156,11 @@ class EffectiveFacts:
 
     def kind_of(self, load: int) -> Kind:
         """Return the kind of file that a load read, or read again."""
-        return self.loads[self._first_loads.get(load, load)].kind
+        return self.loads[self._rereads[load].of_load if load in self._rereads else load].kind
+
+    def reader_of(self, load: int) -> int:
+        """Return the version of the reader that a load, or a reread, used."""
+        return (self._rereads.get(load) or self.loads[load]).reader
 
     def has(self, kind: Kind) -> bool:
         """Return whether a file of this kind was loaded, even if it has since been withdrawn."""

@@ -21,10 +21,9 @@ from decimal import Decimal
 
 from pydantic import TypeAdapter
 
-from ledger.domain.caching import cached_property
 from ledger.domain.closed_figures import Tables
 from ledger.domain.decimals import plain
-from projections.audit.closed_amounts import YearAmounts, first_account, years_of_account
+from projections.audit.closed_amounts import YearAmounts, first_account, tax_date, years_of_account
 from projections.audit.digests import digest_lines
 from projections.lots.portfolio import Portfolio
 from projections.reports.from_replay import ReplayRowSource
@@ -50,13 +49,15 @@ _TAX_COLUMNS = (*TaxRow.model_fields, "security_key", "stock_key")
 class ClosingFigures:
     """Makes the figures of a period that ends on a replay's date, for each of its accounts.
 
-    Tax figures include the effect of any purchase shortly after the period, such as one that makes
-    a wash sale, because that is how they are filed.
+    The tax rows are those of a report made `today`, so they reflect what followed the period, such
+    as a purchase that makes a wash sale. That is how they are filed.
     """
 
-    def __init__(self, at_end: ReplayRowSource) -> None:
+    def __init__(self, at_end: ReplayRowSource, today: dt.date) -> None:
         self._at_end = at_end
         self._end = at_end.replay.as_of
+        self._today = today
+        self._sources = {self._end: at_end}
 
     def tables(self) -> Iterator[tuple[str, Tables]]:
         """Yield each account that had been opened by the period's end, with its tables."""
@@ -98,12 +99,10 @@ class ClosingFigures:
         }
 
     def _tax_source(self, portfolio: Portfolio) -> ReplayRowSource:
-        return self._settled if portfolio.jurisdiction.window else self._at_end
-
-    @cached_property
-    def _settled(self) -> ReplayRowSource:
-        source = self._at_end
-        return ReplayRowSource(source.known_log, self._end + source.replay.window, source.accounts)
+        date, at_end = tax_date(portfolio, self._end, self._today), self._at_end
+        if date not in self._sources:
+            self._sources[date] = ReplayRowSource(at_end.known_log, date, at_end.accounts)
+        return self._sources[date]
 
 
 class ClosedRowSource:

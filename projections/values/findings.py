@@ -116,7 +116,10 @@ class ReviewFinding:
         is_lasting: Whether something was left out that could bring a gain or a loss in any later
             year.
         is_held_back: Whether the action or row was not applied, so that the figures lack it.
-        has_own_date: False if the problem has no date, so that `date` is merely the report's.
+        has_own_date: False if the problem has no date, so that `date` is merely the report's
+            or the account's first.
+        terms: The figures behind the problem, as text, if they identify it better than its source
+            does. An action keeps its terms when its file is edited and loaded again.
     """
 
     flag: ReviewFlag
@@ -128,3 +131,4 @@ class ReviewFinding:
     is_lasting: bool = False
     is_held_back: bool = False
     has_own_date: bool = True
+    terms: str | None = None

@@ -62,5 +62,6 @@ def _id_of(finding: ReviewFinding, security: str | None) -> str:
     flag, source = finding.flag, finding.source
     cause = flag.message.rpartition("; ")[0] or flag.message
     where = finding.account, finding.date if finding.has_own_date else None, security
-    parts = *where, flag.code.value, cause, source and source.sha256, source and source.line
+    origin = (finding.terms,) if finding.terms or not source else (source.sha256, source.line)
+    parts = *where, flag.code.value, cause, *origin
     return "R" + sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:12]

@@ -143,6 +143,8 @@ def test_an_acceptance_needs_an_open_item_and_a_reason(flagged):
     [
         ("beyond-holding", "a.csv", HEADER + "A,2020-01-06,sell,XLON:AAA,99,1,GBP\n"),
         ("missing-rate", "a.csv", HEADER + "A,2020-01-06,buy,XNYS:UUU,1,1,USD\n"),
+        ("unmatched-election", "a.csv", HEADER + "A,2020-01-06,take-up,XLON:AAA,10\n"),
+        ("cash-due", "a.csv", "Event,Date,Old Local,Ratio,Round\nCONSD,2020-03-02,AAA,1:99,C\n"),
         ("unmatched-cash", "a.csv", HEADER + "A,2020-01-06,cash-in-lieu,XLON:AAA,,1,GBP\n"),
         (
             "missing-input",
@@ -169,6 +171,22 @@ def test_a_prior_period_adjustment_is_accepted_until_the_figure_moves_again(desk
     assert desk.run("holdings --as-of 2020-12-31 --strict").code == 0
     desk.load("c.csv", HEADER + "A,2020-02-04,buy,XASX:AAA,1,10\n")
     assert codes(desk) == ["prior-period-adjustment"]
+
+
+def test_an_item_about_an_action_covers_its_payment_but_not_the_rest_of_its_file(desk):
+    actions = "Event,Date,Old Local,Ratio,Value,Errors,Pay Date\n"
+    actions += "DIV,2020-03-02,XASX:W,,1,0100,2020-04-01\n"
+    desk.load("policy.toml", 'defaults.rules = "us"')
+    desk.load("a.csv", HEADER + "A,2020-01-06,buy,XASX:W,100,1000,USD\n")
+    desk.load("rates.csv", "date,base,quote,rate\n2020-04-01,USD,AUD,2\n")
+    desk.load("actions.csv", actions)
+    assert codes(desk) == ["error-flags"]
+    accept_all(desk)
+    desk.load("actions.csv", actions + "SD,2023-03-01,XASX:W,2\n")
+    assert codes(desk) == []
+    assert desk.run("holdings --as-of 2020-03-15 --strict").code == 0
+    desk.load("rates.csv", "date,base,quote,rate\n2020-04-01,USD,AUD,4\n")
+    assert codes(desk) == ["error-flags"]
 
 
 def test_an_item_is_accepted_in_the_account_that_inherited_it(desk):
@@ -207,6 +225,8 @@ def test_an_item_about_a_basket_is_accepted(desk):
     accept_all(desk)
     assert desk.run("basket NORDIC --strict").code == 0
     assert {row.review for row in desk.book.basket("NORDIC")} == {None}
+    desk.load("corrected.csv", f"date,security,close\n{last_day},{name},99\n")
+    assert desk.run("basket NORDIC --strict").code == 1
 
 
 def test_an_item_with_no_date_of_its_own_stays_accepted_on_later_days(desk):

@@ -148,10 +148,10 @@ def with_a_stray_cell(address, *, is_hidden=False, sheets=1):
     return content.getvalue()
 
 
-def without_cell_addresses(book):
+def rewritten(book, pattern, replacement):
     with zipfile.ZipFile(BytesIO(book)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    return zipped(**{name: re.sub(rb'<c r="\w+"', b"<c", xml) for name, xml in members.items()})
+    return zipped(**{name: re.sub(pattern, replacement, xml) for name, xml in members.items()})
 
 
 @pytest.mark.parametrize(
@@ -160,10 +160,14 @@ def without_cell_addresses(book):
         (with_a_stray_cell("AT1048576"), "as far as row 1048576 and column AT"),
         (with_a_stray_cell("XFD900"), "as far as row 900 and column XFD"),
         (with_a_stray_cell("I100000", sheets=50), "as far as row 100000 and column I"),
-        (without_cell_addresses(with_a_stray_cell("A1048576")), "as far as row 1048576"),
+        (rewritten(with_a_stray_cell("A1048576"), rb'<c r="\w+"', b"<c"), "as far as row 1048576"),
+        (
+            rewritten(with_a_stray_cell("AT1048576"), rb'(1048576") t=.*?(</c>)', rb"\1>\2"),
+            "load 1",
+        ),
         (with_a_stray_cell("AT1048576", is_hidden=True, sheets=2), "load 1: "),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_stray_cell_takes_neither_time_nor_memory(desk, book, expected):
     resource = pytest.importorskip("resource", reason="limits on memory need POSIX")

@@ -6,12 +6,14 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 import pytest
+from freezegun import freeze_time
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ledger.domain.closed_figures import FiguresRecorded, changes_between, tables_at
 from lotbook import version
 from projections.replay.daily_loop import DailyLoop
+from projections.tax.countries.us.rules import UnitedStates
 from tests.support.desk import Desk
 from tests.support.histories import day_of, files_of, histories, methods
 
@@ -116,6 +118,62 @@ def test_a_wash_sale_after_the_period_is_in_the_recorded_figures(desk):
         assert (row.taxable, row.disallowed, restated(desk.book)) == (0, 200, [])
 
 
+def test_a_close_within_the_window_is_reproduced_from_its_own_stamp(desk):
+    desk.load("policy.toml", 'defaults.rules = "us"')
+    desk.load("trades.csv", TRADES.replace("XASX", "XNYS"))
+    with freeze_time("2020-06-10"):
+        desk.book.close("2020-06-01")
+    with upgraded(method="lifo"):
+        report = desk.book.tax(account="A", end="2020-06-01", as_of="2020-06-10", known_at="load:3")
+        assert [row.taxable for row in report] == [400]
+
+
+def test_each_account_whose_year_is_closed_gets_its_recorded_figures(desk):
+    desk.load("policy.toml", 'accounts.A.rules = "uk"\naccounts.B.rules = "au"')
+    desk.load("trades.csv", TRADES.replace("XASX:AAA", "XLON:AAA").replace("B,2020", "B,2021"))
+    desk.book.close("2021-04-05")
+    before = desk.book.tax(year="2020-21")
+    with upgraded():
+        after = desk.book.tax(year="2020-21", known_at="load:3")
+    assert (after, "closed the period, except for B;" in after.warnings[0]) == (before, True)
+
+
+def test_a_flag_that_a_later_sale_raised_is_recorded_with_the_year(desk):
+    desk.load("policy.toml", 'defaults.rules = "au"')
+    desk.load("trades.csv", HEADER + "A,2020-06-01,buy,XASX:AAA,100000,900000\n")
+    desk.load("div.csv", "Event,Date,Old Local,Value,Franked\nDIV,2020-06-22,XASX:AAA,1,100%\n")
+    desk.load("sale.csv", HEADER + "A,2020-07-06,sell,XASX:AAA,100000,900000\n")
+    desk.book.close("2020-06-30")
+    before = desk.book.tax_summary(year="2019-20", known_at="load:5")
+    with upgraded():
+        after = desk.book.tax_summary(year="2019-20", known_at="load:5")
+        assert (after, after.review, restated(desk.book)) == (before, before.review, [])
+
+
+def test_a_changed_franking_credit_is_a_restatement(desk):
+    dividend = "Event,Date,Old Local,Value,Franked\nDIV,2020-03-02,XASX:AAA,0.70,{}\n"
+    desk.load("policy.toml", 'defaults.rules = "au"')
+    desk.load("trades.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,1000,9000\n")
+    desk.load("div.csv", dividend.format("100%"))
+    desk.book.close("2020-06-30")
+    desk.load("div.csv", dividend.format("50%"))
+    # At a company rate of 30%, a fully franked 700 carries a credit of 300.
+    assert "franking on DIV went from 300.00 to 150.00" in restated(desk.book)[0].message
+
+
+def test_an_upgrade_that_changes_only_a_sales_term_is_a_restatement(desk):
+    desk.load("policy.toml", 'defaults.rules = "us"')
+    desk.load("trades.csv", TRADES.replace("XASX", "XNYS"))
+    desk.book.close("2020-12-31")
+    assess = UnitedStates.assess
+
+    def as_long_term(*arguments):
+        return [item._replace(term="long") for item in assess(*arguments)]
+
+    with upgraded(), patch.object(UnitedStates, "assess", as_long_term):
+        assert "long_term on sell went from 0.00 to 400.00" in restated(desk.book)[0].message
+
+
 def test_the_recorded_figures_are_covered_by_the_hash_chain(closed):
     head = closed.book.holdings().stamp.head
     if isinstance(closed.db, str):
@@ -142,11 +200,11 @@ def test_a_monthly_close_records_only_what_is_new(desk):
 
 def test_unchanged_periods_cost_a_load_no_further_replay(desk):
     desk.load("policy.toml", 'defaults.rules = "us"')
-    desk.load("trades.csv", TRADES.rpartition("B,2020-02")[0])
+    desk.load("trades.csv", TRADES.replace("XASX", "XNYS").rpartition("B,2020-02")[0])
     for month in range(1, 13):
         desk.book.close(f"2020-{month:02}-28")
     with patch.object(DailyLoop, "run", autospec=True, side_effect=DailyLoop.run) as replays:
-        desk.load("later.csv", HEADER + "A,2021-03-01,sell,XASX:AAA,10,300\n")
+        desk.load("later.csv", HEADER + "A,2021-03-01,sell,XNYS:AAA,10,300\n")
     assert (replays.call_count, restated(desk.book)) == (1, [])
 
 
@@ -158,7 +216,7 @@ def test_the_recorded_tables_keep_their_format(closed):
     )
     assert {"security": "AAA", "acquired": "2020-01-06", "units": "50"}.items() <= lot.items()
     assert {"date": "2020-06-01", "proceeds": "900", "taxable": "400"}.items() <= tax.items()
-    assert tables["totals"][1:] == ["2020-12-31,AUD,400,0,0"]
+    assert tables["totals"][1:] == ["2020-12-31,AUD,400,0,0,0"]
 
 
 @given(st.lists(st.lists(st.sampled_from("abcdef")), max_size=5))

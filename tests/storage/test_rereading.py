@@ -14,7 +14,7 @@ import pytest
 from ledger.domain.activity import UnresolvedRow
 from ledger.readers import kinds
 from tests.support.desk import Desk, se_file
-from tests.support.exports import schwab
+from tests.support.exports import SHARESIGHT, schwab
 
 pytestmark = pytest.mark.on_both
 
@@ -135,12 +135,45 @@ def test_overlapping_exports_double_nothing(desk, fault, order, undone):
         for name, content in files.items():
             load(desk, f"{name}.csv", content, account="A")
     for name in order:
-        desk.book.load(f"{name}.csv", reread=True)
+        (result,) = desk.book.load(f"{name}.csv", reread=True)
+        assert bool(result.warnings) == (fault is misreading_the_second_buy)
         assert (desk.positions(), desk.rows("review")) == ({"ACME": (40, 560)}, [])
     desk.book.undo(undone)
     del files["ab"[undone - 1]]
     assert figures(desk)[:2] == fresh(desk, **files)[:2]
     assert is_sound(desk)
+
+
+def test_a_later_export_that_reads_a_row_differently_is_flagged_until_the_reread(desk):
+    def misread(row):
+        return (
+            misreading_the_second_buy(row).model_copy(update={"id": "old"})
+            if row.units == 50
+            else row
+        )
+
+    with earlier_reader(misread):
+        load(desk, "a.csv", EXPORT, account="A")
+    load(desk, "b.csv", schwab(SECOND_BUY, SALE, LATER_BUY), account="A")
+    (item,) = desk.book.review()
+    assert (item.code, "give a.csv to `load --reread`" in item.message) == ("duplicate", True)
+    desk.book.load("a.csv", reread=True)
+    assert (desk.positions(), desk.rows("review")) == ({"ACME": (40, 560)}, [])
+
+
+def test_a_clash_of_ids_with_an_earlier_reading_names_the_remedy(desk):
+    with earlier_reader(misreading_the_second_buy):
+        load(desk, "a.csv", EXPORT, account="A")
+    desk.write("b.csv", schwab(SECOND_BUY, SALE, LATER_BUY))
+    assert "first give that to `load --reread`" in desk.run("load b.csv --account A").err
+
+
+def test_a_folder_is_reread_with_a_mapping_that_only_some_files_need(desk):
+    load(desk, "in/trades.csv", TRADES)
+    load(desk, "in/a.csv", EXPORT, account="A")
+    load(desk, "in/b.csv", SHARESIGHT, account="B", mapping="sharesight")
+    results = desk.book.load("in", reread=True, mapping="sharesight")
+    assert [result.outcome for result in results] == ["repeated"] * 3
 
 
 def test_a_row_that_the_user_cancelled_and_entered_by_hand_is_left_alone(desk):

@@ -231,13 +231,17 @@ def test_a_reader_with_no_right_to_lock_notices_a_writer(firm):
         "host=db dbname=books password=secret",
         "password = 'secret://x' host=db",
         "Server=db;Uid=me;Pwd=secret",
-        "me:secret@db/books",
+        "u:sec/secret@db/books",
+        "db/books?user=a&password=secret",
+        "sslmode=require sslpassword=secret",
         "postgresql:/me:secret@db/books",
     ],
 )
 def test_a_connection_string_is_refused_without_showing_it(firm, location):
     firm.db, before = location, sorted(Path().iterdir())
     runs = [firm.run("load more.csv"), firm.run("holdings")]
+    firm.db = "host=db"
+    runs.append(firm.run("password=secret holdings"))
     firm.db = "book.db"
     for run in (*runs, firm.run("backup", location)):
         assert (run.code, "postgresql://USER@HOST" in run.err) == (2, True)

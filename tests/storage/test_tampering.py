@@ -185,6 +185,20 @@ def test_a_forgery_fails_and_rebuild_repairs_it(firm, statements):
     assert (firm.run("verify").code, reports(firm.book)) == (0, expected)
 
 
+@pytest.mark.parametrize("aborts", [False, True])
+def test_a_trigger_on_a_stored_table_fails_and_rebuild_removes_it(firm, aborts):
+    if isinstance(firm.db, str):
+        firm.sql("CREATE RULE r AS ON INSERT TO tax_rows DO INSTEAD NOTHING")
+    else:
+        body = "SELECT RAISE(ABORT, 'no')" if aborts else FORGE
+        firm.sql(f"CREATE TRIGGER t AFTER INSERT ON tax_rows BEGIN {body}; END")
+    assert firm.run("undo 7").code == 0
+    firm.sql("UPDATE model_state SET engine = 'older'")
+    assert "a trigger on tax_rows" in firm.book.verify()[-1].detail
+    firm.book.rebuild()
+    assert firm.run("verify").code == 0
+
+
 @pytest.mark.on_sqlite
 @pytest.mark.parametrize(("table", "command"), [("lots", "holdings"), ("tax_rows", "tax")])
 def test_text_in_a_stored_figure_is_refused_with_a_remedy(firm, table, command):

@@ -1,10 +1,12 @@
 """The steps in docs/upgrading.md work on a book that release 0.1 made. Its README explains it."""
 
 import shutil
+from unittest.mock import patch
 
 import pytest
 
-from lotbook import Book
+from lotbook import Book, version
+from tests.storage.test_closed_figures import upgraded
 from tests.support.desk import FIXTURES
 
 pytestmark = pytest.mark.on_both
@@ -58,6 +60,14 @@ def test_a_changed_period_is_cleared_by_accepting_it(old):
     assert periods(old)[1].result == "warning"
 
 
+def test_an_accepted_period_is_flagged_again_if_another_upgrade_changes_it(old):
+    old.book.accept(old.book.review()[-1].item, reason="the gain of 200 is right")
+    with upgraded():
+        assert old.run("tax --year 2025 --strict").code == 0
+    with upgraded(method="lifo"), patch.object(version, "RELEASE", "10"):
+        assert old.run("tax --year 2025 --strict").code == 1
+
+
 def test_a_changed_period_is_cleared_by_closing_it_again(old):
     old.book.reopen("2025-12-31", reason="upgrade")
     old.book.close("2025-12-31")
@@ -68,7 +78,7 @@ def test_a_changed_period_is_cleared_by_closing_it_again(old):
 
 def test_a_forged_result_for_a_digest_fails(old):
     old.book.review()
-    old.sql("UPDATE model_digests SET is_same = true")
+    old.sql("UPDATE model_digests SET digest = (SELECT digest FROM model_digests WHERE load = 5)")
     assert old.run("verify").code == 1
 
 

@@ -14,6 +14,7 @@ from ledger.readers.parsing.cell_signs import column_number
 # A row or a cell. Either may leave out its address, and then follows the previous one.
 _TAG = re.compile(
     rb"""<(?:\w+:)?(row|c)(?=[\s/>])(?:[^>]*?\sr\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,12}))?([^>]*)>"""
+    rb"(\s*</)?"  # An element that ends at once has a format, but no value.
 )
 _REMEDY = "Delete its stray cells, or the empty rows and columns before them"
 
@@ -30,12 +31,12 @@ class SheetSize(NamedTuple):
 def size_of(name: str, xml: bytes) -> SheetSize:
     """Measure an xlsx sheet from its XML."""
     row = column = rows = columns = filled = 0
-    for tag, letters, number, rest in map(re.Match.groups, _TAG.finditer(xml)):
+    for tag, letters, number, rest, end in map(re.Match.groups, _TAG.finditer(xml)):
         if tag == b"row":
             row, column = int(number or row + 1), 0
             continue
         column = column_number(letters.upper()) if letters else column + 1
-        if not rest.endswith(b"/"):
+        if not (end or rest.endswith(b"/")):
             rows, columns, filled = max(rows, int(number or row)), max(columns, column), filled + 1
     return SheetSize(name, rows, columns, filled)
 

@@ -77,7 +77,10 @@ def sheets_as_text(
         lines, sheet_signs = [], signs.get(name, {})
         native_cells, text_cells = set[str](), set[str]()
         for number, row in enumerate(rows):
-            texts = list(map(_as_text, row))
+            if row.count("") == len(row):  # For speed, since a stray cell makes many such rows.
+                lines.append("\t" * (len(row) - 1) + "\n")
+                continue
+            texts = ["" if cell == "" else _as_text(cell) for cell in row]
             for place, cell in enumerate(row):
                 if isinstance(cell, float) and (number, place) in sheet_signs:
                     texts[place] = sheet_signs[number, place] + texts[place]

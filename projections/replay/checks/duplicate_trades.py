@@ -61,6 +61,7 @@ def duplicates(
                 yield _finding(*pair)
         for pair in _in_two_exports(exported, facts, master):
             yield _finding(*pair)
+        yield from _read_by_two_readers(exported, facts, master)
 
 
 def _size_of(event: ActivityEvent) -> Decimal:
@@ -129,7 +130,7 @@ def _in_two_exports(
     for version in (each for each in _versions(events, master) if len(each.events) == 1):
         row, key = version.events[0].activity, version.events[0].key
         loads = facts.loads_reporting[row.account, key]
-        earlier = alike[version.date, version.securities, version.size, getattr(row, "amount", 0)]
+        earlier = alike[version.date, version.securities, _figures_of(version)]
         for other, other_loads in earlier:
             if loads.isdisjoint(other_loads):
                 earlier.remove((other, other_loads))
@@ -137,6 +138,41 @@ def _in_two_exports(
                 break
         else:
             earlier.append((version, loads))
+
+
+def _read_by_two_readers(
+    events: list[ActivityEvent], facts: EffectiveFacts, master: SecurityMaster
+) -> Iterator[ReviewFinding]:
+    """Yield a finding for each exported row that a later reader may have read again differently.
+
+    That is a row with one of the same date and security but of other figures, in an export that
+    does not have the first row, and that a later version of the reader read.
+    """
+    if len({facts.reader_of(load) for load in {event.load for event in events}}) < 2:
+        return
+    alike: dict[object, list[tuple[_TradeVersion, set[int], int]]] = defaultdict(list)
+    for version in (each for each in _versions(events, master) if len(each.events) == 1):
+        loads = facts.loads_reporting[version.events[0].activity.account, version.events[0].key]
+        reader = max(map(facts.reader_of, loads))
+        alike[version.date, version.securities].append((version, loads, reader))
+    for rows in alike.values():
+        for old, loads, reader in rows:
+            later = (new for new, others, by in rows if by > reader and loads.isdisjoint(others))
+            if new := next((each for each in later if _figures_of(each) != _figures_of(old)), None):
+                row, source = old.events[0].activity, old.events[0].source
+                message = (
+                    f"{row.type}: an earlier version of lotbook read it, so the broker's "
+                    f"{new.events[0].source} may be the same row, and both were counted; give "
+                    f"{source.file} to `load --reread`, or if both are real, {how_to_confirm(row)}"
+                )
+                flag = ReviewFlag(ReviewCode.DUPLICATE, message)
+                yield ReviewFinding(
+                    flag, row.date, row.security, old.securities, source, row.account
+                )
+
+
+def _figures_of(version: _TradeVersion) -> tuple[object, ...]:
+    return version.size, getattr(version.events[0].activity, "amount", 0)
 
 
 def _finding(one: _TradeVersion, other: _TradeVersion) -> ReviewFinding:

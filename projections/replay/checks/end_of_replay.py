@@ -119,7 +119,9 @@ def misspelled_accounts(
                 "correct the name in the policy"
             )
             flag, held = ReviewFlag(ReviewCode.POLICY, message), tuple(portfolio.positions)
-            yield ReviewFinding(flag, portfolio.opened, None, held, None, account)
+            yield ReviewFinding(
+                flag, portfolio.opened, None, held, None, account, has_own_date=False
+            )
 
 
 def twin_accounts(portfolios: dict[str, Portfolio]) -> Iterator[ReviewFinding]:
@@ -138,4 +140,4 @@ def twin_accounts(portfolios: dict[str, Portfolio]) -> Iterator[ReviewFinding]:
             )
             flag = ReviewFlag(ReviewCode.AMBIGUOUS_ACCOUNT, message)
             held = tuple(portfolio.positions)
-            yield ReviewFinding(flag, portfolio.opened, None, held, None, name)
+            yield ReviewFinding(flag, portfolio.opened, None, held, None, name, has_own_date=False)

@@ -15,6 +15,7 @@ lot's history.
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ledger.domain.records import CONTINUATIONS, NOTICES, EventCode
 from projections.actions.reference_data import ReferenceData
@@ -77,9 +78,8 @@ def deem_sold(portfolio: Portfolio, lots: list[Lot], reference_data: ReferenceDa
     sources = (prices.on(traded).source,) if traded and close else lots[0].cause.sources
     cause = Cause(_EVE, _DEEMED, sources, rule=_RULE)
     if not close:
-        flags.append(
-            ReviewFlag(ReviewCode.MISSING_INPUT, f"its cost base could not be reset; {_REMEDY}")
-        )
+        flag = ReviewFlag(ReviewCode.MISSING_INPUT, f"its cost base could not be reset; {_REMEDY}")
+        portfolio.report(replace(portfolio.new_finding(flag, cause, listing), is_held_back=True))
     elif traded != _EVE:
         flags.append(
             ReviewFlag(ReviewCode.STALE_PRICE, f"its value is that of {traded}; {_REMEDY}")
