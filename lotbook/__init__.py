@@ -28,7 +28,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ledger.domain.errors import InputError, LotbookError, Problem
     from lotbook.book import Book
-    from lotbook.commands.loads import LoadError, LoadResult
+    from lotbook.commands.load_results import LoadError, LoadResult
     from lotbook.report import Report, Stamp
     from projections.values.rows import (
         Allocation,
@@ -88,7 +88,7 @@ _MODULES = (
     "ledger.domain.errors",
     "projections.values.rows",
     "lotbook.report",
-    "lotbook.commands.loads",
+    "lotbook.commands.load_results",
     "lotbook.book",
 )
 

@@ -18,7 +18,8 @@ from ledger.store.location import location_of, location_text
 from lotbook.arguments import several
 from lotbook.clocks import day_of
 from lotbook.commands import instructions, loads, maintenance
-from lotbook.commands.loads import LoadResult, Progress
+from lotbook.commands.load_results import LoadResult
+from lotbook.commands.loader import Progress
 from lotbook.fetching import Dataset
 from lotbook.fetching.databento import Databento, symbols_of
 from lotbook.fetching.edi import Edi

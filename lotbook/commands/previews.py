@@ -20,7 +20,8 @@ from ledger.store.application import Ledger
 from ledger.store.command_handler import CommandHandler
 from ledger.store.opening import opened
 from lotbook.arguments import name_of_account, name_of_user
-from lotbook.commands.loads import Loader, LoadError, LoadResult
+from lotbook.commands.load_results import LoadError, LoadResult
+from lotbook.commands.loader import Loader
 from lotbook.handle import BookHandle
 from lotbook.queries.audit import restated_accounts
 from lotbook.queries.context import QueryContext

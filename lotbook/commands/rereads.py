@@ -1,10 +1,11 @@
-"""Finding the earlier load of a file that is given to `load --reread`.
+"""Reading files that are already in the book again, for `load --reread`.
 
 A file is recognised by its content, so it may have been moved or renamed since. It must be read as
 it was then, with the same account and options, or the new reading would differ for the wrong
 reason.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,9 +14,57 @@ from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import FileLoaded, Kind, Submission
 from ledger.readers import kinds
 from ledger.readers.parsing.files import InputFile
+from lotbook.commands.load_results import LoadResult, refused_for
+from lotbook.commands.loader import Loader
+from lotbook.garbage_collection import gc_paused
 
 
-def readings_of(
+class Rereader(Loader):
+    """Reads files that the book already has, for `load --reread`."""
+
+    def _record(
+        self, file: InputFile, report_progress: Callable[[float], None], *, is_required: bool
+    ) -> LoadResult:
+        try:
+            with self._handler.ledger.database.savepoint(), gc_paused():
+                readings = _readings_of(file, self._read_options, self._handler.ledger.load_log())
+                results = [self._reread(file, *reading) for reading in readings]
+        except InputError as refusal:
+            self._handler.ledger.forget_load_log()
+            return refused_for(refusal, file.path)
+        if results:
+            return _combined(results)
+        message = "is not among the files in force in this book"
+        if is_required:
+            remedy = "Check that it is unchanged, or load it without --reread"
+            return LoadResult(file.path, "refused", problems=(Problem(file.path, message, remedy),))
+        return LoadResult(file.path, "skipped", warnings=(f"skipped, as it {message}",))
+
+    def _reread(self, file: InputFile, first: FileLoaded, submission: Submission) -> LoadResult:
+        reread, warnings = self._handler.reread(submission, first)
+        result = LoadResult(
+            file.path, "repeated", first.kind, first.load, warnings=(*warnings,), reread=first.load
+        )
+        if reread is None:
+            return result
+        return replace(
+            result,
+            outcome="recorded",
+            load=reread.load,
+            records=reread.records,
+            superseded=reread.superseded,
+            warnings=(*file.warnings, *warnings),
+        )
+
+
+def _combined(results: list[LoadResult]) -> LoadResult:
+    """Return one result for a file that was reread once for each account that it was loaded for."""
+    *others, last = [result for result in results if result.outcome == "recorded"] or results[-1:]
+    also = tuple(f"load {other.load} reread load {other.reread} too" for other in others)
+    return replace(last, warnings=(*last.warnings, *also))
+
+
+def _readings_of(
     file: InputFile, options: kinds.ReadOptions, load_log: LoadLog
 ) -> list[tuple[FileLoaded, Submission]]:
     """Return each load in force of this file, with a new reading of the file for that load.

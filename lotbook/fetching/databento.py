@@ -14,7 +14,7 @@ from hashlib import sha256
 from typing import get_args
 
 from ledger.domain.errors import LotbookError
-from lotbook.commands.loads import LoadResult
+from lotbook.commands.load_results import LoadResult
 from lotbook.fetching import Dataset
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra

@@ -12,7 +12,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from ledger.domain.errors import LotbookError, Problem
-from lotbook.commands.loads import LoadResult
+from lotbook.commands.load_results import LoadResult
 from lotbook.fetching.folder import Folder
 from lotbook.fetching.guards import importing_the_extra
 

@@ -14,7 +14,7 @@ from ledger.domain.load_log import LoadLog
 from ledger.domain.loads import FileLoaded, Submission
 from ledger.store.location import Location
 from ledger.store.opening import has_book, opened
-from lotbook.commands.loads import LoadError, LoadResult
+from lotbook.commands.load_results import LoadError, LoadResult
 from lotbook.fetching.folder import Folder, locked
 
 
