@@ -119,7 +119,12 @@ class CommandHandler:
             readings = load_log.readings_of(first)
             rereading = Rereading(self.ledger, submission, readings)
             rereading.store_events(load_log.version + 1)
-            if not rereading.is_different:
+            # Review doubts the exports that two readers read, until the newer has read them all.
+            ends_a_doubt = first.kind == "broker" and any(
+                file.kind == "broker" and file.reader > readings[-1].reader
+                for file in load_log.files
+            )
+            if not (rereading.is_different or ends_a_doubt):
                 savepoint.rollback()
                 return None, rereading.warnings
             reread = self._finish_load(

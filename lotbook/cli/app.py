@@ -26,9 +26,9 @@ def _show_version(wanted: bool) -> None:
 def _checked_location(text: str | None) -> str | None:
     # Otherwise the rest of an unquoted connection string would be shown, as an unknown command.
     if text and "=" in text:
-        from ledger.store.location import location_of
+        from lotbook.book import Book
 
-        location_of(text)
+        Book(text)
     return text
 
 

@@ -34,7 +34,10 @@ class Rereader(Loader):
             return refused_for(refusal, file.path)
         if results:
             return _combined(results)
-        message = "is not among the files in force in this book"
+        account = self._read_options.account
+        message = "is not among the files in force in this book" + (
+            f" for account {account}" if account else ""
+        )
         if is_required:
             remedy = "Check that it is unchanged, or load it without --reread"
             return LoadResult(file.path, "refused", problems=(Problem(file.path, message, remedy),))

@@ -217,7 +217,7 @@ class Action:
 
     def _terms(self) -> str:
         """Return the terms as text. Review items' ids depend on this, so it must never change."""
-        cells: list[object] = [self.ref, self.choice, self.paid]
+        cells: list[object] = [self.listing.exchange, self.ref, self.choice, self.paid]
         for leg in filter(None, (self.stock, *self.issues, *self.cash)):
             figures = (x and plain(x) for x in (leg.factor, leg.price, leg.value))
             cells += [leg.name, leg.ratio, *figures, leg.currency]

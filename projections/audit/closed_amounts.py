@@ -85,7 +85,7 @@ class ClosedAmounts(NamedTuple):
         held = (LotAmounts(x.id, x.acquired, x.currency, x.units, x.basis) for x in lots)
         return (
             Counter(held) == Counter(amounts for amounts, _ in self.lots)
-            and Counter(_tax_of(portfolio, end)) == Counter(amounts for amounts, _ in self.tax)
+            and Counter(tax_of(portfolio, end)) == Counter(amounts for amounts, _ in self.tax)
             and years_of_account(portfolio, end) == self.years
         )
 
@@ -138,7 +138,8 @@ def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
     ]
 
 
-def _tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
+def tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
+    """Yield the amounts of each of an account's tax rows up to `end`, rounded as in a report."""
     with localcontext(CONTEXT):
         rows = [tax_amounts(item) for item in portfolio.tax_items if item.date <= end]
     for row in rows:

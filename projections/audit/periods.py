@@ -70,15 +70,18 @@ class PeriodComparison:
 
     Attributes:
         changes: The figures that differ.
-        by_upgrade: Those of them that another version of lotbook recorded, and that this version
-            would have calculated differently even at the close.
-        by_loads: Those of them that the loads since the close have changed.
+        totals: For each account, the changed totals of its taxpayer's years. `changes` leaves these
+            out if any of the taxpayer's tax rows changed.
+        by_upgrade: The changed figures that another version of lotbook recorded, and that this
+            version would have calculated differently even at the close.
+        by_loads: The figures that the loads since the close have changed.
     """
 
     def __init__(self, known_log: KnownLog, replay: Replay, close: PeriodClosed, date: dt.date):
         self.close = close
         self.date = date
         self.changes: dict[FigureKey, Change] = {}
+        self.totals: dict[str, dict[FigureKey, Change]] = {}
         self.by_upgrade: set[FigureKey] = set()
         self.by_loads: set[FigureKey] = set()
         # With `published_by`, the facts at the close are limited too, so they must be replayed.
@@ -96,12 +99,18 @@ class PeriodComparison:
         else:
             as_closed = restatement.figures_recorded(recorded)
         self.changes = restatement.changes_from(as_closed)
-        self.by_loads = set(self.changes)
+        totals = restatement.changed_totals(as_closed)
+        by_taxpayer: dict[object, dict[FigureKey, Change]] = defaultdict(dict)
+        for key, row in totals.items():
+            by_taxpayer[restatement.taxpayer_of(key.account)][key] = row
+        accounts = {key.account for key in self.changes}
+        self.totals = {each: by_taxpayer[restatement.taxpayer_of(each)] for each in accounts}
+        changed = self.by_loads = {*self.changes, *totals}
         if is_upgraded and self.changes:
             replayed = restatement.figures(known_log.as_known_at(close.load, date))
-            self.by_loads = {k for k in self.changes if differs(k, replayed, restatement.after)}
+            self.by_loads = {k for k in changed if differs(k, replayed, restatement.after)}
             as_closed = restatement.figures_recorded(recorded or {}, replayed)
-            self.by_upgrade = {k for k in self.changes if differs(k, as_closed, replayed)}
+            self.by_upgrade = {k for k in changed if differs(k, as_closed, replayed)}
 
 
 def _recorded_amounts(known_log: KnownLog, close: PeriodClosed) -> dict[str, ClosedAmounts]:
@@ -150,22 +159,29 @@ class PriorPeriods:
         """Yield the changes to tax figures in closed periods.
 
         Each close covers all earlier dates too, so a change is listed only under the earliest close
-        that it affects.
+        that it affects. A year's total is listed again if a later close has it change by another
+        amount, as when a late loss is set against the gains of a later month.
         """
         listed: set[Change] = set()
+        moves: set[tuple[object, ...]] = set()
         as_of = self._replay.as_of
         for close in self._past + self._current:
             # Recorded figures can be compared only at the period's end.
             period = self._compared(close, close.date if close.version else min(close.date, as_of))
             dated = {key: row for key, row in period.changes.items() if key.date}
-            new = (key for key, row in dated.items() if row not in listed)
+            new = {key: row for key, row in dated.items() if row not in listed}
+            totals = {key: row for each in period.totals.values() for key, row in each.items()}
+            moves.update(_move(row) for key in new for row in period.totals[key.account].values())
+            new |= {key: row for key, row in totals.items() if _move(row) not in moves}
             yield from (finding for finding in self._findings(period, new) if finding.date <= as_of)
             listed.update(dated.values())
+            moves.update(map(_move, totals.values()))
 
     def _holdings(self, closes: list[PeriodClosed]) -> Iterator[ReviewFinding]:
         for close in closes:
             period = self._compared(close, min(close.date, self._replay.as_of))
-            yield from self._findings(period, (key for key in period.changes if key.date is None))
+            changes = {key: row for key, row in period.changes.items() if key.date is None}
+            yield from self._findings(period, changes)
 
     def _compared(self, close: PeriodClosed, date: dt.date) -> PeriodComparison:
         if (key := (close.load, date)) not in self._comparisons:
@@ -173,23 +189,30 @@ class PriorPeriods:
         return self._comparisons[key]
 
     def _findings(
-        self, period: PeriodComparison, keys: Iterable[FigureKey]
+        self, period: PeriodComparison, changes: dict[FigureKey, Change]
     ) -> Iterator[ReviewFinding]:
         """Yield one finding for each account, security and date among these changed figures."""
-        groups: dict[tuple[str, Security | str, dt.date | None], list[FigureKey]] = defaultdict(
-            list
-        )
-        for key in keys:
-            groups[key.account, key.security, key.date].append(key)
+        groups: dict[tuple[str, Security | str, dt.date | None], dict[FigureKey, Change]] = {}
+        for key, row in changes.items():
+            groups.setdefault((key.account, key.security, key.date), {})[key] = row
         for (account, security, date), group in groups.items():
-            flag = ReviewFlag(ReviewCode.PRIOR_PERIOD, self._message(period, group))
             securities = (security,) if isinstance(security, Security) else ()
-            name = period.changes[group[0]].security
-            yield ReviewFinding(flag, date or period.date, name, securities, None, account)
+            # An acceptance of changed tax rows also covers the totals that they led to.
+            totals = period.totals.get(account, {}).values() if date and security else ()
+            exchanges = (str(code.exchange) for each in securities for code in each.codes[:1])
+            terms = *exchanges, *map(_describe, totals)
+            flag = ReviewFlag(ReviewCode.PRIOR_PERIOD, self._message(period, group, totals))
+            name, day = next(iter(group.values())).security, date or period.date
+            yield ReviewFinding(flag, day, name, securities, None, account, terms=" ".join(terms))
 
-    def _message(self, period: PeriodComparison, keys: list[FigureKey]) -> str:
-        close, first = period.close, keys[0]
-        described = ", ".join(_describe(period.changes[key]) for key in keys)
+    def _message(
+        self, period: PeriodComparison, keys: dict[FigureKey, Change], totals: Iterable[Change]
+    ) -> str:
+        close, first = period.close, next(iter(keys))
+        payable = (
+            f"for the year to {t.date} {_describe(t)}" for t in totals if t.field == "payable"
+        )
+        described = ", ".join((*map(_describe, keys.values()), *payable))
         cause, remedy = f"Since the period to {close.date} was closed, {described}", _REMEDY
         is_by_loads = not period.by_loads.isdisjoint(keys)
         if not period.by_upgrade.isdisjoint(keys):
@@ -201,6 +224,11 @@ class PriorPeriods:
             until = period.date + window if first.date else period.date
             remedy = f"see `diff --since load:{close.load} --as-of {until}`, and then {remedy}"
         return f"{cause}; {remedy}"
+
+
+def _move(total: Change) -> tuple[object, ...]:
+    """Return the amount by which a year's total changed, and whose total it is."""
+    return total.account, total.field, total.currency, (total.after or 0) - (total.before or 0)
 
 
 def _describe(change: Change) -> str:

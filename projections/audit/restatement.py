@@ -141,22 +141,42 @@ class Restatement:
         # A year's totals are listed only if none of the taxpayer's tax rows changed, as when the
         # policy's rates did. Otherwise they would only repeat the change in the rows.
         with_changed_rows = {
-            self._taxpayer_of(key.account)
-            for key in changed
-            if key.field in ("taxable", "proceeds")
+            self.taxpayer_of(key.account) for key in changed if key.field in ("taxable", "proceeds")
         }
         changed -= {
             key
             for key in changed
-            if key.field in _YEAR_FIELDS and self._taxpayer_of(key.account) in with_changed_rows
+            if key.field in _YEAR_FIELDS and self.taxpayer_of(key.account) in with_changed_rows
         }
         broadest: dict[object, tuple[bool, ...]] = {}
         for key in sorted(changed, key=lambda key: key.fineness):
             broadest.setdefault(key.subject, key.fineness)
-        rows = {
-            key: self._row(key, before) for key in changed if key.fineness == broadest[key.subject]
-        }
-        return {key: rows[key] for key in sorted(rows, key=lambda key: _reading_order(rows[key]))}
+        # A closed period's franking credits were claimed apart from its income, so list them too.
+        always = ("franking",) if self._once_settled else ()
+        listed = (
+            key
+            for key in changed
+            if key.fineness == broadest[key.subject] or (key.field in always and not key.acquired)
+        )
+        return self._rows(listed, before)
+
+    def changed_totals(self, before: Figures) -> dict[FigureKey, Change]:
+        """Return a row for each changed total of a tax year that is more than a sum of tax rows."""
+        portfolios = self._latest.portfolios
+        totals = (
+            key
+            for key in {*before, *self.after}
+            if key.field in _YEAR_FIELDS
+            and differs(key, before, self.after)
+            and key.account in portfolios
+            and self._has_year_totals(portfolios[key.account].jurisdiction)
+        )
+        return self._rows(totals, before)
+
+    def taxpayer_of(self, account: str) -> object:
+        """Return a value that is equal for the accounts of one taxpayer."""
+        portfolio = self._latest.portfolios.get(account)
+        return portfolio.jurisdiction if portfolio else account
 
     def since(self, load: int, known_log: KnownLog, wanted: Selection) -> list[Change]:
         """Return the selected changes since a load, each with the loads that caused it."""
@@ -246,11 +266,6 @@ class Restatement:
             for each in (jurisdiction, latest)
         )
 
-    def _taxpayer_of(self, account: str) -> object:
-        """Return a value that is equal for the accounts of one taxpayer."""
-        portfolio = self._latest.portfolios.get(account)
-        return portfolio.jurisdiction if portfolio else account
-
     def _counterparts(self, replay: Replay) -> dict[tuple[str, Security], Security | str]:
         """Return the latest replay's security for each account and security of another replay.
 
@@ -286,6 +301,10 @@ class Restatement:
         """
         later = self._currencies.get((account, security), set())
         return next(iter(later)) if len(later) == 1 and None in (currency, *later) else currency
+
+    def _rows(self, keys: Iterable[FigureKey], before: Figures) -> dict[FigureKey, Change]:
+        rows = {key: self._row(key, before) for key in keys}
+        return {key: rows[key] for key in sorted(rows, key=lambda key: _reading_order(rows[key]))}
 
     def _row(self, key: FigureKey, before: Figures) -> Change:
         name = key.security

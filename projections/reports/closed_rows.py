@@ -23,7 +23,13 @@ from pydantic import TypeAdapter
 
 from ledger.domain.closed_figures import Tables
 from ledger.domain.decimals import plain
-from projections.audit.closed_amounts import YearAmounts, first_account, tax_date, years_of_account
+from projections.audit.closed_amounts import (
+    YearAmounts,
+    first_account,
+    tax_date,
+    tax_of,
+    years_of_account,
+)
 from projections.audit.digests import digest_lines
 from projections.lots.portfolio import Portfolio
 from projections.reports.from_replay import ReplayRowSource
@@ -81,7 +87,7 @@ class ClosingFigures:
         }
 
     def _tax(self, at_end: Portfolio) -> dict[str, list[str]]:
-        source, account = self._tax_source(at_end), at_end.account
+        source, account = self._tax_source_today(at_end), at_end.account
         finder, portfolio = source.impact_finder, source.replay.portfolios[account]
         rows = (
             (*vars(row).values(), *keys)[1:]
@@ -99,7 +105,24 @@ class ClosingFigures:
         }
 
     def _tax_source(self, portfolio: Portfolio) -> ReplayRowSource:
-        date, at_end = tax_date(portfolio, self._end, self._today), self._at_end
+        return self._source_at(tax_date(portfolio, self._end, self._today))
+
+    def _tax_source_today(self, portfolio: Portfolio) -> ReplayRowSource:
+        """Return the source of today's tax rows, which flags the sales that are still provisional.
+
+        If something dated after today is known to change those rows, return the later source.
+        """
+        settled, today = self._tax_source(portfolio), self._source_at(max(self._end, self._today))
+        if settled is today:
+            return today
+        now, later = (
+            [*tax_of(source.replay.portfolios[portfolio.account], self._end)]
+            for source in (today, settled)
+        )
+        return today if now == later else settled
+
+    def _source_at(self, date: dt.date) -> ReplayRowSource:
+        at_end = self._at_end
         if date not in self._sources:
             self._sources[date] = ReplayRowSource(at_end.known_log, date, at_end.accounts)
         return self._sources[date]

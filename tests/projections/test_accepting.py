@@ -247,3 +247,14 @@ def test_an_item_is_accepted_from_its_page(flagged, serve):
     assert served.get("/api/review").json() == []
     assert served.get("/api/review?all=true").json()[0]["accepted_by"] == "clerk"
     assert "Accepted by clerk" in words(served.get("/explain?lot=s1"))
+
+
+def test_one_code_on_two_exchanges_gives_two_items_with_their_own_ids(desk):
+    buys = "A,2020-01-06,buy,XASX:AAA,100,1000,AUD\nA,2020-01-06,buy,XNZE:AAA,100,1000,AUD\n"
+    desk.load("trades.csv", HEADER + buys)
+    desk.book.close("2020-12-31")
+    splits = "SD,2020-03-02,XASX:AAA,2\nSD,2020-03-02,XNZE:AAA,2\n"
+    desk.load("splits.csv", "Event,Date,Old Local,Ratio\n" + splits + splits.replace("AAA", "ZZZ"))
+    items = desk.book.review()
+    assert sorted(codes(desk)) == 2 * ["no-holding"] + 2 * ["prior-period-adjustment"]
+    assert len({item.item for item in items}) == 4

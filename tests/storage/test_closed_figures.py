@@ -125,7 +125,35 @@ def test_a_close_within_the_window_is_reproduced_from_its_own_stamp(desk):
         desk.book.close("2020-06-01")
     with upgraded(method="lifo"):
         report = desk.book.tax(account="A", end="2020-06-01", as_of="2020-06-10", known_at="load:3")
-        assert [row.taxable for row in report] == [400]
+        assert [(row.taxable, row.review) for row in report] == [(400, None)]
+
+
+def test_a_loss_that_was_provisional_at_the_close_is_reproduced_with_its_flag(desk):
+    desk.load("policy.toml", 'defaults.rules = "us"')
+    desk.load("trades.csv", TRADES.replace("XASX", "XNYS").replace("50,900", "50,100"))
+    with freeze_time("2020-06-10"):
+        desk.book.close("2020-06-01")
+    with upgraded():
+        report = desk.book.tax(account="A", end="2020-06-01", as_of="2020-06-10", known_at="load:3")
+        assert [(row.taxable, row.review) for row in report] == [(-400, "provisional")]
+        assert [item.code for item in report.review] == ["provisional"]
+
+
+@pytest.mark.parametrize("start", ["2020-01-01", "2021-01-01"])
+def test_an_accepted_restatement_does_not_hide_a_later_change_to_a_years_tax(desk, start):
+    rates = "[[accounts.A.rates]]\nfrom = {}\nincome = 0.3\ngain = {}\n"
+    desk.load("policy.toml", rates.format("2019-01-01", "0.1"))
+    sales = "A,2020-06-01,sell,XASX:AAA,10,300\nA,2021-06-01,sell,XASX:AAA,10,300\n"
+    desk.load("trades.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,100,1000\n" + sales)
+    desk.book.close("2020-12-31")
+    desk.book.close("2021-12-31")
+    desk.load("late.csv", HEADER + "A,2020-07-01,sell,XASX:AAA,10,200\n")
+    for item in restated(desk.book):
+        desk.book.accept(item.item, reason="an amended return was filed")
+    assert restated(desk.book) == []
+    desk.load("policy.toml", rates.format("2019-01-01", "0.1") + rates.format(start, "0.5"))
+    # The gain of 200 in 2021 was taxed at 10%, and is now taxed at 50%.
+    assert any("payable went from 20.00 to 100.00" in item.message for item in restated(desk.book))
 
 
 def test_each_account_whose_year_is_closed_gets_its_recorded_figures(desk):
@@ -150,15 +178,16 @@ def test_a_flag_that_a_later_sale_raised_is_recorded_with_the_year(desk):
         assert (after, after.review, restated(desk.book)) == (before, before.review, [])
 
 
-def test_a_changed_franking_credit_is_a_restatement(desk):
-    dividend = "Event,Date,Old Local,Value,Franked\nDIV,2020-03-02,XASX:AAA,0.70,{}\n"
+@pytest.mark.parametrize(("value", "credit"), [("0.70", "150.00"), ("0.35", "75.00")])
+def test_a_changed_franking_credit_is_a_restatement(desk, value, credit):
+    dividend = "Event,Date,Old Local,Value,Franked\nDIV,2020-03-02,XASX:AAA,{},{}\n"
     desk.load("policy.toml", 'defaults.rules = "au"')
     desk.load("trades.csv", HEADER + "A,2020-01-06,buy,XASX:AAA,1000,9000\n")
-    desk.load("div.csv", dividend.format("100%"))
+    desk.load("div.csv", dividend.format("0.70", "100%"))
     desk.book.close("2020-06-30")
-    desk.load("div.csv", dividend.format("50%"))
+    desk.load("div.csv", dividend.format(value, "50%"))
     # At a company rate of 30%, a fully franked 700 carries a credit of 300.
-    assert "franking on DIV went from 300.00 to 150.00" in restated(desk.book)[0].message
+    assert f"franking on DIV went from 300.00 to {credit}" in restated(desk.book)[0].message
 
 
 def test_an_upgrade_that_changes_only_a_sales_term_is_a_restatement(desk):

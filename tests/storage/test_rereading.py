@@ -161,6 +161,16 @@ def test_a_later_export_that_reads_a_row_differently_is_flagged_until_the_reread
     assert (desk.positions(), desk.rows("review")) == ({"ACME": (40, 560)}, [])
 
 
+def test_a_reread_that_changes_nothing_ends_the_doubt_between_two_readers(desk):
+    with earlier_reader(lambda row: row):
+        load(desk, "a.csv", schwab(BUY, SECOND_BUY), account="A")
+    load(desk, "b.csv", schwab("03/01/2023,Buy,ACME,7,$12.00,,-$84.00"), account="A")
+    assert [item.code for item in desk.book.review()] == ["duplicate"]
+    outcomes = [desk.book.load("a.csv", reread=True)[0].outcome for _ in range(2)]
+    assert outcomes == ["recorded", "repeated"]
+    assert (desk.positions(), desk.rows("review")) == ({"ACME": (157, 1684)}, [])
+
+
 def test_a_clash_of_ids_with_an_earlier_reading_names_the_remedy(desk):
     with earlier_reader(misreading_the_second_buy):
         load(desk, "a.csv", EXPORT, account="A")
