@@ -59,6 +59,8 @@ class Settings(Value):
         rules: The tax rules that apply.
         method: The relief methods, each with the date on which it starts.
         fractions: "feed" to round units as each action says, or "keep" to hold fractional units.
+        reinvested_lots: "by-purchase" for a taxable reinvestment to make a lot for each purchase
+            that earned it, or "single" for it to make one lot.
         currency: The currency in which the account is reported.
         taxpayer: The name of the account's owner. One taxpayer's accounts are taxed together.
         opening_losses: The capital losses that were carried into the book.
@@ -69,6 +71,7 @@ class Settings(Value):
     rules: RulesName | None = None
     method: tuple[DatedMethod, ...] = ()
     fractions: Literal["feed", "keep"] | None = None
+    reinvested_lots: Literal["by-purchase", "single"] | None = None
     currency: str | None = None
     taxpayer: str | None = None
     taxpayer_type: TaxpayerType | None = None
@@ -188,6 +191,10 @@ class Policy(Value):
 
     def keeps_fractions(self, account: str) -> bool:
         return next((s.fractions for s in self._settings_of(account) if s.fractions), "") == "keep"
+
+    def reinvests_in_one_lot(self, account: str) -> bool:
+        stated = (s.reinvested_lots for s in self._settings_of(account) if s.reinvested_lots)
+        return next(stated, "") == "single"
 
     def currency_of(self, account: str) -> str | None:
         """Return the account's reporting currency. A country's rules imply its currency."""

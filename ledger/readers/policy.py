@@ -33,6 +33,7 @@ _SPELLINGS = Spellings(
     texts={
         **dict.fromkeys(("rules", "method", "fractions", "prefer", "allocation"), str.lower),
         **dict.fromkeys(("event", "events"), _parse_event),
+        "reinvested_lots": str.lower,
         "status": str.upper,
         **dict.fromkeys(("account", "taxpayer"), account_name),
         "taxpayer_type": parse_taxpayer_type,

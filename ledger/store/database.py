@@ -31,6 +31,7 @@ from sqlalchemy.pool import ConnectionPoolEntry
 
 from ledger.domain.errors import BookError, BusyBook, DamagedBook, NoBook
 from ledger.store import schema
+from ledger.store.cells import Cells, cells_of, rows_of
 
 _SECONDS_TO_WAIT_FOR_A_WRITER = 600
 _SECONDS_TO_WAIT_IN_SILENCE = 1
@@ -119,13 +120,17 @@ class Database(ABC):
         ):
             yield point
 
-    @abstractmethod
     def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
         """Insert many rows quickly. Each row has a value for every column, in the table's order."""
+        self.insert_cells(table, cells_of(table, rows))
 
-    def as_stored(self, table: Table, rows: Sequence[Sequence[object]]) -> list[tuple[object, ...]]:
-        """Return rows for `insert` as the driver would read them back, with no conversion."""
-        return list(map(tuple, rows))
+    @abstractmethod
+    def insert_cells(self, table: Table, cells: Cells) -> None:
+        """Insert rows that `cells_of` has converted."""
+
+    def as_stored(self, table: Table, cells: Cells) -> list[tuple[object, ...]]:
+        """Return converted rows as the driver would read them back."""
+        return rows_of(table, cells)
 
     def prepare_to_record(self) -> None:
         """Restore any missing trigger, and set the book up so that readers cannot block a load."""

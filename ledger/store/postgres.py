@@ -4,15 +4,18 @@ Writers take turns by an advisory lock on the schema, and a trigger refuses any 
 event. This module is imported only for a PostgreSQL URL, because psycopg is optional.
 """
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Callable
+from decimal import Decimal
 from typing import Any, cast
 
 import psycopg
-from sqlalchemy import URL, Connection, Table, create_engine, event, exc
+from sqlalchemy import URL, Connection, Date, Table, create_engine, event, exc
 
+from ledger.store.cells import Cells
 from ledger.store.database import Database
 from ledger.store.location import location_text
-from ledger.store.schema import IMMUTABLE
+from ledger.store.schema import IMMUTABLE, Exact
 
 # An advisory lock can be taken before there are tables, and by a user who may only read.
 _LOCK = "hashtext('lotbook'), hashtext(coalesce(current_schema(), ''))"
@@ -20,6 +23,9 @@ _SECONDS_TO_CONNECT = 30
 _GUARD = "events_are_immutable"
 _REFUSE = f"BEGIN RAISE EXCEPTION '{IMMUTABLE}'; END"
 _ON_UPDATE_DELETE_AND_TRUNCATE = 58  # the trigger's `tgtype` in pg_trigger
+
+# How the driver gives back the cells that are inserted as text.
+_PARSERS: dict[type, Callable[[str], object]] = {Exact: Decimal, Date: dt.date.fromisoformat}
 
 
 class Postgres(Database):
@@ -43,15 +49,23 @@ class Postgres(Database):
         event.listen(engine, "connect", _set_search_path)
         super().__init__(location_text(url), engine, create=create)
 
-    def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
-        if not rows:
+    def as_stored(self, table: Table, cells: Cells) -> list[tuple[object, ...]]:
+        typed = dict(cells)
+        for name, values in cells.items():
+            if parse := _PARSERS.get(type(table.c[name].type)):
+                typed[name] = [None if value is None else parse(value) for value in values]
+        return super().as_stored(table, typed)
+
+    def insert_cells(self, table: Table, cells: Cells) -> None:
+        if not cells:
             return
-        statement = f"COPY {table.name} FROM STDIN"
+        names = '", "'.join(cells)
+        statement = f'COPY {table.name} ("{names}") FROM STDIN'
         with self.writing() as connection:
             driver = cast("psycopg.Connection[Any]", connection.connection.driver_connection)
             try:
                 with driver.cursor() as cursor, cursor.copy(statement) as copy:
-                    for row in rows:
+                    for row in zip(*cells.values(), strict=True):
                         copy.write_row(row)
             except psycopg.IntegrityError as error:
                 raise exc.IntegrityError(statement, None, error) from error

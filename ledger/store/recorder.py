@@ -5,8 +5,10 @@ chain. The library calls an event with its position in the log a "notification",
 an "originator id". `Ledger` turns the rows into events.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NoReturn, cast
+from itertools import chain
+from typing import Any, NoReturn
 from uuid import UUID
 
 from eventsourcing.persistence import (
@@ -15,7 +17,7 @@ from eventsourcing.persistence import (
     Notification,
     StoredEvent,
 )
-from sqlalchemy import BigInteger, bindparam, exc, func, literal, select, update
+from sqlalchemy import BigInteger, bindparam, exc, func, select, update
 
 from ledger.store.chain import GENESIS, link
 from ledger.store.database import Database
@@ -27,6 +29,16 @@ _KEYS_AT_ONCE = 900
 _STORED = (events.c.originator_id, events.c.originator_version, events.c.topic, events.c.state)
 _LAST_VERSION = select(func.max(events.c.originator_version)).where(
     events.c.originator_id == bindparam("id")
+)
+
+_OF_STREAMS = select(
+    events.c.originator_id, events.c.position, events.c.topic, events.c.state
+).where(
+    events.c.originator_id.in_(bindparam("ids", expanding=True)),
+    # Adding 0 makes the query planner use the index of streams, not of positions.
+    (events.c.position + 0).between(
+        bindparam("start", type_=BigInteger), bindparam("stop", type_=BigInteger)
+    ),
 )
 
 
@@ -121,17 +133,32 @@ class CoreRecorder(ApplicationRecorder):
 
     def select_streams(self, originator_ids: Iterable[str], stop: int = 2**62) -> list[StoredEntry]:
         """Return the events of these streams up to position `stop`, in the order of the log."""
-        query = select(events.c.position, events.c.topic, events.c.state)
-        found: list[StoredEntry] = []
+        return sorted(chain(*self.select_by_stream(originator_ids, stop).values()))
+
+    def select_by_stream(
+        self, originator_ids: Iterable[str], stop: int = 2**62, start: int = 0
+    ) -> dict[str, list[StoredEntry]]:
+        """Return the events from position `start` to `stop` of each stream that has any."""
+        found: dict[str, list[StoredEntry]] = defaultdict(list)
         with self._database.reading() as connection:
             for ids in key_batches(originator_ids):
-                # Adding 0 makes the query planner use the index of streams, not of positions.
-                for_ids = query.where(
-                    events.c.originator_id.in_(ids),
-                    events.c.position + 0 <= literal(stop, BigInteger),
-                )
-                found += cast(list[StoredEntry], map(tuple, connection.execute(for_ids).all()))
-        return sorted(found)
+                rows = connection.execute(
+                    _OF_STREAMS, {"ids": ids, "start": start, "stop": stop}
+                ).all()
+                for stream, position, topic, state in rows:
+                    found[stream].append((position, topic, state))
+        return {stream: sorted(entries) for stream, entries in found.items()}
+
+    def last_versions(self, originator_ids: Iterable[str]) -> dict[str, int]:
+        """Return the number of events in each of these streams that has any."""
+        stream = events.c.originator_id
+        query = select(stream, func.max(events.c.originator_version)).group_by(stream)
+        with self._database.reading() as connection:
+            return {
+                originator_id: version
+                for ids in key_batches(originator_ids)
+                for originator_id, version in connection.execute(query.where(stream.in_(ids)))
+            }
 
     def subscribe(self, gt: int | None = None, topics: Sequence[str] = ()) -> NoReturn:
         # The library's own SQLite recorder does not support subscriptions either.

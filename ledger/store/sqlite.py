@@ -7,23 +7,19 @@ close moves the log into the book and deletes both. Triggers refuse any change t
 A backup, and a book from release 0.1, use a rollback journal until something is recorded in them.
 """
 
-import datetime as dt
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from itertools import repeat
-from operator import is_not
 from pathlib import Path
-from typing import Any
 
-from sqlalchemy import URL, Boolean, Column, Connection, Date, Table, create_engine, event, exc
+from sqlalchemy import URL, Connection, Table, create_engine, event, exc
 from sqlalchemy.pool import StaticPool
 
 from ledger.domain.errors import BookError, NoBook
+from ledger.store.cells import Cells
 from ledger.store.database import Database
-from ledger.store.schema import IMMUTABLE, Exact
+from ledger.store.schema import IMMUTABLE
 
 _CACHE_KILOBYTES = 32_000
 # SQLite itself waits this long for a lock that is only ever held briefly, as during a checkpoint.
@@ -72,25 +68,13 @@ class SQLite(Database):
         event.listen(engine, "connect", _take_over_transactions)
         super().__init__(str(path), engine, create=create)
 
-    def insert(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
-        if not rows:
+    def insert_cells(self, table: Table, cells: Cells) -> None:
+        if not cells:
             return
-        # The driver is slow to bind None, so columns that are None in every row are left out.
-        used = {
-            column.name: _as_stored(column, cells)
-            for column, cells in zip(table.columns, zip(*rows, strict=True), strict=True)
-            if any(map(is_not, cells, repeat(None)))
-        }
-        names, marks = '", "'.join(used), ", ".join("?" * len(used))
+        names, marks = '", "'.join(cells), ", ".join("?" * len(cells))
         statement = f'INSERT INTO {table.name} ("{names}") VALUES ({marks})'
         with self.writing() as connection:
-            connection.exec_driver_sql(statement, list(zip(*used.values(), strict=True)))
-
-    def as_stored(self, table: Table, rows: Sequence[Sequence[object]]) -> list[tuple[object, ...]]:
-        if not rows:
-            return []
-        columns = map(_as_stored, table.columns, zip(*rows, strict=True))
-        return list(zip(*columns, strict=True))
+            connection.exec_driver_sql(statement, list(zip(*cells.values(), strict=True)))
 
     def prepare_to_record(self) -> None:
         with self.reading() as connection:
@@ -196,20 +180,6 @@ def _runs_at_once(connection: Connection, statement: str) -> bool:
 
 def _trigger_sql(name: str) -> str:
     return f"CREATE TRIGGER {name} {_GUARDS[name]}"
-
-
-def _as_stored(column: Column[Any], cells: Sequence[Any]) -> Iterable[object]:
-    """Convert a column's values for the driver, since `insert` bypasses SQLAlchemy's types."""
-    if isinstance(column.type, Exact):
-        return [None if cell is None else f"{cell:f}" for cell in cells]
-    if isinstance(column.type, Boolean):
-        return map({None: None, False: 0, True: 1}.get, cells)
-    return map(_iso, cells) if isinstance(column.type, Date) else cells
-
-
-@cache
-def _iso(date: dt.date | None) -> str | None:
-    return date.isoformat() if date else None
 
 
 def _take_over_transactions(connection: sqlite3.Connection, _record: object) -> None:

@@ -44,13 +44,13 @@ def explain(context: QueryContext, name: str) -> Report[Step]:
     If the read models know which accounts have that id, only those accounts are replayed.
     """
     name = name.strip()
-    holders: set[str] = set()
+    holders, accounts = set[str](), context.accounts_to_report()
     with stored_rows_of(context) as tracked:
         if tracked is not None:
-            holders = lookups.accounts_with_id(name.capitalize(), BulkSql(context.ledger.database))
-    accounts = holders or context.accounts_to_report()
+            sql = BulkSql(context.ledger.database)
+            holders = lookups.accounts_with_id(name.capitalize(), accounts, sql)
     with gc_paused():
-        row_source = ReplayRowSource(context.known_log(accounts), context.date)
+        row_source = ReplayRowSource(context.known_log(holders or accounts), context.date)
         explanation = Explanation(row_source.replay)
         steps, flags, is_tax_row = explanation.explain(name, context.selection.account)
         last, periods = steps[-1], row_source.prior_periods

@@ -35,7 +35,7 @@ from projections.reports.holdings import (
 )
 from projections.reports.market_value import MarketValues
 from projections.reports.review_impact import impact_of
-from projections.reports.source import Grouping, Impact, LotRow, RowSource
+from projections.reports.source import Grouping, Impact, LotRow, Reach, RowSource
 from projections.reports.tax_period import Period
 from projections.securities.master import identifier_in_key
 from projections.values.findings import ReviewCode
@@ -115,7 +115,7 @@ def review(context: QueryContext, *, with_accepted: bool = False) -> Report[Revi
     Unless the report is limited to one account, it includes the items that belong to no account,
     such as those about baskets.
     """
-    reached: set[str] = set()
+    reached: set[Reach] = set()
 
     def read(row_source: RowSource) -> list[Impact]:
         reached.update(row_source.actions_and_notices_reached())
@@ -156,7 +156,7 @@ def _reopened_items(context: QueryContext, items: list[ReviewItem]) -> Iterator[
             yield f"{item.item} was accepted in load {load}, but the figures behind it have changed"
 
 
-def _impacts_without_account(context: QueryContext, reached: set[str]) -> Iterator[Impact]:
+def _impacts_without_account(context: QueryContext, reached: set[Reach]) -> Iterator[Impact]:
     """Yield the items about records that reached no account, and about unused policy entries."""
     impacts, used_entries = unheld_impacts(context, reached)
     yield from _drop_needless_no_holding(context, impacts)

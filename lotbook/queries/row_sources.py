@@ -6,6 +6,7 @@ as recorded. The choice is made for each account. Both sources offer the same `R
 so the reports need not know which one they have.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -17,7 +18,7 @@ from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.model_state import tracked_load
 from lotbook.read_models.staleness import ReportKind, coverage
 from lotbook.read_models.stored_rows import StoredRowSource
-from projections.reports.source import Impact, RowSource
+from projections.reports.source import Impact, Reach, RowSource
 from projections.reports.unheld_securities import RecordChecks
 
 T = TypeVar("T")
@@ -56,11 +57,11 @@ def read_rows(
 
 
 def unheld_impacts(
-    context: QueryContext, reached: Collection[str]
+    context: QueryContext, reached: Collection[Reach]
 ) -> tuple[list[Impact], set[str]]:
     """Return the review items of records that reached no account, and the used policy entries.
 
-    `reached` names the actions and notices that did reach an account. An entry of the policy counts
+    `reached` has the actions and notices that did reach an account. An entry of the policy counts
     as used if it matches any action.
     """
     impacts: list[Impact] = []
@@ -71,9 +72,16 @@ def unheld_impacts(
             entries = (repr(entry) for policy in policies for entry in policy.entries)
             impacts = lookups.unheld_impacts(context.date, sql)
             return impacts, lookups.matched_policy_entries(entries, sql)
+    runs: dict[str | None, list[Reach]] = defaultdict(list)
+    for reach in reached:
+        runs[reach.occasion].append(reach)
     for records in _record_checks(context):
         used_entries.update(entry for _, entry in records.matched_policy_entries())
-        impacts += [impact for _, name, impact in records.items_if_unheld() if name not in reached]
+        impacts += [
+            impact
+            for _, name, impact in records.items_if_unheld()
+            if not any(run.since <= impact.item.date <= run.until for run in runs[name])
+        ]
     return [impact for impact in impacts if impact.item.date <= context.date], used_entries
 
 
@@ -101,4 +109,4 @@ def _record_checks(context: QueryContext) -> Iterable[RecordChecks]:
     extractor = context.extractor
     for linked in extractor.linked_batches(extractor.index.all_entries()):
         with gc_paused():
-            yield RecordChecks(context.decode(extractor.extract(linked)).facts)
+            yield RecordChecks(context.decode(extractor.extract(linked)))

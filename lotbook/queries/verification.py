@@ -9,8 +9,8 @@ an index of its own, so it relies on nothing but the log.
 
 import datetime as dt
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from operator import attrgetter
@@ -27,12 +27,12 @@ from lotbook.read_models.comparison import RowComparison
 from lotbook.read_models.dependency_index import DependencyIndex
 from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.indexing import LoadRange, add_to_index, empty_index
+from lotbook.read_models.jobs import Job, JobResult
 from lotbook.read_models.model_state import tracked_load
+from lotbook.read_models.scheduling import account_jobs
+from lotbook.read_models.workers import Workers
 from lotbook.report import Report
 from lotbook.version import full_version
-from projections.audit.conservation import conservation
-from projections.audit.periods import differences_at_close
-from projections.replay.replay import run_replay
 from projections.values.rows import Check
 
 _RESTORE = "restore a backup"
@@ -68,8 +68,9 @@ def _checks(ledger: Ledger, kept_head: str | None) -> list[Check]:
                 return checks
             ledger.check_end()
             index = empty_index()
-            with closing(index.database):
-                checks += _FigureChecks(ledger, index).run()
+            with closing(index.database), closing(Workers(ledger)) as workers:
+                workers.expect(inspection.events)
+                checks += _FigureChecks(ledger, index, workers).run()
     except BookError as error:
         checks.append(Check(check="database", result="failed", detail=str(error)))
     except BrokenInvariant as fault:
@@ -109,31 +110,34 @@ def _storage_checks(inspection: Inspection, kept_head: str | None) -> Iterator[C
 class _FigureChecks:
     """The checks that need a replay. `index` must be empty, and is filled from the log."""
 
-    def __init__(self, ledger: Ledger, index: DependencyIndex) -> None:
+    def __init__(self, ledger: Ledger, index: DependencyIndex, workers: Workers) -> None:
+        self._workers = workers
         self._ledger = ledger
         self._index = index
         self._load_log = ledger.load_log()
         self._indexed = 0
         self._digests: dict[int, str] = {}
+        self._basis: list[Check] = []
+        self._differences = Counter[int]()
 
     def run(self) -> list[Check]:
         read_models = self._read_models()
-        extractor = self._extractor_at(self._load_log.version)
+        # One replay has served every check, unless the tables are missing or behind the log.
+        if self._indexed != self._load_log.version:
+            self._basis, self._differences = [], Counter()
+            extractor = self._extractor_at(self._load_log.version)
+            jobs = account_jobs(extractor, extractor.accounts, dt.date.today(), is_audit=True)
+            deque(self._run(jobs), maxlen=0)
         closes = sorted(self._load_log.closed.values(), key=attrgetter("date"))
-        basis, differences = list[Check](), Counter[int]()
-        market_data = self._ledger.cached_streams()
-        for groups in extractor.batches(extractor.accounts):
-            extract = extractor.extract_for_accounts({a for group in groups for a in group})
-            with gc_paused():
-                known_log = extract.known_log(market_data)
-                replay = run_replay(known_log.facts, dt.date.max)
-                basis += conservation(replay)
-                for close in closes:
-                    if close.version:
-                        differences[close.load] += differences_at_close(known_log, replay, close)
-                replay.release()
-        periods = [self._period(close, differences[close.load]) for close in closes]
-        return [*sorted(basis, key=attrgetter("account")), *periods, *read_models]
+        periods = [self._period(close, self._differences[close.load]) for close in closes]
+        return [*sorted(self._basis, key=attrgetter("account")), *periods, *read_models]
+
+    def _run(self, jobs: Iterable[Job]) -> Iterator[JobResult]:
+        """Yield the jobs' results, and keep their checks of basis and of closed periods."""
+        for result in self._workers.run(jobs):
+            self._basis += result.basis
+            self._differences.update(result.differences)
+            yield result
 
     def _read_models(self) -> list[Check]:
         """Check the tables against the part of the log that they reflect, even if that is not all.
@@ -151,7 +155,8 @@ class _FigureChecks:
         extractor = self._extractor_at(tracked)
         for close in old_closes.old_closes_in(self._load_log.loads[:tracked]):
             self._gives_its_digest(close)
-        return RowComparison(self._ledger, extractor, self._digests, dt.date.today()).checks()
+        today = dt.date.today()
+        return RowComparison(self._ledger, extractor, self._digests, today, self._run).checks()
 
     def _period(self, close: PeriodClosed, differences: int) -> Check:
         """Return the result for a closed period, given how many of its recorded figures differ."""

@@ -4,11 +4,11 @@ A database limits the number of parameters in one statement, and a book may have
 securities than that. These helpers split the keys over as many statements as are needed.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from sqlalchemy import Column, Executable, delete, exc, select
+from sqlalchemy import Column, Executable, bindparam, delete, exc, select
 
 from ledger.domain.errors import BookError
 from ledger.domain.events import Value
@@ -70,3 +70,13 @@ class BulkSql:
         with self.database.writing() as connection:
             for some in key_batches(keys):
                 connection.execute(delete(key.table).where(key.in_(some)))
+
+    def remove_ranges(
+        self, key: Column[Any], column: Column[Any], ranges: Sequence[tuple[str, object, object]]
+    ) -> None:
+        """Delete the rows with each key whose `column` is from the first value to the last."""
+        is_in_range = column.between(bindparam("first"), bindparam("last"))
+        statement = delete(key.table).where(key == bindparam("key"), is_in_range)
+        values = [{"key": owner, "first": first, "last": last} for owner, first, last in ranges]
+        with self.database.writing() as connection:
+            connection.execute(statement, values)

@@ -23,8 +23,7 @@ from ledger.domain.rates import RatesRecorded
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import StoredEntry
-from lotbook.garbage_collection import gc_paused
-from lotbook.read_models.jobs import Job, JobResult
+from lotbook.read_models.jobs import Job, JobResult, JobRunner
 from lotbook.read_models.refresh import Runner
 from lotbook.version import full_version
 
@@ -46,7 +45,7 @@ class _NeedsPrices(Exception):
 def runner_for(ledger: Ledger, workers: int, scheduler: str | None) -> Iterator[Runner | None]:
     """Provide a runner on local workers or on a scheduler's cluster, and close it afterwards.
 
-    With one worker and no scheduler, provide None, so that the jobs run in this process.
+    With one worker and no scheduler, provide None, so that the jobs run as in any refresh.
     """
     if workers < 1 or (workers > 1 and scheduler):
         raise LotbookError("give either --workers, from 1 up, or --scheduler.")
@@ -176,6 +175,6 @@ def _run_on_worker(job: Job, market_data: MarketData, engine: str) -> JobResult 
             raise _NeedsPrices
         return [decoded(topic, state) for _, topic, state in market_data[name]]
 
-    with suppress(_NeedsPrices), gc_paused():
-        return job.run(stream)
+    with suppress(_NeedsPrices):
+        return JobRunner(stream).run(job)
     return None

@@ -8,20 +8,23 @@ Python but sort differently in SQL.
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Column, Table, select, type_coerce
 from sqlalchemy.types import NullType
 
 from ledger.store.application import Ledger
+from ledger.store.cells import Cells, cells_of
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.jobs import JobResult, TableRow
-from lotbook.read_models.refresh import jobs_for, local_runner
-from lotbook.read_models.staleness import Stale, prices_needed
+from lotbook.read_models.jobs import JobResult
+from lotbook.read_models.refresh import Runner
+from lotbook.read_models.scheduling import account_jobs, securities_jobs
+from lotbook.read_models.staleness import prices_needed
 from projections.values.rows import Check
 
 _CHECK = "read models"
@@ -34,11 +37,18 @@ class RowComparison:
 
     Use it within a snapshot. `extractor` has a private index of the load that the tables reflect,
     and `digests` has the digest that a replay gives for each period that release 0.1 closed.
+    `run` runs jobs, whose results also have the checks of basis and of closed periods.
     """
 
     def __init__(
-        self, ledger: Ledger, extractor: Extractor, digests: Mapping[int, str], today: dt.date
+        self,
+        ledger: Ledger,
+        extractor: Extractor,
+        digests: Mapping[int, str],
+        today: dt.date,
+        run: Runner,
     ) -> None:
+        self._run = run
         self._ledger = ledger
         self._extractor = extractor
         self._digests = digests
@@ -52,7 +62,9 @@ class RowComparison:
         """Return a failed check for each table and owner whose rows differ, or one passed check."""
         for column in tables.INDEX_COLUMNS:
             fresh = self._extractor.index.rows(select(column.table))
-            self._compare(column, self._stored.rows(_raw(column.table)), fresh)
+            self._compare(
+                column, self._stored.rows(_raw(column.table)), cells_of(column.table, fresh)
+            )
         self._compare_digests()
         self._compare_replays()
         accounts = self._extractor.accounts
@@ -64,7 +76,7 @@ class RowComparison:
                 "run `rebuild`",
                 account=str(owner) if owner in accounts else None,
             )
-            for table, owner in self._faults
+            for table, owner in sorted(self._faults, key=str)
         ]
         detail = f"their {self._count} rows are those of a fresh replay"
         return failures or [Check(check=_CHECK, result="ok", detail=detail)]
@@ -75,7 +87,7 @@ class RowComparison:
         fresh = [
             (load, self._digests[load]) for load in {row[0] for row in stored} & {*self._digests}
         ]
-        self._compare(tables.digests.c.load, stored, fresh)
+        self._compare(tables.digests.c.load, stored, cells_of(tables.digests, fresh))
 
     def _compare_replays(self) -> None:
         """Run every job of a rebuild, and compare its rows with the stored ones."""
@@ -83,7 +95,7 @@ class RowComparison:
         for result in self._results():
             for column, owners in result.replaces():
                 stored = self._stored.rows_with_keys(_raw(column.table), column, owners)
-                self._compare(column, stored, result.rows[column.table.name])
+                self._compare(column, stored, result.cells.get(column.table.name, {}))
                 compared[column.table.name].update(owners)
             # The table may have later dates than are needed now, which only costs replays.
             for identifier, date in result.prices_needed.items():
@@ -95,11 +107,11 @@ class RowComparison:
                     self._faults[column.table.name, owner] = None
 
     def _results(self) -> Iterator[JobResult]:
-        extractor, run = self._extractor, local_runner(self._ledger)
-        securities = list(extractor.linked_batches(extractor.index.all_entries()))
-        yield from run(jobs_for(extractor, Stale(set(), securities), self._today))
-        for as_of, accounts in self._accounts_by_stored_date().items():
-            yield from run(jobs_for(extractor, Stale(accounts, []), as_of))
+        extractor = self._extractor
+        securities = extractor.linked_batches(extractor.index.all_entries())
+        by_date = self._accounts_by_stored_date().items()
+        replays = (account_jobs(extractor, each, as_of, is_audit=True) for as_of, each in by_date)
+        return iter(self._run(chain(securities_jobs(extractor, securities), *replays)))
 
     def _accounts_by_stored_date(self) -> dict[dt.date, set[str]]:
         """Return the accounts by the date to which their stored rows say they were replayed.
@@ -119,16 +131,19 @@ class RowComparison:
         return by_date
 
     def _compare(
-        self, column: Column[Any], stored: Collection[Iterable[object]], fresh: Sequence[TableRow]
+        self, column: Column[Any], stored: Collection[Iterable[object]], fresh: Cells
     ) -> None:
         """Note the value of `column` in each row that is not the same on both sides."""
         table = column.table
-        counts = Counter(map(tuple, stored))
-        counts.subtract(self._ledger.database.as_stored(table, fresh))
+        self._count += len(stored)
+        found, expected = list(map(tuple, stored)), self._ledger.database.as_stored(table, fresh)
+        if found == expected:  # For speed, since rows are usually read back in their order.
+            return
+        counts = Counter(found)
+        counts.subtract(expected)
         place = table.c.keys().index(column.name)
         owners = {row[place] for row, count in counts.items() if count}
         self._faults |= {(table.name, owner): None for owner in sorted(owners, key=str)}
-        self._count += len(stored)
 
 
 def _raw(table: Table) -> Any:

@@ -21,6 +21,8 @@ in `bearer`, and an activity reference is in `trace`.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
 from operator import itemgetter
 
 from sqlalchemy import func, or_, select
@@ -45,6 +47,20 @@ _AFTER_ACCOUNT_REFERENCES = "account;"
 _RangeRow = tuple[str, int, int | None]
 
 
+@dataclass(eq=False, slots=True)
+class LinkedGroup:
+    """The entries and the identifiers of one linked group."""
+
+    entries: set[str] = field(default_factory=set)
+    identifiers: set[str] = field(default_factory=set)
+
+    @property
+    def names(self) -> set[str]:
+        """The names that rows of activity have given to the group's securities."""
+        prefix = str(ActivityReference("name", ""))
+        return {entry.removeprefix(prefix) for entry in self.entries if entry.startswith(prefix)}
+
+
 class DependencyIndex(BulkSql):
     """Reads and writes the index's tables. Entries and references are passed as text."""
 
@@ -60,6 +76,24 @@ class DependencyIndex(BulkSql):
             entries |= new_entries
             pending = self.identifiers_used_by(new_entries) - searched
         return entries
+
+    def linked_groups(self, identifiers: Iterable[str]) -> dict[str, LinkedGroup]:
+        """Return the linked groups that have any of these identifiers, by each of their own."""
+        table, entries = tables.identifiers, self.linked_entries(identifiers)
+        entries_using, used_by = defaultdict(list), defaultdict(list)
+        for identifier, entry in self.rows_with_keys(select(table), table.c.bearer, entries):
+            entries_using[identifier].append(entry)
+            used_by[entry].append(identifier)
+        groups: dict[str, LinkedGroup] = {}
+        for first in entries_using:
+            group, pending = LinkedGroup(), [first]
+            while pending:
+                if (identifier := pending.pop()) not in groups:
+                    groups[identifier] = group
+                    group.identifiers.add(identifier)
+                    group.entries.update(entries_using[identifier])
+                    pending += chain(*(used_by[entry] for entry in entries_using[identifier]))
+        return groups
 
     def identifiers_used_by(self, entries: Iterable[str]) -> set[str]:
         columns = tables.identifiers.c

@@ -10,6 +10,7 @@ A refresh uses extracts to replace stale rows. A query uses them whenever it nee
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from ledger.domain.account import Account
@@ -29,8 +30,8 @@ from projections.log.facts import Streams
 from projections.log.references import ActivityReference, ReferenceRange, identifiers_of
 from projections.replay.known_at import KnownLog
 
-# A replay holds about 11 kB for each event, which limits a batch's size. Batches should not be
-# much smaller, because each one resolves the identities of its securities again.
+# A query replays a whole batch at once, which limits a batch's size. Batches should not be much
+# smaller, because each one builds the reference data of its securities again.
 EVENTS_IN_A_BATCH = 15_000
 
 AccountGroups = list[list[str]]
@@ -47,6 +48,13 @@ class Extract(NamedTuple):
 
     stored_events: list[StoredEntry]
     references: list[ReferenceRange]
+
+    def is_within(self, other: "Extract") -> bool:
+        """Return whether another extract of the same log has all that this one has."""
+        return self is other or (
+            {entry[0] for entry in self.stored_events} <= {e[0] for e in other.stored_events}
+            and set(self.references) <= set(other.references)
+        )
 
     def known_log(
         self,
@@ -103,12 +111,15 @@ class Extractor:
     def groups(self) -> AccountGroups:
         """Every account group. The accounts of one group must be replayed together."""
         named = self.index.named_accounts()
-        accounts = {account for account, _ in named} | {
-            rule.account for rule in self._account_rules
-        }
+        accounts = {account for account, _ in named} | self.accounts_with_dated_rules
         return group_accounts(accounts, named, self.policies)
 
     @property
+    def accounts_with_dated_rules(self) -> set[str]:
+        """The accounts that a dated tax-status rule of any policy names."""
+        return {rule.account for rule in self._account_rules}
+
+    @cached_property
     def accounts(self) -> set[str]:
         """Every account that activity or a dated rule of the policy has ever named."""
         return {account for group in self.groups for account in group}
@@ -118,20 +129,14 @@ class Extractor:
         return [group for group in self.groups if any(account in accounts for account in group)]
 
     def batches(self, accounts: Collection[str]) -> Iterator[AccountGroups]:
-        """Yield these accounts' groups in batches of about `EVENTS_IN_A_BATCH` events.
+        """Return these accounts' groups in batches of about `EVENTS_IN_A_BATCH` events."""
+        groups = self.groups_containing(accounts)
+        return in_batches(groups, self.sizes_of(chain(*groups)), EVENTS_IN_A_BATCH)
 
-        A group is never divided, however large it is.
-        """
-        batch: AccountGroups = []
-        size = 0
-        for group in self.groups_containing(accounts):
-            batch.append(group)
-            size += sum(self._recorder.last_version(Account.PREFIX + account) for account in group)
-            if size >= EVENTS_IN_A_BATCH:
-                yield batch
-                batch, size = [], 0
-        if batch:
-            yield batch
+    def sizes_of(self, accounts: Iterable[str]) -> dict[str, int]:
+        """Return the number of events of each of these accounts that has any."""
+        versions = self._recorder.last_versions(Account.PREFIX + account for account in accounts)
+        return {stream.removeprefix(Account.PREFIX): size for stream, size in versions.items()}
 
     def linked_batches(self, entries: Iterable[str]) -> Iterator[set[str]]:
         """Yield the entries linked to these index entries, in batches of whole linked groups.
@@ -164,12 +169,23 @@ class Extractor:
 
         It also has the securities that are linked to any of the `identifiers`.
         """
+        return self.extract(self.entries_for(accounts, identifiers), accounts)
+
+    def entries_for(self, accounts: Collection[str], identifiers: Iterable[str] = ()) -> set[str]:
+        """Return the linked groups that these accounts need, or that have the `identifiers`."""
         index = self.index
         wanted = {*identifiers, *index.identifiers_used_by(index.references_of(accounts))}
         for rule in self._account_rules:
             if rule.account in accounts:
                 wanted |= rule.identifiers
-        return self.extract(index.linked_entries(wanted), accounts)
+        return index.linked_entries(wanted)
+
+    def events_of(self, groups: AccountGroups, *, with_closes: bool) -> list[list[StoredEntry]]:
+        """Return each group's activity and, if `with_closes`, the figures that closes recorded."""
+        prefixes = (Account.PREFIX, FiguresRecorded.PREFIX) if with_closes else (Account.PREFIX,)
+        streams = [[prefix + a for prefix in prefixes for a in group] for group in groups]
+        stored = self._recorder.select_by_stream(chain(*streams), self._position)
+        return [sorted(chain(*(stored.get(each, ()) for each in own))) for own in streams]
 
     def extract(self, entries: set[str], accounts: Collection[str] = ()) -> Extract:
         """Return the extract for these linked groups, with the activity of any `accounts`."""
@@ -202,3 +218,20 @@ class Extractor:
             for rule in policy.status
             if rule.account and rule.date
         }
+
+
+def in_batches(groups: AccountGroups, sizes: dict[str, int], most: int) -> Iterator[AccountGroups]:
+    """Yield the groups in batches that each end once they have `most` events, by these `sizes`.
+
+    A group is never divided, however large it is.
+    """
+    batch: AccountGroups = []
+    size = 0
+    for group in groups:
+        batch.append(group)
+        size += sum(sizes.get(account, 0) for account in group)
+        if size >= most:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

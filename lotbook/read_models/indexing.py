@@ -4,7 +4,8 @@ A refresh adds the new events to the book's own index. A report that cannot writ
 them to a private copy instead, and `verify` builds a private index from nothing.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -15,6 +16,8 @@ from ledger.domain.events import Event
 from ledger.domain.prices import PricesRecorded
 from ledger.domain.security import RECORD_TOPICS
 from ledger.store.application import Ledger
+from ledger.store.mapper import decoded
+from ledger.store.recorder import key_batches
 from ledger.store.sqlite import SQLite
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
@@ -54,6 +57,12 @@ class LoadRange:
     def events(self, *topics: str) -> Iterable[Event]:
         """Return the range's events of these topics."""
         return self.ledger.events_between(self._first, self._last, topics)
+
+    def events_of_accounts(self, accounts: Iterable[str]) -> Iterator[Event]:
+        """Yield the range's events in these accounts' streams."""
+        for some in key_batches(Account.PREFIX + account for account in accounts):
+            stored = self.ledger.recorder.select_by_stream(some, self._last, self._first)
+            yield from (decoded(topic, state) for _, topic, state in chain(*stored.values()))
 
 
 class IndexChanges(NamedTuple):

@@ -6,33 +6,42 @@ tables out of date. It takes these steps in one transaction, so no reader sees h
 1. It empties the tables, if none of their rows can be trusted or `rebuild` was asked for.
 2. It adds the new events to the dependency index, and asks `staleness` what they affect.
 3. It reads an extract of the log for each batch of stale securities or accounts.
-4. It replays each extract into rows, in this process or on a cluster.
+4. It replays each extract into rows, here or on workers. Where it can, it replays only the holdings
+   that the events reach, and it goes back to step 3 for any account for which that is not enough.
 5. It replaces the stale rows, and stores the position in the log that the tables now reflect.
 """
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from sqlalchemy import Connection, delete, exc
 
 from ledger.domain.errors import BookError, BrokenInvariant
-from ledger.domain.security import SecurityAggregate
 from ledger.store.application import Ledger
 from ledger.store.database import Database
 from lotbook.garbage_collection import gc_paused
 from lotbook.read_models import old_closes, tables
 from lotbook.read_models.bulk_sql import BulkSql, DamagedRows
-from lotbook.read_models.extracts import Extractor
+from lotbook.read_models.extracts import EVENTS_IN_A_BATCH, Extractor
+from lotbook.read_models.holdings_reached import HoldingFinder
 from lotbook.read_models.indexing import LoadRange, add_to_index
-from lotbook.read_models.jobs import AccountsJob, Job, JobResult, SecuritiesJob
+from lotbook.read_models.jobs import Job, JobResult
 from lotbook.read_models.model_state import (
     has_its_columns,
     store_state,
     stored_state,
     tracked_load,
 )
-from lotbook.read_models.staleness import Effects, Stale
+from lotbook.read_models.scheduling import (
+    EVENTS_IN_A_JOB,
+    MORE_FOR_HOLDINGS,
+    account_jobs,
+    holding_jobs,
+    securities_jobs,
+)
+from lotbook.read_models.staleness import Effects
+from lotbook.read_models.workers import Workers
 
 # Runs jobs and yields their results, in any order.
 Runner = Callable[[Iterable[Job]], Iterable[JobResult]]
@@ -43,10 +52,15 @@ def refresh(
 ) -> int:
     """Replace the stale rows, and return the number of accounts that were replayed.
 
-    With `anew`, replace every row. With no `runner`, run the jobs in this process.
+    With `anew`, replace every row. With no `runner`, run the jobs on this machine.
     """
     database = ledger.database
-    with _refusing_altered_tables(database), database.writing() as connection, database.savepoint():
+    with (
+        _refusing_altered_tables(database),
+        database.writing() as connection,
+        database.savepoint(),
+        closing(Workers(ledger)) as workers,
+    ):
         load_log = ledger.load_log()
         tracked = None if anew else tracked_load(ledger)
         if tracked is None:
@@ -54,15 +68,32 @@ def refresh(
         position = load_log.position_of(load_log.version)
         extractor = Extractor(ledger, position)
         new = LoadRange(ledger, tracked or 0, load_log.version)
+        # Somebody in a later time zone may have closed a period that ends after today.
+        as_of = max([today, *load_log.closed])
+        if runner is None and new.accounts:
+            workers.expect(position - load_log.position_of(new.after))
         with gc_paused():
             # The index must be written first, because the extractor caches what it reads from it.
             changes = add_to_index(extractor.index, new)
             stale = Effects(new, extractor).stale(changes, today)
-        # Somebody in a later time zone may have closed a period that ends after today.
-        as_of = max([today, *load_log.closed])
-        run = runner or local_runner(ledger)
-        replayed = 0
-        for result in run(jobs_for(extractor, stale, as_of)):
+            finder = HoldingFinder(new, extractor, stale, as_of)
+        whole, replayed = stale.accounts - finder.accounts, 0
+        # A cluster's worker builds the reference data for each job, so its jobs must be large.
+        run, job_size = (runner, EVENTS_IN_A_BATCH) if runner else (workers.run, EVENTS_IN_A_JOB)
+
+        def jobs() -> Iterator[Job]:
+            yield from securities_jobs(extractor, stale.securities)
+            yield from holding_jobs(extractor, finder, as_of)
+
+        if runner is None:
+            workers.expect(sum(extractor.sizes_of(finder.accounts).values()) // MORE_FOR_HOLDINGS)
+        for result in run(jobs()):
+            _store(extractor.index, result)
+            replayed += len(result.added_to)
+            whole.update(result.needing_replay)
+        if runner is None:
+            workers.expect(sum(extractor.sizes_of(whole).values()))
+        for result in run(account_jobs(extractor, whole, as_of, job_size)):
             _store(extractor.index, result)
             replayed += len(result.accounts)
         old_closes.store_digests(ledger, load_log, extractor.index)
@@ -81,28 +112,6 @@ def catch_up(ledger: Ledger) -> str | None:
         cause = str(fault).rstrip(".")
         return f"the read models were not refreshed, so a report will try again: {cause}"
     return None
-
-
-def jobs_for(extractor: Extractor, stale: Stale, as_of: dt.date) -> Iterator[Job]:
-    """Yield the jobs one at a time, so that only the extracts being replayed are in memory."""
-    for entries in stale.securities:
-        if streams := [entry for entry in entries if entry.startswith(SecurityAggregate.PREFIX)]:
-            yield SecuritiesJob(extractor.extract(entries), streams)
-    for groups in extractor.batches(stale.accounts):
-        accounts = {account for group in groups for account in group}
-        yield AccountsJob(extractor.extract_for_accounts(accounts), groups, as_of)
-
-
-def local_runner(ledger: Ledger) -> Runner:
-    """Return a runner that runs each job in this process."""
-    market_data = ledger.cached_streams()
-
-    def run(jobs: Iterable[Job]) -> Iterator[JobResult]:
-        for job in jobs:
-            with gc_paused():
-                yield job.run(market_data)
-
-    return run
 
 
 @contextmanager
@@ -129,10 +138,12 @@ def _store(sql: BulkSql, result: JobResult) -> None:
     """Replace the rows of a job's accounts or streams with the job's result."""
     for column, owners in result.replaces():
         sql.remove(column, owners)
-    for name, rows in result.rows.items():
-        sql.database.insert(tables.metadata.tables[name], rows)
+    for name, ranges in result.replaced.items():
+        sql.remove_ranges(*tables.RANGE_COLUMNS[name], ranges)
+    for name, cells in result.cells.items():
+        sql.database.insert_cells(tables.metadata.tables[name], cells)
     _note_prices_needed(sql, result.prices_needed)
-    result.rows.clear()  # Free the rows before the next job runs.
+    result.cells.clear()  # Free the rows before the next job runs.
 
 
 def _note_prices_needed(sql: BulkSql, last_needed: dict[str, dt.date]) -> None:

@@ -50,10 +50,10 @@ def is_fresh(ledger: Ledger, today: dt.date) -> bool:
     """Return whether the tables reflect every load, and no account's rows have expired."""
     with ledger.database.snapshot():
         is_at_the_end = tracked_load(ledger) == ledger.load_log().version
-        return is_at_the_end and not _expired_accounts(BulkSql(ledger.database), today)
+        return is_at_the_end and not expired_accounts(BulkSql(ledger.database), today)
 
 
-def _expired_accounts(sql: BulkSql, today: dt.date) -> set[str]:
+def expired_accounts(sql: BulkSql, today: dt.date) -> set[str]:
     """Return the accounts for which something, such as an ex-date, has fallen due by today."""
     return _stored_accounts(sql, tables.accounts.c.good_until <= today)
 
@@ -75,10 +75,13 @@ class Stale(NamedTuple):
             necessarily listed here.
         securities: The index entries of the securities whose records must be checked again, in
             batches of whole linked groups.
+        whole: Those of the accounts that are out of date for a reason other than their own new
+            activity, their securities or the date.
     """
 
     accounts: set[str]
     securities: list[set[str]]
+    whole: set[str]
 
 
 class Effects:
@@ -101,15 +104,15 @@ class Effects:
         group stale, and with it every account that has ever named a security in that group.
         """
         if self._is_everything_stale():
-            accounts, entries = self._extractor.accounts, self._index.all_entries()
+            whole, entries = self._extractor.accounts, self._index.all_entries()
+            accounts = set(whole)
         else:
-            accounts, entries = self._stale_accounts(changes), self._stale_entries(changes)
-            accounts |= _expired_accounts(self._stored, today)
-            accounts |= self._extractor.accounts - _stored_accounts(self._stored)
+            whole, entries = self._stale_accounts(changes), self._stale_entries(changes)
+            accounts = whole | self._range.accounts | expired_accounts(self._stored, today)
         securities = list(self._extractor.linked_batches(entries))
         for linked_entries in securities:
             accounts |= self._extractor.accounts_naming(linked_entries)
-        return Stale(accounts, securities)
+        return Stale(accounts, securities, whole)
 
     def accounts(self, today: dt.date) -> set[str]:
         """Return every account whose figures, up to today, may differ between the range's ends."""
@@ -125,9 +128,9 @@ class Effects:
         return any(map(_changes_what_was_closed, self._range.loads))
 
     def _stale_accounts(self, changes: IndexChanges) -> set[str]:
-        """Return the accounts that the loads affect directly, and not through a security."""
+        """Return the accounts that have no rows yet, or that the loads affect as a whole."""
         return (
-            self._range.accounts
+            (self._extractor.accounts - _stored_accounts(self._stored))
             | self._accounts_with_new_acceptances()
             | self._accounts_needing_new_rates()
             | self._accounts_possibly_misspelled(changes.references)

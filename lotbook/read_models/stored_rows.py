@@ -6,7 +6,10 @@ query's date. For the web pages it can also search, sort and page in SQL.
 """
 
 import datetime as dt
+import re
+from bisect import bisect_right
 from collections.abc import Collection, Iterator
+from itertools import accumulate, starmap
 from typing import Any
 
 from sqlalchemy import (
@@ -31,6 +34,7 @@ from ledger.store.schema import Exact
 from lotbook.paging import Page
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql, DamagedRows, decoding_rows
+from lotbook.read_models.income_by_lot import StoredLots
 from projections.reports.lot_rows import summed_by
 from projections.reports.source import (
     DateRanges,
@@ -39,12 +43,16 @@ from projections.reports.source import (
     KeyedTaxRow,
     LotRow,
     Owner,
+    Reach,
     Topic,
     YearEnd,
 )
-from projections.values.rows import TaxRow
+from projections.reports.tax_rows import TAX_FIELDS, HoldingTerms, rows_by_lot, tax_row_from
 
-_TAX_FIELDS = tuple(TaxRow.model_fields)
+# The columns in which all the rows that one stored row divides into are alike.
+_SAME_BY_LOT = ("account", "date", "security", "event", "kind", "status", "currency", "review")
+# A search for such text might match the id of a lot or of a tax row.
+_MAY_BE_IN_AN_ID = re.compile("[lt]?[0-9a-f]*", re.IGNORECASE)
 
 
 class StoredRowSource:
@@ -83,10 +91,10 @@ class StoredRowSource:
         """
         if len(self._batches) > 1 or not (by == "lot" or self._reads_positions(by)):
             return None
-        found = self._page(self._lots_query(by, keys, self._batches[0]), page, shown)
-        if found is None:
+        query = _searched_and_sorted(self._lots_query(by, keys, self._batches[0]), page, shown)
+        if query is None:
             return None
-        rows, total = found
+        rows, total = self._page(query, page)
         return self._as_lot_rows(rows), total
 
     def page_of_tax_rows(
@@ -95,11 +103,16 @@ class StoredRowSource:
         """Return one page of `tax_rows` and the number on all pages, or None if SQL cannot."""
         if len(self._batches) > 1:
             return None
-        found = self._page(self._tax_query(days, keys, self._batches[0]), page, TaxRow.model_fields)
-        if found is None:
+        query = self._tax_query(days, keys, self._batches[0])
+        if (ordered := _searched_and_sorted(query, page, TAX_FIELDS)) is None:
             return None
-        rows, total = found
-        return self._as_tax_rows(rows), total
+        if not self._sql.rows(query.where(tables.tax_rows.c.lot_count.is_not(None)).limit(1)):
+            rows, total = self._page(ordered, page)
+            return self._as_tax_rows(rows), total
+        may_match_an_id = page.search and _MAY_BE_IN_AN_ID.fullmatch(page.search)
+        if may_match_an_id or page.sort not in (None, *_SAME_BY_LOT):
+            return None
+        return self._page_by_lot(ordered, page)
 
     def impacts(self, topic: Topic | None) -> list[Impact]:
         # Stored rows are used for a past date only if there was no review item by then.
@@ -110,8 +123,14 @@ class StoredRowSource:
         columns = tables.tax_years.c
         return self._sql.models(YearEnd, self._column_values(columns.detail, columns.place))
 
-    def actions_and_notices_reached(self) -> Iterator[str]:
-        return self._column_values(tables.reached.c.occasion)
+    def actions_and_notices_reached(self) -> Iterator[Reach]:
+        columns = tables.reached.c
+        query = select(columns.occasion, columns.since, columns.until).distinct()
+        for accounts in self._batches:
+            of_accounts = _where_in(query, columns.holder, accounts)
+            yield from starmap(
+                Reach, self._sql.rows(of_accounts.where(columns.until >= columns.since))
+            )
 
     def _as_lot_rows(self, rows: list[Any]) -> list[LotRow]:
         lots = list(map(LotRow._make, rows))
@@ -120,8 +139,23 @@ class StoredRowSource:
         return lots
 
     def _as_tax_rows(self, rows: list[Any]) -> list[KeyedTaxRow]:
+        """Return the report's rows for some stored rows. A whole holding's is divided by lot."""
+        keyed: list[KeyedTaxRow] = []
+        lots: StoredLots | None = None
         with decoding_rows(self._sql.database):
-            return list(map(_keyed_tax_row, rows))
+            for cells in rows:
+                row, (key, stock_key, *terms) = tax_row_from(cells), cells[len(TAX_FIELDS) :]
+                if (holding := HoldingTerms(*terms)).lot_count is None:
+                    keyed.append(KeyedTaxRow(row, key, stock_key))
+                    continue
+                if lots is None or lots.account != row.account:
+                    lots = StoredLots(row.account, self._sql)
+                if len(entitled := lots.entitled(key, holding.ex_date)) != holding.lot_count:
+                    raise DamagedRows(self._sql.database)
+                keyed += (
+                    KeyedTaxRow(x, key, stock_key) for x in rows_by_lot(row, holding, entitled)
+                )
+        return keyed
 
     def _column_values(self, column: Column[Any], *order: Column[Any]) -> Iterator[Any]:
         """Yield one column of the rows whose `holder` is one of these accounts."""
@@ -151,7 +185,9 @@ class StoredRowSource:
         self, days: DateRanges, keys: frozenset[str] | None, accounts: list[str] | None
     ) -> Select[Any]:
         columns, owners = tables.tax_rows.c, tables.accounts.c
-        cells = self._columns(tables.tax_rows, (*TaxRow.model_fields, "security_key", "stock_key"))
+        cells = self._columns(
+            tables.tax_rows, (*TAX_FIELDS, "security_key", "stock_key", *HoldingTerms._fields)
+        )
         # Accounts under the same rules have the same tax year, and so the same range of dates.
         ranges = {owner.rules: days[owner.account] for owner in self.owners if owner.rules}
         ranges_differ = len(set(ranges.values())) > 1
@@ -174,44 +210,54 @@ class StoredRowSource:
             for n in names
         ]
 
-    def _page(
-        self, query: Select[Any], page: Page, shown: Collection[str]
-    ) -> tuple[list[Any], int] | None:
-        """Return one page of a query's rows and their total number, or None if SQL cannot."""
-        cells = query.selected_columns
-        # SQLite stores figures as text, which would not sort by value.
-        sort_keys = {
-            name: cast(cell, Float) if isinstance(cell.type, Exact) else cell
-            for name, cell in cells.items()
-        }
-        sort_keys["unit_basis"] = sort_keys["basis"] / sort_keys["units"]
-        can_sort = page.sort in sort_keys if page.sort else not page.descending
-        can_search = (page.search or "").isascii()  # SQLite's lower() knows only ASCII.
-        if not (can_sort and can_search):
-            return None
-        if page.search:
-            texts = [cells[n] for n in shown if n in cells and isinstance(cells[n].type, Text)]
-            wanted = page.search.lower()
-            query = query.where(
-                or_(*(func.lower(text).contains(wanted, autoescape=True) for text in texts))
-            )
-        counting = select(func.count()).select_from(query.order_by(None).subquery())
-        [(total,)] = self._sql.rows(counting)
-        if page.sort:
-            key = sort_keys[page.sort]
-            first = (key.desc() if page.descending else key.asc()).nulls_last()
-            query = query.order_by(None).order_by(first, *_report_order(cells.account.table))
+    def _page(self, query: Select[Any], page: Page) -> tuple[list[Any], int]:
+        """Return one page of a query's rows, and their total number."""
+        [(total,)] = self._sql.rows(
+            select(func.count()).select_from(query.order_by(None).subquery())
+        )
         return self._sql.rows(query.offset(page.offset).limit(page.limit)), total
+
+    def _page_by_lot(self, query: Select[Any], page: Page) -> tuple[list[KeyedTaxRow], int]:
+        """Return one page of tax rows and their total number, counting each stored row's lots."""
+        sizes = query.with_only_columns(func.coalesce(tables.tax_rows.c.lot_count, 1))
+        with decoding_rows(self._sql.database):
+            starts = list(accumulate((size for (size,) in self._sql.rows(sizes)), initial=0))
+        first = bisect_right(starts, page.offset) - 1
+        rows = self._as_tax_rows(self._sql.rows(query.offset(first).limit(page.limit)))
+        return rows[page.offset - starts[first] :][: page.limit], starts[-1]
+
+
+def _searched_and_sorted(
+    query: Select[Any], page: Page, shown: Collection[str]
+) -> Select[Any] | None:
+    """Return a query with a page's search and order applied, or None if SQL cannot apply them."""
+    cells = query.selected_columns
+    # SQLite stores figures as text, which would not sort by value.
+    sort_keys = {
+        name: cast(cell, Float) if isinstance(cell.type, Exact) else cell
+        for name, cell in cells.items()
+    }
+    sort_keys["unit_basis"] = sort_keys["basis"] / sort_keys["units"]
+    can_sort = page.sort in sort_keys if page.sort else not page.descending
+    can_search = (page.search or "").isascii()  # SQLite's lower() knows only ASCII.
+    if not (can_sort and can_search):
+        return None
+    if page.search:
+        texts = [cells[n] for n in shown if n in cells and isinstance(cells[n].type, Text)]
+        wanted = page.search.lower()
+        query = query.where(
+            or_(*(func.lower(text).contains(wanted, autoescape=True) for text in texts))
+        )
+    if page.sort:
+        key = sort_keys[page.sort]
+        first = (key.desc() if page.descending else key.asc()).nulls_last()
+        query = query.order_by(None).order_by(first, *_report_order(cells.account.table))
+    return query
 
 
 def _where_in(query: Select[Any], column: Column[Any], keys: Collection[str] | None) -> Select[Any]:
     """Limit a query to the rows whose `column` is one of the `keys`. None means no limit."""
     return query if keys is None else query.where(column.in_(keys))
-
-
-def _keyed_tax_row(cells: Any) -> KeyedTaxRow:
-    """Make a row from the cells of a `TaxRow`, which are followed by its two keys."""
-    return KeyedTaxRow(TaxRow(**dict(zip(_TAX_FIELDS, cells, strict=False))), *cells[-2:])
 
 
 def _report_order(table: Any) -> list[Column[Any]]:

@@ -29,6 +29,7 @@ from sqlalchemy import (
 
 from ledger.store.schema import Exact, Name
 from projections.reports.source import LotRow, Owner
+from projections.reports.tax_rows import HoldingTerms
 from projections.values.rows import ReviewItem, TaxRow, TaxYear
 
 
@@ -91,7 +92,7 @@ def _sql_type(hint: Any) -> Any:
 # ---- Tables that users may query. docs/databases.md describes their public columns. ----
 #
 # Three internal columns recur:
-#   place    the row's position in the report, within its account
+#   place    a number that puts the account's rows in the order of the report
 #   holder   the account with whose other rows this row is replaced
 #   detail   the whole `YearEnd` or `Impact` as JSON, which is what a report reads back
 
@@ -112,25 +113,35 @@ lots = _table(
     LotRow,
     valid_from=Date,
     valid_to=Date,
-    place=Integer,
+    place=BigInteger,
     optional=("valid_to",),
     indexes=("account place",),
     unique=True,
 )
-positions = _table("positions", LotRow, place=Integer, indexes=("account place",), unique=True)
+positions = _table("positions", LotRow, place=BigInteger, indexes=("account place",), unique=True)
 tax_rows = _table(
     "tax_rows",
     TaxRow,
     security_key=Name,  # this and `stock_key` are the keys of a `KeyedTaxRow`
     stock_key=Name,
     place=Integer,
-    optional=("stock_key",),
+    ex_date=Date,  # this and the rest are the `HoldingTerms` of a row for a whole holding
+    lot_count=Integer,
+    per_unit=Exact,
+    credit_per_unit=Exact,
+    optional=("stock_key", *HoldingTerms._fields),
     indexes=("account place",),
     unique=True,
 )
 # A taxpayer's years are stored once, with the first of the taxpayer's accounts as `holder`.
 tax_years = _table(
-    "tax_years", TaxYear, holder=Name, place=Integer, detail=Text, indexes=("holder",)
+    "tax_years",
+    TaxYear,
+    holder=Name,
+    place=Integer,
+    detail=Text,
+    subtotals=Text,  # the year's `Subtotals` as JSON
+    indexes=("holder",),
 )
 review_items = _table("review_items", ReviewItem, holder=Name, detail=Text, indexes=("holder",))
 
@@ -146,8 +157,12 @@ state = _table(
     head=Text,  # the log's hash at that position
 )
 
+# For each account, the `AccountSummary` as JSON, with which a refresh can add to its rows.
+summaries = _table("model_summaries", account=Name, detail=Text, indexes=("account",), unique=True)
+
 # The review items that securities' records raise by themselves. `review` lists one of these only
-# if `reached` has no row with its `occasion`, since an account that was reached has its own item.
+# if `reached` has no row with its `occasion` and date, since an account that was reached has its
+# own item.
 unheld_items = _table(
     "model_unheld",
     stream=Name,  # the stream of the record that raised the item
@@ -159,11 +174,18 @@ unheld_items = _table(
 )
 
 # What has taken effect somewhere in the book. There are two kinds of row:
-# - `occasion` names a notice, or an action with a problem, and `holder` is an account that it
-#   reached.
+# - `holder` is an account, and the other columns are a `Reach`.
 # - `occasion` is the `repr` of an entry of the policy, and `holder` is the stream of an action that
 #   the entry matches. `review` lists the entries that match no action.
-reached = _table("model_met", holder=Name, occasion=Name, indexes=("holder", "occasion"))
+reached = _table(
+    "model_met",
+    holder=Name,
+    occasion=Name,
+    since=Date,
+    until=Date,
+    optional=("since", "until"),
+    indexes=("holder occasion", "occasion"),
+)
 
 # The securities whose prices a replay has looked for, whether or not it found any.
 prices_needed = _table(
@@ -213,10 +235,17 @@ book_references = _table(
 # A refresh replaces all the rows of an account, or of a security's stream. These are the columns
 # by which it finds them.
 ACCOUNT_COLUMNS = (
-    *(table.c.account for table in (accounts, lots, positions, tax_rows)),
+    *(table.c.account for table in (accounts, summaries, lots, positions, tax_rows)),
     *(table.c.holder for table in (tax_years, review_items, reached)),
 )
 STREAM_COLUMNS = unheld_items.c.stream, reached.c.holder
+# A refresh of some of an account's holdings replaces only the rows with certain values in a second
+# column, as well as the account's own rows in `accounts` and `summaries`.
+RANGE_COLUMNS = {
+    **{table.name: (table.c.account, table.c.place) for table in (lots, positions)},
+    tax_years.name: (tax_years.c.holder, tax_years.c.place),
+    reached.name: (reached.c.holder, reached.c.occasion),
+}
 # The column that names the owner of a row, in each table of the dependency index.
 INDEX_COLUMNS = identifiers.c.bearer, account_references.c.account, book_references.c.trace
 INDEX = [column.table for column in INDEX_COLUMNS]

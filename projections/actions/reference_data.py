@@ -64,6 +64,8 @@ class ReferenceData:
         factor_listings: Each factor record in force, with the listing that it is for.
         actions: Every source's version of each security's actions, less those that are overridden.
         days: For each ex-date, the securities that have an action.
+        ex_dates: For each security, the days on which it has an action.
+        entered_by_hand: The securities that have a manual action.
         pay_days: Every day on which an action is paid.
         notices: The findings about unmatched rescinds and ambiguous names of stocks, by date.
         rescinds: One rescind for each action that the SE feed took back in full.
@@ -106,6 +108,8 @@ class ReferenceData:
         self.quotes = Quotes(facts, self.master, self.resolved_policy)
         self.rates = Rates(facts)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
+        self.ex_dates: dict[Security, set[dt.date]] = defaultdict(set)
+        self.entered_by_hand: set[Security] = set()
         self.pay_days: set[dt.date] = set()
         self.notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)
@@ -168,7 +172,9 @@ class ReferenceData:
 
         Any rights that are still held from before that day have expired.
         """
-        dates = sorted(a.date for a, _ in self._grants.get(rights, ()) if a.date <= date)
+        if rights not in self._grants:
+            return None
+        dates = sorted(a.date for a, _ in self._grants[rights] if a.date <= date)
         reuses = [
             later for earlier, later in pairwise(dates) if later - earlier > LONGEST_RIGHTS_PERIOD
         ]
@@ -191,6 +197,9 @@ class ReferenceData:
             return
         action = builder.action(stock.listing, self.resolved_policy, self._valuer)
         self.days[action.date][action.security] = None
+        self.ex_dates[action.security].add(action.date)
+        if action.feed is None:
+            self.entered_by_hand.add(action.security)
         if breakdown := builder.record_set.breakdown:
             self._supplements.breakdowns[action.security].append(BreakdownRecord(action, breakdown))
         else:

@@ -14,6 +14,7 @@ from decimal import Decimal, localcontext
 from ledger.domain.caching import cached_property
 from ledger.domain.decimals import CONTEXT, ZERO, plain
 from ledger.domain.loads import ItemAccepted
+from projections.lots.history import lots_held_on
 from projections.lots.lot import Lot, short_digest
 from projections.lots.tax_item import TaxItem
 from projections.replay.replay import Replay
@@ -115,16 +116,9 @@ class Acceptances:
         return acceptance.figures == self._later[date].figures_behind(finding)
 
     def _lots_on(self, date: dt.date, holding: _Holding) -> list[Lot]:
-        lots = {lot.id: lot for day, lot in self._lot_states.get(holding, ()) if day <= date}
-        return [lot for lot in lots.values() if lot.units]
-
-    @cached_property
-    def _lot_states(self) -> dict[_Holding, list[tuple[dt.date, Lot]]]:
-        states: dict[_Holding, list[tuple[dt.date, Lot]]] = defaultdict(list)
-        for date, lots in self._replay.days():
-            for lot in lots:
-                states[lot.account, lot.security].append((date, lot))
-        return states
+        account, security = holding
+        portfolio = self._replay.portfolios.get(account or "")
+        return lots_held_on(date, portfolio.histories.get(security, [])) if portfolio else []
 
     @cached_property
     def _tax_items(self) -> dict[_Holding, list[TaxItem]]:

@@ -7,7 +7,7 @@ They are read from the recorded tables by their columns' names, or taken from a 
 import csv
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal, localcontext
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,9 +15,8 @@ from typing import NamedTuple
 from ledger.domain.closed_figures import Tables
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from projections.lots.jurisdiction import Jurisdiction
-from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
-from projections.lots.tax_item import TaxItem
+from projections.lots.tax_item import TaxItem, by_lot
 from projections.tax.years import TaxpayerYears
 
 
@@ -80,8 +79,9 @@ class ClosedAmounts(NamedTuple):
             list(map(_year_amounts, csv.DictReader(tables.get("totals", ())))),
         )
 
-    def are_those_of(self, lots: Iterable[Lot], portfolio: Portfolio, end: dt.date) -> bool:
-        """Return whether these are exactly the amounts of the lots, and of the tax up to `end`."""
+    def are_those_of(self, portfolio: Portfolio, end: dt.date) -> bool:
+        """Return whether these are exactly an account's amounts for the period up to `end`."""
+        lots = portfolio.lots_held_on(end)
         held = (LotAmounts(x.id, x.acquired, x.currency, x.units, x.basis) for x in lots)
         return (
             Counter(held) == Counter(amounts for amounts, _ in self.lots)
@@ -133,15 +133,15 @@ def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
             payable=reported(netted.payable or ZERO),
             income=reported(netted.income),
         )
-        for netted, currency, _ in TaxpayerYears(jurisdiction, end)
-        if netted.items
+        for netted, currency in TaxpayerYears.of(jurisdiction, end)
+        if netted.has_items
     ]
 
 
 def tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
     """Yield the amounts of each of an account's tax rows up to `end`, rounded as in a report."""
     with localcontext(CONTEXT):
-        rows = [tax_amounts(item) for item in portfolio.tax_items if item.date <= end]
+        rows = list(map(tax_amounts, by_lot(x for x in portfolio.tax_items if x.date <= end)))
     for row in rows:
         yield row._replace(
             proceeds=reported(row.proceeds),

@@ -8,6 +8,7 @@ from decimal import Decimal, localcontext
 from hashlib import sha256
 
 from ledger.domain.decimals import CONTEXT, figure_text
+from projections.lots.tax_item import by_lot
 from projections.replay.replay import Replay
 
 
@@ -27,7 +28,7 @@ def digest_lines(replay: Replay, settled: Replay, accounts: Iterable[str]) -> It
             for lot in replay.portfolios[account].lots():
                 which = account, lot.security.name_on(replay.as_of, lot.listing.exchange), lot.id
                 lines.append(("lot", *which, lot.acquired, lot.units, lot.basis, lot.currency))
-            for item in settled.portfolios[account].tax_items:
+            for item in by_lot(settled.portfolios[account].tax_items):
                 if item.date > replay.as_of:
                     continue
                 what = item.date, item.cause.event, item.kind, item.lot and item.lot.id

@@ -8,6 +8,7 @@ the figure that it explains.
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import localcontext
+from itertools import chain
 from typing import NamedTuple
 
 from ledger.domain.account import ActivityEvent
@@ -16,7 +17,7 @@ from ledger.domain.errors import LotbookError
 from ledger.domain.events import Source
 from ledger.domain.security import AnnouncementEvent, FactorEvent, RecordEvent
 from projections.lots.lot import Cause, Lot, Working
-from projections.lots.tax_item import TaxItem, with_ids
+from projections.lots.tax_item import TaxItem, by_lot, is_tax_id, with_ids
 from projections.replay.replay import Replay
 from projections.values.figures import Figure, formula_line
 from projections.values.findings import ReviewFinding
@@ -41,13 +42,11 @@ class Explanation:
         events = [*facts.activity, *facts.records, *facts.factors, *facts.announcements]
         # Keyed by identity, because one file loaded for two accounts gives equal sources.
         self._loads = {id(event.source): event.load for event in events}
-        self._items: dict[str, TaxItem] = {}
+        self._items = [item for each in replay.portfolios.values() for item in each.tax_items]
         self._items_by_lot: dict[str, list[TaxItem]] = defaultdict(list)
-        for portfolio in replay.portfolios.values():
-            self._items.update(with_ids(portfolio.tax_items))
-            for item in portfolio.tax_items:
-                if item.lot:
-                    self._items_by_lot[item.lot.id].append(item)
+        for item in self._items:
+            if item.lot:
+                self._items_by_lot[item.lot.id].append(item)
 
     def explain(self, name: str, account: str | None) -> Explained:
         """Explain the lot, tax row, buy or sale whose id is `name`.
@@ -56,7 +55,7 @@ class Explanation:
         which is meant.
         """
         with localcontext(CONTEXT):
-            if item := self._items.get(name.capitalize()):
+            if is_tax_id(name) and (item := self._find_item(name.capitalize())):
                 return Explained(self._steps_of_item(item), item.findings, is_tax_row=True)
             if lot := self._find_lot(name, account):
                 flags = self._replay.portfolios[lot.account].findings_by_security.get(
@@ -68,6 +67,15 @@ class Explanation:
             flags = tuple(flag for item in items for flag in item.findings)
             return Explained(list(steps), flags, is_tax_row=True)
 
+    def _find_item(self, name: str) -> TaxItem | None:
+        """Return the item of a tax row, or of the stored row for a whole holding's income."""
+        for portfolio in self._replay.portfolios.values():
+            whole = (item for item in portfolio.tax_items if item.holding)
+            for item_id, item in chain(with_ids(whole), with_ids(by_lot(portfolio.tax_items))):
+                if item_id == name:
+                    return item
+        return None
+
     def _items_of_sale(self, name: str, account: str | None) -> list[TaxItem]:
         """Return the taxable items of the sale with this id. Only one account may have the id."""
         sales = {
@@ -75,7 +83,7 @@ class Explanation:
             for event in self._replay.facts.activity
             if (row := event.activity).id == name and account in (None, row.account)
         }
-        items = [i for i in self._items.values() if (i.account, i.cause.sources[0]) in sales]
+        items = [i for i in self._items if (i.account, i.cause.sources[0]) in sales]
         if not items:
             raise LotbookError(
                 f"no lot, tax row, buy or sale has the id {name!r} at {self._replay.as_of}. Take "

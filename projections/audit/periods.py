@@ -125,9 +125,9 @@ def _is_unchanged(recorded: dict[str, ClosedAmounts], replay: Replay, end: dt.da
     """
     if replay.as_of < end or not recorded.keys() <= replay.portfolios.keys():
         return False
-    lots, nothing = replay.lots_held_on(end), ClosedAmounts([], [], [])
+    nothing = ClosedAmounts([], [], [])
     return all(
-        recorded.get(account, nothing).are_those_of(lots[account], portfolio, end)
+        recorded.get(account, nothing).are_those_of(portfolio, end)
         for account, portfolio in replay.portfolios.items()
     )
 

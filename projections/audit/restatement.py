@@ -32,6 +32,7 @@ from projections.audit.closed_amounts import (
 )
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
+from projections.lots.tax_item import by_lot
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
@@ -204,7 +205,7 @@ class Restatement:
             if self._once_settled:
                 date = tax_date(portfolio, replay.as_of, self._closed_on)
                 taxed = replay_to(date).portfolios[account]
-            for item in (item for item in taxed.tax_items if item.date <= replay.as_of):
+            for item in by_lot(item for item in taxed.tax_items if item.date <= replay.as_of):
                 original = item.listing.security
                 security = counterparts.get((account, original)) or self._by_name(original)
                 yield from self._tax_amounts(account, security, tax_amounts(item))

@@ -11,6 +11,7 @@ facts include every date.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from copy import copy
 
 from ledger.domain.account import ActivityEvent, ActivityRecorded
 from ledger.domain.baskets import BasketDefined
@@ -66,6 +67,7 @@ class EffectiveFacts:
         """
         self._elsewhere = set(elsewhere)
         self._events = events
+        self._last_load = events[-1].load if events else 0
         self._streams = streams
         self._published_by = published_by
         non_activity = [event for event in events if type(event) is not ActivityRecorded]
@@ -81,6 +83,7 @@ class EffectiveFacts:
         self.announcements: list[AnnouncementEvent] = []
         self.baskets: dict[str, BasketDefined] = {}
         self.policy, self.policy_file = Policy(), "the policy"
+        self._has_prices = self.has("prices")
         self._price_shards: dict[int, dict[str, list[PricesRecorded]]] = {}
         for event in filter(self._is_in_force, as_if_first_loaded(non_activity, self._withdrawn)):
             if isinstance(event, FactorEvent) and self._was_published(event.record.published):
@@ -95,6 +98,18 @@ class EffectiveFacts:
                 self.policy, self.policy_file = event.policy, event.source.file
             elif isinstance(event, BasketDefined):
                 self.baskets[event.basket.name] = event
+
+    def with_accounts(self, events: list[Event]) -> "EffectiveFacts":
+        """Return these facts, which must have no activity, with the events of some accounts."""
+        facts = copy(self)
+        for name in ("activity", "rows_and_cancels", "loads_reporting"):
+            vars(facts).pop(name, None)
+        facts.references = self.references  # They are the whole book's already.
+        facts._events = events
+        facts._withdrawn = self._withdrawn | withdrawn_in(
+            event for event in events if type(event) is not ActivityRecorded
+        )
+        return facts
 
     @cached_property
     def activity(self) -> list[ActivityEvent]:
@@ -138,6 +153,8 @@ class EffectiveFacts:
 
     def prices_under(self, identifier: str) -> list[PricesRecorded]:
         """Return the price events in force that have a series filed under this identifier."""
+        if not self._has_prices:
+            return []
         if (shard := shard_of(identifier)) not in self._price_shards:
             by_identifier = self._price_shards[shard] = defaultdict(list)
             for event in self._in_force_in(PricesRecorded.stream_of(shard)):
@@ -168,8 +185,7 @@ class EffectiveFacts:
 
     def _in_force_in(self, stream: str) -> list[Event]:
         """Read a stream of market data, and return its events in force at the known-at point."""
-        last = self._events[-1].load if self._events else 0
-        known = [event for event in self._streams(stream) if event.load <= last]
+        known = [event for event in self._streams(stream) if event.load <= self._last_load]
         withdrawn = withdrawn_in(known)
         known = as_if_first_loaded(known, withdrawn)
         return [e for e in known if e.load in self.loads and (stream, e.load) not in withdrawn]

@@ -27,6 +27,7 @@ from projections.lots.evidence import ActivityEvidence
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import DroppedFraction, Flow, Portfolio
 from projections.lots.position import Portion
+from projections.lots.relief_order import TaxClass
 from projections.lots.tax_item import TaxItem
 from projections.reference.resolved_policy import StatusDecision
 from projections.securities.master import Listing, Security
@@ -329,6 +330,14 @@ class Jurisdiction:
         The min-tax method uses this to rank lots. A gain with a 50% discount weighs 0.5.
         """
         return ONE
+
+    def tax_classes(self, date: dt.date, first_acquired: dt.date) -> Sequence[TaxClass] | None:
+        """Return tests that divide lots so that, within a class, a dearer lot never bears more tax.
+
+        They save the min-tax method from assessing every lot for a sale on `date`. No lot was
+        acquired before `first_acquired`. An override returns None if it cannot divide the lots so.
+        """
+        return [lambda lot: True]
 
     def end_day(self, date: dt.date) -> None:
         """Finish whatever needs all of the day's trades, such as same-day matching.

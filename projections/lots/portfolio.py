@@ -5,17 +5,20 @@ change it day by day, and the reports read it when the replay has finished.
 """
 
 import datetime as dt
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
-from functools import partial
+from itertools import chain
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.errors import BrokenInvariant
 from projections.actions.action import Action
+from projections.lots.history import Clock, History, lots_held_on
 from projections.lots.lot import Cause, Lot, lot_id
 from projections.lots.position import Position
 from projections.lots.tax_item import TaxItem, TaxKind
@@ -88,6 +91,18 @@ class SkippedAction(NamedTuple):
     reason: str
 
 
+class _Positions(dict[Security, Position]):
+    """An account's positions by security. Looking up a new security adds an empty position."""
+
+    def __init__(self, histories: dict[Security, History], clock: Clock) -> None:
+        self._histories = histories
+        self._clock = clock
+
+    def __missing__(self, security: Security) -> Position:
+        self[security] = Position(self._histories.setdefault(security, []), self._clock)
+        return self[security]
+
+
 @dataclass(slots=True, eq=False)
 class Portfolio:
     """The state of one account, which the replay changes in place.
@@ -104,11 +119,14 @@ class Portfolio:
         opened: The date of the first row or finding that named the account.
         currency: The currency in which the account is kept, if the policy gives one.
         jurisdiction: The taxpayer's jurisdiction, which all of that taxpayer's accounts share.
-        lot_states: Every state that a lot has taken, in order. All accounts share this list.
+        clock: The day that the replay has reached.
+        histories: Every change to the lots in each security.
         positions: The lots in each security. Looking up a new security adds an empty position.
         reinvestment_plans: The securities whose dividend reinvestment plan the account is now in.
         dropped_fractions: The fractions for which cash in lieu may still be paid, by security.
-        tax_items: The taxable items, in the order in which they were recorded.
+        tax_items: The taxable items, in the order in which they were recorded. A dividend may be
+            one item for a whole holding, which `by_lot` divides.
+        revisions: Each day on which a recorded item was replaced, with the old item and the new.
         findings: The open findings, other than those about a single taxable item.
         item_findings: The findings that each affect one taxable item and no lot.
         backdated_findings: The findings that were made later than the date that they carry. At the
@@ -128,11 +146,13 @@ class Portfolio:
     opened: dt.date
     currency: str | None
     jurisdiction: "Jurisdiction"
-    lot_states: list[Lot] = field(default_factory=list)
+    clock: Clock
+    histories: dict[Security, History] = field(default_factory=dict)
     positions: dict[Security, Position] = field(init=False)
     reinvestment_plans: set[Security] = field(default_factory=set)
     dropped_fractions: dict[Security, list[DroppedFraction]] = field(default_factory=dict)
     tax_items: list[TaxItem] = field(default_factory=list)
+    revisions: list[tuple[dt.date, TaxItem, tuple[TaxItem, ...]]] = field(default_factory=list)
     findings: list[ReviewFinding] = field(default_factory=list)
     item_findings: list[ReviewFinding] = field(default_factory=list)
     backdated_findings: list[ReviewFinding] = field(default_factory=list)
@@ -144,7 +164,7 @@ class Portfolio:
     _used_lot_ids: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.positions = defaultdict(partial(Position, self.lot_states))
+        self.positions = _Positions(self.histories, self.clock)
 
     def holds(self, security: Security) -> bool:
         return bool(self.positions.get(security))
@@ -159,6 +179,11 @@ class Portfolio:
         for position in self.positions.values():
             yield from position.ended
             yield from position.lots
+
+    def lots_held_on(self, date: dt.date) -> Iterator[Lot]:
+        """Yield the lots as they were at the end of an earlier day."""
+        for history in self.histories.values():
+            yield from lots_held_on(date, history)
 
     def record_skipped(self, action: Action, reason: str) -> None:
         """Record that an action was not applied to this account, and why."""
@@ -213,17 +238,7 @@ class Portfolio:
         """Build a taxable item without recording it. `subject` is a listing if there is no lot."""
         lot, listing = (subject, subject.listing) if isinstance(subject, Lot) else (None, subject)
         start = lot.held_from if lot else None
-        return TaxItem(
-            account=self.account,
-            cause=cause,
-            kind=kind,
-            listing=listing,
-            lot=lot,
-            units=units,
-            proceeds=proceeds,
-            basis=basis,
-            held_from=start,
-        )
+        return TaxItem(self.account, cause, kind, listing, lot, units, proceeds, basis, (), start)
 
     def assess(self, item: TaxItem) -> list[TaxItem]:
         """Apply the jurisdiction's rules to an item, and record and return the result.
@@ -251,8 +266,12 @@ class Portfolio:
 
     def reassess(self, item: TaxItem, *items: TaxItem) -> None:
         """Replace a recorded item, as when a later purchase changes a recent disposal."""
-        index = next(n for n in reversed(range(len(self.tax_items))) if self.tax_items[n] is item)
+        # The items are nearly in order of date, so the search starts at the item's day.
+        start = bisect_left(self.tax_items, item.date, key=attrgetter("cause.date"))
+        places = chain(range(start, len(self.tax_items)), range(start))
+        index = next(place for place in places if self.tax_items[place] is item)
         self.tax_items[index : index + 1] = items
+        self.revisions.append((self.clock.today, item, items))
 
     def new_finding(self, flag: ReviewFlag, cause: Cause, listing: Listing) -> ReviewFinding:
         """Build a finding about a security in this account, without recording it."""

@@ -6,12 +6,12 @@ jurisdiction has added its adjustments. The rows of the `tax` report are made fr
 
 import datetime as dt
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from decimal import Decimal
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal, localcontext
 from typing import Literal, NamedTuple
 
-from ledger.domain.decimals import ZERO
+from ledger.domain.decimals import CONTEXT, ZERO
+from projections.lots.held_lots import WholeHolding
 from projections.lots.lot import Cause, Lot, short_digest
 from projections.securities.master import Listing, Security
 from projections.values.figures import Figure
@@ -19,6 +19,8 @@ from projections.values.findings import ReviewFinding
 
 TaxKind = Literal["income", "gain"]
 MatchingRule = Literal["same-day", "30-day", "section-104"]
+# The names that formulas give to the units held and the units issued, by which they are restated.
+STOCK_UNITS, ISSUE_UNITS = "stock units", "issue units"
 
 
 class TaxCredit(NamedTuple):
@@ -28,9 +30,13 @@ class TaxCredit(NamedTuple):
     covered: Figure  # the part of the dividend that carries the credit
     amount: Figure
 
+    def restated(self, values: Mapping[str, Decimal]) -> "TaxCredit":
+        """Return the credit on other units. See `Figure.restated`."""
+        return TaxCredit(self.name, self.covered.restated(values), self.amount.restated(values))
+
 
 class TaxItem(NamedTuple):
-    """One amount of income, or one capital gain or loss, usually on a single lot.
+    """One amount of income, or one capital gain or loss, on a lot or a whole holding.
 
     Attributes:
         lot: The state of the lot that the item arose on. It is None if no lot is known, as for a
@@ -49,6 +55,8 @@ class TaxItem(NamedTuple):
         indexation: The allowance for inflation that reduces an Australian gain.
         disregarded: A gain or loss that the law ignores, as on a pre-CGT asset.
         tax_credit: The credit for company tax that comes with a dividend.
+        holding: The lots that earned the income, if it was worked out once for them all. `lot` is
+            then None.
     """
 
     account: str
@@ -71,6 +79,7 @@ class TaxItem(NamedTuple):
     indexation: Figure | None = None
     disregarded: Figure | None = None
     tax_credit: TaxCredit | None = None
+    holding: WholeHolding | None = None
 
     @property
     def date(self) -> dt.date:
@@ -92,8 +101,8 @@ class TaxItem(NamedTuple):
         if self.basis is None:
             return None
         amount = self.proceeds.value - self.basis.value
-        for _, sign, figure in self.adjustments():
-            amount += sign * figure.value
+        if self.disallowed or self.indexation or self.disregarded:
+            amount += sum(sign * figure.value for _, sign, figure in self.adjustments())
         return amount
 
     def adjustments(self) -> Iterator[tuple[str, int, Figure]]:
@@ -122,6 +131,18 @@ class TaxItem(NamedTuple):
             basis=other_basis,
         )
 
+    def on_units(self, units: Decimal, lot: Lot | None = None) -> "TaxItem":
+        """Return the part of a whole holding's income that some of its units earned."""
+        values, credit = {STOCK_UNITS: units}, self.tax_credit
+        return self._replace(
+            lot=lot,
+            units=units,
+            proceeds=self.proceeds.restated(values),
+            held_from=lot and lot.held_from,
+            tax_credit=credit and credit.restated(values),
+            holding=None,
+        )
+
     def with_rule(self, rule: str) -> "TaxItem":
         """Return the item with `rule` added to the rules that it cites."""
         return self if rule in self.rules else self._replace(rules=(*self.rules, rule))
@@ -132,14 +153,33 @@ def is_tax_id(name: str) -> bool:
     return bool(re.fullmatch("T[0-9a-f]{12}", name.capitalize()))
 
 
-def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:
-    """Yield each item with its id. Pass all of one account's items, in order.
+def by_lot(items: Iterable[TaxItem]) -> list[TaxItem]:
+    """Return the items, with each whole holding's income divided among its lots."""
+    divided = []
+    with localcontext(CONTEXT):
+        for item in items:
+            if item.holding:
+                divided += [item.on_units(lot.units, lot) for lot in item.holding.lots]
+            else:
+                divided.append(item)
+    return divided
 
-    An id comes from the account, date, event, kind and lot, and from a count of the items that
-    share those. It does not depend on any amount, so it survives a restatement.
+
+def tax_id(
+    account: str, date: dt.date, event: str, kind: str, lot: str | None, number: int = 1
+) -> str:
+    """Return the id of the item that is `number` among those which share the other arguments.
+
+    An id does not depend on any amount, so it survives a restatement.
     """
-    seen: Counter[tuple[object, ...]] = Counter()
+    return "T" + short_digest((account, date, event, kind, lot, number))
+
+
+def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:
+    """Yield each item with its id. Pass all of one account's items, in order."""
+    seen: dict[tuple[object, ...], int] = {}
     for item in items:
-        identity = item.account, item.date, item.cause.event, item.kind, item.lot and item.lot.id
-        seen[identity] += 1
-        yield "T" + short_digest((*identity, seen[identity])), item
+        lot = item.lot.id if item.lot else "holding" if item.holding else None
+        identity = item.account, item.cause.date, item.cause.event, item.kind, lot
+        number = seen[identity] = seen.get(identity, 0) + 1
+        yield tax_id(*identity, number), item

@@ -9,6 +9,7 @@ baskets, and to value the parts of a corporate action whose record gives no valu
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
@@ -165,6 +166,15 @@ class Quotes:
             date, self.last_dates_needed.get(listing.security, date)
         )
         return self.of(listing)
+
+    @contextmanager
+    def not_noting_dates(self) -> Iterator[None]:
+        """Leave `last_dates_needed` as it is, whatever prices are looked for inside the block."""
+        noted, self.last_dates_needed = self.last_dates_needed, {}
+        try:
+            yield
+        finally:
+            self.last_dates_needed = noted
 
     def _rows_of(self, listing: Listing) -> Iterator[tuple[dt.date, tuple[str, _SeriesDetails]]]:
         """Yield the listing's stored rows in the order of loading, so that later rows win.

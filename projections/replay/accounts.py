@@ -6,8 +6,8 @@ from dataclasses import replace
 from ledger.domain.taxpayers import taxpayer_key, taxpayer_of
 from projections.actions.reference_data import ReferenceData
 from projections.lots.evidence import ActivityEvidence
+from projections.lots.history import Clock
 from projections.lots.jurisdiction import Jurisdiction
-from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.tax.countries import JURISDICTIONS
 from projections.values.findings import ReviewFinding
@@ -25,8 +25,7 @@ class Accounts:
     ) -> None:
         self.portfolios: dict[str, Portfolio] = {}
         self.taxpayers: dict[tuple[str, str], Jurisdiction] = {}
-        self.lot_states: list[Lot] = []  # every state that any lot has taken, in order
-        self.today = today  # the opening date of any account that is opened now
+        self.clock = Clock(today)
         self._reference_data = reference_data
         self._evidence = evidence
 
@@ -41,7 +40,7 @@ class Accounts:
                 )
             jurisdiction, currency = self.taxpayers[identity], policy.currency_of(account)
             self.portfolios[account] = Portfolio(
-                account, self.today, currency, jurisdiction, self.lot_states
+                account, self.clock.today, currency, jurisdiction, self.clock
             )
             jurisdiction.portfolios.append(self.portfolios[account])
         return self.portfolios[account]
@@ -49,7 +48,7 @@ class Accounts:
     def report(self, finding: ReviewFinding) -> None:
         """Add a finding to the account that it names, if it names one."""
         if finding.account is not None:
-            self.today = finding.date  # An account with no activity opens on this date.
+            self.clock.today = finding.date  # An account with no activity opens on this date.
             self.portfolio(finding.account).report(finding)
 
     def report_to_holders(self, notice: ReviewFinding) -> list[str]:

@@ -13,7 +13,7 @@ Only days on which something happens are visited. Within a day the order is:
 import datetime as dt
 from collections import defaultdict
 from itertools import count
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ledger.domain.account import ActivityEvent
 from ledger.domain.activity import Confirm, ReportedAction, types_of
@@ -35,13 +35,16 @@ from projections.lots.evidence import ActivityEvidence
 from projections.replay.accounts import Accounts
 from projections.replay.checks.duplicate_trades import duplicates
 from projections.replay.checks.holder_notices import notices_for_holders
-from projections.replay.checks.unused_manual_actions import accounts_affected, no_holding_notices
+from projections.replay.checks.unused_manual_actions import (
+    held_lately,
+)
 from projections.securities.master import Security
 from projections.tax.countries import JURISDICTIONS
 from projections.values.findings import ReviewFinding
 
-# Either one security's actions on one ex-date, or a notice about a security's records.
-ActionOrNotice = tuple[dt.date, Security] | ReviewFinding
+# What can reach an account: a notice about a record, or a security's actions. Those are "applied"
+# to a holding, and it is enough for a manual action that the security was lately "held".
+Occasion = ReviewFinding | tuple[Literal["applied", "held"], Security]
 
 _REPORTED_ACTIONS = types_of(ReportedAction)
 
@@ -51,6 +54,19 @@ class WhatIfSale(NamedTuple):
 
     sale: ActivityEvent
     method: Method
+
+
+class Part(NamedTuple):
+    """Some of the holdings of an account group, which are replayed without the others.
+
+    Attributes:
+        names: The names of the securities, as rows write them. Only those rows are applied.
+        accounts: Each account with its opening date, in the order in which a whole replay opens
+            them.
+    """
+
+    names: frozenset[str]
+    accounts: list[tuple[str, dt.date]]
 
 
 class DailyLoop:
@@ -64,6 +80,7 @@ class DailyLoop:
         broker_splits: dict[dt.date, list[ReviewFinding]],
         transfer_costs: TransferCosts,
         what_if: WhatIfSale | None,
+        part: Part | None,
     ) -> None:
         self._facts = facts
         self._reference_data = reference_data
@@ -71,50 +88,51 @@ class DailyLoop:
         self._transfer_costs = transfer_costs
         self._what_if = what_if
         self._sequence = count()  # numbers the lots in the order in which they are made
-        self._rows = rows = facts.rows_and_cancels[0]
+        rows = facts.rows_and_cancels[0]
+        self._rows = rows = [e for e in rows if e.activity.security in part.names] if part else rows
         self._evidence = ActivityEvidence(rows, reference_data.master)
         self.elections = Elections(rows, reference_data.master)
         self.confirmations = Confirmations(rows)
         self.broker_splits = broker_splits
         self.accounts = Accounts(reference_data, self._evidence, as_of)
+        for account, opened in part.accounts if part else ():
+            self.accounts.clock.today = opened
+            self.accounts.portfolio(account)
         self.broker_matcher = BrokerMatcher(reference_data, self.accounts.portfolio, self._sequence)
         self.receivables: dict[dt.date, list[Receivable]] = {}
-        self.reached: dict[ActionOrNotice, list[str]] = defaultdict(list)
-        # Each day that was visited, with the number of lot states that existed at its end.
-        self.day_ends: list[tuple[dt.date, int]] = []
+        self.reached: dict[tuple[Occasion, str], list[dt.date]] = defaultdict(list)
 
     def run(self) -> None:
         """Apply every action and row dated up to the end of the as-of date."""
         accounts, reference_data = self.accounts, self._reference_data
         rows = self.broker_matcher.defer_reported_rows(
-            [event for event in self._rows if type(event.activity) is not Confirm]
+            [event for event in self._rows if type(event.activity) is not Confirm],
+            self._facts.rows_and_cancels[0],
         )
         if self._what_if:
             rows = [*rows, self._what_if.sale]
         activity = self._by_date(rows)
         duplicate_rows = self._duplicate_rows()
         holder_notices = notices_for_holders(reference_data) if rows else {}
-        manual_notices = no_holding_notices(reference_data)
-        dates = {*activity, *duplicate_rows, *holder_notices, *self.broker_splits}
-        dates.update(reference_data.days, reference_data.notices, reference_data.pay_days)
+        notice_days = {*holder_notices, *self.broker_splits, *reference_data.notices}
+        dates = {*activity, *duplicate_rows, *notice_days}
+        dates.update(reference_data.days, reference_data.pay_days)
         dates.update(*(jurisdiction.dates for jurisdiction in JURISDICTIONS.values()))
         for date in sorted(date for date in dates if date <= self._as_of):
-            accounts.today = date
+            accounts.clock.today = date
             for jurisdiction in accounts.taxpayers.values():
                 jurisdiction.begin_day(date)
             before_actions, after_actions = before_and_after_actions(activity.get(date, []))
             self._apply_rows(before_actions)
-            self._report_notices(date, holder_notices.get(date, []))
-            self._apply_actions(date)
-            for notice in manual_notices.get(date, ()):
-                portfolios = accounts.portfolios.values()
-                self.reached[notice] += accounts_affected(notice, portfolios, self._evidence)
+            if date in notice_days:
+                self._report_notices(date, holder_notices.get(date, []))
+            if date in reference_data.days or date in self.receivables:
+                self._apply_actions(date)
             for finding in duplicate_rows.get(date, ()):
                 accounts.report(finding)
             self._apply_rows(after_actions)
             for jurisdiction in accounts.taxpayers.values():
                 jurisdiction.end_day(date)
-            self.day_ends.append((date, len(accounts.lot_states)))
 
     def _by_date(self, rows: list[ActivityEvent]) -> dict[dt.date, list[ActivityEvent]]:
         """Group the rows by the day on which each is applied. A deferred row's day may be later."""
@@ -127,7 +145,9 @@ class DailyLoop:
 
     def _duplicate_rows(self) -> dict[dt.date, list[ReviewFinding]]:
         by_date: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
-        for finding in duplicates(self._facts, self._reference_data.master, self.confirmations):
+        for finding in duplicates(
+            self._rows, self._facts, self._reference_data.master, self.confirmations
+        ):
             by_date[finding.date].append(finding)
         return by_date
 
@@ -138,7 +158,8 @@ class DailyLoop:
         `review` lists the notice with no account. The other notices matter only to holders.
         """
         for notice in self._reference_data.notices.get(date, ()):
-            self.reached[notice] += self.accounts.report_to_holders(notice)
+            for account in self.accounts.report_to_holders(notice):
+                self.reached[notice, account].append(date)
         for notice in holder_notices:
             self.accounts.report_to_holders(notice)
         for notice in self.broker_splits.get(date, ()):
@@ -146,8 +167,6 @@ class DailyLoop:
 
     def _apply_actions(self, date: dt.date) -> None:
         securities = self._reference_data.days.get(date, {})
-        if not securities and date not in self.receivables:
-            return
         ex_date = ExDate(
             date,
             self._reference_data,
@@ -157,11 +176,24 @@ class DailyLoop:
             self.broker_matcher.applied_actions,
         )
         for portfolio in self.accounts.portfolios.values():
-            if held := [security for security in securities if portfolio.holds(security)]:
+            if held := list(filter(portfolio.positions.get, securities)):
                 for security in ex_date.apply(portfolio, held):
-                    self.reached[date, security].append(portfolio.account)
+                    self.reached[("applied", security), portfolio.account].append(date)
         for receivable in self.receivables.pop(date, ()):
             ex_date.pay(receivable)
+        for security in self._reference_data.entered_by_hand.intersection(securities):
+            self._note_holders(security, date)
+
+    def _note_holders(self, security: Security, date: dt.date) -> None:
+        """Note the accounts that show a manual action to be on the right security and date.
+
+        An account also counts if a later opening row shows that it held the stock on that date.
+        """
+        for account in self._evidence.held_before_opening(security, date):
+            self.reached[("held", security), account].append(date)
+        for account, portfolio in self.accounts.portfolios.items():
+            if security in portfolio.positions and held_lately(portfolio.positions[security], date):
+                self.reached[("held", security), account].append(date)
 
     def _apply_rows(self, events: list[ActivityEvent]) -> None:
         what_if = self._what_if

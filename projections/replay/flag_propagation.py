@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
-from projections.lots.tax_item import TaxItem
+from projections.lots.tax_item import TaxItem, by_lot
 from projections.securities.master import Security
 from projections.values.findings import ReviewFinding
 
@@ -35,8 +35,17 @@ def flag_later_figures(
     if not by_holding:
         return
     for portfolio in portfolios.values():
+        with_heirs: set[Security] = set()
         for lot in list(portfolio.every_lot()):
-            portfolio.attach_findings(_inherited_by(lot, by_holding), lot.security)
+            if inherited := _inherited_by(lot, by_holding):
+                portfolio.attach_findings(inherited, lot.security)
+                with_heirs.update(state.security for state in lot.states())
+        # Only some of a holding's lots may have inherited a flag, so its income is divided.
+        portfolio.tax_items[:] = [
+            part
+            for item in portfolio.tax_items
+            for part in (by_lot([item]) if item.listing.security in with_heirs else [item])
+        ]
         for place, item in enumerate(portfolio.tax_items):
             direct = by_holding.get((item.account, item.listing.security), ())
             flags = [*direct, *(_inherited_by(item.lot, by_holding) if item.lot else ())]

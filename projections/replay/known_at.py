@@ -9,6 +9,7 @@ import datetime as dt
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 from ledger.domain.account import Account
 from ledger.domain.baskets import Basket, BasketDefined
@@ -25,9 +26,11 @@ from ledger.domain.loads import (
     PeriodReopened,
 )
 from ledger.domain.policy import Policy
+from projections.actions.reference_data import ReferenceData
 from projections.log.facts import EffectiveFacts, Streams
 from projections.log.references import ReferenceRange
-from projections.replay.replay import Replay, run_replay
+from projections.replay.daily_loop import Part
+from projections.replay.replay import Replay, reference_data_of, run_replay
 
 
 class KnownLog:
@@ -67,6 +70,11 @@ class KnownLog:
             facts.policy, facts.policy_file = self.trial_policy
         return facts
 
+    @cached_property
+    def reference_data(self) -> ReferenceData:
+        """The reference data for `facts`."""
+        return reference_data_of(self.facts)
+
     @property
     def is_complete(self) -> bool:
         """Whether the facts include every vendor's file, whenever it was published."""
@@ -98,6 +106,10 @@ class KnownLog:
         later = self.events[bisect_right(self.events, load, key=lambda event: event.load) :]
         return any(map(_may_change_figures, later))
 
+    def replay_to(self, as_of: dt.date, part: Part | None = None) -> Replay:
+        """Return a replay of `facts`, or of only some of their holdings."""
+        return run_replay(self.facts, as_of, self.reference_data, part=part)
+
     def as_known_at(self, load: int, as_of: dt.date) -> Replay:
         """Return a replay to `as_of` of the facts that were in force just after that load."""
         return run_replay(self.facts_at(load), as_of)
@@ -117,6 +129,49 @@ class KnownLog:
             if type(event) is FiguresRecorded:
                 by_account[event.originator_id.removeprefix(FiguresRecorded.PREFIX)].append(event)
         return by_account
+
+
+class SharedLog:
+    """A known log with no account's events, which the replays of many account groups share.
+
+    Its reference data is built once for each known-at point, and not once for each group.
+    """
+
+    def __init__(self, known_log: KnownLog) -> None:
+        self.known_log = known_log
+        self.has_facts_after = cache(known_log.has_facts_after)
+        self._facts = {known_log.load_log.version: known_log.facts}
+        self._reference_data = {known_log.load_log.version: known_log.reference_data}
+
+    def facts_at(self, load: int) -> EffectiveFacts:
+        if load not in self._facts:
+            self._facts[load] = self.known_log.facts_at(load)
+        return self._facts[load]
+
+    def reference_data_at(self, load: int) -> ReferenceData:
+        if load not in self._reference_data:
+            self._reference_data[load] = reference_data_of(self.facts_at(load))
+        return self._reference_data[load]
+
+
+class GroupLog(KnownLog):
+    """The known log of one account group: its own `events`, with a `SharedLog` for the rest."""
+
+    def __init__(self, events: list[Event], shared: SharedLog) -> None:
+        self._shared = shared
+        super().__init__(events, lambda _: (), shared.known_log.version)
+        self.load_log = shared.known_log.load_log
+        self.reference_data = shared.known_log.reference_data
+
+    def has_facts_after(self, load: int) -> bool:
+        return self._shared.has_facts_after(load) or super().has_facts_after(load)
+
+    def as_known_at(self, load: int, as_of: dt.date) -> Replay:
+        return run_replay(self.facts_at(load), as_of, self._shared.reference_data_at(load))
+
+    def facts_at(self, load: int) -> EffectiveFacts:
+        end = bisect_right(self.events, load, key=lambda event: event.load)
+        return self._shared.facts_at(load).with_accounts(self.events[:end])
 
 
 def _may_change_figures(event: Event) -> bool:

@@ -13,7 +13,6 @@ The result is a `Replay`, from which `projections.reports` and `projections.audi
 """
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 from itertools import chain
@@ -25,14 +24,13 @@ from projections.log.facts import EffectiveFacts
 from projections.lots.activity.transfers import TransferCosts
 from projections.lots.broker_reported.split_notices import broker_split_notices
 from projections.lots.jurisdiction import Disposal, Gift, Jurisdiction
-from projections.lots.lot import Lot
 from projections.replay import flag_propagation
 from projections.replay.accounts import Accounts
 from projections.replay.checks import end_of_replay
 from projections.replay.checks.cancel_rows import cancel_row_findings
 from projections.replay.checks.matching_gaps import uncertain_matches
 from projections.replay.checks.unused_policy import unused_account_entries
-from projections.replay.daily_loop import DailyLoop, WhatIfSale
+from projections.replay.daily_loop import DailyLoop, Part, WhatIfSale
 from projections.values.findings import ReviewFinding
 
 # Each pass settles one more link in a chain of transfers between taxpayers.
@@ -46,7 +44,7 @@ class Replay:
     Attributes:
         portfolios: Each account's lots, taxable items and findings, by the account's name.
         taxpayers: Each taxpayer's `Jurisdiction`, which knows the taxpayer's accounts.
-        reached: The accounts that each notice, or each security's actions of one day, affected. An
+        reached: The days on which each notice, or each security's actions, reached each account. An
             action counts even if it was held back or is waiting for its pay date.
         receivables: Entitlements that went ex by `as_of` and are paid later, by day of payment.
         deferred_rows: Brokers' rows about corporate actions, each with the day when it is applied.
@@ -64,7 +62,6 @@ class Replay:
         self.reached = loop.reached
         self.receivables = loop.receivables
         self.deferred_rows = loop.broker_matcher.deferred_rows
-        self._day_ends = loop.day_ends
 
     def at(self, date: dt.date) -> "Replay":
         """Return a replay of the same facts to another date, with the same `Security` objects."""
@@ -87,23 +84,6 @@ class Replay:
             yield from portfolio.findings
             yield from portfolio.item_findings
 
-    def days(self) -> Iterator[tuple[dt.date, list[Lot]]]:
-        """Yield each day with the states that lots took on it. A lot with no units has ended."""
-        start = 0
-        for date, end in self._day_ends:
-            yield date, self.accounts.lot_states[start:end]
-            start = end
-
-    def lots_held_on(self, date: dt.date) -> dict[str, list[Lot]]:
-        """Return the lots that each account held at the end of a day up to `as_of`."""
-        ends = (end for day, end in reversed(self._day_ends) if day <= date)
-        latest = {(x.account, x.id): x for x in self.accounts.lot_states[: next(ends, 0)]}
-        held: dict[str, list[Lot]] = defaultdict(list)
-        for lot in latest.values():
-            if lot.units:
-                held[lot.account].append(lot)
-        return held
-
     def release(self) -> None:
         """Free the replay's memory, after which it cannot be used.
 
@@ -111,8 +91,9 @@ class Replay:
         """
         for portfolio in self.portfolios.values():
             portfolio.positions.clear()
+            portfolio.histories.clear()
             portfolio.tax_items.clear()
-        self.accounts.lot_states.clear()
+            portfolio.revisions.clear()
         vars(self.accounts).clear()
         vars(self.facts).clear()
         vars(self).clear()
@@ -123,17 +104,21 @@ def run_replay(
     as_of: dt.date,
     reference_data: ReferenceData | None = None,
     what_if: WhatIfSale | None = None,
+    part: Part | None = None,
 ) -> Replay:
     """Replay the facts up to the end of `as_of`.
 
-    Pass `reference_data` to reuse what an earlier replay of the same facts built.
+    Pass `reference_data` to reuse what an earlier replay of the same facts built. With a `part`,
+    only those holdings are replayed.
     """
     reference_data = reference_data or reference_data_of(facts)
     transfer_costs: TransferCosts = {}
     with localcontext(CONTEXT):
         broker_splits = broker_split_notices(facts, reference_data)
         for _ in range(_MOST_PASSES):
-            loop = DailyLoop(facts, reference_data, as_of, broker_splits, transfer_costs, what_if)
+            loop = DailyLoop(
+                facts, reference_data, as_of, broker_splits, transfer_costs, what_if, part
+            )
             loop.run()
             if not (unsettled := _unsettled_gifts(loop.accounts.taxpayers.values())):
                 break

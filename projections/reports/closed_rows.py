@@ -41,6 +41,7 @@ from projections.reports.source import (
     KeyedTaxRow,
     LotRow,
     Owner,
+    Reach,
     Topic,
     YearEnd,
 )
@@ -91,8 +92,7 @@ class ClosingFigures:
         finder, portfolio = source.impact_finder, source.replay.portfolios[account]
         rows = (
             (*vars(row).values(), *keys)[1:]
-            for row, *keys in tax_rows_of(portfolio, finder)
-            if row.date <= self._end
+            for row, *keys in tax_rows_of(portfolio, finder, dt.date.min, self._end)
         )
         years: Iterable[YearEnd] = ()
         if account == first_account(portfolio.jurisdiction, self._end):
@@ -162,7 +162,7 @@ class ClosedRowSource:
     def year_ends(self) -> Iterator[YearEnd]:
         return map(YearEnd.model_validate_json, self._lines("years"))
 
-    def actions_and_notices_reached(self) -> Iterable[str]:
+    def actions_and_notices_reached(self) -> Iterable[Reach]:
         return ()  # Only `review` needs these, and it always shows what this version finds.
 
     def _lines(self, name: str) -> Iterator[str]:

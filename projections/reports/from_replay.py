@@ -14,7 +14,6 @@ from projections.audit.acceptances import Acceptances
 from projections.audit.periods import PriorPeriods
 from projections.lots.portfolio import Portfolio
 from projections.replay.known_at import KnownLog
-from projections.replay.replay import run_replay
 from projections.reports.lot_rows import current_lot_rows, summed_by
 from projections.reports.review_impact import ImpactFinder
 from projections.reports.source import (
@@ -24,11 +23,14 @@ from projections.reports.source import (
     KeyedTaxRow,
     LotRow,
     Owner,
+    Reach,
     Topic,
     YearEnd,
 )
 from projections.reports.tax_rows import tax_rows_of
-from projections.reports.unheld_securities import findings_if_unheld, name_of_action_or_notice
+from projections.reports.unheld_securities import (
+    accounts_reached,
+)
 from projections.reports.year_rows import YearEndBuilder
 from projections.values.findings import ReviewFinding
 
@@ -53,7 +55,7 @@ class ReplayRowSource:
         as_of: dt.date,
         accounts: Collection[str] | None = None,
     ) -> None:
-        self.replay = run_replay(known_log.facts, as_of)
+        self.replay = known_log.replay_to(as_of)
         self.known_log = known_log
         self.prior_periods = PriorPeriods(known_log, self.replay)
         self.acceptances = Acceptances(known_log.load_log.acceptances, self.replay)
@@ -84,10 +86,8 @@ class ReplayRowSource:
 
     def tax_rows(self, days: DateRanges, keys: frozenset[str] | None) -> Iterator[KeyedTaxRow]:
         for portfolio in (p for p in self.portfolios if p.account in days):
-            first, last = days[portfolio.account]
-            for keyed in tax_rows_of(portfolio, self.impact_finder):
-                is_wanted = keys is None or keyed.security_key in keys or keyed.stock_key in keys
-                if is_wanted and first <= keyed.row.date <= last:
+            for keyed in tax_rows_of(portfolio, self.impact_finder, *days[portfolio.account]):
+                if keys is None or keyed.security_key in keys or keyed.stock_key in keys:
                     yield keyed
 
     def impacts(self, topic: Topic | None) -> Iterator[Impact]:
@@ -108,16 +108,5 @@ class ReplayRowSource:
             self.replay.findings, periods.holdings(), periods.past_holdings(), periods.tax()
         )
 
-    def actions_and_notices_reached(self) -> Iterator[str]:
-        return (name for _, name in self.accounts_reached())
-
-    def accounts_reached(self) -> Iterator[tuple[str, str]]:
-        """Yield each account with the name of each notice or faulty action that reached it.
-
-        `unheld_securities` explains these names.
-        """
-        for action_or_notice, accounts in self.replay.reached.items():
-            if accounts and findings_if_unheld(action_or_notice, self.replay.reference_data):
-                yield from (
-                    (account, name_of_action_or_notice(action_or_notice)) for account in accounts
-                )
+    def actions_and_notices_reached(self) -> Iterator[Reach]:
+        return (reach for _, reach in accounts_reached(self.replay))

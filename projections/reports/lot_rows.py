@@ -3,22 +3,24 @@
 `holdings` needs the lots as they are on the as-of date, either singly or summed. The read models
 also store every earlier state of each lot with its range of dates, so that holdings on a past date
 can be read without a replay. For example, a lot that was bought in January, split in March and
-partly sold in June has three states.
+partly sold in June has three states. While an average-cost pool has the cost of a holding's lots,
+one row with no lot stands for them.
 """
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from decimal import localcontext
-from functools import reduce
+from functools import partial, reduce
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO
+from projections.lots.average_cost import AverageCost
+from projections.lots.history import History
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
-from projections.replay.replay import Replay
 from projections.reports.source import Grouping, LotRow
 from projections.securities.master import Security
 from projections.values.figures import Traded
@@ -28,14 +30,17 @@ HoldingReviewCodes = Callable[[Portfolio, Security], str | None]
 
 
 class LotState(NamedTuple):
-    """A lot as it was at the end of each day from `valid_from` to the day before `valid_to`.
+    """A lot or a pool as it was at the end of each day from `valid_from` until `valid_to`.
 
     `valid_to` is None for the current state of a lot that is still held.
     """
 
-    lot: Lot
+    lot: Lot | AverageCost
     valid_from: dt.date
     valid_to: dt.date | None
+
+
+LotStates = dict[Security, list[LotState]]
 
 
 class DatedLotRow(NamedTuple):
@@ -62,73 +67,89 @@ def _lot_order(lot: Lot) -> tuple[object, ...]:
 
 def _lot_row(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
     """Return the lot's row, with the security's code and ISIN as they were on that date."""
-    security, exchange = lot.listing
+    (security, exchange), traded = lot.listing, lot.traded
     return LotRow(
-        account=lot.account,
-        security=security.name_on(date, exchange),
-        exchange=exchange,
-        isin=security.isin_on(date) if security.isins else None,
-        lot=lot.id,
-        parent=lot.parent,
-        acquired=lot.acquired,
-        received=lot.received,
-        held_from=lot.held_from if lot.tacked_days else None,
-        pre_cgt=portfolio.jurisdiction.is_pre_cgt(lot, date),
-        units=lot.units,
-        basis=lot.basis,
-        currency=lot.currency,
-        is_converted=lot.traded is not None,
-        trade_basis=lot.traded.value if lot.traded else None,
-        trade_currency=lot.traded.currency if lot.traded else None,
-        security_key=security.key,
-        review=review,
+        lot.account,
+        security.name_on(date, exchange),
+        exchange,
+        security.isin_on(date) if security.isins else None,
+        lot.id,
+        lot.parent,
+        lot.acquired,
+        lot.received,
+        lot.held_from if lot.tacked_days else None,
+        portfolio.jurisdiction.is_pre_cgt(lot, date),
+        lot.units,
+        lot.basis,
+        lot.currency,
+        traded is not None,
+        traded.value if traded else None,
+        traded.currency if traded else None,
+        security.key,
+        review,
     )
 
 
-def lot_states(replay: Replay) -> dict[str, list[LotState]]:
-    """Return every state that each account's lots had at the end of a day.
+def _pool_row(pool: AverageCost, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
+    """Return the row that stands for the lots in a pool."""
+    whole = pool.first.next_state(pool.cause, pool.units, pool.cost)
+    return _sum_of([_lot_row(whole, date, portfolio, review)], "security")
 
-    A state that was replaced on the day when it began is left out.
+
+def lot_states(history: History) -> list[LotState]:
+    """Return every state that a position's lots had at the end of a day.
+
+    A state that was replaced on the day when it began is left out. So that no pool is among the
+    current states, the replay must have ended.
     """
-    states: dict[str, list[LotState]] = defaultdict(list)
-    current: dict[tuple[str, str], tuple[Lot, dt.date]] = {}
-    for date, lots in replay.days():
-        for lot in lots:
-            if earlier := current.pop((lot.account, lot.id), None):
-                earlier_lot, since = earlier
-                if since != date:
-                    states[lot.account].append(LotState(earlier_lot, since, date))
-            if lot.units:
-                current[lot.account, lot.id] = lot, date
-    for lot, since in current.values():
-        states[lot.account].append(LotState(lot, since, None))
-    return states
+    states: list[LotState] = []
+    current: dict[str | None, tuple[Lot | AverageCost, dt.date]] = {}  # A pool's key is None.
+    for date, entry in history:
+        if isinstance(entry, AverageCost):
+            states += [LotState(x, since, date) for x, since in current.values() if since != date]
+            current = {lot.id: (lot, date) for lot in entry.shared_among or ()}
+            if entry.shared_among is None:
+                current[None] = entry, date
+            continue
+        if (earlier := current.pop(entry.id, None)) and earlier[1] != date:
+            states.append(LotState(*earlier, date))
+        if entry.units:
+            current[entry.id] = entry, date
+    return states + [LotState(lot, since, None) for lot, since in current.values()]
 
 
 def dated_lot_rows(
-    states: list[LotState], portfolio: Portfolio, as_of: dt.date, flags: HoldingReviewCodes
-) -> Iterator[DatedLotRow]:
-    """Yield the rows for one account's lot states. The lots of each security come in report order.
+    states: LotStates,
+    portfolio: Portfolio,
+    as_of: dt.date,
+    flags: HoldingReviewCodes,
+) -> list[DatedLotRow]:
+    """Return the rows for one account's lot states, in report order.
 
     A state gives several rows if its row changed while the lot did not, as when the security was
     renamed or a law took effect. Only the current rows have review codes.
     """
-    change_dates = {
-        security: sorted(
-            d for d in {*security.renamings, *portfolio.jurisdiction.dates} if d <= as_of
-        )
-        for security in {state.lot.listing.security for state in states}
-    }
-    for lot, since, until in sorted(states, key=lambda state: _lot_order(state.lot)):
-        security = lot.listing.security
-        row = _lot_row(lot, since, portfolio, None)
-        for day in change_dates[security]:
-            is_within = since < day < (until or dt.date.max)
-            if is_within and (later := _lot_row(lot, day, portfolio, None)) != row:
-                yield DatedLotRow(row, since, day)
-                row, since = later, day
-        review = None if until else flags(portfolio, security)
-        yield DatedLotRow(row._replace(review=review) if review else row, since, until)
+    rows: list[tuple[tuple[object, ...], DatedLotRow]] = []
+    for security, of_security in states.items():
+        changes = {*security.renamings, *portfolio.jurisdiction.dates}
+        change_dates = sorted(day for day in changes if day <= as_of)
+        codes = flags(portfolio, security)
+        for state, since, until in of_security:
+            if isinstance(state, AverageCost):
+                order, row_on = _lot_order(state.first), partial(_pool_row, state)
+            else:
+                order, row_on = _lot_order(state), partial(_lot_row, state)
+            row = row_on(since, portfolio, None)
+            for day in change_dates:
+                is_within = since < day < (until or dt.date.max)
+                if is_within and (later := row_on(day, portfolio, None)) != row:
+                    rows.append(((row.security, *order), DatedLotRow(row, since, day)))
+                    row, since = later, day
+            if codes and not until:
+                row = row._replace(review=codes)
+            rows.append(((row.security, *order), DatedLotRow(row, since, until)))
+    rows.sort(key=itemgetter(0))
+    return [row for _, row in rows]
 
 
 def summed_by(by: Grouping, lots: Iterable[LotRow]) -> Iterator[LotRow]:

@@ -133,6 +133,17 @@ class YearEnd(Value):
     cautions: list[str]
 
 
+class Reach(NamedTuple):
+    """A notice that reached an account, or a security whose actions did on each of a run of days.
+
+    `unheld_securities` explains the term, and makes the names that are in `occasion`.
+    """
+
+    occasion: str
+    since: dt.date
+    until: dt.date  # the last day of the run
+
+
 # The first and last dates that a tax report wants, by account.
 DateRanges = dict[str, tuple[dt.date, dt.date]]
 
@@ -163,8 +174,8 @@ class RowSource(Protocol):
     def year_ends(self) -> Iterable[YearEnd]:
         """Return every tax year of these accounts' taxpayers."""
 
-    def actions_and_notices_reached(self) -> Iterable[str]:
-        """Return the names of the notices and faulty actions that reached these accounts.
+    def actions_and_notices_reached(self) -> Iterable[Reach]:
+        """Return the notices and the actions that reached these accounts.
 
         `review` uses them to avoid listing the same problem again as one that affects no account.
         """

@@ -10,14 +10,16 @@ Any new behaviour of the engine that depends on the as-of date must be added her
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
+from itertools import chain
 
 from ledger.domain.activity import Election
 from projections.actions.reference_data import LONGEST_RIGHTS_PERIOD
+from projections.lots.average_cost import AverageCost
 from projections.lots.portfolio import Portfolio
 from projections.replay.checks.holder_notices import notices_for_holders
-from projections.reports.from_replay import ReplayRowSource
-from projections.reports.lot_rows import LotState
+from projections.replay.replay import Replay
+from projections.reports.lot_rows import LotStates
 from projections.reports.source import Impact
 from projections.securities.master import Security
 from projections.tax.countries import NETTINGS
@@ -28,35 +30,59 @@ _A_DAY = dt.timedelta(days=1)
 class Validity:
     """Works out `good_until` and `clear_until` for the accounts of one replay.
 
-    Both dates err on the early side, since a date that they do not cover is simply replayed.
+    Both dates err on the early side, since a date that they do not cover is simply replayed. An
+    account group's `good_until` is the earliest of those of its accounts and of their holdings.
     """
 
-    def __init__(self, source: ReplayRowSource) -> None:
-        self._replay = source.replay
+    def __init__(self, replay: Replay, restated_today: Container[str | None] = ()) -> None:
+        self._replay = replay
         # A change to a closed period's holdings flags them on its last day, but not on the next.
-        self._restated_today = {finding.account for finding in source.prior_periods.holdings()}
+        self._restated_today = restated_today
         # The dates on which something falls due, by account name or by security.
         self._due: dict[Security | str, list[dt.date]] = defaultdict(list)
+        self._payments: dict[tuple[Portfolio, Security], list[dt.date]] = defaultdict(list)
         # By account, the dates from which an election or a policy rule may be listed as unused.
         # Such an item can be open on one day and gone on a later one.
         self._unsettled: dict[str, list[dt.date]] = defaultdict(list)
         self._note_account_dates()
         self._note_notice_dates()
 
-    def good_until(self, group: Iterable[str]) -> dt.date:
-        """Return the first date after the as-of date on which a group's rows may differ."""
-        as_of = self._replay.as_of
-        days = [day for account in group for day in self._dates_of_change(account) if day > as_of]
-        return min(days, default=dt.date.max)
+    def account_good_until(self, account: str) -> dt.date:
+        """Return the first later date on which something falls due for a whole account."""
+        return self._first_later(self._dates_of_change(account))
 
-    def clear_until(self, account: str, states: list[LotState], impacts: list[Impact]) -> dt.date:
+    def holding_good_until(self, portfolio: Portfolio, security: Security) -> dt.date:
+        """Return the first later date on which something falls due for one holding."""
+        as_of, reference_data = self._replay.as_of, self._replay.reference_data
+        days = list(self._payments.get((portfolio, security), ()))
+        if portfolio.holds(security):
+            days += (*security.renamings, *self._due.get(security, ()))
+            days += (action.date for action in reference_data.actions.get(security, ()))
+            # Rights that are still held get a review item once they are overdue.
+            if reference_data.rights_issue_of(security, as_of, None):
+                days.append(as_of + _A_DAY)
+        return self._first_later(days)
+
+    def is_final(self) -> bool:
+        """Return whether a replay to any later date would apply nothing more."""
+        replay = self._replay
+        days = [day for key, due in self._due.items() if isinstance(key, str) for day in due]
+        for portfolio in replay.portfolios.values():
+            days += portfolio.jurisdiction.dates
+            due = (self.holding_good_until(portfolio, each) for each in portfolio.histories)
+            days += (day for day in due if day != dt.date.max)
+        return all(day <= replay.as_of for day in days)
+
+    def clear_until(self, account: str, states: LotStates, impacts: list[Impact]) -> dt.date:
         """Return the first date on which a review item may have affected the account.
 
         This includes items that are no longer open. Before that date, a report on the account has
-        no review items, so it can be read from the stored rows.
+        no review items, so it can be read from the stored rows. The date is also no later than that
+        of the account's first average-cost pool, since a pool's row does not show its lots.
         """
         days = [*(impact.item.date for impact in impacts), *self._unsettled[account]]
         if portfolio := self._replay.portfolios.get(account):
+            days += [s.valid_from for s in chain(*states.values()) if type(s.lot) is AverageCost]
             days += [portfolio.flagged_since, *self._rights_overdue(portfolio, states)]
             days += [
                 finding.date
@@ -64,6 +90,9 @@ class Validity:
                 for finding in flags
             ]
         return min(days, default=dt.date.max)
+
+    def _first_later(self, days: Iterable[dt.date]) -> dt.date:
+        return min((day for day in days if day > self._replay.as_of), default=dt.date.max)
 
     def _note_account_dates(self) -> None:
         replay = self._replay
@@ -83,7 +112,7 @@ class Validity:
                     self._unsettled[rule.account].append(rule.date)
         for date, receivables in replay.receivables.items():
             for receivable in receivables:
-                self._due[receivable.portfolio.account].append(date)
+                self._payments[receivable.portfolio, receivable.action.security].append(date)
 
     def _note_notice_dates(self) -> None:
         reference_data = self._replay.reference_data
@@ -95,7 +124,7 @@ class Validity:
 
     def _dates_of_change(self, account: str) -> Iterator[dt.date]:
         """Yield the dates on which the account's rows may change. Some may be in the past."""
-        replay, reference_data = self._replay, self._replay.reference_data
+        replay = self._replay
         yield from self._due[account]
         if account in self._restated_today:
             yield replay.as_of + _A_DAY
@@ -107,24 +136,17 @@ class Validity:
         # A provisional disposal or an unused election may be settled by the passing of any day.
         if any(jurisdiction.provisional_disposals(replay.as_of)) or self._unsettled[account]:
             yield replay.as_of + _A_DAY
-        for security, position in portfolio.positions.items():
-            if position:
-                yield from (*security.renamings, *self._due.get(security, ()))
-                yield from (action.date for action in reference_data.actions.get(security, ()))
-                # Rights that are still held get a review item once they are overdue.
-                if reference_data.rights_issue_of(security, replay.as_of, None):
-                    yield replay.as_of + _A_DAY
 
-    def _rights_overdue(self, portfolio: Portfolio, states: list[LotState]) -> Iterator[dt.date]:
+    def _rights_overdue(self, portfolio: Portfolio, states: LotStates) -> Iterator[dt.date]:
         """Yield the ex-date of each issue of rights held for over `LONGEST_RIGHTS_PERIOD`.
 
         Such rights had a review item for a time, even if they have since been sold or exercised.
         """
         grant_of = self._replay.reference_data.rights_issue_of
-        if not any(grant_of(security, dt.date.max, None) for security in portfolio.positions):
-            return  # For speed, since few accounts have ever had rights.
-        for lot, _, valid_to in states:
-            if grant := grant_of(lot.security, lot.received, None):
-                issue, _ = grant
-                if (valid_to or dt.date.max) > issue.date + LONGEST_RIGHTS_PERIOD:
-                    yield issue.date
+        for security in (each for each in states if grant_of(each, dt.date.max, None)):
+            for lot, _, valid_to in states[security]:
+                received = lot.first.received if isinstance(lot, AverageCost) else lot.received
+                if grant := grant_of(security, received, None):
+                    issue, _ = grant
+                    if (valid_to or dt.date.max) > issue.date + LONGEST_RIGHTS_PERIOD:
+                        yield issue.date

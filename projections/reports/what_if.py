@@ -142,7 +142,7 @@ class WhatIf:
         """Return the taxpayer's latest netted year in each currency."""
         return {
             year.currency: year.netted
-            for year in TaxpayerYears(portfolio.jurisdiction, self._replay.as_of)
+            for year in TaxpayerYears.of(portfolio.jurisdiction, self._replay.as_of)
         }
 
     def _last_close(self, lot: Lot) -> tuple[Decimal, str | None]:

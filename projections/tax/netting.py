@@ -2,8 +2,9 @@
 
 The base `Netting` is what the `edi` rules use: the tax year is the calendar year, losses are set
 against gains, and unused losses are carried forward. Each country's subclass adds its own tax year,
-reliefs and return. `TaxpayerYears` calls `Netting.net` for each year in order, and
-`projections.reports` turns each `NettedYear` into rows.
+reliefs and return. A year's items are first added up into `Subtotals`. `TaxpayerYears` then
+calls `Netting.net` for each year in order, and `projections.reports` turns each `NettedYear` into
+rows.
 """
 
 import datetime as dt
@@ -11,12 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from ledger.domain.decimals import ZERO
 from ledger.domain.policy import Losses
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
+from projections.tax.subtotals import UNKNOWN, Category, Subtotals
 from projections.values.rows import Form8949Row
 
 
@@ -63,7 +65,7 @@ class NettedYear:
     US is the exception: there a negative net gain is the part of a net loss that may be deducted.
 
     Attributes:
-        items: The year's taxable items.
+        subtotals: The sums of the year's taxable items.
         brought_forward: The unused losses of earlier years.
         income: The year's income, including any tax credits that the country counts.
         losses: The losses made in this year, as a positive amount.
@@ -75,7 +77,7 @@ class NettedYear:
     """
 
     year: Year
-    items: Sequence[TaxItem]
+    subtotals: Subtotals
     brought_forward: Losses
     income: Decimal = ZERO
     tax_credits: Decimal = ZERO
@@ -87,6 +89,14 @@ class NettedYear:
     net_gain: Decimal = ZERO
     carried_forward: Losses = field(default_factory=Losses)
     payable: Decimal | None = None
+
+    @property
+    def has_items(self) -> bool:
+        return bool(self.subtotals.amounts)
+
+    def is_known(self, kind: str) -> bool:
+        """Return whether every item of this kind, "gain" or "income", has a known amount."""
+        return not self.subtotals.figure(UNKNOWN[kind])
 
 
 class Netting:
@@ -114,15 +124,29 @@ class Netting:
         is_before_start = (date.month, date.day) < cls.year_starts
         return cls.year_from(date.year - 1 if is_before_start else date.year)
 
-    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
+    def subtotals(self, items: Sequence[TaxItem]) -> Subtotals:
+        """Add up one year's items, as far as `net` needs. An unknown amount counts as 0."""
+        subtotals = Subtotals()
+        for amount, item in self.results(items):
+            subtotals.amounts[self.category_of(item, "loss" if amount < 0 else "gain")] += amount
+        for item in items:
+            if item.kind == "income":
+                subtotals.amounts[Category("income", self.rate_on(item))] += self.income_from(item)
+            if item.basis is None:
+                subtotals.figures[UNKNOWN[item.kind]] += 1
+        return subtotals
+
+    def add_return_figures(self, figures: dict[str, Decimal], items: Sequence[TaxItem]) -> None:
+        """Add to a year's subtotals the further sums that `return_figures` needs."""
+
+    def net(self, year: Year, subtotals: Subtotals, brought_forward: Losses) -> NettedYear:
         """Return the year's totals after losses, the exempt amount and any discount.
 
         The year's own losses are used in full. Losses brought forward are used only as far as is
         needed to bring the gains down to the exempt amount. These reliefs are set against the gains
-        in `relief_order`, and any discount applies to what is left of each gain. An item whose
-        amount is unknown counts as 0.
+        in `relief_order`, and any discount applies to what is left of each gain.
         """
-        netted = self.totalled(year, items, brought_forward)
+        netted = self.totalled(year, subtotals, brought_forward)
         after_losses, allowance = netted.gains - netted.losses, self.exempt_amount(year)
         netted.losses_used = min(brought_forward.total, max(after_losses - allowance, ZERO))
         netted.exempt = min(allowance, max(after_losses, ZERO))
@@ -131,39 +155,38 @@ class Netting:
         )
         relief = netted.losses + netted.losses_used + netted.exempt
         chargeable = []
-        for gain, item in sorted(self.results(items), key=lambda r: self.relief_order(r.item)):
-            relieved = min(relief, max(gain, ZERO))
-            relief, remaining = relief - relieved, max(gain, ZERO) - relieved
-            discount = self.discount_on(remaining, item)
+        gains = sorted(subtotals.of_kind("gain"), key=lambda pair: self.relief_order(pair[0]))
+        for category, gain in gains:
+            relieved = min(relief, gain)
+            relief, remaining = relief - relieved, gain - relieved
+            numerator, denominator = category.discount or (0, 1)
+            discount = remaining * numerator / denominator
             netted.discount += discount
             netted.net_gain += remaining - discount
-            chargeable.append((remaining - discount, item))
+            chargeable.append((category, remaining - discount))
         netted.payable = self.payable(netted, chargeable)
         return netted
 
-    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
+    def totalled(self, year: Year, subtotals: Subtotals, brought_forward: Losses) -> NettedYear:
         """Return the year's income, gains and losses, before anything is netted."""
-        amounts = [result.amount for result in self.results(items)]
-        return NettedYear(
-            year,
-            items,
-            brought_forward,
-            income=sum((self.income_from(i) for i in items if i.kind == "income"), ZERO),
-            gains=sum((amount for amount in amounts if amount > 0), ZERO),
-            losses=-sum((amount for amount in amounts if amount < 0), ZERO),
-        )
+        income, gains, losses = map(subtotals.total, ("income", "gain", "loss"))
+        return NettedYear(year, subtotals, brought_forward, income, gains=gains, losses=-losses)
 
-    def payable(self, netted: NettedYear, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+    def payable(self, netted: NettedYear, gains: list[tuple[Category, Decimal]]) -> Decimal | None:
         """Return the tax on the income and on `gains`, which are the gains left after all reliefs.
 
         Each amount is taxed at the policy's rate for its date. The result is None if the policy has
         no rates, or none for one of those dates.
         """
-        income = [(self.income_from(item), item) for item in netted.items if item.kind == "income"]
-        rated = [(amount, self.rate_on(item)) for amount, item in (*income, *gains) if amount]
+        taxed = (*netted.subtotals.of_kind("income"), *gains)
+        rated = [(amount, category.rate) for category, amount in taxed if amount]
         if not self.taxpayer.rates or any(rate is None for _, rate in rated):
             return None
         return sum((amount * (rate or ZERO) for amount, rate in rated), ZERO)
+
+    def category_of(self, item: TaxItem, kind: Literal["gain", "loss"]) -> Category:
+        """Return the category in which a gain or a loss is added up."""
+        return Category(kind, self.rate_on(item), item.term)
 
     def results(self, items: Sequence[TaxItem]) -> list[GainOrLoss]:
         """Return the gains and losses among the items. By default each item counts separately."""
@@ -175,17 +198,13 @@ class Netting:
 
     def rate_on(self, item: TaxItem) -> Decimal | None:
         """Return the policy's tax rate for the item, or None if it has none for that date."""
-        if (rates := self.taxpayer.rates_on(item.date)) is None:
+        if not self.taxpayer.rates or (rates := self.taxpayer.rates_on(item.date)) is None:
             return None
         return rates.income if item.kind == "income" else rates.gain
 
-    def relief_order(self, item: TaxItem) -> tuple[object, ...]:
+    def relief_order(self, category: Category) -> tuple[object, ...]:
         """Return a sort key by which losses are set against the most heavily taxed gains first."""
-        return (-(self.rate_on(item) or ZERO),)
-
-    def discount_on(self, gain: Decimal, item: TaxItem) -> Decimal:
-        """Return the discount on `gain`, which is what losses have left of the item's gain."""
-        return ZERO
+        return -(category.rate or ZERO), category.rate is not None
 
     def exempt_amount(self, year: Year) -> Decimal:
         """Return the amount of the year's gains that is free of tax."""
@@ -195,7 +214,9 @@ class Netting:
         """Yield the figures for the year's tax return. The `edi` rules have no return."""
         return iter(())
 
-    def disposal_rows(self, netted: NettedYear, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
+    def disposal_rows(
+        self, year: Year, items: Sequence[TaxItem], annotate: ItemAnnotator
+    ) -> Iterator[Form8949Row]:
         """Yield a row for each disposal, if the country's return lists them one by one."""
         return iter(())
 

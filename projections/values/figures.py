@@ -11,16 +11,18 @@ A figure also carries its currency, and refuses to be added to money in another.
 the end of the module share an amount among lots so that the shares add up exactly.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import reduce
-from operator import add
+from operator import add, mul, sub, truediv
 from typing import NamedTuple
 
 from ledger.domain.decimals import ZERO, figure_text, plain, to_working_places
 from projections.values.findings import HeldBack, ReviewCode
 
 _SUMS = ("+", "−")
+_OPERATIONS: dict[str, Callable[["Figure", "Figure"], "Figure"]]
+_OPERATIONS = {"+": add, "−": sub, "×": mul, "/": truediv}
 _PLACES_THAT_FEEDS_PRINT = 16
 
 
@@ -131,6 +133,14 @@ class Figure:
         """
         notes = dict.fromkeys([formula_line(name, self), *self.notes()])
         return Figure(name, self.value, self.currency, None, "\n".join(notes), self.traded)
+
+    def restated(self, values: Mapping[str, Decimal]) -> "Figure":
+        """Return the result of the same formula, with other values for some of its names."""
+        if self.operands is None:
+            return Figure(self.label, values[self.label]) if self.label in values else self
+        first, second = self.operands
+        operands = first.restated(values), second.restated(values)
+        return self if operands == self.operands else _OPERATIONS[self.label](*operands)
 
     def in_currency(self, currency: str | None, traded: Traded | None = None) -> "Figure":
         """Return the same value and formula marked with another currency. Nothing is converted."""

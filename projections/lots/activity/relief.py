@@ -5,15 +5,14 @@ shares itself, as the UK's does, both are ignored. `Position.pick` does the orde
 decides what to ask it for, and reports a row that is for more units than the account holds.
 """
 
-from collections.abc import Callable
 from decimal import Decimal
 
 from ledger.domain.activity import Exercise, Sell, Transfer, WriteOff
 from ledger.domain.decimals import ZERO, figure_text
 from projections.lots.activity.row_context import RowContext
 from projections.lots.entitlements.rounding import LARGEST_ROUNDING, is_rounded_holding
-from projections.lots.lot import Lot
-from projections.lots.position import DUST, Portion
+from projections.lots.lot import Cause
+from projections.lots.position import DUST, Portion, Ranking
 from projections.securities.master import Listing
 from projections.values.findings import ReviewCode
 
@@ -24,7 +23,7 @@ def pick_portions(
     context: RowContext,
     row: _RelievingRow,
     listing: Listing,
-    tax_per_unit: Callable[[Lot], Decimal] | None = None,
+    ranking: Ranking | None = None,
 ) -> tuple[list[Portion], Decimal]:
     """Return the portions that the row takes, and the shortfall if too few units are held.
 
@@ -41,7 +40,7 @@ def pick_portions(
             message = "the law matches shares under this account's rules, so its lot was ignored"
             context.report(ReviewCode.UNUSED_FIGURE, f"{message}; leave lot blank")
         row, method, rule = row.model_copy(update={"lot": None}), "fifo", None
-    context.cause = context.cause._replace(rule=rule)
+    context.cause = Cause(row.date, row.type, context.cause.sources, rule=rule)
     if method == "average" and not row.lot:
         if method not in jurisdiction.methods and len({lot.acquired for lot in position}) > 1:
             message = "these rules do not average lots of different days; change the method"
@@ -51,14 +50,14 @@ def pick_portions(
     # If a rights code has been used again, the older rights can no longer be sold or exercised.
     is_traded = isinstance(row, Sell | Exercise)
     since = reference_data.rights_code_reused_on(listing.security, row.date) if is_traded else None
-    portions = position.pick(row.units, method, row.lot, since, tax_per_unit)
+    portions = position.pick(row.units, method, row.lot, since, ranking)
     found = sum((portion.units for portion in portions), ZERO)
     shortfall = ZERO if row.units is None or row.units - found < DUST else row.units - found
 
     # A tiny shortfall or remainder may mean only that a registrar rounded the whole holding.
     remainder = portions[-1].lot.units - portions[-1].units if portions else ZERO
     if row.units and 0 < shortfall + remainder < LARGEST_ROUNDING:
-        whole = position.pick(None, method, row.lot, since, tax_per_unit)
+        whole = position.pick(None, method, row.lot, since, ranking)
         if is_rounded_holding(row.units, whole):
             rule = f"{figure_text(row.units)} units is the whole holding, as a registrar rounds it"
             context.cause = context.cause.with_rule(rule)

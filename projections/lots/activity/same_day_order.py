@@ -35,6 +35,8 @@ def before_and_after_actions(
     Only joining or leaving a reinvestment plan comes before, so that it counts for that day's
     dividend.
     """
+    if len(day) < 2:  # For speed, since most days have no row or one.
+        return (day, []) if day and day[0].activity.type in _ENROLMENTS else ([], day)
     exercised = {
         (e.activity.account, e.activity.security) for e in day if e.activity.type == "exercise"
     }

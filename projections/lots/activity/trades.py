@@ -4,6 +4,7 @@ A purchase makes a lot. A sale or a write-off removes portions of lots and passe
 jurisdiction, which decides what is taxable. `ActivityHandler` calls one of these for each such row.
 """
 
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import partial
 
@@ -16,6 +17,7 @@ from projections.lots.jurisdiction import Disposal
 from projections.lots.lot import Bought, Lot, Purchase
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import Portion
+from projections.lots.relief_order import least_taxed_first
 from projections.securities.master import Listing
 from projections.values.figures import Figure, per_unit, pro_rata
 from projections.values.findings import ReviewCode
@@ -57,8 +59,8 @@ def apply_sale(context: RowContext, row: Sell) -> None:
     listing, portfolio = context.lookup.for_holding(), context.portfolio
     amounts = context.amounts(row, listing)
     proceeds = amounts.proceeds(row.amount)
-    tax_per_unit = partial(_tax_per_unit, context, row, proceeds)
-    portions, shortfall = pick_portions(context, row, listing, tax_per_unit)
+    ranking = partial(_least_taxed_first, context, row, listing, proceeds)
+    portions, shortfall = pick_portions(context, row, listing, ranking)
     units = [portion.units for portion in portions] + ([shortfall] if shortfall else [])
     shares = pro_rata(proceeds, units, of="units sold")
     fees = amounts.fees
@@ -116,14 +118,24 @@ def apply_cash_in_lieu(context: RowContext, row: CashInLieu) -> None:
     )
 
 
+def _least_taxed_first(
+    context: RowContext, row: Sell, listing: Listing, proceeds: Figure, lots: list[Lot]
+) -> Iterable[Lot]:
+    """Return the lots, which are given dearest first, in the order of the min-tax method."""
+    position, classes = context.portfolio.positions[listing.security], None
+    if len(position.currencies) == 1:
+        classes = context.portfolio.jurisdiction.tax_classes(row.date, position.first_acquired)
+    return least_taxed_first(lots, partial(_tax_per_unit, context, row, proceeds), classes)
+
+
 def _tax_per_unit(context: RowContext, row: Sell, proceeds: Figure, lot: Lot) -> Decimal:
     """Return the weighted taxable amount from selling one unit of the lot, to rank it by.
 
     The trial sale is assessed in a scratch portfolio, so that nothing is recorded in the account.
     """
-    jurisdiction = context.portfolio.jurisdiction
+    portfolio, jurisdiction = context.portfolio, context.portfolio.jurisdiction
     price, cost = per_unit("", proceeds, row.units), per_unit("", lot.cost(""), lot.units)
-    scratch = Portfolio(row.account, row.date, context.portfolio.currency, jurisdiction)
+    scratch = Portfolio(row.account, row.date, portfolio.currency, jurisdiction, portfolio.clock)
     items = scratch.assess(scratch.new_item(context.cause, "gain", lot, ONE, price, cost))
     return sum(((item.taxable or ZERO) * jurisdiction.tax_weight_of(item) for item in items), ZERO)
 

@@ -70,8 +70,13 @@ class BrokerMatcher:
         self._unresolved_rows = UnresolvedRows((), self.applied_actions)
         self._payments: dict[object, _PaymentsByDate] = defaultdict(dict)
 
-    def defer_reported_rows(self, events: list[ActivityEvent]) -> list[ActivityEvent]:
-        """Defer the reported rows, and return the other rows that have not been reversed."""
+    def defer_reported_rows(
+        self, events: list[ActivityEvent], every_row: list[ActivityEvent]
+    ) -> list[ActivityEvent]:
+        """Defer the reported rows, and return the other rows that have not been reversed.
+
+        `every_row` also has the rows of any holdings that are not being replayed.
+        """
         if not any(isinstance(event.activity, ReportedAction) for event in events):
             return events
         events = without_reversed_rows(events)
@@ -79,7 +84,9 @@ class BrokerMatcher:
             (event.activity for event in events), self.applied_actions
         )
         reported_events = [event for event in events if isinstance(event.activity, ReportedAction)]
-        enrolled = {e.activity.account for e in events if e.activity.type in ("drip-on", "choose")}
+        enrolled = {
+            e.activity.account for e in every_row if e.activity.type in ("drip-on", "choose")
+        }
         reported_events = [*reported_events, *implied_dividends(reported_events)]
         to_defer = []
         for event in sorted(reported_events, key=lambda e: (e.rank, e.key)):

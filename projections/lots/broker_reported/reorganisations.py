@@ -165,7 +165,7 @@ def _rename(reported: ReportedRow, old: Listing, new: Listing) -> None:
         reported.report(ReviewCode.NOT_COVERED, f"{message}; enter the change by hand as an LCC")
     position = portfolio.positions.pop(old.security)
     portfolio.positions[new.security].ended += position.ended
-    for lot in position.lots:
+    for lot in position.move_out(cause):
         units = "units", Figure("stock units", lot.units)
         renamed = lot.next_state(cause, lot.units, lot.cost("stock basis"), units)
         portfolio.positions[new.security].add(renamed._replace(listing=new))

@@ -94,13 +94,14 @@ def _dropped_fraction(plan: Plan, leg: Leg, new_lots: list[Lot]) -> DroppedFract
         if not whole:
             share = Figure("issue factor", (leg.factor or ZERO) / _factor_kept(plan))
     is_income = plan.cause.status == "T" and plan.action_type not in _GIVES_UP_THE_STOCK
+    entitled = plan.holding.lots if plan.holding else [lot for lot, _ in plan.outcomes]
     return DroppedFraction(
         cause=plan.cause,
         stock=stock,
         listing=listing,
         units=dropped,
         kind="income" if is_income else "gain",
-        held_from=max(lot.held_from for lot, _ in plan.outcomes),
+        held_from=max(lot.held_from for lot in entitled),
         basis_held_in=kept_in,
         lot_ids={lot.id for lot in lots},
         basis_share=share,

@@ -8,6 +8,7 @@ figure or hold an action back.
 import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import takewhile
 
 from ledger.domain.decimals import ZERO, figure_text
 from ledger.domain.exchanges import may_be_in_the_united_states
@@ -212,7 +213,8 @@ def _bought_with_a_due_bill(
     if not may_be_in_the_united_states(listing.exchange):
         return
     since = action.date - dt.timedelta(days=31)
-    recent = [lot for lot in lots if lot.cause.event == "buy" and lot.acquired >= since]
+    newest = takewhile(lambda lot: lot.acquired >= since, reversed(lots))
+    recent = [lot for lot in newest if lot.cause.event == "buy"]
     if not recent:
         return
     cash = sum(leg.value or 0 for leg in action.cash)

@@ -92,6 +92,8 @@ class Elections:
         for this account too, because it concerns the pool that they share.
         """
         matched = {options: MatchedElections() for options in all_options}
+        if not self._by_action:
+            return matched
         actions = [action for options in all_options for action in options.choices]
         action_keys: set[dt.date | str] = {action.date for action in actions}
         action_keys |= {action.ref for action in actions if action.ref}

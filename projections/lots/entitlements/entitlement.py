@@ -25,7 +25,7 @@ from projections.lots.entitlements.later_actions import (
     factors_are_by_value,
 )
 from projections.lots.lot import Lot
-from projections.lots.tax_item import TaxCredit, TaxKind
+from projections.lots.tax_item import ISSUE_UNITS, TaxCredit, TaxKind
 from projections.reference.quotes import Quotes
 from projections.values.figures import Figure
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
@@ -126,8 +126,7 @@ class EntitlementContext:
         return issues_only_its_own_stock(self.action) and not self.action.cash
 
 
-@dataclass(frozen=True, slots=True)
-class EntitledLeg:
+class EntitledLeg(NamedTuple):
     """One lot's share of one leg of an action, which is either an issue or a payment of cash.
 
     Prices and values are for one unit, in the account's currency.
@@ -149,7 +148,7 @@ class EntitledLeg:
 
     @property
     def units(self) -> Figure:
-        return self.due.called("issue units")
+        return self.due.called(ISSUE_UNITS)
 
     @property
     def ratio(self) -> Figure:
@@ -211,8 +210,7 @@ class EntitledLeg:
         return self.context.money(name, figure, self.leg, self.lot)
 
 
-@dataclass(frozen=True, slots=True)
-class Entitlement:
+class Entitlement(NamedTuple):
     """One lot's part in one action: everything that a treatment needs to know.
 
     Take a lot of 100 shares with a basis of 5,000, in a 1-for-4 spin-off. Its entitlement has

@@ -22,23 +22,25 @@ from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.broker_reported.applied_actions import AppliedActions
 from projections.lots.entitlements.elections import Elections, MatchedElections
 from projections.lots.entitlements.later_actions import RestOfDay
-from projections.lots.entitlements.plan import Planner
+from projections.lots.entitlements.plan import Plan, Planner
 from projections.lots.entitlements.posting import Posting
 from projections.lots.entitlements.receivables import Receivable
 from projections.lots.entitlements.treatments import TREATMENTS
+from projections.lots.held_lots import WholeHolding
 from projections.lots.lot import Cause, Lot, Purchase
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Security
 from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class _AgendaItem:
     """An action to apply to an account, with the account's elections on it."""
 
     action: Action
     elections: MatchedElections
     objection: ReviewFlag | None = None  # a reason, known before planning, to hold it back
+    trial: Plan | None = None  # a reinvestment's plan on the lots that were held overnight
 
 
 class ExDate:
@@ -89,34 +91,39 @@ class ExDate:
         affected = set()
         actions = [item.action for item in agenda]
         resolved_policy = self._reference_data.resolved_policy
-        agenda.sort(key=lambda item: order_in_day(item.action, actions, resolved_policy))
-        agenda = self._with_free_issues_last(agenda, portfolio)
+        if len(agenda) > 1:
+            agenda.sort(key=lambda item: order_in_day(item.action, actions, resolved_policy))
+            agenda = self._with_free_issues_last(agenda, portfolio)
         for place, item in enumerate(agenda):
             action = item.action
             with suppress(HeldBack):  # Planning will raise the same error, and report it.
                 portfolio.jurisdiction.before_action(action, portfolio)
-            lots = portfolio.positions[action.security].lots
-            if not applies_to_same_day_issues(action, resolved_policy):
+            position = portfolio.positions[action.security]
+            lots, holding = position.lots, _overnight(action, portfolio)
+            if new_lot_ids and not applies_to_same_day_issues(action, resolved_policy):
                 lots = [lot for lot in lots if lot.id not in new_lot_ids]
             if lots:
                 affected.add(action.security)
-            if lots and not self._defer_to_pay_date(item, lots, portfolio):
+            if lots and not self._defer_to_pay_date(item, lots, holding, portfolio):
                 rest = self._rest_of_day(action, agenda[place + 1 :], lots, portfolio)
-                new_lots = self._plan_and_post(item, lots, portfolio, rest)
-                new_lot_ids.update(lot.id for lot in new_lots)
-        self._notify_of_acquisitions(portfolio, new_lot_ids, [a.securities for a in actions])
+                new_lots = self._plan_and_post(item, lots, holding, portfolio, rest)
+                new_lot_ids.update([lot.id for lot in new_lots])
+        if new_lot_ids:
+            self._notify_of_acquisitions(portfolio, new_lot_ids, [a.securities for a in actions])
         return affected
 
     def pay(self, receivable: Receivable) -> None:
         """Apply a receivable on its pay date. Any findings are backdated to the ex-date."""
-        portfolio, action = receivable.portfolio, receivable.action
+        portfolio, action, holding = receivable.portfolio, receivable.action, receivable.holding
         findings_before = len(portfolio.findings)
         for flag in receivable.flags(self._reference_data, self._date):
             portfolio.report(action.finding(flag, portfolio.account))
-        due = list(receivable.lots())
-        lots, entitled_units = [lot for lot, _ in due], [units for _, units in due]
+        lots, entitled_units = receivable.entitled, None
+        if receivable.is_capital:
+            due = list(receivable.lots_for_capital())
+            lots, entitled_units = [lot for lot, _ in due], [units for _, units in due]
         item = _AgendaItem(action, receivable.elections)
-        new_lots = self._plan_and_post(item, lots, portfolio, entitled_units=entitled_units)
+        new_lots = self._plan_and_post(item, lots, holding, portfolio, None, entitled_units)
         self._notify_of_acquisitions(portfolio, {lot.id for lot in new_lots}, [action.securities])
         portfolio.backdated_findings += portfolio.findings[findings_before:]
 
@@ -128,8 +135,6 @@ class ExDate:
         A tax-free scrip dividend would otherwise come before a spin-off, and take away some of the
         basis that the spin-off should share in.
         """
-        if len(agenda) == 1:
-            return agenda
         resolved_policy = self._reference_data.resolved_policy
         places = [
             place
@@ -148,7 +153,7 @@ class ExDate:
         self, action: Action, later: list[_AgendaItem], lots: list[Lot], portfolio: Portfolio
     ) -> RestOfDay | None:
         """Plan the later actions on the same lots, to learn what share of the basis each takes."""
-        if not later:
+        if not any(item.action.security in action.securities for item in later):
             return None
         resolved_policy, shares = self._reference_data.resolved_policy, []
         actions = [item.action for item in later if not item.objection]
@@ -179,7 +184,9 @@ class ExDate:
                 if lot.id in new_lot_ids and lot.bought and lot.bought.lot == lot.id:
                     portfolio.jurisdiction.on_acquisition(portfolio, lot)
 
-    def _defer_to_pay_date(self, item: _AgendaItem, lots: list[Lot], portfolio: Portfolio) -> bool:
+    def _defer_to_pay_date(
+        self, item: _AgendaItem, lots: list[Lot], holding: WholeHolding | None, portfolio: Portfolio
+    ) -> bool:
         """Keep the action as a receivable if the law waits for payment, and return True if so."""
         action = item.action
         if not action.paid or action.paid <= self._date:
@@ -191,7 +198,7 @@ class ExDate:
             action_type = action_type_of(action, is_marked_split_off=False)
             if portfolio.jurisdiction.waits_for_payment(action, action_type, status):
                 receivable = Receivable(
-                    portfolio, action, item.elections, lots, is_capital=status != "T"
+                    portfolio, action, item.elections, lots, status != "T", holding
                 )
                 self._receivables.setdefault(action.paid, []).append(receivable)
                 if flag := receivable.pay_date_flag():
@@ -261,7 +268,11 @@ class ExDate:
                     item.action, "the account is not in the plan; add a drip-on row"
                 )
         as_taxed = portfolio.jurisdiction.as_taxed
-        items = [replace(item, action=part) for item in items for part in as_taxed(item.action)]
+        items = [
+            _AgendaItem(part, item.elections, item.objection)
+            for item in items
+            for part in as_taxed(item.action)
+        ]
         return self._with_reinvestments(items, portfolio)
 
     def _with_reinvestments(
@@ -275,11 +286,13 @@ class ExDate:
             cash = [item for item in items if item.action.is_cash_dividend]
             replaced = [i for i in cash if i.action.ref == drip.action.ref] or cash
             dividends = [item.action for item in replaced]
-            merged = replace(drip, action=_replacing_dividends(dividends, drip.action, portfolio))
+            action = _replacing_dividends(dividends, drip.action, portfolio)
+            merged = _AgendaItem(action, drip.elections, drip.objection)
             lots = portfolio.positions[drip.action.security].lots
             try:
                 if lots:
-                    self._planner(merged, lots, portfolio).plan()
+                    holding = _overnight(action, portfolio)
+                    merged.trial = self._planner(merged, lots, portfolio, holding=holding).plan()
             except HeldBack:
                 continue
             items = [merged if item is drip else item for item in items if item not in replaced]
@@ -289,8 +302,9 @@ class ExDate:
         self,
         item: _AgendaItem,
         lots: list[Lot],
+        holding: WholeHolding | None,
         portfolio: Portfolio,
-        rest_of_day: RestOfDay | None = None,
+        rest_of_day: RestOfDay | None,
         entitled_units: list[Decimal] | None = None,
     ) -> list[Lot]:
         """Plan and post one action, report its flags, and return the new lots."""
@@ -298,7 +312,11 @@ class ExDate:
         for note in action.notes:
             portfolio.report(action.finding(note, account))
         try:
-            plan = self._planner(item, lots, portfolio, rest_of_day, entitled_units).plan()
+            if item.trial and holding and not rest_of_day:  # Nothing has changed since the trial.
+                plan = item.trial
+            else:
+                planner = self._planner(item, lots, portfolio, rest_of_day, entitled_units, holding)
+                plan = planner.plan()
         except HeldBack as held_back:
             portfolio.report(action.held_back(held_back.flag, account))
             portfolio.record_skipped(action, held_back.flag.message)
@@ -317,6 +335,7 @@ class ExDate:
         portfolio: Portfolio | None,
         rest_of_day: RestOfDay | None = None,
         entitled_units: list[Decimal] | None = None,
+        holding: WholeHolding | None = None,
     ) -> Planner:
         if item.objection:
             raise HeldBack(item.objection.code, item.objection.message)
@@ -329,7 +348,13 @@ class ExDate:
             self._date,
             rest_of_day,
             entitled_units,
+            holding,
         )
+
+
+def _overnight(action: Action, portfolio: Portfolio) -> WholeHolding | None:
+    """Return the account's lots in the action's stock as one holding, if they can be taken so."""
+    return portfolio.positions[action.security].as_held_overnight(by_purchase=bool(action.issues))
 
 
 def _replacing_dividends(dividends: list[Action], drip: Action, portfolio: Portfolio) -> Action:

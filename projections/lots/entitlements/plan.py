@@ -45,9 +45,11 @@ from projections.lots.entitlements.later_actions import (
 from projections.lots.entitlements.rounding import Allotment, allot, exact_units
 from projections.lots.entitlements.take_up import take_up_fees, take_up_price
 from projections.lots.entitlements.treatments import TREATMENTS
+from projections.lots.held_lots import WholeHolding
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
+from projections.lots.tax_item import STOCK_UNITS
 from projections.values.figures import Figure, pro_rata
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
@@ -57,6 +59,12 @@ _WITHOUT_ALLOCATION = {
     ActionType.RIGHTS: ActionType.RIGHTS_NOT_ALLOCATED,
 }
 
+# Under status T, every jurisdiction's formula for these is in proportion to the units held.
+_DISTRIBUTIONS = (
+    *(ActionType.CASH_DIVIDEND, ActionType.CAPITAL_RETURN),
+    *(ActionType.REINVESTMENT, ActionType.SCRIP_DIVIDEND),
+)
+
 
 @dataclass(slots=True)
 class Plan:
@@ -65,6 +73,8 @@ class Plan:
     Attributes:
         cause: The cause to record on the lots, with the tax status and the rounding.
         outcomes: Each lot with its outcome. It is empty if the holder takes no part.
+        holding: The whole holding, if the action was worked out once for it. The one outcome is
+            then for all its units, and is listed with its oldest lot.
         allotments: The units due on the whole position, for each issue.
         fees: The fees on the take-up rows, which are added to the basis of the new lots.
         notes: The flags to report if the plan is posted.
@@ -82,6 +92,14 @@ class Plan:
     notes: list[ReviewFlag] = field(default_factory=list)
     held: Decimal = ZERO
     share: LaterAllocation | None = None
+    holding: WholeHolding | None = None
+    _causes: dict[str | None, Cause] = field(default_factory=dict)
+
+    def cause_of(self, outcome: Outcome) -> Cause:
+        """Return the cause with the outcome's rule. The law may treat two lots differently."""
+        if outcome.rule not in self._causes:
+            self._causes[outcome.rule] = self.cause.with_rule(outcome.rule)
+        return self._causes[outcome.rule]
 
 
 class Planner:
@@ -97,7 +115,7 @@ class Planner:
     Any step, including the constructor, may raise `HeldBack`.
 
     Args:
-        lots: The lots that the action applies to. There must be at least one.
+        lots: The lots that the action applies to, oldest first. There must be at least one.
         portfolio: The account. If it is None, the action is tried under EDI's methodology for a
             notional holder who takes all that is offered, to see whether its terms are complete.
         elections: The account's elections on this action.
@@ -105,6 +123,8 @@ class Planner:
         rest_of_day: The actions that will follow this one on the same day.
         entitled_units: Each lot's units as of the ex-date, for a receivable whose lots may have
             been split since.
+        holding: The lots as one holding, if they can be taken together. A taxable distribution is
+            then calculated once, and not for each lot.
     """
 
     def __init__(
@@ -117,13 +137,12 @@ class Planner:
         date: dt.date,
         rest_of_day: RestOfDay | None = None,
         entitled_units: list[Decimal] | None = None,
+        holding: WholeHolding | None = None,
     ) -> None:
         if action.fault:
             raise HeldBack(action.fault.code, action.fault.message)
         self._action = action
         self._lots = lots
-        self._units = entitled_units or [lot.units for lot in lots]
-        self._held = sum(self._units, ZERO)
         self._portfolio = portfolio
         self._account = portfolio.account if portfolio else None
         self._treatments = portfolio.jurisdiction.treatments if portfolio else TREATMENTS
@@ -137,17 +156,23 @@ class Planner:
             else resolved_policy.status_of(action, None)
         )
         cause = Cause(date, action.event, action.sources + elections.sources, status, reason)
-        self._plan = Plan(action, action_type, cause, held=self._held)
+        if holding and not _is_the_same_on_each_unit(action, action_type, status):
+            holding = None
+        if holding:
+            self._units = [holding.units]
+        else:
+            self._units = entitled_units or [lot.units for lot in lots]
+        self._held = tested = sum(self._units, ZERO)
+        self._plan = Plan(action, action_type, cause, held=self._held, holding=holding)
         notes = self._plan.notes
-        holding = self._held
         if portfolio:
-            holding = portfolio.jurisdiction.units_for_threshold(action.security, self._held)
+            tested = portfolio.jurisdiction.units_for_threshold(action.security, self._held)
         self._context = EntitlementContext(
             action=action,
             date=date,
             convert=CurrencyConverter(portfolio, reference_data.rates, notes.append),
             quotes=reference_data.quotes,
-            holding=holding,
+            holding=tested,
             taken_up_on=max([date, *(row.date for row in elections.of(TakeUp))]),
             elections=[
                 row.type
@@ -186,8 +211,9 @@ class Planner:
         if self._portfolio:
             plan.notes += flags_about_terms(self._context, plan.cause, self._lots, self._portfolio)
         plan.notes[:] = dict.fromkeys(plan.notes)
-        rounding = "; ".join(allotment.explanation for allotment in plan.allotments.values())
-        plan.cause = plan.cause._replace(rounding=rounding or None)
+        if plan.allotments:
+            rounding = "; ".join(allotment.explanation for allotment in plan.allotments.values())
+            plan.cause = plan.cause._replace(rounding=rounding)
         return plan
 
     def _allot(self) -> bool:
@@ -360,8 +386,8 @@ class Planner:
         if self._units_swapped != self._held:
             swaps = pro_rata(Figure("swap units", self._units_swapped), units, of="units held")
         entitlements = []
-        for place, lot in enumerate(self._lots):
-            held = Figure("stock units", units[place])
+        for place, lot in enumerate(self._lots[: len(units)]):
+            held = Figure(STOCK_UNITS, units[place])
             issues = [
                 EntitledLeg(
                     self._context,
@@ -413,3 +439,9 @@ class Planner:
 
     def _note(self, code: ReviewCode, message: str) -> None:
         self._plan.notes.append(ReviewFlag(code, message))
+
+
+def _is_the_same_on_each_unit(action: Action, action_type: ActionType, status: str) -> bool:
+    """Return whether the action is a taxable distribution with one payment, one issue or both."""
+    has_one_of_each = max(len(action.cash), len(action.issues), len(action.dividend)) == 1
+    return status == "T" and action_type in _DISTRIBUTIONS and has_one_of_each

@@ -17,6 +17,7 @@ from ledger.domain.records import ENDINGS, NOTICES, RECONSTRUCTIONS, EventCode
 from projections.actions.action import Action
 from projections.actions.reference_data import ReferenceData
 from projections.lots.entitlements.elections import MatchedElections
+from projections.lots.held_lots import WholeHolding
 from projections.lots.lot import Cause, Lot
 from projections.lots.portfolio import Portfolio
 from projections.lots.position import DUST
@@ -41,6 +42,7 @@ class Receivable(NamedTuple):
     Attributes:
         entitled: The lots as they were on the ex-date.
         is_capital: Whether the payment comes off the basis. Otherwise it is taxed as income.
+        holding: Those lots as one holding, if they can be taken together.
     """
 
     portfolio: Portfolio
@@ -48,16 +50,14 @@ class Receivable(NamedTuple):
     elections: MatchedElections
     entitled: list[Lot]
     is_capital: bool
+    holding: WholeHolding | None
 
-    def lots(self) -> Iterator[tuple[Lot, Decimal]]:
-        """Yield each lot that the payment applies to, with its entitled units as of the ex-date.
+    def lots_for_capital(self) -> Iterator[tuple[Lot, Decimal]]:
+        """Yield each lot that capital is paid on, with its entitled units as of the ex-date.
 
-        Income uses the lots as they were. Capital comes off the basis of what is still held, and
-        the units that have been sold are yielded as a separate lot with no basis.
+        Unlike income, capital comes off the basis of what is still held. The units that have been
+        sold are yielded as a separate lot with no basis.
         """
-        if not self.is_capital:
-            yield from ((lot, lot.units) for lot in self.entitled)
-            return
         held = {lot.id: lot for lot in self.portfolio.positions[self.action.security].lots}
         for lot in self.entitled:
             kept = held.get(lot.id)

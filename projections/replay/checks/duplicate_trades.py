@@ -38,7 +38,10 @@ class _TradeVersion(NamedTuple):
 
 
 def duplicates(
-    facts: EffectiveFacts, master: SecurityMaster, confirmed: Confirmations
+    rows: list[ActivityEvent],
+    facts: EffectiveFacts,
+    master: SecurityMaster,
+    confirmed: Confirmations,
 ) -> Iterator[ReviewFinding]:
     """Yield a finding for each pair of rows that seem to be one trade or payment.
 
@@ -49,7 +52,7 @@ def duplicates(
     # The rows of each account and type of row, by the kind of file that they came from.
     groups: dict[tuple[str, str], dict[str, list[ActivityEvent]]]
     groups = defaultdict(lambda: defaultdict(list))
-    for event in without_reversed_rows(facts.rows_and_cancels[0]):
+    for event in without_reversed_rows(rows):
         row = event.activity
         if _size_of(event) and not confirmed.source_for(row):
             row_type = "buy" if isinstance(row, Reinvestment) else row.type

@@ -10,6 +10,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from weakref import WeakKeyDictionary
 
 from ledger.domain.currencies import in_whole_currency
 from ledger.domain.decimals import ZERO
@@ -23,9 +24,14 @@ from projections.replay.checks.unapplied_mergers import held_back_under_one_code
 from projections.values.event_groups import SUSPICIOUSLY_NEAR, group_of
 from projections.values.findings import ReviewCode, ReviewFinding, ReviewFlag
 
+# Many replays may share one set of reference data, which is then checked only once.
+_NOTICES: WeakKeyDictionary[ReferenceData, dict[dt.date, list[ReviewFinding]]] = WeakKeyDictionary()
+
 
 def notices_for_holders(reference_data: ReferenceData) -> dict[dt.date, list[ReviewFinding]]:
     """Run all the checks of the reference data, and return their findings by date."""
+    if reference_data in _NOTICES:
+        return _NOTICES[reference_data]
     notices = defaultdict(list)
     checks = (
         _factors_without_actions,
@@ -36,7 +42,7 @@ def notices_for_holders(reference_data: ReferenceData) -> dict[dt.date, list[Rev
     )
     for finding in chain.from_iterable(check(reference_data) for check in checks):
         notices[finding.date].append(finding)
-    return notices
+    return _NOTICES.setdefault(reference_data, dict(notices))
 
 
 def _factors_without_actions(reference_data: ReferenceData) -> Iterable[ReviewFinding]:

@@ -37,6 +37,7 @@ from projections.lots.entitlements.treatments import (
 )
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
+from projections.lots.relief_order import TaxClass
 from projections.tax.countries.au.franking import franking_on, with_the_plans_franking
 from projections.values.figures import Figure, adding_up_to, total
 from projections.values.findings import ReviewCode
@@ -251,3 +252,10 @@ class CountryJurisdiction(Jurisdiction):
     def waits_for_payment(self, action: Action, action_type: ActionType, status: str) -> bool:
         """Return True for a taxable dividend or distribution, which is income when it is paid."""
         return status == "T" and action_type in _INCOME
+
+    def tax_classes(self, date: dt.date, first_acquired: dt.date) -> Sequence[TaxClass] | None:
+        """Return a test for the long-term lots, and another for the short-term lots."""
+        return [
+            lambda lot: is_long_term(lot.held_from, date),
+            lambda lot: not is_long_term(lot.held_from, date),
+        ]

@@ -8,6 +8,7 @@ to income, and then deducted from the tax.
 
 from collections.abc import Iterator, Sequence
 from decimal import ROUND_DOWN, Decimal
+from typing import Literal
 
 from ledger.domain.decimals import ONE, ZERO
 from ledger.domain.exchanges import QUOTE_UNITS
@@ -17,6 +18,7 @@ from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au.reform import DEFERRED, START
 from projections.tax.countries.au.rules import discount_of
 from projections.tax.netting import NettedYear, Netting, ReturnFigure, Year
+from projections.tax.subtotals import Category, Subtotals
 
 # The types of taxpayer who are refunded any franking credits that exceed their tax.
 _REFUNDED_TO = ("individual", "super-fund")
@@ -28,25 +30,31 @@ class AustralianNetting(Netting):
     year_starts = 7, 1
     has_return = True
 
-    def totalled(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
-        netted = super().totalled(year, items, brought_forward)
-        netted.tax_credits = sum(map(_credit, items), ZERO)
+    def subtotals(self, items: Sequence[TaxItem]) -> Subtotals:
+        subtotals = super().subtotals(items)
+        subtotals.figures["franking credits"] = sum(map(_credit, items), ZERO)
+        return subtotals
+
+    def totalled(self, year: Year, subtotals: Subtotals, brought_forward: Losses) -> NettedYear:
+        netted = super().totalled(year, subtotals, brought_forward)
+        netted.tax_credits = subtotals.figure("franking credits")
         return netted
+
+    def category_of(self, item: TaxItem, kind: Literal["gain", "loss"]) -> Category:
+        share = discount_of(self.taxpayer, item.date) if item.discountable else None
+        discount = share.as_integer_ratio() if share else None
+        return Category(kind, self.rate_on(item), None, discount, item.cause.event == DEFERRED)
 
     def income_from(self, item: TaxItem) -> Decimal:
         """Return a dividend grossed up by its franking credit."""
         return super().income_from(item) + _credit(item)
 
-    def relief_order(self, item: TaxItem) -> tuple[object, ...]:
+    def relief_order(self, category: Category) -> tuple[object, ...]:
         """Return a sort key: deferred gains, then gains with no discount, then the rest.
 
         Deferred gains arise only under the rules from 1 July 2027, which put them first.
         """
-        return item.cause.event != DEFERRED, bool(item.discountable), *super().relief_order(item)
-
-    def discount_on(self, gain: Decimal, item: TaxItem) -> Decimal:
-        share = discount_of(self.taxpayer, item.date)
-        return gain * share.numerator / share.denominator if item.discountable else ZERO
+        return not category.is_deferred, bool(category.discount), *super().relief_order(category)
 
     def rate_on(self, item: TaxItem) -> Decimal | None:
         """Return the policy's rate, raised to any legal minimum on an individual's gain.
@@ -59,18 +67,28 @@ class AustralianNetting(Netting):
             return rate
         return max(rate, Decimal(in_force("au", "minimum_rate", item.date)))
 
-    def payable(self, netted: NettedYear, gains: list[tuple[Decimal, TaxItem]]) -> Decimal | None:
+    def payable(self, netted: NettedYear, gains: list[tuple[Category, Decimal]]) -> Decimal | None:
         """Return the tax less franking credits. A negative amount is a refund."""
         if (tax := super().payable(netted, gains)) is None:
             return None
         tax -= netted.tax_credits
         return tax if self.taxpayer.type in _REFUNDED_TO else max(tax, ZERO)
 
+    def add_return_figures(self, figures: dict[str, Decimal], items: Sequence[TaxItem]) -> None:
+        for item in items:
+            if item.kind == "gain":
+                if item.indexation:
+                    figures["indexed"] += max(item.taxable or ZERO, ZERO)
+            elif item.tax_credit:
+                figures["franked"] += item.tax_credit.covered.value
+            elif _is_foreign(item):
+                figures["foreign"] += item.taxable or ZERO
+
     def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the labels of an individual's return. Other returns ask for the same figures."""
-        gains = [result for result in self.results(netted.items) if result.amount > 0]
-        discountable = sum((gain for gain, item in gains if item.discountable), ZERO)
-        indexed = sum((gain for gain, item in gains if item.indexation), ZERO)
+        gains = netted.subtotals.of_kind("gain")
+        discountable = sum((gain for category, gain in gains if category.discount), ZERO)
+        indexed, franked, foreign = map(netted.subtotals.figure, ("indexed", "franked", "foreign"))
         net_gain = netted.net_gain.quantize(ONE, ROUND_DOWN)
         for label, description, amount in (
             ("", "gains that may be discounted", discountable),
@@ -84,9 +102,6 @@ class AustralianNetting(Netting):
             ("18V", "net capital losses carried forward", netted.carried_forward.total),
         ):
             yield ReturnFigure("capital gains", label, description, amount)
-        income = [item for item in netted.items if item.kind == "income"]
-        foreign = sum((item.taxable or ZERO for item in income if _is_foreign(item)), ZERO)
-        franked = sum((item.tax_credit.covered.value for item in income if item.tax_credit), ZERO)
         rest = netted.income - netted.tax_credits - franked - foreign
         yield ReturnFigure("dividends", "11S", "income with no franking given", rest)
         yield ReturnFigure("dividends", "11T", "franked amount", franked)
@@ -102,9 +117,9 @@ class AustralianNetting(Netting):
 
 
 def _is_foreign(item: TaxItem) -> bool:
-    """Return whether income is unfranked, and from shares that are not quoted in AUD."""
+    """Return whether income is from shares that are not quoted in AUD."""
     currency = QUOTE_UNITS.get(item.listing.exchange) or item.proceeds.as_traded.currency
-    return not item.tax_credit and currency != "AUD"
+    return currency != "AUD"
 
 
 def _credit(item: TaxItem) -> Decimal:

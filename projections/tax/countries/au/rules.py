@@ -9,6 +9,7 @@ discountable, because `AustralianNetting` must use the year's losses before it t
 """
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
@@ -22,6 +23,7 @@ from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Flow, Portfolio
 from projections.lots.position import Portion
+from projections.lots.relief_order import TaxClass
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.au import reform
 from projections.tax.countries.au.franking import with_vendors_franking
@@ -144,6 +146,11 @@ class Australia(CountryJurisdiction):
         """Return the share of the gain that is left after any discount, for `min-tax`."""
         discount = discount_of(self.taxpayer, item.date) if item.discountable else Fraction(0)
         return ONE - Decimal(discount.numerator) / discount.denominator
+
+    def tax_classes(self, date: dt.date, first_acquired: dt.date) -> Sequence[TaxClass] | None:
+        """Return None if any lot may be indexed, since indexation depends on each lot's date."""
+        may_be_indexed = first_acquired < DATES["discount"] or date >= reform.START
+        return None if may_be_indexed else super().tax_classes(date, first_acquired)
 
     def is_pre_cgt(self, lot: Lot, date: dt.date) -> bool:
         return is_pre_cgt(lot, date)

@@ -39,20 +39,23 @@ class BritishNetting(Netting):
     def exempt_amount(self, year: Year) -> Decimal:
         return Decimal(in_force("uk", "exempt_amount", year.first)[self.taxpayer.type])
 
-    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
-        """Yield the boxes of SA108 in whole pounds, rounded in the taxpayer's favour.
+    def add_return_figures(self, figures: dict[str, Decimal], items: Sequence[TaxItem]) -> None:
+        """Add up the disposals. The form shows proceeds before fees, and the fees as costs."""
+        for item in (item for item in items if item.kind == "gain"):
+            figures["proceeds"] += item.proceeds.value + (item.fees or ZERO)
+            figures["costs"] += (item.basis.value if item.basis else ZERO) + (item.fees or ZERO)
+        for gain, item in self.results(items):
+            figures["disposals"] += 1
+            if gain > 0 and item.date >= _DATES["rate_change"]:
+                figures["gains at the new rates"] += gain
 
-        The form shows proceeds before selling fees, and includes those fees in the costs.
-        """
-        items = [item for item in netted.items if item.kind == "gain"]
-        fees = sum((item.fees or ZERO for item in items), ZERO)
-        proceeds = sum((item.proceeds.value for item in items), fees)
-        costs = sum((item.basis.value for item in items if item.basis), fees)
-        results = self.results(items)
+    def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
+        """Yield the boxes of SA108 in whole pounds, rounded in the taxpayer's favour."""
+        figure = netted.subtotals.figure
         for box, description, amount, rounding in (
-            ("23", "number of disposals", Decimal(len(results)), ROUND_FLOOR),
-            ("24", "disposal proceeds", proceeds, ROUND_FLOOR),
-            ("25", "allowable costs", costs, ROUND_CEILING),
+            ("23", "number of disposals", figure("disposals"), ROUND_FLOOR),
+            ("24", "disposal proceeds", figure("proceeds"), ROUND_FLOOR),
+            ("25", "allowable costs", figure("costs"), ROUND_CEILING),
             ("26", "gains in the year, before losses", netted.gains, ROUND_FLOOR),
             ("27", "losses in the year", netted.losses, ROUND_CEILING),
             ("45", "losses brought forward and used", netted.losses_used, ROUND_CEILING),
@@ -62,7 +65,7 @@ class BritishNetting(Netting):
         ):
             yield ReturnFigure("SA108", box, description, reported(amount).quantize(ONE, rounding))
         if netted.year.first < (change := _DATES["rate_change"]) <= netted.year.last:
-            later = sum((gain for gain, item in results if gain > 0 and item.date >= change), ZERO)
+            later = figure("gains at the new rates")
             description = f"gains from {change}, on which box 51 is worked out"
             yield ReturnFigure("SA108", "", description, reported(later).quantize(ONE, ROUND_FLOOR))
 

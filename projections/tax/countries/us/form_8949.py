@@ -8,7 +8,7 @@ sale has code W, and its disallowed loss is the adjustment.
 `AmericanNetting` lists these rows, and totals them by box for Schedule D.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from ledger.domain.tables import table
 from ledger.domain.taxpayers import Taxpayer
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.rules import sold_on
-from projections.tax.netting import ItemAnnotator, NettedYear
+from projections.tax.netting import ItemAnnotator, Year
 from projections.values.rows import Form8949Row
 
 # Form 1099-B reports sales and exchanges, so a gain or loss from these events is not on it.
@@ -62,10 +62,10 @@ def entry_for(item: TaxItem, taxpayer: Taxpayer) -> Form8949Entry:
 
 
 def rows_of(
-    netted: NettedYear, taxpayer: Taxpayer, annotate: ItemAnnotator
+    year: Year, items: Sequence[TaxItem], taxpayer: Taxpayer, annotate: ItemAnnotator
 ) -> Iterator[Form8949Row]:
     """Yield the year's disposals by box and date. A figure that is unknown is left blank."""
-    entries = [(entry_for(item, taxpayer), item) for item in netted.items if item.kind == "gain"]
+    entries = [(entry_for(item, taxpayer), item) for item in items if item.kind == "gain"]
     for entry, item in sorted(entries, key=lambda pair: (pair[0].box or "Z", pair[1].date)):
         is_known = item.basis is not None
         security, exchange = item.listing
@@ -73,7 +73,7 @@ def rows_of(
         item_id, review = annotate(item)
         yield Form8949Row(
             account=item.account,
-            year=str(netted.year),
+            year=str(year),
             box=entry.box,
             description=f"{units}{security.name_on(item.date, exchange)}",
             acquired=item.lot.acquired if item.lot else item.held_from,

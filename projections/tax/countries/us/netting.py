@@ -15,6 +15,7 @@ from ledger.domain.tables import in_force
 from projections.lots.tax_item import TaxItem
 from projections.tax.countries.us.form_8949 import entry_for, rows_of
 from projections.tax.netting import ItemAnnotator, NettedYear, Netting, ReturnFigure, Year
+from projections.tax.subtotals import Subtotals
 from projections.values.rows import Form8949Row
 
 # The line of Schedule D that totals each box of Form 8949.
@@ -28,13 +29,13 @@ class AmericanNetting(Netting):
     has_return = True
     lists_disposals = True
 
-    def net(self, year: Year, items: Sequence[TaxItem], brought_forward: Losses) -> NettedYear:
+    def net(self, year: Year, subtotals: Subtotals, brought_forward: Losses) -> NettedYear:
         """Return the year's totals. A negative net gain is the loss that may be deducted.
 
         A net long-term gain is taxed at the policy's `gain` rate, and the rest at its `income`
         rate.
         """
-        netted = self.totalled(year, items, brought_forward)
+        netted = self.totalled(year, subtotals, brought_forward)
         short, long = self._by_term(netted)
         limit = Decimal(in_force("us", "loss_limit", year.last)[self.taxpayer.type])
         netted.net_gain = max(short + long, -limit)
@@ -52,9 +53,14 @@ class AmericanNetting(Netting):
             netted.payable = at_income_rate * rates.income + at_gain_rate * rates.gain
         return netted
 
+    def add_return_figures(self, figures: dict[str, Decimal], items: Sequence[TaxItem]) -> None:
+        """Add up each column of Form 8949 by box, under the description of its line."""
+        for entry in (entry_for(item, self.taxpayer) for item in items if item.kind == "gain"):
+            for column, amount in zip(_COLUMNS, entry.amounts, strict=True):
+                figures[f"box {entry.box}: {column}"] += amount
+
     def return_figures(self, netted: NettedYear) -> Iterator[ReturnFigure]:
         """Yield the lines of Schedule D, which total the rows of Form 8949, and the carryover."""
-        entries = [entry_for(item, self.taxpayer) for item in netted.items if item.kind == "gain"]
         brought_forward, carried = netted.brought_forward, netted.carried_forward
         overall = ZERO
         for term, boxes, earlier, (carryover_line, net_line) in (
@@ -63,11 +69,11 @@ class AmericanNetting(Netting):
         ):
             net = -earlier
             for box in boxes:
-                rows = [entry.amounts for entry in entries if entry.box == box]
-                totals = [sum(column, ZERO) for column in zip(*rows, strict=True)]
-                for column, amount in zip(_COLUMNS, totals, strict=False):
-                    yield ReturnFigure("Schedule D", _LINES[box], f"box {box}: {column}", amount)
-                net += totals[-1] if totals else ZERO
+                names = [f"box {box}: {column}" for column in _COLUMNS]
+                for name in (name for name in names if name in netted.subtotals.figures):
+                    amount = netted.subtotals.figure(name)
+                    yield ReturnFigure("Schedule D", _LINES[box], name, amount)
+                net += netted.subtotals.figure(names[-1])
             yield ReturnFigure(
                 "Schedule D", carryover_line, f"{term}-term loss carryover", -earlier
             )
@@ -79,8 +85,10 @@ class AmericanNetting(Netting):
         yield ReturnFigure("carryover", "8", "short-term loss carried to next year", carried.short)
         yield ReturnFigure("carryover", "13", "long-term loss carried to next year", carried.long)
 
-    def disposal_rows(self, netted: NettedYear, annotate: ItemAnnotator) -> Iterator[Form8949Row]:
-        return rows_of(netted, self.taxpayer, annotate)
+    def disposal_rows(
+        self, year: Year, items: Sequence[TaxItem], annotate: ItemAnnotator
+    ) -> Iterator[Form8949Row]:
+        return rows_of(year, items, self.taxpayer, annotate)
 
     def cautions(self, netted: NettedYear) -> Iterator[str]:
         if netted.brought_forward.amount:
@@ -91,7 +99,7 @@ class AmericanNetting(Netting):
 
         A loss that was brought forward with no term counts as short-term.
         """
-        results, brought_forward = self.results(netted.items), netted.brought_forward
-        long = sum((amount for amount, item in results if item.term == "long"), ZERO)
-        short = sum((amount for amount, _ in results), ZERO) - long
+        results, brought_forward = netted.subtotals.of_kind("gain", "loss"), netted.brought_forward
+        long = sum((amount for category, amount in results if category.term == "long"), ZERO)
+        short = sum((amount for _, amount in results), ZERO) - long
         return short - brought_forward.amount - brought_forward.short, long - brought_forward.long
