@@ -76,17 +76,19 @@ class RecordedRow:
     Attributes:
         file: The file that first had the row.
         lines: The row's line in the file of each load that had it, by the load's number.
-        cancels: For a `cancel` row, the id of the row that it cancels.
         superseded_by: The rereads that have replaced the row or left it out.
     """
 
     version: int
-    date: dt.date
-    content: str
+    activity: Activity
     file: str
     lines: dict[int, int]
-    cancels: str | None
     superseded_by: tuple[int, ...] = ()
+
+    @property
+    def cancels(self) -> str | None:
+        """For a `cancel` row, the id of the row that it cancels."""
+        return self.activity.ref if isinstance(self.activity, Cancel) else None
 
     @property
     def source(self) -> str:
@@ -97,7 +99,9 @@ class RecordedRow:
         return self.lines[max(loads.intersection(self.lines))]
 
     def has_content_of(self, activity: Activity) -> bool:
-        return self.content == content_digest(activity)
+        return self.activity == activity or content_digest(self.activity) == content_digest(
+            activity
+        )
 
 
 @dataclass(slots=True)
@@ -112,6 +116,7 @@ class Account:
     id: str
     version: int = 0
     _rows: dict[str, list[RecordedRow]] = field(default_factory=dict)  # by key
+    _restored: int = 0  # the number of events that the account had before the current file
     _withdrawn: set[int] = field(default_factory=set)  # the loads that are not in force
     # These describe the current file: its count of rows by content and by day, and its repeats.
     _fills_in_file: Counter[str] = field(default_factory=Counter)
@@ -129,9 +134,9 @@ class Account:
         """Apply the account's stored events in order, and return the account."""
         by_version: dict[int, RecordedRow] = {}
         for event in events:
-            self.version = event.originator_version
+            self.version = self._restored = event.originator_version
             if isinstance(event, ActivityEvent):
-                by_version[self.version] = self._remember(event, content_digest(event.activity))
+                by_version[self.version] = self._remember(event)
             elif isinstance(event, RowsRepeated):
                 for version, (line, _) in event.rows.items():
                     by_version[version].lines[event.load] = line
@@ -149,19 +154,17 @@ class Account:
 
         Raise `InputError` if the row's id belongs to a row in force that has different content.
         """
-        content = content_digest(activity)
-        key = self._key_for(activity, content)
-        self._days_in_file[activity.date] += 1
-        rank = self._days_in_file[activity.date]
+        key = self._key_for(activity)
+        rank = self._days_in_file[activity.date] = self._days_in_file.get(activity.date, 0) + 1
         if key in self._rows and (in_force := self._in_force(key)):
             row = in_force[0]
-            if row.content != content:
+            if not row.has_content_of(activity):
                 raise InputError([_id_taken(activity, source, row.source)])
             if load not in row.lines:
                 self._repeats_in_file.setdefault(row.version, (source.line, rank))
             return None
         self.version += 1
-        event_class = ActivityCancelled if isinstance(activity, Cancel) else ActivityRecorded
+        event_class = ActivityCancelled if type(activity) is Cancel else ActivityRecorded
         event = event_class(
             originator_id=self.id,
             originator_version=self.version,
@@ -171,7 +174,7 @@ class Account:
             rank=rank,
             activity=activity,
         )
-        self._remember(event, content)
+        self._remember(event)
         return event
 
     def loads_contradicted(self) -> set[int]:
@@ -181,12 +184,14 @@ class Account:
         They stay in force, so `load` uses this to give a warning. The result may include the
         current load, and loads that are no longer in force.
         """
+        if self._restored == 0:  # Every row is the current file's.
+            return set()
         start = min(self._days_in_file, default=dt.date.max)
         return {
             load
             for rows in self._rows.values()
             for row in rows
-            if row.date >= start and row.version not in self._repeats_in_file
+            if row.activity.date >= start and row.version not in self._repeats_in_file
             if self._withdrawn.issuperset(row.superseded_by)
             for load in row.lines
         }
@@ -221,7 +226,7 @@ class Account:
     def by_key(self, rows: Iterable[Activity]) -> dict[str, Activity]:
         """Return a file's rows by the keys that `record` would give them, and record nothing."""
         file = Account(self.id)
-        return {file._key_for(row, content_digest(row)): row for row in rows}
+        return {file._key_for(row): row for row in rows}
 
     def cancelled_keys(self) -> set[str]:
         """Return the keys of the rows that are cancelled, by a row that is not itself cancelled."""
@@ -239,18 +244,16 @@ class Account:
         """
         for key in self._rows:
             for first, other in pairwise(self._in_force(key)):
-                if first.content == other.content:
+                if first.has_content_of(other.activity):
                     continue
                 raise LotbookError(
                     f"that would bring back {first.source}, but its {key.replace(':', ' ', 1)} "
                     f"is now used by {other.source}. Undo load {min(other.lines)} first."
                 )
 
-    def _remember(self, event: ActivityEvent, content: str) -> RecordedRow:
-        activity, source = event.activity, event.source
-        cancels = activity.ref if isinstance(activity, Cancel) else None
-        lines = {event.load: source.line}
-        row = RecordedRow(self.version, activity.date, content, source.file, lines, cancels)
+    def _remember(self, event: ActivityEvent) -> RecordedRow:
+        source = event.source
+        row = RecordedRow(self.version, event.activity, source.file, {event.load: source.line})
         self._rows.setdefault(event.key, []).append(row)
         return row
 
@@ -263,10 +266,11 @@ class Account:
             if not withdrawn.issuperset(row.lines) and withdrawn.issuperset(row.superseded_by)
         ]
 
-    def _key_for(self, activity: Activity, content: str) -> str:
+    def _key_for(self, activity: Activity) -> str:
         """Return the row's key. A row with no id is counted, so call this only once for it."""
         if activity.id is not None:
             return f"id:{activity.id}"
+        content = content_digest(activity)
         self._fills_in_file[content] += 1
         return f"row:{content}:{self._fills_in_file[content]}"
 

@@ -6,6 +6,7 @@ mistake in a figure, such as a negative number or an amount that is not units ×
 exports are read by `brokers` instead.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -22,7 +23,7 @@ from ledger.readers.parsing.check_digits import checked_isin
 from ledger.readers.parsing.delimited import SYNONYMS, Header, Layout, letters_and_digits
 from ledger.readers.parsing.files import InputFile
 from ledger.readers.parsing.numbers import places_of
-from ledger.readers.parsing.row import Row
+from ledger.readers.parsing.row import MOST_REMEMBERED, Row
 from ledger.readers.parsing.table import Table
 
 _TYPES = {letters_and_digits(name): name for name in MANUAL_ROW_CLASSES}
@@ -30,6 +31,8 @@ _TYPES |= dict.fromkeys(("b", "bought", "purchase"), "buy")
 _TYPES |= dict.fromkeys(("s", "sold", "sale"), "sell")
 _NUMBERS = ("units", "price", "amount", "fees", "fx")
 _CENT = Decimal("0.01")
+
+_KnownCells = dict[str, dict[str, object]]  # the values read so far, by column and then by text
 
 
 def _parse_type(text: str) -> str:
@@ -100,17 +103,18 @@ def read(file: InputFile, header: Header, account: str | None) -> Submission:
     # if some row needs it.
     if account is not None and not table.has_blanks("account"):
         account = None
-    facts = table.read(partial(_activity, account=account))
+    facts = table.read(partial(_activity, account=account, known=defaultdict(dict)))
     return Submission("activity", file.name, file.sha256, facts, account=account)
 
 
-def _activity(row: Row, account: str | None) -> Activity:
+def _activity(row: Row, account: str | None, known: _KnownCells) -> Activity:
     """Parse and check one row, and return the activity that it describes."""
     row.refuse_surplus()
     row.require("type")
-    cells: dict[str, Any] = {c: _CELL_READERS[c](row, c) for c in row.cells if c in _CELL_READERS}
+    cells = _cells_in(row, known)
     row_type = cells["type"]
-    _add_exchange_to_security(row, cells)
+    if "exchange" in cells:
+        _add_exchange_to_security(row, cells)
     if account is not None:
         cells.setdefault("account", account)
     if not cells.get("fees"):
@@ -129,6 +133,20 @@ def _activity(row: Row, account: str | None) -> Activity:
             raise row.refusal(column, f"is blank, and every {row_type} row needs it", remedy)
     _check_consistency(row, cells)
     return MANUAL_ROW_CLASSES[row_type](**cells)
+
+
+def _cells_in(row: Row, known: _KnownCells) -> dict[str, Any]:
+    """Return the row's cells by column. Most cells repeat, so each value is parsed only once."""
+    cells: dict[str, Any] = {}
+    for column, text in row.cells.items():
+        values = known[column]
+        if text in values:
+            cells[column] = values[text]
+        elif column in _CELL_READERS:
+            cells[column] = _CELL_READERS[column](row, column)
+            if len(values) < MOST_REMEMBERED:
+                values[text] = cells[column]
+    return cells
 
 
 def _check_signs(row: Row, cells: dict[str, Any]) -> None:
@@ -166,8 +184,8 @@ def _add_exchange_to_security(row: Row, cells: dict[str, Any]) -> None:
 def _apply_currency_signs(row: Row, cells: dict[str, Any]) -> None:
     """Set the row's currency from a sign such as £, and refuse a sign that contradicts it."""
     for column in ("price", "amount", "fees"):
-        text = row.cells.get(column, "0")
-        if text[0].isdigit() and text[-1].isdigit():
+        text = row.cells.get(column)
+        if not text or (text[0].isdigit() and text[-1].isdigit()):
             continue
         exchange = parse_name(cells["security"]).exchange if "security" in cells else None
         expected = cells.get("currency") or QUOTE_UNITS.get(exchange)
@@ -202,9 +220,9 @@ def _work_out_amount(row: Row, cells: dict[str, Any]) -> None:
         return
     units, price = cells["units"], cells["price"]
     product = CONTEXT.multiply(units, price)
-    gap = abs(CONTEXT.subtract(cells.setdefault("amount", product), product))
-    if not gap:
+    if cells.setdefault("amount", product) == product:
         return
+    gap = abs(CONTEXT.subtract(cells["amount"], product))
     # A printed price is often rounded, and the amount is then the better figure.
     rounding = units * min(_CENT, Decimal(10) ** -places_of(price)) / 2 + _CENT
     # A gap that equals the fees means that the amount was given after fees.

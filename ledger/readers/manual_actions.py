@@ -37,6 +37,12 @@ LAYOUT = Layout(
     dates=("Date", "Pay Date"),
     synonyms=SYNONYMS | {"Payment Date": "Pay Date", "Franking": "Franked"},
 )
+_SIDES = {
+    side: tuple(f"{side} {name}" for name in ("Local", "SecID", "ISIN", "SEDOL"))
+    for side in ("Old", "New")
+}
+_PAYOUTS = [name.upper() for name in get_args(Payout)]
+_EVENTS = frozenset(EventCode)
 _COMMONEST_EVENTS = (
     "A spin-off is DMRGR, a split SD, a consolidation CONSD, a takeover TKOVR and a return of "
     "capital RCAP"
@@ -53,12 +59,12 @@ def _record(row: Row) -> ActionRecord:
     row.refuse_surplus()
     row.require(*LAYOUT.required)
     row.one_of("Round", ROUND_CODES)
-    old = _identifiers(row, "Old", row.upper("Exch"))
-    payout = row.one_of("Payout", [name.upper() for name in get_args(Payout)])
+    old = row.remembered(_SIDES["Old"], _identifiers, "Old", row.upper("Exch"))
+    payout = row.one_of("Payout", _PAYOUTS)
     record = ActionRecord(
         status=row.one_of("Status", ("A", "P", "R")) or "A",
         old=old,
-        new=_identifiers(row, "New", old.exchange),
+        new=row.remembered(_SIDES["New"], _identifiers, "New", old.exchange),
         currency=_unit_of(row, old.exchange),
         payout=payout and payout.lower(),
         is_boot=row.one_of("Boot", ("Y", "N")) == "Y" or None,
@@ -125,7 +131,7 @@ def _check(row: Row, record: ActionRecord) -> None:
     """
     # A rescind (status R) may name any event that a vendor uses. If it matches no record, review
     # lists it.
-    if record.event not in set(EventCode) and record.status != "R":
+    if record.event not in _EVENTS and record.status != "R":
         remedy = f"Use one of {', '.join(EventCode)}. {_COMMONEST_EVENTS}"
         raise row.refusal("Event", "is not a known event", remedy)
     for column in NUMBERS:

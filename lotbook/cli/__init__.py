@@ -25,6 +25,7 @@ from ledger.domain.errors import BrokenInvariant, LotbookError
 from lotbook.cli import audit, baskets, downloads, loads, price_factors, reports, server, tax
 from lotbook.cli.app import app
 from lotbook.cli.console import REFUSED, print_to_stderr
+from lotbook.garbage_collection import collect_rarely
 
 for group in (loads, downloads, reports, tax, audit, price_factors, baskets, server):
     app.add_typer(group.commands)
@@ -37,6 +38,7 @@ def _command() -> Callable[..., object]:
 
 def main() -> None:
     """Run the command in `sys.argv`. A refusal is printed as an error, with exit code 2."""
+    collect_rarely()
     atexit.register(gc.freeze)  # The system reclaims memory faster than a last collection would.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # The terminal's encoding may lack some of the letters in a name.

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,10 @@ from lotbook.commands.load_results import LoadError, LoadResult
 from lotbook.commands.loader import Loader, Progress
 from lotbook.commands.rereads import Rereader
 from lotbook.read_models.refresh import catch_up
+from lotbook.read_models.workers import Workers
 from lotbook.report_options import Day, FilePath
+
+_BYTES_IN_A_ROW = 60  # roughly
 
 
 def load_paths(
@@ -51,9 +55,24 @@ def load_paths(
         if dry_run:
             results = loader.dry_run(map(Path, paths), feed, last_day)
         else:
-            results = loader.load(map(Path, paths), feed, last_day)
-            if (warning := catch_up(ledger)) and any(r.outcome == "recorded" for r in results):
+            with closing(Workers(ledger)) as workers:
+                # The workers start while the files are read.
+                workers.expect(_size_of(paths := list(paths)) // _BYTES_IN_A_ROW)
+                results = loader.load(map(Path, paths), feed, last_day)
+                warning = catch_up(ledger, workers)
+            if warning and any(result.outcome == "recorded" for result in results):
                 results[-1] = replace(results[-1], warnings=(*results[-1].warnings, warning))
     if any(result.outcome == "refused" for result in results):
         raise LoadError(results)
     return results
+
+
+def _size_of(paths: Iterable[FilePath]) -> int:
+    """Return the bytes in these files, and in the files directly inside these folders."""
+    size = 0
+    for path in map(Path, paths):
+        with suppress(OSError):
+            size += sum(
+                each.stat().st_size for each in (path.iterdir() if path.is_dir() else [path])
+            )
+    return size

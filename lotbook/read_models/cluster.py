@@ -23,8 +23,8 @@ from ledger.domain.rates import RatesRecorded
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
 from ledger.store.recorder import StoredEntry
-from lotbook.read_models.jobs import Job, JobResult, JobRunner
-from lotbook.read_models.refresh import Runner
+from lotbook.read_models.extracts import EVENTS_IN_A_BATCH
+from lotbook.read_models.jobs import Job, JobResult, JobRunner, Runner
 from lotbook.version import full_version
 
 _SECONDS_TO_CONNECT = 15
@@ -55,7 +55,7 @@ def runner_for(ledger: Ledger, workers: int, scheduler: str | None) -> Iterator[
     if not find_spec("distributed"):
         raise LotbookError("workers need the extra named cluster: pip install '.[cluster]'")
     with ExitStack() as stack:
-        yield _Cluster(ledger, _connect(stack, workers, scheduler)).run
+        yield _Cluster(ledger, _connect(stack, workers, scheduler))
 
 
 def _connect(stack: ExitStack, workers: int, scheduler: str | None) -> Any:
@@ -86,10 +86,16 @@ def _connect(stack: ExitStack, workers: int, scheduler: str | None) -> Any:
 class _Cluster:
     """Feeds jobs to a Dask client, a few at a time, so that few extracts are in memory."""
 
+    # A worker builds the reference data again for each job, so the jobs must be large.
+    events_in_a_job = EVENTS_IN_A_BATCH
+
     def __init__(self, ledger: Ledger, client: Any) -> None:
         self._ledger = ledger
         self._client = client
         self._running: dict[Any, Job] = {}
+
+    def expect(self, events: int) -> None:
+        """Do nothing, since the cluster is already running."""
 
     def run(self, jobs: Iterable[Job]) -> Iterator[JobResult]:
         """Yield the jobs' results as they finish.

@@ -8,7 +8,7 @@ Python but sort differently in SQL.
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -21,8 +21,7 @@ from ledger.store.cells import Cells, cells_of
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.extracts import Extractor
-from lotbook.read_models.jobs import JobResult
-from lotbook.read_models.refresh import Runner
+from lotbook.read_models.jobs import Job, JobResult
 from lotbook.read_models.scheduling import account_jobs, securities_jobs
 from lotbook.read_models.staleness import prices_needed
 from projections.values.rows import Check
@@ -46,7 +45,7 @@ class RowComparison:
         extractor: Extractor,
         digests: Mapping[int, str],
         today: dt.date,
-        run: Runner,
+        run: Callable[[Iterable[Job]], Iterable[JobResult]],
     ) -> None:
         self._run = run
         self._ledger = ledger

@@ -29,6 +29,7 @@ from sqlalchemy import func, or_, select
 
 from ledger.domain.baskets import BasketDefined
 from ledger.domain.events import Event
+from ledger.domain.names import Identifiers
 from ledger.domain.security import identifiers_in
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
@@ -190,6 +191,7 @@ class DependencyIndex(BulkSql):
 def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
     """Return the identifiers that these events give each security's or basket's stream."""
     by_stream: dict[str, set[str]] = defaultdict(set)
+    named: set[tuple[str, Identifiers]] = set()
     for event in events:
         stream = event.originator_id
         if isinstance(event, BasketDefined):
@@ -197,8 +199,9 @@ def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
         elif record := getattr(event, "record", None):
             # The stream's name counts as an identifier, because a record may have no other.
             by_stream[stream].add(stream)
-            for identifiers in identifiers_in(record):
-                by_stream[stream].update(identifiers.linking_identifiers)
+            named.update((stream, identifiers) for identifiers in identifiers_in(record))
+    for stream, identifiers in named:
+        by_stream[stream].update(identifiers.linking_identifiers)
     return by_stream
 
 

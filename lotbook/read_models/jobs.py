@@ -8,9 +8,10 @@ uses no database and can be pickled, so it runs equally well in this process or 
 import datetime as dt
 import gc
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from sqlalchemy import Column
 
@@ -143,6 +144,18 @@ class SecuritiesJob:
 
 
 Job = AccountsJob | SecuritiesJob
+
+
+class Runner(Protocol):
+    """Something that runs jobs, such as this machine's cores or a cluster."""
+
+    events_in_a_job: int  # about how many events of accounts each job should have
+
+    def expect(self, events: int) -> None:
+        """Prepare for work of about the size of a replay of this many events."""
+
+    def run(self, jobs: Iterable[Job]) -> Iterator[JobResult]:
+        """Yield the jobs' results, in any order."""
 
 
 class JobRunner:

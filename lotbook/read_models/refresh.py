@@ -12,8 +12,9 @@ tables out of date. It takes these steps in one transaction, so no reader sees h
 """
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 
 from sqlalchemy import Connection, delete, exc
 
@@ -23,10 +24,10 @@ from ledger.store.database import Database
 from lotbook.garbage_collection import gc_paused
 from lotbook.read_models import old_closes, tables
 from lotbook.read_models.bulk_sql import BulkSql, DamagedRows
-from lotbook.read_models.extracts import EVENTS_IN_A_BATCH, Extractor
+from lotbook.read_models.extracts import Extractor
 from lotbook.read_models.holdings_reached import HoldingFinder
 from lotbook.read_models.indexing import LoadRange, add_to_index
-from lotbook.read_models.jobs import Job, JobResult
+from lotbook.read_models.jobs import Job, JobResult, Runner
 from lotbook.read_models.model_state import (
     has_its_columns,
     store_state,
@@ -34,17 +35,13 @@ from lotbook.read_models.model_state import (
     tracked_load,
 )
 from lotbook.read_models.scheduling import (
-    EVENTS_IN_A_JOB,
     MORE_FOR_HOLDINGS,
     account_jobs,
     holding_jobs,
     securities_jobs,
 )
-from lotbook.read_models.staleness import Effects
+from lotbook.read_models.staleness import Effects, Stale
 from lotbook.read_models.workers import Workers
-
-# Runs jobs and yields their results, in any order.
-Runner = Callable[[Iterable[Job]], Iterable[JobResult]]
 
 
 def refresh(
@@ -55,12 +52,11 @@ def refresh(
     With `anew`, replace every row. With no `runner`, run the jobs on this machine.
     """
     database = ledger.database
-    with (
-        _refusing_altered_tables(database),
-        database.writing() as connection,
-        database.savepoint(),
-        closing(Workers(ledger)) as workers,
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(_refusing_altered_tables(database))
+        connection = stack.enter_context(database.writing())
+        stack.enter_context(database.savepoint())
+        runner = runner or stack.enter_context(closing(Workers(ledger)))
         load_log = ledger.load_log()
         tracked = None if anew else tracked_load(ledger)
         if tracked is None:
@@ -68,50 +64,50 @@ def refresh(
         position = load_log.position_of(load_log.version)
         extractor = Extractor(ledger, position)
         new = LoadRange(ledger, tracked or 0, load_log.version)
-        # Somebody in a later time zone may have closed a period that ends after today.
-        as_of = max([today, *load_log.closed])
-        if runner is None and new.accounts:
-            workers.expect(position - load_log.position_of(new.after))
+        runner.expect(position - load_log.position_of(new.after))
         with gc_paused():
             # The index must be written first, because the extractor caches what it reads from it.
             changes = add_to_index(extractor.index, new)
             stale = Effects(new, extractor).stale(changes, today)
-            finder = HoldingFinder(new, extractor, stale, as_of)
-        whole, replayed = stale.accounts - finder.accounts, 0
-        # A cluster's worker builds the reference data for each job, so its jobs must be large.
-        run, job_size = (runner, EVENTS_IN_A_BATCH) if runner else (workers.run, EVENTS_IN_A_JOB)
-
-        def jobs() -> Iterator[Job]:
-            yield from securities_jobs(extractor, stale.securities)
-            yield from holding_jobs(extractor, finder, as_of)
-
-        if runner is None:
-            workers.expect(sum(extractor.sizes_of(finder.accounts).values()) // MORE_FOR_HOLDINGS)
-        for result in run(jobs()):
-            _store(extractor.index, result)
-            replayed += len(result.added_to)
-            whole.update(result.needing_replay)
-        if runner is None:
-            workers.expect(sum(extractor.sizes_of(whole).values()))
-        for result in run(account_jobs(extractor, whole, as_of, job_size)):
-            _store(extractor.index, result)
-            replayed += len(result.accounts)
+        # Somebody in a later time zone may have closed a period that ends after today.
+        replayed = _replace_rows(extractor, new, stale, max([today, *load_log.closed]), runner)
         old_closes.store_digests(ledger, load_log, extractor.index)
         store_state(ledger, position)
     return replayed
 
 
-def catch_up(ledger: Ledger) -> str | None:
+def catch_up(ledger: Ledger, runner: Runner | None = None) -> str | None:
     """Refresh after a command has recorded something. Return a warning if that fails.
 
     The command's events are already committed, so a failure here must not make the command fail.
     """
     try:
-        refresh(ledger, dt.date.today())
+        refresh(ledger, dt.date.today(), runner=runner)
     except (BookError, BrokenInvariant) as fault:
         cause = str(fault).rstrip(".")
         return f"the read models were not refreshed, so a report will try again: {cause}"
     return None
+
+
+def _replace_rows(
+    extractor: Extractor, new: LoadRange, stale: Stale, as_of: dt.date, runner: Runner
+) -> int:
+    """Run the jobs for what is stale, store their rows, and return the number of accounts."""
+    finder = HoldingFinder(new, extractor, stale, as_of)
+    whole, replayed = stale.accounts - finder.accounts, 0
+    runner.expect(sum(extractor.sizes_of(finder.accounts).values()) // MORE_FOR_HOLDINGS)
+    first_jobs: Iterable[Job] = chain(
+        securities_jobs(extractor, stale.securities), holding_jobs(extractor, finder, as_of)
+    )
+    while first_jobs or whole:
+        runner.expect(sum(extractor.sizes_of(whole).values()))
+        jobs = chain(first_jobs, account_jobs(extractor, whole, as_of, runner.events_in_a_job))
+        first_jobs, whole = (), set()
+        for result in runner.run(jobs):
+            _store(extractor.index, result)
+            replayed += len(result.accounts) + len(result.added_to)
+            whole.update(result.needing_replay)
+    return replayed
 
 
 @contextmanager

@@ -14,9 +14,9 @@ from lotbook.read_models.extracts import Extractor, in_batches
 from lotbook.read_models.holdings_reached import HoldingFinder
 from lotbook.read_models.jobs import AccountGroup, AccountsJob, SecuritiesJob
 
-EVENTS_IN_A_JOB = 250
+EVENTS_IN_A_JOB = 120
 # A replay of a few holdings uses only some of an account's events, so its jobs can have more.
-MORE_FOR_HOLDINGS = 8
+MORE_FOR_HOLDINGS = 16
 
 
 def securities_jobs(extractor: Extractor, batches: Iterable[set[str]]) -> Iterator[SecuritiesJob]:

@@ -4,10 +4,9 @@ Large work is shared with worker processes, each of which runs this module. They
 processes that read pickled jobs from a pipe. `multiprocessing` would either fork, which would copy
 the book's connections and locks, or import the caller's main module again.
 
-A worker only saves time. If one is slow to start, fails or is killed, its jobs run in this process.
+A worker only saves time. If one fails or is killed, its jobs run in this process.
 """
 
-import gc
 import os
 import pickle
 import subprocess
@@ -25,8 +24,10 @@ from ledger.domain.prices import PricesRecorded
 from ledger.domain.rates import RatesRecorded
 from ledger.store.application import Ledger
 from ledger.store.mapper import decoded
+from lotbook.garbage_collection import collect_rarely
 from lotbook.read_models.extracts import Extract
-from lotbook.read_models.jobs import AccountsJob, Job, JobResult, JobRunner
+from lotbook.read_models.jobs import Job, JobResult, JobRunner
+from lotbook.read_models.scheduling import EVENTS_IN_A_JOB
 from lotbook.version import full_version
 
 # A worker takes about half a second to start, in which time this many events could be replayed.
@@ -40,6 +41,8 @@ _SAME_EXTRACT = Extract([], [])  # stands for the extract of the worker's previo
 
 class Workers:
     """Runs jobs in this process, and on workers once `expect` has been told of enough work."""
+
+    events_in_a_job = EVENTS_IN_A_JOB
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
@@ -59,7 +62,7 @@ class Workers:
         for job in jobs:
             yield from self._finished(wait=False)
             free = (worker for worker in self._workers or () if worker.can_take_a_job)
-            if isinstance(job, AccountsJob) and (worker := next(free, None)):
+            if worker := next(free, None):
                 worker.send(job, self._ledger)
             else:
                 yield self._here.run(job)
@@ -101,10 +104,9 @@ class _Worker:
 
     @property
     def can_take_a_job(self) -> bool:
-        is_ready = self._version.done() and self._version.result() == full_version().encode()
-        return is_ready and not self._has_failed and len(self.running) < _JOBS_FOR_EACH_WORKER
+        return not self._has_failed and len(self.running) < _JOBS_FOR_EACH_WORKER
 
-    def send(self, job: AccountsJob, ledger: Ledger) -> None:
+    def send(self, job: Job, ledger: Ledger) -> None:
         """Send a job, after the prices and rates if it is the first."""
         if self._extract is None:
             self._send(
@@ -115,8 +117,8 @@ class _Worker:
         self.running.append((job, self._reader.submit(_read, self._pipes[1])))
 
     def result_in(self, reply: Future[bytes]) -> JobResult | None:
-        """Wait for a reply, and return its result, or None if the worker has ended."""
-        self._has_failed |= not reply.result()
+        """Wait for a reply, and return its result, or None if the worker is of no use."""
+        self._has_failed |= self._version.result() != full_version().encode() or not reply.result()
         return None if self._has_failed else cast(JobResult, pickle.loads(reply.result()))
 
     def stop(self) -> None:
@@ -151,7 +153,7 @@ def _read(pipe: IO[bytes]) -> bytes:
 
 def _serve(jobs: IO[bytes], results: IO[bytes]) -> None:
     """Run jobs as a worker until the pipe is closed. Any error ends the worker."""
-    gc.freeze()
+    collect_rarely()
     _write(results, full_version().encode())
     market_data: dict[str, Any] = pickle.loads(_read(jobs))
 
@@ -161,7 +163,7 @@ def _serve(jobs: IO[bytes], results: IO[bytes]) -> None:
 
     runner, extract = JobRunner(stream), _SAME_EXTRACT
     while message := _read(jobs):
-        job: AccountsJob = pickle.loads(message)
+        job: Job = pickle.loads(message)
         extract = extract if job.extract == _SAME_EXTRACT else job.extract
         _write(results, pickle.dumps(runner.run(replace(job, extract=extract))))
 

@@ -228,18 +228,15 @@ class Action:
         return replace(self.finding(flag, account, " not applied"), is_held_back=True)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class EventOptions:
     """The alternative choices of one event, lowest number first. Exactly one applies to an account.
 
     Most events have one choice. A dividend that may be taken in cash or in shares has two.
     """
 
-    choices: tuple[Action, ...]
+    __slots__ = ("choices", "default")
 
-    @property
-    def default(self) -> Action:
-        """The choice that the source marks as the default, or else the lowest."""
-        if len(self.choices) == 1:
-            return self.choices[0]
-        return next((action for action in self.choices if action.is_default), self.choices[0])
+    def __init__(self, choices: tuple[Action, ...]) -> None:
+        self.choices = choices
+        # The choice that the source marks as the default, or else the lowest.
+        self.default = next((action for action in choices if action.is_default), choices[0])

@@ -65,7 +65,6 @@ class ReferenceData:
         actions: Every source's version of each security's actions, less those that are overridden.
         days: For each ex-date, the securities that have an action.
         ex_dates: For each security, the days on which it has an action.
-        entered_by_hand: The securities that have a manual action.
         pay_days: Every day on which an action is paid.
         notices: The findings about unmatched rescinds and ambiguous names of stocks, by date.
         rescinds: One rescind for each action that the SE feed took back in full.
@@ -109,7 +108,6 @@ class ReferenceData:
         self.rates = Rates(facts)
         self.days: dict[dt.date, dict[Security, None]] = defaultdict(dict)  # an ordered set
         self.ex_dates: dict[Security, set[dt.date]] = defaultdict(set)
-        self.entered_by_hand: set[Security] = set()
         self.pay_days: set[dt.date] = set()
         self.notices: dict[dt.date, list[ReviewFinding]] = defaultdict(list)
         self.actions: dict[Security, list[Action]] = defaultdict(list)
@@ -198,8 +196,6 @@ class ReferenceData:
         action = builder.action(stock.listing, self.resolved_policy, self._valuer)
         self.days[action.date][action.security] = None
         self.ex_dates[action.security].add(action.date)
-        if action.feed is None:
-            self.entered_by_hand.add(action.security)
         if breakdown := builder.record_set.breakdown:
             self._supplements.breakdowns[action.security].append(BreakdownRecord(action, breakdown))
         else:

@@ -70,10 +70,16 @@ class ActivityEvidence:
         paid = self._cash_in_lieu.get((account, security), ())
         return any(date <= day <= date + CASH_IN_LIEU_WITHIN for day in paid)
 
-    def held_before_opening(self, security: Security, date: dt.date) -> list[str]:
-        """Return the accounts that held the security on the date, before their opening rows."""
-        rows = self._openings.get(security, ())
-        return [row.account for row in rows if row.acquired <= date <= row.date]
+    def held_before_opening(
+        self, securities: Iterable[Security], date: dt.date
+    ) -> list[tuple[Security, str]]:
+        """Return each security with each account that held it on a date, before its opening row."""
+        return [
+            (security, row.account)
+            for security in filter(self._openings.__contains__, securities)
+            for row in self._openings[security]
+            if row.acquired <= date <= row.date
+        ]
 
     def splits_near(self, account: str, security: Security, date: dt.date) -> list[Reorganisation]:
         """Return the account's split rows that are within `POSTED_WITHIN` of the date."""

@@ -123,7 +123,7 @@ class Lot(NamedTuple):
 
     def cost(self, name: str) -> Figure:
         """Return the basis as a `Figure`, which `explain` will print under the given name."""
-        return Figure(name, self.basis, self.currency, traded=self.traded)
+        return Figure(name, self.basis, self.currency, None, None, self.traded)
 
     @property
     def security(self) -> Security:
@@ -133,12 +133,8 @@ class Lot(NamedTuple):
         """Return the lot's next state. Every field that is not named here is kept."""
         # `_replace` would do the same, but would take a tenth of a replay's time.
         values: list[object] = list(self)
-        values[_FIELD_INDEX["units"]] = units
-        values[_FIELD_INDEX["basis"]] = basis.value
-        values[_FIELD_INDEX["traded"]] = basis.traded
-        values[_FIELD_INDEX["cause"]] = cause
-        values[_FIELD_INDEX["workings"]] = workings
-        values[_FIELD_INDEX["before"]] = self
+        values[_UNITS], values[_BASIS], values[_TRADED] = units, basis.value, basis.traded
+        values[_CAUSE], values[_WORKINGS], values[_BEFORE] = cause, workings, self
         return tuple.__new__(Lot, values)
 
     def states(self) -> Iterator["Lot"]:
@@ -152,7 +148,9 @@ class Lot(NamedTuple):
         return f"<Lot {self.id}: {self.units} units, basis {self.basis}>"
 
 
-_FIELD_INDEX = {name: index for index, name in enumerate(Lot._fields)}
+_UNITS, _BASIS, _TRADED, _CAUSE, _WORKINGS, _BEFORE = map(
+    Lot._fields.index, ("units", "basis", "traded", "cause", "workings", "before")
+)
 
 
 def lot_id(*parts: object) -> str:

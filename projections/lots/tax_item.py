@@ -172,7 +172,7 @@ def tax_id(
 
     An id does not depend on any amount, so it survives a restatement.
     """
-    return "T" + short_digest((account, date, event, kind, lot, number))
+    return "T" + short_digest((account, date.isoformat(), event, kind, lot, number))
 
 
 def with_ids(items: Iterable[TaxItem]) -> Iterator[tuple[str, TaxItem]]:

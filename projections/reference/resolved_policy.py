@@ -55,7 +55,7 @@ class ResolvedPolicy:
         The matching status rule with the most keys decides. If no rule matches, the record's Tax
         Status is used, or else the event's default. Raise `HeldBack` if the best rules disagree.
         """
-        matching = [
+        matching = self._rules and [
             (key_count, rule)
             for key_count, rule in self._rules
             if self.rule_applies(rule, action, account)

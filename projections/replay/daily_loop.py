@@ -12,6 +12,7 @@ Only days on which something happens are visited. Within a day the order is:
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import count
 from typing import Literal, NamedTuple
 
@@ -166,8 +167,18 @@ class DailyLoop:
             report_to_holders_with_no_row(notice, self.accounts.portfolios.values())
 
     def _apply_actions(self, date: dt.date) -> None:
-        securities = self._reference_data.days.get(date, {})
-        ex_date = ExDate(
+        securities, ex_date = self._reference_data.days.get(date, {}), None
+        for portfolio in self.accounts.portfolios.values():
+            if held := list(filter(portfolio.positions.get, securities)):
+                ex_date = ex_date or self._ex_date(date)
+                for security in ex_date.apply(portfolio, held):
+                    self.reached[("applied", security), portfolio.account].append(date)
+        for receivable in self.receivables.pop(date, ()):
+            (ex_date or self._ex_date(date)).pay(receivable)
+        self._note_holders(date, securities)
+
+    def _ex_date(self, date: dt.date) -> ExDate:
+        return ExDate(
             date,
             self._reference_data,
             self.elections,
@@ -175,25 +186,18 @@ class DailyLoop:
             self.receivables,
             self.broker_matcher.applied_actions,
         )
-        for portfolio in self.accounts.portfolios.values():
-            if held := list(filter(portfolio.positions.get, securities)):
-                for security in ex_date.apply(portfolio, held):
-                    self.reached[("applied", security), portfolio.account].append(date)
-        for receivable in self.receivables.pop(date, ()):
-            ex_date.pay(receivable)
-        for security in self._reference_data.entered_by_hand.intersection(securities):
-            self._note_holders(security, date)
 
-    def _note_holders(self, security: Security, date: dt.date) -> None:
+    def _note_holders(self, date: dt.date, securities: Collection[Security]) -> None:
         """Note the accounts that show a manual action to be on the right security and date.
 
         An account also counts if a later opening row shows that it held the stock on that date.
         """
-        for account in self._evidence.held_before_opening(security, date):
+        for security, account in self._evidence.held_before_opening(securities, date):
             self.reached[("held", security), account].append(date)
         for account, portfolio in self.accounts.portfolios.items():
-            if security in portfolio.positions and held_lately(portfolio.positions[security], date):
-                self.reached[("held", security), account].append(date)
+            for security in filter(portfolio.positions.__contains__, securities):
+                if held_lately(portfolio.positions[security], date):
+                    self.reached[("held", security), account].append(date)
 
     def _apply_rows(self, events: list[ActivityEvent]) -> None:
         what_if = self._what_if

@@ -9,7 +9,7 @@ import datetime as dt
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from ledger.domain.errors import InputError, Problem
 from ledger.domain.names import in_capitals
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+MOST_REMEMBERED = 100_000
 MISSING = ("NAN", "NULL", "N/A")
 
 
@@ -47,6 +48,18 @@ class Row:
         except ValueError as error:
             raise self.refusal(column, *error.args) from None
 
+    def remembered(self, columns: tuple[str, ...], read: Callable[..., T], *arguments: object) -> T:
+        """Return `read(row, *arguments)`, which must depend on no cells but those of `columns`.
+
+        Most cells repeat, so the result is kept for the table's later rows.
+        """
+        key, results = (read, *arguments, *map(self.cells.get, columns)), self.table.results
+        if key not in results:
+            if len(results) > MOST_REMEMBERED:
+                results.clear()
+            results[key] = read(self, *arguments)
+        return cast(T, results[key])
+
     def text(self, column: str) -> str | None:
         return self.cells.get(column)
 
@@ -71,7 +84,8 @@ class Row:
 
     def upper(self, column: str) -> str | None:
         """Return the cell's text in upper case."""
-        return self.parsed(column, in_capitals)
+        text = self.cells.get(column)
+        return text and in_capitals(text)
 
     def number(self, column: str) -> Decimal | None:
         """Return the cell as a number, read with its column's decimal mark."""
@@ -81,10 +95,14 @@ class Row:
 
     def number_or_missing(self, column: str) -> Decimal | None:
         """Return a number, or None where a vendor or a data frame wrote NaN, NULL or N/A."""
-        return None if self.upper(column) in MISSING else self.number(column)
+        if column not in self.cells or self.upper(column) in MISSING:
+            return None
+        return self.number(column)
 
     def other_columns(self) -> dict[str, str] | None:
         """Return the filled cells that the layout has no column for, or None if there are none."""
+        if not (self.table.unknown or self.surplus):
+            return None
         cells = {
             column: self.cells[column] for column in self.table.unknown if column in self.cells
         }

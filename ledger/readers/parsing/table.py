@@ -14,7 +14,7 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import compress, islice
 from typing import TypeVar
 
 from ledger.domain.currencies import SIGN
@@ -49,6 +49,7 @@ class Table:
       None means that the file does not settle it.
     - `bad_check_digits` maps each ISIN or SEDOL that fails its check digit to where it first
       appears.
+    - `results` holds what `Row.remembered` has kept.
 
     Subclasses override `_rows` to read JSON lines, XML elements or a broker's mapped columns.
     """
@@ -65,6 +66,7 @@ class Table:
         self.marks: dict[str, Mark | None] = {}
         self.orders: dict[str, Order | None] = {}
         self.bad_check_digits: dict[str, str] = {}
+        self.results: dict[tuple[object, ...], object] = {}
         self._mixed_order_columns: set[str] = set()  # with both day-first and month-first dates
         self._check_header()
         # Matching a heading ignores the sign in "Price (£)", so it is added to each cell instead.
@@ -89,8 +91,8 @@ class Table:
         for row in self._rows():
             try:
                 if not self._is_total(row):
-                    if last:
-                        narrowest = min(last.width, narrowest or last.width)
+                    if last and (narrowest is None or last.width < narrowest):
+                        narrowest = last.width
                     last = row
                     yield row.line, parse(row)
             except InputError as refusal:
@@ -164,10 +166,11 @@ class Table:
         """Yield the rows below the header, without comments, repeated headers or EDI's trailer."""
         columns, headings = self.columns, list(self.header.headings)
         for line, cells in lines_of_cells(self.file, self.header.delimiter, self.header.line):
-            is_comment = cells[0].startswith("#") and not any(cells[1:])
-            if cells == headings or cells[0].upper() == TRAILER or is_comment:
+            first = cells[0]
+            is_comment = first[:1] == "#" and not any(cells[1:])
+            if is_comment or cells == headings or first.upper() == TRAILER:
                 continue
-            filled = {c: cell for c, cell in zip(columns, cells, strict=False) if cell}
+            filled = dict(compress(zip(columns, cells, strict=False), cells))
             for column, sign in self._heading_signs.items():
                 if re.search(r"\d", text := filled.get(column, "")) and not _SIGN.search(text):
                     filled[column] = sign + text
@@ -198,12 +201,14 @@ class Table:
         rows = self._rows()
         while batch := [row.cells for row in islice(rows, _ROWS_AT_ONCE)]:
             for column in set().union(*batch):
-                values = (cells[column] for cells in batch if column in cells)
+                if column not in self.layout.numbers and column not in self.layout.dates:
+                    continue
+                values = {cells[column] for cells in batch if column in cells}
                 if column in self.layout.numbers:
                     if self.file.native_cells:
-                        values = (text for text in values if not self.is_native(text, column))
-                    marks[column].update(map(decimal_mark, set(values)))
-                elif column in self.layout.dates:
+                        values = {text for text in values if not self.is_native(text, column)}
+                    marks[column].update(map(decimal_mark, values))
+                else:
                     dates[column].update(values)
         orders = {column: set(map(date_order, texts)) for column, texts in dates.items()}
         self._refuse_half_converted(dates)

@@ -72,7 +72,8 @@ def ratio_of(row: Row, column: str) -> tuple[Decimal | None, Decimal | None]:
     "1:4" and "1 for 4" give (1, 4). A single number such as 0.25 gives (0.25, None), and a blank
     cell gives (None, None).
     """
-    text = row.text(column) or ""
+    if (text := row.text(column)) is None:
+        return None, None
     for kind, pattern in _CONVERTED.items():
         if pattern.fullmatch(text):
             raise row.refusal(

@@ -56,6 +56,8 @@ def _best_of_day(versions: list[Action], exchange: str | None) -> list[EventOpti
 
     The result may have several events, such as a final and a special dividend.
     """
+    if len(versions) == 1:  # For speed, since most actions have one version.
+        return [EventOptions((versions[0],))]
     listings = map(_as_events, grouped(versions, _feed_listing).values())
     return keep_best({_rank(events, exchange): events for events in listings}, _merged)
 

@@ -9,9 +9,11 @@ factors must total exactly 1, or basis would be created or lost.
 broker reports.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 from ledger.domain.decimals import ONE, ZERO, figure_text, plain
@@ -21,6 +23,7 @@ from projections.securities.master import Security
 from projections.values.findings import ReviewCode, ReviewFlag
 
 _TOLERANCE = Decimal("0.001")
+_EACH = Fraction(1)
 
 _Factors = list[Decimal | None]
 
@@ -33,14 +36,14 @@ class _LegWorth(NamedTuple):
 
     @property
     def amount(self) -> Fraction:
-        return self.ratio * Fraction(self.value)
+        numerator, denominator = self.value.as_integer_ratio()
+        return Fraction(numerator * self.ratio.numerator, denominator * self.ratio.denominator)
 
     def __str__(self) -> str:
         return f"{ratio_as_text(self.ratio)} × {figure_text(self.value)}"
 
 
-@dataclass(frozen=True, slots=True)
-class BasisAllocation:
+class BasisAllocation(NamedTuple):
     """The legs that share the stock's basis. Call `allocate` for their final factors.
 
     Attributes:
@@ -98,15 +101,18 @@ class BasisAllocation:
             return [left if factor is None else factor for factor in factors], {blanks[0]: note}
         all_worths = self._worths()
         worths = {place: worth for place in blanks if (worth := all_worths[place]) is not None}
-        total = sum(worth.amount for worth in worths.values())
-        if len(worths) < len(blanks) or not total:
+        if len(worths) < len(blanks):
             return factors, {}
-        shares = {place: _times(left, worth.amount / total) for place, worth in worths.items()}
+        amounts = {place: worth.amount for place, worth in worths.items()}
+        if not (total := reduce(add, amounts.values())):
+            return factors, {}
+        shares = {place: _times(left, amount / total) for place, amount in amounts.items()}
         scale = "" if left == ONE else f"{figure_text(left)} × "
-        whole = " + ".join(map(str, worths.values()))
+        terms = {place: str(worth) for place, worth in worths.items()}
+        whole = " + ".join(terms.values())
         notes = {
-            place: f"is blank, so it is in proportion to Ratio × Value: {scale}{worth} / ({whole})"
-            for place, worth in worths.items()
+            place: f"is blank, so it is in proportion to Ratio × Value: {scale}{term} / ({whole})"
+            for place, term in terms.items()
         }
         return [shares.get(place, factor) for place, factor in enumerate(factors)], notes
 
@@ -127,7 +133,7 @@ class BasisAllocation:
             (leg.ratio, stock_value if leg in stock_issues and leg.value is None else leg.value)
             for leg in self.issues
         ]
-        terms += [(Fraction(1), leg.value) for leg in self.cash] + [(Fraction(1), stock_value)]
+        terms += [(_EACH, leg.value) for leg in self.cash] + [(_EACH, stock_value)]
         priced = [leg for leg in [self.stock, *self.issues, *self.cash] if leg and leg.value]
         if len({leg.currency for leg in priced} - {None}) > 1:
             return [None] * len(terms)

@@ -52,6 +52,7 @@ _NO_CASH_IN_FORMULA = (
     *(EventCode.DRIP, EventCode.ENT, EventCode.RTS_T, EventCode.SCSWP),
 )
 _OFFERS = (EventCode.ENT, EventCode.RTS, EventCode.RTS_T)
+_ROLES = (*Parcel, None)
 
 
 class ActionBuilder:
@@ -88,7 +89,7 @@ class ActionBuilder:
     def action(self, listing: Listing, resolved_policy: ResolvedPolicy, valuer: Valuer) -> Action:
         """Return the action, with its legs, allocation and flags, on the stock's listing."""
         key, events = self.record_set.key, self.record_set.record_events
-        legs: dict[Parcel | None, list[Leg]] = {role: [] for role in (*Parcel, None)}
+        legs: dict[Parcel | None, list[Leg]] = {role: [] for role in _ROLES}
         for place, (role, event) in enumerate(zip(self._roles, events, strict=True)):
             leg_listing = self._issues[place].listing if place in self._issues else listing
             legs[role].append(self._leg(event, leg_listing, listing, resolved_policy))
@@ -270,20 +271,20 @@ class ActionBuilder:
 
     def _fault(self) -> ReviewFlag | None:
         """Return the first reason why the action cannot be applied under any tax status."""
-        legs = legs_of(self.record_set.record_events)
+        events = self.record_set.record_events
         if self.record_set.fault:
             return self.record_set.fault
         if self.record_set.is_pending:
             return ReviewFlag(
                 ReviewCode.PENDING, f"it is pending; load the active record, or {BY_HAND}"
             )
-        if self._event not in (*STATUSES, EventCode.RTS):
+        if self._event not in STATUSES and self._event != EventCode.RTS:
             message = f"the event code is not known; if it moves units or basis, {BY_HAND}"
             return ReviewFlag(ReviewCode.UNKNOWN_EVENT, message)
         if None in self._roles:
             message = f"it is not clear which record is the stock's; {BY_HAND}, with a Parcel"
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
-        if len(set(legs)) < len(legs):
+        if len(self._roles) > 1 and len(set(legs := legs_of(events))) < len(legs):
             message = f"two records describe the same leg; {BY_HAND}, with an Action for each event"
             return ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message)
         if any(use.listing is None for use in self._issues.values()):

@@ -37,12 +37,13 @@ def exact_ratio(record: ActionRecord, other_issues: Collection[str | None]) -> F
     if record.ratio_per is not None:
         return Fraction(printed) / Fraction(record.ratio_per)
     as_printed = Fraction(printed)
-    if as_printed.denominator == 1:
-        return as_printed
     _, digits, exponent = printed.as_tuple()
+    may_be_cut = max(len(digits), -int(exponent)) >= _DIGITS_OF_A_CUT_FRACTION
+    if as_printed.denominator == 1 or not (may_be_cut or record.description):
+        return as_printed
     half_a_place = Fraction(10) ** int(exponent) / 2
     candidates = sorted(_described(record, other_issues), key=lambda r: abs(r - as_printed))
-    if max(len(digits), -int(exponent)) >= _DIGITS_OF_A_CUT_FRACTION:
+    if may_be_cut:
         candidates.append(as_printed.limit_denominator(_LARGEST_SIMPLE_DENOMINATOR))
     return next((r for r in candidates if abs(r - as_printed) <= half_a_place), as_printed)
 
@@ -62,4 +63,4 @@ def _described(record: ActionRecord, other_issues: Collection[str | None]) -> It
 def ratio_as_text(ratio: Fraction) -> str:
     """Return a ratio as text: a decimal such as 0.125 if that is exact, or else such as 1/14."""
     decimal = Decimal(ratio.numerator) / ratio.denominator
-    return f"{decimal:f}" if Fraction(decimal) == ratio else str(ratio)
+    return f"{decimal:f}" if decimal.as_integer_ratio() == ratio.as_integer_ratio() else str(ratio)

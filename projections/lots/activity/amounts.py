@@ -6,8 +6,8 @@ amounts through `RowAmounts`, so that they convert alike.
 """
 
 import datetime as dt
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from ledger.domain.activity import Buy, MoneyActivity, Opening, Sell
 from ledger.domain.currencies import currency_of, in_whole_currency, minor_unit_note
@@ -16,9 +16,10 @@ from projections.reference.resolved_policy import ResolvedPolicy
 from projections.securities.master import Listing
 from projections.values.figures import Figure
 
+_TRADES = (Buy, Sell, Opening)
 
-@dataclass(frozen=True, slots=True)
-class RowAmounts:
+
+class RowAmounts(NamedTuple):
     """A reader of one row's amounts. Make one with `RowAmounts.on`.
 
     Attributes:
@@ -43,7 +44,7 @@ class RowAmounts:
         """Return a reader in the row's currency, or else the listing's, or else the account's."""
         unit = row.currency or resolved_policy.quote_unit(listing, date)
         # An opening lot's cost was paid when it was acquired.
-        date = row.acquired if isinstance(row, Opening) else date
+        date = row.acquired if type(row) is Opening else date
         return cls(row, currency_of(unit) if unit else convert.currency, date, convert)
 
     def figure(self, name: str, amount: Decimal) -> Figure:
@@ -62,7 +63,8 @@ class RowAmounts:
 
     def _as_written(self, name: str, amount: Decimal) -> Figure:
         """Return the amount in the row's whole currency, not yet converted."""
-        unit = self.row.currency
+        if (unit := self.row.currency) is None:
+            return Figure(name, amount, self.currency)
         return Figure(
             name, in_whole_currency(amount, unit), self.currency, note=minor_unit_note(unit)
         )
@@ -87,7 +89,7 @@ class RowAmounts:
         The file may have given only the units and the price, so `explain` shows both.
         """
         row, figure = self.row, self._as_written("amount", amount)
-        if isinstance(row, Buy | Opening | Sell) and row.price and row.units * row.price == amount:
+        if isinstance(row, _TRADES) and row.price and row.units * row.price == amount:
             terms = Figure("units", row.units), self._as_written("price", row.price)
             return Figure("×", figure.value, figure.currency, terms)
         return figure

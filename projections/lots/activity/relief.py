@@ -48,7 +48,7 @@ def pick_portions(
         position.average_costs(context.cause)
 
     # If a rights code has been used again, the older rights can no longer be sold or exercised.
-    is_traded = isinstance(row, Sell | Exercise)
+    is_traded = type(row) in (Sell, Exercise)
     since = reference_data.rights_code_reused_on(listing.security, row.date) if is_traded else None
     portions = position.pick(row.units, method, row.lot, since, ranking)
     found = sum((portion.units for portion in portions), ZERO)

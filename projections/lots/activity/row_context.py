@@ -58,7 +58,8 @@ class RowContext:
     @property
     def taxable_cause(self) -> Cause:
         """The cause with status T, which is the status of every disposal by a row."""
-        return self.cause._replace(status="T")
+        date, event, sources, _, rule, rounding = self.cause
+        return Cause(date, event, sources, "T", rule, rounding)
 
     def amounts(self, row: MoneyActivity, listing: Listing) -> RowAmounts:
         """Return the row's amounts, ready to be converted into the account's currency."""

@@ -51,6 +51,8 @@ class SecurityLookup:
             held = [rival for rival in match.rivals if self._holds(rival.security)]
             return held[0] if len(held) == 1 else self.for_purchase(name)
         first = match.listings[0]
+        if len(match.listings) == 1:
+            return first
         candidates = [
             listing
             for listing in match.listings

@@ -28,7 +28,7 @@ def apply_purchase(context: RowContext, row: Buy | Opening) -> None:
     listing = context.lookup.for_purchase(row.security)
     cost = context.amounts(row, listing).cost(row.amount)
     new_id = context.portfolio.new_lot_id(context.event.key, row.security)
-    acquired = row.acquired if isinstance(row, Opening) else row.date
+    acquired = row.acquired if type(row) is Opening else row.date
     lot = Lot(
         id=new_id,
         account=row.account,

@@ -43,10 +43,12 @@ class MatchedElections:
 
     @property
     def sources(self) -> tuple[Source, ...]:
-        return tuple(event.source for event in self.events)
+        return tuple([event.source for event in self.events])
 
     def of(self, kind: type[E]) -> list[E]:
         """Return the elections that are of this class."""
+        if not self.events:  # For speed, since few actions have any.
+            return []
         return [event.activity for event in self.events if isinstance(event.activity, kind)]
 
     def chosen_from(self, options: EventOptions) -> Action:

@@ -14,6 +14,7 @@ from ledger.domain.activity import AllocationElection, CashElection, Election, S
 from ledger.domain.currencies import minor_unit_of
 from ledger.domain.decimals import ZERO, figure_text, to_working_places
 from ledger.domain.exchanges import may_be_in_the_united_states
+from ledger.domain.records import EventCode
 from projections.actions.action import Action, Leg
 from projections.actions.action_types import (
     WITHOUT_LEGS,
@@ -54,6 +55,7 @@ from projections.values.figures import Figure, pro_rata
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 _NO_ALLOCATION_BELOW = Decimal("0.15")
+_NOTHING_LATER = RestOfDay()
 _WITHOUT_ALLOCATION = {
     ActionType.OFFER: ActionType.OFFER_NOT_ALLOCATED,
     ActionType.RIGHTS: ActionType.RIGHTS_NOT_ALLOCATED,
@@ -148,7 +150,9 @@ class Planner:
         self._treatments = portfolio.jurisdiction.treatments if portfolio else TREATMENTS
         self._elections = elections
         self._resolved_policy = resolved_policy = reference_data.resolved_policy
-        is_split_off = bool(elections.of(Swap)) or resolved_policy.is_split_off(action)
+        is_split_off = action.event == EventCode.DIST and (
+            bool(elections.of(Swap)) or resolved_policy.is_split_off(action)
+        )
         action_type = action_type_of(action, is_marked_split_off=is_split_off)
         status, reason, _ = (
             portfolio.jurisdiction.status_of(action, portfolio.account)
@@ -173,15 +177,16 @@ class Planner:
             convert=CurrencyConverter(portfolio, reference_data.rates, notes.append),
             quotes=reference_data.quotes,
             holding=tested,
-            taken_up_on=max([date, *(row.date for row in elections.of(TakeUp))]),
-            elections=[
-                row.type
-                for row in elections.of(Election)
-                if isinstance(row, AllocationElection | CashElection)
-            ],
+            taken_up_on=date,
+            elections=[],
             notes=notes,
-            rest_of_day=rest_of_day or RestOfDay(),
+            rest_of_day=rest_of_day or _NOTHING_LATER,
         )
+        for row in elections.of(Election):
+            if isinstance(row, TakeUp):
+                self._context.taken_up_on = max(self._context.taken_up_on, row.date)
+            elif isinstance(row, AllocationElection | CashElection):
+                self._context.elections.append(row.type)
         self._units_swapped = ZERO
         self._taken_up: tuple[Figure, Figure] | None = None
         self._price_paid: Figure | None = None
@@ -210,7 +215,8 @@ class Planner:
         plan.share = self._share_taken()
         if self._portfolio:
             plan.notes += flags_about_terms(self._context, plan.cause, self._lots, self._portfolio)
-        plan.notes[:] = dict.fromkeys(plan.notes)
+        if plan.notes:
+            plan.notes[:] = dict.fromkeys(plan.notes)
         if plan.allotments:
             rounding = "; ".join(allotment.explanation for allotment in plan.allotments.values())
             plan.cause = plan.cause._replace(rounding=rounding)
@@ -382,8 +388,8 @@ class Planner:
             for leg, allotment in self._plan.allotments.items()
         }
         main_leg = max(due, key=lambda leg: leg.price or ZERO, default=None)
-        swaps = [Figure("swap units", part) for part in units]
-        if self._units_swapped != self._held:
+        swaps = [Figure("swap units", part if self._units_swapped else ZERO) for part in units]
+        if self._units_swapped not in (ZERO, self._held):
             swaps = pro_rata(Figure("swap units", self._units_swapped), units, of="units held")
         entitlements = []
         for place, lot in enumerate(self._lots[: len(units)]):

@@ -17,7 +17,8 @@ from projections.lots.position import Portion
 from projections.values.findings import HeldBack, ReviewCode
 
 # Three thirds come to 0.999… in decimals, so a number this near to a whole one is taken as whole.
-_AS_GOOD_AS_WHOLE = Fraction(1, 10**11)
+_AS_GOOD_AS_WHOLE = 10**11  # the reciprocal of the distance
+_FEWEST = Decimal(FEWEST_UNITS.numerator) / FEWEST_UNITS.denominator
 LARGEST_ROUNDING = Decimal("0.01")  # the most, in units, that a registrar's rounding can explain
 
 _ROUNDING_WORDS = {
@@ -39,7 +40,8 @@ class Allotment(NamedTuple):
 
 def exact_units(held: Decimal, ratio: Fraction) -> Fraction:
     """Return the holding × the ratio, unrounded except for the error in a repeating decimal."""
-    return _snapped(_snapped(Fraction(held)) * ratio)
+    numerator, denominator = _snapped(*held.as_integer_ratio())
+    return Fraction(*_snapped(numerator * ratio.numerator, denominator * ratio.denominator))
 
 
 def allot(
@@ -52,48 +54,45 @@ def allot(
     or to the nearest unit if the action `restates` the stock, as a split, a consolidation or a
     capital reduction does. `keep_fractions`, which comes from the policy, overrides any code.
     """
-    position = _snapped(Fraction(held))
+    _, denominator = _snapped(*held.as_integer_ratio())
     exact, is_by_default = exact_units(held, ratio), False
-    if held and not FEWEST_UNITS <= exact < MOST_UNITS:
+    unrounded = Decimal(exact.numerator) / exact.denominator
+    if held and not _FEWEST <= unrounded < MOST_UNITS:
         message = (
             f"its Ratio would make {figure_text(held)} units into a number that no holding has"
         )
         remedy = "correct your manual action, or enter one with the right Ratio"
         raise HeldBack(ReviewCode.MISSING_INPUT, f"{message}; {remedy}")
-    if keep_fractions or (code is None and position.denominator != 1):
+    if keep_fractions or (code is None and denominator != 1):
         code = "F"
     elif code is None:
         code, is_by_default = "nearest" if restates else "D", exact.denominator != 1
-    due = _rounded(exact, code)
-    explanation = f"{figure_text(held)} × {ratio_as_text(ratio)} = {figure_text(_decimal(exact))}"
-    if due != exact:
+    units, dropped = to_working_places(unrounded), ZERO
+    explanation = f"{figure_text(held)} × {ratio_as_text(ratio)} = {figure_text(units)}"
+    if code != "F" and exact.denominator != 1:
+        due = _rounded(exact, code)
         explanation += f", {_ROUNDING_WORDS[code]} to {due}"
-    dropped = _decimal(max(exact - due, Fraction(0)))
-    return Allotment(_decimal(due), dropped, explanation, is_by_default)
+        units, dropped = to_working_places(Decimal(due)), max(unrounded - due, ZERO)
+    return Allotment(units, to_working_places(dropped), explanation, is_by_default)
 
 
-def _rounded(exact: Fraction, code: str) -> Fraction:
-    if code == "F" or exact.denominator == 1:
-        return exact
+def _rounded(exact: Fraction, code: str) -> int:
     if code in ("C", "D"):
-        return Fraction(math.floor(exact))
+        return math.floor(exact)
     if code == "U":
-        return Fraction(math.ceil(exact))
+        return math.ceil(exact)
     if code == "nearest":
-        return Fraction(math.floor(exact + Fraction(1, 2)))
+        return math.floor(exact + Fraction(1, 2))
     raise HeldBack(
         ReviewCode.MISSING_INPUT, f"Round code {code} is not known; enter the action by hand"
     )
 
 
-def _snapped(units: Fraction) -> Fraction:
-    """Return the nearest whole number if it is not zero and is very close, or else the units."""
-    whole = round(units)
-    return Fraction(whole) if whole and abs(units - whole) < _AS_GOOD_AS_WHOLE else units
-
-
-def _decimal(units: Fraction) -> Decimal:
-    return to_working_places(Decimal(units.numerator) / units.denominator)
+def _snapped(numerator: int, denominator: int) -> tuple[int, int]:
+    """Return the nearest whole number if it is not zero and is very close, or else the fraction."""
+    whole = (2 * numerator + denominator) // (2 * denominator)
+    is_close = abs(numerator - whole * denominator) * _AS_GOOD_AS_WHOLE < denominator
+    return (whole, 1) if whole and is_close else (numerator, denominator)
 
 
 def is_rounded_holding(units: Decimal, portions: list[Portion]) -> bool:
