@@ -3,6 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 DEMO_BIN := build/venv/bin
 DEMO_READY := build/venv/ready
+RELEASE_0_1 := build/release-0.1/venv/bin/python
 DEMO := $(DEMO_BIN)/lotbook --db build/demo.db
 CHECK_PYTHON = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lotbook needs Python 3.11 or later: try make PYTHON=python3.11")'
 
@@ -29,7 +30,8 @@ test: lint
 	@$(BIN)/python -m tests.support.chromium
 	@$(BIN)/python -m tests.support.postgres
 
-bench: $(READY)
+bench: $(READY) $(RELEASE_0_1)
+	LOTBOOK_0_1=$(CURDIR)/$(RELEASE_0_1) $(BIN)/python benchmarks/real_books.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/adjust.py
 	$(BIN)/python benchmarks/basket.py
@@ -54,6 +56,13 @@ $(DEMO_READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv build/venv
 	$(DEMO_BIN)/python -m pip install --quiet --constraint requirements.txt --editable .
 	@touch $@
+
+# Release 0.1, from this repository's history, for the benchmarks to run beside.
+$(RELEASE_0_1):
+	mkdir -p build/release-0.1/source
+	git archive 8d717ca | tar -x -C build/release-0.1/source
+	$(PYTHON) -m venv build/release-0.1/venv
+	$@ -m pip install --quiet --constraint build/release-0.1/source/requirements.txt build/release-0.1/source
 
 # Needs uv. Run it after changing a dependency in pyproject.toml.
 lock:

@@ -1,23 +1,17 @@
 """Times whole lotbook processes, compared with beancount and as the book grows.
 
-python benchmarks/scale.py [beancount] [growth] [lots]
+python benchmarks/scale.py [beancount] [growth]
 """
 
-import compileall
 import datetime as dt
 import json
-import os
 import shutil
-import subprocess
 import sys
-import tempfile
-import time
 from decimal import Decimal
-from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
 
 import books
+from timing import Cost, lotbook, print_medians, python, run_parts
 
 TRADES = 100_000
 RUNS = 3
@@ -38,44 +32,8 @@ print(-realization.get(root, "Income:Gains").balance.get_currency_units("AUD").n
 """
 
 
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-    out: str = ""
-
-    def then(self, other: "Cost") -> "Cost":
-        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
-
-    def __str__(self) -> str:
-        return f"{self.seconds:7.2f} s {self.megabytes:5.0f} MB"
-
-
-def python(*words: str) -> Cost:
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *words], stdout=out, stderr=err)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        out.seek(0)
-        err.seek(0)
-        if process.returncode:
-            sys.exit(err.read())
-        return Cost(seconds, usage.ru_maxrss / 1024, out.read())
-
-
-def lotbook(command: str, book: str = "book.db") -> Cost:
-    return python("-m", "lotbook", "--db", book, *command.split())
-
-
 def beancount(end: str = "2999-01-01", prefix: str = "Assets:A") -> Cost:
     return python("-c", BEANCOUNT, end, prefix)
-
-
-def print_medians(work: str, ours: list[Cost], theirs: list[Cost] | None = None) -> None:
-    """Print the median run of each list, and the ratio of their times if there are two."""
-    medians = [sorted(costs)[len(costs) // 2] for costs in (ours, theirs) if costs]
-    ratio = f"{medians[-1].seconds / medians[0].seconds:6.1f} times" if theirs else ""
-    print(f"{work:44}", *medians, ratio, sep="  ", flush=True)
 
 
 def beside_beancount() -> None:
@@ -134,25 +92,5 @@ def growth() -> None:
     print_medians("a day's feed, into each", *feeds)
 
 
-def lots_in_one_holding() -> None:
-    costs = []
-    for size in (TRADES // 10, TRADES):
-        books.write_activity(Path("trades.csv"), books.trades(size, 1, 1))
-        book = f"{size}.db"
-        costs.append([lotbook("load trades.csv", book).then(lotbook("holdings", book))])
-    print_medians("one holding of 10,000 trades, and 100,000", *costs)
-
-
-def main() -> None:
-    # Compile the bytecode first, as installing the package would.
-    for package in map(find_spec, ("ledger", "projections", "lotbook")):
-        compileall.compile_dir(Path(package.origin).parent, quiet=1)
-    parts = {"beancount": beside_beancount, "growth": growth, "lots": lots_in_one_holding}
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            os.chdir(folder)
-            parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts({"beancount": beside_beancount, "growth": growth})

@@ -17,14 +17,9 @@ from ledger.readers.parsing.locales import Locale
 from ledger.store.location import location_of, location_text
 from lotbook.arguments import several
 from lotbook.clocks import day_of
-from lotbook.commands import instructions, loads, maintenance
-from lotbook.commands.load_results import LoadResult
-from lotbook.commands.loader import Progress
+from lotbook.commands.load_results import LoadResult, Progress
 from lotbook.fetching import Dataset
-from lotbook.fetching.databento import Databento, symbols_of
-from lotbook.fetching.edi import Edi
-from lotbook.fetching.job import fetch
-from lotbook.queries import audit, baskets, price_factors, reports, tax_years, verification
+from lotbook.lazy_modules import LazyModule
 from lotbook.queries.context import QueryContext
 from lotbook.report import Report
 from lotbook.report_options import Day, FilePath, Moment, ReportOptions, report_options_in
@@ -52,7 +47,23 @@ from projections.values.rows import (
 )
 
 if TYPE_CHECKING:
+    from lotbook.commands import instructions, loads, maintenance
+    from lotbook.fetching import databento, edi, job
+    from lotbook.queries import audit, baskets, price_factors, reports, tax_years, verification
     from lotbook.queries.adjusted_prices import Adjuster
+else:
+    instructions = LazyModule("lotbook.commands.instructions")
+    loads = LazyModule("lotbook.commands.loads")
+    maintenance = LazyModule("lotbook.commands.maintenance")
+    databento = LazyModule("lotbook.fetching.databento")
+    edi = LazyModule("lotbook.fetching.edi")
+    job = LazyModule("lotbook.fetching.job")
+    audit = LazyModule("lotbook.queries.audit")
+    baskets = LazyModule("lotbook.queries.baskets")
+    price_factors = LazyModule("lotbook.queries.price_factors")
+    reports = LazyModule("lotbook.queries.reports")
+    tax_years = LazyModule("lotbook.queries.tax_years")
+    verification = LazyModule("lotbook.queries.verification")
 
 
 class Book:
@@ -156,9 +167,9 @@ class Book:
         day on. The server and the login come from the environment variables $LOTBOOK_EDI_*. The
         result, `progress` and `LoadError` are as for `Book.load`.
         """
-        vendor = Edi(several(feeds), day_of(start, "from"))
+        vendor = edi.Edi(several(feeds), day_of(start, "from"))
         load_files = partial(self.load, progress=progress) if load else None
-        return fetch(vendor, Path(into), self._location, load_files)
+        return job.fetch(vendor, Path(into), self._location, load_files)
 
     def fetch_databento(
         self,
@@ -178,10 +189,10 @@ class Book:
         `Book.load`.
         """
         if symbols is None:
-            symbols = symbols_of(self.holdings(by="security"))
-        vendor = Databento(several(symbols), day_of(start, "from"), only)
+            symbols = databento.symbols_of(self.holdings(by="security"))
+        vendor = databento.Databento(several(symbols), day_of(start, "from"), only)
         load_files = partial(self.load, progress=progress) if load else None
-        return fetch(vendor, Path(into), self._location, load_files)
+        return job.fetch(vendor, Path(into), self._location, load_files)
 
     def undo(self, load: int, *, reason: str | None = None) -> LogEntry:
         """Reverse the load that has this number, and return the undo's entry in the log.

@@ -1,10 +1,13 @@
 """What `Book.load` returns or raises for each file."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from ledger.domain.errors import InputError, Problem
+
+# Called with the current file's name and the share of the whole job that is done, from 0 to 1.
+Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True, slots=True)

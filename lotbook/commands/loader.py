@@ -20,12 +20,9 @@ from ledger.readers import kinds
 from ledger.readers.parsing.files import InputFile, UnrecognisedFile, files_in
 from ledger.readers.vendors.edi_files import feed_of, kind_of
 from ledger.store.command_handler import CommandHandler
-from lotbook.commands.load_results import LoadResult, refused_for
+from lotbook.commands.load_results import LoadResult, Progress, refused_for
 from lotbook.commands.load_warnings import warnings_after_load, warnings_after_replacement
 from lotbook.garbage_collection import gc_paused
-
-# Called with the current file's name and the share of the whole job that is done, from 0 to 1.
-Progress = Callable[[str, float], None]
 
 _LINES_BETWEEN_REPORTS = 1000
 

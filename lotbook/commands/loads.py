@@ -15,8 +15,8 @@ from ledger.store.location import Location
 from ledger.store.opening import has_book, opened
 from lotbook.arguments import name_of_account, name_of_user
 from lotbook.clocks import day_of
-from lotbook.commands.load_results import LoadError, LoadResult
-from lotbook.commands.loader import Loader, Progress
+from lotbook.commands.load_results import LoadError, LoadResult, Progress
+from lotbook.commands.loader import Loader
 from lotbook.commands.rereads import Rereader
 from lotbook.read_models.refresh import catch_up
 from lotbook.read_models.workers import Workers

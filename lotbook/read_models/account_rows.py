@@ -8,10 +8,11 @@ from operator import attrgetter
 
 from lotbook.read_models import tables
 from lotbook.read_models.summaries import AccountSummary, histories_of, holding_summaries
+from projections.lots.history import lot_states
 from projections.lots.portfolio import Portfolio
 from projections.replay.replay import Replay
 from projections.reports.from_replay import ReplayRowSource
-from projections.reports.lot_rows import DatedLotRow, dated_lot_rows, lot_states, summed_by
+from projections.reports.lot_rows import DatedLotRow, dated_lot_rows, summed_by
 from projections.reports.source import Impact, Owner, YearEnd
 from projections.reports.tax_rows import review_codes_in, tax_rows_to_store
 from projections.reports.unheld_securities import accounts_reached

@@ -22,12 +22,13 @@ from lotbook.read_models.account_rows import (
     year_row,
 )
 from lotbook.read_models.summaries import AccountSummary, histories_of, holding_summaries
+from projections.lots.history import lot_states
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.portfolio import Portfolio
 from projections.lots.tax_item import TaxItem
 from projections.replay.daily_loop import Part
 from projections.replay.known_at import KnownLog
-from projections.reports.lot_rows import dated_lot_rows, lot_states
+from projections.reports.lot_rows import dated_lot_rows
 from projections.reports.source import Owner, YearEnd
 from projections.reports.tax_rows import tax_rows_to_store
 from projections.reports.unheld_securities import accounts_reached, names_for_actions_on

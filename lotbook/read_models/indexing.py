@@ -16,7 +16,7 @@ from ledger.domain.events import Event
 from ledger.domain.prices import PricesRecorded
 from ledger.domain.security import RECORD_TOPICS
 from ledger.store.application import Ledger
-from ledger.store.mapper import decoded
+from ledger.store.mapper import decoded, one_trade_of_each_name
 from ledger.store.recorder import key_batches
 from ledger.store.sqlite import SQLite
 from lotbook.read_models import tables
@@ -35,6 +35,7 @@ class LoadRange:
 
     Attributes:
         loads: The events that end those loads.
+        last: The position of the range's last event.
         streams: The streams that have an event in the range.
     """
 
@@ -42,8 +43,8 @@ class LoadRange:
         load_log = ledger.load_log()
         self.ledger, self.after, self.until = ledger, after, until
         self.loads = load_log.loads[after:until]
-        self._first, self._last = load_log.position_of(after) + 1, load_log.position_of(until)
-        self.streams = set(ledger.recorder.originators_between(self._first - 1, self._last + 1))
+        self._first, self.last = load_log.position_of(after) + 1, load_log.position_of(until)
+        self.streams = set(ledger.recorder.originators_between(self._first - 1, self.last + 1))
 
     @property
     def accounts(self) -> set[str]:
@@ -56,12 +57,12 @@ class LoadRange:
 
     def events(self, *topics: str) -> Iterable[Event]:
         """Return the range's events of these topics."""
-        return self.ledger.events_between(self._first, self._last, topics)
+        return self.ledger.events_between(self._first, self.last, topics)
 
     def events_of_accounts(self, accounts: Iterable[str]) -> Iterator[Event]:
         """Yield the range's events in these accounts' streams."""
         for some in key_batches(Account.PREFIX + account for account in accounts):
-            stored = self.ledger.recorder.select_by_stream(some, self._last, self._first)
+            stored = self.ledger.recorder.select_by_stream(some, self.last, self._first)
             yield from (decoded(topic, state) for _, topic, state in chain(*stored.values()))
 
 
@@ -111,7 +112,8 @@ def _add_references(index: DependencyIndex, new: LoadRange) -> set[ActivityRefer
     """
     changed: set[str] = set()
     for account in sorted(new.accounts):
-        events = [e for e in new.ledger.stream(Account.PREFIX + account) if e.load <= new.until]
+        stored = new.ledger.recorder.select_streams([Account.PREFIX + account], new.last)
+        events = list(one_trade_of_each_name(stored) or (decoded(*entry[1:]) for entry in stored))
         changed |= index.note_references(account, list(ranges_in(account, events)))
     index.note_identifiers(
         {text: ActivityReference.from_text(text).linking_identifiers for text in changed}

@@ -6,7 +6,7 @@ reversed may therefore go unlisted. Accounts and baskets both use this.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
@@ -28,15 +28,16 @@ def differs(key: K, before: Figures[K], after: Figures[K]) -> bool:
 
 
 def loads_that_changed(
-    keys: Iterable[K],
+    keys: Collection[K],
     known_log: KnownLog,
     since: int,
     ends: tuple[Figures[K], Figures[K]],
-    figures_at: Callable[[int], Figures[K]],
+    figures_at: Callable[[int, list[K]], Figures[K]],
 ) -> dict[K, list[int]]:
     """Return, for each key, the numbers of the loads after `since` that changed its figure.
 
-    `ends` are the figures at `since` and now. `figures_at` replays the figures as known at a load.
+    `ends` are the figures at `since` and now. `figures_at` gives at least the figures with the
+    given keys, as known at a load.
     """
     points = [point for point in known_log.load_log.known_points() if point >= since]
     causes: dict[K, list[int]] = defaultdict(list)
@@ -48,12 +49,12 @@ def loads_that_changed(
                 causes[key].append(points[low] + 1)
         elif keys:
             middle = (low + high) // 2
-            between = figures_at(points[middle])
+            between = figures_at(points[middle], keys)
             search(low, first, middle, between, keys)
             search(middle, between, high, last, keys)
 
     before, after = ends
     # No load caused the changes that come from `--policy`, so search the figures without it.
-    recorded = figures_at(points[-1]) if known_log.trial_policy else after
+    recorded = figures_at(points[-1], list(keys)) if known_log.trial_policy else after
     search(0, before, len(points) - 1, recorded, keys)
     return causes

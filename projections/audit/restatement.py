@@ -30,9 +30,13 @@ from projections.audit.closed_amounts import (
     tax_date,
     years_of_account,
 )
+from projections.audit.timeline import Timeline
+from projections.lots.average_cost import AverageCost
+from projections.lots.history import lot_states
 from projections.lots.jurisdiction import Jurisdiction
 from projections.lots.lot import Lot
-from projections.lots.tax_item import by_lot
+from projections.lots.portfolio import Portfolio
+from projections.lots.tax_item import TaxItem, by_lot
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security
@@ -87,6 +91,8 @@ class FigureKey(NamedTuple):
 Figures = dict[FigureKey, Decimal | None]
 # One amount: its key, the acquisition date of its lot, and its value.
 _Amount = tuple[FigureKey, dt.date | None, Decimal | None]
+# A change to a figure: its key, the day and the amount.
+_Change = tuple[FigureKey, dt.date, Decimal | None]
 
 
 class Restatement:
@@ -181,18 +187,65 @@ class Restatement:
 
     def since(self, load: int, known_log: KnownLog, wanted: Selection) -> list[Change]:
         """Return the selected changes since a load, each with the loads that caused it."""
-
-        def figures_at(load: int) -> Figures:
-            return self.figures(known_log.as_known_at(load, self._latest.as_of))
-
-        before = figures_at(load)
+        before = self._figures_known_at(load, known_log)
         changes = {
             key: row
             for key, row in self.changes_from(before).items()
             if wanted.has_account(key.account) and wanted.has(key.security)
         }
+        timeline = Timeline(known_log, self._latest, self._changes_in)
+
+        def figures_at(load: int, keys: list[FigureKey]) -> Figures:
+            figures: Figures = {}
+            for key in keys:
+                if isinstance(key.security, Security):
+                    figures[key] = timeline.figure(key.account, key.security, key, load)
+                if figures.get(key) is None:
+                    return self._figures_known_at(load, known_log)
+            return figures
+
         causes = loads_that_changed(changes, known_log, load, (before, self.after), figures_at)
         return [row.model_copy(update={"loads": tuple(causes[k])}) for k, row in changes.items()]
+
+    def _figures_known_at(self, load: int, known_log: KnownLog) -> Figures:
+        replay = known_log.as_known_at(load, self._latest.as_of)
+        figures = self.figures(replay)
+        replay.release()
+        return figures
+
+    def _changes_in(self, portfolio: Portfolio, security: Security) -> Iterator[_Change]:
+        """Yield each change to a holding's figures in the latest replay, with its day."""
+
+        def dated(amounts: Iterable[_Amount], day: dt.date, sign: int) -> Iterator[_Change]:
+            for key, acquired, amount in amounts:
+                for each in {key, key._replace(acquired=acquired)}:
+                    yield each, day, amount and sign * amount
+
+        def of_items(items: Iterable[TaxItem]) -> list[_Amount]:
+            wanted = by_lot(item for item in items if item.listing.security is security)
+            return [
+                x
+                for item in wanted
+                for x in self._tax_amounts(account, security, tax_amounts(item))
+            ]
+
+        account, states = portfolio.account, lot_states(portfolio.histories.get(security, []))
+        has_pool = any(isinstance(state.lot, AverageCost) for state in states)
+        for state, since, until in states:
+            lot = state.as_one_lot() if isinstance(state, AverageCost) else state
+            # A pool does not show its lots, so then only the holding's totals are followed.
+            amounts = [
+                (key, None if has_pool else acquired, amount)
+                for key, acquired, amount in self._lot_amounts(account, security, lot)
+            ]
+            yield from dated(amounts, since, 1)
+            yield from dated(amounts if until else (), until or since, -1)
+        for item in (item for item in portfolio.tax_items if item.listing.security is security):
+            yield from dated(of_items([item]), item.date, 1)
+        for day, old, new in portfolio.revisions:
+            for amounts, sign in ((of_items([old]), 1), (of_items(new), -1)):
+                yield from dated(amounts, old.date, sign)
+                yield from dated(amounts, day, -sign)
 
     def _amounts(self, replay: Replay) -> Iterator[_Amount]:
         """Yield each amount in a replay."""

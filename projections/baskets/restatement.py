@@ -57,7 +57,7 @@ class BasketRestatement:
         after = self._figures(self._latest)
         keys = sorted((key for key in {*before, *after} if differs(key, before, after)), key=_order)
 
-        def figures_at(load: int) -> dict[_BasketFigureKey, Decimal]:
+        def figures_at(load: int, _keys: object = None) -> dict[_BasketFigureKey, Decimal]:
             return self._figures(self._membership(self._known_log.facts_at(load)))
 
         causes = loads_that_changed(keys, self._known_log, self._since, (before, after), figures_at)

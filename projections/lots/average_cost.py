@@ -49,6 +49,10 @@ class AverageCost:
         shares = adding_up_to(self.cost, list(map(self._share_of, lots)))
         return list(map(self._restated, lots, shares))
 
+    def as_one_lot(self) -> Lot:
+        """Return a lot with the pool's units and cost, and otherwise like its oldest lot."""
+        return self.first.next_state(self.cause, self.units, self.cost)
+
     def _share_of(self, lot: Lot) -> Figure:
         cost, units = self._averaged
         return cost * Figure("lot units", lot.units) / units

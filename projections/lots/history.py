@@ -7,6 +7,7 @@ was held on an earlier day.
 import datetime as dt
 from dataclasses import dataclass
 from decimal import localcontext
+from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT
 from projections.lots.average_cost import AverageCost
@@ -23,6 +24,39 @@ class Clock:
     """The day that a replay has reached. All its accounts and positions share one clock."""
 
     today: dt.date
+
+
+class LotState(NamedTuple):
+    """A lot or a pool as it was at the end of each day from `valid_from` until `valid_to`.
+
+    `valid_to` is None for the current state of a lot that is still held.
+    """
+
+    lot: Lot | AverageCost
+    valid_from: dt.date
+    valid_to: dt.date | None
+
+
+def lot_states(history: History) -> list[LotState]:
+    """Return every state that a position's lots had at the end of a day.
+
+    A state that was replaced on the day when it began is left out. So that no pool is among the
+    current states, the replay must have ended.
+    """
+    states: list[LotState] = []
+    current: dict[str | None, tuple[Lot | AverageCost, dt.date]] = {}  # A pool's key is None.
+    for date, entry in history:
+        if isinstance(entry, AverageCost):
+            states += [LotState(x, since, date) for x, since in current.values() if since != date]
+            current = {lot.id: (lot, date) for lot in entry.shared_among or ()}
+            if entry.shared_among is None:
+                current[None] = entry, date
+            continue
+        if (earlier := current.pop(entry.id, None)) and earlier[1] != date:
+            states.append(LotState(*earlier, date))
+        if entry.units:
+            current[entry.id] = entry, date
+    return states + [LotState(lot, since, None) for lot, since in current.values()]
 
 
 def lots_held_on(date: dt.date, history: History) -> list[Lot]:

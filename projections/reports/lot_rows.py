@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO
 from projections.lots.average_cost import AverageCost
-from projections.lots.history import History
+from projections.lots.history import LotState
 from projections.lots.lot import Lot
 from projections.lots.portfolio import Portfolio
 from projections.reports.source import Grouping, LotRow
@@ -27,17 +27,6 @@ from projections.values.figures import Traded
 
 # Gives the review codes on an account's holding of a security.
 HoldingReviewCodes = Callable[[Portfolio, Security], str | None]
-
-
-class LotState(NamedTuple):
-    """A lot or a pool as it was at the end of each day from `valid_from` until `valid_to`.
-
-    `valid_to` is None for the current state of a lot that is still held.
-    """
-
-    lot: Lot | AverageCost
-    valid_from: dt.date
-    valid_to: dt.date | None
 
 
 LotStates = dict[Security, list[LotState]]
@@ -92,30 +81,7 @@ def _lot_row(lot: Lot, date: dt.date, portfolio: Portfolio, review: str | None) 
 
 def _pool_row(pool: AverageCost, date: dt.date, portfolio: Portfolio, review: str | None) -> LotRow:
     """Return the row that stands for the lots in a pool."""
-    whole = pool.first.next_state(pool.cause, pool.units, pool.cost)
-    return _sum_of([_lot_row(whole, date, portfolio, review)], "security")
-
-
-def lot_states(history: History) -> list[LotState]:
-    """Return every state that a position's lots had at the end of a day.
-
-    A state that was replaced on the day when it began is left out. So that no pool is among the
-    current states, the replay must have ended.
-    """
-    states: list[LotState] = []
-    current: dict[str | None, tuple[Lot | AverageCost, dt.date]] = {}  # A pool's key is None.
-    for date, entry in history:
-        if isinstance(entry, AverageCost):
-            states += [LotState(x, since, date) for x, since in current.values() if since != date]
-            current = {lot.id: (lot, date) for lot in entry.shared_among or ()}
-            if entry.shared_among is None:
-                current[None] = entry, date
-            continue
-        if (earlier := current.pop(entry.id, None)) and earlier[1] != date:
-            states.append(LotState(*earlier, date))
-        if entry.units:
-            current[entry.id] = entry, date
-    return states + [LotState(lot, since, None) for lot, since in current.values()]
+    return _sum_of([_lot_row(pool.as_one_lot(), date, portfolio, review)], "security")
 
 
 def dated_lot_rows(
