@@ -121,7 +121,9 @@ def diff() -> None:
             dated = [f"A,{date},{row.split(',', 2)[2]}" for _, row in of_day]
             shapes.Shape(dated, []).write(Path(f"{days}/{date}"))
         lotbook(f"load {days}", f"{days}.db")
-        costs.append([within_a_process("book.diff('load:1')", f"{days}.db") for _ in range(RUNS)])
+        costs.append(
+            [within_a_process("book.diff(since='load:1')", f"{days}.db") for _ in range(RUNS)]
+        )
     print_medians("diff across 25 daily loads, and 250", *costs)
 
 

@@ -13,10 +13,11 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import chain, pairwise
 from typing import IO, Any, cast
 
 from ledger.domain.events import Event
@@ -59,22 +60,31 @@ class Workers:
 
     def run(self, jobs: Iterable[Job]) -> Iterator[JobResult]:
         """Yield the jobs' results, in any order."""
-        for job in jobs:
-            yield from self._finished(wait=False)
+        for job, following in pairwise(chain(jobs, [None])):
+            assert job
+            yield from self._finished()
             free = (worker for worker in self._workers or () if worker.can_take_a_job)
-            if worker := next(free, None):
+            if following and (worker := next(free, None)):
                 worker.send(job, self._ledger)
             else:
                 yield self._here.run(job)
-        yield from self._finished(wait=True)
+        for worker in self._workers or ():
+            yield from self._finished()
+            while worker.running:
+                # A job that the worker has not begun is quicker to run here than to wait for.
+                if len(worker.running) > 1 or not worker.has_started:
+                    yield self._here.run(worker.running.pop()[0])
+                else:
+                    wait([worker.running[0][1]])
+                yield from self._finished()
 
     def close(self) -> None:
         for worker in self._workers or ():
             worker.stop()
 
-    def _finished(self, *, wait: bool) -> Iterator[JobResult]:
+    def _finished(self) -> Iterator[JobResult]:
         for worker in self._workers or ():
-            while worker.running and (wait or worker.running[0][1].done()):
+            while worker.running and worker.running[0][1].done():
                 job, reply = worker.running.popleft()
                 yield worker.result_in(reply) or self._here.run(job)
 
@@ -101,6 +111,10 @@ class _Worker:
         self._extract: Extract | None = None
         self._has_failed = False
         self.running: deque[tuple[Job, Future[bytes]]] = deque()
+
+    @property
+    def has_started(self) -> bool:
+        return self._version.done()
 
     @property
     def can_take_a_job(self) -> bool:

@@ -161,7 +161,7 @@ class Portfolio:
     suspected: dict[Security, tuple[ReviewFinding, ...]] = field(default_factory=dict)
     flows: dict[tuple[str | None, Flow], Decimal] = field(default_factory=dict)
     flagged_since: dt.date = dt.date.max
-    _used_lot_ids: set[str] = field(default_factory=set)
+    _latest_lot_ids: dict[str, str] = field(default_factory=dict)  # by the first from their parts
 
     def __post_init__(self) -> None:
         self.positions = _Positions(self.histories, self.clock)
@@ -191,11 +191,10 @@ class Portfolio:
         self.skipped_actions.append(SkippedAction(action, units, reason))
 
     def new_lot_id(self, *parts: object) -> str:
-        """Return an id made from the parts, hashing again if this account has already used it."""
-        new_id = lot_id(self.account, *parts)
-        while new_id in self._used_lot_ids:
-            new_id = lot_id(new_id)
-        self._used_lot_ids.add(new_id)
+        """Return an id made from the parts, hashing again each time that they are repeated."""
+        first = lot_id(self.account, *parts)
+        latest = self._latest_lot_ids.get(first)
+        new_id = self._latest_lot_ids[first] = lot_id(latest) if latest else first
         return new_id
 
     def record_flow(self, flow: Flow, currency: str | None, amount: Decimal) -> None:

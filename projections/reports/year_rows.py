@@ -83,8 +83,9 @@ class YearEndBuilder:
             findings = inherited[currency].union(*(item.findings for item in flagged))
             inherited[currency].update(*(item.findings for item in flagged if item.kind == "gain"))
             review = self._impacts.items_of(findings)
-            review += [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
-            review = sorted_review_items([*review, *carried.get(currency, ())])
+            others = [impact.item for impact in impacts if impact.touches_tax(*netted.year)]
+            if others := others + carried.get(currency, []):
+                review = sorted_review_items([*review, *others])
             may_be_gains = [item for item in review if item.code not in _CANNOT_MOVE_LOSSES]
             carried[currency] = may_be_gains if netted.carried_forward.total else []
             disposals = self._disposal_rows(netted, items)

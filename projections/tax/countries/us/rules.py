@@ -32,7 +32,7 @@ from projections.tax.countries.common import (
     is_long_term,
 )
 from projections.tax.countries.us.treatments import EXERCISE_DAY_COUNTS, TREATMENTS
-from projections.tax.countries.us.wash_sales import WINDOW, WashSales
+from projections.tax.countries.us.wash_sales import DAYS_COUNTED_TWICE, WINDOW, WashSales
 from projections.values.figures import pro_rata
 from projections.values.findings import ReviewCode, ReviewFlag
 
@@ -179,7 +179,7 @@ class UnitedStates(CountryJurisdiction):
         twice = item.lot.bought.days_counted_twice if item.lot and item.lot.bought else 0
         if is_long and not is_long_term(held_from + dt.timedelta(days=twice), sold_on(item)):
             message = (
-                f"it is long-term only because wash sales count twice the {twice} days on which "
+                f"{DAYS_COUNTED_TWICE} the {twice} days on which "
                 "both lots were held, which the law does not settle; have its term checked"
             )
             return [portfolio.flag_item(item, ReviewCode.NOT_COVERED, message)]

@@ -40,6 +40,7 @@ from projections.values.figures import Figure
 from projections.values.findings import ReviewCode, ReviewFinding
 
 WINDOW = dt.timedelta(days=in_force("us", "wash_sale_days", dt.date.max))
+DAYS_COUNTED_TWICE = "it is long-term only because wash sales count twice"
 _RULE = f"wash sale (§ 1091): replaced within {WINDOW.days} days"
 
 
@@ -136,15 +137,27 @@ class WashSales:
         This waits for the end of the day. Otherwise shares that a later fill of the same order
         sells would count as replacements for an earlier fill.
         """
+        unused: dict[Security, list[tuple[Portfolio, Lot]]] = {}
         for loss in sorted(self._todays_losses, key=lambda loss: loss.sold.acquired):
-            for holder, lot in self._bought_near(loss.sold.security, loss.item.date):
-                if loss.unreplaced > DUST:
-                    self._disallow(loss, holder, lot, loss.item.date)
-            self._losses[loss.sold.security].append(loss)
+            if (security := loss.sold.security) not in unused:
+                unused[security] = self._bought_near(security, loss.item.date)
+            self._replace_with_any(loss, unused[security])
+            self._losses[security].append(loss)
             listing, date = loss.sold.listing, loss.item.date
             ahead = self._jurisdiction.reference_data.actions_between(listing, date, date + WINDOW)
             self._note_successors(loss, ahead)
         self._todays_losses.clear()
+
+    def _replace_with_any(self, loss: _Loss, purchases: list[tuple[Portfolio, Lot]]) -> None:
+        """Match a loss with purchases in order, and leave in the list what is still unused."""
+        place = 0
+        while place < len(purchases) and loss.unreplaced > DUST:
+            holder, lot = purchases[place]
+            if remainder := self._disallow(loss, holder, lot, loss.item.date):
+                purchases[place] = holder, remainder
+                place += 1
+            else:
+                del purchases[place]
 
     def _note_successors(self, loss: _Loss, actions: list[Action]) -> None:
         """File a loss under each security that these actions turn the sold shares into.
@@ -187,7 +200,9 @@ class WashSales:
         """Return the losses of the 30 days up to `date` that are not yet fully replaced."""
         losses = self._losses[security]
         first = bisect_left(losses, date - WINDOW, key=lambda loss: loss.item.date)
-        return [loss for loss in losses[first:] if loss.unreplaced > DUST]
+        # A loss that has been fully replaced is of no more use, so it is dropped.
+        losses[first:] = still_open = [loss for loss in losses[first:] if loss.unreplaced > DUST]
+        return still_open
 
     def _bought_near(self, security: Security, date: dt.date) -> list[tuple[Portfolio, Lot]]:
         """Return the lots that could replace shares sold on `date`, earliest purchase first.
@@ -257,7 +272,9 @@ class WashSales:
         days = (item.date - sold.held_from).days
         rule = f"{_RULE} of the sale of {item.date}, whose {days} days held are added (§ 1223(3))"
         cause = Cause(today, "wash-sale", item.cause.sources, rule=rule)
-        holder.attach_findings(item.findings, lot.security)
+        # A doubt about the sale's term is not passed on. The replacement's sale is tested itself.
+        doubts = (f for f in item.findings if DAYS_COUNTED_TWICE not in f.flag.message)
+        holder.attach_findings(tuple(doubts), lot.security)
         bought = lot.bought._replace(
             is_replacement=True, days_counted_twice=_days_counted_twice(sold, lot, item.date)
         )
