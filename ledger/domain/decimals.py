@@ -25,6 +25,8 @@ def to_working_places(value: Decimal) -> Decimal:
 
 def reported(value: Decimal) -> Decimal:
     """Round a figure for a report: to twelve decimal places, without trailing zeros."""
+    if not value:
+        return ZERO
     figure = value.quantize(_REPORTING_GRID, None, CONTEXT)
     if figure != (whole := figure.to_integral_value()):
         return figure.normalize(CONTEXT)

@@ -6,8 +6,6 @@ is read, and the stored row is never changed.
 """
 
 import json
-import re
-from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, cast
 
@@ -15,14 +13,8 @@ from eventsourcing.domain import DomainEventProtocol
 from eventsourcing.persistence import JSONTranscoder, Mapper, StoredEvent
 from eventsourcing.utils import TopicError, resolve_topic
 
-from ledger.domain.account import ActivityRecorded
 from ledger.domain.errors import BookError
 from ledger.domain.events import Event
-
-# The load and the security of a stored trade. JSON escapes the quotation marks within any text.
-_PLAIN_TRADE = re.compile(
-    rb',"load":(\d+),"source".*?"activity":\{"type":"(?:buy|sell)",.*?"security":"([^"\\]*)"'
-)
 
 
 class EventMapper(Mapper[str]):
@@ -59,21 +51,6 @@ def decoded(topic: str, state: bytes) -> Event:
             f"cannot read an event ({topic}). If a newer lotbook wrote it, upgrade; "
             "otherwise the book is damaged, and `lotbook verify` will say where."
         ) from error
-
-
-def one_trade_of_each_name(entries: Iterable[tuple[int, str, bytes]]) -> Iterator[Event] | None:
-    """Decode an account's events, but only the first plain trade of each security in each load.
-
-    A plain trade is a buy or a sale with no ISIN. Return None if any event is not a new row, since
-    a cancel row or an undo may leave another trade as the first that is in force.
-    """
-    kept: dict[object, bytes] = {}
-    for position, topic, state in entries:
-        if topic != ActivityRecorded.TOPIC:
-            return None
-        trade = None if b'"isin":' in state else _PLAIN_TRADE.search(state)
-        kept.setdefault(trade.groups() if trade else position, state)
-    return (decoded(ActivityRecorded.TOPIC, state) for state in kept.values())
 
 
 @cache

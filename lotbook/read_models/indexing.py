@@ -16,9 +16,10 @@ from ledger.domain.events import Event
 from ledger.domain.prices import PricesRecorded
 from ledger.domain.security import RECORD_TOPICS
 from ledger.store.application import Ledger
-from ledger.store.mapper import decoded, one_trade_of_each_name
+from ledger.store.mapper import decoded
 from ledger.store.recorder import key_batches
 from ledger.store.sqlite import SQLite
+from ledger.store.stored_trades import with_one_trade_of_each_name
 from lotbook.read_models import tables
 from lotbook.read_models.bulk_sql import BulkSql
 from lotbook.read_models.dependency_index import (
@@ -113,7 +114,7 @@ def _add_references(index: DependencyIndex, new: LoadRange) -> set[ActivityRefer
     changed: set[str] = set()
     for account in sorted(new.accounts):
         stored = new.ledger.recorder.select_streams([Account.PREFIX + account], new.last)
-        events = list(one_trade_of_each_name(stored) or (decoded(*entry[1:]) for entry in stored))
+        events = [decoded(topic, state) for _, topic, state in with_one_trade_of_each_name(stored)]
         changed |= index.note_references(account, list(ranges_in(account, events)))
     index.note_identifiers(
         {text: ActivityReference.from_text(text).linking_identifiers for text in changed}

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 
 from ledger.domain.security import SecurityAggregate
+from ledger.store.stored_trades import with_trades_only_in
 from lotbook.read_models.extracts import Extractor, in_batches
 from lotbook.read_models.holdings_reached import HoldingFinder
 from lotbook.read_models.jobs import AccountGroup, AccountsJob, SecuritiesJob
@@ -55,4 +56,5 @@ def holding_jobs(
         for groups in in_batches(batch, sizes, EVENTS_IN_A_JOB * MORE_FOR_HOLDINGS):
             events = extractor.events_of(groups, with_closes=False)
             holdings = finder.holdings_of(groups)
+            events = list(map(with_trades_only_in, (each.names for each in holdings), events))
             yield AccountsJob(extract, list(map(AccountGroup, groups, events, holdings)), as_of)

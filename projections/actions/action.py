@@ -182,7 +182,8 @@ class Action:
     @property
     def securities(self) -> tuple[Security, ...]:
         """The stock, followed by each security that the action issues."""
-        return (self.security, *(leg.listing.security for leg in self.issues if leg.listing))
+        issued = [leg.listing.security for leg in self.issues if leg.listing]
+        return self.listing.security, *issued
 
     @property
     def is_cash_only(self) -> bool:

@@ -6,11 +6,10 @@ They are read from the recorded tables by their columns' names, or taken from a 
 
 import csv
 import datetime as dt
-from collections import Counter
-from collections.abc import Iterator
 from decimal import Decimal, localcontext
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from ledger.domain.closed_figures import Tables
 from ledger.domain.decimals import CONTEXT, ZERO, reported
@@ -82,10 +81,10 @@ class ClosedAmounts(NamedTuple):
     def are_those_of(self, portfolio: Portfolio, end: dt.date) -> bool:
         """Return whether these are exactly an account's amounts for the period up to `end`."""
         lots = portfolio.lots_held_on(end)
-        held = (LotAmounts(x.id, x.acquired, x.currency, x.units, x.basis) for x in lots)
+        held = {LotAmounts(x.id, x.acquired, x.currency, x.units, x.basis) for x in lots}
         return (
-            Counter(held) == Counter(amounts for amounts, _ in self.lots)
-            and Counter(tax_of(portfolio, end)) == Counter(amounts for amounts, _ in self.tax)
+            held == {amounts for amounts, _ in self.lots}
+            and tax_of(portfolio, end) == [amounts for amounts, _ in self.tax]
             and years_of_account(portfolio, end) == self.years
         )
 
@@ -138,25 +137,32 @@ def years_of(jurisdiction: Jurisdiction, end: dt.date) -> list[YearAmounts]:
     ]
 
 
-def tax_of(portfolio: Portfolio, end: dt.date) -> Iterator[TaxAmounts]:
-    """Yield the amounts of each of an account's tax rows up to `end`, rounded as in a report."""
-    with localcontext(CONTEXT):
-        rows = list(map(tax_amounts, by_lot(x for x in portfolio.tax_items if x.date <= end)))
-    for row in rows:
-        yield row._replace(
-            proceeds=reported(row.proceeds),
-            taxable=row.taxable and reported(row.taxable),
-            franking=reported(row.franking),
-        )
+def tax_of(portfolio: Portfolio, end: dt.date) -> list[TaxAmounts]:
+    """Return the amounts of each of an account's tax rows up to `end`, rounded as in a report."""
+    if portfolio not in _TAX_AMOUNTS:
+        with localcontext(CONTEXT):
+            _TAX_AMOUNTS[portfolio] = [
+                _rounded(tax_amounts(x)) for x in by_lot(portfolio.tax_items)
+            ]
+    return [row for row in _TAX_AMOUNTS[portfolio] if row.date <= end]
 
 
+def _rounded(row: TaxAmounts) -> TaxAmounts:
+    taxable = row.taxable and reported(row.taxable)
+    return row._replace(
+        proceeds=reported(row.proceeds), taxable=taxable, franking=reported(row.franking)
+    )
+
+
+# A finished replay's account is compared with each of its closes, so its amounts are kept.
+_TAX_AMOUNTS: WeakKeyDictionary[Portfolio, list[TaxAmounts]] = WeakKeyDictionary()
 # An account's successive closes share most of their lines.
-_parsed_once = lru_cache(maxsize=2**16)
+_parsed_once = lru_cache(maxsize=2**15)
 
 
 @_parsed_once
 def _lot_amounts(header: str, line: str) -> tuple[LotAmounts, Subject]:
-    row = next(csv.DictReader([header, line]))
+    row = _cells_in(header, line)
     acquired, currency = dt.date.fromisoformat(row["acquired"]), row["currency"] or None
     amounts = LotAmounts(
         row["lot"], acquired, currency, Decimal(row["units"]), Decimal(row["basis"])
@@ -166,7 +172,7 @@ def _lot_amounts(header: str, line: str) -> tuple[LotAmounts, Subject]:
 
 @_parsed_once
 def _tax_amounts(header: str, line: str) -> tuple[TaxAmounts, Subject]:
-    row = next(csv.DictReader([header, line]))
+    row = _cells_in(header, line)
     amounts = TaxAmounts(
         lot=row["lot"] or None,
         acquired=dt.date.fromisoformat(row["acquired"]) if row["acquired"] else None,
@@ -180,6 +186,11 @@ def _tax_amounts(header: str, line: str) -> tuple[TaxAmounts, Subject]:
         is_long_term=row["term"] == "long" or row["discountable"] == "True",
     )
     return amounts, Subject(row["security"], row["security_key"])
+
+
+def _cells_in(header: str, line: str) -> dict[str, str]:
+    cells = next(csv.reader([line])) if '"' in line else line.split(",")
+    return dict(zip(header.split(","), cells, strict=False))
 
 
 def _year_amounts(row: dict[str, str]) -> YearAmounts:

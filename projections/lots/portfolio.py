@@ -103,7 +103,7 @@ class _Positions(dict[Security, Position]):
         return self[security]
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, weakref_slot=True, eq=False)
 class Portfolio:
     """The state of one account, which the replay changes in place.
 

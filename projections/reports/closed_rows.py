@@ -116,7 +116,7 @@ class ClosingFigures:
         if settled is today:
             return today
         now, later = (
-            [*tax_of(source.replay.portfolios[portfolio.account], self._end)]
+            tax_of(source.replay.portfolios[portfolio.account], self._end)
             for source in (today, settled)
         )
         return today if now == later else settled

@@ -180,11 +180,11 @@ class Listing(NamedTuple):
         The US exchanges are one market, so an issue on Nasdaq is not relabelled with the exchange
         of a parent on the NYSE. Otherwise this is the same as `for_holder_of`.
         """
+        if self.security is parent.security:
+            return parent
         market = market_of(self.exchange)
         is_within_market = self.exchange != market and market == market_of(parent.exchange)
-        if is_within_market and self.security is not parent.security:
-            return self
-        return self.for_holder_of(parent)
+        return self if is_within_market else self.for_holder_of(parent)
 
 
 @dataclass(frozen=True, slots=True)
