@@ -186,3 +186,5 @@ def _take_over_transactions(connection: sqlite3.Connection, _record: object) -> 
     # By default the driver begins a transaction only at the first write, which is too late for the
     # write lock and for savepoints.
     connection.isolation_level = None
+    # With the default of 2 MB, a large load writes the same pages of its indexes again and again.
+    connection.execute("PRAGMA cache_size = -32000")

@@ -191,7 +191,7 @@ class DependencyIndex(BulkSql):
 def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
     """Return the identifiers that these events give each security's or basket's stream."""
     by_stream: dict[str, set[str]] = defaultdict(set)
-    named: set[tuple[str, Identifiers]] = set()
+    named: dict[tuple[object, ...], tuple[str, Identifiers]] = {}
     for event in events:
         stream = event.originator_id
         if isinstance(event, BasketDefined):
@@ -199,8 +199,9 @@ def identifiers_by_stream(events: Iterable[Event]) -> dict[str, set[str]]:
         elif record := getattr(event, "record", None):
             # The stream's name counts as an identifier, because a record may have no other.
             by_stream[stream].add(stream)
-            named.update((stream, identifiers) for identifiers in identifiers_in(record))
-    for stream, identifiers in named:
+            for identifiers in identifiers_in(record):
+                named[stream, *vars(identifiers).values()] = stream, identifiers
+    for stream, identifiers in named.values():
         by_stream[stream].update(identifiers.linking_identifiers)
     return by_stream
 

@@ -51,20 +51,23 @@ class HeldLots:
     `WholeHolding` can share the list.
     """
 
-    __slots__ = ("_by_purchase", "_is_uniform", "lots", "units")
+    __slots__ = ("_by_purchase", "_is_uniform", "_last_place", "_terms", "lots", "units")
 
     def __init__(self, lots: Iterable[Lot]) -> None:
         self.lots = sorted(lots, key=oldest_first)
         self.units = sum([lot.units for lot in self.lots], ZERO)
+        self._last_place = oldest_first(self.lots[-1]) if self.lots else ()
+        self._terms = _terms_of(self.lots[0]) if self.lots else ()
         self._is_uniform: bool | None = None
         self._by_purchase: dict[Purchase, PurchaseUnits] | None = None
 
     def append(self, lot: Lot) -> bool:
         """Add a lot if it is newer than all the others, and return whether it was."""
-        if not self.lots or oldest_first(lot) <= oldest_first(self.lots[-1]):
+        if not self.lots or (place := oldest_first(lot)) <= self._last_place:
             return False
+        self._last_place = place
         if self._is_uniform:
-            self._is_uniform = _terms_of(lot) == _terms_of(self.lots[0])
+            self._is_uniform = _terms_of(lot) == self._terms
         if self._by_purchase is not None:
             _count_in(self._by_purchase, lot)
         self.lots.append(lot)
@@ -95,7 +98,7 @@ class HeldLots:
 
 def _terms_of(lot: Lot) -> tuple[object, ...]:
     """Return what decides the currency and the price of an action on the lot."""
-    return lot.listing, lot.currency, lot.trade_currency
+    return lot.listing, lot.currency, lot.traded and lot.traded.currency
 
 
 def _count_in(by_purchase: dict[Purchase, PurchaseUnits], lot: Lot) -> None:

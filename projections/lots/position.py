@@ -99,12 +99,13 @@ class Position:
         """Add a new lot, keeping the lots in the order of the relief method last used."""
         self._history.append((self._clock.today, lot))
         self.currencies.add(lot.currency)
-        self.first_acquired = min(self.first_acquired, lot.acquired)
+        if lot.acquired < self.first_acquired:
+            self.first_acquired = lot.acquired
         if self._pool:
             self._outside_pool[lot.id] = lot
         if self._held and not self._held.append(lot):
             self._held = None
-        if self._sorted_for is None:
+        if self._sorted_for is None or (self._held and self._sorted_for == "fifo"):
             self._lots.append(lot)
             return
         key = RELIEF_ORDER[self._sorted_for]

@@ -119,6 +119,7 @@ class Quotes:
         self._master = master
         self._resolved_policy = resolved_policy
         self._prices: dict[Listing, Prices] = {}
+        self.has_any = facts.has("prices")
         self.last_dates_needed: dict[Security, dt.date] = {}
         self._is_empty = not facts.has("prices")
 
@@ -162,10 +163,13 @@ class Quotes:
 
     def prices_needed_until(self, listing: Listing, date: dt.date) -> Prices:
         """Return all of a listing's prices, noting that the caller needs those up to `date`."""
-        self.last_dates_needed[listing.security] = max(
-            date, self.last_dates_needed.get(listing.security, date)
-        )
+        self.note_needed(listing.security, date)
         return self.of(listing)
+
+    def note_needed(self, security: Security, date: dt.date) -> None:
+        """Note that a security's prices up to a date could change the replay."""
+        if date > self.last_dates_needed.get(security, dt.date.min):
+            self.last_dates_needed[security] = date
 
     @contextmanager
     def not_noting_dates(self) -> Iterator[None]:

@@ -134,8 +134,9 @@ def _quoted_rows(
     """Yield rows by the rules of CSV, in which a quoted cell may run over several lines."""
     # The csv module refuses spaces between a closing quotation mark and the delimiter.
     padding = re.compile(rf'(?<=[^"{delimiter}])" +(?=[{delimiter}\n])')
-    unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
-    reader = csv.reader(unpadded, delimiter=delimiter, strict=True, skipinitialspace=True)
+    if '" ' in file.text:
+        lines = (padding.sub('"', line) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
     number = after + 1
     try:
         for row in reader:

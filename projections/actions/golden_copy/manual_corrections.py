@@ -47,8 +47,15 @@ class ManualCorrections:
     def read(self, batches: dict[ActionKey, list[RecordEvent]]) -> None:
         """Apply one file's records, which are grouped by action."""
         by_known_key: dict[ActionKey, list[RecordEvent]] = defaultdict(list)
-        for key in sorted(batches, key=lambda key: key.exchange is None):
-            by_known_key[self._known_key(key, by_known_key)] += batches[key]
+        for key in (key for key in batches if key.exchange is not None):
+            bare = key._replace(exchange=None)
+            is_known_bare = bare in self.in_force or bare in self.waiting
+            by_known_key[bare if is_known_bare else key] += batches[key]
+        if bare_keys := [key for key in batches if key.exchange is None]:
+            for key, known in zip(
+                bare_keys, self._known_keys(bare_keys, by_known_key), strict=True
+            ):
+                by_known_key[known] += batches[key]
         for key, batch in by_known_key.items():
             rescinds, published = rescinds_and_published(batch)
             waiting = self.waiting.pop(key, None)
@@ -64,6 +71,8 @@ class ManualCorrections:
                 self._publish(key, published)
         for key in by_known_key:
             self._flag_if_rekeyed(key, by_known_key)
+        for key in by_known_key:
+            self._alike[key.security, key.event][key] = None
 
     def _flag_if_rekeyed(self, key: ActionKey, in_file: Collection[ActionKey]) -> None:
         """Flag an action if an earlier version of its file had a similar action, still in force.
@@ -71,7 +80,6 @@ class ManualCorrections:
         Correcting a date or an Action in a file, and loading the file again, makes a second action.
         """
         record_set, alike = self.in_force.get(key), self._alike[key.security, key.event]
-        alike[key] = None
         if record_set is None:
             return
         for other in alike:
@@ -86,19 +94,18 @@ class ManualCorrections:
                 )
                 record_set.notes.append(ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
 
-    def _known_key(self, key: ActionKey, in_file: Iterable[ActionKey]) -> ActionKey:
-        """Return the key under which the action is already known, or else the key as it is.
+    def _known_keys(self, bare: list[ActionKey], in_file: Iterable[ActionKey]) -> list[ActionKey]:
+        """Return the key under which each action with no exchange is known, or else its own.
 
         ANZ and XASX:ANZ are one key, unless ANZ has been entered with another exchange too.
         """
-        bare = key._replace(exchange=None)
-        if key.exchange is not None:
-            return bare if bare in self.in_force or bare in self.waiting else key
-        if key in self.in_force:
-            return key
-        known = {*self.in_force, *self.waiting, *in_file}
-        alike = [other for other in known if other._replace(exchange=None) == bare]
-        return alike[0] if len(alike) == 1 else key
+        alike: dict[ActionKey, list[ActionKey]] = defaultdict(list)
+        for known in {*self.in_force, *self.waiting, *in_file}:
+            alike[known._replace(exchange=None)].append(known)
+        return [
+            alike[key][0] if key not in self.in_force and len(alike[key]) == 1 else key
+            for key in bare
+        ]
 
     def _publish(self, key: ActionKey, published: list[RecordEvent]) -> None:
         """Put the records in force, or hold the action back if another file gives other figures."""

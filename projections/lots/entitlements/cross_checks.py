@@ -43,7 +43,11 @@ def flags_about_terms(
     if context.used_close:
         yield from _close_may_follow_a_split(context, portfolio)
         yield from _close_omits_rights(context)
-    if context.action.feed is None:
+    if context.action.feed is None and not context.quotes.has_any:
+        # There is nothing to compare with yet, but prices that are loaded later must be.
+        for security in context.action.securities:
+            context.quotes.note_needed(security, context.action.date)
+    elif context.action.feed is None:
         yield from _far_from_the_close(context, lots[0], portfolio)
         yield from _more_than_the_price(context, lots[0], portfolio)
     if cause.status == "T" and context.action.is_cash_dividend:

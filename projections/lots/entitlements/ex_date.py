@@ -102,9 +102,10 @@ class ExDate:
             lots, holding = position.lots, _overnight(action, portfolio)
             if new_lot_ids and not applies_to_same_day_issues(action, resolved_policy):
                 lots = [lot for lot in lots if lot.id not in new_lot_ids]
-            if lots:
-                affected.add(action.security)
-            if lots and not self._defer_to_pay_date(item, lots, holding, portfolio):
+            if not lots:
+                continue
+            affected.add(action.security)
+            if not self._defer_to_pay_date(item, lots, holding, portfolio):
                 rest = self._rest_of_day(action, agenda[place + 1 :], lots, portfolio)
                 new_lots = self._plan_and_post(item, lots, holding, portfolio, rest)
                 new_lot_ids.update([lot.id for lot in new_lots])
@@ -153,7 +154,7 @@ class ExDate:
         self, action: Action, later: list[_AgendaItem], lots: list[Lot], portfolio: Portfolio
     ) -> RestOfDay | None:
         """Plan the later actions on the same lots, to learn what share of the basis each takes."""
-        if not any(item.action.security in action.securities for item in later):
+        if not later or {item.action.security for item in later}.isdisjoint(action.securities):
             return None
         resolved_policy, shares = self._reference_data.resolved_policy, []
         actions = [item.action for item in later if not item.objection]

@@ -55,6 +55,7 @@ from projections.values.figures import Figure, pro_rata
 from projections.values.findings import HeldBack, ReviewCode, ReviewFlag
 
 _NO_ALLOCATION_BELOW = Decimal("0.15")
+_NO_SWAP = Figure("swap units", ZERO)
 _NOTHING_LATER = RestOfDay()
 _WITHOUT_ALLOCATION = {
     ActionType.OFFER: ActionType.OFFER_NOT_ALLOCATED,
@@ -197,7 +198,7 @@ class Planner:
         check_legs(self._action, plan.action_type)
         if not self._allot():
             return plan
-        if self._treatments is TREATMENTS:
+        if self._treatments is TREATMENTS and self._context.elections:
             plan.action_type = self._as_elected(plan.action_type)
         treatment = self._treatments.get((plan.action_type, plan.cause.status or ""))
         if treatment is None:
@@ -233,7 +234,7 @@ class Planner:
                 leg: self._allotment_of(leg, self._units_swapped) for leg in action.issues
             }
             return bool(self._units_swapped)
-        elif plan.action_type not in WITHOUT_LEGS:
+        elif action.issues and plan.action_type not in WITHOUT_LEGS:
             plan.allotments = {leg: self._allotment_of(leg, self._held) for leg in action.issues}
         return self._take_up() if plan.action_type is ActionType.OFFER else True
 
@@ -387,10 +388,8 @@ class Planner:
             leg: pro_rata(Figure("units due", allotment.units), units, of="units held")
             for leg, allotment in self._plan.allotments.items()
         }
-        main_leg = max(due, key=lambda leg: leg.price or ZERO, default=None)
-        swaps = [Figure("swap units", part if self._units_swapped else ZERO) for part in units]
-        if self._units_swapped not in (ZERO, self._held):
-            swaps = pro_rata(Figure("swap units", self._units_swapped), units, of="units held")
+        main_leg = max(due, key=lambda leg: leg.price or ZERO) if self._price_paid else None
+        swaps = self._swaps() if self._units_swapped else [_NO_SWAP] * len(units)
         entitlements = []
         for place, lot in enumerate(self._lots[: len(units)]):
             held = Figure(STOCK_UNITS, units[place])
@@ -407,9 +406,16 @@ class Planner:
                 for leg, shares in due.items()
             ]
             cash = [EntitledLeg(self._context, leg, "cash", lot, held) for leg in action.cash]
-            basis, swapped = lot.cost("stock basis"), swaps[place].called("swap units")
+            basis, swapped = lot.cost("stock basis"), swaps[place]
             entitlements.append(Entitlement(self._context, lot, held, basis, issues, cash, swapped))
         return entitlements
+
+    def _swaps(self) -> list[Figure]:
+        """Return each lot's share of the units that the holder gives up."""
+        if self._units_swapped == self._held:
+            return [Figure("swap units", part) for part in self._units]
+        shares = pro_rata(Figure("swap units", self._units_swapped), self._units, of="units held")
+        return [share.called("swap units") for share in shares]
 
     def _check_currencies(self) -> None:
         """Raise `HeldBack` now, while nothing has changed, if posting would mix two currencies."""
@@ -428,15 +434,17 @@ class Planner:
         """Flag figures that may be in a minor unit, and a reinvestment that counted no income."""
         action, plan, currency = self._action, self._plan, self._lots[0].trade_currency
         is_priced = plan.cause.status == "T" or plan.action_type is ActionType.OFFER
-        legs = (*action.cash, *(action.issues if is_priced else ()))
-        if any(leg.currency is None for leg in legs) and (minor := minor_unit_of(currency)):
+        minor = minor_unit_of(currency)
+        legs = (*action.cash, *action.issues) if is_priced else action.cash
+        if minor and any(leg.currency is None for leg in legs):
             self._note(
                 ReviewCode.CURRENCY,
                 f"its figures were taken to be in {currency} and not {minor}, as the exchange is "
                 "not known; give the action a Currency, or the security one in the policy",
             )
-        is_counted = any(outcome.issued or outcome.taxed for _, outcome in plan.outcomes)
-        if plan.action_type is ActionType.REINVESTMENT and not is_counted:
+        if plan.action_type is not ActionType.REINVESTMENT:
+            return
+        if not any(outcome.issued or outcome.taxed for _, outcome in plan.outcomes):
             self._note(
                 ReviewCode.CASH_DUE,
                 "the dividend buys no whole unit, so no income was counted; "
