@@ -18,8 +18,8 @@ This package holds the interfaces. It sits on `ledger`, which reads files and st
 - `report` is what a query returns, `paging` cuts it into pages, and `writers` make files of it.
 
 The other modules are shared by those parts. `report_options` holds a report's options, `clocks` and
-`arguments` check what a caller passes, `handle` is a type for `Book`, and `garbage_collection`
-speeds up large jobs.
+`arguments` check what a caller passes, `handle` is a type for `Book`, `garbage_collection`
+speeds up large jobs, and `lazy_modules` speeds up small ones.
 """
 
 from importlib import import_module

@@ -8,8 +8,9 @@ To open a book:
 - `location` parses the path or URL.
 - `opening` connects to it and returns a `Ledger`.
 - `database` manages transactions, with `sqlite` and `postgres` for what differs between the two.
-  `schema` defines the tables.
-- `application` defines `Ledger`, through which events are read.
+  `schema` defines the tables, and `cells` converts rows for them.
+- `application` defines `Ledger`, through which events are read. `stored_trades` chooses among
+  them before they are decoded.
 
 To record a load:
 

@@ -10,8 +10,8 @@ Where a figure came from:
 
 What has changed:
 
-- `restatement` compares the figures at two known-at points (`diff`).
-- `attribution` finds the loads that caused each difference.
+- `restatement` compares the figures at two known-at points (`diff`), by their `figure_keys`.
+- `attribution` finds the loads that caused each difference, and `timeline` saves it most replays.
 - `periods` reports changes to a closed period, by comparing the amounts in `closed_amounts`.
 - `digests` makes the digest of a closed period.
 

@@ -17,7 +17,8 @@ from ledger.domain.decimals import figure_text, in_cents
 from ledger.domain.loads import PeriodClosed
 from projections.audit.attribution import differs
 from projections.audit.closed_amounts import ClosedAmounts
-from projections.audit.restatement import FigureKey, Restatement
+from projections.audit.figure_keys import FigureKey
+from projections.audit.restatement import Restatement
 from projections.replay.known_at import KnownLog
 from projections.replay.replay import Replay
 from projections.securities.master import Security

@@ -15,7 +15,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal, localcontext
 from functools import cache
 from itertools import chain, starmap
-from typing import NamedTuple
 
 from ledger.domain.decimals import CONTEXT, ZERO, reported
 from ledger.domain.names import parse_name
@@ -25,10 +24,19 @@ from projections.audit.closed_amounts import (
     LotAmounts,
     Subject,
     TaxAmounts,
-    YearAmounts,
     tax_amounts,
     tax_date,
     years_of_account,
+)
+from projections.audit.figure_keys import (
+    YEAR_FIELDS,
+    Amount,
+    DatedChange,
+    FigureKey,
+    Figures,
+    reading_order,
+    totals_of,
+    year_amounts,
 )
 from projections.audit.timeline import Timeline
 from projections.lots.average_cost import AverageCost
@@ -43,56 +51,7 @@ from projections.securities.master import Security
 from projections.values.rows import Change
 from projections.values.selection import Selection
 
-# The figures of a whole tax year, after its gains and losses are netted.
-_YEAR_FIELDS = ("net_gain", "losses_carried", "payable", "income")
-# The parts of a taxable amount that are taxed in their own way.
-_PARTS = ("franking", "long_term")
-_FIELDS = ("units", "basis", "taxable", "proceeds", *_PARTS, *_YEAR_FIELDS)
 _ROUNDING_OF_ROWS = Decimal("1e-7")  # the most that rounding can add to a total of 200,000 rows
-
-
-class FigureKey(NamedTuple):
-    """Identifies one figure of a holding, a taxable event or a tax year.
-
-    Attributes:
-        security: The security as the latest replay knows it, or only its name if that replay has no
-            counterpart. It is empty for a tax year.
-        field: The name of the figure, such as "basis".
-        date: The date of the taxable event, or the end of the tax year. It is None for a holding.
-        event: The taxable event's code. Both it and `kind` are None for a holding or a tax year.
-        acquired: If set, the figure covers only the lots that were acquired on this date.
-    """
-
-    account: str
-    security: Security | str
-    field: str
-    currency: str | None = None
-    date: dt.date | None = None
-    event: str | None = None
-    kind: str | None = None
-    acquired: dt.date | None = None
-
-    @property
-    def subject(self) -> tuple[object, ...]:
-        """The holding, taxable event or tax year to which the figure belongs."""
-        return self.account, self.security, self.date, self.event, self.kind
-
-    @property
-    def fineness(self) -> tuple[bool, ...]:
-        """A sort key by which a subject's broader figures come before its finer ones.
-
-        A finer figure is listed only if the broader ones are unchanged. For example, the basis of
-        each acquisition date is listed only if basis moved between lots and the total did not
-        change.
-        """
-        return self.field in _PARTS, self.acquired is not None, self.field == "proceeds"
-
-
-Figures = dict[FigureKey, Decimal | None]
-# One amount: its key, the acquisition date of its lot, and its value.
-_Amount = tuple[FigureKey, dt.date | None, Decimal | None]
-# A change to a figure: its key, the day and the amount.
-_Change = tuple[FigureKey, dt.date, Decimal | None]
 
 
 class Restatement:
@@ -123,7 +82,7 @@ class Restatement:
     def figures(self, replay: Replay) -> Figures:
         """Return a replay's figures, with keys that match those of the latest replay."""
         with localcontext(CONTEXT):
-            return _totals(self._amounts(replay))
+            return totals_of(self._amounts(replay))
 
     def figures_recorded(
         self, recorded: Mapping[str, ClosedAmounts], compared_with: Figures | None = None
@@ -135,7 +94,7 @@ class Restatement:
         """
         others = self.after if compared_with is None else compared_with
         with localcontext(CONTEXT):
-            figures = _totals(chain(*starmap(self._recorded_amounts, recorded.items())))
+            figures = totals_of(chain(*starmap(self._recorded_amounts, recorded.items())))
             for key, figure in figures.items():
                 other = others.get(key)
                 if key.date and figure is not None and other is not None:
@@ -153,7 +112,7 @@ class Restatement:
         changed -= {
             key
             for key in changed
-            if key.field in _YEAR_FIELDS and self.taxpayer_of(key.account) in with_changed_rows
+            if key.field in YEAR_FIELDS and self.taxpayer_of(key.account) in with_changed_rows
         }
         broadest: dict[object, tuple[bool, ...]] = {}
         for key in sorted(changed, key=lambda key: key.fineness):
@@ -173,7 +132,7 @@ class Restatement:
         totals = (
             key
             for key in {*before, *self.after}
-            if key.field in _YEAR_FIELDS
+            if key.field in YEAR_FIELDS
             and differs(key, before, self.after)
             and key.account in portfolios
             and self._has_year_totals(portfolios[key.account].jurisdiction)
@@ -213,15 +172,15 @@ class Restatement:
         replay.release()
         return figures
 
-    def _changes_in(self, portfolio: Portfolio, security: Security) -> Iterator[_Change]:
+    def _changes_in(self, portfolio: Portfolio, security: Security) -> Iterator[DatedChange]:
         """Yield each change to a holding's figures in the latest replay, with its day."""
 
-        def dated(amounts: Iterable[_Amount], day: dt.date, sign: int) -> Iterator[_Change]:
+        def dated(amounts: Iterable[Amount], day: dt.date, sign: int) -> Iterator[DatedChange]:
             for key, acquired, amount in amounts:
                 for each in {key, key._replace(acquired=acquired)}:
                     yield each, day, amount and sign * amount
 
-        def of_items(items: Iterable[TaxItem]) -> list[_Amount]:
+        def of_items(items: Iterable[TaxItem]) -> list[Amount]:
             wanted = by_lot(item for item in items if item.listing.security is security)
             return [
                 x
@@ -247,7 +206,7 @@ class Restatement:
                 yield from dated(amounts, old.date, sign)
                 yield from dated(amounts, day, -sign)
 
-    def _amounts(self, replay: Replay) -> Iterator[_Amount]:
+    def _amounts(self, replay: Replay) -> Iterator[Amount]:
         """Yield each amount in a replay."""
         counterparts = self._counterparts(replay)
         replay_to = cache(replay.at)
@@ -263,9 +222,9 @@ class Restatement:
                 security = counterparts.get((account, original)) or self._by_name(original)
                 yield from self._tax_amounts(account, security, tax_amounts(item))
             if self._once_settled or self._has_year_totals(portfolio.jurisdiction):
-                yield from _year_amounts(account, years_of_account(taxed, replay.as_of))
+                yield from year_amounts(account, years_of_account(taxed, replay.as_of))
 
-    def _recorded_amounts(self, account: str, recorded: ClosedAmounts) -> Iterator[_Amount]:
+    def _recorded_amounts(self, account: str, recorded: ClosedAmounts) -> Iterator[Amount]:
         """Yield each amount that a close recorded for one account."""
         found: dict[str, set[Security]] = defaultdict(set)
         for lot, subject in recorded.lots:
@@ -285,18 +244,18 @@ class Restatement:
             yield from self._lot_amounts(account, counterpart(subject, self._latest.as_of), lot)
         for row, subject in recorded.tax:
             yield from self._tax_amounts(account, counterpart(subject, row.date), row)
-        yield from _year_amounts(account, recorded.years)
+        yield from year_amounts(account, recorded.years)
 
     def _lot_amounts(
         self, account: str, security: Security | str, lot: Lot | LotAmounts
-    ) -> Iterator[_Amount]:
+    ) -> Iterator[Amount]:
         currency = self._comparable_currency(account, security, lot.currency)
         yield FigureKey(account, security, "units"), lot.acquired, lot.units
         yield FigureKey(account, security, "basis", currency), lot.acquired, lot.basis
 
     def _tax_amounts(
         self, account: str, security: Security | str, row: TaxAmounts
-    ) -> Iterator[_Amount]:
+    ) -> Iterator[Amount]:
         currency = self._comparable_currency(account, security, row.currency)
         key = FigureKey(account, security, "taxable", currency, row.date, row.event, row.kind)
         yield key, row.acquired, row.taxable
@@ -358,7 +317,7 @@ class Restatement:
 
     def _rows(self, keys: Iterable[FigureKey], before: Figures) -> dict[FigureKey, Change]:
         rows = {key: self._row(key, before) for key in keys}
-        return {key: rows[key] for key in sorted(rows, key=lambda key: _reading_order(rows[key]))}
+        return {key: rows[key] for key in sorted(rows, key=lambda key: reading_order(rows[key]))}
 
     def _row(self, key: FigureKey, before: Figures) -> Change:
         name = key.security
@@ -372,34 +331,3 @@ class Restatement:
             after=None if now is None else reported(now),
             loads=(),
         )
-
-
-def _year_amounts(account: str, years: list[YearAmounts]) -> Iterator[_Amount]:
-    for year in years:
-        for field in _YEAR_FIELDS:
-            yield (
-                FigureKey(account, "", field, year.currency, year.date),
-                None,
-                getattr(year, field),
-            )
-
-
-def _totals(amounts: Iterable[_Amount]) -> Figures:
-    """Add each amount to its subject's total and to its acquisition date's total."""
-    figures: Figures = {}
-    for key, acquired, amount in amounts:
-        for each in {key, key._replace(acquired=acquired)}:
-            so_far = figures.get(each, ZERO)
-            figures[each] = None if amount is None or so_far is None else so_far + amount
-    return figures
-
-
-def _reading_order(row: Change) -> tuple[object, ...]:
-    what = row.date or dt.date.min, row.event or "", row.kind or "", _FIELDS.index(row.field)
-    return (
-        row.account,
-        row.security or "",
-        what,
-        row.acquired or dt.date.min,
-        (row.currency or "", row.before or ZERO, row.after or ZERO),
-    )

@@ -6,6 +6,9 @@ state of a replay:
 
 - `lot`: one state of a tax lot, linked to its earlier states.
 - `position`: one account's lots in one security, and the choice of which lots a sale relieves.
+- `relief_order` and `average_cost`: the order of each relief method, and the average method's pool.
+- `held_lots`: a position's lots taken together, for an action that treats every unit alike.
+- `history`: the record of a position's changes, from which past holdings are read.
 - `tax_item`: one amount of income or one capital gain.
 - `portfolio`: one account, with its positions, taxable items and review findings.
 - `jurisdiction`: the hooks through which a country's law changes the default treatment.

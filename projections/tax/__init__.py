@@ -6,5 +6,6 @@ tax summary or a tax return. In order of use:
 
 - `countries` holds the rules of Australia, the UK and the US, which the replay calls as it runs.
 - `years` sorts one taxpayer's items into tax years once the replay has run.
+- `subtotals` holds the sums of one year's items.
 - `netting` sets one year's losses against its gains. Each country extends it.
 """

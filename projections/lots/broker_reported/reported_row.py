@@ -23,7 +23,7 @@ from projections.lots.activity.security_lookup import SecurityLookup
 from projections.lots.broker_reported.applied_actions import AppliedAction
 from projections.lots.currency_conversion import CurrencyConverter
 from projections.lots.entitlements.elections import MatchedElections
-from projections.lots.entitlements.plan import Planner
+from projections.lots.entitlements.planner import Planner
 from projections.lots.entitlements.posting import Posting
 from projections.lots.lot import Cause
 from projections.lots.portfolio import Portfolio

@@ -8,11 +8,9 @@ lots. `Planner` and `Posting` then apply each one.
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import chain
 
-from ledger.domain.activity import Choose
 from ledger.domain.records import EventCode
 from projections.actions.action import Action, EventOptions
 from projections.actions.action_types import action_type_of
@@ -20,27 +18,22 @@ from projections.actions.reference_data import ReferenceData
 from projections.actions.same_day_order import applies_to_same_day_issues, order_in_day
 from projections.actions.splits import issues_only_its_own_stock
 from projections.lots.broker_reported.applied_actions import AppliedActions
+from projections.lots.entitlements.agenda import (
+    AgendaItem,
+    chose_the_plan,
+    missing_rights_flag,
+    replacing_dividends,
+)
 from projections.lots.entitlements.elections import Elections, MatchedElections
 from projections.lots.entitlements.later_actions import RestOfDay
-from projections.lots.entitlements.plan import Plan, Planner
+from projections.lots.entitlements.planner import Planner
 from projections.lots.entitlements.posting import Posting
 from projections.lots.entitlements.receivables import Receivable
-from projections.lots.entitlements.treatments import TREATMENTS
 from projections.lots.held_lots import WholeHolding
 from projections.lots.lot import Cause, Lot, Purchase
 from projections.lots.portfolio import Portfolio
 from projections.securities.master import Security
-from projections.values.findings import HeldBack, ReviewCode, ReviewFinding, ReviewFlag
-
-
-@dataclass(slots=True, eq=False)
-class _AgendaItem:
-    """An action to apply to an account, with the account's elections on it."""
-
-    action: Action
-    elections: MatchedElections
-    objection: ReviewFlag | None = None  # a reason, known before planning, to hold it back
-    trial: Plan | None = None  # a reinvestment's plan on the lots that were held overnight
+from projections.values.findings import HeldBack, ReviewCode, ReviewFinding
 
 
 class ExDate:
@@ -123,14 +116,14 @@ class ExDate:
         if receivable.is_capital:
             due = list(receivable.lots_for_capital())
             lots, entitled_units = [lot for lot, _ in due], [units for _, units in due]
-        item = _AgendaItem(action, receivable.elections)
+        item = AgendaItem(action, receivable.elections)
         new_lots = self._plan_and_post(item, lots, holding, portfolio, None, entitled_units)
         self._notify_of_acquisitions(portfolio, {lot.id for lot in new_lots}, [action.securities])
         portfolio.backdated_findings += portfolio.findings[findings_before:]
 
     def _with_free_issues_last(
-        self, agenda: list[_AgendaItem], portfolio: Portfolio
-    ) -> list[_AgendaItem]:
+        self, agenda: list[AgendaItem], portfolio: Portfolio
+    ) -> list[AgendaItem]:
         """Move free issues of the stock, and swaps, after the day's other entitlements.
 
         A tax-free scrip dividend would otherwise come before a spin-off, and take away some of the
@@ -143,7 +136,7 @@ class ExDate:
             if not applies_to_same_day_issues(item.action, resolved_policy)
         ]
 
-        def is_last(item: _AgendaItem) -> bool:
+        def is_last(item: AgendaItem) -> bool:
             is_free = portfolio.jurisdiction.is_free_issue(item.action, portfolio)
             return is_free or item.action.event == EventCode.SCSWP
 
@@ -151,7 +144,7 @@ class ExDate:
         return [moved.get(place, item) for place, item in enumerate(agenda)]
 
     def _rest_of_day(
-        self, action: Action, later: list[_AgendaItem], lots: list[Lot], portfolio: Portfolio
+        self, action: Action, later: list[AgendaItem], lots: list[Lot], portfolio: Portfolio
     ) -> RestOfDay | None:
         """Plan the later actions on the same lots, to learn what share of the basis each takes."""
         if not later or {item.action.security for item in later}.isdisjoint(action.securities):
@@ -186,7 +179,7 @@ class ExDate:
                     portfolio.jurisdiction.on_acquisition(portfolio, lot)
 
     def _defer_to_pay_date(
-        self, item: _AgendaItem, lots: list[Lot], holding: WholeHolding | None, portfolio: Portfolio
+        self, item: AgendaItem, lots: list[Lot], holding: WholeHolding | None, portfolio: Portfolio
     ) -> bool:
         """Keep the action as a receivable if the law waits for payment, and return True if so."""
         action = item.action
@@ -213,8 +206,8 @@ class ExDate:
         defaults = (options.default for options in all_options)
         # An action derived from a feed of price factors is not expected to have complete terms.
         for action in (action for action in defaults if not action.derived_from):
-            objection = _missing_rights_flag(action, all_options)
-            item = _AgendaItem(action, MatchedElections(), objection)
+            objection = missing_rights_flag(action, all_options)
+            item = AgendaItem(action, MatchedElections(), objection)
             if action.event != EventCode.RTS or item.objection:
                 yield from (action.finding(note, None) for note in action.notes)
                 try:
@@ -222,9 +215,9 @@ class ExDate:
                 except HeldBack as held_back:
                     yield action.held_back(held_back.flag, None)
 
-    def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[_AgendaItem]:
+    def _agenda(self, portfolio: Portfolio, held: list[Security]) -> list[AgendaItem]:
         """Return the actions on the holdings, and on whatever those actions may issue today."""
-        agenda: list[_AgendaItem] = []
+        agenda: list[AgendaItem] = []
         # An issue is looked up on the exchange of the holding that it comes from.
         exchanges = {security: portfolio.positions[security].exchange for security in held}
         queue = list(held)
@@ -239,9 +232,7 @@ class ExDate:
                         queue.append(issue)
         return agenda
 
-    def _items_for(
-        self, portfolio: Portfolio, all_options: list[EventOptions]
-    ) -> list[_AgendaItem]:
+    def _items_for(self, portfolio: Portfolio, all_options: list[EventOptions]) -> list[AgendaItem]:
         """Return the account's action for each of the day's events on one security.
 
         A plain RTS is left out, because the RTS-T that comes with it issues the rights. A DRIP is
@@ -255,13 +246,13 @@ class ExDate:
         for options, elections in matched.items():
             try:
                 action = elections.chosen_from(options)
-                item = _AgendaItem(action, elections, _missing_rights_flag(action, all_options))
+                item = AgendaItem(action, elections, missing_rights_flag(action, all_options))
             except HeldBack as held_back:
-                item = _AgendaItem(options.default, elections, held_back.flag)
+                item = AgendaItem(options.default, elections, held_back.flag)
             if item.action.event == EventCode.RTS and not item.objection:
                 continue
             has_joined = item.action.security in portfolio.reinvestment_plans
-            is_enrolled = has_joined or _chose_the_plan(item, all_options)
+            is_enrolled = has_joined or chose_the_plan(item, all_options)
             if is_enrolled or item.action.event != EventCode.DRIP:
                 items.append(item)
             elif portfolio.holds(item.action.security):
@@ -270,15 +261,15 @@ class ExDate:
                 )
         as_taxed = portfolio.jurisdiction.as_taxed
         items = [
-            _AgendaItem(part, item.elections, item.objection)
+            AgendaItem(part, item.elections, item.objection)
             for item in items
             for part in as_taxed(item.action)
         ]
         return self._with_reinvestments(items, portfolio)
 
     def _with_reinvestments(
-        self, items: list[_AgendaItem], portfolio: Portfolio
-    ) -> list[_AgendaItem]:
+        self, items: list[AgendaItem], portfolio: Portfolio
+    ) -> list[AgendaItem]:
         """Put each reinvestment in place of its cash dividend, if the reinvestment can be planned.
 
         If it cannot, both stay on the agenda, so the cash is counted and the fault is reported.
@@ -287,8 +278,8 @@ class ExDate:
             cash = [item for item in items if item.action.is_cash_dividend]
             replaced = [i for i in cash if i.action.ref == drip.action.ref] or cash
             dividends = [item.action for item in replaced]
-            action = _replacing_dividends(dividends, drip.action, portfolio)
-            merged = _AgendaItem(action, drip.elections, drip.objection)
+            action = replacing_dividends(dividends, drip.action, portfolio)
+            merged = AgendaItem(action, drip.elections, drip.objection)
             lots = portfolio.positions[drip.action.security].lots
             try:
                 if lots:
@@ -301,7 +292,7 @@ class ExDate:
 
     def _plan_and_post(
         self,
-        item: _AgendaItem,
+        item: AgendaItem,
         lots: list[Lot],
         holding: WholeHolding | None,
         portfolio: Portfolio,
@@ -331,7 +322,7 @@ class ExDate:
 
     def _planner(
         self,
-        item: _AgendaItem,
+        item: AgendaItem,
         lots: list[Lot],
         portfolio: Portfolio | None,
         rest_of_day: RestOfDay | None = None,
@@ -356,45 +347,6 @@ class ExDate:
 def _overnight(action: Action, portfolio: Portfolio) -> WholeHolding | None:
     """Return the account's lots in the action's stock as one holding, if they can be taken so."""
     return portfolio.positions[action.security].as_held_overnight(by_purchase=bool(action.issues))
-
-
-def _replacing_dividends(dividends: list[Action], drip: Action, portfolio: Portfolio) -> Action:
-    """Return the reinvestment, carrying the cash and pay date of the dividends that it replaces."""
-    if len(dividends) > 1:
-        message = (
-            f"it was taken to replace all {len(dividends)} cash dividends of the day; "
-            "if it replaces only one, enter it by hand with that dividend's Action"
-        )
-        drip = replace(
-            drip, notes=(*drip.notes, ReviewFlag(ReviewCode.CONFLICTING_RECORDS, message))
-        )
-    if portfolio.jurisdiction.treatments is TREATMENTS:  # EDI's methodology taxes only the units.
-        return drip
-    faultless = [dividend for dividend in dividends if not dividend.fault]
-    return replace(
-        drip,
-        dividend=tuple(leg for dividend in faultless for leg in dividend.cash),
-        sources=(*drip.sources, *(source for dividend in faultless for source in dividend.sources)),
-        paid=next((action.paid for action in (drip, *faultless) if action.paid), None),
-    )
-
-
-def _chose_the_plan(item: _AgendaItem, all_options: list[EventOptions]) -> bool:
-    """Return whether a choose row picked a reinvestment that is one of a dividend's choices."""
-    is_a_choice = (item.action.choice or 0) > 1 and len(all_options) > 1
-    return is_a_choice and bool(item.elections.of(Choose))
-
-
-def _missing_rights_flag(action: Action, all_options: list[EventOptions]) -> ReviewFlag | None:
-    """Return a flag if the action is an RTS with no RTS-T to issue its rights, or else None."""
-    events = (options.default.event for options in all_options)
-    if action.event != EventCode.RTS or EventCode.RTS_T in events:
-        return None
-    message = (
-        "there is no RTS-T on the same day to issue the rights; enter one by hand, with the "
-        "code of the rights in New Local"
-    )
-    return ReviewFlag(ReviewCode.RIGHTS_WITHOUT_LINE, message)
 
 
 def _notional_lot(action: Action) -> Lot:

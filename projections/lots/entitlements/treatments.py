@@ -5,6 +5,9 @@ looks it up in `Jurisdiction.treatments`, which is `TREATMENTS` unless a country
 entries. The statuses are T (taxable), F (tax-free) and N (tax-none). A pair that is not in the
 table has no formula, and the action is held back. docs/methodology.md gives the same table in
 words.
+
+A taxable distribution is calculated once for a whole holding, and then restated for each lot's
+units. So its formula, here and in each country, must be in proportion to the units.
 """
 
 from collections.abc import Callable, Iterable, Mapping
