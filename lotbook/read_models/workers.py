@@ -18,6 +18,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import IO, Any, cast
 
 from ledger.domain.events import Event
@@ -54,8 +55,10 @@ class Workers:
         """Start the workers, if this many events are worth it and the machine has spare cores."""
         if self._workers is None and events >= EVENTS_WORTH_A_WORKER:
             self._workers = []
+            # In a frozen or embedding program, `sys.executable` would start that program again.
+            is_python = Path(sys.executable).name.lower().startswith("python")
             with suppress(OSError):
-                for _ in range(min(_cores() - 1, _MOST_WORKERS)):
+                for _ in range(min(_cores() - 1, _MOST_WORKERS) if is_python else 0):
                     self._workers.append(_Worker())
 
     def run(self, jobs: Iterable[Job]) -> Iterator[JobResult]:

@@ -51,6 +51,8 @@ def test_the_jobs_of_a_worker_that_fails_are_run_here(firm, monkeypatch, fault):
     if fault == "another version":
         monkeypatch.setattr(workers, "full_version", lambda: "0.0")
     else:
-        monkeypatch.setattr(sys, "executable", "missing" if fault == "no program" else "false")
+        monkeypatch.setattr(sys, "executable", str(firm.folder / "python"))
+    if fault == "it ends at once":
+        firm.write("python", "#!/bin/sh\n").chmod(0o700)
     assert jobs_run_here_in_a_rebuild(firm) == 7
     assert stored(firm) == alone
