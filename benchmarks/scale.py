@@ -1,11 +1,10 @@
-"""Times whole lotbook processes, compared with beancount and as the book grows.
+"""Times whole lotbook processes, beside beancount and with a large vendor feed.
 
-python benchmarks/scale.py [beancount] [growth]
+python benchmarks/scale.py [beancount] [feed]
 """
 
 import datetime as dt
 import json
-import shutil
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -40,7 +39,6 @@ def beside_beancount() -> None:
     """Time lotbook and beancount alternately, since a shared machine's speed drifts."""
     books.write_activity(Path("trades.csv"), books.trades(TRADES, 20, 200))
     books.write_beancount(Path("book.beancount"), books.trades(TRADES, 20, 200))
-    books.write_feed(Path("feed"), range(200), range(2015, 2025))
     works = "load, then holdings", "holdings again", "one account at a past date"
     runs = []
     for _ in range(RUNS):
@@ -57,9 +55,6 @@ def beside_beancount() -> None:
     if gains != Decimal(theirs[0].out.split()[-1]):
         sys.exit(f"the gains differ: {gains} and {theirs[0].out.split()[-1]}")
     print(f"total gains agree: {gains}")
-    Path("book.db").unlink()
-    for work, cost in zip(works, _everyday("trades.csv feed"), strict=True):
-        print_medians(f"{work}, with actions", [cost])
 
 
 def _everyday(files: str) -> tuple[Cost, Cost, Cost]:
@@ -67,30 +62,16 @@ def _everyday(files: str) -> tuple[Cost, Cost, Cost]:
     return first, lotbook("holdings"), lotbook("holdings --account A3 --as-of 2020-01-01")
 
 
-def growth() -> None:
+def vendor_feed() -> None:
     """Each account has 5,000 trades in ten securities. The day's feed touches five accounts."""
-    sizes, feeds = (TRADES, 10 * TRADES), []
-    for size in sizes:
-        made = books.trades(size, size // 5000, size // 10, each_holds=10)
-        books.write_activity(Path(f"{size}.csv"), made)
-    # The small load is timed before the large one and after it, since the machine's speed drifts.
-    before, large = (lotbook(f"load {size}.csv", f"{size}.db") for size in sizes)
-    after = lotbook(f"load {TRADES}.csv", "again.db")
-    small = before._replace(seconds=(before.seconds + after.seconds) / 2)
-    print_medians("load 100,000 trades, and 1,000,000", [small], [large])
-    for size in sizes:
-        book = f"{size}.db"
-        books.write_feed(Path("feed"), range(size // 10), range(2015, 2025))
-        print_medians(f"load {size:,} feed records", [lotbook("load feed", book)])
-        shutil.rmtree("feed")
-        days = (books.LAST_DAY + dt.timedelta(days=n) for n in range(1, RUNS + 1))
-        files = [books.write_days_feed(Path(), d, [*range(50), *range(9000, 9200)]) for d in days]
-        feeds.append([lotbook(f"load {file}", book) for file in files])
-        for command in ("holdings --by security", "holdings --account A3", "tax --summary"):
-            print_medians(f"{command}, {size:,}", [lotbook(command, book)])
-        print(f"the book is {Path(book).stat().st_size / 1e6:,.0f} MB")
-    print_medians("a day's feed, into each", *feeds)
+    books.write_activity(Path("trades.csv"), books.trades(TRADES, 20, 10_000, each_holds=10))
+    books.write_feed(Path("feed"), range(10_000), range(2015, 2025))
+    lotbook("load trades.csv")
+    print_medians("load 100,000 feed records", [lotbook("load feed")])
+    days = (books.LAST_DAY + dt.timedelta(days=n) for n in range(1, RUNS + 1))
+    files = [books.write_days_feed(Path(), day, [*range(50), *range(9000, 9200)]) for day in days]
+    print_medians("then a day's feed of 250 records", [lotbook(f"load {file}") for file in files])
 
 
 if __name__ == "__main__":
-    run_parts({"beancount": beside_beancount, "growth": growth})
+    run_parts({"beancount": beside_beancount, "feed": vendor_feed})
