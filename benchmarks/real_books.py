@@ -70,7 +70,10 @@ def holdings() -> None:
         "reinvestments": (100, partial(shapes.weekly, is_reinvested=True)),
         "cash dividends": (100, partial(shapes.weekly, is_reinvested=False)),
         **{
-            f"trades, {setting}": (1000, partial(shapes.one_holding, setting=setting))
+            f"trades, {setting}": (
+                300 if setting == "us" else 1000,
+                partial(shapes.one_holding, setting=setting),
+            )
             for setting in ("fifo", "average", "min-tax", "uk", "us")
         },
     }

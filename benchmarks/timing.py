@@ -32,8 +32,9 @@ def python(*words: str, program: str = sys.executable) -> Cost:
         seconds = time.perf_counter() - start
         out.seek(0)
         err.seek(0)
-        if process.returncode:
-            sys.exit(err.read())
+        # A load that leaves the read models behind has not done all of its work.
+        if "not refreshed" in (errors := err.read()) or process.returncode:
+            sys.exit(errors)
         return Cost(seconds, usage.ru_maxrss / 1024, out.read())
 
 

@@ -75,8 +75,9 @@ class BulkSql:
         self, key: Column[Any], column: Column[Any], ranges: Sequence[tuple[str, object, object]]
     ) -> None:
         """Delete the rows with each key whose `column` is from the first value to the last."""
-        is_in_range = column.between(bindparam("first"), bindparam("last"))
-        statement = delete(key.table).where(key == bindparam("key"), is_in_range)
+        # PostgreSQL does not allow a parameter's collation within BETWEEN.
+        is_in_range = column >= bindparam("first"), column <= bindparam("last")
+        statement = delete(key.table).where(key == bindparam("key"), *is_in_range)
         values = [{"key": owner, "first": first, "last": last} for owner, first, last in ranges]
         with self.database.writing() as connection:
             connection.execute(statement, values)

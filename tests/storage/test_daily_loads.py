@@ -40,6 +40,10 @@ def securities_replayed():
 
 
 def faults(desk):
+    """Return what `verify` finds, after checking that the last refresh reached the log's end."""
+    assert desk.sql("SELECT position FROM model_state") == desk.sql(
+        "SELECT max(position) FROM events"
+    )
     return [check.detail for check in desk.book.verify() if check.result != "ok"]
 
 
