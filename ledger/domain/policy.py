@@ -12,7 +12,7 @@ from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
-from ledger.domain.decimals import ZERO
+from ledger.domain.decimals import CONTEXT, ZERO
 from ledger.domain.events import Event, Source, Value
 from ledger.domain.factors import FactorSource
 from ledger.domain.records import STATUSES, TaxStatus
@@ -49,7 +49,7 @@ class Losses(Value):
 
     @property
     def total(self) -> Decimal:
-        return self.amount + self.short + self.long
+        return CONTEXT.add(CONTEXT.add(self.amount, self.short), self.long)
 
 
 class Settings(Value):

@@ -24,7 +24,7 @@ def differs(key: K, before: Figures[K], after: Figures[K]) -> bool:
     was, now = before.get(key, ZERO), after.get(key, ZERO)
     if was is None or now is None:
         return was is not now
-    return abs(CONTEXT.subtract(now, was)) >= DUST
+    return CONTEXT.subtract(now, was).copy_abs() >= DUST
 
 
 def loads_that_changed(

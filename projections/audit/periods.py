@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
-from ledger.domain.decimals import figure_text, in_cents
+from ledger.domain.decimals import CONTEXT, figure_text, in_cents
 from ledger.domain.loads import PeriodClosed
 from projections.audit.attribution import differs
 from projections.audit.closed_amounts import ClosedAmounts
@@ -229,7 +229,8 @@ class PriorPeriods:
 
 def _move(total: Change) -> tuple[object, ...]:
     """Return the amount by which a year's total changed, and whose total it is."""
-    return total.account, total.field, total.currency, (total.after or 0) - (total.before or 0)
+    change = CONTEXT.subtract(total.after or 0, total.before or 0)
+    return total.account, total.field, total.currency, change
 
 
 def _describe(change: Change) -> str:

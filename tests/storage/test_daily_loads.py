@@ -2,7 +2,7 @@
 
 import os
 from contextlib import contextmanager
-from decimal import Decimal
+from decimal import Decimal, Inexact, localcontext
 from unittest.mock import patch
 
 import pytest
@@ -82,6 +82,18 @@ def test_daily_loads_leave_the_rows_that_a_replay_lot_by_lot_gives(desk, seed):
         ),
     ):
         assert reports() == stored
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_callers_decimal_context_changes_no_daily_load(desk, seed):
+    files = [desk.write(name, content) for name, content in daily_loads(seed)]
+    with localcontext(prec=2, traps=[Inexact]):
+        for number, file in enumerate(files):
+            desk.book.load(file)
+            if number == 12:
+                desk.book.close("2019-06-30")
+        coarse = all_reports(desk.book), desk.book.diff(since="load:3"), faults(desk)
+    assert coarse == (all_reports(desk.book), desk.book.diff(since="load:3"), [])
 
 
 @pytest.mark.on_postgres
