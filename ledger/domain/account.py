@@ -87,7 +87,7 @@ class RecordedRow:
 
     @property
     def cancels(self) -> str | None:
-        """For a `cancel` row, the id of the row that it cancels."""
+        """The id of the row that this row cancels, or None if this is not a `cancel` row."""
         return self.activity.ref if isinstance(self.activity, Cancel) else None
 
     @property

@@ -29,7 +29,7 @@ YearKey = tuple[str | None, int]
 
 
 class AssessedYear(NamedTuple):
-    """One netted tax year in one currency."""
+    """A taxpayer's tax year in one currency, after its gains and losses have been netted."""
 
     netted: NettedYear
     currency: str | None
