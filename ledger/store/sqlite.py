@@ -126,7 +126,6 @@ class SQLite(Database):
         # shuts out readers, which could otherwise make the commit wait.
         if not _runs_at_once(connection, "BEGIN EXCLUSIVE"):
             return False
-        connection.exec_driver_sql(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
         self._has_written = True
         return True
 
@@ -187,4 +186,4 @@ def _take_over_transactions(connection: sqlite3.Connection, _record: object) -> 
     # write lock and for savepoints.
     connection.isolation_level = None
     # With the default of 2 MB, a large load writes the same pages of its indexes again and again.
-    connection.execute("PRAGMA cache_size = -32000")
+    connection.execute(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
